@@ -1,0 +1,123 @@
+"""A benchmark run: its settings, its scratch folder and its stored results."""
+
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from .measure import measure
+
+HERE = Path(__file__).parent
+OURS = (sys.executable, "-m", "fastalign1")
+PEERS = (sys.executable, HERE / "peers.py")
+BASELINE = (sys.executable, HERE / "string_baseline.py")
+METHOD = (
+    "Each run is a whole process on plain text files, with a warm kernel cache and every core"
+    " unless its name says otherwise. Of repeated runs, the one with the median wall time is kept."
+)
+Pair = tuple[Path, Path]
+
+
+def version(package: str) -> str | None:
+    """Return a package's version, or None if it is not installed."""
+    with suppress(metadata.PackageNotFoundError):
+        return metadata.version(package)
+    return None
+
+
+def _machine() -> str:
+    name = platform.machine()
+    with suppress(OSError, IndexError):
+        name = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
+    memory = os.sysconf("SC_PAGESIZE") * os.sysconf("SC_PHYS_PAGES")
+    return f"{name}, {os.cpu_count()} cores, {memory / 2**30:.0f} GiB, {platform.system()}"
+
+
+@dataclass
+class Bench:
+    """Runs what `only` selects and keeps each result in `store`, beside those it left alone."""
+
+    corpus: Pair
+    small: Pair
+    data: Path | None
+    sizes: tuple[int, ...]
+    work: Path
+    store: Path
+    repeats: int = 1
+    only: str = ""
+    results: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.work.mkdir(parents=True, exist_ok=True)
+        self._load()
+
+    def _load(self) -> None:
+        if self.store.exists():
+            self.results = json.loads(self.store.read_text("utf-8"))["results"]
+
+    def wants(self, key: str) -> bool:
+        """Tell whether this run measures `key`."""
+        return bool(re.search(self.only, key))
+
+    def output(self, key: str) -> Path:
+        """Return the file that holds the stdout of the run named `key`."""
+        return self.work / (re.sub(r"[^\w.-]", "_", key) + ".out")
+
+    def record(self, key: str, compute: Callable[[], dict[str, Any]]) -> None:
+        """Store what `compute` returns under `key`, if that is wanted."""
+        if not self.wants(key):
+            return
+        print(key, end=": ", file=sys.stderr, flush=True)
+        result = compute() | {"date": time.strftime("%Y-%m-%d")}
+        print(str(result)[:160], file=sys.stderr)
+        self._load()
+        self.results[key] = result
+        packages = "fastalign1 numba numpy pyarrow systran-align eflomal nltk distributed".split()
+        whole = {
+            "format": 1,
+            "machine": _machine(),
+            "versions": {"python": platform.python_version()} | {p: version(p) for p in packages},
+            "method": METHOD,
+            "results": dict(sorted(self.results.items())),
+        }
+        part = self.store.with_suffix(".part")
+        part.parent.mkdir(parents=True, exist_ok=True)
+        part.write_text(json.dumps(whole, indent=1, ensure_ascii=False) + "\n", "utf-8")
+        part.replace(self.store)
+
+    def run(self, key: str, *command: object) -> Path:
+        """Run a command untimed, and return the file that holds its stdout."""
+        with self.output(key).open("wb") as out:
+            subprocess.run([str(word) for word in command], stdout=out, check=True)
+        return self.output(key)
+
+    def time(
+        self,
+        key: str,
+        *command: object,
+        cap: float = 12e9,
+        limit: float = 3600,
+        repeats: int = 1,
+        env: dict[str, str] | None = None,
+        keep: str = r"word pairs",
+    ) -> None:
+        """Measure a command. Its log is cut to the lines that match `keep`, and its last line."""
+
+        def compute() -> dict[str, Any]:
+            words = [str(word) for word in command]
+            runs = [measure(words, self.output(key), cap, limit, env) for _ in range(repeats)]
+            run = sorted(runs, key=lambda run: run["wall"])[repeats // 2]
+            lines = [re.sub(r"/\S+/", "", line) for line in run["log"]]
+            log = [line for line in lines[:-1] if re.search(keep, line)] + lines[-1:]
+            return run | {"log": log, "runs": repeats, "cap_mb": cap / 1e6, "limit": limit}
+
+        self.record(key, compute)

@@ -1,0 +1,1 @@
+"""The parts of a suite; each module has a `run(bench)`."""

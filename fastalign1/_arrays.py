@@ -1,0 +1,48 @@
+"""Names for the array types that pass between modules, and offset arithmetic."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Bool = NDArray[np.bool_]
+U8 = NDArray[np.uint8]
+U16 = NDArray[np.uint16]
+U32 = NDArray[np.uint32]
+U64 = NDArray[np.uint64]
+I32 = NDArray[np.int32]
+I64 = NDArray[np.int64]
+F32 = NDArray[np.float32]
+F64 = NDArray[np.float64]
+
+
+def offsets_of(lengths: Array) -> I64:
+    """Return the n + 1 bounds of n consecutive runs of these lengths."""
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def run_indices(starts: Array, lengths: Array) -> I64:
+    """Return the concatenation of range(start, start + length) for each run."""
+    offsets = offsets_of(lengths)
+    return np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+
+
+def run_sums(values: Array, offsets: I64) -> F64:
+    """Return the sum of each run, added up apart from the others."""
+    runs = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+    return np.bincount(runs, values, len(offsets) - 1).astype(np.float64)
+
+
+def are_offsets(offsets: Array, size: int) -> bool:
+    """Tell whether `offsets` cuts `size` items into consecutive runs."""
+    return bool(
+        len(offsets) and offsets[0] == 0 and offsets[-1] == size and np.all(np.diff(offsets) >= 0)
+    )
+
+
+def are_ids(ids: Array, limit: int) -> bool:
+    """Tell whether every id lies in range(limit)."""
+    return not len(ids) or bool(ids.min() >= 0 and ids.max() < limit)

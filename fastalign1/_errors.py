@@ -1,0 +1,55 @@
+"""The errors that bad input and bad options raise."""
+
+import importlib
+import os
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Input that cannot be used, with its `path`, `line` (from 1) and `cause`."""
+
+    def __init__(
+        self, cause: str, path: str | os.PathLike[str] | None = None, line: int | None = None
+    ) -> None:
+        super().__init__(cause, path, line)
+        self.cause = cause
+        self.path = None if path is None else os.fspath(path)
+        self.line = line
+
+    def __str__(self) -> str:
+        name = "stdin" if self.path == "-" else self.path
+        place = ", ".join(filter(None, [name, self.line and f"line {self.line}"]))
+        return f"{place}: {self.cause}" if place else self.cause
+
+
+class OptionError(ValueError):
+    """An option out of its range, or options that contradict each other."""
+
+
+class TooLargeError(MemoryError):
+    """Something will not fit in memory: `what` it is, and the bytes that it `needs`."""
+
+    def __init__(self, what: str, needs: float) -> None:
+        super().__init__(what, needs)
+
+    def __str__(self) -> str:
+        what, needs = self.args
+        return (
+            f"the corpus does not fit in memory: {what} need about {needs / 1e6:,.0f} MB; raise"
+            " --memory, or try --min-count, --max-length or --sample"
+        )
+
+
+class MissingExtraError(ImportError):
+    """A feature was asked for whose optional dependency is not installed."""
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"this needs the '{extra}' extra: run pip install \".[{extra}]\" in the fastalign1"
+            " checkout"
+        ) from error

@@ -1,0 +1,89 @@
+"""The forms of words that a model trains on, and their ids."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._arrays import I32, I64, Bool
+from ._corpus import Corpus
+from ._errors import OptionError, import_extra
+from ._lines import Lines
+from ._options import TrainOptions
+from ._side import Side
+from ._vocab import Vocabulary, VocabularyBuilder
+
+UNKNOWN = "<UNK>"
+Vocabularies = tuple[Vocabulary, Vocabulary]
+
+
+def word_forms(words: Lines, options: TrainOptions, side: int) -> Lines:
+    """Return the words lowercased, stemmed and cut, as far as `options` ask for that."""
+    if options.folds_case:
+        words = Lines.of_bytes(words.data.decode().lower().encode())
+    if options.stem and (language := options.stem[side]):
+        stemmers = import_extra("Stemmer", "stem")
+        try:
+            stemmer = stemmers.Stemmer(language)
+        except (KeyError, UnicodeError):
+            known = ", ".join(stemmers.algorithms())
+            raise OptionError(f"no stemmer for {language!r}; there are: {known}") from None
+        words = Lines.of(stemmer.stemWord(word) or word for word in words.strings())
+    if options.prefix:
+        words = Lines.of(word[: options.prefix] for word in words.strings())
+    return words
+
+
+def count_forms(corpus: Corpus, options: TrainOptions) -> Vocabularies:
+    """Return each word's form, with its count in the pairs that are trained on."""
+    skipped = np.flatnonzero(~corpus._usable(options.max_length, options.keep_empty))
+
+    def counted(number: int, side: Side) -> Vocabulary:
+        unused = np.bincount(side.take(skipped).tokens, minlength=len(side.vocabulary))
+        forms = word_forms(side.vocabulary.lines, options, number)
+        return Vocabulary(forms, side.word_counts() - unused)
+
+    return counted(0, corpus._source), counted(1, corpus._target)
+
+
+def _kept(builder: VocabularyBuilder, options: TrainOptions) -> Vocabulary:
+    counts = builder.vocabulary.counts
+    rare = counts < options.min_count
+    if (unknown := counts[rare].sum()) and not options.drop_rare:
+        counts[rare] = 0
+        builder.add(Lines.of([UNKNOWN]), np.array([unknown]))
+        return builder.vocabulary.ranked(1)[0]
+    return builder.vocabulary.ranked(max(1, options.min_count))[0]
+
+
+@dataclass(frozen=True)
+class Lexicon:
+    """A model's source and target vocabularies, and the options that lead a word to them."""
+
+    vocabularies: Vocabularies
+    options: TrainOptions
+
+    @staticmethod
+    def build(parts: Iterable[Vocabularies], options: TrainOptions) -> "Lexicon":
+        """Add up counted forms, and apply the minimum count."""
+        builders = VocabularyBuilder(), VocabularyBuilder()
+        for part in parts:
+            for builder, forms in zip(builders, part, strict=True):
+                builder.add(forms.lines, forms.counts)
+        return Lexicon((_kept(builders[0], options), _kept(builders[1], options)), options)
+
+    def ids(self, words: Lines, side: int) -> I32:
+        """Return the id of each word's form: that of <UNK>, if any, or -1 for an unknown one."""
+        vocabulary = self.vocabularies[side]
+        ids = vocabulary.find(word_forms(words, self.options, side))
+        if self.options.min_count > 1 and not self.options.drop_rare:
+            ids[ids < 0] = vocabulary.find(Lines.of([UNKNOWN]))[0]
+        return ids
+
+    def usable(self, corpus: Corpus, keep_empty: bool = False) -> Bool:
+        """Tell which pairs the model looks at."""
+        return corpus._usable(self.options.max_length, keep_empty)
+
+    def counts(self, ids: I32, side: int) -> I64:
+        """Return how often each id was seen in training; 0 for -1."""
+        return np.append(self.vocabularies[side].counts, 0)[ids]

@@ -1,0 +1,1 @@
+"""The alignment models: how each is trained, and how it links words."""

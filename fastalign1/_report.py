@@ -1,0 +1,18 @@
+"""Progress and warnings, sent to the `fastalign1` logger for the caller to show."""
+
+import logging
+from collections.abc import Sequence
+
+log = logging.getLogger("fastalign1")
+
+
+def progress(stage: str, done: int, total: int) -> None:
+    """Report that `done` of a stage's `total` steps are finished."""
+    log.debug("%s: %d of %d", stage, done, total, extra={"progress": (stage, done, total)})
+
+
+def listed(count: int, noun: str, first: Sequence[int]) -> str:
+    """Word a count with its first line numbers, as in '7 pairs (lines 2, 5, 9, ...)'."""
+    shown = [str(line) for line in first[:3]] + ["..."] * (count > 3)
+    plural = "s" * (count != 1)
+    return f"{count:,} {noun}{plural} (line{plural} {', '.join(shown)})"
