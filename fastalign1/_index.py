@@ -40,7 +40,7 @@ def _listed(tile: Tile, has_null: bool, limit: float, threads: int) -> Index:
         return out[: list_pairs(*arrays, *span, null, marks, groups, out, lengths)]
 
     # Only the pages that are written to take memory, and the array can grow in place.
-    columns, used = np.empty(min(room[-1], 1 << 27), np.int32), 0
+    columns, used = np.empty(int(min(room[-1], limit, 1 << 27)), np.int32), 0
     runs = tile.spans(room // 4)
     for span, piece in zip(runs, in_order(listing, runs, threads), strict=True):
         if used + len(piece) > limit:

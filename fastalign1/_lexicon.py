@@ -80,6 +80,12 @@ class Lexicon:
             ids[ids < 0] = vocabulary.find(Lines.of([UNKNOWN]))[0]
         return ids
 
+    def known_id(self, word: str, side: int) -> int:
+        """Return the id of one word's form, or -1 if the model has no such form."""
+        plain = Lines.of([word.encode(errors="replace").decode()])
+        forms = plain if word == UNKNOWN else word_forms(plain, self.options, side)
+        return int(self.vocabularies[side].find(forms)[0])
+
     def usable(self, corpus: Corpus, keep_empty: bool = False) -> Bool:
         """Tell which pairs the model looks at."""
         return corpus._usable(self.options.max_length, keep_empty)

@@ -1,23 +1,21 @@
-"""How much memory this process may still take, and handing freed memory back."""
+"""How much memory this process may take, and handing freed memory back."""
 
 import ctypes
+import math
+import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+
+_MAPPED = 600e6
+"""Address space that libraries and threads take without using it."""
 
 
 def release_freed() -> None:
     """Return freed blocks to the system; glibc would keep them and raise the peak."""
     with suppress(OSError, AttributeError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
-
-
-def _kilobytes(path: str, field: str) -> int:
-    found = re.search(rf"^{field}:\s*(\d+)", Path(path).read_text(), re.MULTILINE)
-    if not found:
-        raise ValueError(field)
-    return 1024 * int(found[1])
 
 
 def _container_limits() -> Iterator[int]:
@@ -30,21 +28,23 @@ def _container_limits() -> Iterator[int]:
                     yield int(Path(f"/sys/fs/cgroup/{controllers}/{folder}/{name}").read_text())
 
 
-def available() -> int | None:
-    """Return the bytes left under the machine's, container's and process's limits, if known."""
-    room = []
+def memory_limit() -> float:
+    """Return the bytes that the machine, its container and the process's limits allow.
+
+    What other programs use is left out, so that a run does not depend on them.
+    """
+    room: list[float] = [math.inf]
+    with suppress(OSError, ValueError, AttributeError):
+        room.append(os.sysconf("SC_PAGESIZE") * os.sysconf("SC_PHYS_PAGES"))
     with suppress(OSError, ValueError):
-        room.append(
-            _kilobytes("/proc/meminfo", "MemAvailable") + _kilobytes("/proc/meminfo", "SwapFree")
-        )
-    with suppress(OSError, ValueError):
-        used = _kilobytes("/proc/self/status", "RssAnon")
-        room.extend(limit - used for limit in _container_limits())
-    with suppress(OSError, ValueError):
-        limit = re.search(r"Max address space\s+(\d+)", Path("/proc/self/limits").read_text())
-        if limit:
-            room.append(int(limit[1]) - _kilobytes("/proc/self/status", "VmSize"))
-    return min(room, default=None)
+        room.extend(_container_limits())
+    with suppress(OSError):
+        limits = Path("/proc/self/limits").read_text()
+        if found := re.search(r"Max address space\s+(\d+)", limits):
+            room.append(int(found[1]) - _MAPPED)
+        if found := re.search(r"Max data size\s+(\d+)", limits):
+            room.append(int(found[1]))
+    return min(room)
 
 
 def in_words(size: float) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -128,6 +129,7 @@ class TrainOptions:
     null_probability: float = 0.08
     alpha: float | None = None
     learn_tension: bool = True
+    dictionary_weight: float = 5.0
     # The textbook's rule for Model 1: words opposite an empty line come from the null word.
     keep_empty: bool = False
     # fast_align's own start, tension arithmetic and count of iterations.
@@ -145,6 +147,7 @@ class TrainOptions:
         check_count("max-length", self.max_length, 1, MOST_TOKENS[self.model == "hmm"])
         check_range("tension", self.tension, 0, 300)
         check_range("null-probability", self.null_probability, 0, 0.999)
+        check_range("dictionary-weight", self.dictionary_weight, 0, 1e6)
         check_range("alpha", self.alpha, 0, 1e6)
         if self.stem is not None and (isinstance(self.stem, str) or len(self.stem) != 2):
             raise OptionError("stem must name two languages, such as english,french")
@@ -178,6 +181,23 @@ class TrainOptions:
         if self.alpha is not None:
             return self.alpha
         return 0.01 if self.model == "diagonal" else 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """Where and with what means a training runs."""
+
+    threads: int | None = None
+    memory: str | float | None = None
+    temp_dir: str | os.PathLike[str] | None = None
+    checkpoint: str | os.PathLike[str] | None = None
+    cluster: Any = None
+    verbose: bool = False
+
+    def __post_init__(self) -> None:
+        check_count("threads", self.threads, 1)
+        if self.memory is not None:
+            parse_size(self.memory)
 
 
 @dataclass(frozen=True, kw_only=True)

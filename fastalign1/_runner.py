@@ -4,7 +4,6 @@ Training is written once against `Runner`. A task is a plain function of values 
 earlier results, so a cluster can stand in, and can repeat a task whose result it lost.
 """
 
-import math
 import mmap
 import os
 import pickle
@@ -87,20 +86,24 @@ def _loaded(argument: Any) -> Any:
 
 
 class Runner:
-    """Runs tasks at once, in this process. Tables get `room` bytes."""
+    """Runs tasks at once, in this process. Tables get `room` bytes, a part `part_size`."""
 
     places = 1
     """The number of workers that tasks can be sent to."""
     shares_memory = True
     """Whether a task may overwrite an argument that nothing else needs."""
 
-    def __init__(self, threads: int, room: float = math.inf, folder: str | None = None) -> None:
-        self.threads, self.room, self.folder = threads, room, folder
+    def __init__(self, threads: int, room: float, part_size: float, folder: str | None) -> None:
+        self.threads, self.room, self.part_size, self.folder = threads, room, part_size, folder
         self.on_disk = False
 
     def run(self, function: Task, *arguments: Any, place: int = 0) -> Held:
         """Return a handle to function(*arguments); handles, also in lists, become their values."""
         return function(*map(_loaded, arguments))
+
+    def share(self, value: object) -> Held:
+        """Return a handle to a value that many tasks read."""
+        return value
 
     def hold(self, values: Iterable[Any]) -> list[Held]:
         """Return handles to bulky values, which go to disk if `on_disk` is set."""

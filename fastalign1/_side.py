@@ -1,5 +1,6 @@
 """One language's half of a corpus."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -128,3 +129,12 @@ class Side:
             lines.text, lines.bounds, self.tokens, self.offsets, words.text, words.bounds, spans
         )
         return spans
+
+
+def checksum(sides: Sequence[Side]) -> int:
+    """Return the CRC-32 of each side's tokens, offsets and words."""
+    value = 0
+    for side in sides:
+        for data in (side.tokens.data, side.offsets.data, side.vocabulary.lines.data):
+            value = zlib.crc32(data, value)
+    return value

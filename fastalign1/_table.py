@@ -51,6 +51,7 @@ class Table:
         places = np.empty(len(self.rows) - 1, np.int64)
         find_column(self.rows, self.columns, given, places)
         emitted = np.flatnonzero(places >= 0)
+        self.guard(places[emitted], places[emitted] + 1)
         return emitted, self.values[places[emitted]]
 
     def entries(

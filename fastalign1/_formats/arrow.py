@@ -63,6 +63,12 @@ def read_mark(schema: Any, kind: str, newest: int, path: str) -> dict[str, Any] 
     return facts
 
 
+def from_numpy(array: Array) -> Any:
+    """Wrap a flat array of numbers; `pyarrow.array` would first import pandas, if it is there."""
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(array))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(array.dtype), len(array), buffers)
+
+
 def as_numpy(array: Any, dtype: Any) -> Array:
     """Return a primitive array's values as a writable numpy array, without a copy if possible."""
     require(array.type == pa.from_numpy_dtype(dtype) and not array.null_count, "wrong type")

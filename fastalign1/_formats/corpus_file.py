@@ -1,6 +1,5 @@
 """Encoded corpora, and text columns, in Parquet and Arrow files."""
 
-import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from itertools import chain
@@ -15,7 +14,7 @@ from .._errors import InputError
 from .._inputs import Stream
 from .._lines import Lines
 from .._options import FileOptions, TextOptions
-from .._side import Side
+from .._side import Side, checksum
 from .._vocab import Vocabulary
 from .arrow import as_numpy, marked, read_mark, refusing_damage, require, whole_file
 from .columns import choose_columns
@@ -25,14 +24,6 @@ VERSION = 1
 GROUP_BYTES = 32e6
 _NAMES = ("source", "target")
 _TEXT_ROWS = 20_000
-
-
-def _checksum(sides: Sequence[Side]) -> int:
-    value = 0
-    for side in sides:
-        for data in (side.tokens.data, side.offsets.data, side.vocabulary.lines.data):
-            value = zlib.crc32(data, value)
-    return value
 
 
 def _in_first_row(words: list[str], rows: int) -> Any:
@@ -61,7 +52,7 @@ def write_corpus(parts: Iterator[Corpus], file: BinaryIO, parquet: bool) -> None
                 sides = group._compacted()._sides()
                 columns = [pa.LargeListArray.from_arrays(s.offsets, s.tokens) for s in sides]
                 columns += [_in_first_row(side.vocabulary.words, len(group)) for side in sides]
-                columns.append(pa.array(np.full(len(group), _checksum(sides), np.uint32)))
+                columns.append(pa.array(np.full(len(group), checksum(sides), np.uint32)))
                 batch = pa.record_batch(columns, schema=schema)
                 writer.write_batch(batch, **({"row_group_size": len(group)} if parquet else {}))
 
@@ -144,7 +135,7 @@ class ColumnarFile:
                     group = self._arrow.get_batch(number)
                 source, target = (_side(group, name) for name in _NAMES)
                 stored = group.column("checksum")[0].as_py()
-                require(stored == _checksum((source, target)), "its checksum differs")
+                require(stored == checksum((source, target)), "its checksum differs")
                 options = TextOptions(**self._mark["text"])
             yield Corpus(source, target, options, Origin((self._path, self._path), line))
             line += len(source)

@@ -12,13 +12,14 @@ import numpy as np
 from .._arrays import F32, I32, I64, U8, U32, U64
 from .jit import helper, kernel
 from .simd import bit_count, lowest_bit, prefetch
-from .vectors import filled, larger, load, multiply_add, probe_eight, store, transpose_eight
+from .vectors import filled, larger, load, multiply_add, probe_eight, smaller, store, transpose_eight
 
 u, f = np.uint64, np.float32
 LINK_UNIT = 1023
 """A soft link is target << 21 | source << 10 | its count in this unit."""
 SKELETON_BYTES = 32
 _SPILLED = 1
+_USUALLY_UNLINKED = 0.3
 
 
 class Lookup(NamedTuple):
@@ -63,8 +64,9 @@ class Smoothing(NamedTuple):
     least_likeness: float
     null_odds: float
     null_prior: float
-    null_power: float
+    """A word's own share of unlinked tokens counts as much as this many of the usual share."""
     tension: float
+    """Unless 0, weights fall with the distance from the diagonal."""
 
 
 @helper
@@ -171,8 +173,8 @@ def _nulls(words: Words, tokens: I32, own: F32, counted: bool, smoothing: Smooth
         word = u(tokens[k])
         unlinked = max(words.unlinked[word] - (max(1 - own[k], 0.0) if counted else 0.0), 0.0)
         prior = smoothing.null_prior
-        share = (unlinked + prior * 0.3) / (max(words.seen[word] - counted, 0.0) + prior)
-        out[k] = smoothing.null_odds * (share / 0.3) ** smoothing.null_power
+        share = (unlinked + prior * _USUALLY_UNLINKED) / (max(words.seen[word] - counted, 0.0) + prior)
+        out[k] = smoothing.null_odds * share / _USUALLY_UNLINKED
 
 
 @helper
@@ -278,11 +280,15 @@ def fill_emissions(
                     below = load(backward, row + i) * weight
                     store(backward, row + i, multiply_add(count, load(rarities, i), below) * share)
         if smoothing.tension:
+            for i in range(n):
+                shares[i] = np.exp(smoothing.tension * (i + 0.5) / n)
+                rarities[i] = 1 / shares[i]
             for j in range(m):
-                for i in range(n):
-                    w = 2 * np.exp(-smoothing.tension * abs((i + 0.5) / n - (j + 0.5) / m))
-                    forward[at + j * padded + i] *= w
-                    backward[j * padded + i] *= w
+                up, row = f(np.exp(smoothing.tension * (j + 0.5) / m)), j * padded
+                for i in range(0, padded, 8):
+                    near = smaller(load(shares, i) * (f(2) / up), load(rarities, i) * (f(2) * up))
+                    store(forward, at + row + i, load(forward, at + row + i) * near)
+                    store(backward, row + i, load(backward, row + i) * near)
         for j in range(0, height, 8):
             for i in range(0, padded, 8):
                 transpose_eight(backward, j * padded + i, padded, reverse, at + i * height + j, height)

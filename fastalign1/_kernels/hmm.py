@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import F32, F64, I32, I64
+from .._arrays import F32, F64, I32, I64, Bool
 from .jit import helper, kernel
 from .vectors import filled, larger, load, multiply_add, store, total
 
@@ -31,8 +31,8 @@ class Jumps(NamedTuple):
     """Likewise for the jump that follows it."""
 
 
-def workspace_size(n: int, m: int) -> int:
-    """Return how many float32 `forward_backward` needs for a sentence of these lengths."""
+def workspace_size(n: I64, m: I64) -> I64:
+    """Return how many float32 `forward_backward` needs for sentences of these lengths."""
     return (2 * m + 6) * (n + 8 + 2 * _MARGIN) + (m + 2) * (WIDTH + 1) + 9 * WIDTH
 
 
@@ -61,6 +61,7 @@ def forward_backward(
     nulls: F32,
     classes: I32,
     jumps: Jumps,
+    learners: Bool,
     work: F32,
     likelihoods: F64,
     onto_counts: I64,
@@ -72,7 +73,7 @@ def forward_backward(
     `classes`. A path's weight is the product of its emission weights and its jumps, from position
     -1 to position n; a jump's base weight is divided by the sum of those from the same position.
     Unless empty, `likelihoods` gets the log of each sentence's total weight, and the counts (shaped
-    like `jumps.onto`) get the expected jumps, in COUNT_UNIT.
+    like `jumps.onto`) get the expected jumps of the `learners`, in COUNT_UNIT.
     """
     base = jumps.base
     for sentence in range(len(given_lengths)):
@@ -160,7 +161,7 @@ def forward_backward(
                 reached = _convolved(work, moved + i, 1, tap, filled(far * landed))
                 stayed = load(work, end + i) * stay
                 store(work, end + i, multiply_add(reached, load(work, inverse + i), stayed))
-            if len(onto_counts) and j:
+            if len(learners) and learners[sentence] and j:
                 own, previous = classes[u(first + j)], classes[u(first + j - 1)]
                 source = departures + j * stride
                 mass = filled(f(0))

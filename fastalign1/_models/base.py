@@ -1,12 +1,15 @@
 """What every trained model offers."""
 
-from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol, TypeVar
 
 from .._arrays import F64, Array
 from .._corpus import Corpus
 from .._symmetrize import Candidates
 from .._table import Table
+from .._threads import Span
+
+R = TypeVar("R")
 
 
 class Needs(NamedTuple):
@@ -28,6 +31,10 @@ class Decoded(NamedTuple):
     scores: F64 | None
 
 
+Finish = Callable[[Span, Decoded], R]
+"""Makes something of a run of pairs, on the thread that decoded it."""
+
+
 class Model(Protocol):
     """A trained model."""
 
@@ -35,11 +42,14 @@ class Model(Protocol):
     def directions(self) -> tuple[bool, ...]:
         """Whether each direction that it has is the reverse one."""
 
-    def decode(self, corpus: Corpus, needs: Needs, threads: int) -> Iterator[Decoded]:
-        """Yield results for consecutive runs of the pairs."""
+    def decode(self, corpus: Corpus, needs: Needs, threads: int, finish: Finish[R]) -> Iterator[R]:
+        """Yield finished results for consecutive runs of the pairs."""
 
     def table(self, reverse: bool) -> Table:
         """Return one direction's translation table."""
+
+    def translations(self, word: int, reverse: bool) -> tuple[Array, F64, float]:
+        """Return the words that one word emits, their counts, and its total."""
 
     def pruned(self, least: float) -> "Model":
         """Return the model without the translations that are less probable than `least`."""

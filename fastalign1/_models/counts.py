@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import I32, I64, U32
-from .._corpus import Corpus
 from .._kernels.agreement import add_sorted, add_totals, key_links, merge_counts
+from .._side import Side
 from .._threads import Span, in_order, spans
 
 _RUN_LINKS = 1.5e6
@@ -85,20 +85,16 @@ def added(parts: Iterable[Counts], limit: float) -> Counts:
 
 
 def count_links(
-    corpus: Corpus, soft: SoftLinks, ids: Sequence[I32], sizes: Sequence[int], limit: float, threads: int
+    sides: Sequence[tuple[Side, I32]], soft: SoftLinks, sizes: Sequence[int], limit: float, threads: int
 ) -> Counts:
-    """Count a corpus's soft links by word, given each side's model `ids` and their number."""
+    """Count a corpus's soft links by word, given each side's model ids and their number."""
 
     def count(span: Span) -> Counts:
         offsets = soft.offsets[span[0] : span[1] + 1]
         seen = np.zeros(sizes[0], np.int64), np.zeros(sizes[1], np.int64)
         keyed = np.empty(offsets[-1] - offsets[0], np.uint64)
-        sides = [
-            array
-            for side, own in zip(corpus._sides(), ids, strict=True)
-            for array in (side.tokens, side.offsets[span[0] :], own)
-        ]
-        key_links(offsets, soft.links, *sides, *seen, keyed)
+        arrays = [a for side, ids in sides for a in (side.tokens, side.offsets[span[0] :], ids)]
+        key_links(offsets, soft.links, *arrays, *seen, keyed)
         keyed.sort()
         counts = np.empty(len(keyed), np.int64)
         size = add_sorted(keyed, keyed.view(np.int64), counts)

@@ -1,12 +1,15 @@
 """What the HMM knows of words: their counts on every level of back-off, ready for the kernels."""
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from anyascii import anyascii
 
-from .._arrays import F32, F64, I32, I64, offsets_of
+from .._arrays import F32, F64, I32, I64, U8, U64, offsets_of
+from .._corpus import Corpus
 from .._interner import Interner, edges_of
 from .._kernels.agreement import WORD_BITS
 from .._kernels.emission import LINK_UNIT, SKELETON_BYTES, Lookup, Words, fill_lookup
@@ -17,7 +20,10 @@ from .._side import Side
 from .._table import Guard, unguarded
 from .._threads import for_each, spans
 from .counts import Counts
-from .tuned import T
+from .recipe import CLASSES, PREFIXES, RECIPE
+
+_SLOTS_PER_ENTRY = 1.5
+_LEAST_TOKENS = 100
 
 
 def _prefixes(words: Lines, letters: int) -> Lines:
@@ -42,7 +48,7 @@ class Grouping:
         self._interners = []
         self.groups: list[I32] = [np.arange(len(words), dtype=np.int32)]
         self.sizes = [len(words) + 1]
-        for letters in T["prefixes"]:
+        for letters in PREFIXES:
             interner, prefixes = Interner(len(words)), _prefixes(words, letters)
             self.groups.append(interner.ids(prefixes, edges_of(prefixes)))
             self.sizes.append(len(interner.words) + 1)
@@ -51,7 +57,7 @@ class Grouping:
     def find(self, ids: I32, forms: Lines) -> I32:
         """Return (words, levels) of groups, for words with these model `ids` and `forms`."""
         columns = [ids]
-        for letters, interner in zip(T["prefixes"], self._interners, strict=True):
+        for letters, interner in zip(PREFIXES, self._interners, strict=True):
             prefixes = _prefixes(forms, letters)
             columns.append(interner.ids(prefixes, edges_of(prefixes), add=False))
         found = np.column_stack(columns)
@@ -70,17 +76,35 @@ class Spelled:
     side: Side
     ids: I32
     groups: I32
-    skeletons: tuple[np.ndarray, np.ndarray]
+    skeletons: tuple[U8, U64]
 
-    @staticmethod
-    def of(side: Side, number: int, lexicon: Lexicon, grouping: Grouping) -> "Spelled":
-        """Look up the words of side `number` (0 is the source)."""
-        words = side.vocabulary.lines
+
+@dataclass(frozen=True)
+class Speller:
+    """A lexicon, with its words grouped on every level."""
+
+    lexicon: Lexicon
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Speller, (self.lexicon,)
+
+    @cached_property
+    def groupings(self) -> tuple[Grouping, Grouping]:
+        """The source's and the target's groups."""
+        source, target = self.lexicon.vocabularies
+        return Grouping(source.lines), Grouping(target.lines)
+
+    def spell(self, corpus: Corpus) -> tuple[Spelled, Spelled]:
+        """Look up the words of both sides."""
+        return self._spelled(corpus._source, 0), self._spelled(corpus._target, 1)
+
+    def _spelled(self, side: Side, number: int) -> Spelled:
+        words, lexicon, grouping = side.vocabulary.lines, self.lexicon, self.groupings[number]
         ids, latin = lexicon.ids(words, number), _latin(words)
         skeletons = np.zeros((len(words), SKELETON_BYTES), np.uint8), np.empty(len(words), np.uint64)
         fill_skeletons(latin.text, latin.bounds, *skeletons)
         groups = grouping.find(ids, word_forms(words, lexicon.options, number))
-        return Spelled(side, ids, groups, skeletons)
+        return Spelled(replace(side, text=None), ids, groups, skeletons)
 
 
 @dataclass(frozen=True)
@@ -107,8 +131,9 @@ class LinkCounts:
             (counts.linked[0] / LINK_UNIT, counts.linked[1] / LINK_UNIT),
         )
 
-    def __sizeof__(self) -> int:
-        return self.columns.nbytes + self.counts.nbytes
+    def targets(self) -> I32:
+        """Return each pair's target word."""
+        return np.repeat(np.arange(len(self.rows) - 1, dtype=np.int32), np.diff(self.rows))
 
 
 class Evidence:
@@ -122,7 +147,7 @@ class Evidence:
         self._first_groups = offsets_of(np.array(target.sizes)).astype(np.int32)
         entries = zip(target.sums(np.diff(counts.rows).astype(np.float64)), source.sizes, strict=True)
         most = np.concatenate([np.minimum(sums, size) for sums, size in entries])
-        starts = offsets_of(np.int64(1) << np.frexp(np.floor(most * T["load"]))[1])
+        starts = offsets_of(np.int64(1) << np.frexp(np.floor(most * _SLOTS_PER_ENTRY))[1])
         keys = np.zeros(2 * starts[-1], np.int32)
         self.lookup = Lookup(starts, keys, keys.view(np.float32))
         self._filled = np.zeros(len(most), np.bool_)
@@ -159,15 +184,15 @@ class Evidence:
             with self._lock:
                 for level in range(groups.shape[1]):
                     self._fill(level, groups[:, level], threads)
-        tokens = max(self._seen[number][0].sum(), T["least_tokens"])
+        tokens = max(self._seen[number][0].sum(), _LEAST_TOKENS)
         return Words(
             spelled.side.tokens,
             spelled.side.offsets,
             groups + self._first_groups[:-1] * number,
-            (linked + T["blend"] * np.maximum(seen - linked, 0)).astype(np.float32),
+            (linked + RECIPE.unlinked_weight * np.maximum(seen - linked, 0)).astype(np.float32),
             (tokens / np.maximum(seen, 1)).astype(np.float32),
             seen[:, 0].astype(np.float32),
             (seen[:, 0] - linked[:, 0]).astype(np.float32),
-            np.where((spelled.ids >= 0) & (ids < T["classes"] - 1), ids + 1, 0).astype(np.int32),
+            np.where((spelled.ids >= 0) & (ids < CLASSES - 1), ids + 1, 0).astype(np.int32),
             *spelled.skeletons,
         )

@@ -16,7 +16,7 @@ from .._symmetrize import Candidates
 from .._table import Table
 from .._threads import Span, for_each, in_order, spans
 from .._tile import Numbered, build_tile, by_length
-from .base import Decoded, Needs
+from .base import Decoded, Finish, Needs, R
 from .positions import Positions
 
 UNSEEN = 1e-9
@@ -145,7 +145,7 @@ class LexicalModel:
         ids[ids < 0] = unknown
         return Numbered(side, ids, unknown + 1)
 
-    def decode(self, corpus: Corpus, needs: Needs, threads: int) -> Iterator[Decoded]:
+    def decode(self, corpus: Corpus, needs: Needs, threads: int, finish: Finish[R]) -> Iterator[R]:
         """Yield the union of the directions' best links, with their mean posteriors."""
         found = {key: _Decoding(self, key, corpus, needs, threads) for key in needs.directions}
         source, target = corpus._sides()
@@ -169,11 +169,17 @@ class LexicalModel:
             scores = run_sums(posteriors.prod(0), links._offsets) / longer
             return Decoded(Candidates(links, marks), likelihoods, np.minimum(scores, 1))
 
-        return in_order(unite, spans(source.offsets + target.offsets, _RUN_TOKENS), threads)
+        runs = spans(source.offsets + target.offsets, _RUN_TOKENS)
+        return in_order(lambda span: finish(span, unite(span)), runs, threads)
 
     def table(self, reverse: bool) -> Table:
         """Return one direction's translation table."""
         return self.by_direction[reverse].table
+
+    def translations(self, word: int, reverse: bool) -> tuple[Array, F64, float]:
+        """Return the words that one word emits, their counts, and its total."""
+        table = self.table(reverse)
+        return *table.translations(word), float(table.totals[word])
 
     def pruned(self, least: float) -> "LexicalModel":
         """Return the model without the translations that are less probable than `least`."""

@@ -1,0 +1,200 @@
+"""From a corpus and options to a trained aligner."""
+
+import json
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from ._aligner import Aligner, Pairs, as_corpus
+from ._arrays import I64
+from ._corpus import Corpus
+from ._em import Trainer, run_em
+from ._errors import InputError, OptionError, TooLargeError
+from ._lexicon import Lexicon, Vocabularies, count_forms
+from ._models.base import Model
+from ._options import RunOptions, TextOptions, TrainOptions, picked
+from ._outputs import check_distinct
+from ._shards import Shards, fingerprint, merged_shapes, survey
+from ._vocab import Vocabulary
+
+_WORD_BYTES = 200
+_LEAST_PART = 50
+"""A part is not cut below this many pairs."""
+_PREPARATION = ("lowercase", "stem", "prefix")
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """What is known beside the corpus."""
+
+    dictionary: Corpus | None = None
+    start: Aligner | None = None
+
+    def fitted(self, options: TrainOptions) -> TrainOptions:
+        """Check that `options` can use this, and take over how the start model prepares words."""
+        if (self.dictionary is not None or self.start) and options.model != "hmm":
+            raise OptionError("a dictionary or a start model needs the model hmm")
+        if self.start is None:
+            return options
+        theirs = self.start._lexicon.options
+        if theirs.model != "hmm":
+            raise OptionError(f"training can start from an hmm model only, not from {theirs.model}")
+        return replace(options, **{name: getattr(theirs, name) for name in _PREPARATION})
+
+    def forms(self, options: TrainOptions) -> Iterator[Vocabularies]:
+        """Yield the words that the lexicon must hold for this."""
+        if self.dictionary is not None:
+            source, target = count_forms(self.dictionary, options)
+            least = max(options.min_count, 1)
+            yield (
+                Vocabulary(source.lines, source.counts * least),
+                Vocabulary(target.lines, target.counts * least),
+            )
+        if self.start:
+            yield self.start._lexicon.vocabularies
+
+
+def _hmm(
+    shards: Shards, lexicon: Lexicon, shapes: I64, known: Knowledge, run: RunOptions
+) -> Model:
+    from ._models import priors
+    from ._models.evidence import Speller
+    from ._models.hmm import HmmModel
+    from ._models.hmm_training import HmmTrainer
+
+    prior = None
+    if known.dictionary is not None:
+        prior = priors.of_dictionary(known.dictionary, lexicon, lexicon.options.dictionary_weight)
+    if known.start:
+        assert isinstance(known.start._model, HmmModel)
+        earlier = priors.of_model(known.start._model, lexicon)
+        prior = earlier.plus(prior) if prior else earlier
+    facts = shards.lengths, int(shapes[:, 2].sum()), Speller(lexicon)
+    trainer = HmmTrainer(shards.runner, shards.parts, *facts, prior, run.verbose)
+    marks = [zlib.crc32(array.data) for array in prior.counts.pairs] if prior else []
+    _run([trainer], shards, lexicon.options, run, marks)
+    return trainer.model
+
+
+def _lexical(shards: Shards, lexicon: Lexicon, shapes: I64, run: RunOptions) -> Model:
+    from ._models.lexical import LexicalModel
+    from ._models.lexical_training import LexicalTrainer
+
+    while True:
+        trainers = {
+            reverse: LexicalTrainer(
+                shards.runner, list(shards.parts), lexicon, shapes, reverse, run.verbose
+            )
+            for reverse in lexicon.options.directions
+        }
+        # One part's own pairs must fit, before they can be pruned; few corpora come near that.
+        cells = float((shapes[:, 0] * shapes[:, 1]) @ shapes[:, 2].astype(np.float64))
+        at_risk = 4 * cells > shards.runner.room or 20 * cells > shards.runner.room < 2e9
+        kept = Shards(shards.runner, list(shards.parts) if at_risk else [], shards.lengths)
+        try:
+            _run(list(trainers.values()), shards, lexicon.options, run, [])
+        except TooLargeError:
+            if not kept.parts or max(kept.lengths) < _LEAST_PART:
+                raise
+            shards = kept.split(3)
+        else:
+            found = {key: one.direction for key, one in trainers.items() if one.direction}
+            return LexicalModel(lexicon, found)
+
+
+def _run(
+    trainers: Sequence[Trainer],
+    shards: Shards,
+    options: TrainOptions,
+    run: RunOptions,
+    prior: list[int],
+) -> None:
+    """Run EM, with checkpoints if asked. Lets go of the parts, which the trainers now hold."""
+    runner, checkpoint = shards.runner, None
+    if run.checkpoint is not None:
+        from ._checkpoint import Checkpoint
+
+        same = {
+            **asdict(options),
+            "corpus": list(runner.stream(fingerprint, [(part,) for part in shards.parts])),
+            "dictionary or start model": prior,
+            "memory or cluster": [runner.room, runner.places],
+        }
+        checkpoint = Checkpoint(run.checkpoint, trainers, json.loads(json.dumps(same)))
+        checkpoint.resume()
+    shards.parts.clear()
+    run_em(trainers, checkpoint.write if checkpoint else lambda: None)
+
+
+def train_shards(
+    shards: Shards, options: TrainOptions, run: RunOptions, known: Knowledge, keep: bool
+) -> Aligner:
+    """Train on a loaded corpus. Unless told to `keep` its parts, frees them as early as it can."""
+    runner, options = shards.runner, known.fitted(options)
+    own = Shards(runner, list(shards.parts), shards.lengths)
+    if not keep:
+        shards.parts.clear()
+    if options.sample:
+        own = own.sample(options.sample, options.seed)
+    elif options.model != "hmm" and not runner.shares_memory:
+        own = own.joined()
+    shapes, facts = [], []
+
+    def forms() -> Iterator[Vocabularies]:
+        for found in runner.stream(survey, [(part, options) for part in own.parts]):
+            shapes.append(found.shapes)
+            facts.append((found.text_options, found.origin))
+            yield found.forms
+
+    lexicon = Lexicon.build(chain(forms(), known.forms(options)), options)
+    merged = merged_shapes(np.concatenate(shapes))
+    text_options, origin = facts[0]
+    if not (merged[:, :2].min(1) > 0).any() or not all(map(len, lexicon.vocabularies)):
+        cause = "no pair can be trained on: each has an empty side, is too long or has only rare words"
+        raise InputError(cause, origin.paths[0])
+    if (words := sum(map(len, lexicon.vocabularies))) * _WORD_BYTES > runner.room:
+        raise TooLargeError(f"its {words:,} distinct words", 2 * words * _WORD_BYTES + 250e6)
+    if options.model == "hmm":
+        model = _hmm(own, lexicon, merged, known, run)
+    else:
+        model = _lexical(own, lexicon, merged, run)
+    return Aligner(model, lexicon, text_options, tuple(filter(None, origin.paths)))
+
+
+def train(
+    corpus: Pairs,
+    *,
+    model: str = "hmm",
+    iterations: int | None = None,
+    threads: int | None = None,
+    dictionary: Pairs | None = None,
+    start: Aligner | None = None,
+    strict: bool = False,
+    **options: Any,
+) -> Aligner:
+    """Train an aligner on a `Corpus`, or on (source, target) pairs of strings or token lists.
+
+    The other options are those of `fastalign1 train`, with underscores: direction, tolerance,
+    sets, null, random_start, seed, sample, lowercase, stem, prefix, min_count, drop_rare,
+    max_length, tension, null_probability, alpha, learn_tension, dictionary_weight, memory,
+    temp_dir, checkpoint, cluster (an address or a `distributed.Client`) and verbose.
+    """
+    from ._session import open_runner
+
+    names = {field.name for field in fields(TrainOptions) + fields(RunOptions)}
+    if unknown := sorted(options.keys() - (names - {"keep_empty", "like_fast_align"})):
+        raise TypeError(f"train() got an unexpected keyword argument {unknown[0]!r}")
+    options |= {"model": model, "iterations": iterations, "threads": threads}
+    settings, run = picked(TrainOptions, options), picked(RunOptions, options)
+    text = start._text_options if start else TextOptions()
+    corpus = as_corpus(corpus, text)
+    entries = None if dictionary is None else as_corpus(dictionary, corpus._text_options)
+    outputs: Iterable[Any] = [] if run.checkpoint is None else [run.checkpoint]
+    check_distinct(outputs, filter(None, corpus._origin.paths))
+    with open_runner(run) as runner:
+        shards = Shards.load(runner, corpus, settings, strict)
+        return train_shards(shards, settings, run, Knowledge(entries, start), keep=False)
