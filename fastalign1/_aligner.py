@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import NamedTuple, TypeVar
+from typing import BinaryIO, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ._findings import Findings
 from ._inputs import PathLike
 from ._lexicon import Lexicon
 from ._lines import Lines
-from ._links import Links
+from ._links import Aligned, Links
 from ._models.base import Decoded, Model, Needs
 from ._models.recipe import RECIPE
 from ._options import LinkOptions, TextOptions, check_count, check_range
@@ -31,15 +31,6 @@ BLOCK_BYTES = 64e6
 def as_corpus(pairs: Pairs, options: TextOptions) -> Corpus:
     """Return a corpus as it is, or encode pairs of sentences."""
     return pairs if isinstance(pairs, Corpus) else Corpus.from_pairs(pairs, **asdict(options))
-
-
-class Aligned(NamedTuple):
-    """Some pairs and their links; with probabilities, also their log-probabilities and scores."""
-
-    corpus: Corpus
-    links: Links
-    likelihoods: F64 | None = None
-    scores: F64 | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,12 +106,17 @@ class Aligner:
 
     def save(self, path: PathLike, *, prune: float | None = None) -> None:
         """Write the model to one file, if asked without translations less probable than `prune`."""
+        check_distinct([path], self._inputs)
+        with open_output(path) as file:
+            self._pruned(prune)._write(file)
+
+    def _write(self, file: BinaryIO) -> None:
         from ._formats.model_file import write_model
 
-        check_distinct([path], self._inputs)
-        own = self._pruned(prune)
-        with open_output(path) as file:
-            write_model(file, own._model, own._lexicon, own._text_options, own._extras)
+        write_model(file, self._model, self._lexicon, self._text_options, self._extras)
+
+    def _with_lexicon(self, lexicon: Lexicon) -> "Aligner":
+        return replace(self, _lexicon=lexicon, _model=self._model.with_lexicon(lexicon))
 
     def _pruned(self, least: float | None) -> "Aligner":
         check_range("prune", least, 0, 1)
@@ -131,7 +127,9 @@ class Aligner:
             name = "reverse" if reverse else "forward"
             raise OptionError(f"this model was trained without the {name} direction")
 
-    def _translations(self, word: str, top: int | None, reverse: bool) -> list[tuple[str, float, float]]:
+    def _translations(
+        self, word: str, top: int | None, reverse: bool
+    ) -> list[tuple[str, float, float]]:
         """Return (translation, probability, count), best first."""
         check_count("top", top, 1)
         self._require(reverse)
@@ -142,7 +140,9 @@ class Aligner:
         if top and top < len(counts):
             keep = counts >= np.partition(counts, -top)[-top]
             others, counts = others[keep], counts[keep]
-        words = self._lexicon.vocabularies[not reverse].lines.take(others.astype(np.int64)).strings()
+        words = (
+            self._lexicon.vocabularies[not reverse].lines.take(others.astype(np.int64)).strings()
+        )
         ranked = sorted(zip(words, counts.tolist(), strict=True), key=lambda e: (-e[1], e[0]))
         return [(other, count / total, count) for other, count in ranked[:top] if count > 0]
 

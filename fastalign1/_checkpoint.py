@@ -31,7 +31,9 @@ class Checkpoint:
             self.write()
             return
         file = ArrayFile(self._path, "checkpoint", VERSION)
-        if differing := [key for key, value in self._run.items() if file.settings.get(key) != value]:
+        if differing := [
+            key for key, value in self._run.items() if file.settings.get(key) != value
+        ]:
             cause = f"is the checkpoint of another run: its {differing[0]} differs; remove it"
             raise InputError(cause + " or choose another name", self._path)
         file.check(file.arrays)

@@ -31,7 +31,9 @@ class Origin:
 def _side_of_strings(sentences: Sequence[str]) -> Side:
     builder = SideBuilder()
     for start in range(0, len(sentences), _BLOCK):
-        builder.add(encode_block(Lines.of(sentences[start : start + _BLOCK]), None, start + 1, True))
+        builder.add(
+            encode_block(Lines.of(sentences[start : start + _BLOCK]), None, start + 1, True)
+        )
     return builder.finish(1)
 
 

@@ -42,7 +42,9 @@ def run_em(trainers: Sequence[Trainer], after_step: Callable[[], None]) -> None:
             progress(trainer.name, trainer.done, trainer.total)
             likelihood, change = trainer.step()
             if likelihood is not None:
-                message = f"{trainer.name}, iteration {trainer.done}: log-likelihood {likelihood:.6f}"
+                message = (
+                    f"{trainer.name}, iteration {trainer.done}: log-likelihood {likelihood:.6f}"
+                )
                 message += "" if change is None else f", largest change {change:.6g}"
                 log.info(message, extra={"iteration": (trainer.done, likelihood, change)})
             after_step()

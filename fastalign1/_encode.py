@@ -48,7 +48,9 @@ def encode_block(lines: Lines, path: str | None, first_line: int, keep_text: boo
     except UnicodeDecodeError:
         checked_text(lines, path, first_line)
     vocabulary = Vocabulary(interner.words, interner.counts)
-    return Encoded(tokens, np.diff(ends), vocabulary, lines.without_returns() if keep_text else None)
+    return Encoded(
+        tokens, np.diff(ends), vocabulary, lines.without_returns() if keep_text else None
+    )
 
 
 class SideBuilder:

@@ -31,7 +31,9 @@ class Gold:
             return Gold(certain, certain)
         others = Links.from_lists(possible)
         if len(others) != len(certain):
-            raise InputError(f"the sure links cover {len(certain)} pairs, the possible {len(others)}")
+            raise InputError(
+                f"the sure links cover {len(certain)} pairs, the possible {len(others)}"
+            )
         return Gold(certain, Links.from_lists(a + b for a, b in zip(certain, others, strict=True)))
 
     def __len__(self) -> int:
@@ -40,7 +42,9 @@ class Gold:
     def _resized(self, pairs: int) -> "Gold":
         """Return the first `pairs` pairs, or add some without links."""
         sure, possible = (
-            replace(one, _offsets=np.pad(one._offsets, (0, max(pairs - len(one), 0)), "edge"))._part(0, pairs)
+            replace(
+                one, _offsets=np.pad(one._offsets, (0, max(pairs - len(one), 0)), "edge")
+            )._part(0, pairs)
             for one in (self.sure, self.possible)
         )
         return replace(self, sure=sure, possible=possible)
@@ -73,12 +77,17 @@ def _warn_if_misread(links: Links, gold: Gold, aer: float) -> None:
     swapped = "has source and target swapped (see --gold-swapped)"
     guesses = {swapped: links._swapped()}
     if gold.possible._pairs.min(initial=1) > 0:
-        guesses |= {from_one: moved(links, 1), f"{from_one} and {swapped}": moved(links, 1)._swapped()}
+        guesses |= {
+            from_one: moved(links, 1),
+            f"{from_one} and {swapped}": moved(links, 1)._swapped(),
+        }
     if links._pairs.min(initial=1) > 0:
         guesses["counts from 0, and the links from 1"] = moved(links, -1)
     least, guess = min((_scores(one, gold).aer, guess) for guess, one in guesses.items())
     if least < aer - _CLEARLY_BETTER:
-        kind = "shifted by one: it seems that it" if "counts" in guess else "misread: it seems that it"
+        kind = (
+            "shifted by one: it seems that it" if "counts" in guess else "misread: it seems that it"
+        )
         cause = f"the gold looks {kind} {guess}; read so, AER would be {least:.4f}"
         log.warning("%s", InputError(cause, gold._path))
 
@@ -87,11 +96,15 @@ def evaluate(links: LinkLists, gold: Gold | LinkLists) -> Scores:
     """Score links against gold for the same pairs. Warns if the gold looks shifted or swapped."""
     found = Links.from_lists(links)
     gold = gold if isinstance(gold, Gold) else Gold.from_lists(gold)
-    blank_end = len(gold) > len(found) and gold.possible._offsets[len(found)] == len(gold.possible._pairs)
+    blank_end = len(gold) > len(found) and gold.possible._offsets[len(found)] == len(
+        gold.possible._pairs
+    )
     if blank_end or (gold._open_ended and len(gold) < len(found)):
         gold = gold._resized(len(found))
     if len(found) != len(gold):
-        raise InputError(f"the gold covers {len(gold)} pairs, and the links {len(found)}", gold._path)
+        raise InputError(
+            f"the gold covers {len(gold)} pairs, and the links {len(found)}", gold._path
+        )
     scores = _scores(found, gold)
     _warn_if_misread(found, gold, scores.aer)
     return scores

@@ -59,7 +59,7 @@ class Findings:
             cause = f"has {lengths[side][first]} tokens, over --max-length" if long[first] else ""
             cause = f"the {('source', 'target')[side]} sentence {cause or 'is empty'} (--strict)"
             raise InputError(cause, origin.paths[side], origin.line + first)
-        self.add(origin, "{} with an empty side: left without links", np.flatnonzero(empty))
+        self.add(origin, "{} with an empty side, so with no links", np.flatnonzero(empty))
         message = f"{{}} with over {max_length} tokens on a side: skipped (see --max-length)"
         self.add(origin, message, np.flatnonzero(long))
 

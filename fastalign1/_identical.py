@@ -18,7 +18,10 @@ class Identical:
         plain = TrainOptions(lowercase=options.folds_case)
         source, target = (word_forms(side.vocabulary.lines, plain, 0) for side in corpus._sides())
         interner = Interner(len(source))
-        self._ids = interner.ids(source, edges_of(source)), interner.ids(target, edges_of(target), False)
+        self._ids = (
+            interner.ids(source, edges_of(source)),
+            interner.ids(target, edges_of(target), False),
+        )
         self._max_length = options.max_length
 
     def _keys(self, side: Side, number: int, usable: I64) -> tuple[I64, I64]:

@@ -106,7 +106,9 @@ class _Union:
             room = len(old.columns) + rows[-1] - rows[0]
             new = _Piece(old.lengths.copy(), np.empty(room, np.int32), np.empty(room, np.float32))
             size = merge_rows(offsets_of(old.lengths), *old[1:], rows, index.columns, counts, *new)
-            self._pieces[k] = _Piece(new.lengths, new.columns[:size].copy(), new.counts[:size].copy())
+            self._pieces[k] = _Piece(
+                new.lengths, new.columns[:size].copy(), new.counts[:size].copy()
+            )
 
         def histogram(k: int) -> I64:
             return np.bincount(self._grades(k), minlength=1 << 13)

@@ -51,7 +51,9 @@ class Stream(io.RawIOBase):
         head = bytearray(_HEAD)
         size = 0
         # Every signature lies before the first line feed, and a pipe may send no more than that.
-        while size < _HEAD and b"\n" not in head and (got := self.readinto(memoryview(head)[size:])):
+        while (
+            size < _HEAD and b"\n" not in head and (got := self.readinto(memoryview(head)[size:]))
+        ):
             size += got
         self.head = self._unread = bytes(head[:size])
 
@@ -59,14 +61,14 @@ class Stream(io.RawIOBase):
         """Say that this stream is for reading."""
         return True
 
-    def would_wait(self) -> bool:
-        """Tell whether a read might wait for a writer."""
+    def would_wait(self, patience: float) -> bool:
+        """Tell whether a read might wait for a writer, for more than `patience` seconds."""
         if self._unread:
             return False
         if self.compression:
             return False
         try:
-            return not select.select([self._source], [], [], 0)[0]
+            return not select.select([self._source], [], [], patience)[0]
         except (OSError, ValueError):
             return True
 

@@ -3,10 +3,12 @@
 import operator
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ._arrays import F32, I32, I64, Array, Bool, offsets_of
+from ._arrays import F32, F64, I32, I64, Array, Bool, offsets_of, run_indices
+from ._corpus import Corpus
 from ._errors import InputError
 
 POSITION_BITS = 20
@@ -101,12 +103,18 @@ class Links:
         offsets = self._offsets[start : stop + 1]
         return self._rows(offsets - offsets[0], np.arange(offsets[0], offsets[-1]))
 
+    def _take(self, chosen: I64) -> "Links":
+        lengths = np.diff(self._offsets)[chosen]
+        return self._rows(offsets_of(lengths), run_indices(self._offsets[chosen], lengths))
+
     def _tidy(self) -> "Links":
         """Return the links sorted, each once and with its highest probability."""
         if len(self) > _SENTENCES_AT_ONCE:
             cuts = range(0, len(self), _SENTENCES_AT_ONCE)
             return Links._joined([self._part(k, k + _SENTENCES_AT_ONCE)._tidy() for k in cuts])
         keys = self._keys()
+        if (keys[1:] > keys[:-1]).all():
+            return self
         if self._probabilities is None:
             order = np.argsort(keys, kind="stable")
         else:
@@ -126,3 +134,12 @@ class Links:
             (i, j), n = self._pairs[outside.argmax()], pair[outside.argmax()]
             cause = f"the link {i}-{j} is out of range for {source[n]} and {target[n]} tokens"
             raise InputError(cause, path, first_line + int(n))
+
+
+class Aligned(NamedTuple):
+    """Some pairs and their links; with probabilities, also their log-probabilities and scores."""
+
+    corpus: Corpus
+    links: Links
+    likelihoods: F64 | None = None
+    scores: F64 | None = None

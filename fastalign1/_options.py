@@ -27,6 +27,9 @@ HEURISTICS = (
     "grow-diag-final-and",
 )
 SYMMETRIZATIONS = (*HEURISTICS, "posterior")
+LINK_FORMATS = ("pharaoh", "probabilities", "words", "offsets", "jsonl", "parquet", "a3", "logprob")
+SUBWORD_STYLES = ("sentencepiece", "bpe", "wordpiece")
+SMOOTHINGS = ("kneser-ney", "add-one")
 MOST_ITERATIONS = 1000
 MOST_TOKENS = (30_000, 2048)
 """The highest max_length: for the other models, and for the HMM."""

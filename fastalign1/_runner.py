@@ -101,6 +101,10 @@ class Runner:
         """Return a handle to function(*arguments); handles, also in lists, become their values."""
         return function(*map(_loaded, arguments))
 
+    def load(self, source: Any, options: Any, strict: bool) -> Any:
+        """Return the corpus as shards if the workers can read it themselves; here there are none."""
+        return None
+
     def share(self, value: object) -> Held:
         """Return a handle to a value that many tasks read."""
         return value

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -26,19 +26,26 @@ _START = 220e6
 """What Python, numba and pyarrow take."""
 _PARTS_IN_MEMORY = 16
 _TABLE_SHARE = 0.62
+_SMALL_PART = 32e6
 _LENGTH_BITS = 15
+
+
+def shares_of(budget: float) -> tuple[float, float]:
+    """Return the bytes that tables and that one part may take, in a process of `budget` bytes."""
+    if budget < LEAST_MEMORY:
+        raise TooLargeError(
+            f"{in_words(budget)} is allowed, and even the smallest runs", LEAST_MEMORY
+        )
+    return _TABLE_SHARE * (budget - _START), (budget - _START) / _PARTS_IN_MEMORY
 
 
 def local_runner(options: RunOptions) -> Runner:
     """Return a runner that keeps to the given memory, or else to what the machine allows."""
     budget = 0.9 * memory_limit() if options.memory is None else parse_size(options.memory)
-    if budget < LEAST_MEMORY:
-        raise TooLargeError(f"only {in_words(budget)} may be used, and the least runs", LEAST_MEMORY)
     if options.temp_dir is not None and not os.path.isdir(options.temp_dir):
         raise InputError("is not a folder, so temporary files cannot go there", options.temp_dir)
     folder = None if options.temp_dir is None else os.fspath(options.temp_dir)
-    room = budget - _START
-    return Runner(thread_count(options.threads), _TABLE_SHARE * room, room / _PARTS_IN_MEMORY, folder)
+    return Runner(thread_count(options.threads), *shares_of(budget), folder)
 
 
 class Survey(NamedTuple):
@@ -96,9 +103,12 @@ class Shards:
         runner: Runner, source: Corpus | Reader, options: TrainOptions, strict: bool = False
     ) -> "Shards":
         """Read a corpus through, and warn of its odd lines."""
+        if loaded := runner.load(source, options, strict):
+            return cast(Shards, loaded)
         findings, lengths = Findings(), []
         # A sample is drawn from parts on disk, so that memory does not follow the corpus.
-        size = min(runner.part_size, 64e6 if options.sample else math.inf)
+        small_parts = options.sample or not runner.shares_memory
+        size = min(runner.part_size, _SMALL_PART if small_parts else math.inf)
         small = isinstance(source, Corpus) and source.__sizeof__() <= size
         if isinstance(source, Reader):
             read = source.parts(findings, size)
@@ -121,6 +131,15 @@ class Shards:
         findings.report()
         return Shards(runner, held, lengths)
 
+    def length_ratio(self, reverse: bool) -> float:
+        """Return the mean of emitted over given length, in the pairs that have both sides."""
+        total = count = 0.0
+        for part in map(self.runner.value, self.parts):
+            given, emitted = (side.lengths for side in part._sides(reverse))
+            both = np.minimum(given, emitted) > 0
+            total, count = total + (emitted[both] / given[both]).sum(), count + both.sum()
+        return float(total / count)
+
     def sample(self, size: int, seed: int) -> "Shards":
         """Return `size` pairs drawn at random, the same however the corpus is cut."""
         starts = offsets_of(np.array(self.lengths))
@@ -129,7 +148,9 @@ class Shards:
         chosen = np.sort(np.random.default_rng(seed).choice(starts[-1], size, replace=False))
         cuts = np.searchsorted(chosen, starts)
         tasks = [(p, chosen[cuts[k] : cuts[k + 1]] - starts[k]) for k, p in enumerate(self.parts)]
-        return Shards(self.runner, self.runner.map(_sampled, tasks), np.diff(cuts).tolist()).joined()
+        return Shards(
+            self.runner, self.runner.map(_sampled, tasks), np.diff(cuts).tolist()
+        ).joined()
 
     def joined(self) -> "Shards":
         """Return the same pairs in as few parts as memory allows."""

@@ -43,6 +43,11 @@ class Side:
         """Return the sentences of all sides, in order, under one vocabulary."""
         if len(sides) == 1:
             return sides[0]
+        if all(side.vocabulary is sides[0].vocabulary and side.text is None for side in sides):
+            offsets = offsets_of(np.concatenate([side.lengths for side in sides]))
+            return Side(
+                np.concatenate([side.tokens for side in sides]), offsets, sides[0].vocabulary
+            )
         builder = VocabularyBuilder()
         maps = [builder.add(side.vocabulary.lines, side.word_counts()) for side in sides]
         vocabulary, ids = builder.vocabulary.ranked()
@@ -64,6 +69,11 @@ class Side:
         """Return one sentence's tokens."""
         words = self.vocabulary.words
         return [words[k] for k in self.tokens[self.offsets[index] : self.offsets[index + 1]]]
+
+    def sentences_with(self, words: Bool) -> I64:
+        """Return the sentences that hold any of the marked words."""
+        tokens = np.flatnonzero(words[self.tokens])
+        return np.unique(np.searchsorted(self.offsets, tokens, "right") - 1)
 
     def word_counts(self) -> I64:
         """Count the words in these sentences; a shared vocabulary's own counts may cover more."""

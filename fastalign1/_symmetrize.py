@@ -22,7 +22,9 @@ class Candidates(NamedTuple):
     marks: U8
 
     @staticmethod
-    def _filled(sentences: int, room: int, fill: Callable[..., None], *inputs: object) -> "Candidates":
+    def _filled(
+        sentences: int, room: int, fill: Callable[..., None], *inputs: object
+    ) -> "Candidates":
         offsets = np.empty(sentences + 1, np.int64)
         pairs, marks = np.empty((room, 2), np.int32), np.empty(room, np.uint8)
         fill(*inputs, offsets, pairs, marks)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ._arrays import I64
+from ._encode import SideBuilder, encode_block
 from ._lines import Lines
 from ._options import TextOptions
 from ._side import Side
@@ -24,14 +25,19 @@ def odd_space_lines(side: Side) -> I64:
     """Return the sentences in which a token holds a Unicode space."""
     if not _ODD_SPACE.search("".join(side.vocabulary.words)):
         return np.zeros(0, np.int64)
-    odd = np.array([bool(_ODD_SPACE.search(word)) for word in side.vocabulary.words])
-    return np.unique(np.searchsorted(side.offsets, np.flatnonzero(odd[side.tokens]), "right") - 1)
+    return side.sentences_with(
+        np.array([bool(_ODD_SPACE.search(w)) for w in side.vocabulary.words])
+    )
 
 
 def _kind(character: str) -> str:
     """Return l(etter or digit), m(ark), p(unctuation) or s(ymbol, or letter that stands alone)."""
     category = unicodedata.category(character)
-    if category[0] == "M" or character in "\u200c\u200d\xad" or 0x1F3FB <= ord(character) <= 0x1F3FF:
+    if (
+        category[0] == "M"
+        or character in "\u200c\u200d\xad"
+        or 0x1F3FB <= ord(character) <= 0x1F3FF
+    ):
         return "m"
     if category[0] == "P":
         return "p"
@@ -53,6 +59,15 @@ def _splitter(characters: set[str], options: TextOptions) -> Callable[[str], lis
     if options.tokenize:
         return re.compile(f"{word}|[{alone}][{mark}]*").findall
     return re.compile(f"[{letter}{mark}{alone}]+").findall
+
+
+def side_of_lines(
+    lines: Lines, options: TextOptions, path: str | None = None, line: int = 1
+) -> Side:
+    """Encode a block of lines, the first of which is `line` of `path`."""
+    builder = SideBuilder()
+    builder.add(encode_block(lines, path, line, True))
+    return tokenized(builder.finish(1), options)
 
 
 def tokenized(side: Side, options: TextOptions) -> Side:

@@ -58,9 +58,7 @@ class Knowledge:
             yield self.start._lexicon.vocabularies
 
 
-def _hmm(
-    shards: Shards, lexicon: Lexicon, shapes: I64, known: Knowledge, run: RunOptions
-) -> Model:
+def _hmm(shards: Shards, lexicon: Lexicon, shapes: I64, known: Knowledge, run: RunOptions) -> Model:
     from ._models import priors
     from ._models.evidence import Speller
     from ._models.hmm import HmmModel
@@ -154,7 +152,9 @@ def train_shards(
     merged = merged_shapes(np.concatenate(shapes))
     text_options, origin = facts[0]
     if not (merged[:, :2].min(1) > 0).any() or not all(map(len, lexicon.vocabularies)):
-        cause = "no pair can be trained on: each has an empty side, is too long or has only rare words"
+        cause = (
+            "no pair can be trained on: each has an empty side, is too long or has only rare words"
+        )
         raise InputError(cause, origin.paths[0])
     if (words := sum(map(len, lexicon.vocabularies))) * _WORD_BYTES > runner.room:
         raise TooLargeError(f"its {words:,} distinct words", 2 * words * _WORD_BYTES + 250e6)

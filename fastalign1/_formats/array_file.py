@@ -23,7 +23,11 @@ def _bytes(array: Array) -> Array:
 
 
 def _binary(data: Array) -> Any:
-    buffers = [None, from_numpy(np.array([0, len(data)], np.int64)).buffers()[1], pa.py_buffer(data)]
+    buffers = [
+        None,
+        from_numpy(np.array([0, len(data)], np.int64)).buffers()[1],
+        pa.py_buffer(data),
+    ]
     return pa.Array.from_buffers(pa.large_binary(), 1, buffers)
 
 
@@ -98,7 +102,9 @@ class ArrayFile:
         prefix = folder + "/"
         return {k.removeprefix(prefix): v for k, v in self.arrays.items() if k.startswith(prefix)}
 
-    def check(self, names: Iterable[str], starts: I64 | None = None, stops: I64 | None = None) -> None:
+    def check(
+        self, names: Iterable[str], starts: I64 | None = None, stops: I64 | None = None
+    ) -> None:
         """Refuse the file unless these arrays, or these runs of each, are as they were written."""
         for name in names:
             array, checked = self.arrays[name], self._checked[name]
@@ -113,5 +119,7 @@ class ArrayFile:
                     data = _bytes(array)[chunk * CHUNK : (chunk + 1) * CHUNK]
                     require(zlib.crc32(data.data) == self._sums[name][chunk], "a checksum differs")
                     if name in self.limits:
-                        require(are_ids(data.view(array.dtype), self.limits[name]), "ids out of range")
+                        require(
+                            are_ids(data.view(array.dtype), self.limits[name]), "ids out of range"
+                        )
                     checked[chunk] = True

@@ -31,7 +31,14 @@ def refusing_damage(path: str, what: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (pa.ArrowException, OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+    except (
+        pa.ArrowException,
+        OSError,
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+    ) as error:
         detail = str(error).split("\n")[0][:100]
         raise InputError(f"the {what} is cut short or damaged ({detail})", path) from None
 

@@ -7,7 +7,18 @@ from .._errors import InputError
 
 _SOURCE = {"source", "src", "original", "input", "from", "quelle", "quelltext", "ausgangstext"}
 _TARGET = {"target", "tgt", "trg", "translation", "output", "to", "foreign", "ziel", "zieltext"}
-_FILLERS = {"text", "sentence", "sentences", "segment", "language", "lang", "word", "column", "a", "b"}
+_FILLERS = {
+    "text",
+    "sentence",
+    "sentences",
+    "segment",
+    "language",
+    "lang",
+    "word",
+    "column",
+    "a",
+    "b",
+}
 _LANGUAGES = set(
     """af am ar az be bg bn bs ca cs cy da de el en eo es et eu fa fi fr ga gl gu ha he hi hr hu hy
     id is it ja ka kk km kn ko lo lt lv mk ml mn mr ms mt my nb ne nl nn no pa pl ps pt ro ru si sk

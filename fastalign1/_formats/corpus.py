@@ -20,6 +20,7 @@ from .._outputs import check_distinct, format_suffix, open_output
 from .._side import Side
 from .._threads import in_order, read_ahead, thread_count
 from .._tokenize import odd_space_lines, tokenized
+from .folders import folder_files
 from .jsonl import is_record, read_jsonl
 from .lines import read_lines
 from .sheet import has_header, is_sheet, read_sheet
@@ -32,19 +33,6 @@ _SPACES = {
     " in fast_align or with --split ascii",
     "ascii": "{} with a Unicode space, such as a no-break space: it is kept inside its token",
 }
-
-
-def folder_files(folder: str) -> list[str]:
-    """Return the Parquet and Arrow files under a folder, by name."""
-    found = sorted(
-        os.path.join(parent, name)
-        for parent, _, names in os.walk(folder)
-        for name in names
-        if name.lower().endswith((".parquet", ".arrow")) and not name.startswith((".", "_"))
-    )
-    if not found:
-        raise InputError("is a folder with no .parquet or .arrow file in it", folder)
-    return found
 
 
 def is_columnar(stream: Stream) -> bool:
@@ -171,7 +159,9 @@ class Reader:
         source, target = (tokenized(side, both) for side in corpus._sides())
         return Corpus(source, target, both, corpus._origin)
 
-    def _encoded(self, blocks: Iterator[Block], findings: Findings, size: float) -> Iterator[Corpus]:
+    def _encoded(
+        self, blocks: Iterator[Block], findings: Findings, size: float
+    ) -> Iterator[Corpus]:
         paths, keep = (self.paths[0], self.paths[-1]), self.file_options.keep_text
 
         def encode(block: Block) -> tuple[int, Encoded, Encoded]:

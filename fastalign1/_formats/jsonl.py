@@ -32,7 +32,9 @@ def _fields(text: str, path: str, line: int) -> tuple[dict[str, Any], list[str]]
     inner = record.get("translation")
     if not isinstance(inner, dict):
         return record, []
-    return inner | {k: v for k, v in record.items() if k != "translation" and k not in inner}, [*inner]
+    return inner | {k: v for k, v in record.items() if k != "translation" and k not in inner}, [
+        *inner
+    ]
 
 
 def _text(fields: dict[str, Any], name: str, path: str, line: int) -> str:
@@ -62,7 +64,9 @@ def read_jsonl(blocks: Iterator[Lines], path: str, options: FileOptions) -> Iter
                     names = list(fields)
                     texts = inner or [k for k in names if isinstance(fields[k], str | list | None)]
                     usable = [names.index(name) for name in texts]
-                    keys = [names[k] for k in choose_columns(names, usable, options.columns, path, line)]
+                    keys = [
+                        names[k] for k in choose_columns(names, usable, options.columns, path, line)
+                    ]
                 yield from held
                 held.clear()
                 yield line, _text(fields, keys[0], path, line), _text(fields, keys[1], path, line)

@@ -13,6 +13,8 @@ from .._lines import SPARE, Lines, padded
 
 BLOCK_BYTES = 1 << 22
 LINE_LIMIT = 10_000_000
+_PATIENCE = 0.02
+"""Seconds to wait for more from a writer that sends in bulk."""
 _MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -28,7 +30,7 @@ def _chunks(stream: Stream, eager: bool) -> Iterator[memoryview]:
     size = 0
     while got := stream.readinto(buffer[size:]):
         size += got
-        if size == len(buffer) or (eager and stream.would_wait()):
+        if size == len(buffer) or (eager and stream.would_wait(_PATIENCE * (got > 4000))):
             yield buffer[:size]
             size = 0
     yield buffer[:size]

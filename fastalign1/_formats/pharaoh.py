@@ -14,7 +14,9 @@ from .._lines import SPARE, Lines
 from .._links import POSITION_LIMIT, Links
 from .lines import read_lines
 
-_SCORED = re.compile(rb"^(?:.* \|\|\| )?(.*?) ?\|\|\| +(?:-?[\d.]+(?:e[-+]?\d+)?|-?inf|-?nan)\s*?$", re.M)
+_SCORED = re.compile(
+    rb"^(?:.* \|\|\| )?(.*?) ?\|\|\| +(?:-?[\d.]+(?:e[-+]?\d+)?|-?inf|-?nan)\s*?$", re.M
+)
 _AFTER_TEXT = re.compile(rb"^.*\|\|\|", re.M)
 
 

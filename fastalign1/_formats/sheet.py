@@ -124,8 +124,12 @@ def read_sheet(
         raise InputError("holds no sentence pairs", path)
     width = Counter(len(cells) for _, cells in body if _filled(cells)).most_common(1)[0][0]
     line, names = (body[0][0], [""] * width) if header is None else sample[header]
-    used = sorted({k for _, cells in body for k in _filled(cells[: len(names)])} | {*_filled(names)})
-    worded = [k for k in used if any(re.search(r"[^\d\s.]", "".join(c[k : k + 1])) for _, c in body)]
+    used = sorted(
+        {k for _, cells in body for k in _filled(cells[: len(names)])} | {*_filled(names)}
+    )
+    worded = [
+        k for k in used if any(re.search(r"[^\d\s.]", "".join(c[k : k + 1])) for _, c in body)
+    ]
     usable = [0, 1] if len(names) == 2 else worded if len(worded) == 2 else used
     columns = choose_columns(names, usable, options.columns, path, line)
     if header is not None and options.header is None and not options.columns:

@@ -51,7 +51,9 @@ def write_table(
         size = widths[0][batch.given].sum() + widths[1][batch.emitted].sum()
         out = np.empty(size + len(batch.given) * (FLOAT_BYTES + 1) + SPARE, np.uint8)
         words = given.text, given.bounds, batch.given, emitted.text, emitted.bounds, batch.emitted
-        return out[: write_entries(*words, batch.probabilities.view(np.int64), powers_of_ten(), 9, out)]
+        return out[
+            : write_entries(*words, batch.probabilities.view(np.int64), powers_of_ten(), 9, out)
+        ]
 
     for chunk in in_order(text, _batches(entries), threads):
         file.write(chunk.data)
@@ -66,10 +68,21 @@ def write_table_parquet(
 
     from .arrow import from_numpy, marked
 
-    words = [pa.array(strings, pa.large_string()) for strings in ([*given.strings(), None], emitted.strings())]
-    columns = [("source", pa.large_string()), ("target", pa.large_string()), ("probability", pa.float64())]
+    words = [
+        pa.array(strings, pa.large_string())
+        for strings in ([*given.strings(), None], emitted.strings())
+    ]
+    columns = [
+        ("source", pa.large_string()),
+        ("target", pa.large_string()),
+        ("probability", pa.float64()),
+    ]
     schema = pa.schema(columns, marked("table", 1))
     with ParquetWriter(file, schema, compression="zstd") as writer:
         for one, other, probabilities in entries:
-            row = [words[0].take(from_numpy(one)), words[1].take(from_numpy(other)), from_numpy(probabilities)]
+            row = [
+                words[0].take(from_numpy(one)),
+                words[1].take(from_numpy(other)),
+                from_numpy(probabilities),
+            ]
             writer.write_batch(pa.record_batch(row, schema=schema))

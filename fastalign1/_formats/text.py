@@ -56,7 +56,9 @@ def zipped(sources: Iterator[Lines], targets: Iterator[Lines], paths: list[str])
                 total += len(lines)
                 blank = blank and lines.data.isspace()
             if not blank:
-                cause = f"has {total} lines, but {paths[1 - side]} has {done}: they must be parallel"
+                cause = (
+                    f"has {total} lines, but {paths[1 - side]} has {done}: they must be parallel"
+                )
                 raise InputError(cause, paths[side])
 
 
@@ -73,12 +75,16 @@ def _fault(text: bytes, bars: bool | None, count: int) -> str | None:
     if not text.strip() or (not bars and text.rstrip().count(b"\t") <= 1 <= count):
         return None
     if count > 1:
-        name, advice = ("' ||| '", "use two files") if bars else ("tab", "choose two with --columns")
+        name, advice = (
+            ("' ||| '", "use two files") if bars else ("tab", "choose two with --columns")
+        )
         return f"has {count} {name} separators, so more than two columns; {advice}"
     if b"|||" in text and bars is not False:
         return "the separator ||| needs a space on each side"
     if bars is None:
-        return "has no ' ||| ' or tab between source and target; give two files, or see --input-format"
+        return (
+            "has no ' ||| ' or tab between source and target; give two files, or see --input-format"
+        )
     return "has no " + ("' ||| '" if bars else "tab") + " between source and target"
 
 

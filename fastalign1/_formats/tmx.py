@@ -91,7 +91,9 @@ def _languages(units: _Units, wanted: Sequence[str | int] | None, path: str) -> 
     found = seen if len(seen) == 2 else list(dict.fromkeys(map(_base, seen)))
     if len(found) != 2:
         raise InputError(f"needs two languages and has: {shown}; choose with --columns", path)
-    return sorted(found, key=lambda name: (name != units.source, _base(name) != _base(units.source)))
+    return sorted(
+        found, key=lambda name: (name != units.source, _base(name) != _base(units.source))
+    )
 
 
 def read_tmx(stream: Stream, options: FileOptions) -> Iterator[Block]:

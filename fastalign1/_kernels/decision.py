@@ -111,7 +111,9 @@ def decide_links(
                 reverse_mass += load(reverse, row + j)
                 most = larger(most, load(reverse, row + j))
             store(work, 0, most)
-            own_best = max(max(work[0], work[1], work[2], work[3]), work[4], work[5], work[6], work[7])
+            own_best = max(
+                max(work[0], work[1], work[2], work[3]), work[4], work[5], work[6], work[7]
+            )
             own_sum, own_null = total(mass), f(1) - total(reverse_mass)
             common[0] = source_common[source_offsets[k] + i]
             for first in range(0, padded, 64):

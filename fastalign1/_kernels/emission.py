@@ -12,7 +12,16 @@ import numpy as np
 from .._arrays import F32, I32, I64, U8, U32, U64
 from .jit import helper, kernel
 from .simd import bit_count, lowest_bit, prefetch
-from .vectors import filled, larger, load, multiply_add, probe_eight, smaller, store, transpose_eight
+from .vectors import (
+    filled,
+    larger,
+    load,
+    multiply_add,
+    probe_eight,
+    smaller,
+    store,
+    transpose_eight,
+)
 
 u, f = np.uint64, np.float32
 LINK_UNIT = 1023
@@ -146,7 +155,14 @@ def _likeness(source: Words, e: int, target: Words, w: int, least: float, places
 
 @helper
 def _spelling(
-    source: Words, es: I32, target: Words, ws: I32, smoothing: Smoothing, rare: I32, places: U32, out: F32
+    source: Words,
+    es: I32,
+    target: Words,
+    ws: I32,
+    smoothing: Smoothing,
+    rare: I32,
+    places: U32,
+    out: F32,
 ) -> None:
     padded, count = len(es) + 7 & -8, 0
     for i in range(len(es)):
@@ -168,12 +184,16 @@ def _spelling(
 
 
 @helper
-def _nulls(words: Words, tokens: I32, own: F32, counted: bool, smoothing: Smoothing, out: F32) -> None:
+def _nulls(
+    words: Words, tokens: I32, own: F32, counted: bool, smoothing: Smoothing, out: F32
+) -> None:
     for k in range(len(tokens)):
         word = u(tokens[k])
         unlinked = max(words.unlinked[word] - (max(1 - own[k], 0.0) if counted else 0.0), 0.0)
         prior = smoothing.null_prior
-        share = (unlinked + prior * _USUALLY_UNLINKED) / (max(words.seen[word] - counted, 0.0) + prior)
+        share = (unlinked + prior * _USUALLY_UNLINKED) / (
+            max(words.seen[word] - counted, 0.0) + prior
+        )
         out[k] = smoothing.null_odds * share / _USUALLY_UNLINKED
 
 
@@ -291,7 +311,9 @@ def fill_emissions(
                     store(backward, row + i, load(backward, row + i) * near)
         for j in range(0, height, 8):
             for i in range(0, padded, 8):
-                transpose_eight(backward, j * padded + i, padded, reverse, at + i * height + j, height)
+                transpose_eight(
+                    backward, j * padded + i, padded, reverse, at + i * height + j, height
+                )
         for i in range(n):
             source_classes[source_at + i] = source.classes[u(es[i])]
         for j in range(m):

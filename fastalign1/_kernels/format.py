@@ -1,8 +1,8 @@
-"""Writing numbers, table rows and links as text. Every buffer needs 64 spare bytes."""
+"""Writing numbers, table rows, links and phrases as text. Every buffer needs 64 spare bytes."""
 
 import numpy as np
 
-from .._arrays import I32, I64, U8, U64
+from .._arrays import F64, I32, I64, U8, U64
 from .jit import helper, kernel
 from .simd import high_product, load_eight, store_eight
 
@@ -156,4 +156,80 @@ def write_links(offsets: I64, pairs: I32, out: U8) -> int:
         at -= int(offsets[sentence + 1] > offsets[sentence])
         out[u(at)] = 10
         at += 1
+    return at
+
+
+@helper
+def _put_bars(out: U8, at: int) -> int:
+    out[at], out[at + 1], out[at + 2], out[at + 3] = 124, 124, 124, 32
+    return at + 4
+
+
+@helper
+def _put_number(out: U8, at: int, number: int, end: int) -> int:
+    at = _put_digits(out, at, number, _width(number))
+    out[at] = end
+    return at + 1
+
+
+@helper
+def _put_short(out: U8, at: int, value: float) -> int:
+    """Write a number above 0 and up to 1, with at most six significant digits."""
+    zeros = 0
+    while value < 0.09999995 and zeros < 300:
+        value, zeros = value * 10, zeros + 1
+    digits, width = int(value * 1e6 + 0.5), 6
+    if digits >= 10**6:
+        out[at] = 49
+        return at + 1
+    while width > 1 and digits % 10 == 0:
+        digits, width = digits // 10, width - 1
+    if zeros < 4:
+        store_eight(out, at, u(0x3030303030302E30))  # 0.000000
+        return _put_digits(out, at + 2 + zeros, digits, width)
+    stop = _put_digits(out, at + 1, digits, width) - int(width == 1)
+    out[at], out[at + 1] = out[at + 1], 46
+    out[stop], out[stop + 1] = 101, 45
+    return _put_digits(out, stop + 2, zeros + 1, 2 + int(zeros > 98))
+
+
+@kernel
+def write_phrases(
+    sides: tuple[tuple[I32, I64, U8, I64, F64], ...],
+    link_offsets: I64,
+    pairs: I32,
+    places: I32,
+    counts: I64,
+    out: U8,
+) -> int:
+    """Write a line of a Moses phrase table for each row of `places`.
+
+    A side is its tokens, offsets, words, their bounds, and each token's lexical weight. A row of
+    `counts` has those of the source phrase, the target phrase and the pair.
+    """
+    at = 0 * len(out)
+    for row in range(len(places)):
+        k, forward, backward = places[row, 0], 1.0, 1.0
+        for side in range(2):
+            tokens, offsets, words, bounds, weights = sides[side]
+            begin, weight = offsets[k] + places[row, 1 + 2 * side], 1.0
+            for token in range(begin, begin + places[row, 2 + 2 * side]):
+                at = _put_word(out, at, words, bounds, tokens[token], at - at + 32)
+                weight *= weights[token]
+            forward, backward = weight, forward
+            at = _put_bars(out, at)
+        both = counts[row, 2]
+        for value in (both / counts[row, 1], backward, both / counts[row, 0], forward):
+            at = _put_short(out, at, value)
+            out[at] = 32
+            at += 1
+        at = _put_bars(out, at)
+        for link in range(link_offsets[k], link_offsets[k + 1]):
+            i, j = pairs[link, 0] - places[row, 1], pairs[link, 1] - places[row, 3]
+            if 0 <= i < places[row, 2]:
+                at = _put_number(out, _put_number(out, at, i, at - at + 45), j, at - at + 32)
+        at = _put_bars(out, at)
+        for column in (1, 0, 2):
+            at = _put_number(out, at, counts[row, column], at - at + 32)
+        out[at - 1] = 10
     return at

@@ -81,7 +81,12 @@ def forward_backward(
         m, padded = offsets[sentence + 1] - first, n + 7 & -8
         stride = padded + _MARGIN
         # Rows of `work`, with zeros between them for jumps to reach into.
-        inverse, start, end, state = _MARGIN, _MARGIN + stride, _MARGIN + 2 * stride, _MARGIN + 3 * stride
+        inverse, start, end, state = (
+            _MARGIN,
+            _MARGIN + stride,
+            _MARGIN + 2 * stride,
+            _MARGIN + 3 * stride,
+        )
         moved = state + stride
         departures = moved + stride
         arrivals = departures + m * stride
@@ -107,7 +112,9 @@ def forward_backward(
             far = base[WIDTH - 1] * jumps.onto[own * WIDTH + WIDTH - 1]
             far *= jumps.after[previous * WIDTH + WIDTH - 1]
             for k in range(0, WIDTH, 8):
-                factors = load(jumps.onto, own * WIDTH + k) * load(jumps.after, previous * WIDTH + k)
+                factors = load(jumps.onto, own * WIDTH + k) * load(
+                    jumps.after, previous * WIDTH + k
+                )
                 store(work, tap + k, larger(load(base, k) * factors - far, f(0)))
             work[u(tap + WIDTH - 1)] = far
             source, stay = departures + j * stride, nulls[u(first + j)] * scale
@@ -147,7 +154,11 @@ def forward_backward(
         for i in range(0, padded, 8):
             store(work, end + i, load(work, end + i) / whole)
         for j in range(m - 1, -1, -1):
-            row, tap, scale = cell_offsets[sentence] + j * padded, taps + j * WIDTH, work[u(scales + j)]
+            row, tap, scale = (
+                cell_offsets[sentence] + j * padded,
+                taps + j * WIDTH,
+                work[u(scales + j)],
+            )
             mass = filled(f(0))
             for i in range(0, padded, 8):
                 onward = load(work, end + i)

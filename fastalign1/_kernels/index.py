@@ -11,7 +11,14 @@ u = np.uint64
 
 @kernel
 def count_postings(
-    tokens: I32, offsets: I64, ids: I32, chosen: I64, widths: I32, stamps: I32, counts: I64, work: I64
+    tokens: I32,
+    offsets: I64,
+    ids: I32,
+    chosen: I64,
+    widths: I32,
+    stamps: I32,
+    counts: I64,
+    work: I64,
 ) -> None:
     """Add to each word's `counts` of postings and to its `work`, the sum of their `widths`.
 
@@ -144,7 +151,9 @@ def merge_rows(
         while a < rows[word + 1] and b < other_rows[word + 1]:
             one, other = columns[u(a)], other_columns[u(b)]
             out_columns[u(size)] = min(one, other)
-            out_values[u(size)] = values[u(a)] * (one <= other) + other_values[u(b)] * (other <= one)
+            out_values[u(size)] = values[u(a)] * (one <= other) + other_values[u(b)] * (
+                other <= one
+            )
             a += one <= other
             b += other <= one
             size += 1

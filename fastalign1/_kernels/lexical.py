@@ -68,7 +68,9 @@ def _exp_digamma(x: float) -> float:
         derivative = derivative * (x + k) + product
         product *= x + k
     z = 1 / (x + 6.5)
-    series = 1 / 24 + z * z * (-37 / 5760 + z * z * (10313 / 2903040 - z * z * 5509121 / 1393459200))
+    series = 1 / 24 + z * z * (
+        -37 / 5760 + z * z * (10313 / 2903040 - z * z * 5509121 / 1393459200)
+    )
     return (x + 6.5 + z * series) * math.exp(-derivative / product)
 
 
@@ -190,7 +192,8 @@ def _positions(
     Returns the null word's share, the factor that makes shares probabilities, and the mean and
     mean square of the distance.
     """
-    if (row := _table_row(prior, n, m, j)) >= 0:
+    row = _table_row(prior, n, m, j)
+    if row >= 0:
         for i in range(n):
             shares[u(i)] = prior.table[u(row + i)]
         return prior.table[row + n], 1.0, 0.0, 0.0
@@ -271,11 +274,13 @@ def position_pass(
             sums[PRIOR_VARIANCE] += linked * inverse * (square - mean * mean)
             if measure:
                 sums[LIKELIHOOD] += math.log(denominator * factor)
-            if (row := _table_row(prior, n, m, j)) >= 0:
+            row = _table_row(prior, n, m, j)
+            if row >= 0:
                 shares[n] = null_share
                 for i in range(n + 1):
                     given = u(2 * tokens[u(begin + i)]) if i < n else null
-                    if count := int(scratch[given] * shares[u(i)] * inverse * unit + 0.5):
+                    count = int(scratch[given] * shares[u(i)] * inverse * unit + 0.5)
+                    if count:
                         atomic_add(table_counts, row + i, count)
         _gather(weights, word, scratch, add, counts, totals)
 
@@ -334,10 +339,11 @@ def best_links(
             j = np.int64(positions[u(posting)])
             for i in range(n + 1 if search else 0):
                 given = tokens[begin + i] if i < n else null
+                found = _find(weights, word, given) if known else -1
                 if not known:
                     scratch[given] = unseen
-                elif (pair := _find(weights, word, given)) >= 0:
-                    scratch[given] = _probability(weights, pair, least)
+                elif found >= 0:
+                    scratch[given] = _probability(weights, found, least)
             null_share, factor, _, _ = _positions(prior, n, m, j, n - n, shares, distances)
             most = likelihood = scratch[null] * null_share * prior.has_null
             place = -1

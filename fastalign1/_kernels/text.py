@@ -114,9 +114,7 @@ def intern(
 
 
 @kernel
-def find_separators(
-    text: U8, bounds: I64, bars: bool, first: I64, counts: I32, glued: I32
-) -> None:
+def find_separators(text: U8, bounds: I64, bars: bool, first: I64, counts: I32, glued: I32) -> None:
     """Find the separators in each line: lone '|||' tokens if `bars`, or else tabs.
 
     Fills where the first stands (or the line feed, if none), their count, and the count of

@@ -148,7 +148,9 @@ def total(_: Any, vector: Any) -> Any:
 
 
 @operation
-def transpose_eight(_: Any, array: Any, at: Any, step: Any, out: Any, to: Any, out_step: Any) -> Any:
+def transpose_eight(
+    _: Any, array: Any, at: Any, step: Any, out: Any, to: Any, out_step: Any
+) -> Any:
     """Transpose the 8 x 8 float32 at array[at], whose rows are `step` apart, to out[to]."""
     kind = _Vector(types.float32)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 from .._arrays import F64, Array
 from .._corpus import Corpus
+from .._lexicon import Lexicon
 from .._symmetrize import Candidates
 from .._table import Table
 from .._threads import Span
@@ -50,6 +51,9 @@ class Model(Protocol):
 
     def translations(self, word: int, reverse: bool) -> tuple[Array, F64, float]:
         """Return the words that one word emits, their counts, and its total."""
+
+    def with_lexicon(self, lexicon: Lexicon) -> "Model":
+        """Return the model with the same words under other options."""
 
     def pruned(self, least: float) -> "Model":
         """Return the model without the translations that are less probable than `least`."""

@@ -85,7 +85,11 @@ def added(parts: Iterable[Counts], limit: float) -> Counts:
 
 
 def count_links(
-    sides: Sequence[tuple[Side, I32]], soft: SoftLinks, sizes: Sequence[int], limit: float, threads: int
+    sides: Sequence[tuple[Side, I32]],
+    soft: SoftLinks,
+    sizes: Sequence[int],
+    limit: float,
+    threads: int,
 ) -> Counts:
     """Count a corpus's soft links by word, given each side's model ids and their number."""
 

@@ -20,7 +20,7 @@ from .._side import Side
 from .._table import Guard, unguarded
 from .._threads import for_each, spans
 from .counts import Counts
-from .recipe import CLASSES, PREFIXES, RECIPE
+from .recipe import CLASSES, RECIPE
 
 _SLOTS_PER_ENTRY = 1.5
 _LEAST_TOKENS = 100
@@ -48,7 +48,7 @@ class Grouping:
         self._interners = []
         self.groups: list[I32] = [np.arange(len(words), dtype=np.int32)]
         self.sizes = [len(words) + 1]
-        for letters in PREFIXES:
+        for letters in RECIPE.prefixes:
             interner, prefixes = Interner(len(words)), _prefixes(words, letters)
             self.groups.append(interner.ids(prefixes, edges_of(prefixes)))
             self.sizes.append(len(interner.words) + 1)
@@ -57,7 +57,7 @@ class Grouping:
     def find(self, ids: I32, forms: Lines) -> I32:
         """Return (words, levels) of groups, for words with these model `ids` and `forms`."""
         columns = [ids]
-        for letters, interner in zip(PREFIXES, self._interners, strict=True):
+        for letters, interner in zip(RECIPE.prefixes, self._interners, strict=True):
             prefixes = _prefixes(forms, letters)
             columns.append(interner.ids(prefixes, edges_of(prefixes), add=False))
         found = np.column_stack(columns)
@@ -101,7 +101,10 @@ class Speller:
     def _spelled(self, side: Side, number: int) -> Spelled:
         words, lexicon, grouping = side.vocabulary.lines, self.lexicon, self.groupings[number]
         ids, latin = lexicon.ids(words, number), _latin(words)
-        skeletons = np.zeros((len(words), SKELETON_BYTES), np.uint8), np.empty(len(words), np.uint64)
+        skeletons = (
+            np.zeros((len(words), SKELETON_BYTES), np.uint8),
+            np.empty(len(words), np.uint64),
+        )
         fill_skeletons(latin.text, latin.bounds, *skeletons)
         groups = grouping.find(ids, word_forms(words, lexicon.options, number))
         return Spelled(replace(side, text=None), ids, groups, skeletons)
@@ -145,14 +148,19 @@ class Evidence:
         self._seen = [one.sums(seen) for one, seen in zip(groupings, counts.seen, strict=True)]
         self._linked = [one.sums(own) for one, own in zip(groupings, counts.linked, strict=True)]
         self._first_groups = offsets_of(np.array(target.sizes)).astype(np.int32)
-        entries = zip(target.sums(np.diff(counts.rows).astype(np.float64)), source.sizes, strict=True)
+        entries = zip(
+            target.sums(np.diff(counts.rows).astype(np.float64)), source.sizes, strict=True
+        )
         most = np.concatenate([np.minimum(sums, size) for sums, size in entries])
         starts = offsets_of(np.int64(1) << np.frexp(np.floor(most * _SLOTS_PER_ENTRY))[1])
         keys = np.zeros(2 * starts[-1], np.int32)
         self.lookup = Lookup(starts, keys, keys.view(np.float32))
         self._filled = np.zeros(len(most), np.bool_)
         self._members = [
-            (offsets_of(np.bincount(groups, minlength=size)), np.argsort(groups, kind="stable").astype(np.int32))
+            (
+                offsets_of(np.bincount(groups, minlength=size)),
+                np.argsort(groups, kind="stable").astype(np.int32),
+            )
             for groups, size in zip(target.groups, target.sizes, strict=True)
         ]
         self._lock = threading.Lock()
@@ -167,10 +175,23 @@ class Evidence:
         if counts.guard is not unguarded:
             words = np.flatnonzero(new[self._groupings[1].groups[level]])
             counts.guard(counts.rows[words], counts.rows[words + 1])
-        groups, lookup = np.flatnonzero(new), self.lookup._replace(starts=self.lookup.starts[first:])
-        arrays = self._groupings[0].groups[level], counts.rows, counts.columns, counts.counts, lookup
+        groups, lookup = (
+            np.flatnonzero(new),
+            self.lookup._replace(starts=self.lookup.starts[first:]),
+        )
+        arrays = (
+            self._groupings[0].groups[level],
+            counts.rows,
+            counts.columns,
+            counts.counts,
+            lookup,
+        )
         runs = spans(offsets_of(lookup.starts[groups + 1] - lookup.starts[groups]), 3e5)
-        for_each(lambda run: fill_lookup(groups[slice(*run)], *self._members[level], *arrays), runs, threads)
+        for_each(
+            lambda run: fill_lookup(groups[slice(*run)], *self._members[level], *arrays),
+            runs,
+            threads,
+        )
         self._filled[first + groups] = True
 
     def words(self, spelled: Spelled, number: int, threads: int) -> Words:
@@ -189,7 +210,7 @@ class Evidence:
             spelled.side.tokens,
             spelled.side.offsets,
             groups + self._first_groups[:-1] * number,
-            (linked + RECIPE.unlinked_weight * np.maximum(seen - linked, 0)).astype(np.float32),
+            linked.astype(np.float32),
             (tokens / np.maximum(seen, 1)).astype(np.float32),
             seen[:, 0].astype(np.float32),
             (seen[:, 0] - linked[:, 0]).astype(np.float32),

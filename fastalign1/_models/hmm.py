@@ -15,6 +15,7 @@ import numpy as np
 from .._arrays import F32, F64, I64, Array, offsets_of, run_indices, run_sums
 from .._corpus import Corpus
 from .._kernels.decision import FEATURES, decide_links, workspace_size
+from .._lexicon import Lexicon
 from .._links import Links
 from .._symmetrize import Candidates
 from .._table import Table
@@ -42,7 +43,10 @@ def decide(
     room = int(found.cell_offsets[-1]) + 1
     pairs = lattice.buffer("pairs", 2 * room, np.int32).reshape(-1, 2)
     marks, probabilities = lattice.buffer("marks", room, np.uint8), lattice.buffer("odds", room)
-    offsets, agreement = np.empty(len(sentences) + 1, np.int64), np.empty(len(sentences), np.float32)
+    offsets, agreement = (
+        np.empty(len(sentences) + 1, np.int64),
+        np.empty(len(sentences), np.float32),
+    )
     decide_links(
         *(found.forward, found.reverse, found.cell_offsets, *map(offsets_of, lengths), *common),
         *(np.array(RECIPE.link_weights, np.float32), float(threshold)),
@@ -150,6 +154,10 @@ class HmmModel:
             others, values = table.translations(word)  # type: ignore[assignment]
         return others, values.astype(np.float64), float(values.sum(dtype=np.float64))
 
+    def with_lexicon(self, lexicon: Lexicon) -> "HmmModel":
+        """Return the model with the same words under other options."""
+        return replace(self, speller=Speller(lexicon))
+
     def pruned(self, least: float) -> "HmmModel":
         """Return the model without the pairs that are less probable than `least` both ways."""
         counts = self.counts
@@ -157,7 +165,9 @@ class HmmModel:
         totals = np.minimum(counts.linked[0][counts.columns], counts.linked[1][counts.targets()])
         keep = counts.counts >= least * totals
         rows = offsets_of(keep)[counts.rows]
-        kept = LinkCounts(rows, counts.columns[keep], counts.counts[keep], counts.seen, counts.linked)
+        kept = LinkCounts(
+            rows, counts.columns[keep], counts.counts[keep], counts.seen, counts.linked
+        )
         return replace(self, counts=kept)
 
     def arrays(self) -> Iterator[tuple[str, Array]]:

@@ -80,7 +80,13 @@ def _unlinked(part: _Part, share: float) -> _Found:
 
 
 def _expect(
-    part: _Part, old: _Found, model: HmmModel, now: _Pass, learning: float, measure: bool, threads: int
+    part: _Part,
+    old: _Found,
+    model: HmmModel,
+    now: _Pass,
+    learning: float,
+    measure: bool,
+    threads: int,
 ) -> _Found:
     lattice = model.lattice(part.sides, old.soft, now.flat, threads)
     chosen = np.flatnonzero(part.lots < now.share)

@@ -46,7 +46,9 @@ class Direction:
         """Rebuild what `arrays` took apart."""
         table = Table(arrays["rows"], arrays["columns"], arrays["values"], arrays["totals"])
         alpha, *numbers = arrays["numbers"].tolist()
-        positions = Positions(has_null, numbers[0], numbers[1], arrays["shapes"], arrays["positions"])
+        positions = Positions(
+            has_null, numbers[0], numbers[1], arrays["shapes"], arrays["positions"]
+        )
         return Direction(table, arrays["scales"], alpha, positions)
 
     @property
@@ -89,7 +91,9 @@ class _Decoding:
         tile = build_tile(*sides, chosen, "positions", threads)
         rows, used = direction.table.rows, np.flatnonzero(np.diff(tile.postings.starts[:-1]))
         direction.table.guard(rows[used], rows[used + 1])
-        self._prior: Prior = direction.positions.prior(given.lengths[chosen], emitted.lengths[chosen])
+        self._prior: Prior = direction.positions.prior(
+            given.lengths[chosen], emitted.lengths[chosen]
+        )
         self.best = np.full(len(emitted.tokens), -1, np.int32)
         self.likelihoods = np.ones(len(emitted.tokens) if needs.probabilities else 0)
         slots = emitted.offsets[chosen]
@@ -164,7 +168,9 @@ class LexicalModel:
             links = replace(links, _probabilities=posteriors.mean(0).astype(np.float32))
             first, bounds = (found[False], targets) if False in found else (found[True], sources)
             logs = np.log(np.maximum(first.likelihoods[bounds[0] : bounds[-1]], 1e-300))
-            likelihoods = np.where(usable[slice(*span)], run_sums(logs, bounds - bounds[0]), -np.inf)
+            likelihoods = np.where(
+                usable[slice(*span)], run_sums(logs, bounds - bounds[0]), -np.inf
+            )
             longer = np.maximum(np.maximum(np.diff(sources), np.diff(targets)), 1)
             scores = run_sums(posteriors.prod(0), links._offsets) / longer
             return Decoded(Candidates(links, marks), likelihoods, np.minimum(scores, 1))
@@ -180,6 +186,10 @@ class LexicalModel:
         """Return the words that one word emits, their counts, and its total."""
         table = self.table(reverse)
         return *table.translations(word), float(table.totals[word])
+
+    def with_lexicon(self, lexicon: Lexicon) -> "LexicalModel":
+        """Return the model with the same words under other options."""
+        return replace(self, lexicon=lexicon)
 
     def pruned(self, least: float) -> "LexicalModel":
         """Return the model without the translations that are less probable than `least`."""

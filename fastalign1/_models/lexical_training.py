@@ -176,19 +176,25 @@ class LexicalTrainer:
         null = options.null_probability if options.null or options.like_fast_align else 0.0
         return Positions(options.null, float(null), float(options.tension))
 
-    def _each(self, function: Task, *columns: list[Held], shared: Sequence[object] = ()) -> list[Held]:
+    def _each(
+        self, function: Task, *columns: list[Held], shared: Sequence[object] = ()
+    ) -> list[Held]:
         """Run a function on every slice's own arguments, and then the `shared` ones."""
         tasks = enumerate(zip(*columns, strict=True))
         return [self._runner.run(function, *own, *shared, place=place) for place, own in tasks]
 
-    def _gathered(self, function: Task, *columns: list[Held], shared: Sequence[object] = ()) -> list[Held]:
+    def _gathered(
+        self, function: Task, *columns: list[Held], shared: Sequence[object] = ()
+    ) -> list[Held]:
         return [self._runner.value(one) for one in self._each(function, *columns, shared=shared)]
 
     def _prepare(self) -> None:
         runner, options, reverse = self._runner, self._options, self._reverse
         for place in range(runner.places):
             settings = self._lexicon, reverse, slice(place, None, runner.places), runner.threads
-            self._tiles.append(runner.map(_tile, [(part, *settings) for part in self._parts], place))
+            self._tiles.append(
+                runner.map(_tile, [(part, *settings) for part in self._parts], place)
+            )
         self._parts = []
         release_freed()
         counts = tuple(self._lexicon.vocabularies[side].counts for side in (reverse, not reverse))
@@ -235,7 +241,10 @@ class LexicalTrainer:
             in_place=runner.shares_memory and not self._measure,
             threads=runner.threads,
         )
-        old, old_totals = self._slices, np.full(self._size, 1 / uniform) if uniform else self._totals
+        old, old_totals = (
+            self._slices,
+            np.full(self._size, 1 / uniform) if uniform else self._totals,
+        )
         self._slices = self._each(_expect, self._tiles, self._indexes, old, shared=[settings])
         added = self._added()
         self._totals = added.totals
@@ -292,7 +301,9 @@ class LexicalTrainer:
         if self.direction:
             yield from self.direction.arrays()
         elif self.done:
-            unlisted = Table(np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0), self._totals)
+            unlisted = Table(
+                np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0), self._totals
+            )
             yield from Direction(unlisted, self._totals, 0.0, self._positions).arrays()
             for place, values in enumerate(self._gathered(attrgetter("values"), self._slices)):
                 yield f"slice {place}", values

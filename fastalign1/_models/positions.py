@@ -57,7 +57,9 @@ class Positions:
         for k, values in enumerate((np.exp(self.tension * x), np.exp(-self.tension * x), x)):
             ramps[run_indices(starts[:-1] + k * steps, seen)] = values
         table_at = np.full(TABLED * TABLED, -1, np.int64)
-        table_at[self.shapes] = offsets_of((self.shapes // TABLED + 1) * (self.shapes % TABLED))[:-1]
+        table_at[self.shapes] = offsets_of((self.shapes // TABLED + 1) * (self.shapes % TABLED))[
+            :-1
+        ]
         return Prior(ramps, ramp_at, self.table, table_at, self.null_probability, self.has_null)
 
     def with_counts(self, counts: I64) -> "Positions":

@@ -5,8 +5,6 @@ They were chosen on the development parts of the gold sets, never on the test pa
 
 from dataclasses import dataclass
 
-PREFIXES = (5, 3)
-"""The letters that each level of back-off keeps."""
 CLASSES = 1000
 """The commonest words have jump tables of their own; all others share class 0."""
 
@@ -15,15 +13,15 @@ CLASSES = 1000
 class Recipe:
     """Smoothing, schedule and decoding weights."""
 
+    prefixes: tuple[int, ...] = (5, 3)
+    """The letters that each level of back-off keeps."""
     back_off: tuple[float, ...] = (8.0, 4.0, 2.0)
-    spelling: tuple[float, ...] = (0.0, 0.0, 1.0)
+    spelling: tuple[float, ...] = (0.1, 0.2, 1.0)
     rare: float = 50.0
     least_likeness: float = 0.45
     null_odds: float = 0.15
     flat_null_odds: float = 0.17
     null_prior: float = 4.0
-    unlinked_weight: float = 0.0
-    """What a token without a link adds to its word's total."""
     tension: float = 3.0
 
     jump_power: float = 1.0

@@ -1,0 +1,82 @@
+"""Showing the library's warnings and progress on stderr."""
+
+import logging
+import sys
+import time
+from contextlib import suppress
+from typing import Any
+
+from .._report import log
+
+_SECONDS_BETWEEN_LINES = 30
+
+
+class _Console(logging.Handler):
+    """A bar on a terminal, and a few plain lines elsewhere."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.bar: Any = None
+        self._stage, self._start, self._shown = "", 0.0, 0.0
+        self._compiling = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if hasattr(record, "progress"):
+            self._progress(*record.progress)
+        elif not hasattr(record, "compiling"):
+            say("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+        elif not self._compiling:
+            self._compiling = True
+            say("compiling kernels for this machine; later runs start at once")
+
+    def _progress(self, stage: str, done: int, total: int) -> None:
+        now = time.monotonic()
+        if stage != self._stage:
+            self.end_bar()
+            self._stage, self._start, self._shown = stage, now, now
+        if done >= total:
+            self.end_bar()
+            say(f"{stage}: done in {now - self._start:.1f} s")
+        elif sys.stderr and sys.stderr.isatty():
+            if self.bar is None:
+                from tqdm import tqdm
+
+                layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+                self.bar = tqdm(desc=stage, total=total, leave=False, bar_format=layout)
+            self.bar.total = total
+            self.bar.update(done - self.bar.n)
+        elif now - self._shown > _SECONDS_BETWEEN_LINES:
+            self._shown = now
+            say(f"{stage}: {done:,} of {total:,}")
+
+    def end_bar(self) -> None:
+        if self.bar is not None:
+            self.bar.close()
+        self.bar = None
+
+
+def start(quiet: bool) -> None:
+    """Show what the library logs; if `quiet`, only its warnings."""
+    log.addHandler(_Console())
+    log.setLevel(logging.WARNING if quiet else logging.DEBUG)
+    log.propagate = False
+
+
+def say(message: str, prefix: str = "fastalign1: ") -> None:
+    """Write one line to stderr, over any bar."""
+    with suppress(OSError, AttributeError):
+        for handler in log.handlers:
+            if isinstance(handler, _Console) and handler.bar is not None:
+                handler.bar.clear()
+        sys.stderr.write(f"{prefix}{message}\n")
+        sys.stderr.flush()
+
+
+def close() -> None:
+    """Undo `start`."""
+    for handler in list(log.handlers):
+        if isinstance(handler, _Console):
+            handler.end_bar()
+            log.removeHandler(handler)
+    log.setLevel(logging.NOTSET)
+    log.propagate = True

@@ -1,0 +1,132 @@
+"""Finding the command, and turning errors into one line and an exit code."""
+
+import gc
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
+from typing import Any, NoReturn
+
+import click
+
+from .. import __version__
+from .._errors import InputError, MissingExtraError, OptionError, TooLargeError
+from . import console
+
+SECTIONS = {
+    "Align": {
+        "align": "Link the words of each sentence pair.",
+        "table": "Print the translation table.",
+        "train": "Train a model and save it.",
+        "score": "Rate each pair, or keep only the good ones.",
+        "encode": "Store a corpus as integers, to read it faster.",
+    },
+    "Work on links": {
+        "evaluate": "Compare links with gold links.",
+        "symmetrize": "Join the links of two directions.",
+        "convert": "Write links in another format, or as lexical tables.",
+        "subwords": "Move links between words and subwords.",
+        "project": "Carry tags or spans from source to target.",
+    },
+    "Use what was learned": {
+        "view": "Draw links, as a web page or in the terminal.",
+        "lookup": "Show a word's translations.",
+        "dictionary": "Write a bilingual dictionary.",
+        "phrases": "Write a Moses phrase table.",
+        "translate": "Translate word by word, with a teaching decoder.",
+    },
+    "Replace fast_align": {
+        "fast_align": "Take fast_align's flags and give its output.",
+        "atools": "Take atools' flags and give its output.",
+        "force_align": "Align new text as force_align.py does.",
+        "old-names": "Install those three under their old names.",
+    },
+}
+COMMANDS = {name: summary for section in SECTIONS.values() for name, summary in section.items()}
+
+
+class _Commands(click.Group):
+    """Imports a command's module only when it is asked for."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> Any:
+        if cmd_name in COMMANDS:
+            return import_module(f"{__package__}.{cmd_name.replace('-', '_')}").command
+        return None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, section in SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([(f"{name:<11}", text) for name, text in section.items()])
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="\b\nExample:\n  fastalign1 align corpus.en corpus.fr -o links.txt",
+)
+@click.version_option(__version__, prog_name="fastalign1", message="%(prog)s %(version)s")
+def program() -> None:
+    """Learn from sentence pairs which words translate which."""
+
+
+def _failure(error: BaseException) -> tuple[int, str]:
+    """Return the exit code and message for an error that is not a bug."""
+    match error:
+        case KeyboardInterrupt() | click.Abort():
+            return 130, ""
+        case BrokenPipeError():
+            return 0, ""
+        case click.UsageError():
+            where = f" (see {error.ctx.command_path} --help)" if error.ctx else ""
+            return 2, error.format_message() + where
+        case OptionError():
+            return 2, str(error)
+        case InputError() | TooLargeError() | MissingExtraError():
+            return 1, str(error)
+        case MemoryError():
+            return 1, "out of memory: set --memory to what is free, or try --sample or --min-count"
+        case RuntimeError() if "can't start new thread" in str(error):
+            return 1, "the system allows no more threads or memory: try --threads 1"
+        case OSError():
+            return 1, f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    raise error
+
+
+def main(arguments: Sequence[str]) -> int:
+    """Run a command and return its exit code."""
+    try:
+        program._main_shell_completion({}, "fastalign1")
+        with program.make_context("fastalign1", list(arguments)) as context:
+            program.invoke(context)
+        sys.stdout.flush()
+    except click.exceptions.Exit as done:
+        return done.exit_code
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except (Exception, KeyboardInterrupt) as error:
+        code, message = _failure(error)
+        if message:
+            console.say("error: " + " ".join(message.splitlines()))
+        return code
+    finally:
+        console.close()
+    return 0
+
+
+def run() -> NoReturn:
+    """Run the command line of this process, and end it."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads would only slow the start.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    gc.set_threshold(200_000)  # Importing numba makes many objects and no garbage.
+    code = main(sys.argv[1:])
+    if "distributed" in sys.modules:
+        sys.exit(code)
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, ValueError, AttributeError):
+            stream.flush()
+    os._exit(code)  # Every file is closed, and taking LLVM apart takes a tenth of a second.

@@ -1,0 +1,34 @@
+"""A user's dictionary: a corpus of entries, or two words on each line."""
+
+from dataclasses import asdict
+
+from .._corpus import Corpus
+from .._errors import InputError
+from .._findings import Findings
+from .._options import FileOptions, TextOptions
+from .._outputs import format_suffix
+from .corpus import Reader
+from .lines import open_strings
+
+_TABLES = (".csv", ".tmx", ".jsonl", ".parquet", ".arrow")
+
+
+def read_dictionary(path: str, text: TextOptions) -> Corpus:
+    """Read entries whose sides are parted by a tab, ' ||| ' or, for single words, a space.
+
+    Columns after the second, such as counts, are ignored.
+    """
+    if format_suffix(path) in _TABLES:
+        return Corpus._joined(list(Reader([path], FileOptions(), text).parts(Findings())))
+    entries = []
+    with open_strings(path) as lines:
+        for number, line in enumerate(lines, 1):
+            separator = " ||| " if " ||| " in line else "\t" if "\t" in line.strip() else None
+            cells = line.split(separator)
+            if line.strip() and separator is None and len(cells) != 2:
+                raise InputError("is not an entry: source, a tab, and target", path, number)
+            if line.strip() and (entries or cells[:2] != ["source", "target"]):
+                entries.append((cells[0], cells[1]))
+    if not entries:
+        raise InputError("the dictionary is empty", path)
+    return Corpus.from_pairs(entries, **asdict(text))

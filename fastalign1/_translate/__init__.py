@@ -1,0 +1,1 @@
+"""A word-based noisy-channel translator, for teaching."""

@@ -1,0 +1,1 @@
+"""Pictures of links: a web page, and a grid of text."""
