@@ -38,6 +38,7 @@ print(*tomllib.load(sys.stdin.buffer)["project"]["dependencies"], sep="\n")' \
         "$draft/bin/python" -m pip install -q --disable-pip-version-check \
             -r "$draft/requirements.txt" ||
         { echo "word-align.sh: the dependencies could not be installed" && return 1; }
+    "$base" -m compileall -q "$here/fastalign1" >/dev/null 2>&1 || true
     [ -x "$environment/bin/python" ] || { rm -rf -- "$environment" && mv -- "$draft" "$environment"; }
 }
 

@@ -20,10 +20,10 @@ from fastalign1._models.recipe import RECIPE
 
 from .corpora import gold_part, named, pairs
 
-SETS = {f"xlwa-{language}": 1.0 for language in ("es", "it", "hu", "ru", "nl")} | {
-    "hansards-fr": 3.0
+SETS = {(f"xlwa-{language}", None): 1.0 for language in ("es", "it", "hu", "ru", "nl")} | {
+    ("hansards-fr", size): 2.0 for size in (10_000, 100_000)
 }
-"""Each set's weight in the mean."""
+"""The weight in the mean of each set, with this much training text."""
 STEPS = {
     **dict.fromkeys(("null_odds", "flat_null_odds", "tension", "far_positions"), 1.5),
     **dict.fromkeys(
@@ -36,7 +36,7 @@ Task = tuple[Corpus, Gold]
 Candidates = tuple[Links, F32, Gold]
 
 
-def task(data: Path, name: str, size: int = 10_000) -> Task:
+def task(data: Path, name: str, size: int | None) -> Task:
     """Return a set's text, with the development pairs first, and their gold."""
     training = named(data, name) if (data / name).exists() else gold_part(data, name, "train")
     parts = [pairs(gold_part(data, name, part)) for part in ("dev", "test")]
@@ -93,7 +93,7 @@ def trial(tasks: list[Task], **changes: Any) -> tuple[float, F64]:
 def main(data: str, rounds: str = "2") -> None:
     """Move one constant at a time, keeping each move that lowers the mean AER."""
     logging.getLogger("fastalign1").setLevel(logging.ERROR)
-    tasks = [task(Path(data), name) for name in SETS]
+    tasks = [task(Path(data), *one) for one in SETS]
     best, weights = trial(tasks)
     for name, step in [*STEPS.items()] * int(rounds):
         for place in range(np.size(getattr(RECIPE, name))):

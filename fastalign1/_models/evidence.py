@@ -20,7 +20,7 @@ from .._side import Side
 from .._table import Guard, unguarded
 from .._threads import for_each, spans
 from .counts import Counts
-from .recipe import CLASSES, RECIPE
+from .recipe import CLASSES, Levels, levels_for
 
 _SLOTS_PER_ENTRY = 1.5
 _LEAST_TOKENS = 100
@@ -44,11 +44,11 @@ def _latin(words: Lines) -> Lines:
 class Grouping:
     """One side's words on every level. Each level ends with a group for all that is unknown."""
 
-    def __init__(self, words: Lines) -> None:
-        self._interners = []
+    def __init__(self, words: Lines, lengths: tuple[int, ...]) -> None:
+        self._lengths, self._interners = lengths, []
         self.groups: list[I32] = [np.arange(len(words), dtype=np.int32)]
         self.sizes = [len(words) + 1]
-        for letters in RECIPE.prefixes:
+        for letters in lengths:
             interner, prefixes = Interner(len(words)), _prefixes(words, letters)
             self.groups.append(interner.ids(prefixes, edges_of(prefixes)))
             self.sizes.append(len(interner.words) + 1)
@@ -57,7 +57,7 @@ class Grouping:
     def find(self, ids: I32, forms: Lines) -> I32:
         """Return (words, levels) of groups, for words with these model `ids` and `forms`."""
         columns = [ids]
-        for letters, interner in zip(RECIPE.prefixes, self._interners, strict=True):
+        for letters, interner in zip(self._lengths, self._interners, strict=True):
             prefixes = _prefixes(forms, letters)
             columns.append(interner.ids(prefixes, edges_of(prefixes), add=False))
         found = np.column_stack(columns)
@@ -89,10 +89,16 @@ class Speller:
         return Speller, (self.lexicon,)
 
     @cached_property
+    def levels(self) -> Levels:
+        """The levels that suit the size of the training text."""
+        return levels_for(sum(int(side.counts.sum()) for side in self.lexicon.vocabularies))
+
+    @cached_property
     def groupings(self) -> tuple[Grouping, Grouping]:
         """The source's and the target's groups."""
         source, target = self.lexicon.vocabularies
-        return Grouping(source.lines), Grouping(target.lines)
+        prefixes = self.levels.prefixes
+        return Grouping(source.lines, prefixes), Grouping(target.lines, prefixes)
 
     def spell(self, corpus: Corpus) -> tuple[Spelled, Spelled]:
         """Look up the words of both sides."""

@@ -98,7 +98,8 @@ class HmmModel:
         source, target = (self._evidence.words(sides[k], k, threads) for k in (0, 1))
         jumps = (flat_jumps(), flat_jumps()) if flat else self._jumps
         own = own or SoftLinks(np.zeros_like(source.offsets), np.zeros(0, np.uint32))
-        return Lattice((source, target), self._evidence.lookup, jumps, smoothing(flat), own)
+        settings = smoothing(self.speller.levels, flat)
+        return Lattice((source, target), self._evidence.lookup, jumps, settings, own)
 
     def decode(self, corpus: Corpus, needs: Needs, threads: int, finish: Finish[R]) -> Iterator[R]:
         """Yield links with calibrated probabilities."""

@@ -59,7 +59,7 @@ def schedule(pairs: int, iterations: int | None, started: bool) -> list[_Pass]:
     share = min(1.0, RECIPE.warm_pairs / max(pairs, 1))
     passes = [_Pass(share, flat=True)] * (0 if started else RECIPE.flat_passes)
     if share == 1:
-        return passes + [_Pass(1.0)] * (iterations or RECIPE.warm_passes + 1)
+        return passes + [_Pass(1.0)] * (iterations or RECIPE.small_passes)
     passes += [_Pass(share)] * RECIPE.warm_passes
     while (share := share * RECIPE.growth) < 0.6:
         passes.append(_Pass(share))

@@ -11,16 +11,16 @@ from .._kernels.emission import Lookup, Smoothing, Words, fill_emissions
 from .._kernels.hmm import Jumps, forward_backward, workspace_size
 from .._threads import Span, spans
 from .counts import SoftLinks
-from .recipe import RECIPE
+from .recipe import RECIPE, Levels
 
 _RUN_CELLS = 4e5
 
 
-def smoothing(flat: bool) -> Smoothing:
+def smoothing(levels: Levels, flat: bool) -> Smoothing:
     """Return the recipe's settings for an HMM pass, or for a `flat` one without jumps."""
     return Smoothing(
-        np.array(RECIPE.back_off, np.float32),
-        np.array(RECIPE.spelling, np.float32),
+        np.array(levels.back_off, np.float32),
+        np.array(levels.spelling, np.float32),
         float(RECIPE.rare),
         float(RECIPE.least_likeness),
         float(RECIPE.flat_null_odds if flat else RECIPE.null_odds),
