@@ -1,0 +1,140 @@
+"""What every command has in common, and word-align.sh."""
+
+import os
+import pty
+import subprocess
+import sys
+
+import pytest
+from support import EXAMPLE, PROGRAM, ROOT, planted, process, table_of, write_pair
+
+from fastalign1._cli.main import COMMANDS
+
+SCRIPT = os.environ | {"FASTALIGN1_PYTHON": sys.executable}
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_is_short_and_ends_with_an_example(cli, name):
+    lines = cli(name, "--help").out.splitlines()
+    assert len(lines) <= 72 and max(map(len, lines)) <= 100
+    assert lines[-1].strip().startswith(f"fastalign1 {name} ")
+
+
+def test_help_loads_nothing_heavy():
+    code = """
+import sys
+from fastalign1._cli.main import COMMANDS, main
+assert all(main([name, "--help"]) == 0 for name in COMMANDS)
+assert not {"numba", "numpy", "pyarrow"} & set(sys.modules)"""
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
+
+
+def test_shell_completion():
+    env = os.environ | {
+        "_FASTALIGN1_COMPLETE": "bash_complete",
+        "COMP_WORDS": "fastalign1 align --model d",
+        "COMP_CWORD": "3",
+    }
+    assert process(env=env).stdout.split() == [b"plain,diagonal"]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        *(
+            "--iterations 0",
+            "--iterations x",
+            "--iterations 1001",
+            "--threshold nan",
+            "--threshold 2",
+            "--top 0",
+        ),
+        *(
+            "--threads 0",
+            "--model ibm9",
+            "--sets --model hmm",
+            "--memory lots",
+            "--encoding klingon",
+        ),
+        *("--stem klingon,french", "--load m", "--no-such-flag", "third-file", "--columns one"),
+    ],
+)
+def test_bad_usage_is_one_line_and_code_2(refused, flags):
+    assert len(refused("table", *EXAMPLE, *flags.split(), code=2)) < 500
+
+
+def test_a_loaded_model_refuses_other_training_options(cli, refused):
+    cli("train", *EXAMPLE, "--model", "ibm1", "--direction", "forward", "-o", "m")
+    assert cli(
+        "align", *EXAMPLE, "--load", "m", "--model", "ibm1", "--max-length", 4
+    ).out.startswith("\n")
+    assert "--lowercase is for training" in refused(
+        "align", *EXAMPLE, "--load", "m", "--lowercase", code=2
+    )
+    assert "without the reverse" in refused(
+        "align", *EXAMPLE, "--load", "m", "--symmetrize", "union", code=2
+    )
+
+
+def test_a_missing_extra_is_named(refused, monkeypatch):
+    monkeypatch.setitem(sys.modules, "Stemmer", None)
+    assert 'pip install ".[stem]"' in refused("align", *EXAMPLE, "--stem", "english,french")
+
+
+def test_progress_is_plain_lines_or_a_bar(cli):
+    assert "hmm: done" in cli("align", *EXAMPLE).err and cli("align", *EXAMPLE, "-q").err == ""
+    ours, theirs = pty.openpty()
+    env = os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "20"}
+    subprocess.run(
+        [*PROGRAM, "table", *EXAMPLE], stdout=subprocess.DEVNULL, stderr=theirs, check=True, env=env
+    )
+    assert b"%|" in os.read(ours, 10_000)
+    os.close(ours), os.close(theirs)
+
+
+@pytest.mark.parametrize("model", ["diagonal", "hmm"])
+def test_a_loaded_model_answers_each_line_as_it_arrives(cli, model):
+    cli("train", *EXAMPLE, "--model", model, "-o", "m")
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([*PROGRAM, "align", "--load", "m", "-"], **pipes, bufsize=0) as server:
+        for line, expected in [
+            ("the house ||| la maison", "0-0 1-1"),
+            ("", ""),
+            ("house ||| maison", "0-0"),
+        ]:
+            server.stdin.write(f"{line}\n".encode())
+            assert server.stdout.readline().decode() == expected + "\n"
+        server.stdin.close()
+        assert server.wait(60) == 0
+
+
+def test_a_closed_pipe_ends_quietly(tmp_path):
+    command = [*PROGRAM, "table", "-q", *write_pair(tmp_path, planted(2000, words=500)[0])]
+    done = subprocess.run(
+        ["bash", "-o", "pipefail", "-c", '"$@" | head -1', "-", *command], capture_output=True
+    )
+    assert (done.returncode, done.stderr, done.stdout.count(b"\n")) == (0, b"", 1)
+
+
+@pytest.mark.parametrize("rest", [["3", "0"], ["2", "0.05", "26"]])
+def test_word_align_equals_the_string_baseline(tmp_path, rest):
+    pairs = [(f"{e} {e[:5]} NULL", f) for e, f in planted(200)[0]] + [("", "x"), ("y", "")]
+    names = [path.name for path in write_pair(tmp_path, pairs)]
+    (tmp_path / "link").symlink_to(ROOT / "word-align.sh")
+    ours, theirs = (
+        table_of(
+            subprocess.check_output([*start, *names, *rest], cwd=tmp_path, env=SCRIPT, text=True)
+        )
+        for start in (["./link"], [sys.executable, ROOT / "benchmarks/string_baseline.py"])
+    )
+    assert (
+        list(ours) == list(theirs) and ours == pytest.approx(theirs, rel=1e-12) and len(ours) > 60
+    )
+
+
+@pytest.mark.parametrize("rest", [[], ["five", "0"], ["5", "-1"], ["5", "0", "1.5"]])
+def test_word_align_refuses_bad_numbers(rest):
+    done = subprocess.run(
+        [ROOT / "word-align.sh", *EXAMPLE, *rest], env=SCRIPT, capture_output=True
+    )
+    assert (done.returncode, done.stdout, done.stderr.count(b"\n")) == (2, b"", 1)
