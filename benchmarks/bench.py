@@ -7,7 +7,7 @@ import re
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import metadata
@@ -25,6 +25,17 @@ METHOD = (
     " unless its name says otherwise. Of repeated runs, the one with the median wall time is kept."
 )
 Pair = tuple[Path, Path]
+
+
+def word_align(files: Pair, *numbers: float) -> tuple[object, ...]:
+    """Return the command for word-align.sh, run by this Python."""
+    return (
+        "env",
+        f"FASTALIGN1_PYTHON={sys.executable}",
+        HERE.parent / "word-align.sh",
+        *files,
+        *numbers,
+    )
 
 
 def version(package: str) -> str | None:
@@ -94,6 +105,10 @@ class Bench:
         part.write_text(json.dumps(whole, indent=1, ensure_ascii=False) + "\n", "utf-8")
         part.replace(self.store)
 
+    def table(self, key: str, columns: str, rows: Callable[[], Iterable[Sequence[Any]]]) -> None:
+        """Store rows that the docs show as they are, under comma-parted column names."""
+        self.record(key, lambda: {"columns": columns.split(", "), "rows": [*map(list, rows())]})
+
     def run(self, key: str, *command: object) -> Path:
         """Run a command untimed, and return the file that holds its stdout."""
         with self.output(key).open("wb") as out:
@@ -108,16 +123,15 @@ class Bench:
         limit: float = 3600,
         repeats: int = 1,
         env: dict[str, str] | None = None,
-        keep: str = r"word pairs",
     ) -> None:
-        """Measure a command. Its log is cut to the lines that match `keep`, and its last line."""
+        """Measure a command. Its log is cut to the counts of word pairs, and its last line."""
 
         def compute() -> dict[str, Any]:
             words = [str(word) for word in command]
             runs = [measure(words, self.output(key), cap, limit, env) for _ in range(repeats)]
             run = sorted(runs, key=lambda run: run["wall"])[repeats // 2]
             lines = [re.sub(r"/\S+/", "", line) for line in run["log"]]
-            log = [line for line in lines[:-1] if re.search(keep, line)] + lines[-1:]
+            log = [line for line in lines[:-1] if "word pairs" in line] + lines[-1:]
             return run | {"log": log, "runs": repeats, "cap_mb": cap / 1e6, "limit": limit}
 
         self.record(key, compute)

@@ -97,7 +97,7 @@ class Aligner:
     def table(
         self, *, threshold: float = 0.0, top: int | None = None, reverse: bool = False
     ) -> Iterator[tuple[str | None, str, float]]:
-        """Yield (source, target, p(target | source)) in the printed order; None is the null word."""
+        """Yield (source, target, p(target | source)) in printed order; None is the null word."""
         given = [*self._lexicon.vocabularies[reverse].words, None]
         emitted = self._lexicon.vocabularies[not reverse].words
         for batch in self._entries(threshold, top, reverse, thread_count(None))[1]:

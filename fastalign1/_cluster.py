@@ -76,7 +76,7 @@ def _checked(part: Corpus, max_length: int, strict: bool) -> tuple[int, Findings
 
 
 class ClusterRunner(Runner):
-    """Holds every result as the future of a task, so that a dead worker's results are made again."""
+    """Holds every result as the future of a task, so that a dead worker's are made again."""
 
     shares_memory = False
 
@@ -87,13 +87,13 @@ class ClusterRunner(Runner):
         threads = min(worker["nthreads"] for worker in workers.values())
         super().__init__(threads, min(room, 1e15), min(4 * part_size, 2e9), None)
         self._client, self.places = client, len(workers)
-        self._names = sorted((worker["name"] for worker in workers.values()), key=str)
+        self._addresses = sorted(workers)
 
     def run(self, function: Task, *arguments: Any, place: int | None = 0) -> Held:
         """Submit a task, by preference to the worker at `place`."""
         where: dict[str, Any] = {}
         if place is not None:
-            where = {"workers": [self._names[place % self.places]], "allow_other_workers": True}
+            where = {"workers": [self._addresses[place % self.places]], "allow_other_workers": True}
         with warnings.catch_warnings():
             # Scattered data would be lost with its worker; a task's arguments are not.
             warnings.filterwarnings("ignore", "Sending large graph")

@@ -18,7 +18,7 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         name = "stdin" if self.path == "-" else self.path
-        place = ", ".join(filter(None, [name, self.line and f"line {self.line}"]))
+        place = ", ".join(filter(None, [name, f"line {self.line}" if self.line else None]))
         return f"{place}: {self.cause}" if place else self.cause
 
 

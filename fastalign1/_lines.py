@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._arrays import I64, U8, offsets_of
+from ._arrays import I32, I64, U8, offsets_of
 from ._kernels.text import copy_lines
 
 SPARE = 64
@@ -81,7 +81,7 @@ class Lines:
         copy_lines(self.text, starts, stops, text)
         return Lines(text, bounds)
 
-    def take(self, chosen: I64) -> "Lines":
+    def take(self, chosen: I32 | I64) -> "Lines":
         """Return the chosen lines."""
         return self.cut(self.bounds[chosen], self.bounds[chosen + 1] - 1)
 

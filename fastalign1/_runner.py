@@ -102,7 +102,7 @@ class Runner:
         return function(*map(_loaded, arguments))
 
     def load(self, source: Any, options: Any, strict: bool) -> Any:
-        """Return the corpus as shards if the workers can read it themselves; here there are none."""
+        """Return the corpus as shards if workers can read it themselves; here there are none."""
         return None
 
     def share(self, value: object) -> Held:

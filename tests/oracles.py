@@ -67,7 +67,7 @@ def model2(pairs, iterations):
         for given, m, j, _, qs in found:
             a[len(given) - 1, m, j].append(qs)
         t = normalized(counts_of(found))
-        prior = lambda n, m, j, a=a: [sum(column) for column in zip(*a[n, m, j], strict=True)]  # noqa: E731
+        prior = lambda n, m, j, a=a: [sum(column) for column in zip(*a[n, m, j], strict=True)]
     return t
 
 

@@ -67,6 +67,6 @@ def process(*arguments, **options):
 
 def corpora(least=1):
     """A strategy for small corpora of token lists."""
-    side = lambda letters: st.lists(st.sampled_from(letters), min_size=least, max_size=11)  # noqa: E731
+    side = lambda letters: st.lists(st.sampled_from(letters), min_size=least, max_size=11)
     rest = st.lists(st.tuples(side("abcdefg"), side("tuvwxyz")), max_size=8)
     return rest.map(lambda pairs: [(["a", "b"], ["x", "y", "z"]), *pairs])

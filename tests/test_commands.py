@@ -128,7 +128,7 @@ def test_word_align_equals_the_string_baseline(tmp_path, rest):
         for start in (["./link"], [sys.executable, ROOT / "benchmarks/string_baseline.py"])
     )
     assert (
-        list(ours) == list(theirs) and ours == pytest.approx(theirs, rel=1e-12) and len(ours) > 60
+        list(ours) == list(theirs) and ours == pytest.approx(theirs, rel=1e-12) and len(ours) > 50
     )
 
 

@@ -20,7 +20,7 @@ TEXT = "".join(f"{' '.join(es)} ||| {' '.join(fs)}\n" for es, fs in PAIRS)
 def as_fast_align(passes):
     """Return the table and tension of `-d -o -v`, with both of its known slips."""
     t, tension, tokens = defaultdict(lambda: 1e-9), 4.0, sum(len(fs) for _, fs in PAIRS)
-    h = lambda i, j, n, m: -abs(i / n - j / m)  # noqa: E731
+    h = lambda i, j, n, m: -abs(i / n - j / m)
     for done in range(passes - 1):
         found = list(oracles.posteriors(PAIRS, t, oracles.diagonal_prior(tension)))
         t = oracles.normalized(oracles.counts_of(found), 0.01)
@@ -101,7 +101,7 @@ def test_its_input_rule_and_a_bad_table(cli, refused):
 
 def test_atools(cli):
     put("a", "left ||| right ||| 1-0 0-2 0-2\n"), put("b", "1-0 1-1 2-2 3-3\n")
-    run = lambda name: cli("atools", "-i", "a", "-j", "b", "-c", name).out  # noqa: E731
+    run = lambda name: cli("atools", "-i", "a", "-j", "b", "-c", name).out
     assert (run("convert"), run("invert"), run("intersect")) == ("0-2 1-0\n", "0-1 2-0\n", "1-0\n")
     assert run("fmeasure") == "P: 0.5\nR: 0.25\nF: 0.333333\n"
     assert run("display") == " 012\n0..*0\n1*..1\n 012\n0-2 1-0\n"

@@ -35,7 +35,7 @@ def test_a_signal_leaves_the_old_file_and_nothing_else(cli, sent, code):
     put("out", "old")
     before = sorted(os.listdir())
     command = [*PROGRAM, "table", *files, "--iterations", "1000", "-v", "-o", "out"]
-    restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=restore) as running:
         next(line for line in running.stderr if b"iteration 2" in line)
         running.send_signal(sent)
@@ -51,7 +51,7 @@ def test_a_signal_leaves_the_old_file_and_nothing_else(cli, sent, code):
 def test_a_full_disk_leaves_the_old_file(cli, corpus, command, name):
     cli(command, *corpus, "-o", name)
     put(name, "old")
-    small = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))  # noqa: E731
+    small = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
     done = process(command, *corpus, "-q", "-o", name, preexec_fn=small)
     assert (done.returncode, done.stderr.decode()) == (
         1,

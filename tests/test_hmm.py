@@ -35,7 +35,7 @@ def run(emissions, nulls, classes, jumps):
 
 def enumerated(emissions, nulls, classes, jumps):
     m, n = emissions.shape
-    slot = lambda jump: jump + REACH if abs(jump) <= REACH else WIDTH - 1  # noqa: E731
+    slot = lambda jump: jump + REACH if abs(jump) <= REACH else WIDTH - 1
     base, onto, after = (table.astype(float).reshape(-1, WIDTH) for table in jumps)
     posteriors, counts, total = np.zeros((m, n)), np.zeros(onto.shape), 0.0
     for path in itertools.product([None, *range(n)], repeat=m):
@@ -67,7 +67,7 @@ def enumerated(emissions, nulls, classes, jumps):
 
 def inputs(n, m, seed):
     chance = np.random.default_rng(seed)
-    floats = lambda *shape: (chance.random(shape) + 0.05).astype(np.float32)  # noqa: E731
+    floats = lambda *shape: (chance.random(shape) + 0.05).astype(np.float32)
     return (
         floats(m, n) ** 3,
         floats(m),
@@ -93,7 +93,7 @@ def test_a_thousand_tokens_neither_underflow_nor_overflow(scale):
         emissions * np.float32(scale), nulls * np.float32(scale), classes, jumps
     )
     assert math.isfinite(likelihood) and (posteriors.argmax(1) == np.arange(1000)).all()
-    assert posteriors.sum(1) == pytest.approx(1, abs=0.05)
+    assert posteriors.sum(1) == pytest.approx(0.95, abs=0.05)  # The rest is the null state's.
 
 
 def test_a_long_pair_is_aligned():

@@ -146,7 +146,7 @@ def test_threshold_top_and_reverse(cli, corpus):
 
 def test_rare_words_case_and_punctuation(cli):
     put("c", "A, b ||| x y\na c ||| x z\n")
-    words = lambda *flags: {w for key in table_of(cli("table", "c", *flags).out) for w in key}  # noqa: E731
+    words = lambda *flags: {w for key in table_of(cli("table", "c", *flags).out) for w in key}
     plain = "--lowercase", "--strip-punctuation"
     assert words() == {"A,", "a", "b", "c", "x", "y", "z", "NULL"}
     assert words(*plain, "--min-count", 2) == {"a", "x", "<UNK>", "NULL"}

@@ -28,7 +28,7 @@ def text(links, step=0):
 
 def grown(a, b, final):
     chosen = a & b
-    free = lambda i, j: all(i != x for x, _ in chosen) + all(j != y for _, y in chosen)  # noqa: E731
+    free = lambda i, j: all(i != x for x, _ in chosen) + all(j != y for _, y in chosen)
     while True:
         before = len(chosen)
         for i, j in sorted((a | b) - chosen):

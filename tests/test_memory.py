@@ -5,7 +5,7 @@ import os
 import pytest
 from support import MODELS, planted, table_of, write_pair
 
-from fastalign1 import _shards, evaluate, read_links
+from fastalign1 import _shards, _train, evaluate, read_links
 
 PAIRS, LINKS = planted(1500, words=400)
 
@@ -38,8 +38,9 @@ def test_shards_give_the_table_and_links_of_memory(cli, limit, model):
     assert one == pytest.approx(other, rel=1e-9)
 
 
-@pytest.mark.parametrize(("model", "room"), [("ibm1", 6e5), ("diagonal", 9e5), ("hmm", 1.7e5)])
-def test_a_table_that_does_not_fit_is_pruned_with_a_warning(cli, limit, model, room):
+@pytest.mark.parametrize(("model", "room"), [("ibm1", 6e5), ("diagonal", 9e5), ("hmm", 5.9e4)])
+def test_a_table_that_does_not_fit_is_pruned_with_a_warning(cli, limit, monkeypatch, model, room):
+    monkeypatch.setattr(_train, "_WORD_BYTES", 0)
     limit(room, 1e9)
     err = cli("align", *write_pair(".", PAIRS), "--model", model, "-o", "l").err
     assert "warning: to fit in memory, the table is pruned" in err

@@ -1,6 +1,7 @@
 """One suite over every model."""
 
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -15,7 +16,8 @@ PAIRS, LINKS = planted(400)
 
 @pytest.fixture(scope="module", params=MODELS)
 def aligner(request):
-    return train(PAIRS, model=request.param)
+    mismatched = [(PAIRS[k][0], PAIRS[-k][1]) for k in range(1, 9)]
+    return train(PAIRS + mismatched, model=request.param)
 
 
 def test_it_finds_the_planted_dictionary_and_links(aligner):
@@ -62,7 +64,7 @@ def test_a_loaded_model_is_the_trained_one(aligner, tmp_path):
 def test_scores_put_mismatched_pairs_low_and_skipped_ones_last(aligner):
     good, bad = (
         aligner.score(PAIRS),
-        aligner.score([(a[0], b[1]) for a, b in zip(PAIRS, PAIRS[1:], strict=False)]),
+        aligner.score([(a[0], b[1]) for a, b in pairwise(PAIRS)]),
     )
     assert bad.min() >= 0 and good.max() <= 1 and (good[:, None] > bad).mean() > 0.97
     skipped = [("", "x"), ("x", ""), ("x " * 1001, "y")]

@@ -74,7 +74,7 @@ def test_all_formats_tell_the_same(cli, model):
         "--moses",
         "lex",
     )
-    run = lambda *flags: cli("align", *EXAMPLE, "--load", "m", *flags).out  # noqa: E731
+    run = lambda *flags: cli("align", *EXAMPLE, "--load", "m", *flags).out
     links = list(read_links("l"))
     assert list(read_links(put("p", run("--format", "probabilities")))) == links
     records = [json.loads(line) for line in run("--format", "jsonl").splitlines()]

@@ -10,7 +10,7 @@ from support import corpora, put, write_pair
 
 
 def consistent(es, fs, links, longest):
-    spans = lambda n: [range(a, b) for a in range(n) for b in range(a + 1, min(n, a + longest) + 1)]  # noqa: E731
+    spans = lambda n: [range(a, b) for a in range(n) for b in range(a + 1, min(n, a + longest) + 1)]
     for source, target in product(spans(len(es)), spans(len(fs))):
         if any(i in source for i, _ in links) and all(
             (i in source) == (j in target) for i, j in links

@@ -125,7 +125,7 @@ def test_terminal_and_notebook():
 def test_choosing_pairs(cli, refused):
     lines = lambda *flags: [
         int(n) for n in re.findall(r"^line (\d+)", cli("view", *EXAMPLE, *flags).out, re.M)
-    ]  # noqa: E731
+    ]
     assert lines("--lines", "3-5") == [3, 4, 5] and lines("--word", "lyon") == [25, 26]
     assert len(lines("--random", 4)) == 4 and lines("--random", 4) != lines(
         "--random", 4, "--seed", 1

@@ -105,10 +105,8 @@ def command(values: Values) -> None:
             assert isinstance(aligner._model, LexicalModel)
             console.say(f"expected target length = source length * {ratio:.6g}", "")
             if options.model == "diagonal":
-                console.say(
-                    f"     final tension: {aligner._model.by_direction[reverse].positions.tension:.6g}",
-                    "",
-                )
+                tension = aligner._model.by_direction[reverse].positions.tension
+                console.say(f"     final tension: {tension:.6g}", "")
             if table:
                 write_log_table(
                     files[table], aligner._model, values["beam_threshold"], runner.threads

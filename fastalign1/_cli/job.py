@@ -1,4 +1,4 @@
-"""What most commands share: files checked first, a corpus, and a model that is trained or loaded."""
+"""What most commands share: checked files, a corpus, and a model that is trained or loaded."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -157,7 +157,7 @@ class Job(ExitStack):
         finish: Callable[[Aligned], R],
         window: range = range(1 << 62),
     ) -> Iterator[R]:
-        """Yield what `finish` makes of runs of pairs with their links; with no model, from --links."""
+        """Yield what `finish` makes of runs of linked pairs; with no model, from --links."""
         if aligner is None:
             from .._formats.links import with_text
             from .._formats.pharaoh import read_links, without_blank_end

@@ -30,7 +30,8 @@ def _ranked(translator: "Translator", lines: list[str], path: str, first: int) -
         if sentence and not any(candidates):
             raise InputError("has no candidates: put a tab or ' ||| ' before each", path, number)
         for row in translator.rank(sentence, filter(None, candidates)):
-            yield f"{number}\t{row.total:.4f}\t{row.channel:.4f}\t{row.language:.4f}\t{row.candidate}"
+            logs = "\t".join(f"{x:.4f}" for x in (row.total, row.channel, row.language))
+            yield f"{number}\t{logs}\t{row.candidate}"
 
 
 @define(
@@ -42,7 +43,8 @@ def _ranked(translator: "Translator", lines: list[str], path: str, first: int) -
     *(OUTPUT, REVERSE),
     Option(
         "--rank",
-        "Each line is a sentence and its candidates, parted by tabs. Print line, total, ln p(f|e), ln p(e) and candidate, best first.",
+        "Each line is a sentence and its candidates, parted by tabs."
+        " Print line, total, ln p(f|e), ln p(e) and candidate, best first.",
     ),
     Option("--smoothing NAME", "kneser-ney (default) or add-one.", SMOOTHINGS),
     Option("--beam N", "Hypotheses kept at each step (default 20).", int),

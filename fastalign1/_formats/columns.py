@@ -56,7 +56,7 @@ def choose_columns(
     path: str,
     line: int | None = None,
 ) -> tuple[int, int]:
-    """Return the two `wanted` columns (names, or numbers from 1), or the two plain `usable` ones."""
+    """Return the `wanted` columns (names, or numbers from 1), or the two plain `usable` ones."""
     shown = ", ".join(name.strip()[:30] or str(k + 1) for k, name in enumerate(names[:12]))
     if wanted is not None:
         chosen = []

@@ -111,6 +111,7 @@ class ColumnarFile:
                 self._arrow = pa.ipc.open_file(source)
                 self._schema, self.groups = self._arrow.schema, self._arrow.num_record_batches
             self._mark = read_mark(self._schema, "corpus", VERSION, self._path)
+            require(self._mark or "source_words" not in self._schema.names, "no format version")
 
     @property
     def is_encoded(self) -> bool:

@@ -52,7 +52,7 @@ def _sample(text: str, delimiter: str, quoted: bool) -> list[Row]:
     rows: list[Row] = []
     with suppress(InputError):
         for row in islice(_rows(text.split("\n"), delimiter, quoted, ""), _SAMPLE_ROWS):
-            rows.append(row)  # noqa: PERF402
+            rows.append(row)
     return rows
 
 

@@ -96,7 +96,7 @@ def separated(
     for lines in blocks:
         found = {kind: separators(lines, kind) for kind in (True, False) if bars in (kind, None)}
         if bars is None and not lenient and any(counts.any() for _, counts, _ in found.values()):
-            bars = np.count_nonzero(found[True][1]) >= np.count_nonzero(found[False][1])
+            bars = bool(np.count_nonzero(found[True][1]) >= np.count_nonzero(found[False][1]))
         first, counts, _ = found[bars is not False]
         widths = np.full(len(lines), 1 if bars is False else 3)
         if lenient:

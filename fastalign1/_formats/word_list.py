@@ -20,7 +20,7 @@ def read_dictionary(path: str, text: TextOptions) -> Corpus:
     """
     if format_suffix(path) in _TABLES:
         return Corpus._joined(list(Reader([path], FileOptions(), text).parts(Findings())))
-    entries = []
+    entries: list[tuple[str, str]] = []
     with open_strings(path) as lines:
         for number, line in enumerate(lines, 1):
             separator = " ||| " if " ||| " in line else "\t" if "\t" in line.strip() else None

@@ -12,7 +12,7 @@ from numba.core import caching, event
 
 from .._report import log
 
-F = TypeVar("F", bound=Callable[..., Any])
+R = TypeVar("R")
 
 # Kernels allocate nothing, so they need no reference counts (_nrt), whose atomic updates would
 # otherwise follow every slice and helper call.
@@ -40,18 +40,21 @@ class _Cache(caching.FunctionCache):
             super().save_overload(sig, data)
 
 
-def kernel(function: F) -> F:
+def kernel(function: Callable[..., R]) -> Callable[..., R]:
     """Compile `function` on first use, to run without the GIL and be cached on disk."""
     function.__qualname__ += f"_{_MARK:08x}"
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # No cache folder can be written.
         compiled._cache = _Cache(function)
-    return cast(F, compiled)
+    return cast(Callable[..., R], compiled)
 
 
-def helper(function: F) -> F:
+def helper(function: Callable[..., R]) -> Callable[..., R]:
     """Compile `function` into the kernels that call it, which must be in the same file."""
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(
+        Callable[..., R],
+        numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function),
+    )
 
 
 class _CompileNotice(event.Listener):

@@ -140,7 +140,9 @@ class HmmModel:
         order = np.argsort(emitted, kind="stable")
         totals = np.bincount(given, values, null + 1).astype(np.float64)
         rows = offsets_of(np.bincount(emitted, minlength=len(unlinked)))
-        return Table(rows, given[order], values[order], np.where(totals > 0, totals, 1))
+        return Table(
+            rows, given[order], values[order].astype(np.float64), np.where(totals > 0, totals, 1)
+        )
 
     def translations(self, word: int, reverse: bool) -> tuple[Array, F64, float]:
         """Return the words that one word emits, their counts, and its total."""
@@ -175,7 +177,9 @@ class HmmModel:
         """Yield the named arrays that a model file holds."""
         counts = self.counts
         counts.guard(None, None)
-        yield from {"rows": counts.rows, "columns": counts.columns, "values": counts.counts}.items()
+        yield "rows", counts.rows
+        yield "columns", counts.columns
+        yield "values", counts.counts
         for side, name in enumerate(("source", "target")):
             yield f"{name} seen", counts.seen[side]
             yield f"{name} linked", counts.linked[side]
@@ -188,4 +192,6 @@ def _log_probabilities(lattice: Lattice, sentences: I64, found: Posteriors, reve
     lengths = found.source_lengths if reverse else found.target_lengths
     rarities = side.rarity[_words(side, sentences, lengths), 0].astype(np.float64)
     logs = np.log(rarities * (1 + RECIPE.null_odds))
-    return np.minimum(found.likelihoods[int(reverse)] - run_sums(logs, offsets_of(lengths)), 0)
+    return np.asarray(
+        np.minimum(found.likelihoods[int(reverse)] - run_sums(logs, offsets_of(lengths)), 0)
+    )

@@ -201,13 +201,15 @@ class LexicalTrainer:
         room = runner.room / len(options.directions) ** 0.7  # A finished table is 0.6 of this.
         shared = counts, options.null, room, runner.threads
         self._indexes = self._each(build_index, self._tiles, shared=shared)
-        pairs, pruned = sum(self._gathered(_size, self._indexes))
+        pairs, pruned = np.sum(self._gathered(_size, self._indexes), 0)
         release_freed()
         log.info("%s: %s word pairs", self.name, f"{pairs:,}")
         if pruned:
             log.warning("to fit in memory, the table is pruned to %s word pairs", f"{pairs:,}")
         if options.prior_count:
-            self._pairs = sum(self._gathered(_column_counts, self._indexes, shared=[self._size]))
+            self._pairs = np.sum(
+                self._gathered(_column_counts, self._indexes, shared=[self._size]), 0
+            )
         if not self._slices:
             seed = options.seed if options.random_start else None
             self._slices = self._each(_started, self._indexes, shared=(self._size, seed))
@@ -291,7 +293,7 @@ class LexicalTrainer:
             table.values[:], alpha, scales = UNSEEN, 0.0, np.ones(self._size)
         elif alpha and not self._options.like_fast_align:
             # Most counts end up too small to change alpha when added to it, so they can go.
-            table = table.above(np.full(self._size, alpha * 2.0**-55))
+            table = table.above(np.minimum(alpha, self._totals) * 2.0**-55)
         self.direction = Direction(table, scales, alpha, self._positions)
         release_freed()
 

@@ -47,7 +47,7 @@ def add_language_models(aligner: Aligner, corpus: Pairs) -> Aligner:
 
 
 class Translator:
-    """Translates source to target, or the `reverse`. A teaching decoder: one word gives one or none.
+    """Translates source to target, or the `reverse`. A teaching decoder: a word gives one or none.
 
     `smoothing` is kneser-ney or add-one. A word may move up to `window` - 1 places ahead.
     """
@@ -92,7 +92,7 @@ class Translator:
         return sorted(map(Ranked._make, zip(*columns, strict=True)), key=lambda row: -row.total)
 
     def perplexity(self, sentences: Iterable[Sentence]) -> float:
-        """Return the language model's perplexity on output-language text, sentence ends included."""
+        """Return the language model's perplexity on output-language text, ends included."""
         return float(np.exp(-self._language.logs(self._side(sentences)).mean()))
 
     def _side(self, sentences: Iterable[Sentence]) -> Side:

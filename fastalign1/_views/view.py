@@ -43,7 +43,8 @@ def records(aligned: Aligned, numbers: Iterable[int], gold: Gold | None) -> list
             record |= {"sure": gold.sure[number], "possible": gold.possible[number]}
             for i, j in record["possible"]:
                 if i >= len(source) or j >= len(target):
-                    cause = f"the link {i}-{j} is out of range for {len(source)} and {len(target)} tokens"
+                    sizes = f"{len(source)} and {len(target)} tokens"
+                    cause = f"the link {i}-{j} is out of range for {sizes}"
                     raise InputError(cause, gold._path, number + 1)
         found.append(record)
     return found
@@ -84,9 +85,11 @@ class View:
             file.write(self.html().encode())
 
     def _repr_html_(self) -> str:
-        style = "width:100%;height:560px;border:0"
+        frame = (
+            'title="Word links" sandbox="allow-scripts" style="width:100%;height:560px;border:0"'
+        )
         page = html.escape(self.html())
-        return f'<iframe title="Word links" sandbox="allow-scripts" style="{style}" srcdoc="{page}"></iframe>'
+        return f'<iframe {frame} srcdoc="{page}"></iframe>'
 
 
 def view(

@@ -1,0 +1,109 @@
+"""Alignment error rate beside the peers, calibration, and what a saved model loses."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fastalign1 import Links, read_corpus, read_links, symmetrize, train
+from fastalign1._options import HEURISTICS
+
+from ..bench import OURS, Bench, Pair
+from ..corpora import joined, label, named, with_gold
+from ..gold import GoldSet
+from . import peer_runs
+
+XLWA = [f"xlwa-{language}" for language in ("es", "it", "hu", "ru", "nl")]
+SETS: dict[str, tuple[str, int | None]] = {
+    **{name: (name, None) for name in XLWA},
+    **{f"hansards-{label(size)}": ("hansards-fr", size) for size in (10_000, 100_000)},
+    "hansards-all": ("hansards-fr", None),
+}
+_SMALL = [SETS[name] for name in (*XLWA, "hansards-100K")]
+
+
+def _heuristics(files: Pair, lines: int) -> dict[str, Links]:
+    forward, reverse = (read_links(path)._part(0, lines) for path in files)
+    return {how: symmetrize(forward, reverse, how) for how in HEURISTICS}
+
+
+def _errors(bench: Bench, key: str, name: str, files: Pair) -> dict[str, Any]:
+    gold, found = GoldSet(bench, name), {}
+    for model in ("hmm", "diagonal"):
+        found[model] = {"aer": gold.of_links(read_links(bench.output(f"{key}/{model}"))).aer}
+    # The packaged fast_align gives only grow-diag-final-and; the drop-in gives its two directions.
+    command = *OURS, "fast_align", "-i", joined(files), "-dov"
+    directions = bench.run("forward", *command), bench.run("reverse", *command, "-r")
+    choices = _heuristics(directions, gold.span[1])
+    found["fast_align gdfa"] = {"aer": gold.of_links(choices["grow-diag-final-and"]).aer}
+    if f"{key}/fast_align" in bench.results:
+        choices["packaged"] = read_links(bench.output(f"{key}/fast_align"))
+    found["fast_align"] = gold.best(choices)
+    if f"{key}/eflomal" in bench.results:
+        outputs = bench.output(f"{key}/eflomal.forward"), bench.output(f"{key}/eflomal.reverse")
+        found["eflomal"] = gold.best(_heuristics(outputs, gold.span[1]))
+    return found
+
+
+def _calibration(bench: Bench) -> Iterator[list[str]]:
+    chances, sure, possible = [], [], []
+    for name, size in _SMALL:
+        gold, corpus = GoldSet(bench, name), read_corpus(*with_gold(bench, name, size))
+        links = train(corpus).align(corpus._part(*gold.span), threshold=0.05, probabilities=True)
+        chances.append(np.asarray(links._probabilities))
+        sure.append(np.isin(links._keys(), gold.test.sure._keys()))
+        possible.append(np.isin(links._keys(), gold.test.possible._keys()))
+    for low, high in ((0.05, 0.2), (0.2, 0.4), (0.4, 0.6), (0.6, 0.8), (0.8, 0.95), (0.95, 1)):
+        row = [f"{low} to {high}"]
+        for group in (slice(-1), slice(-1, None)):
+            p, right, allowed = (
+                np.concatenate(column[group]) for column in (chances, sure, possible)
+            )
+            chosen = (p > low) & (p <= high) & (right | ~allowed)
+            row += [f"{chosen.sum():,}", f"{p[chosen].mean():.2f}", f"{right[chosen].mean():.2f}"]
+        yield row
+
+
+def _held_out(bench: Bench) -> Iterator[list[str]]:
+    for name, size in _SMALL:
+        gold, corpus = GoldSet(bench, name), read_corpus(*with_gold(bench, name, size))
+        texts = corpus, corpus._part(gold.span[1], len(corpus))
+        yield [name, *(f"{100 * gold.of_aligner(train(text), corpus).aer:.1f}" for text in texts)]
+
+
+def _priors(bench: Bench) -> Iterator[list[str]]:
+    assert bench.data
+    gold, corpus = GoldSet(bench, "xlwa-es"), read_corpus(*with_gold(bench, "xlwa-es"))
+    small, large = (
+        corpus._part(*gold.span),
+        train(read_corpus(*named(bench.data, "europarl-es-10k"))),
+    )
+    words = [(e, f) for e, f, _ in large.table(threshold=0.3) if e]
+    ways: dict[str, dict[str, Any]] = {
+        "nothing else": {},
+        "a dictionary from Europarl 10K": {"dictionary": words},
+        "a start model from Europarl 10K": {"start": large},
+    }
+    for name, options in ways.items():
+        yield [name, f"{100 * gold.of_aligner(train(small, **options), corpus).aer:.1f}"]
+
+
+def run(bench: Bench) -> None:
+    """Measure this part, if gold links are at hand."""
+    if not bench.data:
+        return
+    for title, (name, size) in SETS.items():
+        key, files = f"accuracy/{title}", with_gold(bench, name, size)
+        peer_runs.fast_align(bench, f"{key}/fast_align", files, "diagonal", links=484)
+        if title != "hansards-all":
+            peer_runs.eflomal(bench, f"{key}/eflomal", files)
+        for model in ("hmm", "diagonal"):
+            repeats = 3 if size == 100_000 else 1
+            bench.time(f"{key}/{model}", *OURS, "align", *files, "--model", model, repeats=repeats)
+        bench.record(f"{key}/errors", partial(_errors, bench, key, name, files))
+    columns = "probability, XL-WA links, mean, share right, Hansards links, mean, share right"
+    bench.table("accuracy/calibration", columns, partial(_calibration, bench))
+    columns = "set, AER % when trained on, AER % when new"
+    bench.table("accuracy/held-out", columns, partial(_held_out, bench))
+    bench.table("accuracy/priors", "XL-WA Spanish test text and, AER %", partial(_priors, bench))

@@ -1,0 +1,80 @@
+"""The docs' plots, drawn from stored results."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from .tables import Results, sizes
+
+_OURS, _THEIRS = "#2563c9", "#9aa3b2"
+
+
+def _panels() -> tuple[Figure, Any]:
+    figure = Figure((9, 3.3), layout="constrained")
+    panels = figure.subplots(1, 2)
+    for panel in panels:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, panels
+
+
+def _against(results: Results, part: str, key: str, name: str, share: float) -> Figure:
+    figure, panels = _panels()
+    labels = sizes(results, part)
+    for panel, field, title in zip(
+        panels, ("wall", "peak_mb"), ("Seconds", "Peak memory, MB"), strict=True
+    ):
+        for shift, own, legend, colour in (
+            (-0.2, "ours", "fastalign1", _OURS),
+            (0.2, key, name, _THEIRS),
+        ):
+            runs = [results[f"{part}/{size}/{own}"] for size in labels]
+            values = [run[field] * (share if own == key and field == "wall" else 1) for run in runs]
+            bars = panel.bar(
+                [k + shift for k in range(len(runs))], values, 0.38, label=legend, color=colour
+            )
+            texts = [
+                f"{x:,.{int(x < 100)}f}" + f"\n{run['status']}" * (run["status"] != "done")
+                for x, run in zip(values, runs, strict=True)
+            ]
+            panel.bar_label(bars, texts, fontsize=8)
+        panel.set(
+            yscale="log",
+            title=f"{title} (log scale)",
+            xlabel="sentence pairs, Model 1, 5 iterations",
+        )
+        panel.set_xticks(range(len(labels)), labels)
+        panel.margins(y=0.2)
+    panels[0].legend(frameon=False, loc="upper left")
+    return figure
+
+
+def _convergence(results: Results) -> Figure:
+    figure, panels = _panels()
+    for name, curve in results["experiments/convergence"]["curves"].items():
+        style = {"linestyle": ":", "color": "black", "linewidth": 1} if "random" in name else {}
+        shown = "Spanish, random starts" if name.endswith("1") else None if style else name
+        for panel, values in zip(panels, (curve["likelihood"], curve["change"]), strict=True):
+            panel.plot(range(2, len(values) + 1), values[1:], label=shown, **style)
+    panels[0].set(title="Log-likelihood for each token", xlabel="iteration")
+    panels[1].set(title="Largest change of a probability", xlabel="iteration", yscale="log")
+    panels[0].legend(frameon=False)
+    return figure
+
+
+def draw(results: Results, folder: Path) -> list[Path]:
+    """Draw each plot whose results are there, and return the files."""
+    plots = {
+        "speed": lambda: _against(results, "model1", "fast_align", "fast_align", 0.5),
+        "strings": lambda: _against(results, "strings", "baseline", "strings", 1),
+        "convergence": lambda: _convergence(results),
+    }
+    drawn = []
+    for name, plot in plots.items():
+        try:
+            figure = plot()
+        except KeyError:
+            continue
+        drawn.append(folder / f"{name}.png")
+        figure.savefig(drawn[-1], dpi=100, metadata={"Software": None})
+    return drawn

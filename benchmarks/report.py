@@ -1,0 +1,61 @@
+"""Putting stored results into Markdown, between `<!-- results: NAME -->` and `<!-- end -->`."""
+
+import json
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from .bench import HERE
+from .tables import TABLES
+
+_SLOT = re.compile(r"(<!-- results: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+PAGES = [HERE.parent / "README.md", *sorted((HERE.parent / "docs").glob("*.md"))]
+
+
+def _markdown(name: str, whole: dict[str, Any]) -> str:
+    if name == "machine":
+        versions = ", ".join(
+            f"{package} {own}" for package, own in whole["versions"].items() if own
+        )
+        return f"{whole['machine']}; {versions}.\n\n{whole['method']}\n"
+    results = whole["results"]
+    rows = (
+        list(TABLES[name](results))
+        if name in TABLES
+        else [results[name]["columns"], *results[name]["rows"]]
+    )
+    rows.insert(1, ["---"] * len(rows[0]))
+    return "".join(
+        "| " + " | ".join(str(cell).replace("|", "\\|") for cell in row) + " |\n" for row in rows
+    )
+
+
+def filled(page: str, store: Path) -> str:
+    """Return a page with every slot redrawn."""
+    whole = json.loads(store.read_text("utf-8"))
+    return _SLOT.sub(lambda slot: slot[1] + _markdown(slot[2], whole) + slot[3], page)
+
+
+def redraw_docs(store: Path) -> Path:
+    """Redraw the checkout's tables and plots, and return the docs' folder."""
+    from .plots import draw
+
+    for page in PAGES:
+        page.write_text(filled(page.read_text("utf-8"), store), "utf-8")
+    draw(json.loads(store.read_text("utf-8"))["results"], HERE.parent / "docs/figures")
+    return HERE.parent / "docs"
+
+
+def write_report(store: Path, folder: Path) -> Path:
+    """Write one page with every table and plot that the results allow, and return it."""
+    from .plots import draw
+
+    whole, parts = json.loads(store.read_text("utf-8")), []
+    stored = [name for name, result in whole["results"].items() if "rows" in result]
+    for name in ["machine", *(name for name in TABLES if "headline" not in name), *stored]:
+        with suppress(KeyError, ValueError):  # This table's runs were not part of the suite.
+            parts.append(f"## {name}\n\n{_markdown(name, whole)}")
+    parts += [f"![{path.stem}]({path.name})\n" for path in draw(whole["results"], folder)]
+    (folder / "report.md").write_text("\n".join(parts), "utf-8")
+    return folder / "report.md"

@@ -1,0 +1,104 @@
+"""Time one job stage by stage, with each stage's floor: `stages.py table|align SOURCE TARGET`."""
+
+import io
+import json
+import logging
+import sys
+import time
+from collections import deque
+from typing import Any
+
+from fastalign1 import read_corpus, train
+from fastalign1._formats.lines import read_lines
+from fastalign1._formats.pharaoh import link_lines
+from fastalign1._formats.table import write_table
+from fastalign1._inputs import open_input
+from fastalign1._models import hmm_training, lexical_training
+from fastalign1._threads import for_each, thread_count
+
+from . import floors
+
+Stages = dict[str, tuple[float, float]]
+THREADS = thread_count(None)
+
+
+class _Clock(logging.Handler):
+    """Notes when the index is ready, and when each iteration ends."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.marks: list[float] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if "word pairs" in record.getMessage() or getattr(record, "progress", (0, 0))[1]:
+            self.marks.append(time.perf_counter())
+
+
+def _split_lines(path: str) -> None:
+    with open_input(path) as stream:
+        deque(read_lines(stream), maxlen=0)
+
+
+def _model1(corpus: Any, threads: int) -> tuple[Any, float, float]:
+    """Return the aligner, and the seconds of the index and of the median pass."""
+    clock, log = _Clock(), logging.getLogger("fastalign1")
+    log.setLevel(logging.DEBUG)
+    log.addHandler(clock)
+    start = time.perf_counter()
+    aligner = train(
+        corpus, model="ibm1", direction="forward", sets=True, iterations=6, threads=threads
+    )
+    log.removeHandler(clock)
+    passes = sorted(b - a for a, b in zip(clock.marks[1:6], clock.marks[2:7], strict=True))
+    return aligner, clock.marks[0] - start, passes[2]
+
+
+def _table(corpus: Any) -> Stages:
+    aligner, index, one_pass = _model1(corpus, THREADS)
+    tile = lexical_training._tile(corpus, aligner._lexicon, False, slice(0, None, 1), THREADS)
+    gather, values = floors.gather(tile, THREADS), aligner._model.table(False).values
+
+    def write() -> None:
+        names, entries = aligner._entries(0.01, None, False, THREADS)
+        write_table(io.BytesIO(), names, aligner._lexicon.vocabularies[1].lines, entries, THREADS)
+
+    found = {"index": (index, gather), "one EM pass": (one_pass, gather)}
+    found["printing"] = floors.seconds(write), floors.seconds(values.max)
+    del tile, values
+    return found | {"one EM pass, one thread": (_model1(corpus, 1)[2], 0)}
+
+
+def _align(corpus: Any) -> Stages:
+    start = time.perf_counter()
+    aligner = train(corpus)
+    middle = time.perf_counter()
+    links = aligner.align(corpus)
+    decoding = time.perf_counter() - middle
+    tile = lexical_training._tile(corpus, aligner._lexicon, False, slice(0, None, 1), THREADS)
+    gather = floors.gather(tile, THREADS)
+    passes = sum(one.share for one in hmm_training.schedule(len(corpus), None, False))
+    return {
+        "EM": (middle - start, passes * gather),
+        "decoding": (decoding, gather),
+        "printing": (
+            floors.seconds(lambda: link_lines(links)),
+            floors.touch(len(link_lines(links))),
+        ),
+    }
+
+
+def main(job: str, *paths: str) -> None:
+    """Print {stage: [seconds, floor]} as JSON."""
+    files, work = list(paths), {"table": _table, "align": _align}[job]
+    work(read_corpus(files[0], files[1])._part(0, 100))  # Kernels load here, outside the timings.
+    reading = floors.seconds(lambda: for_each(_split_lines, files, THREADS))
+    both = floors.seconds(lambda: read_corpus(files[0], files[1]))
+    found = {
+        "reading": (reading, floors.scan(files, b"\n", THREADS)),
+        "reading and encoding": (both, floors.scan(files, b" ", THREADS)),
+    }
+    print(json.dumps(found | work(read_corpus(files[0], files[1]))))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

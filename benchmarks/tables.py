@@ -1,0 +1,322 @@
+"""The docs' tables, worked out from stored results. Each function yields a header and rows."""
+
+import re
+from collections.abc import Callable, Iterator
+from statistics import mean
+from typing import Any
+
+Results = dict[str, Any]
+Rows = Iterator[list[Any]]
+
+
+def sizes(results: Results, part: str = "model1") -> list[str]:
+    """Return the labels of the sizes that a part ran at, smallest first."""
+    found = {key.split("/")[1] for key in results if re.match(rf"{part}/\d", key)}
+    return sorted(found, key=lambda size: float(size.replace("K", "e3").replace("M", "e6")))
+
+
+def _time(run: dict[str, Any], share: float = 1) -> str:
+    seconds = run["wall"] * share
+    text = f"{seconds:,.{2 if seconds < 3 else 1 if seconds < 100 else 0}f} s"
+    if run.get("status", "done") == "done":
+        return text
+    far = re.match(r"([\d.]+) iterations", "".join(run["log"][-1:]))
+    return f"{run['status']} after {text}, " + (
+        f"at iteration {far[1]}" if far else "before the first iteration"
+    )
+
+
+def _memory(run: dict[str, Any]) -> str:
+    return "over " * (run["status"] == "memory cap") + f"{run['peak_mb']:,} MB"
+
+
+def _versus(ours: dict[str, Any], theirs: dict[str, Any], share: float = 1) -> list[str]:
+    done = ours["status"] == theirs["status"] == "done"
+    ratio = f"**{theirs['wall'] * share / ours['wall']:.1f}x**" if done else ""
+    return [_time(ours), _memory(ours), _time(theirs, share), _memory(theirs), ratio]
+
+
+def _pairs(run: dict[str, Any]) -> int:
+    found = re.findall(r"([\d,]+) word pairs", "\n".join(run["log"]))
+    return int(found[0].replace(",", "")) if found else 0
+
+
+def speed(results: Results, chosen: str = "") -> Rows:
+    """Each job beside a peer."""
+    yield ["job", "peer", "our time", "our memory", "peer's time", "peer's memory", "speed-up"]
+    small, middle, _ = sizes(results)
+    jobs = [
+        (f"Model 1, {size}", "fast_align", f"model1/{size}", "ours", "fast_align", 0.5)
+        for size in sizes(results)
+    ]
+    jobs += [
+        (f"Model 1, {small}", "NLTK", f"model1/{small}", "ours", "nltk", 1),
+        (
+            f"`word-align.sh`, {small}, 10 iterations",
+            "strings",
+            f"model1/{small}",
+            "ours-10",
+            "baseline-10",
+            1,
+        ),
+        (
+            f"`align --model diagonal`, {middle}",
+            "fast_align",
+            f"align/{middle}",
+            "diagonal",
+            "fast_align",
+            1,
+        ),
+        ("`align`, Hansards 100K", "fast_align", "accuracy/hansards-100K", "hmm", "fast_align", 1),
+        ("`align`, Hansards 100K", "eflomal", "accuracy/hansards-100K", "hmm", "eflomal", 1),
+        ("`align`, Hansards 1.1M", "fast_align", "accuracy/hansards-all", "hmm", "fast_align", 1),
+    ]
+    for job, peer, key, ours, theirs, share in jobs:
+        if {f"{key}/{ours}", f"{key}/{theirs}"} <= results.keys() and re.search(
+            chosen, f"{job} {peer}"
+        ):
+            yield [job, peer, *_versus(results[f"{key}/{ours}"], results[f"{key}/{theirs}"], share)]
+
+
+def growth(results: Results) -> Rows:
+    """Time for each cell as the corpus grows."""
+    yield ["job", "pairs", "time", "CPU time", "peak memory", "ns a cell"]
+    jobs = {
+        "`word-align.sh`, 10 iterations": "model1/{}/ours-10",
+        "`align --model diagonal`": "align/{}/diagonal",
+        "`align`": "align/{}/hmm",
+    }
+    for job, key in jobs.items():
+        for size in sizes(results)[1:]:
+            run, cells = results[key.format(size)], results[f"model1/{size}/cells"]["cells"]
+            yield [
+                job,
+                size,
+                _time(run),
+                f"{run['cpu']:.1f} s",
+                _memory(run),
+                f"{run['wall'] / cells * 1e9:.1f}",
+            ]
+
+
+def start(results: Results) -> Rows:
+    """What starting costs."""
+    yield ["run", "time"]
+    names = {
+        "floor": "importing numba and loading one kernel",
+        "warm": "`word-align.sh` on three sentences",
+        "cold-table": "the same on its first run, which compiles",
+        "cold-align": "`align` on its first run",
+    }
+    yield from ([name, _time(results[f"start/{key}"])] for key, name in names.items())
+    for model in ("diagonal", "hmm"):
+        run = results[f"align/{sizes(results)[-1]}/{model}-first-line"]
+        yield [
+            f"`align --load` until its first answer: {model}, {run['model_mb']:,.0f} MB",
+            _time(run),
+        ]
+
+
+def stages(results: Results) -> Rows:
+    """Each stage, its floor and their ratio."""
+    yield ["job", "stage", *(f"{size}: seconds / floor = ratio" for size in sizes(results))]
+    for job, name in (("table", "`word-align.sh`"), ("align", "`align`")):
+        runs = [results[f"stages/{job}/{size}"]["stages"] for size in sizes(results)]
+        for stage in list(runs[0])[0 if job == "table" else 2 :]:
+            if runs[0][stage][1]:
+                yield [
+                    name,
+                    stage,
+                    *(f"{a:.3g} / {b:.2g} = {a / b:.1f}" for a, b in (run[stage] for run in runs)),
+                ]
+
+
+def threads(results: Results) -> Rows:
+    """A pass of Model 1 on one thread and on all."""
+    yield ["pairs", "one thread", "every core", "speed-up"]
+    for size in sizes(results)[1:]:
+        run = results[f"stages/table/{size}"]["stages"]
+        one, every = run["one EM pass, one thread"][0], run["one EM pass"][0]
+        yield [size, f"{one:.3g} s", f"{every:.3g} s", f"{one / every:.2f}x"]
+
+
+def strings(results: Results) -> Rows:
+    """The string baseline against word-align.sh."""
+    yield [
+        "pairs",
+        "word pairs",
+        "our time",
+        "our memory",
+        "strings' time",
+        "strings' memory",
+        "speed-up",
+    ]
+    for size in sizes(results, "strings"):
+        ours = results[f"strings/{size}/ours"]
+        yield [size, f"{_pairs(ours):,}", *_versus(ours, results[f"strings/{size}/baseline"])]
+
+
+def pair_bytes(results: Results) -> Rows:
+    """What each further word pair costs, from the two smaller runs."""
+    yield ["version", "measured bytes for each further word pair"]
+    for name, key in (("strings", "baseline"), ("fastalign1", "ours")):
+        small, large = (results[f"strings/{size}/{key}"] for size in sizes(results, "strings")[:2])
+        yield [
+            name,
+            f"{(large['peak_mb'] - small['peak_mb']) * 1e6 / (_pairs(large) - _pairs(small)):.0f}",
+        ]
+
+
+def rare(results: Results) -> Rows:
+    """Minimum counts."""
+    yield ["minimum count", "rare words", "word pairs", "memory", "time", "AER %"]
+    for count, how in sorted(
+        (int(m[1]), m[2]) for key in results if (m := re.match(r"rare/(\d+)-(\w+)/run", key))
+    ):
+        run, quality = (
+            results[f"rare/{count}-{how}/run"],
+            results.get(f"rare/{count}-{how}/quality"),
+        )
+        aer = f"{100 * quality['aer']:.1f}" if quality else ""
+        yield [
+            count,
+            how.replace("unk", "`<UNK>`"),
+            f"{_pairs(run):,}",
+            _memory(run),
+            _time(run),
+            aer,
+        ]
+
+
+def accuracy(results: Results, chosen: str = "") -> Rows:
+    """AER on the test sets."""
+    systems = "hmm", "eflomal", "fast_align", "diagonal", "fast_align gdfa"
+    header = [
+        "AER %, lower is better",
+        "`align`",
+        "eflomal",
+        "fast_align",
+        "`--model diagonal`",
+        "fast_align, grow-diag-final-and",
+    ]
+    width = 4 if chosen else 6
+    yield header[:width]
+    sets = {f"XL-WA {code}": f"xlwa-{code}" for code in ("es", "it", "hu", "ru", "nl")}
+    sets |= {f"Hansards {size}": f"hansards-{size}" for size in ("10K", "100K", "all")}
+    found = [
+        [name, *(results[f"accuracy/{key}/errors"].get(s, {}).get("aer") for s in systems)]
+        for name, key in sets.items()
+    ]
+    columns = zip(*(row[1:] for row in found[:5]), strict=True)
+    found.insert(
+        5, ["XL-WA, mean of five languages", *(None if None in c else mean(c) for c in columns)]
+    )
+    for name, *errors in found:
+        if re.search(chosen, name):
+            yield [name, *("not run" if x is None else f"{100 * x:.1f}" for x in errors)][:width]
+
+
+def scale(results: Results) -> Rows:
+    """Caps and clusters."""
+    yield ["run", "word pairs", "time", "peak memory"]
+    size = sizes(results)[-1]
+    names = {
+        "once": f"Model 1, {size} from Parquet",
+        "tenfold": "Model 1, ten times that, under a 4 GB cap",
+        "threads": f"Model 1, {size}, 10 iterations, two threads",
+        "workers": "the same on two one-thread workers",
+        "hmm-capped": f"`align`, {size}, under a 1.5 GB cap",
+        "hmm-workers": f"`align`, {size}, on two one-thread workers",
+    }
+    runs = [(name, results[f"scale/{key}"]) for key, name in names.items()]
+    if "scale/pruned" in results:
+        free, pruned = (
+            results["accuracy/hansards-all/errors"]["hmm"],
+            results["scale/pruned-errors"],
+        )
+        runs.append(
+            (
+                f"`align`, Hansards: AER {100 * free['aer']:.2f}%",
+                results["accuracy/hansards-all/hmm"],
+            )
+        )
+        cap = results["scale/pruned"]["cap_mb"]
+        runs.append(
+            (
+                f"the same under a {cap:.0f} MB cap: AER {100 * pruned['aer']:.2f}%",
+                results["scale/pruned"],
+            )
+        )
+    for name, run in runs:
+        cut = " (pruned)" * ("pruned" in "".join(run["log"]))
+        yield [name, f"{_pairs(run):,}{cut}", _time(run), _memory(run)]
+
+
+def billion(results: Results) -> Rows:
+    """The default `align` on 1B pairs and 64 workers, extrapolated from the largest runs."""
+    size, workers, table_growth = sizes(results)[-1], 64, 0.75
+    factor = 1e9 / float(size.replace("K", "e3").replace("M", "e6"))
+    run, local = results["scale/hmm-workers"], results[f"align/{size}/hmm"]
+    pairs = _pairs(run) * factor**table_growth
+    yield ["extrapolated", "from", "1B pairs on 64 one-thread workers"]
+    yield [
+        "time",
+        f"{_time(run)} on two workers",
+        f"{run['wall'] * 2 * factor / workers / 60:.0f} min",
+    ]
+    yield [
+        "corpus and soft links on each worker",
+        f"{_memory(local)} in one process",
+        f"{local['peak_mb'] * factor / workers / 1e3:.0f} GB",
+    ]
+    yield [
+        "word pairs",
+        f"{_pairs(run):,}, growing as size to the power {table_growth}",
+        f"{pairs / 1e6:.0f}M",
+    ]
+    yield [
+        "table in the client and each worker, at most",
+        "150 bytes a pair",
+        f"{pairs * 150 / 1e9:.0f} GB",
+    ]
+    yield [
+        "traffic to the workers, last pass",
+        "8 bytes a pair, to each",
+        f"{pairs * 8 * workers / 1e9:.0f} GB",
+    ]
+    parts = 4000
+    back = parts * _pairs(run) * (factor / parts) ** table_growth * 16
+    yield [
+        "traffic to the client, last pass",
+        f"16 bytes a pair, from each of {parts:,} parts",
+        f"{back / 1e9:.0f} GB",
+    ]
+
+
+def uses(results: Results) -> Rows:
+    """Phrases and the web page."""
+    yield ["job", "time"]
+    run, count = results["uses/phrases"], results["uses/phrases-count"]["pairs"]
+    yield [f"`phrases`, {sizes(results)[1]}: {count:,} phrase pairs, in {_memory(run)}", _time(run)]
+    yield ["opening a page of 1,000 pairs in Chromium", _time(results["uses/page"])]
+
+
+TABLES: dict[str, Callable[[Results], Rows]] = {
+    table.__name__: table
+    for table in (
+        speed,
+        growth,
+        start,
+        stages,
+        threads,
+        strings,
+        pair_bytes,
+        rare,
+        accuracy,
+        scale,
+        billion,
+        uses,
+    )
+}
+TABLES["headline_speed"] = lambda results: speed(results, r"M fast|diagonal|eflomal")
+TABLES["headline_accuracy"] = lambda results: accuracy(results, "mean|100K|all")

@@ -1,0 +1,101 @@
+"""The benchmarks' plumbing, on a tiny corpus."""
+
+import io
+import json
+import subprocess
+import sys
+import tarfile
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+
+import numpy as np
+import pytest
+from support import ROOT
+
+from benchmarks import report
+from benchmarks.measure import measure
+from benchmarks.parts.scoring import area
+
+
+def module(name, *arguments):
+    return subprocess.run(
+        [sys.executable, "-m", name, *map(str, arguments)], cwd=ROOT, capture_output=True, text=True
+    )
+
+
+def test_the_quick_suite_stores_results_and_draws_them(tmp_path):
+    done = module(
+        "benchmarks",
+        "quick",
+        "--sizes",
+        "20,60,100",
+        "--work",
+        tmp_path,
+        "--only",
+        "^(strings|model1/60/(ours|cells)|rare/2-)",
+    )
+    assert done.returncode == 0, done.stderr
+    stored = json.loads((tmp_path / "results.json").read_text())
+    assert stored["versions"]["numba"] and stored["machine"] and stored["method"]
+    assert (
+        stored["results"]["strings/100/ours"]["status"] == "done"
+        and stored["results"]["strings/difference"]["rows"][0][2] == "yes"
+    )
+    assert (
+        "## strings\n" in (tmp_path / "report.md").read_text()
+        and (tmp_path / "strings.png").stat().st_size > 5000
+    )
+
+
+@pytest.mark.parametrize(
+    ("code", "limit", "status"),
+    [
+        ("x = b'1' * 400_000_000; time.sleep(60)", 50, "memory cap"),
+        ("time.sleep(60)", 2, "time limit"),
+        ("sys.exit(3)", 50, "failed"),
+    ],
+)
+def test_a_run_that_hits_a_limit_says_so_and_how_far_it_got(tmp_path, code, limit, status):
+    command = [
+        sys.executable,
+        "-c",
+        f"import sys, time; print('half way', file=sys.stderr); {code}",
+    ]
+    run = measure(command, tmp_path / "out", 2e8, limit)
+    assert (run["status"], run["log"]) == (status, ["half way"])
+
+
+def test_the_area_under_the_curve_counts_ties_as_half():
+    assert area(np.array([1.0, 3.0]), np.array([1.0, 2.0])) == 2.5 / 4
+
+
+def test_europarl_is_fetched_and_prepared(tmp_path):
+    with tarfile.open(tmp_path / "es-en.tgz", "w:gz") as archive:
+        for name, text in {
+            "europarl-v7.es-en.en": "Hello, Sir.\n\nNo\n",
+            "europarl-v7.es-en.es": "¡Hola!\nx\nNo\n",
+            "../stray": "x",
+        }.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(text.encode())
+            archive.addfile(member, io.BytesIO(text.encode()))
+    with HTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    ) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        home = f"http://127.0.0.1:{server.server_port}"
+        found, missing = (
+            module("benchmarks.europarl", code, tmp_path / "out", "--home", home)
+            for code in ("es", "xx")
+        )
+        server.shutdown()
+    assert found.returncode == 0 and missing.returncode == 1 and "404" in missing.stderr
+    files = {path.name: path.read_text("utf-8") for path in (tmp_path / "out").iterdir()}
+    assert files == {"en.txt": "hello , sir .\n\nno\n", "es.txt": "¡ hola !\nx\nno\n"}
+
+
+@pytest.mark.parametrize("page", report.PAGES, ids=lambda page: page.name)
+def test_the_docs_show_the_stored_results(page):
+    text = page.read_text("utf-8")
+    assert report.filled(text, ROOT / "benchmarks/results.json") == text
