@@ -1,5 +1,6 @@
 """The docs' plots, drawn from stored results."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,7 @@ def _convergence(results: Results) -> Figure:
 
 def draw(results: Results, folder: Path) -> list[Path]:
     """Draw each plot whose results are there, and return the files."""
-    plots = {
+    plots: dict[str, Callable[[], Figure]] = {
         "speed": lambda: _against(results, "model1", "fast_align", "fast_align", 0.5),
         "strings": lambda: _against(results, "strings", "baseline", "strings", 1),
         "convergence": lambda: _convergence(results),

@@ -27,7 +27,7 @@ def _time(run: dict[str, Any], share: float = 1) -> str:
 
 
 def _memory(run: dict[str, Any]) -> str:
-    return "over " * (run["status"] == "memory cap") + f"{run['peak_mb']:,} MB"
+    return ("over " if run["status"] == "memory cap" else "") + f"{run['peak_mb']:,} MB"
 
 
 def _versus(ours: dict[str, Any], theirs: dict[str, Any], share: float = 1) -> list[str]:

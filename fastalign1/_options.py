@@ -33,7 +33,7 @@ SMOOTHINGS = ("kneser-ney", "add-one")
 MOST_ITERATIONS = 1000
 MOST_TOKENS = (30_000, 2048)
 """The highest max_length: for the other models, and for the HMM."""
-LEAST_MEMORY = 400e6
+LEAST_MEMORY = 300e6
 
 
 def check_choice(name: str, value: object, choices: Sequence[str]) -> None:

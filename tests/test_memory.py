@@ -48,7 +48,7 @@ def test_a_table_that_does_not_fit_is_pruned_with_a_warning(cli, limit, monkeypa
 
 
 def test_what_cannot_fit_is_told_early_with_an_estimate(refused, limit, corpus):
-    assert "400 MB" in refused("align", *corpus, "--memory", "50M")
+    assert "300 MB" in refused("align", *corpus, "--memory", "50M")
     assert "not a folder" in refused("align", *corpus, "--temp-dir", "nowhere")
     limit(1000, 1e9)
     assert "120 distinct words need about" in refused("align", *corpus)

@@ -52,7 +52,7 @@ def run(bench: Bench) -> None:
         return [[label(bench.sizes[0]), f"{len(ours):,}", same, *(f"{x:.1e}" for x in largest)]]
 
     bench.table("strings/example", "English, foreign, strings, fastalign1", example)
-    columns = "pairs, table rows, same rows in the same order, largest difference, largest relative difference"
+    columns = "pairs, table rows, same rows, largest difference, largest relative difference"
     bench.table("strings/difference", columns, difference)
     for count, how in RARE:
         flags = (
