@@ -8,8 +8,15 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+_ARENA_MAX = -8
 _MAPPED = 600e6
 """Address space that libraries and threads take without using it."""
+
+
+def use_one_heap() -> None:
+    """Keep glibc from giving each thread a heap of its own, whose top `release_freed` misses."""
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).mallopt(_ARENA_MAX, 1)
 
 
 def release_freed() -> None:

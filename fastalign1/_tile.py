@@ -12,8 +12,8 @@ from ._kernels.tokens import copy_sentences
 from ._side import Side
 from ._threads import Span, for_each, in_order, spans
 
-_MOST_SPANS = 96
-_LEAST_CELLS = 1e6
+_MOST_SPANS = 64
+_LEAST_CELLS = 2e6
 _LEAST_SENTENCES = 2000
 
 
@@ -97,7 +97,6 @@ def build_tile(given: Numbered, emitted: Numbered, chosen: I64, uses: str, threa
         fill_postings(*arrays, own, runs[k][0], stamps, cursors[k], sentences, details)
 
     for_each(fill, list(range(pieces)), threads)
-    postings = Postings(
-        tokens, offsets_of(widths), lengths.astype(np.int32), starts, sentences, details
-    )
+    lengths = lengths[: 0 if once else None].astype(np.int32)
+    postings = Postings(tokens, offsets_of(widths), lengths, starts, sentences, details)
     return Tile(postings, offsets_of(work.sum(0)), given.size)

@@ -14,6 +14,7 @@ from ._arrays import I64
 from ._corpus import Corpus
 from ._em import Trainer, run_em
 from ._errors import InputError, OptionError, TooLargeError
+from ._index import PAIR_BYTES
 from ._lexicon import Lexicon, Vocabularies, count_forms
 from ._models.base import Model
 from ._options import RunOptions, TextOptions, TrainOptions, picked
@@ -74,58 +75,72 @@ def _hmm(shards: Shards, lexicon: Lexicon, shapes: I64, known: Knowledge, run: R
     facts = shards.lengths, int(shapes[:, 2].sum()), Speller(lexicon)
     trainer = HmmTrainer(shards.runner, shards.parts, *facts, prior, run.verbose)
     marks = [zlib.crc32(array.data) for array in prior.counts.pairs] if prior else []
-    _run([trainer], shards, lexicon.options, run, marks)
+    _run([trainer], shards, run, _identity(shards, lexicon.options, run, marks))
     return trainer.model
 
 
+def _may_overflow(lexicon: Lexicon, shapes: I64, room: float) -> bool:
+    """Tell whether the word pairs might not fit, by a generous guess from the words' counts."""
+    source, target = (side.counts for side in lexicon.vocabularies)
+    cells = (shapes[:, 0] * shapes[:, 1]) @ shapes[:, 2].astype(np.float64)
+    pairs = np.minimum(target * (1.5 * cells / target.sum()), len(source)).sum()
+    return bool(pairs * PAIR_BYTES * len(lexicon.options.directions) > room)
+
+
 def _lexical(shards: Shards, lexicon: Lexicon, shapes: I64, run: RunOptions) -> Model:
+    """Train; if one part's own pairs are too many to be pruned, try again with smaller parts."""
     from ._models.lexical import LexicalModel
     from ._models.lexical_training import LexicalTrainer
 
+    runner, identity = shards.runner, _identity(shards, lexicon.options, run, [])
+    keep = _may_overflow(lexicon, shapes, runner.room)
     while True:
         trainers = {
-            reverse: LexicalTrainer(
-                shards.runner, list(shards.parts), lexicon, shapes, reverse, run.verbose
-            )
+            reverse: LexicalTrainer(runner, [*shards.parts], lexicon, shapes, reverse, run.verbose)
             for reverse in lexicon.options.directions
         }
-        # One part's own pairs must fit, before they can be pruned; few corpora come near that.
-        cells = float((shapes[:, 0] * shapes[:, 1]) @ shapes[:, 2].astype(np.float64))
-        at_risk = 4 * cells > shards.runner.room or 20 * cells > shards.runner.room < 2e9
-        kept = Shards(shards.runner, list(shards.parts) if at_risk else [], shards.lengths)
+        kept = Shards(runner, list(shards.parts) if keep else [], shards.lengths)
         try:
-            _run(list(trainers.values()), shards, lexicon.options, run, [])
+            _run(list(trainers.values()), shards, run, identity)
         except TooLargeError:
-            if not kept.parts or max(kept.lengths) < _LEAST_PART:
+            if not keep or max(kept.lengths) < _LEAST_PART:
                 raise
-            shards = kept.split(3)
         else:
             found = {key: one.direction for key, one in trainers.items() if one.direction}
             return LexicalModel(lexicon, found)
+        trainers.clear()
+        shards = kept.split(3)
+
+
+def _identity(
+    shards: Shards, options: TrainOptions, run: RunOptions, prior: list[int]
+) -> dict[str, Any]:
+    """Return what a checkpoint must share with this run, as it reads back from JSON."""
+    if run.checkpoint is None:
+        return {}
+    runner = shards.runner
+    same = {
+        **asdict(options),
+        "corpus": list(runner.stream(fingerprint, [(part,) for part in shards.parts])),
+        "dictionary or start model": prior,
+        "memory or cluster": [runner.room, runner.places],
+    }
+    return dict(json.loads(json.dumps(same, default=int)))
 
 
 def _run(
-    trainers: Sequence[Trainer],
-    shards: Shards,
-    options: TrainOptions,
-    run: RunOptions,
-    prior: list[int],
+    trainers: Sequence[Trainer], shards: Shards, run: RunOptions, identity: dict[str, Any]
 ) -> None:
     """Run EM, with checkpoints if asked. Lets go of the parts, which the trainers now hold."""
-    runner, checkpoint = shards.runner, None
-    if run.checkpoint is not None:
-        from ._checkpoint import Checkpoint
-
-        same = {
-            **asdict(options),
-            "corpus": list(runner.stream(fingerprint, [(part,) for part in shards.parts])),
-            "dictionary or start model": prior,
-            "memory or cluster": [runner.room, runner.places],
-        }
-        checkpoint = Checkpoint(run.checkpoint, trainers, json.loads(json.dumps(same)))
-        checkpoint.resume()
     shards.parts.clear()
-    run_em(trainers, checkpoint.write if checkpoint else lambda: None)
+    if run.checkpoint is None:
+        run_em(trainers, lambda: None)
+        return
+    from ._checkpoint import Checkpoint
+
+    checkpoint = Checkpoint(run.checkpoint, trainers, identity)
+    checkpoint.resume()
+    run_em(trainers, checkpoint.write)
 
 
 def train_shards(

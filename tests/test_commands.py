@@ -8,6 +8,7 @@ import sys
 import pytest
 from support import EXAMPLE, PROGRAM, ROOT, planted, process, table_of, write_pair
 
+from fastalign1 import load_aligner
 from fastalign1._cli.main import COMMANDS
 
 SCRIPT = os.environ | {"FASTALIGN1_PYTHON": sys.executable}
@@ -23,6 +24,7 @@ def test_help_is_short_and_ends_with_an_example(cli, name):
 def test_help_loads_nothing_heavy():
     code = """
 import sys
+from fastalign1 import load_aligner
 from fastalign1._cli.main import COMMANDS, main
 assert all(main([name, "--help"]) == 0 for name in COMMANDS)
 assert not {"numba", "numpy", "pyarrow"} & set(sys.modules)"""
@@ -114,6 +116,12 @@ def test_a_closed_pipe_ends_quietly(tmp_path):
         ["bash", "-o", "pipefail", "-c", '"$@" | head -1', "-", *command], capture_output=True
     )
     assert (done.returncode, done.stderr, done.stdout.count(b"\n")) == (0, b"", 1)
+
+
+def test_a_closed_pipe_does_not_cost_the_saved_model(tmp_path):
+    command = [*PROGRAM, "align", "-q", *EXAMPLE, "--save", tmp_path / "m"]
+    subprocess.run(["bash", "-c", '"$@" | true', "-", *command], check=True)
+    assert load_aligner(tmp_path / "m").model == "hmm"
 
 
 @pytest.mark.parametrize("rest", [["3", "0"], ["2", "0.05", "26"]])

@@ -13,10 +13,15 @@ from support import ROOT
 from benchmarks.report import PAGES
 
 BLOCK = re.compile(r"^```(sh|python|text)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
-ENV = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "FASTALIGN1_PYTHON": sys.executable}
+ENV = os.environ | {
+    "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
+    "FASTALIGN1_PYTHON": sys.executable,
+}
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda page: page.name
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "docs/example", tmp_path / "docs/example")
     (tmp_path / "word-align.sh").symlink_to(ROOT / "word-align.sh")
@@ -28,7 +33,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
         elif kind == "text":
             assert output == code
         else:
-            done = subprocess.run(["bash", "-euo", "pipefail", "-c", code], env=ENV, capture_output=True, text=True)
+            done = subprocess.run(
+                ["bash", "-euo", "pipefail", "-c", code], env=ENV, capture_output=True, text=True
+            )
             assert done.returncode == 0 and "warning" not in done.stderr, (code, done.stderr)
             output = done.stdout
 

@@ -24,6 +24,7 @@ class Files(ExitStack):
         self._paths = [path for path in outputs if path is not None]
         self._checkpoint = [values["checkpoint"]] if values.get("checkpoint") else []
         self._open: dict[str, BinaryIO] = {}
+        self._stacks: dict[str, ExitStack] = {}
         if self._inputs.count("-") > 1:
             raise OptionError("only one input can be stdin")
         for name in ("threshold", "prune", "min_score"):
@@ -32,7 +33,9 @@ class Files(ExitStack):
     def __enter__(self) -> Self:
         check_distinct(self._paths + self._checkpoint, with_contents(self._inputs))
         with ExitStack() as stack:
-            self._open = {path: stack.enter_context(open_output(path)) for path in self._paths}
+            for path in self._paths:
+                self._stacks[path] = stack.enter_context(ExitStack())
+                self._open[path] = self._stacks[path].enter_context(open_output(path))
             # A full disk must show before the first of several files takes its name.
             stack.push(lambda kind, *_: None if kind else self.flush())
             self.push(stack.pop_all())
@@ -40,6 +43,11 @@ class Files(ExitStack):
 
     def __getitem__(self, path: str) -> BinaryIO:
         return self._open[path]
+
+    def finish(self, path: str) -> None:
+        """Let one file appear now, whatever becomes of the others."""
+        del self._open[path]
+        self._stacks[path].close()
 
     def flush(self) -> None:
         """Hand on what is written to stdout or a pipe, so that a reader need not wait."""

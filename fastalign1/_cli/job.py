@@ -55,18 +55,18 @@ class Job(ExitStack):
         self.threads = thread_count(values.get("threads"))
         self._options = picked(TrainOptions, defaults | _given(values))
         self._run = picked(RunOptions, values)
-        self._files = Files(values, outputs)
+        self.files = Files(values, outputs)
         self.keep_text = False
         if values.get("load") and values.get("links"):
             raise OptionError("give --load or --links, not both")
 
     def __enter__(self) -> Self:
-        self.enter_context(self._files)
+        self.enter_context(self.files)
         return self
 
     def output(self, path: str) -> BinaryIO:
         """Return one of the outputs, which were all opened at the start."""
-        return self._files[path]
+        return self.files[path]
 
     def link_options(self, probabilities: bool = False) -> LinkOptions:
         """Return the user's choice of links."""
@@ -140,7 +140,7 @@ class Job(ExitStack):
                 findings.check_lengths(part, options.max_length, bool(self.values.get("strict")))
                 yield part
                 del part
-                self._files.flush()
+                self.files.flush()
         except GeneratorExit:
             findings.report()
             raise
@@ -200,6 +200,7 @@ class Job(ExitStack):
             self._shards  # noqa: B018  (A pipe can be read only once.)
             aligner = with_bigrams(aligner, self.parts(), self.parts())
         aligner._pruned(self.values.get("prune"))._write(self.output(path))
+        self.files.finish(path)
 
 
 def _given(values: Values) -> Values:

@@ -2,7 +2,9 @@
 
 import gc
 import os
+import signal
 import sys
+import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
@@ -12,6 +14,7 @@ import click
 
 from .. import __version__
 from .._errors import InputError, MissingExtraError, OptionError, TooLargeError
+from .._memory import use_one_heap
 from . import console
 
 SECTIONS = {
@@ -118,10 +121,21 @@ def main(arguments: Sequence[str]) -> int:
     return 0
 
 
+def _interrupt(*_: object) -> NoReturn:
+    """Unwind; and leave anyway if that stalls, or if the compiler swallows the exception."""
+    timer = threading.Timer(5 if "distributed" in sys.modules else 1, os._exit, [130])
+    timer.daemon = True
+    timer.start()
+    raise KeyboardInterrupt
+
+
 def run() -> NoReturn:
     """Run the command line of this process, and end it."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads would only slow the start.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
+    use_one_heap()
     gc.set_threshold(200_000)  # Importing numba makes many objects and no garbage.
     code = main(sys.argv[1:])
     if "distributed" in sys.modules:

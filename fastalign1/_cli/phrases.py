@@ -1,5 +1,6 @@
 """`fastalign1 phrases`."""
 
+from itertools import groupby
 from operator import itemgetter
 
 import click
@@ -28,7 +29,9 @@ def command(values: Values) -> None:
 
     with Job(values, [values["output"]]) as job:
         runs = list(job.aligned(job.model_unless_links(), job.link_options(), itemgetter(0, 1)))
-        corpus = Corpus._joined([part for part, _ in runs], job.threads)
+        # Runs that share a vocabulary join cheaply, so they go first.
+        groups = groupby((part for part, _ in runs), lambda part: part._source.vocabulary)
+        corpus = Corpus._joined([Corpus._joined([*parts]) for _, parts in groups], job.threads)
         links = Links._joined([own for _, own in runs])
         limits = values["max_phrase"], values["min_links"]
         write_phrase_table(job.output(values["output"]), corpus, links, *limits, job.threads)

@@ -35,6 +35,7 @@ def write_table(job: "Job", aligner: "Aligner", path: str, top: int | None) -> N
         table.write_table_parquet(job.output(path), vocabularies[reverse].lines, emitted, entries)
     else:
         table.write_table(job.output(path), names, emitted, entries, job.threads)
+    job.files.finish(path)
 
 
 @define(

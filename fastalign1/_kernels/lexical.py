@@ -27,6 +27,7 @@ class Postings(NamedTuple):
     tokens: I32
     offsets: I64
     emitted_lengths: I32
+    """Empty for Model 1's training."""
     starts: I64
     sentences: I32
     details: U16
@@ -82,6 +83,11 @@ def exp_digamma(values: F64, out: F64) -> None:
 
 
 @helper
+def _slot(word: int) -> np.uint64:
+    return u(np.uint32(word)) << u(1)
+
+
+@helper
 def _probability(weights: Weights, pair: int, least: float) -> float:
     value: float = weights.values[u(pair)]
     if weights.alpha:
@@ -92,8 +98,14 @@ def _probability(weights: Weights, pair: int, least: float) -> float:
 
 @helper
 def _spread(weights: Weights, word: int, least: float, scratch: F64) -> None:
-    for pair in range(weights.rows[word], weights.rows[word + 1]):
-        given = u(2 * weights.columns[u(pair)])
+    start, stop = u(weights.rows[word]), u(weights.rows[word + 1])
+    plain = not (weights.alpha or weights.uniform)
+    for pair in range(start, stop if plain else start):
+        given = u(weights.columns[pair])
+        scratch[given + given] = weights.values[pair] / weights.scales[given]
+        scratch[given + given + u(1)] = 0.0
+    for pair in range(start, start if plain else stop):
+        given = _slot(weights.columns[pair])
         scratch[given] = weights.uniform or _probability(weights, pair, least)
         scratch[given + u(1)] = 0.0
 
@@ -155,21 +167,21 @@ def model1_pass(
                 a, b, c, d = from_null, 0.0, 0.0, 0.0
                 k = begin
                 while k + 4 <= end:
-                    a += scratch[u(2 * tokens[u(k)])]
-                    b += scratch[u(2 * tokens[u(k + 1)])]
-                    c += scratch[u(2 * tokens[u(k + 2)])]
-                    d += scratch[u(2 * tokens[u(k + 3)])]
+                    a += scratch[_slot(tokens[u(k)])]
+                    b += scratch[_slot(tokens[u(k + 1)])]
+                    c += scratch[_slot(tokens[u(k + 2)])]
+                    d += scratch[_slot(tokens[u(k + 3)])]
                     k += 4
                 while k < end:
-                    a += scratch[u(2 * tokens[u(k)])]
+                    a += scratch[_slot(tokens[u(k)])]
                     k += 1
                 denominator = (a + b) + (c + d)
             if denominator > 1e-290:
                 weight = float(repeats[u(posting)]) if len(repeats) else 1.0
                 share = weight / denominator
                 to_null += share
-                for k in range(begin, end):
-                    scratch[u(2 * tokens[u(k)] + 1)] += share
+                for k in range(u(begin), u(end)):
+                    scratch[_slot(tokens[k]) + u(1)] += share
                 if measure:
                     sums[LIKELIHOOD] += weight * math.log(denominator / (end - begin + has_null))
         scratch[null + u(1)] = to_null
@@ -259,7 +271,7 @@ def position_pass(
             null_share, factor, mean, square = _positions(prior, n, m, j, lag, shares, distances)
             linked = distance = 0.0
             for i in range(n):
-                joint = scratch[u(2 * tokens[u(begin + i)])] * shares[u(i)]
+                joint = scratch[_slot(tokens[u(begin + i)])] * shares[u(i)]
                 linked += joint
                 distance += joint * distances[u(i)]
             denominator = linked + scratch[null] * null_share
@@ -268,7 +280,7 @@ def position_pass(
             inverse = 1 / denominator
             scratch[null + u(1)] += null_share * inverse
             for i in range(n):
-                scratch[u(2 * tokens[u(begin + i)] + 1)] += shares[u(i)] * inverse
+                scratch[_slot(tokens[u(begin + i)]) + u(1)] += shares[u(i)] * inverse
             sums[DISTANCE] += distance * inverse
             sums[PRIOR_DISTANCE] += linked * inverse * mean
             sums[PRIOR_VARIANCE] += linked * inverse * (square - mean * mean)
@@ -278,7 +290,7 @@ def position_pass(
             if row >= 0:
                 shares[n] = null_share
                 for i in range(n + 1):
-                    given = u(2 * tokens[u(begin + i)]) if i < n else null
+                    given = _slot(tokens[u(begin + i)]) if i < n else null
                     count = int(scratch[given] * shares[u(i)] * inverse * unit + 0.5)
                     if count:
                         atomic_add(table_counts, row + i, count)
