@@ -54,7 +54,7 @@ def write_report(store: Path, folder: Path) -> Path:
     whole, parts = json.loads(store.read_text("utf-8")), []
     stored = [name for name, result in whole["results"].items() if "rows" in result]
     for name in ["machine", *(name for name in TABLES if "headline" not in name), *stored]:
-        with suppress(KeyError, ValueError):  # This table's runs were not part of the suite.
+        with suppress(LookupError, ValueError):  # This table's runs were not part of the suite.
             parts.append(f"## {name}\n\n{_markdown(name, whole)}")
     parts += [f"![{path.stem}]({path.name})\n" for path in draw(whole["results"], folder)]
     (folder / "report.md").write_text("\n".join(parts), "utf-8")

@@ -4,6 +4,7 @@ import os
 import pty
 import subprocess
 import sys
+import termios
 
 import pytest
 from support import EXAMPLE, PROGRAM, ROOT, planted, process, table_of, write_pair
@@ -24,7 +25,6 @@ def test_help_is_short_and_ends_with_an_example(cli, name):
 def test_help_loads_nothing_heavy():
     code = """
 import sys
-from fastalign1 import load_aligner
 from fastalign1._cli.main import COMMANDS, main
 assert all(main([name, "--help"]) == 0 for name in COMMANDS)
 assert not {"numba", "numpy", "pyarrow"} & set(sys.modules)"""
@@ -86,9 +86,9 @@ def test_a_missing_extra_is_named(refused, monkeypatch):
 def test_progress_is_plain_lines_or_a_bar(cli):
     assert "hmm: done" in cli("align", *EXAMPLE).err and cli("align", *EXAMPLE, "-q").err == ""
     ours, theirs = pty.openpty()
-    env = os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "20"}
+    termios.tcsetwinsize(theirs, (24, 80))
     subprocess.run(
-        [*PROGRAM, "table", *EXAMPLE], stdout=subprocess.DEVNULL, stderr=theirs, check=True, env=env
+        [*PROGRAM, "table", *EXAMPLE], stdout=subprocess.DEVNULL, stderr=theirs, check=True
     )
     assert b"%|" in os.read(ours, 10_000)
     os.close(ours), os.close(theirs)

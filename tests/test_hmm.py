@@ -132,7 +132,13 @@ def test_unseen_words_link_by_spelling_across_scripts():
 
 
 @pytest.mark.parametrize(
-    "entries", ["one\tzwo\ntwo\tyks\n", "one zwo\r\n\r\ntwo yks", "one ||| zwo\ntwo ||| yks\n"]
+    "entries",
+    [
+        "one\tzwo\ntwo\tyks\n",
+        "one zwo\r\n\r\ntwo yks",
+        "one ||| zwo\ntwo ||| yks\n",
+        '"Source"\t"Target"\n"one"\t"zwo"\t7\n"two"\t"yks"\n',
+    ],
 )
 def test_a_dictionary_decides_what_the_corpus_cannot(cli, entries):
     files = write_pair(".", [("one two", "yks zwo"), *planted(50)[0]])

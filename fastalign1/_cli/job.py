@@ -121,7 +121,9 @@ class Job(ExitStack):
         if path := self.values.get("dictionary"):
             from .._formats.word_list import read_dictionary
 
-            dictionary = read_dictionary(path, self.reader.text_options)
+            dictionary = read_dictionary(
+                path, self.reader.text_options, self.values.get("encoding")
+            )
         known = Knowledge(dictionary, self._start)
         options = known.fitted(self._options)
         return train_shards(self._shards, options, self._run, known, keep_corpus)
