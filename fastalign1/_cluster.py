@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
+from ._budget import shares_of
 from ._corpus import Corpus
 from ._errors import InputError, import_extra
 from ._findings import Findings
@@ -19,13 +20,13 @@ from ._inputs import open_input
 from ._memory import memory_limit
 from ._options import RunOptions, TrainOptions, parse_size
 from ._runner import Held, Runner, Task
-from ._shards import Shards, shares_of
+from ._shards import Shards
 from ._threads import thread_count
 
 distributed = import_extra("distributed", "cluster")
 
 _PART_ROWS = 250_000
-_PATIENCE = 20
+_PATIENCE = 10
 """Seconds to wait for the scheduler, and for its first worker."""
 
 
@@ -199,6 +200,8 @@ def connect(options: RunOptions) -> Iterator[ClusterRunner]:
         try:
             if address == "local":
                 address = stack.enter_context(_local_cluster(options))
+            elif isinstance(address, str):
+                distributed.comm.resolve_address(address)  # A client would hang on a malformed one.
             if not isinstance(client, distributed.Client):
                 client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
                 stack.callback(client.close)

@@ -35,8 +35,8 @@ class TooLargeError(MemoryError):
     def __str__(self) -> str:
         what, needs = self.args
         return (
-            f"the corpus does not fit in memory: {what} need about {needs / 1e6:,.0f} MB; raise"
-            " --memory, or try --min-count, --max-length or --sample"
+            f"the corpus does not fit in memory: {what} need about {needs / 1e6:,.0f} MB; allow"
+            " more (--memory), or try --min-count, --max-length or --sample"
         )
 
 

@@ -45,7 +45,7 @@ def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
 def check_range(name: str, value: float | None, low: float, high: float = math.inf) -> None:
     """Refuse a number outside low..high, and NaN; None passes."""
     if value is not None and not low <= value <= high:
-        allowed = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        allowed = f"at least {low:g}" if high == math.inf else f"between {low:.20g} and {high:,}"
         raise OptionError(f"{name} must be {allowed}, not {value}")
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 
+from ._budget import local_runner
 from ._options import RunOptions
 from ._runner import Runner
-from ._shards import local_runner
 
 
 @contextmanager

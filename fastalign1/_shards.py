@@ -1,80 +1,23 @@
 """A corpus as parts that a runner holds: one in memory if it fits, or else many on disk."""
 
 import math
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
 from ._arrays import I64, offsets_of
-from ._corpus import Corpus, Origin
-from ._errors import InputError, TooLargeError
+from ._corpus import Corpus
 from ._findings import Findings
 from ._formats.corpus import Reader
-from ._lexicon import Vocabularies, count_forms
-from ._memory import in_words, memory_limit
-from ._options import LEAST_MEMORY, RunOptions, TextOptions, TrainOptions, parse_size
+from ._options import TrainOptions
 from ._report import log
 from ._runner import Held, Runner
 from ._side import checksum
-from ._threads import thread_count
 
-_START = 220e6
-"""What Python, numba and pyarrow take."""
-_PARTS_IN_MEMORY = 16
-_TABLE_SHARE = 0.62
 _SMALL_PART = 32e6
-_LENGTH_BITS = 15
-
-
-def shares_of(budget: float) -> tuple[float, float]:
-    """Return the bytes that tables and that one part may take, in a process of `budget` bytes."""
-    if budget < LEAST_MEMORY:
-        raise TooLargeError(
-            f"{in_words(budget)} is allowed, and even the smallest runs", LEAST_MEMORY
-        )
-    return _TABLE_SHARE * (budget - _START), (budget - _START) / _PARTS_IN_MEMORY
-
-
-def local_runner(options: RunOptions) -> Runner:
-    """Return a runner that keeps to the given memory, or else to what the machine allows."""
-    budget = 0.9 * memory_limit() if options.memory is None else parse_size(options.memory)
-    if options.temp_dir is not None and not os.path.isdir(options.temp_dir):
-        raise InputError("is not a folder, so temporary files cannot go there", options.temp_dir)
-    folder = None if options.temp_dir is None else os.fspath(options.temp_dir)
-    return Runner(thread_count(options.threads), *shares_of(budget), folder)
-
-
-class Survey(NamedTuple):
-    """What training must know of a part before it starts."""
-
-    pairs: int
-    size: int
-    shapes: I64
-    """A row (source length, target length, count) for the pairs that are trained on."""
-    forms: Vocabularies
-    text_options: TextOptions
-    origin: Origin
-
-
-def merged_shapes(shapes: I64) -> I64:
-    """Add up the rows that have the same two lengths."""
-    keys, places = np.unique(shapes[:, 0] << _LENGTH_BITS | shapes[:, 1], return_inverse=True)
-    counts = np.bincount(places, shapes[:, 2], len(keys)).astype(np.int64)
-    return np.column_stack([keys >> _LENGTH_BITS, keys & (1 << _LENGTH_BITS) - 1, counts])
-
-
-def survey(part: Corpus, options: TrainOptions) -> Survey:
-    """Count a part's words and sentence lengths."""
-    usable = part._usable(options.max_length, options.keep_empty)
-    source, target = (side.lengths[usable] for side in part._sides())
-    keys, counts = np.unique(source << _LENGTH_BITS | target, return_counts=True)
-    shapes = np.column_stack([keys >> _LENGTH_BITS, keys & (1 << _LENGTH_BITS) - 1, counts])
-    forms = count_forms(part, options)
-    return Survey(len(part), part.__sizeof__(), shapes, forms, part._text_options, part._origin)
 
 
 def fingerprint(part: Corpus) -> int:

@@ -15,11 +15,13 @@ from ._corpus import Corpus
 from ._em import Trainer, run_em
 from ._errors import InputError, OptionError, TooLargeError
 from ._index import PAIR_BYTES
+from ._kernels.agreement import WORD_BITS
 from ._lexicon import Lexicon, Vocabularies, count_forms
 from ._models.base import Model
 from ._options import RunOptions, TextOptions, TrainOptions, picked
 from ._outputs import check_distinct
-from ._shards import Shards, fingerprint, merged_shapes, survey
+from ._shards import Shards, fingerprint
+from ._survey import merged_shapes, survey
 from ._vocab import Vocabulary
 
 _WORD_BYTES = 200
@@ -164,7 +166,7 @@ def train_shards(
             yield found.forms
 
     lexicon = Lexicon.build(chain(forms(), known.forms(options)), options)
-    merged = merged_shapes(np.concatenate(shapes))
+    merged = merged_shapes(*np.concatenate(shapes).T)
     text_options, origin = facts[0]
     if not (merged[:, :2].min(1) > 0).any() or not all(map(len, lexicon.vocabularies)):
         cause = (
@@ -173,6 +175,8 @@ def train_shards(
         raise InputError(cause, origin.paths[0])
     if (words := sum(map(len, lexicon.vocabularies))) * _WORD_BYTES > runner.room:
         raise TooLargeError(f"its {words:,} distinct words", 2 * words * _WORD_BYTES + 250e6)
+    if options.model == "hmm" and max(map(len, lexicon.vocabularies)) >> WORD_BITS:
+        raise InputError("has too many distinct words for hmm; try --min-count", origin.paths[0])
     if options.model == "hmm":
         model = _hmm(own, lexicon, merged, known, run)
     else:

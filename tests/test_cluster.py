@@ -70,6 +70,12 @@ def test_local_workers_from_the_command_line(cli):
     assert (done.stdout.decode(), done.stderr) == (cli("align", *files).out, b"")
 
 
+def test_a_malformed_address_is_one_line(refused):
+    assert "no Dask cluster" in refused(
+        "align", *write_pair(".", PAIRS), "--cluster", "nonsense://x"
+    )
+
+
 def test_an_input_error_on_a_worker_is_one_line(refused, client):
     save_corpus(Corpus.from_pairs([("a", "b"), ("", "c")]), "c.parquet")
     assert "c.parquet, line 2" in refused(

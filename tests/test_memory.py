@@ -5,7 +5,7 @@ import os
 import pytest
 from support import MODELS, planted, table_of, write_pair
 
-from fastalign1 import _shards, _train, evaluate, read_links
+from fastalign1 import _budget, _train, evaluate, read_links
 
 PAIRS, LINKS = planted(1500, words=400)
 
@@ -17,7 +17,7 @@ def limit(monkeypatch):
 
     def set_to(room, part):
         monkeypatch.setattr(lines, "BLOCK_BYTES", 8000)
-        monkeypatch.setattr(_shards, "shares_of", lambda _: (room, part))
+        monkeypatch.setattr(_budget, "shares_of", lambda _: (room, part))
 
     return set_to
 

@@ -16,7 +16,7 @@ ROWS = [
     "_lines _interner _vocab _side _encode _tokenize _corpus _drift _findings _lexicon _tile _index _table _links",
     "_models _runner _em _symmetrize _evaluate _identical _positions _tally",
     "_formats",
-    "_aligner _shards _checkpoint _session _train",
+    "_aligner _budget _survey _shards _checkpoint _session _train",
     "_translate _views _cluster _dictionary _lookup _phrases _project",
     "_cli __main__ __init__",
 ]

@@ -1,5 +1,6 @@
 """`fastalign1 align`."""
 
+from .._errors import OptionError
 from .options import (
     CORPUS,
     FILE,
@@ -22,6 +23,8 @@ from .options import (
     unlisted,
 )
 
+_GOES_WITH = {"top": "table", "threshold": "table", "prune": "save", "language_model": "save"}
+
 
 @define(
     "corpus.en corpus.fr -o links.txt --save en-fr.model",
@@ -38,6 +41,9 @@ def command(values: Values) -> None:
 
     CORPUS is two parallel files, or one with both sides; - is stdin. More options: train --help.
     """
+    for name, needed in _GOES_WITH.items():
+        if values[name] is not None and not values[needed]:
+            raise OptionError(f"--{name.replace('_', '-')} goes with --{needed}")
     from .job import Job
     from .link_output import LinkOutput
     from .table import write_table

@@ -79,11 +79,12 @@ def _options(values: Values) -> TrainOptions:
 )
 def command(values: Values) -> None:
     """Do what fast_align does with these flags, down to its tension arithmetic."""
+    from .._budget import local_runner
     from .._findings import Findings
     from .._formats.fast_align import result_lines, write_log_table
     from .._models.lexical import LexicalModel
     from .._options import RunOptions
-    from .._shards import Shards, local_runner
+    from .._shards import Shards
     from .._train import Knowledge, train_shards
     from .files import Files
 

@@ -53,10 +53,10 @@ class Job(ExitStack):
         super().__init__()
         self.values = values
         self.threads = thread_count(values.get("threads"))
-        self._options = picked(TrainOptions, defaults | _given(values))
+        self._asked = picked(TrainOptions, {} if values.get("load") else defaults | _given(values))
         self._run = picked(RunOptions, values)
         self.files = Files(values, outputs)
-        self.keep_text = False
+        self.keep_text, self._strict = False, bool(values.get("strict"))
         if values.get("load") and values.get("links"):
             raise OptionError("give --load or --links, not both")
 
@@ -92,6 +92,10 @@ class Job(ExitStack):
         lexicon = replace(aligner._lexicon, options=replace(own, max_length=given["max_length"]))
         return aligner._with_lexicon(lexicon)
 
+    @property
+    def _options(self) -> TrainOptions:
+        return self._loaded._lexicon.options if self._loaded else self._asked
+
     @cached_property
     def _start(self) -> Aligner | None:
         return load_aligner(self.values["start"]) if self.values.get("start") else None
@@ -110,8 +114,7 @@ class Job(ExitStack):
 
     @cached_property
     def _shards(self) -> Shards:
-        options = self._loaded._lexicon.options if self._loaded else self._options
-        return Shards.load(self._runner, self.reader, options, bool(self.values.get("strict")))
+        return Shards.load(self._runner, self.reader, self._options, self._strict)
 
     def model(self, keep_corpus: bool = True) -> Aligner:
         """Load the model, or train it."""
@@ -133,13 +136,10 @@ class Job(ExitStack):
         if "_shards" in vars(self):
             yield from map(self._runner.value, self._shards.parts)
             return
-        findings, options = (
-            Findings(),
-            self._loaded._lexicon.options if self._loaded else self._options,
-        )
+        findings = Findings()
         try:
             for part in self.reader.parts(findings, size, eager):
-                findings.check_lengths(part, options.max_length, bool(self.values.get("strict")))
+                findings.check_lengths(part, self._options.max_length, self._strict)
                 yield part
                 del part
                 self.files.flush()

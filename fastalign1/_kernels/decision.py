@@ -16,7 +16,7 @@ from .vectors import filled, lanes_above, larger, load, multiply_add, store, tot
 
 u, f = np.uint64, np.float32
 FEATURES = 17
-_FORWARD, _REVERSE = 1, 2
+_FORWARD, _REVERSE = 1, 2  # As in `symmetrize`; the cache would miss a change to an imported value.
 _LEAST, _NEIGHBOUR, _FLOOR = f(0.01), f(0.3), f(0.003)
 
 
