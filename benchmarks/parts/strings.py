@@ -64,7 +64,7 @@ def run(bench: Bench) -> None:
             *["--drop-rare"] * (how == "removed"),
         )
         command = *OURS, "table", *first(bench, bench.sizes[1]), *flags
-        bench.time(f"rare/{count}-{how}/run", *command, repeats=bench.repeats)
+        bench.time(f"rare/{count}-{how}/run", *command, repeats=min(bench.repeats, 3))
         if bench.data:
             bench.record(f"rare/{count}-{how}/quality", lambda: _quality(bench, count, how))  # noqa: B023
 
