@@ -89,6 +89,7 @@ def _align(corpus: Any) -> Stages:
 
 def main(job: str, *paths: str) -> None:
     """Print {stage: [seconds, floor]} as JSON."""
+    logging.getLogger("fastalign1").addHandler(logging.NullHandler())
     files, work = list(paths), {"table": _table, "align": _align}[job]
     work(read_corpus(files[0], files[1])._part(0, 100))  # Kernels load here, outside the timings.
     reading = floors.seconds(lambda: for_each(_split_lines, files, THREADS))

@@ -49,6 +49,10 @@ class Vocabulary:
         """Return each word's id, or -1."""
         return self._interner.ids(words, edges_of(words), add=False)
 
+    def release(self) -> None:
+        """Free the hash table behind `find`; it is built again when needed."""
+        vars(self).pop("_interner", None)
+
     def ranked(self, least: int = 0) -> tuple["Vocabulary", I32]:
         """Return the words seen `least` times or more, commonest first, and the new ids (or -1).
 

@@ -196,6 +196,8 @@ class LexicalTrainer:
                 runner.map(_tile, [(part, *settings) for part in self._parts], place)
             )
         self._parts = []
+        for vocabulary in self._lexicon.vocabularies:
+            vocabulary.release()
         release_freed()
         counts = tuple(self._lexicon.vocabularies[side].counts for side in (reverse, not reverse))
         room = runner.room / len(options.directions) ** 0.7  # A finished table is 0.6 of this.
