@@ -35,7 +35,7 @@ def run(bench: Bench) -> None:
     """Measure this part."""
     for size in bench.sizes:
         key, files = f"strings/{label(size)}", first(bench, size)
-        bench.time(f"{key}/baseline", *BASELINE, *files, 5, 0.01, limit=600)
+        bench.time(f"{key}/baseline", *BASELINE, *files, 5, 0.01, limit=240)
         bench.time(
             f"{key}/ours", *word_align(files, 5, 0.01), repeats=bench.repeats if size < 1e6 else 1
         )

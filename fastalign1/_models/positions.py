@@ -14,7 +14,9 @@ from .._arrays import F64, I32, I64, Array, offsets_of, run_indices
 from .._kernels.lexical import DISTANCE, PRIOR_DISTANCE, PRIOR_VARIANCE, TABLED, Prior
 
 _TENSIONS = (0.1, 14.0)
-"""fast_align's range. Likelihood alone would go on to tensions that link worse."""
+"""fast_align's range."""
+_MOST_LEARNED = 6.0
+"""Likelihood alone would go on to higher tensions, which link worse on the development sets."""
 
 
 def _normalized(counts: Array, lengths: I64) -> F64:
@@ -71,7 +73,8 @@ class Positions:
         if sums[PRIOR_VARIANCE] < 1e-9:
             return self
         step = (sums[PRIOR_DISTANCE] - sums[DISTANCE]) / sums[PRIOR_VARIANCE]
-        return replace(self, tension=float(np.clip(self.tension + step, *_TENSIONS)))
+        most = max(_MOST_LEARNED, self.tension)
+        return replace(self, tension=float(np.clip(self.tension + step, _TENSIONS[0], most)))
 
     def with_fast_align_tension(self, sums: F64, shapes: I64) -> "Positions":
         """Take fast_align's eight gradient steps, its normaliser with n and m exchanged."""
