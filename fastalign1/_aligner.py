@@ -192,7 +192,9 @@ class Aligner:
                     links = replace(links, _probabilities=None)
                 part = block._part(*span)  # noqa: B023
                 links = identical.forced(part, links) if identical else links  # noqa: B023
-                return finish(Aligned(part, links, decoded.likelihoods, decoded.scores))
+                scores = decoded.scores
+                scores = None if scores is None else scores * self._lexicon.length_fit(part)
+                return finish(Aligned(part, links, decoded.likelihoods, scores))
 
             yield from self._model.decode(block, needs, threads, choose)
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ._arrays import I32, I64, Bool
+from ._arrays import F64, I32, Bool
 from ._corpus import Corpus
 from ._errors import OptionError, import_extra
 from ._lines import Lines
@@ -14,6 +15,7 @@ from ._side import Side
 from ._vocab import Vocabulary, VocabularyBuilder
 
 UNKNOWN = "<UNK>"
+_FIT = 0.75
 Vocabularies = tuple[Vocabulary, Vocabulary]
 
 
@@ -86,10 +88,17 @@ class Lexicon:
         forms = plain if word == UNKNOWN else word_forms(plain, self.options, side)
         return int(self.vocabularies[side].find(forms)[0])
 
+    @cached_property
+    def _length_ratio(self) -> float:
+        source, target = (int(side.counts.sum()) for side in self.vocabularies)
+        return max(target, 1) / max(source, 1)
+
+    def length_fit(self, corpus: Corpus) -> F64:
+        """Return 1 for each pair whose lengths compare as in training, and down to _FIT if not."""
+        source, target = corpus._source.lengths * self._length_ratio, corpus._target.lengths
+        balance = np.minimum(source, target) / np.maximum(np.maximum(source, target), 1)
+        return np.asarray(np.clip(balance / _FIT, _FIT, 1))
+
     def usable(self, corpus: Corpus, keep_empty: bool = False) -> Bool:
         """Tell which pairs the model looks at."""
         return corpus._usable(self.options.max_length, keep_empty)
-
-    def counts(self, ids: I32, side: int) -> I64:
-        """Return how often each id was seen in training; 0 for -1."""
-        return np.append(self.vocabularies[side].counts, 0)[ids]

@@ -132,7 +132,7 @@ class TrainOptions:
     null_probability: float = 0.08
     alpha: float | None = None
     learn_tension: bool = True
-    dictionary_weight: float = 5.0
+    dictionary_weight: float = 1.0
     # The textbook's rule for Model 1: words opposite an empty line come from the null word.
     keep_empty: bool = False
     # fast_align's own start, tension arithmetic and count of iterations.

@@ -154,7 +154,7 @@ TUNING = under(
     Option("--tension X", "The diagonal prior's first tension (default 4).", float),
     Option("--null-probability P", "The diagonal prior's share for null (default 0.08).", float),
     Option("--alpha X", "The Dirichlet prior (default 0; for diagonal, 0.01).", float),
-    Option("--dictionary-weight X", "The links that an entry counts as (default 5).", float),
+    Option("--dictionary-weight X", "The links that an entry counts as (default 1).", float),
 )
 RUNNING = under(
     "Running",

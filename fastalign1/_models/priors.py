@@ -52,7 +52,8 @@ def of_dictionary(entries: Corpus, lexicon: Lexicon, weight: float) -> Prior:
         for k, side in enumerate((source, target))
     ]
     values = weight / np.maximum(ns, ms)[entry]
-    seen = [_by_word(lexicon, k, words[k], values) for k in (0, 1)]
+    # Entries are no sample of text, so they leave the words' frequencies alone.
+    seen = [np.zeros(len(vocabulary)) for vocabulary in lexicon.vocabularies]
     return Prior(_counts(words, values, seen), no_jumps())
 
 
