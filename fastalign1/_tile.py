@@ -97,6 +97,6 @@ def build_tile(given: Numbered, emitted: Numbered, chosen: I64, uses: str, threa
         fill_postings(*arrays, own, runs[k][0], stamps, cursors[k], sentences, details)
 
     for_each(fill, list(range(pieces)), threads)
-    lengths = lengths[: 0 if once else None].astype(np.int32)
-    postings = Postings(tokens, offsets_of(widths), lengths, starts, sentences, details)
+    heights = lengths[: 0 if once else None].astype(np.int32)
+    postings = Postings(tokens, offsets_of(widths), heights, starts, sentences, details)
     return Tile(postings, offsets_of(work.sum(0)), given.size)
