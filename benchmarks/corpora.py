@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import accumulate, chain, islice
 from pathlib import Path
 
-from fastalign1._inputs import open_input
+from fastalign1._base.input_stream import open_input
 
 from .bench import Bench, Pair
 

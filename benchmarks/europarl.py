@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from fastalign1 import InputError, read_corpus
-from fastalign1._outputs import open_output
+from fastalign1._base.atomic_output import open_output
 
 HOME = "https://www.statmt.org/europarl/v7"
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fastalign1._arrays import F64, I32, I64
+from fastalign1._base.arrays import F64, I32, I64
+from fastalign1._base.threads import for_each
+from fastalign1._kernels.intrinsics import prefetch
 from fastalign1._kernels.jit import kernel
-from fastalign1._kernels.simd import prefetch
-from fastalign1._threads import for_each
-from fastalign1._tile import Tile
+from fastalign1._models.ibm.inverted_index import Tile
 
 u = np.uint64
 

@@ -9,12 +9,13 @@ from collections import deque
 from typing import Any
 
 from fastalign1 import read_corpus, train
-from fastalign1._formats.lines import read_lines
-from fastalign1._formats.pharaoh import link_lines
-from fastalign1._formats.table import write_table
-from fastalign1._inputs import open_input
-from fastalign1._models import hmm_training, lexical_training
-from fastalign1._threads import for_each, thread_count
+from fastalign1._base.input_stream import open_input
+from fastalign1._base.threads import for_each, thread_count
+from fastalign1._formats.links.pharaoh import link_lines
+from fastalign1._formats.tables.translation_table import write_table
+from fastalign1._formats.text_lines import read_lines
+from fastalign1._models.hmm import trainer as hmm_training
+from fastalign1._models.ibm import trainer as lexical_training
 
 from . import floors
 

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from fastalign1 import Corpus, Gold, Links, evaluate, read_gold, train
-from fastalign1._arrays import F32, F64, Bool
-from fastalign1._kernels.decision import FEATURES
-from fastalign1._models.hmm import HmmModel, decide
-from fastalign1._models.recipe import RECIPE
+from fastalign1._base.arrays import F32, F64, Bool
+from fastalign1._kernels.hmm.link_classifier import FEATURES
+from fastalign1._models.hmm.model import HmmModel, decide
+from fastalign1._models.hmm.parameters import RECIPE
 
 from .corpora import gold_part, named, pairs
 

@@ -7,22 +7,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._aligner import Aligner, load_aligner
-    from ._corpus import Corpus
-    from ._errors import InputError
-    from ._evaluate import Gold, Scores, evaluate
-    from ._formats.corpus import read_corpus, save_corpus
-    from ._formats.gold import read_gold
-    from ._formats.lexical_table import write_lexical_table
-    from ._formats.links import write_links
-    from ._formats.pharaoh import read_links
-    from ._links import Links
-    from ._positions import to_subwords, to_words
-    from ._project import project_spans, project_tags
-    from ._symmetrize import symmetrize
-    from ._train import train
-    from ._translate.translator import Translator, add_language_models
-    from ._views.view import view
+    from fastalign1._base.errors import InputError
+    from fastalign1._corpus.corpus import Corpus
+    from fastalign1._formats.corpora.reader import read_corpus, save_corpus
+    from fastalign1._formats.links.gold import read_gold
+    from fastalign1._formats.links.pharaoh import read_links
+    from fastalign1._formats.links.writers import write_links
+    from fastalign1._formats.tables.lexical_table import write_lexical_table
+    from fastalign1._links.evaluate import Gold, Scores, evaluate
+    from fastalign1._links.links import Links
+    from fastalign1._links.retokenize import to_subwords, to_words
+    from fastalign1._links.symmetrize import symmetrize
+    from fastalign1._pipeline.aligner import Aligner, load_aligner
+    from fastalign1._pipeline.train import train
+    from fastalign1._tools.projection import project_spans, project_tags
+    from fastalign1._tools.translate.translator import Translator, add_language_models
+    from fastalign1._tools.view.view import view
 
 __version__ = "0.1.0"
 __all__ = [
@@ -52,22 +52,22 @@ __all__ = [
 ]
 
 _HOMES = {
-    "_aligner": "Aligner load_aligner",
-    "_corpus": "Corpus",
-    "_errors": "InputError",
-    "_evaluate": "Gold Scores evaluate",
-    "_formats.corpus": "read_corpus save_corpus",
-    "_formats.gold": "read_gold",
-    "_formats.lexical_table": "write_lexical_table",
-    "_formats.links": "write_links",
-    "_formats.pharaoh": "read_links",
-    "_links": "Links",
-    "_positions": "to_subwords to_words",
-    "_project": "project_spans project_tags",
-    "_symmetrize": "symmetrize",
-    "_train": "train",
-    "_translate.translator": "Translator add_language_models",
-    "_views.view": "view",
+    "_pipeline.aligner": "Aligner load_aligner",
+    "_corpus.corpus": "Corpus",
+    "_base.errors": "InputError",
+    "_links.evaluate": "Gold Scores evaluate",
+    "_formats.corpora.reader": "read_corpus save_corpus",
+    "_formats.links.gold": "read_gold",
+    "_formats.tables.lexical_table": "write_lexical_table",
+    "_formats.links.writers": "write_links",
+    "_formats.links.pharaoh": "read_links",
+    "_links.links": "Links",
+    "_links.retokenize": "to_subwords to_words",
+    "_tools.projection": "project_spans project_tags",
+    "_links.symmetrize": "symmetrize",
+    "_pipeline.train": "train",
+    "_tools.translate.translator": "Translator add_language_models",
+    "_tools.view.view": "view",
 }
 
 if not TYPE_CHECKING:

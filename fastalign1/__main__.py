@@ -1,6 +1,6 @@
 """`python -m fastalign1`."""
 
-from ._cli.main import run
+from fastalign1._cli.main import run
 
 if __name__ == "__main__":
     run()

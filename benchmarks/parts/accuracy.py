@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastalign1 import Links, read_corpus, read_links, symmetrize, train
-from fastalign1._options import HEURISTICS
+from fastalign1._base.options import HEURISTICS
 
 from ..bench import OURS, Bench, Pair
 from ..corpora import joined, label, named, with_gold

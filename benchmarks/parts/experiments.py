@@ -9,7 +9,7 @@ from itertools import chain
 from typing import Any
 
 from fastalign1 import Corpus, evaluate, read_corpus, train
-from fastalign1._evaluate import Gold
+from fastalign1._links.evaluate import Gold
 
 from ..bench import HERE, OURS, Bench, Pair
 from ..corpora import named, pairs, with_gold, written

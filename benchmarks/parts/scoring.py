@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastalign1._arrays import F64
+from fastalign1._base.arrays import F64
 
 from ..bench import OURS, Bench
 from ..corpora import NOISE, first, noise_kinds, noisy

@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from .._report import log
+from fastalign1._base.log import log
 
 _SECONDS_BETWEEN_LINES = 30
 

@@ -5,11 +5,11 @@ from contextlib import ExitStack
 from io import BufferedWriter
 from typing import BinaryIO, Self
 
-from .._errors import OptionError
-from .._formats.folders import with_contents
-from .._options import check_range
-from .._outputs import check_distinct, open_output
-from .options import Values
+from fastalign1._base.atomic_output import check_distinct, open_output
+from fastalign1._base.errors import OptionError
+from fastalign1._base.options import check_range
+from fastalign1._cli.options import Values
+from fastalign1._formats.corpora.folders import with_contents
 
 _INPUTS = ("corpus", "load", "links", "gold", "dictionary", "start", "tags", "spans", "inputs")
 

@@ -7,21 +7,28 @@ from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any, BinaryIO, Self, TypeVar
 
-from .._aligner import BLOCK_BYTES, Aligner, load_aligner
-from .._corpus import Corpus
-from .._errors import OptionError
-from .._findings import Findings
-from .._formats.corpus import Reader
-from .._links import Aligned
-from .._options import FileOptions, LinkOptions, RunOptions, TextOptions, TrainOptions, picked
-from .._report import progress
-from .._runner import Runner
-from .._session import open_runner
-from .._shards import Shards
-from .._threads import thread_count
-from .._train import Knowledge, train_shards
-from .files import Files
-from .options import TRAINING, TUNING, Values
+from fastalign1._base.errors import OptionError
+from fastalign1._base.log import progress
+from fastalign1._base.options import (
+    FileOptions,
+    LinkOptions,
+    RunOptions,
+    TextOptions,
+    TrainOptions,
+    picked,
+)
+from fastalign1._base.runner import Runner
+from fastalign1._base.threads import thread_count
+from fastalign1._cli.files import Files
+from fastalign1._cli.options import TRAINING, TUNING, Values
+from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.input_warnings import Findings
+from fastalign1._formats.corpora.reader import Reader
+from fastalign1._links.links import Aligned
+from fastalign1._pipeline.aligner import BLOCK_BYTES, Aligner, load_aligner
+from fastalign1._pipeline.resources import open_runner
+from fastalign1._pipeline.shards import Shards
+from fastalign1._pipeline.train import Knowledge, train_shards
 
 R = TypeVar("R")
 
@@ -122,7 +129,7 @@ class Job(ExitStack):
             return self._loaded
         dictionary = None
         if path := self.values.get("dictionary"):
-            from .._formats.word_list import read_dictionary
+            from fastalign1._formats.corpora.word_list import read_dictionary
 
             dictionary = read_dictionary(
                 path, self.reader.text_options, self.values.get("encoding")
@@ -161,8 +168,8 @@ class Job(ExitStack):
     ) -> Iterator[R]:
         """Yield what `finish` makes of runs of linked pairs; with no model, from --links."""
         if aligner is None:
-            from .._formats.links import with_text
-            from .._formats.pharaoh import read_links, without_blank_end
+            from fastalign1._formats.links.pharaoh import read_links, without_blank_end
+            from fastalign1._formats.links.writers import with_text
 
             corpus, path = self.whole_corpus(), self.values["links"]
             corpus = replace(corpus, _origin=replace(corpus._origin, line=1))
@@ -197,7 +204,7 @@ class Job(ExitStack):
     def save(self, aligner: Aligner, path: str) -> None:
         """Write the model, pruned and with language models if the options ask."""
         if self.values.get("language_model"):
-            from .._translate.translator import with_bigrams
+            from fastalign1._tools.translate.translator import with_bigrams
 
             self._shards  # noqa: B018  (A pipe can be read only once.)
             aligner = with_bigrams(aligner, self.parts(), self.parts())

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from .._aligner import Aligner
-from .._formats.links import WITH_PROBABILITIES, link_format, link_writer, rendered
-from .._links import Aligned
-from .._options import LinkOptions
-from .._tally import Tallies, Tally, tally
-from .job import Job
-from .options import Values
+from fastalign1._base.options import LinkOptions
+from fastalign1._cli.job import Job
+from fastalign1._cli.options import Values
+from fastalign1._formats.links.writers import WITH_PROBABILITIES, link_format, link_writer, rendered
+from fastalign1._links.link_counts import Tallies, Tally, tally
+from fastalign1._links.links import Aligned
+from fastalign1._pipeline.aligner import Aligner
 
 _TABLES = {"marian": ("s2t", "t2s"), "moses": ("f2e", "e2f")}
 
@@ -19,7 +19,7 @@ def _finished(
     format: str, whitespace: bool, count: bool, aligned: Aligned
 ) -> tuple[Any, Tally | None]:
     if whitespace:
-        from .._positions import by_whitespace
+        from fastalign1._links.retokenize import by_whitespace
 
         aligned = by_whitespace(aligned)
     return rendered(aligned, format), tally(aligned) if count else None
@@ -54,7 +54,7 @@ class LinkOutput:
                 if counted:
                     tallies.add(counted)
         if self._tables:
-            from .._formats.lexical_table import write_lexical
+            from fastalign1._formats.tables.lexical_table import write_lexical
 
             total = tallies.total()
             for path, reverse in self._tables.items():

@@ -12,10 +12,10 @@ from typing import Any, NoReturn
 
 import click
 
-from .. import __version__
-from .._errors import InputError, MissingExtraError, OptionError, TooLargeError
-from .._memory import use_one_heap
-from . import console
+from fastalign1 import __version__
+from fastalign1._base.errors import InputError, MissingExtraError, OptionError, TooLargeError
+from fastalign1._base.memory import use_one_heap
+from fastalign1._cli import console
 
 SECTIONS = {
     "Align": {
@@ -57,7 +57,8 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> Any:
         if cmd_name in COMMANDS:
-            return import_module(f"{__package__}.{cmd_name.replace('-', '_')}").command
+            folder = "compat" if cmd_name in SECTIONS["Replace fast_align"] else "commands"
+            return import_module(f"{__package__}.{folder}.{cmd_name.replace('-', '_')}").command
         return None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from .._options import FORMATS, LINK_FORMATS, MODELS, SPLITS, SYMMETRIZATIONS
-from . import console
+from fastalign1._base.options import FORMATS, LINK_FORMATS, MODELS, SPLITS, SYMMETRIZATIONS
+from fastalign1._cli import console
 
 Values = dict[str, Any]
 FILE = click.Path(allow_dash=True, readable=False)

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from .._arrays import F64, U64
-from .._kernels.format import FLOAT_BYTES, LEAST_POWER, write_floats
-from .._lines import SPARE
+from fastalign1._base.arrays import F64, U64
+from fastalign1._corpus.line_buffer import SPARE
+from fastalign1._kernels.text.formatting import FLOAT_BYTES, LEAST_POWER, write_floats
 
 _GREATEST_POWER = 324
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import F64, I32, I64
-from .jit import helper, kernel
+from fastalign1._base.arrays import F64, I32, I64
+from fastalign1._kernels.jit import helper, kernel
 
 WINDOW = 16
 """Reordering can reach no further than this."""

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import caching, event
 
-from .._report import log
+from fastalign1._base.log import log
 
 R = TypeVar("R")
 
@@ -20,7 +20,9 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wra
 
 # numba's cache watches only a kernel's own file. This mark in the cached name covers the
 # files that every kernel depends on, and the bounds check, which numba's key leaves out.
-_SHARED = [Path(__file__).with_name(name) for name in ("jit.py", "simd.py", "vectors.py")]
+_SHARED = [
+    Path(__file__).with_name(name) for name in ("jit.py", "intrinsics.py", "float_vectors.py")
+]
 _MARK = zlib.crc32(b"".join(map(Path.read_bytes, _SHARED)), bool(numba.config.BOUNDSCHECK))
 
 

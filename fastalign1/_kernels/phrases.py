@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._arrays import I32, I64, U64
-from .jit import helper, kernel
+from fastalign1._base.arrays import I32, I64, U64
+from fastalign1._kernels.jit import helper, kernel
 
 u = np.uint64
 

@@ -1,0 +1,137 @@
+"""Where training's tasks run and their results are held: here, in memory or on disk.
+
+Training is written once against `Runner`. A task is a plain function of values and of handles to
+earlier results, so a cluster can stand in, and can repeat a task whose result it lost.
+"""
+
+import mmap
+import os
+import pickle
+import tempfile
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from fastalign1._base.memory import release_freed
+
+Task = Callable[..., Any]
+Held = Any
+"""A handle to a task's result."""
+_ALIGNMENT = 64
+
+
+class _Spill:
+    """An unnamed temporary file, so that nothing is left behind however the process ends."""
+
+    def __init__(self, folder: str | None) -> None:
+        self.folder = folder or tempfile.gettempdir()
+        self.file = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
+        self.size = 0
+        weakref.finalize(self, self.file.close)
+
+    def append(self, buffers: list[memoryview]) -> list[tuple[int, int]]:
+        places = []
+        self.size += -self.size % mmap.ALLOCATIONGRANULARITY
+        for data in buffers:
+            self.size += -self.size % _ALIGNMENT
+            places.append((self.size, len(data)))
+            try:
+                while len(data):
+                    written = os.pwrite(self.file.fileno(), data, self.size)
+                    data, self.size = data[written:], self.size + written
+            except OSError as error:
+                cause = f"temporary files cannot be written: {error.strerror} (see --temp-dir)"
+                raise OSError(error.errno, cause, self.folder) from None
+        return places
+
+
+class _Spilled:
+    """A value that waits in a spill file. Only this process ever reads what it pickled."""
+
+    def __init__(self, value: object, spill: _Spill) -> None:
+        buffers: list[pickle.PickleBuffer] = []
+        head = pickle.dumps(value, 5, buffer_callback=buffers.append)
+        self._spill = spill
+        self._places = spill.append([buffer.raw() for buffer in buffers] + [memoryview(head)])
+
+    def load(self) -> Any:
+        first, last = self._places[0][0], sum(self._places[-1])
+        memory = np.empty(last - first, np.uint8).data
+        done = 0
+        while done < len(memory):
+            done += os.preadv(self._spill.file.fileno(), [memory[done:]], first + done)
+        *buffers, head = (memory[at - first : at - first + size] for at, size in self._places)
+        return pickle.loads(head, buffers=buffers)
+
+
+class _Loading(Sequence[Any]):
+    """Held values, each loaded when its turn comes."""
+
+    def __init__(self, handles: list[Held]) -> None:
+        self._handles = handles
+
+    def __len__(self) -> int:
+        return len(self._handles)
+
+    def __getitem__(self, index: Any) -> Any:
+        return _loaded(self._handles[index])
+
+
+def _loaded(argument: Any) -> Any:
+    if type(argument) is list:
+        return _Loading(argument)
+    return argument.load() if isinstance(argument, _Spilled) else argument
+
+
+class Runner:
+    """Runs tasks at once, in this process. Tables get `room` bytes, a part `part_size`."""
+
+    places = 1
+    """The number of workers that tasks can be sent to."""
+    shares_memory = True
+    """Whether a task may overwrite an argument that nothing else needs."""
+
+    def __init__(self, threads: int, room: float, part_size: float, folder: str | None) -> None:
+        self.threads, self.room, self.part_size, self.folder = threads, room, part_size, folder
+        self.on_disk = False
+
+    def run(self, function: Task, *arguments: Any, place: int = 0) -> Held:
+        """Return a handle to function(*arguments); handles, also in lists, become their values."""
+        return function(*map(_loaded, arguments))
+
+    def load(self, source: Any, options: Any, strict: bool) -> Any:
+        """Return the corpus as shards if workers can read it themselves; here there are none."""
+        return None
+
+    def share(self, value: object) -> Held:
+        """Return a handle to a value that many tasks read."""
+        return value
+
+    def hold(self, values: Iterable[Any]) -> list[Held]:
+        """Return handles to bulky values, which go to disk if `on_disk` is set."""
+        held: list[Held] = []
+        spill = None
+        for value in values:
+            if self.on_disk:
+                # The values of one call share a file, which goes when the last of them does.
+                spill = spill or _Spill(self.folder)
+                value = _Spilled(value, spill)
+                release_freed()
+            held.append(value)
+        return held
+
+    def map(
+        self, function: Task, tasks: Iterable[Sequence[Any]], place: int | None = None
+    ) -> list[Held]:
+        """Return handles to the bulky results of `function` for each task's arguments."""
+        return self.hold(self.run(function, *arguments) for arguments in tasks)
+
+    def stream(self, function: Task, tasks: Iterable[Sequence[Any]]) -> Iterator[Any]:
+        """Yield the results of `function` for each task's arguments, holding few at a time."""
+        return (self.run(function, *arguments) for arguments in tasks)
+
+    def value(self, handle: Held) -> Any:
+        """Return the value behind a handle."""
+        return _loaded(handle) if isinstance(handle, _Spilled) else handle

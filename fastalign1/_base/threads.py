@@ -1,0 +1,98 @@
+"""Cutting work into blocks, and running them on threads with results in order."""
+
+import os
+import queue
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fastalign1._base.arrays import Array
+from fastalign1._base.errors import OptionError
+
+T = TypeVar("T")
+R = TypeVar("R")
+Span = tuple[int, int]
+
+
+def thread_count(threads: int | None) -> int:
+    """Return `threads`, or by default the number of cores that this process may use."""
+    if threads is None:
+        affinity = getattr(os, "sched_getaffinity", None)
+        return len(affinity(0)) if affinity else os.cpu_count() or 1
+    if threads < 1:
+        raise OptionError(f"threads must be at least 1, not {threads}")
+    return threads
+
+
+def spans(work: Array, size: float) -> list[Span]:
+    """Cut items into (start, stop) runs of about `size` work each.
+
+    `work` holds the n + 1 running totals. A sum that is merged run by run is the same on any
+    number of threads as long as `size` does not depend on that number.
+    """
+    count = len(work) - 1
+    total = float(work[-1] - work[0])
+    parts = max(1, int(np.ceil(total / size)))
+    marks = (work[0] + np.arange(1, parts) * (total / parts)).astype(work.dtype)
+    return list(pairwise(sorted({0, count, *np.searchsorted(work, marks).tolist()})))
+
+
+def in_order(function: Callable[[T], R], items: Iterable[T], threads: int) -> Iterator[R]:
+    """Yield `function(item)` for each item in turn, working a few items ahead."""
+    if threads == 1 or (isinstance(items, list) and len(items) < 2):
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(threads)
+    pending: deque[Future[R]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > 3 * threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def for_each(function: Callable[[T], object], items: Iterable[T], threads: int) -> None:
+    """Call `function` on every item, for its effect."""
+    deque(in_order(function, items, threads), maxlen=0)
+
+
+def read_ahead(items: Iterator[T]) -> Iterator[T]:
+    """Yield `items` while a thread fetches the next, so that slow sources overlap."""
+    ready: queue.Queue[tuple[bool, Any]] = queue.Queue(1)
+    abandoned = threading.Event()
+
+    def fetch() -> None:
+        try:
+            for item in items:
+                ready.put((True, item))
+                if abandoned.is_set():
+                    return
+            ready.put((False, None))
+        except BaseException as error:
+            ready.put((False, error))
+
+    # A daemon, because it may be waiting on a pipe that never ends.
+    threading.Thread(target=fetch, daemon=True).start()
+    try:
+        while True:
+            more, value = ready.get()
+            if more:
+                yield value
+            elif value is None:
+                return
+            else:
+                raise value
+    finally:
+        abandoned.set()
+        with suppress(queue.Empty):
+            ready.get_nowait()

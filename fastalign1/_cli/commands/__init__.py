@@ -1,0 +1,1 @@
+"""fastalign1's own commands, one in each file."""

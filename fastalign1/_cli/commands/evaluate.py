@@ -1,0 +1,49 @@
+"""`fastalign1 evaluate`."""
+
+import json
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+from fastalign1._cli.options import GOLD_OPTIONS, OUTPUT, QUIET, Option, Values, argument, define
+
+if TYPE_CHECKING:
+    from fastalign1._links.evaluate import Gold
+
+
+def gold_of(values: Values) -> "Gold":
+    """Read the gold as its options say."""
+    from fastalign1._formats.links.gold import read_gold
+
+    base, swapped, first = (values[f"gold_{name}"] for name in ("base", "swapped", "first_id"))
+    return read_gold(values["gold"], base=base, swapped=bool(swapped), first_id=first)
+
+
+@define(
+    "links.txt gold.txt --json",
+    *(argument("links"), argument("gold"), OUTPUT),
+    Option("--json", "Print one object: precision, recall, f1 and aer, as fractions."),
+    Option("--first", "The gold covers only the first pairs; score those."),
+    *(*GOLD_OPTIONS, QUIET),
+)
+def command(values: Values) -> None:
+    """Print precision, recall, F1 and alignment error rate.
+
+    GOLD has a line for each pair (i-j is sure; ipj and i?j are possible), or the NAACL format.
+    """
+    from fastalign1._base.errors import InputError
+    from fastalign1._cli.files import Files
+    from fastalign1._formats.links.pharaoh import read_links, without_blank_end
+    from fastalign1._links.evaluate import evaluate
+
+    with Files(values, [values["output"]]) as files:
+        gold = gold_of(values)
+        links = without_blank_end(read_links(values["links"]), len(gold))
+        if values["first"]:
+            links = links._part(0, min(len(gold), len(links)))
+        if len(links) > len(gold) + (10 if gold._open_ended else 0):
+            cause = f"has {len(links)} lines, but {values['gold']} covers {len(gold)} pairs"
+            raise InputError(f"{cause} (see --first)", values["links"])
+        scores = asdict(evaluate(links, gold))
+        lines = [f"{name:<10}{value:.4f}" for name, value in scores.items()]
+        text = json.dumps(scores) if values["json"] else "\n".join(lines)
+        files[values["output"]].write(f"{text}\n".encode())

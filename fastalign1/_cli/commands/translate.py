@@ -1,0 +1,88 @@
+"""`fastalign1 translate`."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from fastalign1._base.errors import InputError
+from fastalign1._base.options import SMOOTHINGS
+from fastalign1._cli.options import (
+    ENCODING,
+    OUTPUT,
+    QUIET,
+    REVERSE,
+    THREADS,
+    Option,
+    Values,
+    argument,
+    define,
+    unlisted,
+)
+
+if TYPE_CHECKING:
+    from fastalign1._tools.translate.translator import Translator
+
+
+def _ranked(translator: "Translator", lines: list[str], path: str, first: int) -> Iterator[str]:
+    for number, line in enumerate(lines, first):
+        sentence, *candidates = (
+            cell.strip() for cell in line.split(" ||| " if " ||| " in line else "\t")
+        )
+        if sentence and not any(candidates):
+            raise InputError("has no candidates: put a tab or ' ||| ' before each", path, number)
+        for row in translator.rank(sentence, filter(None, candidates)):
+            logs = "\t".join(f"{x:.4f}" for x in (row.total, row.channel, row.language))
+            yield f"{number}\t{logs}\t{row.candidate}"
+
+
+@define(
+    "en-fr.model news.en",
+    *(
+        argument("load", metavar="MODEL"),
+        argument("inputs", required=False, default="-", metavar="[FILE]"),
+    ),
+    *(OUTPUT, REVERSE),
+    Option(
+        "--rank",
+        "Each line is a sentence and its candidates, parted by tabs."
+        " Print line, total, ln p(f|e), ln p(e) and candidate, best first.",
+    ),
+    Option("--smoothing NAME", "kneser-ney (default) or add-one.", SMOOTHINGS),
+    Option("--beam N", "Hypotheses kept at each step (default 20).", int),
+    Option("--window N", "Reorder within N words; 1 keeps the order (default 3).", int),
+    *(ENCODING, QUIET, *unlisted([THREADS])),
+)
+def command(values: Values) -> None:
+    """Translate each line from the source language to the target language.
+
+    This is a word-based teaching decoder: it finds the e with the highest p(f|e) p(e). Train the
+    MODEL with --language-model.
+    """
+    from fastalign1._base.input_stream import open_input
+    from fastalign1._base.options import FileOptions
+    from fastalign1._cli.files import Files
+    from fastalign1._corpus.encode import checked_text
+    from fastalign1._corpus.tokenize import side_of_lines
+    from fastalign1._formats.text_lines import read_lines
+    from fastalign1._pipeline.aligner import load_aligner
+    from fastalign1._tools.translate.translator import Translator
+
+    path, encoding = values["inputs"], FileOptions(encoding=values["encoding"]).encoding
+    given = {
+        k: values[k] for k in ("reverse", "smoothing", "beam", "window") if values[k] is not None
+    }
+    with Files(values, [values["output"]]) as files, open_input(path) as stream:
+        aligner, line = load_aligner(values["load"]), 1
+        translator = Translator(aligner, **given)
+        for block in read_lines(stream, encoding, eager=True):
+            if values["rank"]:
+                out = _ranked(
+                    translator, checked_text(block, path, line).split("\n")[:-1], path, line
+                )
+            else:
+                side = side_of_lines(block, aligner._text_options, path, line)
+                if line == 1:
+                    translator._warn_if_other_language(side)
+                out = (translator._translate(side, k) for k in range(len(side)))
+            files[values["output"]].write("".join(text + "\n" for text in out).encode())
+            files.flush()
+            line += len(block)

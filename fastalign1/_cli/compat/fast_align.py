@@ -1,0 +1,129 @@
+"""`fastalign1 fast_align`."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from fastalign1._base.errors import OptionError
+from fastalign1._base.options import (
+    MOST_TOKENS,
+    FileOptions,
+    LinkOptions,
+    TextOptions,
+    TrainOptions,
+    check_range,
+)
+from fastalign1._cli import console
+from fastalign1._cli.options import FILE, THREADS, Option, Values, define
+
+if TYPE_CHECKING:
+    from fastalign1._formats.corpora.reader import Reader
+    from fastalign1._pipeline.aligner import Aligner
+
+_TEXT = TextOptions(split="ascii")
+
+
+def reader_of(path: str, threads: int) -> "Reader":
+    """Return a reader that parts lines and tokens as fast_align does."""
+    from fastalign1._formats.corpora.reader import Reader
+
+    return Reader([path], FileOptions(lenient=True), _TEXT, threads)
+
+
+def forced(path: str, options: TrainOptions) -> "Aligner":
+    """Return an aligner for one of fast_align's tables."""
+    from fastalign1._formats.tables.fast_align import read_log_table
+    from fastalign1._pipeline.aligner import Aligner
+
+    model = read_log_table(path, options)
+    return Aligner(model, model.lexicon, _TEXT)
+
+
+def _options(values: Values) -> TrainOptions:
+    diagonal, tension = values["favor_diagonal"], values["diagonal_tension"]
+    check_range("-I", values["iterations"], 1, 1001)
+    check_range("-m", values["mean_srclen_multiplier"], 0, 1e6)
+    check_range("-t", values["beam_threshold"], -1e300, 1e300)
+    if values["variational_bayes"] and not values["alpha"] > 0:
+        raise OptionError("-a must be above 0")
+    return TrainOptions(
+        model="diagonal" if diagonal or tension is not None else "ibm1",
+        direction="reverse" if values["reverse"] else "forward",
+        iterations=values["iterations"] - 1,  # Its last pass only decodes.
+        null=not values["no_null_word"],
+        max_length=MOST_TOKENS[0],
+        tension=4.0 if tension is None else tension,
+        null_probability=values["p0"],
+        alpha=values["alpha"] if values["variational_bayes"] else 0.0,
+        learn_tension=bool(values["optimize_tension"]),
+        like_fast_align=True,
+    )
+
+
+@define(
+    "-i corpus.en-fr -d -o -v > forward.txt",
+    Option("-i --input FILE", "Lines of 'left ||| right'; - is stdin.", FILE, required=True),
+    Option("-r --reverse", "Generate the left side from the right."),
+    Option("-I --iterations N", "Passes; the last only decodes (default 5).", int, default=5),
+    Option("-d --favor_diagonal", "Use the diagonal prior, not Model 1."),
+    Option("-o --optimize_tension", "Learn the tension."),
+    Option("-v --variational_bayes", "Use a Dirichlet prior."),
+    Option("-a --alpha X", "That prior's alpha (default 0.01).", float, default=0.01),
+    Option("-q --p0 P", "The null word's prior (default 0.08).", float, default=0.08),
+    Option("-N --no_null_word", "Leave the null word out."),
+    Option("-T --diagonal_tension X", "The first tension (default 4); implies -d.", float),
+    Option("-p --conditional_probabilities FILE", "Write the table.", FILE),
+    Option("-t --beam_threshold X", "Prune that table (default -4).", float, default=-4.0),
+    Option("-f --force_align FILE", "Align with this table instead of training.", FILE),
+    Option(
+        "-m --mean_srclen_multiplier X",
+        "The ratio of lengths, for -f (default 1).",
+        float,
+        default=1.0,
+    ),
+    Option("-b --thread_buffer_size N", "Accepted, and not needed.", int),
+    Option("-s print_scores", "Print each pair's score."),
+    THREADS,
+)
+def command(values: Values) -> None:
+    """Do what fast_align does with these flags, down to its tension arithmetic."""
+    from fastalign1._base.options import RunOptions
+    from fastalign1._cli.files import Files
+    from fastalign1._corpus.input_warnings import Findings
+    from fastalign1._formats.tables.fast_align import result_lines, write_log_table
+    from fastalign1._models.ibm.model import LexicalModel
+    from fastalign1._pipeline.memory_budget import local_runner
+    from fastalign1._pipeline.shards import Shards
+    from fastalign1._pipeline.train import Knowledge, train_shards
+
+    options, reverse, ratio = (
+        _options(values),
+        bool(values["reverse"]),
+        values["mean_srclen_multiplier"],
+    )
+    loaded, run = values["force_align"], RunOptions(threads=values["threads"])
+    runner, table = local_runner(run), None if loaded else values["conditional_probabilities"]
+    reader, findings = reader_of(values["input"], runner.threads), Findings()
+    with Files({"inputs": [values["input"], *[loaded] * bool(loaded)]}, ["-", table]) as files:
+        if loaded:
+            aligner, parts = forced(loaded, options), reader.parts(findings, 64e6, eager=True)
+        else:
+            shards = Shards.load(runner, reader, options)
+            aligner = train_shards(shards, options, run, Knowledge(), keep=True)
+            parts, ratio = map(runner.value, shards.parts), shards.length_ratio(reverse)
+            assert isinstance(aligner._model, LexicalModel)
+            console.say(f"expected target length = source length * {ratio:.6g}", "")
+            if options.model == "diagonal":
+                tension = aligner._model.by_direction[reverse].positions.tension
+                console.say(f"     final tension: {tension:.6g}", "")
+            if table:
+                write_log_table(
+                    files[table], aligner._model, values["beam_threshold"], runner.threads
+                )
+        scored = bool(loaded or values["print_scores"])
+        finish = partial(result_lines, reverse, ratio, scored, bool(loaded))
+        for part in parts:
+            files["-"].writelines(
+                aligner._aligned(part, LinkOptions(probabilities=scored), runner.threads, finish)
+            )
+            files.flush()
+        findings.report()

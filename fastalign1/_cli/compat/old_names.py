@@ -1,0 +1,46 @@
+"""`fastalign1 old-names`."""
+
+import os
+import shlex
+import shutil
+import sys
+
+from fastalign1._base.atomic_output import open_output
+from fastalign1._base.errors import InputError
+from fastalign1._cli.options import Option, Values, argument, define
+
+_NAMES = {"fast_align": "fast_align", "atools": "atools", "force_align.py": "force_align"}
+_MARK = "# Written by fastalign1 old-names."
+
+
+def _is_original(path: str | None) -> bool:
+    if path is None or not os.path.lexists(path):
+        return False
+    with open(path, "rb") as file:
+        return _MARK.encode() not in file.read(200)
+
+
+@define(
+    "~/.local/bin",
+    argument("folder"),
+    Option("--force", "Go on even if that replaces or may shadow an original."),
+)
+def command(values: Values) -> None:
+    """Write scripts named fast_align, atools and force_align.py into FOLDER."""
+    folder = values["folder"]
+    on_path = os.path.realpath(folder) in map(os.path.realpath, os.get_exec_path())
+    for name in () if values["force"] else _NAMES:
+        for path in (os.path.join(folder, name), shutil.which(name) if on_path else None):
+            if _is_original(path):
+                raise InputError(
+                    "would be replaced or shadowed; choose another folder, or --force", path
+                )
+    os.makedirs(folder, exist_ok=True)
+    for name, own in _NAMES.items():
+        path = os.path.join(folder, name)
+        if os.path.islink(path):
+            os.unlink(path)  # The program that it points to must stay.
+        with open_output(path) as file:
+            call = f'exec {shlex.quote(sys.executable)} -P -m fastalign1 {own} "$@"'
+            file.write(os.fsencode(f"#!/bin/sh\n{_MARK}\n{call}\n"))
+        os.chmod(path, 0o755)

@@ -1,0 +1,72 @@
+"""Odd lines that are worth a warning, gathered over a whole input and reported once."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fastalign1._base.arrays import I64
+from fastalign1._base.errors import InputError
+from fastalign1._base.log import listed, log
+from fastalign1._corpus.corpus import Corpus, Origin
+from fastalign1._corpus.drift import drift_start
+
+
+def _place(origin: Origin) -> str | None:
+    names = dict.fromkeys("stdin" if path == "-" else path for path in origin.paths if path)
+    return " and ".join(names) or None
+
+
+@dataclass
+class Findings:
+    """For each place and message, the count of lines and the first of them."""
+
+    _found: dict[tuple[str | None, str], tuple[int, list[int]]] = field(default_factory=dict)
+    _drift: InputError | None = None
+
+    def add(self, origin: Origin, message: str, indices: I64) -> None:
+        """Note the pairs at `indices`; the count and lines replace {} in `message`."""
+        if len(indices):
+            lines = (indices[:3] + origin.line).tolist()
+            self.merge(Findings({(_place(origin), message): (len(indices), lines)}))
+
+    def merge(self, later: "Findings") -> None:
+        """Add what was found in a later part of the input."""
+        for key, (count, lines) in later._found.items():
+            before, first = self._found.get(key, (0, []))
+            self._found[key] = (before + count, (first + lines)[:3])
+        self._drift = self._drift or later._drift
+
+    def check_drift(self, corpus: Corpus) -> None:
+        """Note where two files seem to stop being parallel."""
+        origin = corpus._origin
+        if self._drift is None and origin.paths[0] != origin.paths[1]:
+            start = drift_start(corpus._source.lengths, corpus._target.lengths)
+            if start is not None:
+                self._drift = InputError(
+                    f"the files seem to drift apart near line {start + origin.line}: from there"
+                    " on, the lengths of their lines do not match",
+                    _place(origin),
+                )
+
+    def check_lengths(self, corpus: Corpus, max_length: int, strict: bool) -> None:
+        """Note the pairs that are empty or too long; if `strict`, refuse the first."""
+        origin, lengths = corpus._origin, [side.lengths for side in corpus._sides()]
+        long = np.maximum(*lengths) > max_length
+        empty = (np.minimum(*lengths) == 0) & ~long
+        if strict and (long | empty).any():
+            first = int((long | empty).argmax())
+            side = int(0 < lengths[0][first] <= max_length)
+            cause = f"has {lengths[side][first]} tokens, over --max-length" if long[first] else ""
+            cause = f"the {('source', 'target')[side]} sentence {cause or 'is empty'} (--strict)"
+            raise InputError(cause, origin.paths[side], origin.line + first)
+        self.add(origin, "{} with an empty side, so with no links", np.flatnonzero(empty))
+        message = f"{{}} with over {max_length} tokens on a side: skipped (see --max-length)"
+        self.add(origin, message, np.flatnonzero(long))
+
+    def report(self) -> None:
+        """Log each finding as a warning, and forget it."""
+        for (place, message), (count, lines) in self._found.items():
+            log.warning("%s", InputError(message.format(listed(count, "pair", lines)), place))
+        if self._drift:
+            log.warning("%s", self._drift)
+        self._found, self._drift = {}, None

@@ -1,0 +1,58 @@
+"""A hash table from words' bytes to ids."""
+
+import numpy as np
+
+from fastalign1._base.arrays import I32, I64
+from fastalign1._base.errors import InputError
+from fastalign1._corpus.line_buffer import SPARE, Lines
+from fastalign1._kernels.text.scanning import intern
+
+_MOST_BYTES = 2**31 - 2 * SPARE
+
+
+def edges_of(lines: Lines) -> I32:
+    """Return the start and stop of each line, as if it were a token."""
+    return np.column_stack([lines.bounds[:-1], lines.bounds[1:] - 1]).astype(np.int32).ravel()
+
+
+class Interner:
+    """Numbers words in the order in which it first sees them, and counts them."""
+
+    def __init__(self, room: int = 1024, size: int = 0) -> None:
+        room = 1 << max(room - 1, 1).bit_length()
+        self._slots = np.full(4 * room, -1, np.int32)
+        self._keys = np.empty(2 * room, np.uint64)
+        self._counts = np.zeros(room, np.int64)
+        self._text = np.empty(min(max(size, 12 * room), _MOST_BYTES) + 2 * SPARE, np.uint8)
+        self._offsets = np.zeros(room + 1, np.int64)
+        self._size = 0
+
+    @property
+    def words(self) -> Lines:
+        """The words so far, one on each line."""
+        return Lines(self._text, self._offsets[: self._size + 1])
+
+    @property
+    def counts(self) -> I64:
+        """How often each word was added."""
+        return self._counts[: self._size]
+
+    def ids(self, lines: Lines, edges: I32, add: bool = True) -> I32:
+        """Return the ids of the tokens at `edges`. A new word is added, or else gets -1."""
+        ids = np.empty(len(edges) // 2, np.int32)
+        done = 0
+        while True:
+            table = (self._slots, self._keys, self._counts, self._text, self._offsets)
+            done, self._size = intern(lines.text, edges, done, add, ids, *table, self._size)
+            if done == len(ids):
+                return ids
+            self._grow(int(edges[2 * done + 1] - edges[2 * done]))
+
+    def _grow(self, length: int) -> None:
+        words, counts = self.words, self.counts
+        if words.size + length > _MOST_BYTES:
+            raise InputError("the distinct words of one side pass the limit of 2 GiB")
+        larger = Interner(max(2 * len(words), len(self._counts)), 2 * (words.size + length))
+        larger.ids(words, edges_of(words))
+        larger.counts[:] = counts
+        vars(self).update(vars(larger))

@@ -1,0 +1,104 @@
+"""The forms of words that a model trains on, and their ids."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fastalign1._base.arrays import F64, I32, Bool
+from fastalign1._base.errors import OptionError, import_extra
+from fastalign1._base.options import TrainOptions
+from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.side import Side
+from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
+
+UNKNOWN = "<UNK>"
+_FIT = 0.75
+Vocabularies = tuple[Vocabulary, Vocabulary]
+
+
+def word_forms(words: Lines, options: TrainOptions, side: int) -> Lines:
+    """Return the words lowercased, stemmed and cut, as far as `options` ask for that."""
+    if options.folds_case:
+        words = Lines.of_bytes(words.data.decode().lower().encode())
+    if options.stem and (language := options.stem[side]):
+        stemmers = import_extra("Stemmer", "stem")
+        try:
+            stemmer = stemmers.Stemmer(language)
+        except (KeyError, UnicodeError):
+            known = ", ".join(stemmers.algorithms())
+            raise OptionError(f"no stemmer for {language!r}; there are: {known}") from None
+        words = Lines.of(stemmer.stemWord(word) or word for word in words.strings())
+    if options.prefix:
+        words = Lines.of(word[: options.prefix] for word in words.strings())
+    return words
+
+
+def count_forms(corpus: Corpus, options: TrainOptions) -> Vocabularies:
+    """Return each word's form, with its count in the pairs that are trained on."""
+    skipped = np.flatnonzero(~corpus._usable(options.max_length, options.keep_empty))
+
+    def counted(number: int, side: Side) -> Vocabulary:
+        unused = np.bincount(side.take(skipped).tokens, minlength=len(side.vocabulary))
+        forms = word_forms(side.vocabulary.lines, options, number)
+        return Vocabulary(forms, side.word_counts() - unused)
+
+    return counted(0, corpus._source), counted(1, corpus._target)
+
+
+def _kept(builder: VocabularyBuilder, options: TrainOptions) -> Vocabulary:
+    counts = builder.vocabulary.counts
+    rare = counts < options.min_count
+    if (unknown := counts[rare].sum()) and not options.drop_rare:
+        counts[rare] = 0
+        builder.add(Lines.of([UNKNOWN]), np.array([unknown]))
+        return builder.vocabulary.ranked(1)[0]
+    return builder.vocabulary.ranked(max(1, options.min_count))[0]
+
+
+@dataclass(frozen=True)
+class Lexicon:
+    """A model's source and target vocabularies, and the options that lead a word to them."""
+
+    vocabularies: Vocabularies
+    options: TrainOptions
+
+    @staticmethod
+    def build(parts: Iterable[Vocabularies], options: TrainOptions) -> "Lexicon":
+        """Add up counted forms, and apply the minimum count."""
+        builders = VocabularyBuilder(), VocabularyBuilder()
+        for part in parts:
+            for builder, forms in zip(builders, part, strict=True):
+                builder.add(forms.lines, forms.counts)
+        return Lexicon((_kept(builders[0], options), _kept(builders[1], options)), options)
+
+    def ids(self, words: Lines, side: int) -> I32:
+        """Return the id of each word's form: that of <UNK>, if any, or -1 for an unknown one."""
+        vocabulary = self.vocabularies[side]
+        ids = vocabulary.find(word_forms(words, self.options, side))
+        if self.options.min_count > 1 and not self.options.drop_rare:
+            ids[ids < 0] = vocabulary.find(Lines.of([UNKNOWN]))[0]
+        return ids
+
+    def known_id(self, word: str, side: int) -> int:
+        """Return the id of one word's form, or -1 if the model has no such form."""
+        plain = Lines.of([word.encode(errors="replace").decode()])
+        forms = plain if word == UNKNOWN else word_forms(plain, self.options, side)
+        return int(self.vocabularies[side].find(forms)[0])
+
+    @cached_property
+    def _length_ratio(self) -> float:
+        source, target = (int(side.counts.sum()) for side in self.vocabularies)
+        return max(target, 1) / max(source, 1)
+
+    def length_fit(self, corpus: Corpus) -> F64:
+        """Return 1 for each pair whose lengths compare as in training, and down to _FIT if not."""
+        source, target = corpus._source.lengths * self._length_ratio, corpus._target.lengths
+        balance = np.minimum(source, target) / np.maximum(np.maximum(source, target), 1)
+        return np.asarray(np.clip(balance / _FIT, _FIT, 1))
+
+    def usable(self, corpus: Corpus, keep_empty: bool = False) -> Bool:
+        """Tell which pairs the model looks at."""
+        return corpus._usable(self.options.max_length, keep_empty)

@@ -1,0 +1,150 @@
+"""One language's half of a corpus."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastalign1._base.arrays import I32, I64, Bool, offsets_of, run_indices
+from fastalign1._base.threads import for_each
+from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
+from fastalign1._kernels.text.scanning import locate_tokens
+from fastalign1._kernels.text.token_ids import count_words, expand, renumber
+
+Part = tuple[I32, I32]
+"""Some tokens, and the new id of each of their words."""
+
+
+def renumbered(parts: list[Part], threads: int = 1) -> I32:
+    """Return the parts' tokens end to end under their new ids. Empties `parts` as it goes."""
+    starts = offsets_of(np.array([len(tokens) for tokens, _ in parts]))
+    out = np.empty(starts[-1], np.int32)
+    pending = dict(enumerate(parts))
+    parts.clear()
+    for_each(
+        lambda k: renumber(*pending.pop(k), out[starts[k] : starts[k + 1]]), list(pending), threads
+    )
+    return out
+
+
+@dataclass(frozen=True)
+class Side:
+    """Sentence n is tokens[offsets[n] : offsets[n + 1]]; `text` may hold its line as written."""
+
+    tokens: I32
+    offsets: I64
+    vocabulary: Vocabulary
+    text: Lines | None = None
+
+    @staticmethod
+    def joined(sides: Sequence["Side"], threads: int = 1) -> "Side":
+        """Return the sentences of all sides, in order, under one vocabulary."""
+        if len(sides) == 1:
+            return sides[0]
+        if all(side.vocabulary is sides[0].vocabulary and side.text is None for side in sides):
+            offsets = offsets_of(np.concatenate([side.lengths for side in sides]))
+            return Side(
+                np.concatenate([side.tokens for side in sides]), offsets, sides[0].vocabulary
+            )
+        builder = VocabularyBuilder()
+        maps = [builder.add(side.vocabulary.lines, side.word_counts()) for side in sides]
+        vocabulary, ids = builder.vocabulary.ranked()
+        parts = [(side.tokens, ids[own]) for side, own in zip(sides, maps, strict=True)]
+        offsets = offsets_of(np.concatenate([side.lengths for side in sides]))
+        texts = [side.text for side in sides if side.text is not None]
+        text = Lines.joined(texts) if len(texts) == len(sides) else None
+        return Side(renumbered(parts, threads), offsets, vocabulary, text)
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def lengths(self) -> I64:
+        """The number of tokens in each sentence."""
+        return np.diff(self.offsets)
+
+    def sentence(self, index: int) -> list[str]:
+        """Return one sentence's tokens."""
+        words = self.vocabulary.words
+        return [words[k] for k in self.tokens[self.offsets[index] : self.offsets[index + 1]]]
+
+    def sentences_with(self, words: Bool) -> I64:
+        """Return the sentences that hold any of the marked words."""
+        tokens = np.flatnonzero(words[self.tokens])
+        return np.unique(np.searchsorted(self.offsets, tokens, "right") - 1)
+
+    def word_counts(self) -> I64:
+        """Count the words in these sentences; a shared vocabulary's own counts may cover more."""
+        if self.vocabulary.counts.sum() == len(self.tokens):
+            return self.vocabulary.counts
+        counts = np.zeros(len(self.vocabulary), np.int64)
+        count_words(self.tokens, counts)
+        return counts
+
+    def part(self, start: int, stop: int) -> "Side":
+        """Return sentences start..stop, sharing this side's arrays."""
+        offsets = self.offsets[start : stop + 1]
+        text = None if self.text is None else self.text.part(start, stop)
+        tokens = self.tokens[offsets[0] : offsets[-1]]
+        return Side(tokens, offsets - offsets[0], self.vocabulary, text)
+
+    def take(self, chosen: I64) -> "Side":
+        """Return the chosen sentences, none of them twice."""
+        starts = self.offsets[chosen]
+        lengths = self.offsets[chosen + 1] - starts
+        text = None if self.text is None else self.text.take(chosen)
+        tokens = self.tokens[run_indices(starts, lengths)]
+        return Side(tokens, offsets_of(lengths), self.vocabulary, text)
+
+    def compacted(self) -> "Side":
+        """Return a copy that holds only the words and text that it uses."""
+        vocabulary, ids = Vocabulary(self.vocabulary.lines, self.word_counts()).ranked(1)
+        text = None if self.text is None else Lines.of_bytes(self.text.data)
+        return Side(renumbered([(self.tokens, ids)]), self.offsets, vocabulary, text)
+
+    def rewritten(self, pieces: Lines, counts: I64) -> "Side":
+        """Replace every token of word k by the next counts[k] of `pieces`, which may be none."""
+        builder = VocabularyBuilder()
+        ids = builder.add(pieces, np.repeat(self.word_counts(), counts))
+        vocabulary, ranks = builder.vocabulary.ranked()
+        tokens = np.empty(vocabulary.counts.sum(), np.int32)
+        offsets = np.empty_like(self.offsets)
+        expand(self.tokens, self.offsets, offsets_of(counts), ranks[ids], tokens, offsets)
+        return replace(self, tokens=tokens, offsets=offsets, vocabulary=vocabulary)
+
+    def without(self, dropped: Bool) -> "Side":
+        """Return the side without the tokens of the `dropped` words, under the same ids."""
+        tokens, offsets = np.empty_like(self.tokens), np.empty_like(self.offsets)
+        kept = np.flatnonzero(~dropped).astype(np.int32)
+        expand(self.tokens, self.offsets, offsets_of(~dropped), kept, tokens, offsets)
+        return Side(tokens[: offsets[-1]], offsets, self.vocabulary)
+
+    def lines(self) -> Lines:
+        """Return the sentences as written if that is kept, or else their tokens and spaces."""
+        if self.text is not None:
+            return self.text
+        words = self.vocabulary.lines
+        spaced = words.take(self.tokens.astype(np.int64))
+        spaced.text[spaced.bounds[1:] - 1] = 32
+        starts, stops = spaced.bounds[self.offsets[:-1]], spaced.bounds[self.offsets[1:]] - 1
+        return spaced.cut(starts, np.maximum(starts, stops))
+
+    def character_spans(self) -> I32:
+        """Return where each token starts and stops in its line, in characters."""
+        lines, words = self.lines(), self.vocabulary.lines
+        spans = np.empty((len(self.tokens), 2), np.int32)
+        locate_tokens(
+            lines.text, lines.bounds, self.tokens, self.offsets, words.text, words.bounds, spans
+        )
+        return spans
+
+
+def checksum(sides: Sequence[Side]) -> int:
+    """Return the CRC-32 of each side's tokens, offsets and words."""
+    value = 0
+    for side in sides:
+        for data in (side.tokens.data, side.offsets.data, side.vocabulary.lines.data):
+            value = zlib.crc32(data, value)
+    return value

@@ -1,0 +1,84 @@
+"""Splitting whitespace tokens further. It works on the vocabulary, so once for each word."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+import numpy as np
+
+from fastalign1._base.arrays import I64
+from fastalign1._base.options import TextOptions
+from fastalign1._corpus.encode import SideBuilder, encode_block
+from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.side import Side
+
+# What str.split() takes for a space, and bytes.split() does not.
+_ODD_SPACE = re.compile("[\x1c-\x1f\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
+# How Unicode's names begin for the letters of scripts that are written without spaces.
+_UNSPACED = re.compile(
+    "CJK|HIRAGANA|(HALFWIDTH )?KATAKANA|IDEOGRAPHIC|BOPOMOFO|YI |THAI|LAO|KHMER|MYANMAR"
+    "|(NEW )?TAI |JAVANESE|BALINESE"
+)
+
+
+def odd_space_lines(side: Side) -> I64:
+    """Return the sentences in which a token holds a Unicode space."""
+    if not _ODD_SPACE.search("".join(side.vocabulary.words)):
+        return np.zeros(0, np.int64)
+    return side.sentences_with(
+        np.array([bool(_ODD_SPACE.search(w)) for w in side.vocabulary.words])
+    )
+
+
+def _kind(character: str) -> str:
+    """Return l(etter or digit), m(ark), p(unctuation) or s(ymbol, or letter that stands alone)."""
+    category = unicodedata.category(character)
+    if (
+        category[0] == "M"
+        or character in "\u200c\u200d\xad"
+        or 0x1F3FB <= ord(character) <= 0x1F3FF
+    ):
+        return "m"
+    if category[0] == "P":
+        return "p"
+    unspaced = category[0] == "L" and _UNSPACED.match(unicodedata.name(character, ""))
+    return "s" if unspaced or category[0] == "S" or character == "\u200b" else "l"
+
+
+def _splitter(characters: set[str], options: TextOptions) -> Callable[[str], list[str]]:
+    """Return a function that splits words made of these `characters`."""
+    groups = {kind: "\n" for kind in "lmps"}  # No word holds one, and no class may be empty.
+    for character in sorted(characters):
+        if options.split == "ascii" or not character.isspace():
+            groups[_kind(character)] += re.escape(character)
+    letter, mark, punctuation, symbol = groups.values()
+    if options.strip_punctuation:
+        word, alone = f"[{letter}{mark}]+", symbol
+    else:
+        word, alone = rf"[{letter}{mark}]+(?:(?<=\d)[.,]\d[{letter}{mark}]*)*", symbol + punctuation
+    if options.tokenize:
+        return re.compile(f"{word}|[{alone}][{mark}]*").findall
+    return re.compile(f"[{letter}{mark}{alone}]+").findall
+
+
+def side_of_lines(
+    lines: Lines, options: TextOptions, path: str | None = None, line: int = 1
+) -> Side:
+    """Encode a block of lines, the first of which is `line` of `path`."""
+    builder = SideBuilder()
+    builder.add(encode_block(lines, path, line, True))
+    return tokenized(builder.finish(1), options)
+
+
+def tokenized(side: Side, options: TextOptions) -> Side:
+    """Return `side` with its tokens split as `options` say."""
+    words = side.vocabulary.words
+    if options.tokenize or options.strip_punctuation:
+        split = _splitter(set("".join(words)), options)
+    elif options.split == "unicode" and _ODD_SPACE.search("".join(words)):
+        split = str.split
+    else:
+        return side
+    pieces = [split(word) for word in words]
+    counts = np.array([len(run) for run in pieces], np.int64)
+    return side.rewritten(Lines.of(piece for run in pieces for piece in run), counts)

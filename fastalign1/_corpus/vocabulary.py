@@ -1,0 +1,85 @@
+"""The distinct words of one side, and how often each occurs."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fastalign1._base.arrays import I32, I64, Array
+from fastalign1._corpus.interner import Interner, edges_of
+from fastalign1._corpus.line_buffer import Lines
+
+
+def alphabetical(words: Sequence[str]) -> I32:
+    """Return the indices that sort `words` by code point."""
+    return np.array(sorted(range(len(words)), key=words.__getitem__), np.int32)
+
+
+class Vocabulary:
+    """Word k is line k of `lines`, and was seen counts[k] times."""
+
+    def __init__(self, lines: Lines, counts: I64) -> None:
+        self.lines = lines
+        self.counts = counts
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Vocabulary, (self.lines, self.counts)
+
+    @cached_property
+    def words(self) -> list[str]:
+        """The words as strings."""
+        return self.lines.strings()
+
+    @cached_property
+    def _interner(self) -> Interner:
+        interner = Interner(len(self), self.lines.size)
+        interner.ids(self.lines, edges_of(self.lines))
+        return interner
+
+    @cached_property
+    def order(self) -> I32:
+        """The ids in code point order."""
+        return alphabetical(self.words)
+
+    def find(self, words: Lines) -> I32:
+        """Return each word's id, or -1."""
+        return self._interner.ids(words, edges_of(words), add=False)
+
+    def release(self) -> None:
+        """Free the hash table behind `find`; it is built again when needed."""
+        vars(self).pop("_interner", None)
+
+    def ranked(self, least: int = 0) -> tuple["Vocabulary", I32]:
+        """Return the words seen `least` times or more, commonest first, and the new ids (or -1).
+
+        Ties go in code point order, so the numbering does not depend on the order of lines.
+        """
+        spelled = self.order[self.counts[self.order] >= least]
+        order = spelled[np.argsort(-self.counts[spelled], kind="stable")]
+        ids = np.full(len(self), -1, np.int32)
+        ids[order] = np.arange(len(order))
+        ranked = Vocabulary(self.lines.take(order), self.counts[order])
+        ranked.order = ids[spelled]
+        return ranked, ids
+
+
+class VocabularyBuilder:
+    """Adds up lists of counted words, which may repeat."""
+
+    def __init__(self) -> None:
+        self._interner = Interner()
+
+    def add(self, words: Lines, counts: Array) -> I32:
+        """Count these words in, and return their ids."""
+        ids = self._interner.ids(words, edges_of(words))
+        np.add.at(self._interner.counts, ids, counts - 1)
+        return ids
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        """The words so far, in order of arrival."""
+        return Vocabulary(self._interner.words, self._interner.counts)

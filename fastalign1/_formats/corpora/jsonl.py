@@ -1,0 +1,75 @@
+"""JSON lines: an object for each pair, perhaps with the text under 'translation'."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from fastalign1._base.errors import InputError
+from fastalign1._base.options import FileOptions
+from fastalign1._corpus.encode import checked_text
+from fastalign1._corpus.line_buffer import Lines
+from fastalign1._formats.corpora.columns import choose_columns
+from fastalign1._formats.corpora.plain_text import Block, batched
+
+
+def is_record(line: bytes) -> bool:
+    """Tell whether a line is a JSON object."""
+    try:
+        return line.lstrip().startswith(b"{") and bool(json.loads(line))
+    except (ValueError, RecursionError):
+        return False
+
+
+def _fields(text: str, path: str, line: int) -> tuple[dict[str, Any], list[str]]:
+    """Return a record's fields, with those of 'translation' lifted, and the names of those."""
+    try:
+        record = json.loads(text, strict=False)
+    except (ValueError, RecursionError) as error:
+        cause = f"is not a JSON object on one line ({getattr(error, 'msg', 'too large')})"
+        raise InputError(cause, path, line) from None
+    if not isinstance(record, dict):
+        raise InputError("is not a JSON object", path, line)
+    inner = record.get("translation")
+    if not isinstance(inner, dict):
+        return record, []
+    return inner | {k: v for k, v in record.items() if k != "translation" and k not in inner}, [
+        *inner
+    ]
+
+
+def _text(fields: dict[str, Any], name: str, path: str, line: int) -> str:
+    value = fields.get(name, False)
+    if isinstance(value, list) and all(isinstance(token, str) for token in value):
+        return " ".join(value)
+    if value is None or isinstance(value, str):
+        return value or ""
+    raise InputError(f"has no text under {name!r}", path, line)
+
+
+def read_jsonl(blocks: Iterator[Lines], path: str, options: FileOptions) -> Iterator[Block]:
+    """Yield a pair for each line, but for blank lines at the end."""
+
+    def pairs() -> Iterator[tuple[int, str, str] | None]:
+        keys: list[str] = []
+        held = []
+        line = 0
+        for block in blocks:
+            for text in checked_text(block, path, line + 1).split("\n")[:-1]:
+                line += 1
+                if not text.strip():
+                    held.append((line, "", ""))
+                    continue
+                fields, inner = _fields(text, path, line)
+                if not keys:
+                    names = list(fields)
+                    texts = inner or [k for k in names if isinstance(fields[k], str | list | None)]
+                    usable = [names.index(name) for name in texts]
+                    keys = [
+                        names[k] for k in choose_columns(names, usable, options.columns, path, line)
+                    ]
+                yield from held
+                held.clear()
+                yield line, _text(fields, keys[0], path, line), _text(fields, keys[1], path, line)
+            yield None
+
+    return batched(pairs())

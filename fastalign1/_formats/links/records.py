@@ -1,0 +1,134 @@
+"""Links together with their words and probabilities: as text, JSON lines, A3 and Arrow."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fastalign1._base.arrays import I32, offsets_of
+from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.side import Side
+from fastalign1._formats.arrow_strings import (
+    Strings,
+    fixed,
+    glued,
+    joined,
+    listed,
+    of_lines,
+    of_numbers,
+    text_of,
+    words_of,
+)
+from fastalign1._formats.numbers import float_lines
+from fastalign1._formats.storage.arrow import from_numpy, marked
+from fastalign1._links.links import Aligned, Links
+
+_DECIMALS = 4
+
+
+def _positions(links: Links, between: str) -> Strings:
+    return glued(of_numbers(links._pairs[:, 0]), between, of_numbers(links._pairs[:, 1]))
+
+
+def _tokens(side: Side) -> Strings:
+    return words_of(side.vocabulary.lines, side.tokens)
+
+
+def probabilities(aligned: Aligned) -> bytes:
+    """Return lines of `i-j:probability`."""
+    links = aligned.links
+    assert links._probabilities is not None
+    items = glued(_positions(links, "-"), ":", fixed(links._probabilities, _DECIMALS))
+    return text_of(joined(items, links._offsets, " "))
+
+
+def words(aligned: Aligned) -> bytes:
+    """Return lines of `source<sep>target`."""
+    source, target = (
+        words_of(side.vocabulary.lines, side.tokens[aligned.links._tokens(k, side.offsets)])
+        for k, side in enumerate(aligned.corpus._sides())
+    )
+    return text_of(joined(glued(source, "<sep>", target), aligned.links._offsets, " "))
+
+
+def _spans(spans: I32, between: str) -> Strings:
+    return glued(of_numbers(spans[:, 0]), between, of_numbers(spans[:, 1]))
+
+
+def offsets(aligned: Aligned) -> bytes:
+    """Return lines of `start:stop-start:stop`, in characters of the lines as they were written."""
+    source, target = (
+        _spans(side.character_spans()[aligned.links._tokens(k, side.offsets)], ":")
+        for k, side in enumerate(aligned.corpus._sides())
+    )
+    return text_of(joined(glued(source, "-", target), aligned.links._offsets, " "))
+
+
+def _quoted(side: Side) -> Strings:
+    used, ids = np.unique(side.tokens, return_inverse=True)
+    plain = side.vocabulary.lines.take(used.astype(np.int64)).strings()
+    text = json.dumps(plain, ensure_ascii=False, separators=("\n", ""))[1:-1]
+    for character in "\x85\u2028\u2029":  # Some readers of JSON lines would end a line there.
+        text = text.replace(character, f"\\u{ord(character):04x}")
+    return words_of(Lines.of_bytes(text.encode() + b"\n"), ids)
+
+
+def jsonl(aligned: Aligned) -> bytes:
+    """Return an object for each pair."""
+    corpus, links, likelihoods, scores = aligned
+    sides = dict(zip(("source", "target"), corpus._sides(), strict=True))
+    lists = {name: joined(_quoted(side), side.offsets, ", ") for name, side in sides.items()}
+    lists["links"] = joined(glued("[", _positions(links, ", "), "]"), links._offsets, ", ")
+    if links._probabilities is not None:
+        lists["probabilities"] = joined(
+            fixed(links._probabilities, _DECIMALS), links._offsets, ", "
+        )
+    for name, side in sides.items() if corpus._text_options.tokenize else ():
+        spans = glued("[", _spans(side.character_spans(), ", "), "]")
+        lists[f"{name}_offsets"] = joined(spans, side.offsets, ", ")
+    fields = [
+        cell for name, column in lists.items() for cell in (", ", f'"{name}": [', column, "]")
+    ]
+    if likelihoods is not None and scores is not None:
+        logs = of_lines(Lines.of_bytes(float_lines(likelihoods).replace(b"-inf", b"null")))
+        fields += [', "log_probability": ', logs, ', "score": ', fixed(scores, 6)]
+    return text_of(glued("{", *fields[1:], "}"))
+
+
+def a3(aligned: Aligned) -> bytes:
+    """Return GIZA++'s three lines for each pair; unlinked target words go to NULL."""
+    corpus, links, likelihoods, _ = aligned
+    source, target = corpus._sides()
+    free = np.ones(len(target.tokens), np.bool_)
+    free[links._tokens(1, target.offsets)] = False
+    places = np.arange(len(free)) - np.repeat(target.offsets[:-1], target.lengths) + 1
+    nulls = joined(glued(of_numbers(places[free]), " "), offsets_of(free)[target.offsets], "")
+    fertilities = np.bincount(links._tokens(0, source.offsets), minlength=len(source.tokens))
+    own = joined(glued(of_numbers(links._pairs[:, 1] + 1), " "), offsets_of(fertilities), "")
+    chances = np.ones(len(corpus)) if likelihoods is None else np.exp(likelihoods)
+    head = glued(
+        *("# Sentence pair (", of_numbers(np.arange(len(corpus)) + corpus._origin.line)),
+        *(") source length ", of_numbers(source.lengths)),
+        *(" target length ", of_numbers(target.lengths)),
+        *(" alignment score : ", of_lines(Lines.of(f"{p:.6g}" for p in chances.tolist()))),
+    )
+    linked = joined(glued(_tokens(source), " ({ ", own, "}) "), source.offsets, "")
+    plain = joined(glued(_tokens(target), " "), target.offsets, "")
+    return text_of(head, plain, glued("NULL ({ ", nulls, "}) ", linked))
+
+
+def parquet(aligned: Aligned) -> Any:
+    """Return a table with a row for each pair."""
+    corpus, links, likelihoods, scores = aligned
+    sides = dict(zip(("source", "target"), corpus._sides(), strict=True))
+    columns = {name: listed(_tokens(side), side.offsets) for name, side in sides.items()}
+    fields = {name: from_numpy(links._pairs[:, k]) for k, name in enumerate(sides)}
+    if links._probabilities is not None:
+        fields["probability"] = from_numpy(links._probabilities)
+    columns["links"] = listed(
+        pa.StructArray.from_arrays([*fields.values()], [*fields]), links._offsets
+    )
+    if likelihoods is not None and scores is not None:
+        columns |= {"log_probability": from_numpy(likelihoods), "score": from_numpy(scores)}
+    return pa.Table.from_arrays([*columns.values()], [*columns], metadata=marked("set of links", 1))

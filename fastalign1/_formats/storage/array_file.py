@@ -1,0 +1,133 @@
+"""Named arrays in one Arrow file, mapped into memory, with a checksum for every chunk."""
+
+import json
+import zlib
+from collections.abc import Iterable
+from itertools import chain
+from typing import Any, BinaryIO
+
+import numpy as np
+import pyarrow as pa
+
+from fastalign1._base.arrays import I64, Array, are_ids
+from fastalign1._base.errors import InputError
+from fastalign1._base.input_stream import open_input
+from fastalign1._formats.storage.arrow import (
+    as_numpy,
+    from_numpy,
+    marked,
+    read_mark,
+    refusing_damage,
+    require,
+    whole_file,
+)
+
+CHUNK = 1 << 18
+_TYPES = ("uint8", "uint32", "int32", "int64", "float32", "float64")
+
+
+def _bytes(array: Array) -> Array:
+    return np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+
+
+def _binary(data: Array) -> Any:
+    buffers = [
+        None,
+        from_numpy(np.array([0, len(data)], np.int64)).buffers()[1],
+        pa.py_buffer(data),
+    ]
+    return pa.Array.from_buffers(pa.large_binary(), 1, buffers)
+
+
+def write_arrays(
+    file: BinaryIO,
+    kind: str,
+    version: int,
+    settings: dict[str, Any],
+    arrays: Iterable[tuple[str, Array]],
+) -> None:
+    """Write a row for each array: a JSON header, its bytes, and the CRC-32 of each of its chunks.
+
+    The first array is the `settings`, as JSON. The last checksum of a row is its header's.
+    """
+    names = "header", "data", "checksums"
+    schema = pa.schema([(name, pa.large_binary()) for name in names], marked(kind, version))
+    text = np.frombuffer(json.dumps(settings, default=_plain).encode(), np.uint8)
+    with pa.ipc.new_file(file, schema) as writer:
+        for name, array in chain([("settings", text)], arrays):
+            header = json.dumps({"name": name, "type": array.dtype.name, "shape": array.shape})
+            data = _bytes(array)
+            sums = [zlib.crc32(data[at : at + CHUNK].data) for at in range(0, len(data), CHUNK)]
+            checks = np.array([*sums, zlib.crc32(header.encode())], np.uint32)
+            row = np.frombuffer(header.encode(), np.uint8), data, _bytes(checks)
+            writer.write_batch(pa.record_batch([_binary(cell) for cell in row], schema=schema))
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else list(value)
+
+
+def _cell(column: Any) -> Array:
+    column.validate(full=True)
+    require(column.type == pa.large_binary() and len(column) == 1, "wrong layout")
+    start, stop = np.frombuffer(column.buffers()[1], np.int64)[:2].tolist()
+    data = pa.Array.from_buffers(pa.uint8(), stop, [None, column.buffers()[2] or pa.py_buffer(b"")])
+    return as_numpy(data, np.uint8)[start:]
+
+
+class ArrayFile:
+    """An open file of this kind. No array may be used before it is checked."""
+
+    def __init__(self, path: str, kind: str, newest: int) -> None:
+        self._path, self._kind = path, kind
+        self.arrays: dict[str, Array] = {}
+        self._sums: dict[str, Array] = {}
+        self._checked: dict[str, Array] = {}
+        self.limits: dict[str, int] = {}
+        """For arrays of ids, the number that all must stay below."""
+        with open_input(path) as stream, refusing_damage(path, kind):
+            if stream.head.startswith(b"PAR1") or not b"ARROW1".startswith(stream.head[:6]):
+                raise InputError(f"is not a fastalign1 {kind}", path)
+            reader = pa.ipc.open_file(whole_file(stream))
+            if read_mark(reader.schema, kind, newest, path) is None:
+                raise InputError(f"is not a fastalign1 {kind}", path)
+            for number in range(reader.num_record_batches):
+                self._add(*map(_cell, reader.get_batch(number).columns))
+            self.check(["settings"])
+            self.settings: dict[str, Any] = json.loads(self.arrays.pop("settings").tobytes())
+
+    def _add(self, header: Array, data: Array, sums: Array) -> None:
+        sums = sums.view(np.uint32)
+        require(zlib.crc32(header.data) == sums[-1], "a checksum differs")
+        facts = json.loads(header.tobytes())
+        require(facts["type"] in _TYPES and len(sums) == -(-len(data) // CHUNK) + 1, "wrong layout")
+        self.arrays[facts["name"]] = data.view(facts["type"]).reshape(facts["shape"])
+        self._sums[facts["name"]] = sums
+        self._checked[facts["name"]] = np.zeros(len(sums) - 1, np.bool_)
+
+    def under(self, folder: str) -> dict[str, Array]:
+        """Return the arrays whose names start with `folder` and a slash, by the rest."""
+        prefix = folder + "/"
+        return {k.removeprefix(prefix): v for k, v in self.arrays.items() if k.startswith(prefix)}
+
+    def check(
+        self, names: Iterable[str], starts: I64 | None = None, stops: I64 | None = None
+    ) -> None:
+        """Refuse the file unless these arrays, or these runs of each, are as they were written."""
+        for name in names:
+            array, checked = self.arrays[name], self._checked[name]
+            due = ~checked
+            if starts is not None and stops is not None and due.any():
+                items, size = CHUNK // array.itemsize, len(due) + 1
+                opened = np.bincount(starts // items, minlength=size)[:size]
+                closed = np.bincount(-(-stops // items), minlength=size)[:size]
+                due &= np.cumsum(opened - closed)[:-1] > 0
+            with refusing_damage(self._path, self._kind):
+                for chunk in np.flatnonzero(due).tolist():
+                    data = _bytes(array)[chunk * CHUNK : (chunk + 1) * CHUNK]
+                    require(zlib.crc32(data.data) == self._sums[name][chunk], "a checksum differs")
+                    if name in self.limits:
+                        require(
+                            are_ids(data.view(array.dtype), self.limits[name]), "ids out of range"
+                        )
+                    checked[chunk] = True

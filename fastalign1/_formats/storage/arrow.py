@@ -1,0 +1,102 @@
+"""Opening Arrow and Parquet files, and the version mark of those that fastalign1 stores."""
+
+import json
+import mmap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fastalign1._base.arrays import Array
+from fastalign1._base.errors import InputError
+from fastalign1._base.input_stream import Stream
+
+_KEY = b"fastalign1"
+
+
+def whole_file(stream: Stream) -> Any:
+    """Return the file as a writable Arrow buffer: mapped if it is plain, or else read."""
+    if not stream.is_plain_file():
+        return pa.py_buffer(bytearray(stream.readall()))
+    with open(stream.path, "rb") as file:
+        return pa.py_buffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
+
+
+@contextmanager
+def refusing_damage(path: str, what: str) -> Iterator[None]:
+    """Turn whatever a damaged file raises into an input error."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        pa.ArrowException,
+        OSError,
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+    ) as error:
+        detail = str(error).split("\n")[0][:100]
+        raise InputError(f"the {what} is cut short or damaged ({detail})", path) from None
+
+
+def require(condition: object, fault: str) -> None:
+    """Inside `refusing_damage`, refuse the file unless `condition` holds."""
+    if not condition:
+        raise ValueError(fault)
+
+
+def marked(kind: str, version: int, **facts: Any) -> dict[bytes, bytes]:
+    """Return schema metadata that names a file's kind and format version."""
+    return {_KEY: json.dumps({"kind": kind, "version": version, **facts}).encode()}
+
+
+def read_mark(schema: Any, kind: str, newest: int, path: str) -> dict[str, Any] | None:
+    """Return what `marked` stored, if anything; refuse another kind or a newer version."""
+    if _KEY not in (schema.metadata or {}):
+        return None
+    facts: dict[str, Any] = json.loads(schema.metadata[_KEY])
+    if facts["kind"] != kind:
+        raise InputError(f"holds a fastalign1 {facts['kind']}, where a {kind} is needed", path)
+    if facts["version"] > newest:
+        raise InputError(
+            f"has format version {facts['version']}, and this fastalign1 reads up to {newest}:"
+            " upgrade fastalign1",
+            path,
+        )
+    return facts
+
+
+def from_numpy(array: Array) -> Any:
+    """Wrap a flat array of numbers; `pyarrow.array` would first import pandas, if it is there."""
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(array))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(array.dtype), len(array), buffers)
+
+
+def as_numpy(array: Any, dtype: Any) -> Array:
+    """Return a primitive array's values as a writable numpy array, without a copy if possible."""
+    require(array.type == pa.from_numpy_dtype(dtype) and not array.null_count, "wrong type")
+    if not len(array):
+        return np.zeros(0, dtype)
+    buffer = array.buffers()[1]
+    width = np.dtype(dtype).itemsize
+    # Kernels never write to their inputs, but a read-only array would compile them again.
+    view = _Memory(buffer, array.offset * width, len(array), np.dtype(dtype))
+    return np.asarray(view)
+
+
+class _Memory:
+    """Part of an Arrow buffer, in the form that numpy adopts."""
+
+    def __init__(self, buffer: Any, start: int, count: int, dtype: np.dtype[Any]) -> None:
+        require(start + count * dtype.itemsize <= buffer.size, "a buffer is too short")
+        self._buffer = buffer
+        self.__array_interface__ = {
+            "data": (buffer.address + start, False),
+            "shape": (count,),
+            "typestr": dtype.str,
+            "version": 3,
+        }

@@ -1,0 +1,130 @@
+"""fast_align's own files: its table of logs, and its lines of links and scores."""
+
+import math
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from fastalign1._base.arrays import F64, offsets_of
+from fastalign1._base.errors import InputError
+from fastalign1._base.input_stream import open_input
+from fastalign1._base.options import TrainOptions
+from fastalign1._corpus.lexicon import Lexicon
+from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
+from fastalign1._formats.links.pharaoh import link_lines
+from fastalign1._formats.tables.translation_table import write_table
+from fastalign1._formats.text_lines import read_lines
+from fastalign1._links.links import Aligned
+from fastalign1._models.ibm.model import Direction, LexicalModel, digamma_weights
+from fastalign1._models.ibm.position_prior import Positions
+from fastalign1._models.translation_table import Entries, Table
+
+_NULL = "<eps>"
+
+
+def _six_digits(values: F64) -> F64:
+    scale = 10.0 ** np.clip(5 - np.floor(np.log10(np.maximum(np.abs(values), 1e-17))), 0, 22)
+    return np.asarray(np.rint(values * scale) / scale + 0.0)
+
+
+def write_log_table(file: BinaryIO, model: LexicalModel, beam: float, threads: int) -> None:
+    """Write `given TAB generated TAB ln t` where t reaches its row's largest to the power -beam."""
+    ((reverse, direction),) = model.by_direction.items()
+    table, alpha = direction.table, direction.alpha
+    values = digamma_weights(table.values + alpha) if alpha else table.values.copy()
+    values /= direction.scales[table.columns]
+    largest = np.full(len(table.totals), 1e-300)
+    np.maximum.at(largest, table.columns, values)
+    least = np.exp(np.clip(-beam * np.log(largest), -690, 690))
+    kept = Table(table.rows, table.columns, values, np.ones(len(largest))).above(least)
+    given, emitted = (model.lexicon.vocabularies[side] for side in (reverse, not reverse))
+    order = np.insert(given.order, 0, len(given))
+    entries = (
+        Entries(one, other, _six_digits(np.log(probabilities)))
+        for one, other, probabilities in kept.entries(order, emitted.order, 0.0, None, threads)
+    )
+    write_table(
+        file, Lines.joined([given.lines, Lines.of([_NULL])]), emitted.lines, entries, threads
+    )
+
+
+def _fields(path: str) -> Iterator[tuple[Lines, Lines, F64]]:
+    with open_input(path) as stream:
+        line = 1
+        for block in read_lines(stream):
+            cells = block.data.split()
+            try:
+                logs = np.array(cells[2::3], np.float64)
+                if len(cells) % 3 or not (logs < 1).all():
+                    raise ValueError
+            except ValueError:
+                bad = next((k for k in range(len(block)) if not _is_entry(block[k].split())), 0)
+                raise InputError(
+                    "is not 'word TAB word TAB log-probability'", path, line + bad
+                ) from None
+            given, emitted = (Lines.of_bytes(b"\n".join([*cells[k::3], b""])) for k in (0, 1))
+            yield given, emitted, logs
+            line += len(block)
+
+
+def _is_entry(cells: list[bytes]) -> bool:
+    try:
+        return not cells or (len(cells) == 3 and float(cells[2]) < 1)
+    except ValueError:
+        return False
+
+
+def read_log_table(path: str, options: TrainOptions) -> LexicalModel:
+    """Read such a table as a model of the one direction that `options` name."""
+    builders, ids, logs = (VocabularyBuilder(), VocabularyBuilder()), ([], []), []  # type: ignore[var-annotated]
+    builders[0].add(Lines.of([_NULL]), np.ones(1, np.int64))
+    for *words, own in _fields(path):
+        logs.append(own)
+        for builder, found, side in zip(builders, ids, words, strict=True):
+            found.append(builder.add(side, np.ones(len(side), np.int64)))
+    if not sum(map(len, logs)):
+        raise InputError("the table is empty", path)
+    with_null, emitted = (builder.vocabulary for builder in builders)
+    given = Vocabulary(with_null.lines.take(np.arange(1, len(with_null))), with_null.counts[1:])
+    keys = np.concatenate(ids[1]).astype(np.int64) << 32 | (np.concatenate(ids[0]) - 1) % len(
+        with_null
+    )
+    keys, first = np.unique(keys, return_index=True)
+    rows, ones = (
+        offsets_of(np.bincount(keys >> 32, minlength=len(emitted))),
+        np.ones(len(with_null)),
+    )
+    table = Table(rows, keys.astype(np.int32), np.exp(np.concatenate(logs)[first]), ones)
+    positions = Positions(options.null)
+    if options.model == "diagonal":
+        positions = Positions(options.null, float(options.null_probability), float(options.tension))
+    reverse = options.direction == "reverse"
+    lexicon = Lexicon((emitted, given) if reverse else (given, emitted), options)
+    return LexicalModel(lexicon, {reverse: Direction(table, ones, 0.0, positions)})
+
+
+def result_lines(
+    reverse: bool, ratio: float, scored: bool, echoed: bool, aligned: Aligned
+) -> bytes:
+    """Return lines of links by generated word; with a score, and after the text, if asked."""
+    corpus, links, likelihoods, _ = aligned
+    if not reverse:
+        links = links._rows(
+            links._offsets, np.argsort(links._sentences() << 32 | links._pairs[:, 1], kind="stable")
+        )
+    if not scored:
+        return link_lines(links)
+    assert likelihoods is not None
+    given, emitted = (side.lengths for side in corpus._sides(reverse))
+    mean = 0.05 + ratio * given
+    lengths = (
+        emitted * np.log(mean) - mean - np.array([math.lgamma(m + 1) for m in emitted.tolist()])
+    )
+    columns = [side.lines().strings() for side in corpus._sides() if echoed]
+    columns += [
+        link_lines(links).decode().split("\n")[:-1],
+        [f"{x:.6g}" for x in likelihoods + lengths],
+    ]
+    return "".join(" ||| ".join(row) + "\n" for row in zip(*columns, strict=True)).encode()

@@ -1,0 +1,129 @@
+"""A stream of text in any encoding and with any line ends, as blocks of UTF-8 lines."""
+
+import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from fastalign1._base.errors import InputError
+from fastalign1._base.input_stream import PathLike, Stream, open_input
+from fastalign1._corpus.encode import checked_text
+from fastalign1._corpus.line_buffer import SPARE, Lines, padded
+
+BLOCK_BYTES = 1 << 22
+LINE_LIMIT = 10_000_000
+_PATIENCE = 0.02
+"""Seconds to wait for more from a writer that sends in bulk."""
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def _chunks(stream: Stream, eager: bool) -> Iterator[memoryview]:
+    """Yield full chunks or, if `eager`, whatever is at hand before a read would wait."""
+    buffer = memoryview(np.empty(BLOCK_BYTES, np.uint8))  # type: ignore[arg-type]
+    size = 0
+    while got := stream.readinto(buffer[size:]):
+        size += got
+        if size == len(buffer) or (eager and stream.would_wait(_PATIENCE * (got > 4000))):
+            yield buffer[:size]
+            size = 0
+    yield buffer[:size]
+
+
+def utf8_chunks(stream: Stream, encoding: str | None, eager: bool) -> Iterator[bytes | memoryview]:
+    """Yield the stream in UTF-8. A byte order mark overrules `encoding`."""
+    marked = (name for mark, name in _MARKS.items() if stream.head.startswith(mark))
+    name = codecs.lookup(next(marked, encoding or "utf-8")).name
+    if name in ("utf-8", "utf-8-sig"):
+        yield from _chunks(stream, eager)
+        return
+    decoder = codecs.getincrementaldecoder(name)()
+    line = 1
+    try:
+        for chunk in _chunks(stream, eager):
+            state = decoder.getstate()
+            text = decoder.decode(bytes(chunk))
+            line += text.count("\n")
+            yield text.encode(errors="surrogatepass")
+        chunk, state = memoryview(b""), decoder.getstate()
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        decoder.setstate(state)
+        decoder.errors = "replace"
+        try:
+            line += decoder.decode(bytes(chunk)).partition("\ufffd")[0].count("\n")
+        except UnicodeError:
+            line = 1
+        cause = f"is not valid {name}; name the file's encoding with --encoding"
+        raise InputError(cause, stream.path, line) from None
+
+
+def _checked(lines: Lines, path: str, line: int) -> Lines:
+    text = lines.text[: lines.bounds[-1]]
+    if not text.all():
+        line += int(np.searchsorted(lines.bounds, text.argmin(), "right")) - 1
+        cause = "holds a zero byte, so it is a binary file (or UTF-16 text: see --encoding)"
+        raise InputError(cause, path, line)
+    if lines.size > LINE_LIMIT and (long := np.diff(lines.bounds) > LINE_LIMIT + 1).any():
+        raise _too_long(path, line + int(long.argmax()))
+    return lines
+
+
+def _too_long(path: str, line: int) -> InputError:
+    return InputError(f"is longer than the limit of {LINE_LIMIT:,} bytes for a line", path, line)
+
+
+def read_lines(stream: Stream, encoding: str | None = None, eager: bool = False) -> Iterator[Lines]:
+    """Yield blocks of whole lines, none empty.
+
+    Only a line feed ends a line, unless the first block has none: then carriage returns do.
+    """
+    rest = b""
+    line = 1
+    returns = None
+    for chunk in utf8_chunks(stream, encoding, eager):
+        if returns is None:
+            rest += chunk
+            if b"\n" not in rest and len(rest) < BLOCK_BYTES:
+                continue
+            returns = b"\n" not in rest and b"\r" in rest
+            chunk, rest = rest.removeprefix(codecs.BOM_UTF8), b""
+        if returns:
+            chunk = bytes(chunk).replace(b"\r", b"\n")
+        size = len(rest) + len(chunk)
+        text = np.empty(size + SPARE, np.uint8)
+        text.data[: len(rest)], text.data[len(rest) : size], text[size:] = rest, chunk, 0
+        lines = Lines.parse(text, size)
+        rest = text[lines.bounds[-1] : size].tobytes()
+        if len(lines):
+            yield _checked(lines, stream.path, line)
+            line += len(lines)
+        if len(rest) > LINE_LIMIT:
+            _checked(Lines.of_bytes(rest[:LINE_LIMIT] + b"\n"), stream.path, line)
+            raise _too_long(stream.path, line)
+    if returns is None:
+        rest = rest.removeprefix(codecs.BOM_UTF8).replace(b"\r", b"\n")
+    if rest:
+        rest += b"" if rest.endswith(b"\n") else b"\n"
+        yield _checked(Lines.parse(padded(rest), len(rest)), stream.path, line)
+
+
+def strings(blocks: Iterator[Lines], path: str) -> Iterator[str]:
+    """Yield each line of `blocks` as a string without its line feed."""
+    line = 1
+    for block in blocks:
+        yield from checked_text(block, path, line).split("\n")[:-1]
+        line += len(block)
+
+
+@contextmanager
+def open_strings(path: PathLike, encoding: str | None = None) -> Iterator[Iterator[str]]:
+    """Open a text file as `strings`."""
+    with open_input(path) as stream:
+        yield strings(read_lines(stream, encoding), stream.path)

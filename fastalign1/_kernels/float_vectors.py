@@ -1,0 +1,207 @@
+"""A 256-bit vector of floats for kernels: eight float32 or four float64, with + - * and /.
+
+LLVM's own vectoriser is made for long loops; a sentence is a few vectors long.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from fastalign1._kernels.intrinsics import address_of, call_llvm, operation, repeated
+
+_I32 = ir.IntType(32)
+
+
+class _Vector(types.Type):
+    def __init__(self, item: Any) -> None:
+        self.item = item
+        self.lanes = 256 // item.bitwidth
+        super().__init__(f"vector_{item}")
+
+    @property
+    def llvm(self) -> Any:
+        return ir.VectorType(ir.FloatType() if self.lanes == 8 else ir.DoubleType(), self.lanes)
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        super().__init__(manager, kind, kind.llvm)
+
+
+def _widened(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    """Return the arguments as vectors of the result's type, scalars repeated in every lane."""
+    result = signature.return_type
+    return [
+        value
+        if kind == result
+        else repeated(builder, context.cast(builder, value, kind, result.item), result.lanes)
+        for value, kind in zip(args, signature.args, strict=True)
+    ]
+
+
+def _shuffled(builder: Any, one: Any, other: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(one, other, ir.VectorType(_I32, len(lanes))(lanes))
+
+
+def _define(symbol: Any, instruction: str) -> None:
+    @type_callable(symbol)
+    def result(_: Any) -> Any:
+        return lambda one, other: one if isinstance(one, _Vector) else None
+
+    @lower_builtin(symbol, _Vector, types.Any)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*_widened(context, builder, signature, args))
+
+
+for _name in ("add", "sub", "mul", "truediv"):
+    for _prefix in ("", "i"):
+        _define(getattr(operator, _prefix + _name), "f" + _name.removeprefix("true"))
+
+
+@operation
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Return the vector that starts at array[index]."""
+    kind = _Vector(array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = address_of(context, builder, signature, args, kind.llvm, kind.lanes)
+        return builder.load(address, align=1)
+
+    return kind(array, index), generate
+
+
+@operation
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write a vector from array[index] on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = address_of(context, builder, signature, args, vector.llvm, vector.lanes)
+        builder.store(args[2], address, align=1)
+
+    return types.void(array, index, _Vector(array.dtype)), generate
+
+
+@operation
+def filled(_: Any, value: Any) -> Any:
+    """Return a vector with a float in every lane."""
+    return _Vector(value)(value), lambda *arguments: _widened(*arguments)[0]
+
+
+@operation
+def multiply_add(_: Any, vector: Any, factor: Any, addend: Any) -> Any:
+    """Return vector * factor + addend."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name = f"llvm.fmuladd.v{vector.lanes}f{vector.item.bitwidth}"
+        return call_llvm(builder, name, vector.llvm, _widened(context, builder, signature, args))
+
+    return vector(vector, factor, addend), generate
+
+
+def _chooser(comparison: str) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        one, other = _widened(context, builder, signature, args)
+        return builder.select(builder.fcmp_ordered(comparison, one, other), one, other)
+
+    return generate
+
+
+@operation
+def smaller(_: Any, vector: Any, other: Any) -> Any:
+    """Return the smaller value of each lane."""
+    return vector(vector, other), _chooser("<")
+
+
+@operation
+def larger(_: Any, vector: Any, other: Any) -> Any:
+    """Return the larger value of each lane."""
+    return vector(vector, other), _chooser(">")
+
+
+@operation
+def lanes_above(_: Any, vector: Any, limit: Any) -> Any:
+    """Return a uint64 whose bit k says that lane k exceeds the float `limit`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        above = builder.fcmp_ordered(">", args[0], repeated(builder, args[1], vector.lanes))
+        return builder.zext(builder.bitcast(above, ir.IntType(vector.lanes)), ir.IntType(64))
+
+    return types.uint64(vector, vector.item), generate
+
+
+@operation
+def total(_: Any, vector: Any) -> Any:
+    """Return the sum of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rest, lanes = args[0], vector.lanes
+        while lanes := lanes // 2:
+            halves = ([*range(start, start + lanes)] for start in (0, lanes))
+            rest = builder.fadd(*(_shuffled(builder, rest, rest, half) for half in halves))
+        return builder.extract_element(rest, _I32(0))
+
+    return vector.item(vector), generate
+
+
+@operation
+def transpose_eight(
+    _: Any, array: Any, at: Any, step: Any, out: Any, to: Any, out_step: Any
+) -> Any:
+    """Transpose the 8 x 8 float32 at array[at], whose rows are `step` apart, to out[to]."""
+    kind = _Vector(types.float32)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def row(k: int, data: Any, start: Any, stride: Any) -> Any:
+            index = builder.add(start, builder.mul(stride, stride.type(k)))
+            return address_of(context, builder, signature, [data, index], kind.llvm, 8)
+
+        rows = [builder.load(row(k, *args[:3]), align=1) for k in range(8)]
+        for bit in (1, 2, 4):  # Exchange this bit of the row's number with that of the lane's.
+            for k in (k for k in range(8) if not k & bit):
+                low = [lane - bit + 8 if lane & bit else lane for lane in range(8)]
+                high = [lane + 8 if lane & bit else lane + bit for lane in range(8)]
+                pair = rows[k], rows[k + bit]
+                rows[k], rows[k + bit] = (_shuffled(builder, *pair, lanes) for lanes in (low, high))
+        for k in range(8):
+            builder.store(rows[k], row(k, *args[3:]), align=1)
+
+    return types.void(array, types.int64, types.int64, array, types.int64, types.int64), generate
+
+
+@operation
+def probe_eight(_: Any, slots: Any, start: Any, mask: Any, ids: Any, at: Any) -> Any:
+    """Look for eight int32 ids[at:] in the int32 pairs slots[2 * (start + (id & mask)):].
+
+    A pair is (id + 1) << 1 with a flag in the lowest bit, then a float32. Returns the floats of
+    the ids that were found, 0 for the rest, and a bit for each id that met another's set flag.
+    """
+    floats, integers = _Vector(types.float32), ir.VectorType(_I32, 8)
+    result = types.Tuple([floats, types.uint64])
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def read(array: Any, index: Any, kind: Any, span: int) -> Any:
+            address = address_of(context, builder, signature, [array, index], kind, span)
+            return builder.load(address, align=4)
+
+        wide = ir.IntType(64)
+        pairs = ir.VectorType(wide, 8)(None)
+        for lane in range(8):
+            one = builder.sext(read(args[3], builder.add(args[4], wide(lane)), _I32, 1), wide)
+            slot = builder.add(args[1], builder.and_(one, args[2]))
+            pair = read(args[0], builder.shl(slot, wide(1)), wide, 2)
+            pairs = builder.insert_element(pairs, pair, _I32(lane))
+        halves = builder.bitcast(pairs, ir.VectorType(_I32, 16))
+        keys, values = (_shuffled(builder, halves, halves, [*range(k, 16, 2)]) for k in (0, 1))
+        ones = integers([1] * 8)
+        wanted = builder.add(read(args[3], args[4], integers, 8), ones)
+        found = builder.icmp_signed("==", builder.ashr(keys, ones), wanted)
+        values = builder.bitcast(builder.select(found, values, integers(None)), floats.llvm)
+        flags = builder.and_(builder.trunc(keys, found.type), builder.not_(found))
+        bits = builder.zext(builder.bitcast(flags, ir.IntType(8)), wide)
+        return context.make_tuple(builder, result, [values, bits])
+
+    return result(slots, types.int64, types.int64, slots, types.int64), generate

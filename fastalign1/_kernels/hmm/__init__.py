@@ -1,0 +1,5 @@
+"""Kernels for the HMM, in the order in which a batch of sentence pairs meets them.
+
+`spelling` describes words, `emission` weighs every word pair, and `forward_backward` turns the
+weights into posteriors. Training then uses `soft_counts`, and aligning uses `link_classifier`.
+"""

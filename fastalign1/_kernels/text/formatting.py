@@ -1,0 +1,235 @@
+"""Writing numbers, table rows, links and phrases as text. Every buffer needs 64 spare bytes."""
+
+import numpy as np
+
+from fastalign1._base.arrays import F64, I32, I64, U8, U64
+from fastalign1._kernels.intrinsics import high_product, load_eight, store_eight
+from fastalign1._kernels.jit import helper, kernel
+
+u = np.uint64
+FLOAT_BYTES = 25
+LEAST_POWER = -292
+
+
+@helper
+def _scaled(high: np.uint64, low: np.uint64, factor: np.uint64) -> int:
+    """Return the top word of a 128-bit power of ten times `factor`, made odd if inexact."""
+    carry = high_product(low, factor)
+    middle = high * factor + carry
+    return int(np.int64(high_product(high, factor) + u(middle < carry) | u(middle > u(1))))
+
+
+@helper
+def _shortest(bits: int, powers: U64) -> tuple[int, int]:
+    """Return the shortest (digits, exponent of ten) that reads back as this positive float64.
+
+    The method is from Giulietti 2020, "The Schubfach way to render doubles".
+    """
+    fraction, biased = bits & (1 << 52) - 1, bits >> 52
+    mantissa = fraction | (1 << 52 if biased else 0)
+    binary = max(biased, 1) - 1075
+    uneven = int(fraction == 0 and biased > 1)
+    exponent = (binary * 1262611 - uneven * 524031) >> 22
+    shift = binary + (-exponent * 1741647 >> 19) + 1
+    high, low = powers[-exponent - LEAST_POWER, 0], powers[-exponent - LEAST_POWER, 1]
+    least = _scaled(high, low, u(4 * mantissa - 2 + uneven << shift)) + (mantissa & 1)
+    value = _scaled(high, low, u(4 * mantissa << shift))
+    most = _scaled(high, low, u(4 * mantissa + 2 << shift)) - (mantissa & 1)
+    digits = value >> 2
+    tens = int(np.int64(u(digits) // u(10)))
+    if tens and (least <= 40 * tens) != (40 * tens + 40 <= most):
+        return tens + int(40 * tens + 40 <= most), exponent + 1
+    if (least <= 4 * digits) != (4 * digits + 4 <= most):
+        return digits + int(4 * digits + 4 <= most), exponent
+    return digits + int(value + (digits & 1) > 4 * digits + 2), exponent
+
+
+@helper
+def _width(number: int) -> int:
+    width, limit = (16, 10**16) if number >= 10**15 else (1, 10)
+    while number >= limit:
+        width += 1
+        limit *= 10
+    return width
+
+
+@helper
+def _put_digits(out: U8, at: int, number: int, width: int) -> int:
+    rest = u(number)
+    for k in range(width - 1, -1, -1):
+        out[u(at + k)] = u(48) + rest % u(10)
+        rest //= u(10)
+    return at + width
+
+
+@helper
+def _put_float(out: U8, at: int, bits: int, powers: U64) -> int:
+    """Write a finite float64 as Python's repr does."""
+    out[at] = 45
+    at += int(bits < 0)
+    bits &= (1 << 63) - 1
+    digits, exponent = _shortest(bits, powers) if bits else (0, 0)
+    while digits and u(digits) % u(10) == 0:
+        digits //= 10
+        exponent += 1
+    width = _width(digits)
+    point = width + exponent
+    if -4 < point <= 0:
+        store_eight(out, at, u(0x3030303030302E30))  # 0.000000
+        return _put_digits(out, at + 2 - point, digits, width)
+    scientific = not 0 < point <= 16
+    whole = 1 if scientific else point
+    while width <= whole and not scientific:
+        digits *= 10
+        width += 1
+    stop = _put_digits(out, at + 1, digits, width) - int(width == 1)
+    for k in range(at, at + whole):
+        out[k] = out[k + 1]
+    out[at + whole] = 46
+    if not scientific:
+        return stop
+    out[stop], out[stop + 1] = 101, 45 if point < 1 else 43
+    return _put_digits(out, stop + 2, abs(point - 1), 2 + int(abs(point - 1) > 99))
+
+
+@helper
+def _put_word(out: U8, at: int, words: U8, bounds: I64, word: int, end: int) -> int:
+    start, length = bounds[u(word)], bounds[u(word + 1)] - bounds[u(word)]
+    for k in range(0, length, 8):
+        store_eight(out, at + k, load_eight(words, start + k))
+    out[u(at + length - 1)] = end
+    return int(at + length)
+
+
+@kernel
+def write_entries(
+    first_words: U8,
+    first_bounds: I64,
+    firsts: I32,
+    second_words: U8,
+    second_bounds: I64,
+    seconds: I32,
+    bits: I64,
+    powers: U64,
+    separator: int,
+    out: U8,
+) -> int:
+    """Write a line of two words and a float64, given as its `bits`, for each entry."""
+    at = 0 * separator
+    for entry in range(len(bits)):
+        at = _put_word(out, at, first_words, first_bounds, firsts[entry], separator)
+        at = _put_word(out, at, second_words, second_bounds, seconds[entry], separator)
+        at = _put_float(out, at, bits[entry], powers)
+        out[at] = 10
+        at += 1
+    return at
+
+
+@kernel
+def write_floats(bits: I64, powers: U64, out: U8) -> int:
+    """Write a line for each float64, given as its `bits`."""
+    at = 0 * len(bits)
+    for number in bits:
+        at = _put_float(out, at, number, powers)
+        out[at] = 10
+        at += 1
+    return at
+
+
+@kernel
+def write_links(offsets: I64, pairs: I32, out: U8) -> int:
+    """Write a line of `i-j` for each sentence."""
+    at = 0 * len(offsets)
+    for sentence in range(len(offsets) - 1):
+        for link in range(offsets[sentence], offsets[sentence + 1]):
+            for side in range(2):
+                position = np.int64(pairs[u(link), side])
+                if position < 100:
+                    out[u(at)] = 48 + u(position) // u(10)
+                    at += int(position > 9)
+                    out[u(at)] = 48 + u(position) % u(10)
+                    at += 1
+                else:
+                    at = _put_digits(out, at, position, _width(position))
+                out[u(at)] = 32 if side else 45
+                at += 1
+        at -= int(offsets[sentence + 1] > offsets[sentence])
+        out[u(at)] = 10
+        at += 1
+    return at
+
+
+@helper
+def _put_bars(out: U8, at: int) -> int:
+    out[at], out[at + 1], out[at + 2], out[at + 3] = 124, 124, 124, 32
+    return at + 4
+
+
+@helper
+def _put_number(out: U8, at: int, number: int, end: int) -> int:
+    at = _put_digits(out, at, number, _width(number))
+    out[at] = end
+    return at + 1
+
+
+@helper
+def _put_short(out: U8, at: int, value: float) -> int:
+    """Write a number above 0 and up to 1, with at most six significant digits."""
+    zeros = 0
+    while value < 0.09999995 and zeros < 300:
+        value, zeros = value * 10, zeros + 1
+    digits, width = int(value * 1e6 + 0.5), 6
+    if digits >= 10**6:
+        out[at] = 49
+        return at + 1
+    while width > 1 and digits % 10 == 0:
+        digits, width = digits // 10, width - 1
+    if zeros < 4:
+        store_eight(out, at, u(0x3030303030302E30))  # 0.000000
+        return _put_digits(out, at + 2 + zeros, digits, width)
+    stop = _put_digits(out, at + 1, digits, width) - int(width == 1)
+    out[at], out[at + 1] = out[at + 1], 46
+    out[stop], out[stop + 1] = 101, 45
+    return _put_digits(out, stop + 2, zeros + 1, 2 + int(zeros > 98))
+
+
+@kernel
+def write_phrases(
+    sides: tuple[tuple[I32, I64, U8, I64, F64], ...],
+    link_offsets: I64,
+    pairs: I32,
+    places: I32,
+    counts: I64,
+    out: U8,
+) -> int:
+    """Write a line of a Moses phrase table for each row of `places`.
+
+    A side is its tokens, offsets, words, their bounds, and each token's lexical weight. A row of
+    `counts` has those of the source phrase, the target phrase and the pair.
+    """
+    at = 0 * len(out)
+    for row in range(len(places)):
+        k, forward, backward = places[row, 0], 1.0, 1.0
+        for side in range(2):
+            tokens, offsets, words, bounds, weights = sides[side]
+            begin, weight = offsets[k] + places[row, 1 + 2 * side], 1.0
+            for token in range(begin, begin + places[row, 2 + 2 * side]):
+                at = _put_word(out, at, words, bounds, tokens[token], at - at + 32)
+                weight *= weights[token]
+            forward, backward = weight, forward
+            at = _put_bars(out, at)
+        both = counts[row, 2]
+        for value in (both / counts[row, 1], backward, both / counts[row, 0], forward):
+            at = _put_short(out, at, value)
+            out[at] = 32
+            at += 1
+        at = _put_bars(out, at)
+        for link in range(link_offsets[k], link_offsets[k + 1]):
+            i, j = pairs[link, 0] - places[row, 1], pairs[link, 1] - places[row, 3]
+            if 0 <= i < places[row, 2]:
+                at = _put_number(out, _put_number(out, at, i, at - at + 45), j, at - at + 32)
+        at = _put_bars(out, at)
+        for column in (1, 0, 2):
+            at = _put_number(out, at, counts[row, column], at - at + 32)
+        out[at - 1] = 10
+    return at

@@ -1,0 +1,184 @@
+"""From UTF-8 bytes to word ids."""
+
+import numpy as np
+
+from fastalign1._base.arrays import I32, I64, U8, U64
+from fastalign1._kernels.intrinsics import (
+    bit_count,
+    bytes_between,
+    load_eight,
+    lowest_bit,
+    store_eight,
+)
+from fastalign1._kernels.jit import helper, kernel
+
+# Indexing by an unsigned number spares numba's test for negative indices.
+u = np.uint64
+_MIX = u(0x9E3779B97F4A7C15)
+
+
+@kernel
+def find_tokens(text: U8, start: int, stop: int, edges: I32, line_ends: I32) -> int:
+    """Split text[start:stop], which ends in a line feed, at ASCII whitespace.
+
+    Token k is text[edges[2k] : edges[2k + 1]], and `line_ends` gets the number of tokens up to
+    each line's end. `text` and `edges` need 64 spare items. Returns the number of tokens.
+    """
+    found = lines = 0
+    after_space = u(1)
+    for at in range(start, stop, 64):
+        inside = ~u(0) >> u(max(0, at + 64 - stop))
+        spaces = bytes_between(text, at, 32, 32) | bytes_between(text, at, 9, 13) | ~inside
+        changes = spaces ^ (spaces << u(1) | after_space)
+        after_space = spaces >> u(63)
+        feeds = bytes_between(text, at, 10, 10) & inside
+        while feeds:
+            line_ends[lines] = (found + bit_count(changes & (feeds ^ (feeds - u(1))))) >> 1
+            lines += 1
+            feeds &= feeds - u(1)
+        count = bit_count(changes)
+        # Writing 16 at a time, some of them junk, beats a mispredicted exit for every 64 bytes.
+        for group in range(found, found + count, 16):
+            for k in range(16):
+                edges[u(group + k)] = at + lowest_bit(changes)
+                changes &= changes - u(1)
+        found += count
+    return found >> 1
+
+
+@helper
+def _eight(text: U8, at: int, stop: int) -> np.uint64:
+    """Return up to eight bytes of text[at:stop], padded with zeros."""
+    half = u(4 * min(max(stop - at, 0), 8))
+    return u(load_eight(text, at) & ~(~u(0) << half << half))
+
+
+@helper
+def _same_tail(text: U8, start: int, stop: int, words: U8, begin: int, end: int) -> bool:
+    if stop - start != end - begin:
+        return False
+    for k in range(16, stop - start, 8):
+        if _eight(text, start + k, stop) != _eight(words, begin + k, end):
+            return False
+    return True
+
+
+@kernel
+def intern(
+    text: U8,
+    edges: I32,
+    first: int,
+    add: bool,
+    ids: I32,
+    slots: I32,
+    keys: U64,
+    counts: I64,
+    words: U8,
+    offsets: I64,
+    size: int,
+) -> tuple[int, int]:
+    """Write the ids of the tokens from `first` on; new ones get -1, unless `add` is set.
+
+    `slots` is an open hash table of ids (-1 is free), `keys` holds each word's first 16 bytes,
+    and `words` the bytes of each, with a line feed after. Stops early when the table is full.
+    Returns the next token and the table's new `size`.
+    """
+    mask = u(len(slots) - 1)
+    for token in range(first, len(ids)):
+        start, stop = int(edges[u(2 * token)]), int(edges[u(2 * token + 1)])
+        low, high = _eight(text, start, stop), _eight(text, start + 8, stop)
+        mixed = (low * _MIX >> u(29) ^ low ^ high) * _MIX
+        for at in range(start + 16, stop, 8):
+            mixed = (mixed >> u(29) ^ mixed ^ _eight(text, at, stop)) * _MIX
+        slot = (mixed ^ mixed >> u(32)) * _MIX >> u(32) & mask
+        while True:
+            word = slots[slot]
+            if word < 0:
+                if not add:
+                    break
+                end = offsets[size] + stop - start
+                if size == len(counts) or end + 64 > len(words):
+                    return token, size
+                for at in range(0, stop - start, 8):
+                    store_eight(words, offsets[size] + at, load_eight(text, start + at))
+                words[end] = 10
+                offsets[size + 1] = end + 1
+                keys[2 * size], keys[2 * size + 1] = low, high
+                word = slots[slot] = size
+                size += 1
+                break
+            if (keys[u(2 * word)] == low) & (keys[u(2 * word + 1)] == high) and (
+                stop - start < 16
+                or _same_tail(text, start, stop, words, offsets[word], offsets[word + 1] - 1)
+            ):
+                break
+            slot = (slot + u(1)) & mask
+        ids[u(token)] = word
+        if add:
+            counts[u(word)] += 1
+    return len(ids), size
+
+
+@kernel
+def find_separators(text: U8, bounds: I64, bars: bool, first: I64, counts: I32, glued: I32) -> None:
+    """Find the separators in each line: lone '|||' tokens if `bars`, or else tabs.
+
+    Fills where the first stands (or the line feed, if none), their count, and the count of
+    '|||' that touch a word. `text` needs 64 spare bytes.
+    """
+    mark = 124 if bars else 9
+    for line in range(len(bounds) - 1):
+        start, stop = bounds[line], bounds[line + 1] - 1
+        first[line], counts[line], glued[line] = stop, 0, 0
+        for group in range(start, stop, 64):
+            marks = bytes_between(text, group, mark, mark) & ~u(0) >> u(max(0, group + 64 - stop))
+            while marks:
+                at = group + lowest_bit(marks)
+                marks &= marks - u(1)
+                if bars:
+                    if text[at + 1] != mark or text[at + 2] != mark:
+                        continue
+                    if (at > start and text[at - 1] > 32) or text[at + 3] > 32:
+                        glued[line] += 1
+                        continue
+                first[line] = min(first[line], at)
+                counts[line] += 1
+
+
+@kernel
+def copy_lines(text: U8, starts: I64, stops: I64, out: U8) -> None:
+    """Write each text[start:stop] and a line feed to `out`. Both need 8 spare bytes."""
+    size = 0
+    for line in range(len(starts)):
+        length = stops[line] - starts[line]
+        for at in range(0, length, 8):
+            store_eight(out, size + at, load_eight(text, starts[line] + at))
+        out[size + length] = 10
+        size += length + 1
+
+
+@kernel
+def locate_tokens(
+    text: U8, bounds: I64, tokens: I32, offsets: I64, words: U8, word_bounds: I64, spans: I32
+) -> None:
+    """Find each sentence's tokens, in order, in its line of `text`.
+
+    `spans` (tokens, 2) gets where each starts and stops, in characters from the line's start.
+    """
+    for line in range(len(bounds) - 1):
+        at, characters = bounds[line], 0
+        for token in range(offsets[line], offsets[line + 1]):
+            word = words[word_bounds[tokens[token]] : word_bounds[tokens[token] + 1] - 1]
+            same = 0
+            while same < len(word) and at + len(word) < bounds[line + 1]:
+                if text[at + same] == word[same]:
+                    same += 1
+                else:
+                    characters += text[at] & 0xC0 != 0x80
+                    at += 1
+                    same = 0
+            spans[token, 0] = characters
+            for byte in word:
+                characters += byte & 0xC0 != 0x80
+            spans[token, 1] = characters
+            at += len(word)

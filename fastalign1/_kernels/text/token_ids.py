@@ -1,0 +1,61 @@
+"""Rewriting, selecting and counting the tokens of one side of a corpus."""
+
+import numpy as np
+
+from fastalign1._base.arrays import I32, I64
+from fastalign1._kernels.intrinsics import prefetch
+from fastalign1._kernels.jit import kernel
+
+u = np.uint64
+
+
+@kernel
+def renumber(tokens: I32, new_ids: I32, out: I32) -> None:
+    """Write new_ids[tokens] to `out`, which may be `tokens`."""
+    for k in range(len(tokens)):
+        out[k] = new_ids[u(tokens[k])]
+
+
+@kernel
+def count_words(tokens: I32, counts: I64) -> None:
+    """Add each word's number of tokens to `counts`."""
+    for word in tokens:
+        counts[u(word)] += 1
+
+
+@kernel
+def expand(
+    tokens: I32, offsets: I64, piece_offsets: I64, pieces: I32, out: I32, out_offsets: I64
+) -> None:
+    """Replace each token by its word's run of `pieces`, which may be empty."""
+    size = out_offsets[0] = 0
+    for sentence in range(len(offsets) - 1):
+        for word in tokens[offsets[sentence] : offsets[sentence + 1]]:
+            for piece in range(piece_offsets[word], piece_offsets[word + 1]):
+                out[size] = pieces[piece]
+                size += 1
+        out_offsets[sentence + 1] = size
+
+
+@kernel
+def copy_sentences(
+    tokens: I32, offsets: I64, ids: I32, chosen: I64, stamps: I32, out: I32, lengths: I32
+) -> int:
+    """Write the chosen sentences, as `ids`, to `out`, and their `lengths`; return their sum.
+
+    Given `stamps` (-1 for each word), a word is written once in a sentence.
+    """
+    size = 0
+    for k in range(len(chosen)):
+        if k + 8 < len(chosen):
+            prefetch(tokens, offsets[chosen[k + 8]])
+            prefetch(tokens, offsets[chosen[k + 8]] + 16)
+        begin = size
+        for token in tokens[offsets[chosen[k]] : offsets[chosen[k] + 1]]:
+            word = out[u(size)] = ids[u(token)]
+            size += 1
+            if len(stamps):
+                size -= stamps[u(word)] == k
+                stamps[u(word)] = k
+        lengths[k] = size - begin
+    return size

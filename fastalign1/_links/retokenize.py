@@ -1,0 +1,104 @@
+"""Moving links between finer and coarser tokens: subwords and words, tokens and whitespace."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from fastalign1._base.arrays import I64, Bool, offsets_of, run_indices
+from fastalign1._base.options import SUBWORD_STYLES, TextOptions, check_choice
+from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.side import Side
+from fastalign1._corpus.tokenize import side_of_lines
+from fastalign1._links.links import Aligned, Links
+
+_MARKS = {
+    "sentencepiece": re.compile("^[▁Ġ]", re.MULTILINE),
+    "bpe": re.compile(".@@$", re.MULTILINE),
+    "wordpiece": re.compile("^##.", re.MULTILINE),
+}
+
+
+def _word_starts(side: Side, style: str | None) -> Bool:
+    """Tell which pieces start a word. Unless named, the style is the one with the most marks."""
+    marked = {
+        name: np.array([bool(mark.search(word)) for word in side.vocabulary.words], np.bool_)
+        for name, mark in _MARKS.items()
+        if style in (None, name)
+    }
+    counts = {name: side.word_counts()[own].sum() for name, own in marked.items()}
+    found = style or max(("bpe", "sentencepiece", "wordpiece"), key=counts.__getitem__)
+    marks = marked[found][side.tokens]
+    starts = (
+        marks if found == "sentencepiece" else ~(np.roll(marks, 1) if found == "bpe" else marks)
+    )
+    starts[side.offsets[:-1][side.lengths > 0]] = True
+    return starts
+
+
+def _coarser(links: Links, sides: tuple[Side, Side], starts: list[Bool]) -> Links:
+    columns = []
+    for k, (side, own) in enumerate(zip(sides, starts, strict=True)):
+        before = offsets_of(own)
+        words = before[links._tokens(k, side.offsets) + 1] - 1
+        columns.append(words - before[side.offsets[links._sentences()]])
+    return replace(links, _pairs=np.column_stack(columns).astype(np.int32))._tidy()
+
+
+def moved_links(
+    pieces: Corpus, links: Links, down: bool, style: str | None, path: str | None
+) -> Links:
+    """Move links `down` from words to subwords, or else up. `path` is the links' file."""
+    if style is not None:
+        check_choice("style", style, SUBWORD_STYLES)
+    sides = pieces._sides()
+    starts = [_word_starts(side, style) for side in sides]
+    if not down:
+        links._check_range(sides[0].lengths, sides[1].lengths, path)
+        return _coarser(links, sides, starts)
+    offsets = [offsets_of(own)[side.offsets] for side, own in zip(sides, starts, strict=True)]
+    links._check_range(np.diff(offsets[0]), np.diff(offsets[1]), path)
+    firsts: list[I64] = []
+    sizes: list[I64] = []
+    for k, side in enumerate(sides):
+        bounds, words = np.flatnonzero(np.append(starts[k], True)), links._tokens(k, offsets[k])
+        firsts.append(bounds[words] - side.offsets[links._sentences()])
+        sizes.append(bounds[words + 1] - bounds[words])
+    cells = sizes[0] * sizes[1]
+    link = np.repeat(np.arange(len(cells)), cells)
+    steps = np.divmod(run_indices(np.zeros_like(cells), cells), sizes[1][link])
+    pairs = np.column_stack([firsts[k][link] + steps[k] for k in (0, 1)]).astype(np.int32)
+    return replace(links._rows(offsets_of(cells)[links._offsets], link), _pairs=pairs)._tidy()
+
+
+def to_subwords(
+    links: Iterable[Iterable[tuple[int, int]]], pieces: Corpus, *, style: str | None = None
+) -> Links:
+    """Link every piece of a word to every piece of its partner. `pieces` is the segmented text."""
+    return moved_links(pieces, Links.from_lists(links), True, style, None)
+
+
+def to_words(
+    links: Iterable[Iterable[tuple[int, int]]], pieces: Corpus, *, style: str | None = None
+) -> Links:
+    """Link two words if any of their pieces are. `style` is sentencepiece, bpe or wordpiece."""
+    return moved_links(pieces, Links.from_lists(links), False, style, None)
+
+
+def by_whitespace(aligned: Aligned) -> Aligned:
+    """Return the pairs split at whitespace only, and the links between those tokens."""
+    corpus, columns = aligned.corpus, []
+    plain = TextOptions(split=corpus._text_options.split)
+    wholes = [side_of_lines(side.lines(), plain) for side in corpus._sides()]
+    for k, (side, whole) in enumerate(zip(corpus._sides(), wholes, strict=True)):
+        keys = [
+            np.repeat(np.arange(len(one)), one.lengths) << 32 | one.character_spans()[:, 0]
+            for one in (whole, side)
+        ]
+        inside = np.searchsorted(keys[0], keys[1][aligned.links._tokens(k, side.offsets)], "right")
+        columns.append(inside - 1 - whole.offsets[aligned.links._sentences()])
+    links = replace(aligned.links, _pairs=np.column_stack(columns).astype(np.int32))._tidy()
+    return aligned._replace(
+        corpus=replace(corpus, _source=wholes[0], _target=wholes[1]), links=links
+    )

@@ -1,0 +1,102 @@
+"""What Models 1 and 2 and the diagonal model believe about positions, and how they learn it.
+
+Model 1 (Brown et al. 1993): every position and the null word are equally likely.
+Model 2 (the same paper): a table a(i | j, n, m) for sentences of n given and m emitted tokens.
+Diagonal (Dyer, Chahuneau and Smith 2013): p0 for the null word, and the rest shared out in
+proportion to exp(-tension |i / n - j / m|). It also serves Model 2 for lengths not in its table.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from fastalign1._base.arrays import F64, I32, I64, Array, offsets_of, run_indices
+from fastalign1._kernels.ibm.em import DISTANCE, PRIOR_DISTANCE, PRIOR_VARIANCE, TABLED, Prior
+
+_TENSIONS = (0.1, 14.0)
+"""fast_align's range."""
+_MOST_LEARNED = 6.0
+"""Likelihood alone would go on to higher tensions, which link worse on the development sets."""
+
+
+def _normalized(counts: Array, lengths: I64) -> F64:
+    sums = np.add.reduceat(counts, offsets_of(lengths)[:-1]) if len(lengths) else lengths
+    return np.asarray(counts / np.repeat(np.maximum(sums, 1e-300), lengths), np.float64)
+
+
+@dataclass(frozen=True)
+class Positions:
+    """A prior over positions. A negative `null_probability` makes it Model 1's."""
+
+    has_null: bool
+    null_probability: float = -1.0
+    tension: float = 0.0
+    shapes: I64 = field(default_factory=lambda: np.zeros(0, np.int64))
+    """Model 2's lengths, as n * TABLED + m."""
+    table: F64 = field(default_factory=lambda: np.zeros(0))
+
+    def row_lengths(self) -> I64:
+        """Return the length of each of the table's distributions."""
+        return np.repeat(self.shapes // TABLED + 1, self.shapes % TABLED)
+
+    def tabled(self, shapes: I64) -> "Positions":
+        """Return Model 2's start, equal to Model 1, for the (n, m, ...) rows of `shapes`."""
+        short = shapes[shapes[:, :2].max(1) < TABLED]
+        started = replace(self, shapes=np.unique(short[:, 0] * TABLED + short[:, 1]))
+        lengths = started.row_lengths()
+        ones = np.ones(lengths.sum())
+        ones[np.cumsum(lengths) - 1] = self.has_null
+        return replace(started, table=_normalized(ones, lengths))
+
+    def prior(self, *lengths: I32 | I64) -> Prior:
+        """Return the arrays that kernels need for sentences of these lengths."""
+        seen = np.flatnonzero(np.bincount(np.concatenate(lengths)))
+        steps = seen + 3 & -4
+        starts = offsets_of(3 * steps)
+        ramp_at, ramps = np.zeros(seen.max(initial=0) + 1, np.int64), np.zeros(starts[-1])
+        ramp_at[seen] = starts[:-1]
+        x = run_indices(np.ones_like(seen), seen) / np.repeat(seen, seen)
+        for k, values in enumerate((np.exp(self.tension * x), np.exp(-self.tension * x), x)):
+            ramps[run_indices(starts[:-1] + k * steps, seen)] = values
+        table_at = np.full(TABLED * TABLED, -1, np.int64)
+        table_at[self.shapes] = offsets_of((self.shapes // TABLED + 1) * (self.shapes % TABLED))[
+            :-1
+        ]
+        return Prior(ramps, ramp_at, self.table, table_at, self.null_probability, self.has_null)
+
+    def with_counts(self, counts: I64) -> "Positions":
+        """Return Model 2's next table."""
+        return replace(self, table=_normalized(counts, self.row_lengths()))
+
+    def with_tension(self, sums: F64) -> "Positions":
+        """Take a Newton step towards the tension at which prior and links stray equally far."""
+        if sums[PRIOR_VARIANCE] < 1e-9:
+            return self
+        step = (sums[PRIOR_DISTANCE] - sums[DISTANCE]) / sums[PRIOR_VARIANCE]
+        most = max(_MOST_LEARNED, self.tension)
+        return replace(self, tension=float(np.clip(self.tension + step, _TENSIONS[0], most)))
+
+    def with_fast_align_tension(self, sums: F64, shapes: I64) -> "Positions":
+        """Take fast_align's eight gradient steps, its normaliser with n and m exchanged."""
+        n, m, weight = (np.repeat(column, shapes[:, 1]) for column in shapes.T)
+        j = run_indices(np.ones(len(shapes), np.int64), shapes[:, 1])
+        y, tension, tokens = j / m, self.tension, weight.sum()
+        split, wrong_split = j * n // m, j * m // n
+        for _ in range(8 if tokens else 0):
+            distance = _distance_sum(tension, y - split / n, 1 / n, split)
+            distance += _distance_sum(tension, (split + 1) / n - y, 1 / n, n - split)
+            ratio = np.exp(-tension / m)
+            near = [np.exp(-tension * abs(x / m - j / n)) for x in (wrong_split, wrong_split + 1)]
+            top = np.where(wrong_split > m, 0, ratio ** np.maximum(m - wrong_split, 0))
+            normalizer = (near[1] * (1 - top) + near[0] * (1 - ratio**wrong_split)) / (1 - ratio)
+            gap = (weight * distance / np.maximum(normalizer, 1e-290)).sum() - sums[DISTANCE]
+            tension = float(np.clip(tension + 20 * gap / tokens, *_TENSIONS))
+        return replace(self, tension=tension)
+
+
+def _distance_sum(tension: float, first: F64, step: F64, count: I64) -> F64:
+    """Return the sum of d exp(-tension d) over `count` distances d, `step` apart from `first`."""
+    ratio, last = np.exp(-tension * step), np.exp(-tension * step * count)
+    plain = (1 - last) / (1 - ratio)
+    weighted = (ratio * plain - count * last) / (1 - ratio)
+    return np.asarray(np.exp(-tension * first) * (first * plain + step * weighted))

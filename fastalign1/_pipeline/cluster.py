@@ -1,0 +1,213 @@
+"""Running training's tasks on Dask workers. Dask schedules, moves results and repeats lost ones."""
+
+import logging
+import math
+import os
+import warnings
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any
+
+from fastalign1._base.errors import InputError, import_extra
+from fastalign1._base.input_stream import open_input
+from fastalign1._base.memory import memory_limit
+from fastalign1._base.options import RunOptions, TrainOptions, parse_size
+from fastalign1._base.runner import Held, Runner, Task
+from fastalign1._base.threads import thread_count
+from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.input_warnings import Findings
+from fastalign1._formats.corpora.folders import with_contents
+from fastalign1._formats.corpora.reader import Reader, is_columnar
+from fastalign1._pipeline.memory_budget import shares_of
+from fastalign1._pipeline.shards import Shards
+
+distributed = import_extra("distributed", "cluster")
+
+_PART_ROWS = 250_000
+_PATIENCE = 10
+"""Seconds to wait for the scheduler, and for its first worker."""
+
+
+class _Box:
+    """Keeps Dask from looking inside a value, and tells it the value's size."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __sizeof__(self) -> int:
+        return _size(self.value, 4)
+
+
+def _size(value: Any, depth: int) -> int:
+    if hasattr(value, "nbytes") or not depth:
+        return int(getattr(value, "nbytes", 0))
+    inner = value if isinstance(value, tuple | list) else getattr(value, "__dict__", {}).values()
+    return sum(_size(item, depth - 1) for item in list(inner)[:16])
+
+
+def _boxed(argument: Any) -> Any:
+    if type(argument) is list:
+        return [_boxed(item) for item in argument]
+    return argument if isinstance(argument, distributed.Future) else _Box(argument)
+
+
+def _unboxed(argument: Any) -> Any:
+    return [item.value for item in argument] if isinstance(argument, list) else argument.value
+
+
+def _call(function: _Box, *arguments: Any) -> _Box:
+    return _Box(function.value(*map(_unboxed, arguments)))
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+def _read_part(reader: Reader) -> Corpus:
+    parts = list(reader.parts(Findings())) or [Corpus.from_pairs([])]
+    return Corpus._joined(parts, reader.threads)
+
+
+def _checked(part: Corpus, max_length: int, strict: bool) -> tuple[int, Findings]:
+    findings = Findings()
+    findings.check_lengths(part, max_length, strict)
+    return len(part), findings
+
+
+class ClusterRunner(Runner):
+    """Holds every result as the future of a task, so that a dead worker's are made again."""
+
+    shares_memory = False
+
+    def __init__(self, client: Any, memory: str | float | None) -> None:
+        workers = client.scheduler_info(n_workers=-1)["workers"]
+        limits = [worker["memory_limit"] or math.inf for worker in workers.values()]
+        room, part_size = shares_of(min(limits) * 0.7 if memory is None else parse_size(memory))
+        threads = min(worker["nthreads"] for worker in workers.values())
+        super().__init__(threads, min(room, 1e15), min(4 * part_size, 2e9), None)
+        self._client, self.places = client, len(workers)
+        self._addresses = sorted(workers)
+
+    def run(self, function: Task, *arguments: Any, place: int | None = 0) -> Held:
+        """Submit a task, by preference to the worker at `place`."""
+        where: dict[str, Any] = {}
+        if place is not None:
+            where = {"workers": [self._addresses[place % self.places]], "allow_other_workers": True}
+        with warnings.catch_warnings():
+            # Scattered data would be lost with its worker; a task's arguments are not.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            boxes = map(_boxed, (function, *arguments))
+            return self._client.submit(_call, *boxes, pure=False, **where)
+
+    def share(self, value: object) -> Held:
+        """Send a value to the cluster once."""
+        return self.run(_same, value)
+
+    def hold(self, values: Iterable[Any]) -> list[Held]:
+        """Spread values over the workers."""
+        return [self.run(_same, value, place=k) for k, value in enumerate(values)]
+
+    def map(
+        self, function: Task, tasks: Iterable[Sequence[Any]], place: int | None = None
+    ) -> list[Held]:
+        """Submit tasks; unless a `place` is given, the k-th goes where the k-th part is."""
+        numbered = enumerate(tasks)
+        return [
+            self.run(function, *own, place=k if place is None else place) for k, own in numbered
+        ]
+
+    def stream(self, function: Task, tasks: Iterable[Sequence[Any]]) -> Iterator[Any]:
+        """Yield results in order, with a few tasks for each worker under way."""
+        pending: deque[Held] = deque()
+        for k, arguments in enumerate(tasks):
+            pending.append(self.run(function, *arguments, place=k))
+            if len(pending) > 3 * self.places:
+                yield self.value(pending.popleft())
+        while pending:
+            yield self.value(pending.popleft())
+
+    def value(self, handle: Held) -> Any:
+        """Fetch a result."""
+        if not isinstance(handle, distributed.Future):
+            return handle
+        try:
+            return handle.result().value
+        except (distributed.KilledWorker, distributed.client.CancelledError) as error:
+            cause = f"the cluster gave up a task ({type(error).__name__}); see its workers' logs"
+            raise ConnectionError(cause) from None
+
+    def load(self, source: Any, options: TrainOptions, strict: bool) -> Shards | None:
+        """Have the workers read a Parquet or Arrow corpus; None if it is anything else."""
+        if not isinstance(source, Reader) or not (readers := _readers(source, self.threads)):
+            return None
+        parts = self.map(_read_part, [(reader,) for reader in readers])
+        findings, lengths = Findings(), []
+        for length, found in self.stream(
+            _checked, [(p, options.max_length, strict) for p in parts]
+        ):
+            lengths.append(length)
+            findings.merge(found)
+        findings.report()
+        return Shards(self, parts, lengths)
+
+
+def _readers(reader: Reader, threads: int) -> list[Reader]:
+    """Return a reader for each run of row groups."""
+    from fastalign1._formats.corpora.columnar import ColumnarFile
+
+    path, found = reader.paths[0], []
+    if len(reader.paths) > 1 or not (os.path.isdir(path) or os.path.isfile(path)):
+        return []
+    for name in with_contents([path]):
+        with open_input(name) as stream:
+            if not is_columnar(stream):
+                return []
+            rows = ColumnarFile(stream).group_rows()
+        own = replace(reader, paths=[os.path.abspath(name)], threads=threads)
+        first = before = held = 0
+        for number, count in enumerate(rows):
+            held += count
+            if held >= _PART_ROWS or number == len(rows) - 1:
+                found.append(replace(own, groups=range(first, number + 1), line=before + 1))
+                first, before, held = number + 1, before + held, 0
+    return found
+
+
+def _local_cluster(options: RunOptions) -> Any:
+    """Start a one-thread worker for each thread, reachable from this machine only."""
+    workers = thread_count(options.threads)
+    memory = memory_limit() if options.memory is None else parse_size(options.memory) * workers
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        memory_limit=int(memory / workers),
+        local_directory=options.temp_dir and os.fspath(options.temp_dir),
+        silence_logs=logging.CRITICAL,
+    )
+
+
+@contextmanager
+def connect(options: RunOptions) -> Iterator[ClusterRunner]:
+    """Yield a runner on the caller's client, on the scheduler at an address, or on 'local'."""
+    with ExitStack() as stack:
+        client = address = options.cluster
+        try:
+            if address == "local":
+                address = stack.enter_context(_local_cluster(options))
+            elif isinstance(address, str):
+                distributed.comm.resolve_address(address)  # A client would hang on a malformed one.
+            if not isinstance(client, distributed.Client):
+                client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
+                stack.callback(client.close)
+            client.wait_for_workers(1, _PATIENCE)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"no Dask cluster with workers answers: {error}", str(options.cluster)
+            ) from None
+        yield ClusterRunner(client, options.memory)

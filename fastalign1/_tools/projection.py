@@ -1,0 +1,74 @@
+"""Carrying labels from source tokens to target tokens, through one pair's links."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from fastalign1._base.errors import InputError
+
+Span = tuple[int, int, str]
+_TAG = re.compile(r"([BIESLU])(?:-(.+))?")
+
+
+def _main_run(positions: list[int], claimed: set[int]) -> range:
+    """Return the longest stretch of `positions` that no claimed token interrupts."""
+    groups = [[positions[0]]]
+    for position in positions[1:]:
+        if claimed.isdisjoint(range(groups[-1][-1], position)):
+            groups[-1].append(position)
+        else:
+            groups.append([position])
+    best = max(groups, key=len)
+    return range(best[0], best[-1] + 1)
+
+
+def project_spans(links: Iterable[tuple[int, int]], spans: Iterable[Span]) -> list[Span | None]:
+    """Return each (start, stop, label) on the target side, or None if nothing in it is linked.
+
+    A span grows over unlinked tokens, but not over tokens that are linked only outside it: then
+    the part with the most links is taken.
+    """
+    pairs = list(links)
+    found: list[Span | None] = []
+    for start, stop, label in spans:
+        if not 0 <= start < stop:
+            raise InputError(f"the span {start}..{stop} is empty or starts before 0")
+        inside = {j for i, j in pairs if start <= i < stop}
+        run = _main_run(sorted(inside), {j for _, j in pairs} - inside) if inside else None
+        found.append((run.start, run.stop, label) if run else None)
+    return found
+
+
+def _spans(tags: Sequence[str]) -> list[Span]:
+    spans: list[Span] = []
+    is_open = False
+    for position, tag in enumerate(tags):
+        if tag == "O":
+            is_open = False
+            continue
+        if not (found := _TAG.fullmatch(tag)):
+            raise InputError(f"{tag[:40]!r} is not a tag such as O, B-PER or I-PER")
+        kind, label = found[1], found[2] or ""
+        if is_open and kind in "IEL" and spans[-1][2] == label:
+            spans[-1] = (spans[-1][0], position + 1, label)
+        else:
+            spans.append((position, position + 1, label))
+        is_open = kind in "BI"
+    return spans
+
+
+def project_tags(links: Iterable[tuple[int, int]], tags: Sequence[str], length: int) -> list[str]:
+    """Return well-formed BIO tags for `length` target tokens. Where spans meet, the first wins."""
+    pairs = list(links)
+    for i, j in pairs:
+        if not (0 <= i < len(tags) and 0 <= j < length):
+            raise InputError(
+                f"the link {i}-{j} is out of range for {len(tags)} and {length} tokens"
+            )
+    out = ["O"] * length
+    for start, stop, label in filter(None, project_spans(pairs, _spans(tags))):
+        taken = {j for j in range(start, stop) if out[j] != "O"}
+        if free := [j for j in range(start, stop) if j not in taken]:
+            run = _main_run(free, taken)
+            for j in run:
+                out[j] = ("B" if j == run.start else "I") + (label and f"-{label}")
+    return out
