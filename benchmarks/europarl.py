@@ -31,7 +31,7 @@ def prepare(language: str, folder: Path, home: str) -> None:
                     with Path(scratch, side).open("wb") as file:
                         shutil.copyfileobj(text, file)
         corpus = read_corpus(Path(scratch, "en"), Path(scratch, language), tokenize=True)
-    for name, own in zip(names.values(), corpus._sides(), strict=True):
+    for name, own in zip(names.values(), corpus.sides, strict=True):
         with open_output(folder / f"{name}.txt") as out:
             for start in range(0, len(own), 100_000):
                 out.write(own.part(start, start + 100_000).lines().data.decode().lower().encode())

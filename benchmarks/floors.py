@@ -10,7 +10,7 @@ from fastalign1._base.arrays import F64, I32, I64
 from fastalign1._base.threads import for_each
 from fastalign1._kernels.intrinsics import prefetch
 from fastalign1._kernels.jit import kernel
-from fastalign1._models.ibm.inverted_index import Tile
+from fastalign1._models.ibm.inverted_index import InvertedIndex
 
 u = np.uint64
 
@@ -48,7 +48,7 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return float(np.median(times))
 
 
-def gather(tile: Tile, threads: int) -> float:
+def gather(tile: InvertedIndex, threads: int) -> float:
     """Time reading one number for each of a tile's cells."""
     postings, values = tile.postings, np.ones(tile.given_size)
     runs = [postings.sentences[postings.starts[a] : postings.starts[b]] for a, b in tile.spans()]

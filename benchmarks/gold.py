@@ -19,13 +19,13 @@ class GoldSet:
 
     def of_links(self, links: Links) -> Scores:
         """Score the test lines."""
-        return evaluate(links._part(*self.span), self.test)
+        return evaluate(links[slice(*self.span)], self.test)
 
     def of_aligner(self, aligner: Aligner, corpus: Corpus, **options: Any) -> Scores:
         """Align the test lines and score them."""
-        return evaluate(aligner.align(corpus._part(*self.span), **options), self.test)
+        return evaluate(aligner.align(corpus[slice(*self.span)], **options), self.test)
 
     def best(self, choices: dict[str, Links]) -> dict[str, Any]:
         """Return the name of the links that are best on dev, and their AER on test."""
-        how = min(choices, key=lambda k: evaluate(choices[k]._part(0, len(self.dev)), self.dev).aer)
+        how = min(choices, key=lambda k: evaluate(choices[k][: len(self.dev)], self.dev).aer)
         return {"how": how, "aer": self.of_links(choices[how]).aer}

@@ -9,6 +9,7 @@ from collections import deque
 from typing import Any
 
 from fastalign1 import read_corpus, train
+from fastalign1._base.direction import Direction
 from fastalign1._base.input_stream import open_input
 from fastalign1._base.threads import for_each, thread_count
 from fastalign1._formats.links.pharaoh import link_lines
@@ -56,12 +57,17 @@ def _model1(corpus: Any, threads: int) -> tuple[Any, float, float]:
 
 def _table(corpus: Any) -> Stages:
     aligner, index, one_pass = _model1(corpus, THREADS)
-    tile = lexical_training._tile(corpus, aligner._lexicon, False, slice(0, None, 1), THREADS)
-    gather, values = floors.gather(tile, THREADS), aligner._model.table(False).values
+    tile = lexical_training._tile(
+        corpus, aligner.lexicon, Direction.FORWARD, slice(0, None, 1), THREADS
+    )
+    gather, values = (
+        floors.gather(tile, THREADS),
+        aligner.trained_model.table(Direction.FORWARD).values,
+    )
 
     def write() -> None:
         names, entries = aligner._entries(0.01, None, False, THREADS)
-        write_table(io.BytesIO(), names, aligner._lexicon.vocabularies[1].lines, entries, THREADS)
+        write_table(io.BytesIO(), names, aligner.lexicon.vocabularies[1].lines, entries, THREADS)
 
     found = {"index": (index, gather), "one EM pass": (one_pass, gather)}
     found["printing"] = floors.seconds(write), floors.seconds(values.max)
@@ -75,7 +81,9 @@ def _align(corpus: Any) -> Stages:
     middle = time.perf_counter()
     links = aligner.align(corpus)
     decoding = time.perf_counter() - middle
-    tile = lexical_training._tile(corpus, aligner._lexicon, False, slice(0, None, 1), THREADS)
+    tile = lexical_training._tile(
+        corpus, aligner.lexicon, Direction.FORWARD, slice(0, None, 1), THREADS
+    )
     gather = floors.gather(tile, THREADS)
     passes = sum(one.share for one in hmm_training.schedule(len(corpus), None, False))
     return {
@@ -92,7 +100,7 @@ def main(job: str, *paths: str) -> None:
     """Print {stage: [seconds, floor]} as JSON."""
     logging.getLogger("fastalign1").addHandler(logging.NullHandler())
     files, work = list(paths), {"table": _table, "align": _align}[job]
-    work(read_corpus(files[0], files[1])._part(0, 100))  # Kernels load here, outside the timings.
+    work(read_corpus(files[0], files[1])[:100])  # Kernels load here, outside the timings.
     reading = floors.seconds(lambda: for_each(_split_lines, files, THREADS))
     both = floors.seconds(lambda: read_corpus(files[0], files[1]))
     found = {

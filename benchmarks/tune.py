@@ -15,6 +15,7 @@ import numpy as np
 from fastalign1 import Corpus, Gold, Links, evaluate, read_gold, train
 from fastalign1._base.arrays import F32, F64, Bool
 from fastalign1._kernels.hmm.link_classifier import FEATURES
+from fastalign1._links.links import filter_links, link_keys
 from fastalign1._models.hmm.model import HmmModel, decide
 from fastalign1._models.hmm.parameters import RECIPE
 
@@ -46,17 +47,17 @@ def task(data: Path, name: str, size: int | None) -> Task:
 
 def candidates(corpus: Corpus, gold: Gold) -> Candidates:
     """Train, and return every candidate link of the gold pairs with its features."""
-    model, sentences = train(corpus)._model, np.arange(len(gold))
+    model, sentences = train(corpus).trained_model, np.arange(len(gold))
     assert isinstance(model, HmmModel)
-    lattice = model.lattice(model.speller.spell(corpus._part(0, len(gold))), None, False, 1)
+    lattice = model.lattice(model.featurizer.spell(corpus[: len(gold)]), None, False, 1)
     found = lattice.posteriors(sentences, True, np.zeros(0, np.bool_), model.jump_counts, False)
     features = np.empty((len(found.forward) + 1, FEATURES), np.float32)
     links = decide(lattice, sentences, found, 0.0, features)[0].links
-    return links, features[: len(links._pairs)], gold
+    return links, features[: len(links.positions)], gold
 
 
 def _among(links: Links, others: Links) -> Bool:
-    return np.isin(links._keys(), others._keys())
+    return np.isin(link_keys(links), link_keys(others))
 
 
 def fitted(sets: list[Candidates], weights: list[float]) -> F64:
@@ -76,7 +77,10 @@ def fitted(sets: list[Candidates], weights: list[float]) -> F64:
 def errors(sets: list[Candidates], weights: F64, threshold: float) -> list[float]:
     """Return each set's AER in percent."""
     odds = np.log(threshold / (1 - threshold))
-    return [100 * evaluate(links._where(x @ weights >= odds), gold).aer for links, x, gold in sets]
+    return [
+        100 * evaluate(filter_links(links, x @ weights >= odds), gold).aer
+        for links, x, gold in sets
+    ]
 
 
 def trial(tasks: list[Task], **changes: Any) -> tuple[float, F64]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastalign1 import Links, read_corpus, read_links, symmetrize, train
 from fastalign1._base.options import HEURISTICS
+from fastalign1._links.links import link_keys
 
 from ..bench import OURS, Bench, Pair
 from ..corpora import joined, label, named, with_gold
@@ -24,7 +25,7 @@ _SMALL = [SETS[name] for name in (*XLWA, "hansards-100K")]
 
 
 def _heuristics(files: Pair, lines: int) -> dict[str, Links]:
-    forward, reverse = (read_links(path)._part(0, lines) for path in files)
+    forward, reverse = (read_links(path)[:lines] for path in files)
     return {how: symmetrize(forward, reverse, how) for how in HEURISTICS}
 
 
@@ -50,10 +51,10 @@ def _calibration(bench: Bench) -> Iterator[list[str]]:
     chances, sure, possible = [], [], []
     for name, size in _SMALL:
         gold, corpus = GoldSet(bench, name), read_corpus(*with_gold(bench, name, size))
-        links = train(corpus).align(corpus._part(*gold.span), threshold=0.05, probabilities=True)
-        chances.append(np.asarray(links._probabilities))
-        sure.append(np.isin(links._keys(), gold.test.sure._keys()))
-        possible.append(np.isin(links._keys(), gold.test.possible._keys()))
+        links = train(corpus).align(corpus[slice(*gold.span)], threshold=0.05, probabilities=True)
+        chances.append(np.asarray(links.link_probabilities))
+        sure.append(np.isin(link_keys(links), link_keys(gold.test.sure)))
+        possible.append(np.isin(link_keys(links), link_keys(gold.test.possible)))
     for low, high in ((0.05, 0.2), (0.2, 0.4), (0.4, 0.6), (0.6, 0.8), (0.8, 0.95), (0.95, 1)):
         row = [f"{low} to {high}"]
         for group in (slice(-1), slice(-1, None)):
@@ -68,7 +69,7 @@ def _calibration(bench: Bench) -> Iterator[list[str]]:
 def _held_out(bench: Bench) -> Iterator[list[str]]:
     for name, size in _SMALL:
         gold, corpus = GoldSet(bench, name), read_corpus(*with_gold(bench, name, size))
-        texts = corpus, corpus._part(gold.span[1], len(corpus))
+        texts = corpus, corpus[gold.span[1] : len(corpus)]
         yield [name, *(f"{100 * gold.of_aligner(train(text), corpus).aer:.1f}" for text in texts)]
 
 
@@ -76,7 +77,7 @@ def _priors(bench: Bench) -> Iterator[list[str]]:
     assert bench.data
     gold, corpus = GoldSet(bench, "xlwa-es"), read_corpus(*with_gold(bench, "xlwa-es"))
     small, large = (
-        corpus._part(*gold.span),
+        corpus[slice(*gold.span)],
         train(read_corpus(*named(bench.data, "europarl-es-10k"))),
     )
     words = [(e, f) for e, f, _ in large.table(threshold=0.3) if e]

@@ -52,14 +52,14 @@ def _entries(corpus: Corpus) -> Rows:
             e,
             f,
             f"{p:.2f}",
-            aligner._lexicon.vocabularies[0].counts[aligner._lexicon.known_id(e or "", 0)].item(),
+            aligner.lexicon.vocabularies[0].counts[aligner.lexicon.known_id(e or "", 0)].item(),
             label,
         ]
     yield ["all", "", "", "", f"{labels.count('right')} of 20 right"]
 
 
 def _pair_by_pair(gold: GoldSet, corpus: Corpus) -> Rows:
-    links = train(corpus, **_MODEL1).align(corpus._part(*gold.span), symmetrize="forward")
+    links = train(corpus, **_MODEL1).align(corpus[slice(*gold.span)], symmetrize="forward")
     chosen = sorted(random.Random(0).sample(range(len(links)), 10))
     groups = {
         **{str(k + 1): [k] for k in chosen},
@@ -137,7 +137,7 @@ def _variants(gold: GoldSet, corpus: Corpus) -> Rows:
 def _longest(corpus: Corpus) -> Rows:
     aligners, vocabulary = (
         (train(corpus, **_MODEL1), train(corpus, lowercase=False)),
-        corpus._source.vocabulary,
+        corpus.source.vocabulary,
     )
     for count, word in sorted(
         zip(vocabulary.counts.tolist(), vocabulary.words, strict=True), key=lambda row: -len(row[1])

@@ -36,4 +36,4 @@ def run(bench: Bench) -> None:
 
 def _cells(source: Path, target: Path) -> int:
     corpus = read_corpus(source, target)
-    return int(corpus._source.lengths @ corpus._target.lengths)
+    return int(corpus.source.lengths @ corpus.target.lengths)

@@ -26,7 +26,7 @@ def _tenfold(bench: Bench) -> Path:
     folder = bench.work / "tenfold"
     if not (folder / "9.parquet").exists():
         folder.mkdir(exist_ok=True)
-        source, target = read_corpus(*first(bench, bench.sizes[-1]))._sides()
+        source, target = read_corpus(*first(bench, bench.sizes[-1])).sides
         for copy in range(10):
             save_corpus(
                 Corpus(_renamed(source, copy), _renamed(target, copy)), folder / f"{copy}.parquet"

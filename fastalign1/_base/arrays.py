@@ -1,5 +1,6 @@
 """Names for the array types that pass between modules, and offset arithmetic."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -46,3 +47,14 @@ def are_offsets(offsets: Array, size: int) -> bool:
 def are_ids(ids: Array, limit: int) -> bool:
     """Tell whether every id lies in range(limit)."""
     return not len(ids) or bool(ids.min() >= 0 and ids.max() < limit)
+
+
+def checked_rows(rows: Sequence[int] | I64, count: int) -> I64:
+    """Return a caller's row numbers as an array, with negative ones counted from the end."""
+    chosen = np.asarray(rows)
+    if len(chosen) and chosen.dtype.kind not in "iu":
+        raise TypeError(f"row numbers must be integers, not {chosen.dtype}")
+    chosen = np.where(chosen < 0, chosen + count, chosen).astype(np.int64)
+    if not are_ids(chosen, count):
+        raise IndexError(f"a row number is out of range for {count} pairs")
+    return chosen

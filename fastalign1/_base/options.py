@@ -9,11 +9,11 @@ from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, TypeVar
 
+from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
 from fastalign1._base.errors import OptionError
 
 T = TypeVar("T")
 
-MODELS = ("ibm1", "ibm2", "diagonal", "hmm")
 FORMATS = ("bars", "tabs", "csv", "jsonl", "tmx")
 SPLITS = ("unicode", "ascii")
 DIRECTIONS = ("both", "forward", "reverse")
@@ -31,8 +31,6 @@ LINK_FORMATS = ("pharaoh", "probabilities", "words", "offsets", "jsonl", "parque
 SUBWORD_STYLES = ("sentencepiece", "bpe", "wordpiece")
 SMOOTHINGS = ("kneser-ney", "add-one")
 MOST_ITERATIONS = 1000
-MOST_TOKENS = (30_000, 2048)
-"""The highest max_length: for the other models, and for the HMM."""
 LEAST_MEMORY = 300e6
 
 
@@ -67,7 +65,7 @@ def parse_size(size: str | float) -> int:
     return int(size)
 
 
-def picked(kind: type[T], values: Mapping[str, Any]) -> T:
+def options_from(kind: type[T], values: Mapping[str, Any]) -> T:
     """Build settings from those `values` that name one of its fields and are not None."""
     names = {field.name for field in fields(kind)}  # type: ignore[arg-type]
     return kind(**{k: v for k, v in values.items() if k in names and v is not None})
@@ -139,7 +137,6 @@ class TrainOptions:
     like_fast_align: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("model", self.model, MODELS)
         check_choice("direction", self.direction, DIRECTIONS)
         check_count("iterations", self.iterations, 1 - self.like_fast_align, MOST_ITERATIONS)
         check_range("tolerance", self.tolerance, 0, 1)
@@ -147,19 +144,13 @@ class TrainOptions:
         check_count("sample", self.sample, 1)
         check_count("prefix", self.prefix, 1)
         check_count("min-count", self.min_count, 0)
-        check_count("max-length", self.max_length, 1, MOST_TOKENS[self.model == "hmm"])
+        check_count("max-length", self.max_length, 1)
         check_range("tension", self.tension, 0, 300)
         check_range("null-probability", self.null_probability, 0, 0.999)
         check_range("dictionary-weight", self.dictionary_weight, 0, 1e6)
         check_range("alpha", self.alpha, 0, 1e6)
         if self.stem is not None and (isinstance(self.stem, str) or len(self.stem) != 2):
             raise OptionError("stem must name two languages, such as english,french")
-        if self.sets and self.model != "ibm1":
-            raise OptionError("sets have no word order, so they need the model ibm1")
-        if self.model == "hmm" and (self.random_start or self.drop_rare or not self.null):
-            raise OptionError("no-null, random-start and drop-rare need a model other than hmm")
-        if self.model == "hmm" and self.tolerance is not None:
-            raise OptionError("a tolerance needs a model other than hmm")
 
     @property
     def passes(self) -> int:
@@ -169,21 +160,9 @@ class TrainOptions:
         return 5 if self.tolerance is None else MOST_ITERATIONS
 
     @property
-    def directions(self) -> tuple[bool, ...]:
-        """Whether each direction to train is the reverse one."""
-        return (False, True) if self.direction == "both" else (self.direction == "reverse",)
-
-    @property
-    def folds_case(self) -> bool:
-        """Whether training lowercases words."""
-        return self.model == "hmm" if self.lowercase is None else self.lowercase
-
-    @property
-    def prior_count(self) -> float:
-        """The Dirichlet prior's alpha; 0 is plain EM."""
-        if self.alpha is not None:
-            return self.alpha
-        return 0.01 if self.model == "diagonal" else 0.0
+    def directions(self) -> tuple[Direction, ...]:
+        """The directions to train."""
+        return BOTH_DIRECTIONS if self.direction == "both" else (Direction[self.direction.upper()],)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,7 +17,7 @@ import numpy as np
 from fastalign1._base.memory import release_freed
 
 Task = Callable[..., Any]
-Held = Any
+Handle = Any
 """A handle to a task's result."""
 _ALIGNMENT = 64
 
@@ -67,9 +67,9 @@ class _Spilled:
 
 
 class _Loading(Sequence[Any]):
-    """Held values, each loaded when its turn comes."""
+    """Handle values, each loaded when its turn comes."""
 
-    def __init__(self, handles: list[Held]) -> None:
+    def __init__(self, handles: list[Handle]) -> None:
         self._handles = handles
 
     def __len__(self) -> int:
@@ -86,18 +86,25 @@ def _loaded(argument: Any) -> Any:
 
 
 class Runner:
-    """Runs tasks at once, in this process. Tables get `room` bytes, a part `part_size`."""
+    """Runs tasks at once, in this process. Tables get `table_bytes` bytes, a part `shard_bytes`."""
 
-    places = 1
+    worker_count = 1
     """The number of workers that tasks can be sent to."""
     shares_memory = True
     """Whether a task may overwrite an argument that nothing else needs."""
 
-    def __init__(self, threads: int, room: float, part_size: float, folder: str | None) -> None:
-        self.threads, self.room, self.part_size, self.folder = threads, room, part_size, folder
+    def __init__(
+        self, threads: int, table_bytes: float, shard_bytes: float, folder: str | None
+    ) -> None:
+        self.threads, self.table_bytes, self.shard_bytes, self.folder = (
+            threads,
+            table_bytes,
+            shard_bytes,
+            folder,
+        )
         self.on_disk = False
 
-    def run(self, function: Task, *arguments: Any, place: int = 0) -> Held:
+    def run(self, function: Task, *arguments: Any, worker: int = 0) -> Handle:
         """Return a handle to function(*arguments); handles, also in lists, become their values."""
         return function(*map(_loaded, arguments))
 
@@ -105,13 +112,13 @@ class Runner:
         """Return the corpus as shards if workers can read it themselves; here there are none."""
         return None
 
-    def share(self, value: object) -> Held:
+    def share(self, value: object) -> Handle:
         """Return a handle to a value that many tasks read."""
         return value
 
-    def hold(self, values: Iterable[Any]) -> list[Held]:
+    def hold(self, values: Iterable[Any]) -> list[Handle]:
         """Return handles to bulky values, which go to disk if `on_disk` is set."""
-        held: list[Held] = []
+        held: list[Handle] = []
         spill = None
         for value in values:
             if self.on_disk:
@@ -123,8 +130,8 @@ class Runner:
         return held
 
     def map(
-        self, function: Task, tasks: Iterable[Sequence[Any]], place: int | None = None
-    ) -> list[Held]:
+        self, function: Task, tasks: Iterable[Sequence[Any]], worker: int | None = None
+    ) -> list[Handle]:
         """Return handles to the bulky results of `function` for each task's arguments."""
         return self.hold(self.run(function, *arguments) for arguments in tasks)
 
@@ -132,6 +139,6 @@ class Runner:
         """Yield the results of `function` for each task's arguments, holding few at a time."""
         return (self.run(function, *arguments) for arguments in tasks)
 
-    def value(self, handle: Held) -> Any:
+    def value(self, handle: Handle) -> Any:
         """Return the value behind a handle."""
         return _loaded(handle) if isinstance(handle, _Spilled) else handle

@@ -15,20 +15,21 @@ from fastalign1._base.options import (
     RunOptions,
     TextOptions,
     TrainOptions,
-    picked,
+    options_from,
 )
 from fastalign1._base.runner import Runner
 from fastalign1._base.threads import thread_count
 from fastalign1._cli.files import Files
 from fastalign1._cli.options import TRAINING, TUNING, Values
-from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.input_warnings import Findings
-from fastalign1._formats.corpora.reader import Reader
-from fastalign1._links.links import Aligned
+from fastalign1._corpus.corpus import Corpus, blocks_of
+from fastalign1._corpus.input_warnings import InputWarnings
+from fastalign1._formats.corpora.reader import CorpusReader
+from fastalign1._links.links import AlignedBatch
+from fastalign1._models.registry import completed_options
 from fastalign1._pipeline.aligner import BLOCK_BYTES, Aligner, load_aligner
 from fastalign1._pipeline.resources import open_runner
 from fastalign1._pipeline.shards import Shards
-from fastalign1._pipeline.train import Knowledge, train_shards
+from fastalign1._pipeline.train import PriorInputs, train_shards
 
 R = TypeVar("R")
 
@@ -40,13 +41,13 @@ def _aligned(
     options: LinkOptions,
     window: range,
     threads: int,
-    finish: Callable[[Aligned], R],
+    finish: Callable[[AlignedBatch], R],
 ) -> Iterator[R]:
     """Align those pairs of a part that lie in the `window`, numbered as lines of the output."""
-    part = replace(part, _origin=replace(part._origin, line=first + 1))
+    part = replace(part, origin=replace(part.origin, line=first + 1))
     start, stop = max(window.start - first, 0), min(window.stop - first, len(part))
     if start < stop:
-        yield from aligner._aligned(part._part(start, stop), options, threads, finish)
+        yield from aligner._aligned(part[start:stop], options, threads, finish)
 
 
 def _aligned_whole(*arguments: Any) -> list[Any]:
@@ -60,8 +61,11 @@ class Job(ExitStack):
         super().__init__()
         self.values = values
         self.threads = thread_count(values.get("threads"))
-        self._asked = picked(TrainOptions, {} if values.get("load") else defaults | _given(values))
-        self._run = picked(RunOptions, values)
+        self._asked = options_from(
+            TrainOptions, {} if values.get("load") else defaults | _given(values)
+        )
+        completed_options(self._asked)
+        self._run = options_from(RunOptions, values)
         self.files = Files(values, outputs)
         self.keep_text, self._strict = False, bool(values.get("strict"))
         if values.get("load") and values.get("links"):
@@ -78,16 +82,16 @@ class Job(ExitStack):
     def link_options(self, probabilities: bool = False) -> LinkOptions:
         """Return the user's choice of links."""
         own = {"threshold": self.values.get("link_threshold"), "probabilities": probabilities}
-        return picked(LinkOptions, self.values | own)
+        return options_from(LinkOptions, self.values | own)
 
     @cached_property
     def _loaded(self) -> Aligner | None:
         if not (path := self.values.get("load")):
             return None
         aligner = load_aligner(path)
-        own, given = aligner._lexicon.options, _given(self.values)
+        own, given = aligner.lexicon.options, _given(self.values)
         stored = asdict(own) | {
-            "lowercase": own.folds_case,
+            "lowercase": own.lowercase,
             "iterations": own.iterations or own.passes,
         }
         for name in (option.name for option in TRAINING + TUNING):
@@ -96,24 +100,26 @@ class Job(ExitStack):
                 raise OptionError(f"--{flag} is for training, and {path} was trained otherwise")
         if "max_length" not in given:
             return aligner
-        lexicon = replace(aligner._lexicon, options=replace(own, max_length=given["max_length"]))
+        lexicon = replace(aligner.lexicon, options=replace(own, max_length=given["max_length"]))
         return aligner._with_lexicon(lexicon)
 
     @property
     def _options(self) -> TrainOptions:
-        return self._loaded._lexicon.options if self._loaded else self._asked
+        return self._loaded.lexicon.options if self._loaded else self._asked
 
     @cached_property
     def _start(self) -> Aligner | None:
         return load_aligner(self.values["start"]) if self.values.get("start") else None
 
     @cached_property
-    def reader(self) -> Reader:
+    def reader(self) -> CorpusReader:
         """The corpus, read as the options and any saved model say."""
         model, given = self._loaded or self._start, _given(self.values)
-        text = picked(TextOptions, (asdict(model._text_options) if model else {}) | given)
+        text = options_from(TextOptions, (asdict(model.text_options) if model else {}) | given)
         own = {"format": given.get("input_format"), "keep_text": self.keep_text}
-        return Reader(self.values["corpus"], picked(FileOptions, given | own), text, self.threads)
+        return CorpusReader(
+            self.values["corpus"], options_from(FileOptions, given | own), text, self.threads
+        )
 
     @cached_property
     def _runner(self) -> Runner:
@@ -134,7 +140,7 @@ class Job(ExitStack):
             dictionary = read_dictionary(
                 path, self.reader.text_options, self.values.get("encoding")
             )
-        known = Knowledge(dictionary, self._start)
+        known = PriorInputs(dictionary, self._start)
         options = known.fitted(self._options)
         return train_shards(self._shards, options, self._run, known, keep_corpus)
 
@@ -143,27 +149,27 @@ class Job(ExitStack):
         if "_shards" in vars(self):
             yield from map(self._runner.value, self._shards.parts)
             return
-        findings = Findings()
+        input_warnings = InputWarnings()
         try:
-            for part in self.reader.parts(findings, size, eager):
-                findings.check_lengths(part, self._options.max_length, self._strict)
+            for part in self.reader.parts(input_warnings, size, eager):
+                input_warnings.check_lengths(part, self._options.max_length, self._strict)
                 yield part
                 del part
                 self.files.flush()
         except GeneratorExit:
-            findings.report()
+            input_warnings.report()
             raise
-        findings.report()
+        input_warnings.report()
 
     def whole_corpus(self) -> Corpus:
         """Return the corpus in one piece."""
-        return Corpus._joined(list(self.parts(math.inf)), self.threads)
+        return Corpus.concatenate(list(self.parts(math.inf)), self.threads)
 
     def aligned(
         self,
         aligner: Aligner | None,
         options: LinkOptions,
-        finish: Callable[[Aligned], R],
+        finish: Callable[[AlignedBatch], R],
         window: range = range(1 << 62),
     ) -> Iterator[R]:
         """Yield what `finish` makes of runs of linked pairs; with no model, from --links."""
@@ -172,7 +178,7 @@ class Job(ExitStack):
             from fastalign1._formats.links.writers import with_text
 
             corpus, path = self.whole_corpus(), self.values["links"]
-            corpus = replace(corpus, _origin=replace(corpus._origin, line=1))
+            corpus = replace(corpus, origin=replace(corpus.origin, line=1))
             links = without_blank_end(read_links(path), len(corpus))
             yield from map(finish, with_text(corpus, links, path))
         elif self._run.cluster is not None:
@@ -186,7 +192,7 @@ class Job(ExitStack):
             for part in self.parts(eager=True):
                 if first >= window.stop:
                     break
-                for block in part._blocks(BLOCK_BYTES):
+                for block in blocks_of(part, BLOCK_BYTES):
                     if total:
                         progress("links", first, total)
                     yield from _aligned(

@@ -8,16 +8,16 @@ from fastalign1._base.options import LinkOptions
 from fastalign1._cli.job import Job
 from fastalign1._cli.options import Values
 from fastalign1._formats.links.writers import WITH_PROBABILITIES, link_format, link_writer, rendered
-from fastalign1._links.link_counts import Tallies, Tally, tally
-from fastalign1._links.links import Aligned
+from fastalign1._links.link_counts import LinkCounter, LinkCounts, tally
+from fastalign1._links.links import AlignedBatch
 from fastalign1._pipeline.aligner import Aligner
 
 _TABLES = {"marian": ("s2t", "t2s"), "moses": ("f2e", "e2f")}
 
 
 def _finished(
-    format: str, whitespace: bool, count: bool, aligned: Aligned
-) -> tuple[Any, Tally | None]:
+    format: str, whitespace: bool, count: bool, aligned: AlignedBatch
+) -> tuple[Any, LinkCounts | None]:
     if whitespace:
         from fastalign1._links.retokenize import by_whitespace
 
@@ -46,7 +46,7 @@ class LinkOutput:
         """Align the job's corpus, and write everything."""
         finish, tallies = (
             partial(_finished, self.format, self._whitespace, bool(self._tables)),
-            Tallies(),
+            LinkCounter(),
         )
         with link_writer(job.output(self._path), self.format) as write:
             for chunk, counted in job.aligned(aligner, options, finish):

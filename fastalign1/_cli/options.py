@@ -6,8 +6,9 @@ from typing import Any
 
 import click
 
-from fastalign1._base.options import FORMATS, LINK_FORMATS, MODELS, SPLITS, SYMMETRIZATIONS
+from fastalign1._base.options import FORMATS, LINK_FORMATS, SPLITS, SYMMETRIZATIONS
 from fastalign1._cli import console
+from fastalign1._models.registry import MODELS
 
 Values = dict[str, Any]
 FILE = click.Path(allow_dash=True, readable=False)
@@ -133,7 +134,7 @@ READING = under(
 )
 TRAINING = under(
     "Training",
-    Option("--model NAME", f"{', '.join(MODELS)} (default hmm; for table, ibm1).", MODELS),
+    Option("--model NAME", f"{', '.join(MODELS)} (default hmm; for table, ibm1).", tuple(MODELS)),
     Option("--iterations N", "Passes over the corpus (default 5; hmm goes by size).", int),
     Option("--lowercase/--keep-case", "Fold case for training (default: only for hmm)."),
     Option("--stem LANG,LANG", "Train on Snowball stems, as in english,french.", _two),

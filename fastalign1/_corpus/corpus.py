@@ -3,10 +3,12 @@
 import operator
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import overload
 
 import numpy as np
 
-from fastalign1._base.arrays import I64, Bool, offsets_of
+from fastalign1._base.arrays import I64, Bool, checked_rows, offsets_of
+from fastalign1._base.direction import Direction
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import TextOptions
 from fastalign1._base.threads import spans
@@ -71,15 +73,29 @@ def _side(sentences: Sequence[Sentence], options: TextOptions) -> Side:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Corpus:
-    """Sentence pairs, encoded. corpus[n] is the source tokens and the target tokens of pair n.
+    """Sentence pairs in memory, as token ids.
 
-    Make one with `read_corpus` or `Corpus.from_pairs`.
+    Make one with `read_corpus` or `Corpus.from_pairs`. `corpus[n]` is the source tokens and the
+    target tokens of pair n, and a slice is another corpus.
+
+    Attributes:
+        source: The source sentences: their token ids, offsets and vocabulary.
+        target: The target sentences, likewise.
+        text_options: How the text was split into tokens.
+        origin: The files that the pairs came from, and the line of the first.
+
+    Example:
+        >>> corpus = Corpus.from_pairs([("the house", "la maison"), ("a car", "une voiture")])
+        >>> corpus[1]
+        (['a', 'car'], ['une', 'voiture'])
+        >>> corpus[:1]
+        <Corpus of 1 sentence pairs>
     """
 
-    _source: Side
-    _target: Side
-    _text_options: TextOptions = field(default_factory=TextOptions)
-    _origin: Origin = field(default_factory=Origin)
+    source: Side
+    target: Side
+    text_options: TextOptions = field(default_factory=TextOptions)
+    origin: Origin = field(default_factory=Origin)
 
     @staticmethod
     def from_pairs(
@@ -99,51 +115,85 @@ class Corpus:
         return Corpus(source, target, options)
 
     @staticmethod
-    def _joined(parts: Sequence["Corpus"], threads: int = 1) -> "Corpus":
-        source = Side.joined([part._source for part in parts], threads)
-        target = Side.joined([part._target for part in parts], threads)
-        return replace(parts[0], _source=source, _target=target)
+    def concatenate(parts: Sequence["Corpus"], threads: int = 1) -> "Corpus":
+        """Return the pairs of all `parts`, in order, as one corpus.
+
+        Args:
+            parts: One or more corpora whose text was split in the same way.
+            threads: The number of threads that renumber the tokens.
+        """
+        source = Side.joined([part.source for part in parts], threads)
+        target = Side.joined([part.target for part in parts], threads)
+        return replace(parts[0], source=source, target=target)
 
     def __len__(self) -> int:
-        return len(self._source)
+        return len(self.source)
 
-    def __getitem__(self, index: int) -> tuple[list[str], list[str]]:
-        index = range(len(self))[operator.index(index)]
-        return self._source.sentence(index), self._target.sentence(index)
+    @overload
+    def __getitem__(self, index: int) -> tuple[list[str], list[str]]: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "Corpus": ...
+
+    def __getitem__(self, index: int | slice) -> "tuple[list[str], list[str]] | Corpus":
+        if not isinstance(index, slice):
+            row = range(len(self))[operator.index(index)]
+            return self.source.sentence(row), self.target.sentence(row)
+        rows = range(len(self))[index]
+        if rows.step != 1:
+            return self.take(rows)
+        start, stop = rows.start, rows.start + len(rows)
+        origin = replace(self.origin, line=self.origin.line + start)
+        source, target = self.source.part(start, stop), self.target.part(start, stop)
+        return Corpus(source, target, self.text_options, origin)
 
     def __iter__(self) -> Iterator[tuple[list[str], list[str]]]:
-        return map(self.__getitem__, range(len(self)))
+        return (self[row] for row in range(len(self)))
 
     def __repr__(self) -> str:
         return f"<Corpus of {len(self):,} sentence pairs>"
 
-    def _sides(self, reverse: bool = False) -> tuple[Side, Side]:
-        """Return the given and the emitted side."""
-        return (self._target, self._source) if reverse else (self._source, self._target)
+    @property
+    def sides(self) -> tuple[Side, Side]:
+        """The source and the target."""
+        return self.source, self.target
 
-    def _usable(self, max_length: int, keep_empty: bool = False) -> Bool:
-        """Tell which pairs a model looks at."""
-        source, target = self._source.lengths, self._target.lengths
-        short = np.maximum(source, target) <= max_length
-        return short if keep_empty else short & (np.minimum(source, target) > 0)
+    @property
+    def nbytes(self) -> int:
+        """About how many bytes the pairs take in memory, without the vocabularies."""
+        text_bytes = sum(side.text.size for side in self.sides if side.text is not None)
+        return self.source.tokens.nbytes + self.target.tokens.nbytes + 16 * len(self) + text_bytes
 
-    def _part(self, start: int, stop: int) -> "Corpus":
-        origin = replace(self._origin, line=self._origin.line + start)
-        source, target = self._source.part(start, stop), self._target.part(start, stop)
-        return Corpus(source, target, self._text_options, origin)
+    def take(self, rows: Sequence[int] | I64) -> "Corpus":
+        """Return the pairs with these numbers, in the given order.
 
-    def _take(self, chosen: I64) -> "Corpus":
-        return replace(self, _source=self._source.take(chosen), _target=self._target.take(chosen))
+        Args:
+            rows: Numbers of pairs, from 0. A negative number counts from the end.
+        """
+        chosen = checked_rows(rows, len(self))
+        return replace(self, source=self.source.take(chosen), target=self.target.take(chosen))
 
-    def _compacted(self) -> "Corpus":
-        return replace(self, _source=self._source.compacted(), _target=self._target.compacted())
 
-    def __sizeof__(self) -> int:
-        texts = sum(side.text.size for side in self._sides() if side.text is not None)
-        return self._source.tokens.nbytes + self._target.tokens.nbytes + 16 * len(self) + texts
+def given_and_emitted(corpus: Corpus, direction: Direction) -> tuple[Side, Side]:
+    """Return the side that a model of this direction is given, and the side that it emits."""
+    return corpus.sides[direction.given_side], corpus.sides[direction.emitted_side]
 
-    def _blocks(self, size: float) -> Iterator["Corpus"]:
-        """Yield consecutive parts that take about `size` bytes each."""
-        work = self._source.offsets + self._target.offsets + 4 * np.arange(len(self) + 1)
-        for start, stop in spans(work, size * max(work[-1], 1) / max(self.__sizeof__(), 1)):
-            yield self._part(start, stop)
+
+def usable_pairs(corpus: Corpus, max_length: int, keep_empty: bool = False) -> Bool:
+    """Tell which pairs a model looks at: those that are not too long and have both sides."""
+    source, target = corpus.source.lengths, corpus.target.lengths
+    short = np.maximum(source, target) <= max_length
+    return short if keep_empty else short & (np.minimum(source, target) > 0)
+
+
+def compacted(corpus: Corpus) -> Corpus:
+    """Return a copy that holds only the words and the text that its own pairs use."""
+    return replace(corpus, source=corpus.source.compacted(), target=corpus.target.compacted())
+
+
+def blocks_of(corpus: Corpus, block_bytes: float) -> Iterator[Corpus]:
+    """Yield consecutive slices of the corpus that take about `block_bytes` each."""
+    # A pair's two offsets take as much room as four tokens.
+    work = corpus.source.offsets + corpus.target.offsets + 4 * np.arange(len(corpus) + 1)
+    for start, stop in spans(work, block_bytes * max(work[-1], 1) / max(corpus.nbytes, 1)):
+        yield corpus[start:stop]

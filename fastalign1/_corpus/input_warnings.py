@@ -17,7 +17,7 @@ def _place(origin: Origin) -> str | None:
 
 
 @dataclass
-class Findings:
+class InputWarnings:
     """For each place and message, the count of lines and the first of them."""
 
     _found: dict[tuple[str | None, str], tuple[int, list[int]]] = field(default_factory=dict)
@@ -27,9 +27,9 @@ class Findings:
         """Note the pairs at `indices`; the count and lines replace {} in `message`."""
         if len(indices):
             lines = (indices[:3] + origin.line).tolist()
-            self.merge(Findings({(_place(origin), message): (len(indices), lines)}))
+            self.merge(InputWarnings({(_place(origin), message): (len(indices), lines)}))
 
-    def merge(self, later: "Findings") -> None:
+    def merge(self, later: "InputWarnings") -> None:
         """Add what was found in a later part of the input."""
         for key, (count, lines) in later._found.items():
             before, first = self._found.get(key, (0, []))
@@ -38,9 +38,9 @@ class Findings:
 
     def check_drift(self, corpus: Corpus) -> None:
         """Note where two files seem to stop being parallel."""
-        origin = corpus._origin
+        origin = corpus.origin
         if self._drift is None and origin.paths[0] != origin.paths[1]:
-            start = drift_start(corpus._source.lengths, corpus._target.lengths)
+            start = drift_start(corpus.source.lengths, corpus.target.lengths)
             if start is not None:
                 self._drift = InputError(
                     f"the files seem to drift apart near line {start + origin.line}: from there"
@@ -50,7 +50,7 @@ class Findings:
 
     def check_lengths(self, corpus: Corpus, max_length: int, strict: bool) -> None:
         """Note the pairs that are empty or too long; if `strict`, refuse the first."""
-        origin, lengths = corpus._origin, [side.lengths for side in corpus._sides()]
+        origin, lengths = corpus.origin, [side.lengths for side in corpus.sides]
         long = np.maximum(*lengths) > max_length
         empty = (np.minimum(*lengths) == 0) & ~long
         if strict and (long | empty).any():

@@ -9,7 +9,7 @@ import numpy as np
 from fastalign1._base.arrays import F64, I32, Bool
 from fastalign1._base.errors import OptionError, import_extra
 from fastalign1._base.options import TrainOptions
-from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.corpus import Corpus, usable_pairs
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
@@ -21,7 +21,7 @@ Vocabularies = tuple[Vocabulary, Vocabulary]
 
 def word_forms(words: Lines, options: TrainOptions, side: int) -> Lines:
     """Return the words lowercased, stemmed and cut, as far as `options` ask for that."""
-    if options.folds_case:
+    if options.lowercase:
         words = Lines.of_bytes(words.data.decode().lower().encode())
     if options.stem and (language := options.stem[side]):
         stemmers = import_extra("Stemmer", "stem")
@@ -38,14 +38,14 @@ def word_forms(words: Lines, options: TrainOptions, side: int) -> Lines:
 
 def count_forms(corpus: Corpus, options: TrainOptions) -> Vocabularies:
     """Return each word's form, with its count in the pairs that are trained on."""
-    skipped = np.flatnonzero(~corpus._usable(options.max_length, options.keep_empty))
+    skipped = np.flatnonzero(~usable_pairs(corpus, options.max_length, options.keep_empty))
 
     def counted(number: int, side: Side) -> Vocabulary:
         unused = np.bincount(side.take(skipped).tokens, minlength=len(side.vocabulary))
         forms = word_forms(side.vocabulary.lines, options, number)
         return Vocabulary(forms, side.word_counts() - unused)
 
-    return counted(0, corpus._source), counted(1, corpus._target)
+    return counted(0, corpus.source), counted(1, corpus.target)
 
 
 def _kept(builder: VocabularyBuilder, options: TrainOptions) -> Vocabulary:
@@ -95,10 +95,10 @@ class Lexicon:
 
     def length_fit(self, corpus: Corpus) -> F64:
         """Return 1 for each pair whose lengths compare as in training, and down to _FIT if not."""
-        source, target = corpus._source.lengths * self._length_ratio, corpus._target.lengths
+        source, target = corpus.source.lengths * self._length_ratio, corpus.target.lengths
         balance = np.minimum(source, target) / np.maximum(np.maximum(source, target), 1)
         return np.asarray(np.clip(balance / _FIT, _FIT, 1))
 
     def usable(self, corpus: Corpus, keep_empty: bool = False) -> Bool:
         """Tell which pairs the model looks at."""
-        return corpus._usable(self.options.max_length, keep_empty)
+        return usable_pairs(corpus, self.options.max_length, keep_empty)

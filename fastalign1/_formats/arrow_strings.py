@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fastalign1._base.arrays import I64, Array
+from fastalign1._base.arrow_arrays import from_numpy
 from fastalign1._corpus.line_buffer import Lines
-from fastalign1._formats.storage.arrow import from_numpy
 
 Strings = Any
 """An Arrow array of large strings."""

@@ -5,13 +5,14 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 from numba.core import caching, event
 
 from fastalign1._base.log import log
 
+P = ParamSpec("P")
 R = TypeVar("R")
 
 # Kernels allocate nothing, so they need no reference counts (_nrt), whose atomic updates would
@@ -42,19 +43,19 @@ class _Cache(caching.FunctionCache):
             super().save_overload(sig, data)
 
 
-def kernel(function: Callable[..., R]) -> Callable[..., R]:
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile `function` on first use, to run without the GIL and be cached on disk."""
     function.__qualname__ += f"_{_MARK:08x}"
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # No cache folder can be written.
         compiled._cache = _Cache(function)
-    return cast(Callable[..., R], compiled)
+    return cast(Callable[P, R], compiled)
 
 
-def helper(function: Callable[..., R]) -> Callable[..., R]:
+def helper(function: Callable[P, R]) -> Callable[P, R]:
     """Compile `function` into the kernels that call it, which must be in the same file."""
     return cast(
-        Callable[..., R],
+        Callable[P, R],
         numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function),
     )
 

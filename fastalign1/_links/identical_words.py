@@ -4,19 +4,26 @@ import numpy as np
 
 from fastalign1._base.arrays import I64, offsets_of
 from fastalign1._base.options import TrainOptions
-from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.corpus import Corpus, usable_pairs
 from fastalign1._corpus.interner import Interner, edges_of
 from fastalign1._corpus.lexicon import word_forms
 from fastalign1._corpus.side import Side
-from fastalign1._links.links import Links
+from fastalign1._links.links import (
+    Links,
+    filter_links,
+    pair_numbers,
+    select_links,
+    sorted_links,
+    token_indices,
+)
 
 
 class Identical:
     """Knows which of a corpus's words are the same in both languages, case aside if folded."""
 
     def __init__(self, corpus: Corpus, options: TrainOptions) -> None:
-        plain = TrainOptions(lowercase=options.folds_case)
-        source, target = (word_forms(side.vocabulary.lines, plain, 0) for side in corpus._sides())
+        plain = TrainOptions(lowercase=options.lowercase)
+        source, target = (word_forms(side.vocabulary.lines, plain, 0) for side in corpus.sides)
         interner = Interner(len(source))
         self._ids = (
             interner.ids(source, edges_of(source)),
@@ -39,20 +46,22 @@ class Identical:
         if len(part) > 1 << 16:  # A key has room for no more pairs.
             half = len(part) // 2
             spans = (0, half), (half, len(part))
-            return Links._joined([self.forced(part._part(*s), links._part(*s)) for s in spans])
-        sides, usable = part._sides(), part._usable(self._max_length).astype(np.int64)
+            return Links.concatenate(
+                [self.forced(part[slice(*s)], links[slice(*s)]) for s in spans]
+            )
+        sides, usable = part.sides, usable_pairs(part, self._max_length).astype(np.int64)
         (source, source_tokens), (target, target_tokens) = (
             self._keys(side, number, usable) for number, side in enumerate(sides)
         )
         keys, ours, theirs = np.intersect1d(source, target, True, True)
         pair, tokens = keys >> 46, (source_tokens[ours], target_tokens[theirs])
-        taken = [np.isin(links._tokens(k, sides[k].offsets), tokens[k]) for k in (0, 1)]
-        kept = links._where(~(taken[0] | taken[1]))
+        taken = [np.isin(token_indices(links, k, sides[k].offsets), tokens[k]) for k in (0, 1)]
+        kept = filter_links(links, ~(taken[0] | taken[1]))
         new = np.column_stack([tokens[k] - sides[k].offsets[pair] for k in (0, 1)]).astype(np.int32)
-        owners = np.append(kept._sentences(), pair)
-        probabilities = kept._probabilities
+        owners = np.append(pair_numbers(kept), pair)
+        probabilities = kept.link_probabilities
         if probabilities is not None:
             probabilities = np.append(probabilities, np.ones(len(new), np.float32))
-        both = Links(kept._offsets, np.concatenate([kept._pairs, new]), probabilities)
+        both = Links(kept.offsets, np.concatenate([kept.positions, new]), probabilities)
         offsets = offsets_of(np.bincount(owners, minlength=len(part)))
-        return both._rows(offsets, np.argsort(owners, kind="stable"))._tidy()
+        return sorted_links(select_links(both, offsets, np.argsort(owners, kind="stable")))

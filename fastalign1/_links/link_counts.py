@@ -7,12 +7,12 @@ import numpy as np
 from fastalign1._base.arrays import I32, I64
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
-from fastalign1._links.links import Aligned
+from fastalign1._links.links import AlignedBatch, token_indices
 
 _HELD = 1 << 22
 
 
-class Tally(NamedTuple):
+class LinkCounts(NamedTuple):
     """Pairs of words with their counts of links. The id -1 stands for no link."""
 
     words: tuple[Lines, Lines]
@@ -21,25 +21,25 @@ class Tally(NamedTuple):
     counts: I64
 
 
-def tally(aligned: Aligned) -> Tally:
+def tally(aligned: AlignedBatch) -> LinkCounts:
     """Count each link, and each token without one."""
     linked, free, words = [], [], []
-    for k, side in enumerate(aligned.corpus._sides()):
+    for k, side in enumerate(aligned.corpus.sides):
         used, ids = np.unique(side.tokens, return_inverse=True)
-        tokens = aligned.links._tokens(k, side.offsets)
+        tokens = token_indices(aligned.links, k, side.offsets)
         words.append(side.vocabulary.lines.take(used.astype(np.int64)))
         linked.append(ids[tokens] + 1)
         free.append(np.delete(ids, tokens) + 1)
     keys = np.concatenate([linked[0] << 32 | linked[1], free[0] << 32, free[1]])
     keys, counts = np.unique(keys, return_counts=True)
-    return Tally((words[0], words[1]), *_ids(keys), counts)
+    return LinkCounts((words[0], words[1]), *_ids(keys), counts)
 
 
 def _ids(keys: I64) -> tuple[I32, I32]:
     return (keys >> 32).astype(np.int32) - 1, keys.astype(np.int32) - 1
 
 
-class Tallies:
+class LinkCounter:
     """Adds tallies up."""
 
     def __init__(self) -> None:
@@ -47,7 +47,7 @@ class Tallies:
         self._keys, self._counts = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
         self._waiting = 0
 
-    def add(self, found: Tally) -> None:
+    def add(self, found: LinkCounts) -> None:
         """Count these pairs in."""
         source, target = (
             np.append(builder.add(words, np.ones(len(words), np.int64)) + 1, 0)[ids]
@@ -64,7 +64,7 @@ class Tallies:
         counts = np.bincount(places, np.concatenate(self._counts), len(keys)).astype(np.int64)
         self._keys, self._counts, self._waiting = [keys], [counts], 0
 
-    def total(self) -> Tally:
+    def total(self) -> LinkCounts:
         """Return the sum, with each side's words numbered in code point order."""
         self._merge()
         words, ids = [], []
@@ -73,4 +73,4 @@ class Tallies:
             ranked, ranks = Vocabulary(found.lines, np.ones(len(found), np.int64)).ranked()
             words.append(ranked.lines)
             ids.append(np.append(ranks, -1)[own].astype(np.int32))
-        return Tally((words[0], words[1]), ids[0], ids[1], self._counts[0])
+        return LinkCounts((words[0], words[1]), ids[0], ids[1], self._counts[0])

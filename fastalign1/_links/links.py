@@ -3,143 +3,241 @@
 import operator
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, F64, I32, I64, Array, Bool, offsets_of, run_indices
+from fastalign1._base.arrays import (
+    F32,
+    F64,
+    I32,
+    I64,
+    Array,
+    Bool,
+    checked_rows,
+    offsets_of,
+    run_indices,
+)
+from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.errors import InputError
 from fastalign1._corpus.corpus import Corpus
 
-POSITION_BITS = 20
+LinkLists = Iterable[Iterable[tuple[int, int]]]
+"""For each sentence pair, its (source position, target position) links."""
 POSITION_LIMIT = 1_000_000
-_SENTENCES_AT_ONCE = 1 << 22
+_POSITION_BITS = 20
+_PAIRS_SORTED_AT_ONCE = 1 << 22
+"""A key of `link_keys` has room for the numbers of this many pairs."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Links:
-    """links[n] is the sorted (source, target) positions of pair n, counted from 0.
+    """The links of many sentence pairs.
 
-    Get them from `Aligner.align`, `read_links` or `Links.from_lists`.
+    `links[n]` is the sorted (source, target) positions of pair n, counted from 0, and a slice is
+    another `Links`. Get them from `Aligner.align`, `read_links` or `Links.from_lists`.
+
+    Attributes:
+        offsets: Pair n has the links from `offsets[n]` up to `offsets[n + 1]`.
+        positions: A row (source position, target position) for each link.
+        link_probabilities: The probability of each link, or None if they were not asked for.
+
+    Example:
+        >>> links = Links.from_lists([[(1, 0), (0, 1)], [], [(0, 0)]])
+        >>> links[0]
+        [(0, 1), (1, 0)]
+        >>> list(links[1:])
+        [[], [(0, 0)]]
     """
 
-    _offsets: I64
-    _pairs: I32
-    _probabilities: F32 | None = None
+    offsets: I64
+    positions: I32
+    link_probabilities: F32 | None = None
 
     @staticmethod
-    def from_lists(sentences: Iterable[Iterable[tuple[int, int]]]) -> "Links":
-        """Make links from each pair's (source, target) positions."""
+    def from_lists(sentences: LinkLists) -> "Links":
+        """Make links from plain lists.
+
+        Args:
+            sentences: For each pair, its (source, target) positions in any order.
+        """
         if isinstance(sentences, Links):
             return sentences
         lists = [[(operator.index(i), operator.index(j)) for i, j in links] for links in sentences]
         for line, links in enumerate(lists, 1):
             if not all(0 <= position < POSITION_LIMIT for link in links for position in link):
                 raise InputError(f"a position is not in 0..{POSITION_LIMIT - 1}", None, line)
-        pairs = np.array([link for links in lists for link in links], np.int32).reshape(-1, 2)
-        return Links(offsets_of(np.array([len(links) for links in lists], np.int64)), pairs)._tidy()
+        offsets = offsets_of(np.array([len(links) for links in lists], np.int64))
+        positions = np.array([link for links in lists for link in links], np.int32).reshape(-1, 2)
+        return sorted_links(Links(offsets, positions))
 
     @staticmethod
-    def _joined(parts: Sequence["Links"]) -> "Links":
+    def concatenate(parts: Sequence["Links"]) -> "Links":
+        """Return the pairs of all `parts`, in order.
+
+        Args:
+            parts: Any number of `Links`. Probabilities are kept if every part has them.
+        """
         if len(parts) < 2:
             return parts[0] if parts else Links.from_lists([])
-        known = [part._probabilities for part in parts if part._probabilities is not None]
+        known = [part.link_probabilities for part in parts if part.link_probabilities is not None]
         return Links(
-            offsets_of(np.concatenate([np.diff(part._offsets) for part in parts])),
-            np.concatenate([part._pairs for part in parts]),
+            offsets_of(np.concatenate([np.diff(part.offsets) for part in parts])),
+            np.concatenate([part.positions for part in parts]),
             np.concatenate(known) if len(known) == len(parts) else None,
         )
 
     def __len__(self) -> int:
-        return len(self._offsets) - 1
+        return len(self.offsets) - 1
 
-    def _run(self, index: int) -> slice:
-        index = range(len(self))[operator.index(index)]
-        return slice(self._offsets[index], self._offsets[index + 1])
+    def _links_of_pair(self, index: int) -> slice:
+        row = range(len(self))[operator.index(index)]
+        return slice(self.offsets[row], self.offsets[row + 1])
 
-    def __getitem__(self, index: int) -> list[tuple[int, int]]:
-        return [(i, j) for i, j in self._pairs[self._run(index)].tolist()]
+    @overload
+    def __getitem__(self, index: int) -> list[tuple[int, int]]: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "Links": ...
+
+    def __getitem__(self, index: int | slice) -> "list[tuple[int, int]] | Links":
+        if not isinstance(index, slice):
+            return [(i, j) for i, j in self.positions[self._links_of_pair(index)].tolist()]
+        rows = range(len(self))[index]
+        if rows.step != 1:
+            return self.take(rows)
+        offsets = self.offsets[rows.start : rows.start + len(rows) + 1]
+        return select_links(self, offsets - offsets[0], np.arange(offsets[0], offsets[-1]))
 
     def __iter__(self) -> Iterator[list[tuple[int, int]]]:
-        return map(self.__getitem__, range(len(self)))
+        return (self[row] for row in range(len(self)))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Links):
             return NotImplemented
-        same = np.array_equal(self._offsets, other._offsets)
-        return same and np.array_equal(self._pairs, other._pairs)
+        same_counts = np.array_equal(self.offsets, other.offsets)
+        return same_counts and np.array_equal(self.positions, other.positions)
 
     def __repr__(self) -> str:
-        return f"<Links: {len(self._pairs):,} in {len(self):,} sentence pairs>"
+        return f"<Links: {len(self.positions):,} in {len(self):,} sentence pairs>"
 
     def probabilities(self, index: int) -> list[float]:
-        """Return the probability of each link of links[index], if they were asked for."""
-        if self._probabilities is None:
+        """Return the probability of each link of one pair, if probabilities were asked for.
+
+        Args:
+            index: The number of the pair, from 0.
+        """
+        if self.link_probabilities is None:
             raise ValueError("these links have no probabilities: align with probabilities=True")
-        return list(self._probabilities[self._run(index)].tolist())
+        return list(self.link_probabilities[self._links_of_pair(index)].tolist())
 
-    def _sentences(self) -> I64:
-        """Return the number of each link's pair."""
-        return np.repeat(np.arange(len(self)), np.diff(self._offsets))
+    def take(self, rows: Sequence[int] | I64) -> "Links":
+        """Return the links of the pairs with these numbers, in the given order.
 
-    def _keys(self) -> I64:
-        """Return numbers that sort as (pair, source, target) does."""
-        source, target = self._pairs.astype(np.int64).T
-        return np.asarray((self._sentences() << POSITION_BITS | source) << POSITION_BITS | target)
+        Args:
+            rows: Numbers of pairs, from 0. A negative number counts from the end.
+        """
+        chosen = checked_rows(rows, len(self))
+        counts = np.diff(self.offsets)[chosen]
+        return select_links(self, offsets_of(counts), run_indices(self.offsets[chosen], counts))
 
-    def _tokens(self, side: int, offsets: I64) -> I64:
-        """Return the index of each link's token in a side with these `offsets`."""
-        return np.repeat(offsets[:-1], np.diff(self._offsets)) + self._pairs[:, side]
+    def to_arrow(self) -> Any:
+        """Return a pyarrow array with a list of links for each pair, to use as a table's column.
 
-    def _rows(self, offsets: I64, chosen: Array) -> "Links":
-        probabilities = None if self._probabilities is None else self._probabilities[chosen]
-        return Links(offsets, self._pairs.take(chosen, axis=0), probabilities)
+        A link is a struct of `source` and `target`, and of `probability` if that is known.
 
-    def _where(self, keep: Bool) -> "Links":
-        chosen = np.flatnonzero(keep)
-        return self._rows(np.searchsorted(chosen, self._offsets), chosen)
+        Example:
+            >>> Links.from_lists([[(0, 1)], []]).to_arrow().to_pylist()
+            [[{'source': 0, 'target': 1}], []]
+        """
+        import pyarrow as pa
 
-    def _part(self, start: int, stop: int) -> "Links":
-        offsets = self._offsets[start : stop + 1]
-        return self._rows(offsets - offsets[0], np.arange(offsets[0], offsets[-1]))
+        from fastalign1._base.arrow_arrays import from_numpy
 
-    def _take(self, chosen: I64) -> "Links":
-        lengths = np.diff(self._offsets)[chosen]
-        return self._rows(offsets_of(lengths), run_indices(self._offsets[chosen], lengths))
+        fields = {name: from_numpy(self.positions[:, side]) for side, name in enumerate(SIDE_NAMES)}
+        if self.link_probabilities is not None:
+            fields["probability"] = from_numpy(self.link_probabilities)
+        structs = pa.StructArray.from_arrays(list(fields.values()), list(fields))
+        return pa.LargeListArray.from_arrays(from_numpy(self.offsets), structs)
 
-    def _tidy(self) -> "Links":
-        """Return the links sorted, each once and with its highest probability."""
-        if len(self) > _SENTENCES_AT_ONCE:
-            cuts = range(0, len(self), _SENTENCES_AT_ONCE)
-            return Links._joined([self._part(k, k + _SENTENCES_AT_ONCE)._tidy() for k in cuts])
-        keys = self._keys()
-        if (keys[1:] > keys[:-1]).all():
-            return self
-        if self._probabilities is None:
-            order = np.argsort(keys, kind="stable")
-        else:
-            order = np.lexsort((-self._probabilities, keys))
-        return self._rows(self._offsets, order)._where(np.diff(keys[order], prepend=-1) != 0)
-
-    def _swapped(self) -> "Links":
-        return Links(self._offsets, self._pairs[:, ::-1], self._probabilities)._tidy()
-
-    def _check_range(self, source: I64, target: I64, path: str | None, first_line: int = 1) -> None:
-        """Refuse links that do not fit sentences of these lengths."""
-        if len(self) != len(source):
-            raise InputError(f"has links for {len(self)} pairs, not for {len(source)}", path)
-        pair = self._sentences()
-        outside = (self._pairs[:, 0] >= source[pair]) | (self._pairs[:, 1] >= target[pair])
-        if outside.any():
-            (i, j), n = self._pairs[outside.argmax()], pair[outside.argmax()]
-            cause = f"the link {i}-{j} is out of range for {source[n]} and {target[n]} tokens"
-            raise InputError(cause, path, first_line + int(n))
+    def __arrow_c_array__(self, requested_schema: Any = None) -> Any:
+        """Hand `to_arrow` to any library that speaks Arrow's C interface."""
+        return self.to_arrow().__arrow_c_array__(requested_schema)
 
 
-class Aligned(NamedTuple):
-    """Some pairs and their links; with probabilities, also their log-probabilities and scores."""
+class AlignedBatch(NamedTuple):
+    """Some consecutive sentence pairs with their links: what aligning hands to a writer."""
 
     corpus: Corpus
     links: Links
     likelihoods: F64 | None = None
+    """Each pair's log-probability, if probabilities were asked for."""
     scores: F64 | None = None
+    """Each pair's score from 0 to 1, if probabilities were asked for."""
+
+
+def pair_numbers(links: Links) -> I64:
+    """Return, for each link, the number of the sentence pair that it belongs to."""
+    return np.repeat(np.arange(len(links)), np.diff(links.offsets))
+
+
+def link_keys(links: Links) -> I64:
+    """Return a number for each link that sorts as (pair, source, target) does."""
+    source, target = links.positions.astype(np.int64).T
+    return np.asarray((pair_numbers(links) << _POSITION_BITS | source) << _POSITION_BITS | target)
+
+
+def token_indices(links: Links, side: int, sentence_offsets: I64) -> I64:
+    """Return where each link's token on one side stands in that side's flat array of tokens."""
+    return np.repeat(sentence_offsets[:-1], np.diff(links.offsets)) + links.positions[:, side]
+
+
+def select_links(links: Links, offsets: I64, chosen: Array) -> Links:
+    """Return the `chosen` links with their probabilities, cut into pairs by new `offsets`."""
+    probabilities = None if links.link_probabilities is None else links.link_probabilities[chosen]
+    return Links(offsets, links.positions.take(chosen, axis=0), probabilities)
+
+
+def filter_links(links: Links, keep: Bool) -> Links:
+    """Return the same pairs with only the links that `keep` marks."""
+    chosen = np.flatnonzero(keep)
+    return select_links(links, np.searchsorted(chosen, links.offsets), chosen)
+
+
+def sorted_links(links: Links) -> Links:
+    """Return each pair's links in order, each link once and with its highest probability."""
+    if len(links) > _PAIRS_SORTED_AT_ONCE:
+        starts = range(0, len(links), _PAIRS_SORTED_AT_ONCE)
+        parts = [links[start : start + _PAIRS_SORTED_AT_ONCE] for start in starts]
+        return Links.concatenate([sorted_links(part) for part in parts])
+    keys = link_keys(links)
+    if (keys[1:] > keys[:-1]).all():
+        return links
+    if links.link_probabilities is None:
+        order = np.argsort(keys, kind="stable")
+    else:
+        order = np.lexsort((-links.link_probabilities, keys))
+    is_first = np.diff(keys[order], prepend=-1) != 0
+    return filter_links(select_links(links, links.offsets, order), is_first)
+
+
+def swapped_links(links: Links) -> Links:
+    """Return the links with source and target exchanged."""
+    return sorted_links(Links(links.offsets, links.positions[:, ::-1], links.link_probabilities))
+
+
+def check_links_fit(
+    links: Links, source_lengths: I64, target_lengths: I64, path: str | None, first_line: int = 1
+) -> None:
+    """Refuse links that do not fit sentences of these lengths. `path` is the links' file."""
+    if len(links) != len(source_lengths):
+        raise InputError(f"has links for {len(links)} pairs, not for {len(source_lengths)}", path)
+    pairs = pair_numbers(links)
+    source, target = links.positions.T
+    outside = (source >= source_lengths[pairs]) | (target >= target_lengths[pairs])
+    if outside.any():
+        link = outside.argmax()
+        pair = int(pairs[link])
+        sizes = f"{source_lengths[pair]} and {target_lengths[pair]} tokens"
+        cause = f"the link {source[link]}-{target[link]} is out of range for {sizes}"
+        raise InputError(cause, path, first_line + pair)

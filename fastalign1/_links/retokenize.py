@@ -11,7 +11,15 @@ from fastalign1._base.options import SUBWORD_STYLES, TextOptions, check_choice
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.tokenize import side_of_lines
-from fastalign1._links.links import Aligned, Links
+from fastalign1._links.links import (
+    AlignedBatch,
+    Links,
+    check_links_fit,
+    pair_numbers,
+    select_links,
+    sorted_links,
+    token_indices,
+)
 
 _MARKS = {
     "sentencepiece": re.compile("^[▁Ġ]", re.MULTILINE),
@@ -41,9 +49,9 @@ def _coarser(links: Links, sides: tuple[Side, Side], starts: list[Bool]) -> Link
     columns = []
     for k, (side, own) in enumerate(zip(sides, starts, strict=True)):
         before = offsets_of(own)
-        words = before[links._tokens(k, side.offsets) + 1] - 1
-        columns.append(words - before[side.offsets[links._sentences()]])
-    return replace(links, _pairs=np.column_stack(columns).astype(np.int32))._tidy()
+        words = before[token_indices(links, k, side.offsets) + 1] - 1
+        columns.append(words - before[side.offsets[pair_numbers(links)]])
+    return sorted_links(replace(links, positions=np.column_stack(columns).astype(np.int32)))
 
 
 def moved_links(
@@ -52,24 +60,29 @@ def moved_links(
     """Move links `down` from words to subwords, or else up. `path` is the links' file."""
     if style is not None:
         check_choice("style", style, SUBWORD_STYLES)
-    sides = pieces._sides()
+    sides = pieces.sides
     starts = [_word_starts(side, style) for side in sides]
     if not down:
-        links._check_range(sides[0].lengths, sides[1].lengths, path)
+        check_links_fit(links, sides[0].lengths, sides[1].lengths, path)
         return _coarser(links, sides, starts)
     offsets = [offsets_of(own)[side.offsets] for side, own in zip(sides, starts, strict=True)]
-    links._check_range(np.diff(offsets[0]), np.diff(offsets[1]), path)
+    check_links_fit(links, np.diff(offsets[0]), np.diff(offsets[1]), path)
     firsts: list[I64] = []
     sizes: list[I64] = []
     for k, side in enumerate(sides):
-        bounds, words = np.flatnonzero(np.append(starts[k], True)), links._tokens(k, offsets[k])
-        firsts.append(bounds[words] - side.offsets[links._sentences()])
+        bounds, words = (
+            np.flatnonzero(np.append(starts[k], True)),
+            token_indices(links, k, offsets[k]),
+        )
+        firsts.append(bounds[words] - side.offsets[pair_numbers(links)])
         sizes.append(bounds[words + 1] - bounds[words])
     cells = sizes[0] * sizes[1]
     link = np.repeat(np.arange(len(cells)), cells)
     steps = np.divmod(run_indices(np.zeros_like(cells), cells), sizes[1][link])
     pairs = np.column_stack([firsts[k][link] + steps[k] for k in (0, 1)]).astype(np.int32)
-    return replace(links._rows(offsets_of(cells)[links._offsets], link), _pairs=pairs)._tidy()
+    return sorted_links(
+        replace(select_links(links, offsets_of(cells)[links.offsets], link), positions=pairs)
+    )
 
 
 def to_subwords(
@@ -86,19 +99,21 @@ def to_words(
     return moved_links(pieces, Links.from_lists(links), False, style, None)
 
 
-def by_whitespace(aligned: Aligned) -> Aligned:
+def by_whitespace(aligned: AlignedBatch) -> AlignedBatch:
     """Return the pairs split at whitespace only, and the links between those tokens."""
     corpus, columns = aligned.corpus, []
-    plain = TextOptions(split=corpus._text_options.split)
-    wholes = [side_of_lines(side.lines(), plain) for side in corpus._sides()]
-    for k, (side, whole) in enumerate(zip(corpus._sides(), wholes, strict=True)):
+    plain = TextOptions(split=corpus.text_options.split)
+    wholes = [side_of_lines(side.lines(), plain) for side in corpus.sides]
+    for k, (side, whole) in enumerate(zip(corpus.sides, wholes, strict=True)):
         keys = [
             np.repeat(np.arange(len(one)), one.lengths) << 32 | one.character_spans()[:, 0]
             for one in (whole, side)
         ]
-        inside = np.searchsorted(keys[0], keys[1][aligned.links._tokens(k, side.offsets)], "right")
-        columns.append(inside - 1 - whole.offsets[aligned.links._sentences()])
-    links = replace(aligned.links, _pairs=np.column_stack(columns).astype(np.int32))._tidy()
-    return aligned._replace(
-        corpus=replace(corpus, _source=wholes[0], _target=wholes[1]), links=links
+        inside = np.searchsorted(
+            keys[0], keys[1][token_indices(aligned.links, k, side.offsets)], "right"
+        )
+        columns.append(inside - 1 - whole.offsets[pair_numbers(aligned.links)])
+    links = sorted_links(
+        replace(aligned.links, positions=np.column_stack(columns).astype(np.int32))
     )
+    return aligned._replace(corpus=replace(corpus, source=wholes[0], target=wholes[1]), links=links)

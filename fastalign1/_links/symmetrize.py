@@ -9,7 +9,7 @@ from fastalign1._base.arrays import I32, I64, U8
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import HEURISTICS, check_choice
 from fastalign1._kernels.symmetrize import CHOSEN, FORWARD, REVERSE, grow, unite_best, unite_links
-from fastalign1._links.links import Links
+from fastalign1._links.links import Links, filter_links
 
 _MARKS = {"forward": FORWARD, "reverse": REVERSE, "intersect": FORWARD | REVERSE}
 _FINAL_NEEDS = {"grow-diag-final": 1, "grow-diag-final-and": 2, "grow-diag": 3}
@@ -41,24 +41,24 @@ class Candidates(NamedTuple):
     @staticmethod
     def of_links(forward: Links, reverse: Links) -> "Candidates":
         """Unite two sets of links for the same pairs."""
-        inputs = forward._offsets, forward._pairs, reverse._offsets, reverse._pairs
-        room = len(forward._pairs) + len(reverse._pairs)
+        inputs = forward.offsets, forward.positions, reverse.offsets, reverse.positions
+        room = len(forward.positions) + len(reverse.positions)
         return Candidates._filled(len(forward), room, unite_links, *inputs)
 
     def chosen(self, how: str, threshold: float = 0.5) -> Links:
         """Return the links that the symmetrisation `how` keeps."""
         links = self.links
         if how == "posterior":
-            assert links._probabilities is not None
-            return links._where(links._probabilities >= threshold)
+            assert links.link_probabilities is not None
+            return filter_links(links, links.link_probabilities >= threshold)
         if how == "union":
-            return links._where(self.marks > 0)
+            return filter_links(links, self.marks > 0)
         if how in _MARKS:
-            return links._where(self.marks & _MARKS[how] == _MARKS[how])
+            return filter_links(links, self.marks & _MARKS[how] == _MARKS[how])
         marks = self.marks.copy()
-        linked = np.zeros((links._pairs.max(initial=0) + 1, 2), np.uint8)
-        grow(links._offsets, links._pairs, marks, _FINAL_NEEDS[how], linked)
-        return links._where(marks >= CHOSEN)
+        linked = np.zeros((links.positions.max(initial=0) + 1, 2), np.uint8)
+        grow(links.offsets, links.positions, marks, _FINAL_NEEDS[how], linked)
+        return filter_links(links, marks >= CHOSEN)
 
 
 def symmetrize(

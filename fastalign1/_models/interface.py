@@ -1,62 +1,139 @@
-"""What every trained model offers."""
+"""What the pipeline asks of every model, and what it hands a model in return.
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple, Protocol, TypeVar
+A model is trained from a `TrainingTask` or loaded from a `StoredModel`. After that it only answers
+questions, and nothing changes it.
+"""
 
-from fastalign1._base.arrays import F64, Array
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from fastalign1._base.arrays import F64, I32, I64, Array
+from fastalign1._base.direction import Direction
+from fastalign1._base.runner import Handle, Runner
 from fastalign1._base.threads import Span
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._links.symmetrize import Candidates
-from fastalign1._models.translation_table import Table
+from fastalign1._models.em import Trainer
+from fastalign1._models.translation_table import ChecksumVerifier, TranslationTable
 
-R = TypeVar("R")
 
+class DecodeRequest(NamedTuple):
+    """What a caller wants from decoding, so that the model can skip the rest."""
 
-class Needs(NamedTuple):
-    """What a caller wants from decoding, so that the rest can be skipped."""
-
-    directions: tuple[bool, ...]
-    """Whether each is the reverse one."""
+    directions: tuple[Direction, ...]
     probabilities: bool
-    threshold: float
-    """Links below this probability matter only if they are some token's best."""
+    """Whether link probabilities, log-probabilities of pairs and scores are wanted."""
+    threshold: float | None
+    """Links of this probability or more are wanted even if they are no token's best link.
+
+    With None, only each token's best link is wanted.
+    """
 
 
 class Decoded(NamedTuple):
-    """What a model says of some pairs. The arrays may be None unless probabilities are needed."""
+    """What a model says of some pairs. The arrays may be None unless probabilities were wanted."""
 
     candidates: Candidates
     likelihoods: F64 | None
-    """ln p(target | source) for each pair, or of the source if only the reverse is needed."""
+    """ln p(target | source) for each pair, or ln p(source | target) if only the reverse ran."""
     scores: F64 | None
 
 
-Finish = Callable[[Span, Decoded], R]
-"""Makes something of a run of pairs, on the thread that decoded it."""
+class Decoder(NamedTuple):
+    """A model that is ready to decode one block of a corpus."""
+
+    spans: list[Span]
+    """Consecutive ranges of the block's pairs, each a good amount of work for one thread."""
+    decode: Callable[[Span], Decoded]
+    """Decodes one of those ranges. Several threads may call it at once."""
 
 
 class Model(Protocol):
     """A trained model."""
 
     @property
-    def directions(self) -> tuple[bool, ...]:
-        """Whether each direction that it has is the reverse one."""
+    def lexicon(self) -> Lexicon:
+        """The words that the model knows, and the options that it was trained with."""
 
-    def decode(self, corpus: Corpus, needs: Needs, threads: int, finish: Finish[R]) -> Iterator[R]:
-        """Yield finished results for consecutive runs of the pairs."""
+    @property
+    def directions(self) -> tuple[Direction, ...]:
+        """The directions that were trained."""
 
-    def table(self, reverse: bool) -> Table:
+    @property
+    def link_threshold(self) -> float:
+        """The probability from which the symmetrisation 'posterior' keeps a link by default."""
+
+    def decoder(self, block: Corpus, request: DecodeRequest, threads: int) -> Decoder:
+        """Do the work that all pairs of a block share, such as looking up its words."""
+
+    def table(self, direction: Direction) -> TranslationTable:
         """Return one direction's translation table."""
 
-    def translations(self, word: int, reverse: bool) -> tuple[Array, F64, float]:
-        """Return the words that one word emits, their counts, and its total."""
+    def translations(self, word: int, direction: Direction) -> tuple[Array, F64, float]:
+        """Return the ids of the words that one given word emits, their counts, and its total."""
 
     def with_lexicon(self, lexicon: Lexicon) -> "Model":
-        """Return the model with the same words under other options."""
+        """Return the same model under a lexicon that has the same words but other options."""
 
     def pruned(self, least: float) -> "Model":
         """Return the model without the translations that are less probable than `least`."""
 
     def arrays(self) -> Iterator[tuple[str, Array]]:
         """Yield the named arrays that a model file holds."""
+
+    def constants(self) -> dict[str, Any]:
+        """Return, as JSON values, every constant that decides the links and might be retuned."""
+
+
+class StoredTable(NamedTuple):
+    """A sparse table in a model file. Row r is the entries from rows[r] up to rows[r + 1]."""
+
+    rows: I64
+    columns: I32
+    values: Array
+    verify: ChecksumVerifier
+    """Must be called on a range of entries before they are used."""
+
+
+class StoredModel(Protocol):
+    """An open model file. Each method raises ValueError or KeyError if the file is damaged."""
+
+    @property
+    def constants(self) -> Mapping[str, Any] | None:
+        """What `Model.constants` returned, or None in a file of format version 1."""
+
+    def array(self, name: str, dtype: Any, shape: tuple[int, ...] | None = None) -> Array:
+        """Return an array that `Model.arrays` yielded, which must have this type and shape."""
+
+    def table(self, prefix: str, dtype: Any, row_count: int, column_count: int) -> StoredTable:
+        """Return the arrays named `prefix` plus 'rows', 'columns' and 'values'."""
+
+
+class TrainingTask(NamedTuple):
+    """A corpus that is ready to be trained on."""
+
+    runner: Runner
+    shards: list[Handle]
+    """Consecutive parts of the corpus. A trainer copies this list, and the caller empties it."""
+    shard_lengths: list[int]
+    """The number of pairs in each shard."""
+    lexicon: Lexicon
+    length_histogram: I64
+    """A row (source length, target length, number of pairs) for the pairs that are trained on."""
+    dictionary: Corpus | None
+    start: Model | None
+    track_likelihood: bool
+
+
+class Training(NamedTuple):
+    """A model's answer to a `TrainingTask`."""
+
+    trainers: Sequence[Trainer]
+    """`em.run_em` runs these, one after the other."""
+    model: Callable[[], Model]
+    """Returns the model, once the trainers have finished."""
+    prior_checksums: Sequence[int] = ()
+    """Numbers that change with the dictionary and the start model, to match checkpoints."""
+    may_overflow: bool = False
+    """Whether a trainer may raise TooLargeError that smaller shards would avoid."""

@@ -16,12 +16,12 @@ from fastalign1._kernels.table import (
     find_column,
 )
 
-Guard = Callable[[I64 | None, I64 | None], None]
+ChecksumVerifier = Callable[[I64 | None, I64 | None], None]
 """Checks the stored pairs in some runs (starts, stops), or all of them, before they are used."""
 _BATCH = 8e6
 
 
-def unguarded(starts: I64 | None, stops: I64 | None) -> None:
+def no_verification(starts: I64 | None, stops: I64 | None) -> None:
     """Check nothing: the table was made in this process."""
 
 
@@ -34,37 +34,37 @@ class Entries(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class TranslationTable:
     """Expected counts by emitted word, and each given word's total; the null word is the last."""
 
     rows: I64
     columns: I32
     values: F64
     totals: F64
-    guard: Guard = unguarded
+    verify: ChecksumVerifier = no_verification
 
-    def above(self, least: F64) -> "Table":
+    def above(self, least: F64) -> "TranslationTable":
         """Return the table without the counts that are below their given word's `least`."""
-        self.guard(None, None)
+        self.verify(None, None)
         arrays, rows = (self.rows, self.columns, self.values, least), np.empty_like(self.rows)
         copy_above(*arrays, rows, np.empty(0, np.int32), np.empty(0))
         columns, values = np.empty(rows[-1], np.int32), np.empty(rows[-1])
         copy_above(*arrays, rows, columns, values)
-        return Table(rows, columns, values, self.totals)
+        return TranslationTable(rows, columns, values, self.totals)
 
     def translations(self, given: int) -> tuple[I64, F64]:
         """Return the words that one given word emits, and their counts."""
         places = np.empty(len(self.rows) - 1, np.int64)
         find_column(self.rows, self.columns, given, places)
         emitted = np.flatnonzero(places >= 0)
-        self.guard(places[emitted], places[emitted] + 1)
+        self.verify(places[emitted], places[emitted] + 1)
         return emitted, self.values[places[emitted]]
 
     def entries(
         self, given_order: I32, emitted_order: I32, threshold: float, top: int | None, threads: int
     ) -> Iterator[Entries]:
         """Yield, in batches and in these orders, each given word's `top` that reach `threshold`."""
-        self.guard(None, None)
+        self.verify(None, None)
         arrays = self.rows, self.columns, self.values, self.totals, float(threshold)
         work = offsets_of(np.diff(self.rows)[emitted_order])
         runs = spans(work, max(work[-1] / min(threads, 8), 1e5))

@@ -9,17 +9,18 @@ import numpy as np
 
 from fastalign1._base.arrays import F64, Array
 from fastalign1._base.atomic_output import check_distinct, open_output
+from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
 from fastalign1._base.errors import OptionError
 from fastalign1._base.input_stream import PathLike
 from fastalign1._base.options import LinkOptions, TextOptions, check_count, check_range
-from fastalign1._base.threads import Span, thread_count
-from fastalign1._corpus.corpus import Corpus, Sentence
-from fastalign1._corpus.input_warnings import Findings
+from fastalign1._base.threads import Span, in_order, thread_count
+from fastalign1._corpus.corpus import Corpus, Sentence, blocks_of
+from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.line_buffer import Lines
-from fastalign1._links.links import Aligned, Links
-from fastalign1._models.hmm.parameters import RECIPE
-from fastalign1._models.interface import Decoded, Model, Needs
+from fastalign1._links.links import AlignedBatch, Links
+from fastalign1._models.interface import DecodeRequest, Model
+from fastalign1._models.registry import model_kind
 from fastalign1._models.translation_table import Entries
 
 R = TypeVar("R")
@@ -40,21 +41,25 @@ class Aligner:
     Methods take a `Corpus`, or (source, target) pairs of strings or token lists.
     """
 
-    _model: Model
-    _lexicon: Lexicon
-    _text_options: TextOptions
+    trained_model: Model
+    text_options: TextOptions
     _inputs: tuple[str, ...] = ()
-    _extras: Mapping[str, Array] = field(default_factory=dict)
+    extras: Mapping[str, Array] = field(default_factory=dict)
     """Arrays that are stored with the model and mean nothing to it, such as language models."""
 
     def __repr__(self) -> str:
-        source, target = map(len, self._lexicon.vocabularies)
+        source, target = map(len, self.lexicon.vocabularies)
         return f"<Aligner: {self.model}, {source:,} source and {target:,} target words>"
+
+    @property
+    def lexicon(self) -> Lexicon:
+        """The words."""
+        return self.trained_model.lexicon
 
     @property
     def model(self) -> str:
         """The kind of model: ibm1, ibm2, diagonal or hmm."""
-        return self._lexicon.options.model
+        return self.lexicon.options.model
 
     def align(
         self,
@@ -73,7 +78,7 @@ class Aligner:
             link_identical=link_identical,
             probabilities=probabilities,
         )
-        return Links._joined(self._each(corpus, options, threads, lambda found: found.links))
+        return Links.concatenate(self._each(corpus, options, threads, lambda found: found.links))
 
     def score(self, corpus: Pairs, *, threads: int | None = None) -> F64:
         """Rate each pair from 0 to 1: the share of its longer side that is linked in agreement."""
@@ -98,8 +103,8 @@ class Aligner:
         self, *, threshold: float = 0.0, top: int | None = None, reverse: bool = False
     ) -> Iterator[tuple[str | None, str, float]]:
         """Yield (source, target, p(target | source)) in printed order; None is the null word."""
-        given = [*self._lexicon.vocabularies[reverse].words, None]
-        emitted = self._lexicon.vocabularies[not reverse].words
+        given = [*self.lexicon.vocabularies[reverse].words, None]
+        emitted = self.lexicon.vocabularies[not reverse].words
         for batch in self._entries(threshold, top, reverse, thread_count(None))[1]:
             for one, other, probability in zip(*(column.tolist() for column in batch), strict=True):
                 yield given[one], emitted[other], probability
@@ -113,17 +118,17 @@ class Aligner:
     def _write(self, file: BinaryIO) -> None:
         from fastalign1._formats.storage.model_file import write_model
 
-        write_model(file, self._model, self._lexicon, self._text_options, self._extras)
+        write_model(file, self.trained_model, self.lexicon, self.text_options, self.extras)
 
     def _with_lexicon(self, lexicon: Lexicon) -> "Aligner":
-        return replace(self, _lexicon=lexicon, _model=self._model.with_lexicon(lexicon))
+        return replace(self, trained_model=self.trained_model.with_lexicon(lexicon))
 
     def _pruned(self, least: float | None) -> "Aligner":
         check_range("prune", least, 0, 1)
-        return replace(self, _model=self._model.pruned(least)) if least else self
+        return replace(self, trained_model=self.trained_model.pruned(least)) if least else self
 
     def _require(self, reverse: bool) -> None:
-        if reverse not in self._model.directions:
+        if reverse not in self.trained_model.directions:
             name = "reverse" if reverse else "forward"
             raise OptionError(f"this model was trained without the {name} direction")
 
@@ -133,16 +138,16 @@ class Aligner:
         """Return (translation, probability, count), best first."""
         check_count("top", top, 1)
         self._require(reverse)
-        number = self._lexicon.known_id(word, reverse)
+        number = self.lexicon.known_id(word, reverse)
         if number < 0:
             return []
-        others, counts, total = self._model.translations(number, reverse)
+        others, counts, total = self.trained_model.translations(
+            number, Direction.from_flag(reverse)
+        )
         if top and top < len(counts):
             keep = counts >= np.partition(counts, -top)[-top]
             others, counts = others[keep], counts[keep]
-        words = (
-            self._lexicon.vocabularies[not reverse].lines.take(others.astype(np.int64)).strings()
-        )
+        words = self.lexicon.vocabularies[not reverse].lines.take(others.astype(np.int64)).strings()
         ranked = sorted(zip(words, counts.tolist(), strict=True), key=lambda e: (-e[1], e[0]))
         return [(other, count / total, count) for other, count in ranked[:top] if count > 0]
 
@@ -155,55 +160,73 @@ class Aligner:
         check_range("threshold", threshold, 0, 1)
         check_count("top", top, 1)
         self._require(reverse)
-        names, order = printed_words(self._lexicon.vocabularies[reverse])
-        emitted = self._lexicon.vocabularies[not reverse].order
-        return names, self._model.table(reverse).entries(order, emitted, threshold, top, threads)
+        names, order = printed_words(self.lexicon.vocabularies[reverse])
+        emitted = self.lexicon.vocabularies[not reverse].order
+        return names, self.trained_model.table(Direction.from_flag(reverse)).entries(
+            order, emitted, threshold, top, threads
+        )
 
-    def _plan(self, options: LinkOptions) -> tuple[str, Needs]:
+    def _plan(self, options: LinkOptions) -> tuple[str, DecodeRequest]:
         """Return the symmetrisation to use, and what the model must work out for it."""
-        how, directions = options.symmetrize, self._model.directions
-        if how is None and (self.model == "hmm" or options.threshold is not None):
+        how, directions = options.symmetrize, self.trained_model.directions
+        if how is None and (
+            model_kind(self.model).default_symmetrization or options.threshold is not None
+        ):
             how = "posterior"
         elif how is None:
             how = "grow-diag-final-and" if directions[1:] else ("forward", "reverse")[directions[0]]
         if how != "posterior":
-            directions = {"forward": (False,), "reverse": (True,)}.get(how, (False, True))
+            directions = {"forward": (Direction.FORWARD,), "reverse": (Direction.REVERSE,)}.get(
+                how, BOTH_DIRECTIONS
+            )
         for reverse in directions:
             self._require(reverse)
-        threshold = RECIPE.threshold if options.threshold is None else options.threshold
-        wanted = options.probabilities or (how == "posterior" and self.model != "hmm")
-        return how, Needs(directions, wanted, threshold if how == "posterior" else 2.0)
+        threshold = (
+            self.trained_model.link_threshold if options.threshold is None else options.threshold
+        )
+        wanted = options.probabilities
+        return how, DecodeRequest(directions, wanted, threshold if how == "posterior" else None)
 
     def _aligned(
-        self, corpus: Corpus, options: LinkOptions, threads: int, finish: Callable[[Aligned], R]
+        self,
+        corpus: Corpus,
+        options: LinkOptions,
+        threads: int,
+        finish: Callable[[AlignedBatch], R],
     ) -> Iterator[R]:
         """Yield what `finish` makes of consecutive runs of the pairs, on the decoding threads."""
         how, needs = self._plan(options)
-        for block in corpus._blocks(BLOCK_BYTES):
+        for block in blocks_of(corpus, BLOCK_BYTES):
             identical = None
             if options.link_identical:
                 from fastalign1._links.identical_words import Identical
 
-                identical = Identical(block, self._lexicon.options)
+                identical = Identical(block, self.lexicon.options)
 
-            def choose(span: Span, decoded: Decoded) -> R:
-                links = decoded.candidates.chosen(how, needs.threshold)
+            def choose(span: Span) -> R:
+                decoded = decoder.decode(span)  # noqa: B023
+                links = decoded.candidates.chosen(how, needs.threshold or 0.0)
                 if not options.probabilities:
-                    links = replace(links, _probabilities=None)
-                part = block._part(*span)  # noqa: B023
+                    links = replace(links, link_probabilities=None)
+                part = block[slice(*span)]  # noqa: B023
                 links = identical.forced(part, links) if identical else links  # noqa: B023
                 scores = decoded.scores
-                scores = None if scores is None else scores * self._lexicon.length_fit(part)
-                return finish(Aligned(part, links, decoded.likelihoods, scores))
+                scores = None if scores is None else scores * self.lexicon.length_fit(part)
+                return finish(AlignedBatch(part, links, decoded.likelihoods, scores))
 
-            yield from self._model.decode(block, needs, threads, choose)
+            decoder = self.trained_model.decoder(block, needs, threads)
+            yield from in_order(choose, decoder.spans, threads)
 
     def _each(
-        self, pairs: Pairs, options: LinkOptions, threads: int | None, pick: Callable[[Aligned], R]
+        self,
+        pairs: Pairs,
+        options: LinkOptions,
+        threads: int | None,
+        pick: Callable[[AlignedBatch], R],
     ) -> list[R]:
-        corpus, findings = as_corpus(pairs, self._text_options), Findings()
-        findings.check_lengths(corpus, self._lexicon.options.max_length, False)
-        findings.report()
+        corpus, input_warnings = as_corpus(pairs, self.text_options), InputWarnings()
+        input_warnings.check_lengths(corpus, self.lexicon.options.max_length, False)
+        input_warnings.report()
         return list(self._aligned(corpus, options, thread_count(threads), pick))
 
 
@@ -211,5 +234,5 @@ def load_aligner(path: PathLike) -> Aligner:
     """Open a model that `Aligner.save` or the command line wrote."""
     from fastalign1._formats.storage.model_file import read_model
 
-    model, lexicon, text_options, extras = read_model(os.fspath(path))
-    return Aligner(model, lexicon, text_options, (), extras)
+    model, text_options, extras = read_model(os.fspath(path))
+    return Aligner(model, text_options, (), extras)

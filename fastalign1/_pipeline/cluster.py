@@ -14,12 +14,12 @@ from fastalign1._base.errors import InputError, import_extra
 from fastalign1._base.input_stream import open_input
 from fastalign1._base.memory import memory_limit
 from fastalign1._base.options import RunOptions, TrainOptions, parse_size
-from fastalign1._base.runner import Held, Runner, Task
+from fastalign1._base.runner import Handle, Runner, Task
 from fastalign1._base.threads import thread_count
 from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.input_warnings import Findings
+from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._formats.corpora.folders import with_contents
-from fastalign1._formats.corpora.reader import Reader, is_columnar
+from fastalign1._formats.corpora.reader import CorpusReader, is_columnar
 from fastalign1._pipeline.memory_budget import shares_of
 from fastalign1._pipeline.shards import Shards
 
@@ -65,15 +65,15 @@ def _same(value: Any) -> Any:
     return value
 
 
-def _read_part(reader: Reader) -> Corpus:
-    parts = list(reader.parts(Findings())) or [Corpus.from_pairs([])]
-    return Corpus._joined(parts, reader.threads)
+def _read_part(reader: CorpusReader) -> Corpus:
+    parts = list(reader.parts(InputWarnings())) or [Corpus.from_pairs([])]
+    return Corpus.concatenate(parts, reader.threads)
 
 
-def _checked(part: Corpus, max_length: int, strict: bool) -> tuple[int, Findings]:
-    findings = Findings()
-    findings.check_lengths(part, max_length, strict)
-    return len(part), findings
+def _checked(part: Corpus, max_length: int, strict: bool) -> tuple[int, InputWarnings]:
+    input_warnings = InputWarnings()
+    input_warnings.check_lengths(part, max_length, strict)
+    return len(part), input_warnings
 
 
 class ClusterRunner(Runner):
@@ -84,51 +84,54 @@ class ClusterRunner(Runner):
     def __init__(self, client: Any, memory: str | float | None) -> None:
         workers = client.scheduler_info(n_workers=-1)["workers"]
         limits = [worker["memory_limit"] or math.inf for worker in workers.values()]
-        room, part_size = shares_of(min(limits) * 0.7 if memory is None else parse_size(memory))
+        room, shard_bytes = shares_of(min(limits) * 0.7 if memory is None else parse_size(memory))
         threads = min(worker["nthreads"] for worker in workers.values())
-        super().__init__(threads, min(room, 1e15), min(4 * part_size, 2e9), None)
-        self._client, self.places = client, len(workers)
+        super().__init__(threads, min(room, 1e15), min(4 * shard_bytes, 2e9), None)
+        self._client, self.worker_count = client, len(workers)
         self._addresses = sorted(workers)
 
-    def run(self, function: Task, *arguments: Any, place: int | None = 0) -> Held:
-        """Submit a task, by preference to the worker at `place`."""
+    def run(self, function: Task, *arguments: Any, worker: int | None = 0) -> Handle:
+        """Submit a task, by preference to the worker at `worker`."""
         where: dict[str, Any] = {}
-        if place is not None:
-            where = {"workers": [self._addresses[place % self.places]], "allow_other_workers": True}
+        if worker is not None:
+            where = {
+                "workers": [self._addresses[worker % self.worker_count]],
+                "allow_other_workers": True,
+            }
         with warnings.catch_warnings():
             # Scattered data would be lost with its worker; a task's arguments are not.
             warnings.filterwarnings("ignore", "Sending large graph")
             boxes = map(_boxed, (function, *arguments))
             return self._client.submit(_call, *boxes, pure=False, **where)
 
-    def share(self, value: object) -> Held:
+    def share(self, value: object) -> Handle:
         """Send a value to the cluster once."""
         return self.run(_same, value)
 
-    def hold(self, values: Iterable[Any]) -> list[Held]:
+    def hold(self, values: Iterable[Any]) -> list[Handle]:
         """Spread values over the workers."""
-        return [self.run(_same, value, place=k) for k, value in enumerate(values)]
+        return [self.run(_same, value, worker=k) for k, value in enumerate(values)]
 
     def map(
-        self, function: Task, tasks: Iterable[Sequence[Any]], place: int | None = None
-    ) -> list[Held]:
-        """Submit tasks; unless a `place` is given, the k-th goes where the k-th part is."""
+        self, function: Task, tasks: Iterable[Sequence[Any]], worker: int | None = None
+    ) -> list[Handle]:
+        """Submit tasks; unless a `worker` is given, the k-th goes where the k-th part is."""
         numbered = enumerate(tasks)
         return [
-            self.run(function, *own, place=k if place is None else place) for k, own in numbered
+            self.run(function, *own, worker=k if worker is None else worker) for k, own in numbered
         ]
 
     def stream(self, function: Task, tasks: Iterable[Sequence[Any]]) -> Iterator[Any]:
         """Yield results in order, with a few tasks for each worker under way."""
-        pending: deque[Held] = deque()
+        pending: deque[Handle] = deque()
         for k, arguments in enumerate(tasks):
-            pending.append(self.run(function, *arguments, place=k))
-            if len(pending) > 3 * self.places:
+            pending.append(self.run(function, *arguments, worker=k))
+            if len(pending) > 3 * self.worker_count:
                 yield self.value(pending.popleft())
         while pending:
             yield self.value(pending.popleft())
 
-    def value(self, handle: Held) -> Any:
+    def value(self, handle: Handle) -> Any:
         """Fetch a result."""
         if not isinstance(handle, distributed.Future):
             return handle
@@ -140,20 +143,20 @@ class ClusterRunner(Runner):
 
     def load(self, source: Any, options: TrainOptions, strict: bool) -> Shards | None:
         """Have the workers read a Parquet or Arrow corpus; None if it is anything else."""
-        if not isinstance(source, Reader) or not (readers := _readers(source, self.threads)):
+        if not isinstance(source, CorpusReader) or not (readers := _readers(source, self.threads)):
             return None
         parts = self.map(_read_part, [(reader,) for reader in readers])
-        findings, lengths = Findings(), []
+        input_warnings, lengths = InputWarnings(), []
         for length, found in self.stream(
             _checked, [(p, options.max_length, strict) for p in parts]
         ):
             lengths.append(length)
-            findings.merge(found)
-        findings.report()
+            input_warnings.merge(found)
+        input_warnings.report()
         return Shards(self, parts, lengths)
 
 
-def _readers(reader: Reader, threads: int) -> list[Reader]:
+def _readers(reader: CorpusReader, threads: int) -> list[CorpusReader]:
     """Return a reader for each run of row groups."""
     from fastalign1._formats.corpora.columnar import ColumnarFile
 

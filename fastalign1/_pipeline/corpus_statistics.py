@@ -6,14 +6,14 @@ import numpy as np
 
 from fastalign1._base.arrays import I64
 from fastalign1._base.options import TextOptions, TrainOptions
-from fastalign1._corpus.corpus import Corpus, Origin
+from fastalign1._corpus.corpus import Corpus, Origin, usable_pairs
 from fastalign1._corpus.lexicon import Vocabularies, count_forms
 
 _LENGTH_BITS = 15
 
 
 class Survey(NamedTuple):
-    """The findings for one part."""
+    """The input_warnings for one part."""
 
     shapes: I64
     """A row (source length, target length, count) for the pairs that are trained on."""
@@ -35,6 +35,6 @@ def merged_shapes(source: I64, target: I64, counts: I64 | None) -> I64:
 
 def survey(part: Corpus, options: TrainOptions) -> Survey:
     """Count a part's words and sentence lengths."""
-    usable = part._usable(options.max_length, options.keep_empty)
-    shapes = merged_shapes(part._source.lengths[usable], part._target.lengths[usable], None)
-    return Survey(shapes, count_forms(part, options), part._text_options, part._origin)
+    usable = usable_pairs(part, options.max_length, options.keep_empty)
+    shapes = merged_shapes(part.source.lengths[usable], part.target.lengths[usable], None)
+    return Survey(shapes, count_forms(part, options), part.text_options, part.origin)

@@ -4,33 +4,35 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
+from operator import attrgetter
 from typing import cast
 
 import numpy as np
 
 from fastalign1._base.arrays import I64, offsets_of
+from fastalign1._base.direction import Direction
 from fastalign1._base.log import log
 from fastalign1._base.options import TrainOptions
-from fastalign1._base.runner import Held, Runner
-from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.input_warnings import Findings
+from fastalign1._base.runner import Handle, Runner
+from fastalign1._corpus.corpus import Corpus, blocks_of, compacted, given_and_emitted
+from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.side import checksum
-from fastalign1._formats.corpora.reader import Reader
+from fastalign1._formats.corpora.reader import CorpusReader
 
 _SMALL_PART = 32e6
 
 
 def fingerprint(part: Corpus) -> int:
     """Return a number that changes with the part's tokens."""
-    return checksum(part._sides())
+    return checksum(part.sides)
 
 
 def _sampled(part: Corpus, chosen: I64) -> Corpus:
-    return part._take(chosen)._compacted()
+    return compacted(part.take(chosen))
 
 
 def _piece(part: Corpus, number: int, pieces: int) -> Corpus:
-    return part._part(len(part) * number // pieces, len(part) * (number + 1) // pieces)._compacted()
+    return compacted(part[len(part) * number // pieces : len(part) * (number + 1) // pieces])
 
 
 @dataclass
@@ -38,29 +40,29 @@ class Shards:
     """Consecutive parts of a corpus, and the number of pairs in each."""
 
     runner: Runner
-    parts: list[Held]
+    parts: list[Handle]
     lengths: list[int]
 
     @staticmethod
     def load(
-        runner: Runner, source: Corpus | Reader, options: TrainOptions, strict: bool = False
+        runner: Runner, source: Corpus | CorpusReader, options: TrainOptions, strict: bool = False
     ) -> "Shards":
         """Read a corpus through, and warn of its odd lines."""
         if loaded := runner.load(source, options, strict):
             return cast(Shards, loaded)
-        findings, lengths = Findings(), []
+        input_warnings, lengths = InputWarnings(), []
         # A sample is drawn from parts on disk, so that memory does not follow the corpus.
         small_parts = options.sample or not runner.shares_memory
-        size = min(runner.part_size, _SMALL_PART if small_parts else math.inf)
-        small = isinstance(source, Corpus) and source.__sizeof__() <= size
-        if isinstance(source, Reader):
-            read = source.parts(findings, size)
+        size = min(runner.shard_bytes, _SMALL_PART if small_parts else math.inf)
+        small = isinstance(source, Corpus) and source.nbytes <= size
+        if isinstance(source, CorpusReader):
+            read = source.parts(input_warnings, size)
         else:
-            read = iter([source]) if small else (p._compacted() for p in source._blocks(size))
+            read = iter([source]) if small else (compacted(p) for p in blocks_of(source, size))
 
         def checked() -> Iterator[Corpus]:
             for part in read:
-                findings.check_lengths(part, options.max_length, strict)
+                input_warnings.check_lengths(part, options.max_length, strict)
                 lengths.append(len(part))
                 yield part
                 del part
@@ -71,14 +73,14 @@ class Shards:
             runner.on_disk = True
             log.info("the corpus passes through in shards, from temporary files")
         held = runner.hold(chain((head.pop(0) for _ in range(len(head))), parts))
-        findings.report()
+        input_warnings.report()
         return Shards(runner, held, lengths)
 
-    def length_ratio(self, reverse: bool) -> float:
+    def length_ratio(self, reverse: Direction) -> float:
         """Return the mean of emitted over given length, in the pairs that have both sides."""
         total = count = 0.0
         for part in map(self.runner.value, self.parts):
-            given, emitted = (side.lengths for side in part._sides(reverse))
+            given, emitted = (side.lengths for side in given_and_emitted(part, reverse))
             both = np.minimum(given, emitted) > 0
             total, count = total + (emitted[both] / given[both]).sum(), count + both.sum()
         return float(total / count)
@@ -100,15 +102,15 @@ class Shards:
         runner = self.runner
         groups: list[list[int]] = []
         used = math.inf
-        for k, size in enumerate(runner.stream(Corpus.__sizeof__, [(p,) for p in self.parts])):
-            if used + size > runner.part_size or not groups:
+        for k, size in enumerate(runner.stream(attrgetter("nbytes"), [(p,) for p in self.parts])):
+            if used + size > runner.shard_bytes or not groups:
                 groups.append([])
                 used = 0
             groups[-1].append(k)
             used += size
         tasks = [([self.parts[k] for k in group], runner.threads) for group in groups]
         lengths = [sum(self.lengths[k] for k in group) for group in groups]
-        return Shards(runner, runner.map(Corpus._joined, tasks), lengths)
+        return Shards(runner, runner.map(Corpus.concatenate, tasks), lengths)
 
     def split(self, pieces: int) -> "Shards":
         """Return the same pairs in smaller parts, on disk."""

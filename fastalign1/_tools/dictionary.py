@@ -8,7 +8,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from fastalign1._corpus.line_buffer import Lines
-from fastalign1._links.link_counts import Tallies, Tally
+from fastalign1._links.link_counts import LinkCounter, LinkCounts
 
 _FORMULA = re.compile(r"[=+\-@\t\r]")
 _LETTER = re.compile(r"[^\W\d_]")
@@ -24,15 +24,15 @@ class Entry(NamedTuple):
     p_source_given_target: float
 
 
-def folded(found: Tally) -> Tally:
+def folded(found: LinkCounts) -> LinkCounts:
     """Return the tally of the lowercased words."""
     source, target = (Lines.of_bytes(words.data.decode().lower().encode()) for words in found.words)
-    tallies = Tallies()
+    tallies = LinkCounter()
     tallies.add(found._replace(words=(source, target)))
     return tallies.total()
 
 
-def entries(found: Tally, least_count: int, least: float, everything: bool) -> list[Entry]:
+def entries(found: LinkCounts, least_count: int, least: float, everything: bool) -> list[Entry]:
     """Return the pairs that are frequent, and probable both ways, by source word and count.
 
     Unless `everything` is wanted, each word must hold a letter.

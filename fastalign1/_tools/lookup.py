@@ -19,9 +19,9 @@ Entry = dict[str, Any]
 def _near(aligner: Aligner, word: str) -> list[str]:
     """Return known words of like spelling. Those that share too few letters are never compared."""
     found: dict[str, str] = {}
-    for side, vocabulary in enumerate(aligner._lexicon.vocabularies):
+    for side, vocabulary in enumerate(aligner.lexicon.vocabularies):
         plain = word_forms(
-            Lines.of([word.encode(errors="replace").decode()]), aligner._lexicon.options, side
+            Lines.of([word.encode(errors="replace").decode()]), aligner.lexicon.options, side
         )
         lines, own = vocabulary.lines, np.frombuffer(plain.data[:-1].lower(), np.uint8)
         letters = np.frombuffer(lines.data.lower(), np.uint8)
@@ -39,18 +39,18 @@ def look_up(aligner: Aligner, word: str, top: int) -> list[Entry]:
     """Return an entry for each language that has the word, or else one with near spellings."""
     entries: list[Entry] = []
     for reverse in (False, True):
-        if (number := aligner._lexicon.known_id(word, reverse)) < 0:
+        if (number := aligner.lexicon.known_id(word, reverse)) < 0:
             continue
         found = (
             aligner._translations(word, top, reverse)
-            if reverse in aligner._model.directions
+            if reverse in aligner.trained_model.directions
             else []
         )
         names = "word", "probability", "count"
         translations = [
             dict(zip(names, row, strict=True)) for row in found if row[1] >= _LEAST_SHOWN
         ]
-        count = int(aligner._lexicon.vocabularies[reverse].counts[number])
+        count = int(aligner.lexicon.vocabularies[reverse].counts[number])
         entries.append(
             {"word": word, "side": _SIDES[reverse], "count": count, "translations": translations}
         )
@@ -61,16 +61,16 @@ def add_examples(
     entries: list[Entry], aligner: Aligner, parts: Iterable[Corpus], most: int
 ) -> None:
     """Give each known word the first pairs that hold it, reading no further than needed."""
-    lexicon, known = aligner._lexicon, [entry for entry in entries if "side" in entry]
+    lexicon, known = aligner.lexicon, [entry for entry in entries if "side" in entry]
     for part in parts:
         for entry in known:
             number, examples = _SIDES.index(entry["side"]), entry.setdefault("examples", [])
-            side = part._sides()[number]
+            side = part.sides[number]
             same = lexicon.ids(side.vocabulary.lines, number) == lexicon.known_id(
                 entry["word"], number
             )
             for row in side.sentences_with(same)[: most - len(examples)].tolist():
                 texts = dict(zip(_SIDES, map(" ".join, part[row]), strict=True))
-                examples.append({"line": part._origin.line + row, **texts})
+                examples.append({"line": part.origin.line + row, **texts})
         if all(len(entry["examples"]) == most for entry in known):
             break

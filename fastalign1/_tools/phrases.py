@@ -14,7 +14,7 @@ from fastalign1._corpus.side import Side, renumbered
 from fastalign1._corpus.vocabulary import Vocabulary
 from fastalign1._kernels.phrases import find_phrases, sort_keys
 from fastalign1._kernels.text.formatting import write_phrases
-from fastalign1._links.links import Links
+from fastalign1._links.links import Links, token_indices
 
 _BYTES_PER_PAIR = 130
 _ROWS = 50_000
@@ -30,7 +30,7 @@ def _alphabetical(side: Side) -> Side:
 
 def _lexical_weights(sides: tuple[Side, Side], links: Links) -> list[F64]:
     """Return each token's mean probability given its partners, or given the null word."""
-    tokens = [links._tokens(k, side.offsets) for k, side in enumerate(sides)]
+    tokens = [token_indices(links, k, side.offsets) for k, side in enumerate(sides)]
     words = [side.tokens[own].astype(np.int64) for side, own in zip(sides, tokens, strict=True)]
     together = _sizes(*_groups(words[0] << 32 | words[1]))
     partners = [np.bincount(tokens[k], minlength=len(sides[k].tokens)) for k in (0, 1)]
@@ -66,7 +66,7 @@ def _extracted(
     sides: tuple[Side, Side], links: Links, longest: int, threads: int
 ) -> tuple[I32, U64]:
     arrays = [array for side in sides for array in (side.tokens, side.offsets)]
-    arrays += [links._offsets, np.ascontiguousarray(links._pairs)]
+    arrays += [links.offsets, np.ascontiguousarray(links.positions)]
     most = max(int(side.lengths.max(initial=0)) for side in sides)
     runs = spans(sides[0].offsets, 1e5)
 
@@ -114,7 +114,7 @@ def write_phrase_table(
 
     A pair's links and lexical weights are those of its first occurrence.
     """
-    sides = _alphabetical(corpus._source), _alphabetical(corpus._target)
+    sides = _alphabetical(corpus.source), _alphabetical(corpus.target)
     places, hashes = _extracted(sides, links, longest, threads)
     keys = [hashes[:, 0], hashes[:, 1], hashes[:, 0] * np.uint64(0x9E3779B97F4A7C15) + hashes[:, 1]]
     sizes = list(in_order(lambda own: _sizes(*_groups(own)), keys[:2], threads))
@@ -142,7 +142,7 @@ def write_phrase_table(
         for side, weights in zip(sides, _lexical_weights(sides, links), strict=True)
     )
     letters = [offsets_of(np.diff(side.vocabulary.lines.bounds)[side.tokens]) for side in sides]
-    pairs = np.ascontiguousarray(links._pairs)
+    pairs = np.ascontiguousarray(links.positions)
 
     def text(start: int) -> U8:
         rows = order[start : start + _ROWS]
@@ -152,7 +152,7 @@ def write_phrase_table(
             begins = side.offsets[own[:, 0]] + own[:, 1 + 2 * k]
             size += (letters[k][begins + own[:, 2 + 2 * k]] - letters[k][begins]).sum()
         out = np.empty(size, np.uint8)
-        return out[: write_phrases(written, links._offsets, pairs, own, counts[rows], out)]
+        return out[: write_phrases(written, links.offsets, pairs, own, counts[rows], out)]
 
     for chunk in in_order(text, range(0, len(order), _ROWS), threads):
         file.write(chunk.data)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from fastalign1._base.errors import InputError
 
-Span = tuple[int, int, str]
+LabelledSpan = tuple[int, int, str]
 _TAG = re.compile(r"([BIESLU])(?:-(.+))?")
 
 
@@ -21,14 +21,16 @@ def _main_run(positions: list[int], claimed: set[int]) -> range:
     return range(best[0], best[-1] + 1)
 
 
-def project_spans(links: Iterable[tuple[int, int]], spans: Iterable[Span]) -> list[Span | None]:
+def project_spans(
+    links: Iterable[tuple[int, int]], spans: Iterable[LabelledSpan]
+) -> list[LabelledSpan | None]:
     """Return each (start, stop, label) on the target side, or None if nothing in it is linked.
 
     A span grows over unlinked tokens, but not over tokens that are linked only outside it: then
     the part with the most links is taken.
     """
     pairs = list(links)
-    found: list[Span | None] = []
+    found: list[LabelledSpan | None] = []
     for start, stop, label in spans:
         if not 0 <= start < stop:
             raise InputError(f"the span {start}..{stop} is empty or starts before 0")
@@ -38,8 +40,8 @@ def project_spans(links: Iterable[tuple[int, int]], spans: Iterable[Span]) -> li
     return found
 
 
-def _spans(tags: Sequence[str]) -> list[Span]:
-    spans: list[Span] = []
+def _spans(tags: Sequence[str]) -> list[LabelledSpan]:
+    spans: list[LabelledSpan] = []
     is_open = False
     for position, tag in enumerate(tags):
         if tag == "O":

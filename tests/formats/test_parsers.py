@@ -46,7 +46,7 @@ def test_any_corpus_file(tmp_path, name, data):
 def test_any_link_file(tmp_path, read, data):
     (tmp_path / "l").write_bytes(data)
     with suppress(InputError):
-        assert read(tmp_path / "l")._pairs.min(initial=0) >= 0
+        assert read(tmp_path / "l").positions.min(initial=0) >= 0
 
 
 @given(st.lists(st.tuples(LINE, LINE), max_size=8))

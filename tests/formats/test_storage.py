@@ -31,7 +31,7 @@ def test_stored_corpora_open(name):
 @pytest.mark.parametrize("name", ["hmm-1.model.xz", "ibm2-1.model.xz", "diagonal-1.model.xz"])
 def test_stored_models_open(name):
     aligner = load_aligner(STORED / name)
-    assert aligner.translations("house")[0][0] == "maison" and aligner._text_options.tokenize
+    assert aligner.translations("house")[0][0] == "maison" and aligner.text_options.tokenize
     assert (
         evaluate(
             aligner.align(read_corpus(*EXAMPLE)), read_gold(ROOT / "docs/example/small.gold")
@@ -61,10 +61,10 @@ def test_plain_pyarrow_reads_an_encoded_corpus(tmp_path):
 
 def test_newer_versions_and_other_kinds_are_refused(cli, refused, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(corpus_file, "VERSION", 2), patch.setattr(model_file, "VERSION", 2)
+        patch.setattr(corpus_file, "VERSION", 2), patch.setattr(model_file, "VERSION", 3)
         cli("encode", *EXAMPLE, "-o", "c.arrow"), cli("train", *EXAMPLE, "-o", "m")
     assert "c.arrow: has format version 2" in refused("table", "c.arrow")
-    assert "m: has format version 2" in refused("table", "--load", "m")
+    assert "m: has format version 3" in refused("table", "--load", "m")
     assert "holds a fastalign1 model, where a corpus" in refused("table", "m")
     assert "is not a fastalign1 model" in refused("lookup", EXAMPLE[0], "x")
 
@@ -100,11 +100,11 @@ def test_a_large_table_is_checked_before_each_use(tmp_path, monkeypatch):
     pairs, path = planted(100)[0], tmp_path / "m"
     aligner = train(pairs, model="ibm1")
     aligner.save(path)
-    last = aligner._model.table(False).values[-2:].tobytes()
+    last = aligner.trained_model.table(False).values[-2:].tobytes()
     path.write_bytes(path.read_bytes().replace(last, bytes(16)))
     loaded, common = (
         load_aligner(path),
-        [tuple(side.words[0] for side in aligner._lexicon.vocabularies)],
+        [tuple(side.words[0] for side in aligner.lexicon.vocabularies)],
     )
     assert loaded.align(common) == aligner.align(common)
     with pytest.raises(InputError, match="damaged"):

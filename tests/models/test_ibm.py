@@ -89,7 +89,7 @@ def test_tension_is_learned_from_word_order():
         (e, " ".join(random.Random(e).sample(f.split(), len(f.split())))) for e, f in ordered
     ]
     high, low = (
-        train(p, model="diagonal")._model.by_direction[False].positions.tension
+        train(p, model="diagonal").trained_model.by_direction[False].positions.tension
         for p in (ordered, shuffled)
     )
     assert high == 6 and low < 1

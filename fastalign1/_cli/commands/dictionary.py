@@ -27,17 +27,17 @@ def command(values: Values) -> None:
     """
     from fastalign1._base.atomic_output import format_suffix
     from fastalign1._cli.job import Job
-    from fastalign1._links.link_counts import Tallies, tally
+    from fastalign1._links.link_counts import LinkCounter, tally
     from fastalign1._tools.dictionary import entries, folded, write_dictionary
 
-    path, tallies = values["output"], Tallies()
+    path, tallies = values["output"], LinkCounter()
     if not values["symmetrize"] and values["link_threshold"] is None:
         values["symmetrize"] = "intersect"
     with Job(values, [path]) as job:
         aligner = job.model_unless_links()
         for found in job.aligned(aligner, job.link_options(), tally):
             tallies.add(found)
-        fold = aligner._lexicon.options.folds_case if aligner else values["lowercase"]
+        fold = aligner.lexicon.options.lowercase if aligner else values["lowercase"]
         total = folded(tallies.total()) if fold else tallies.total()
         rows = entries(total, values["min_links"], values["threshold"], bool(values["all_tokens"]))
         suffix = format_suffix(path)[1:]

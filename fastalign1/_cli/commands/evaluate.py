@@ -39,8 +39,8 @@ def command(values: Values) -> None:
         gold = gold_of(values)
         links = without_blank_end(read_links(values["links"]), len(gold))
         if values["first"]:
-            links = links._part(0, min(len(gold), len(links)))
-        if len(links) > len(gold) + (10 if gold._open_ended else 0):
+            links = links[: min(len(gold), len(links))]
+        if len(links) > len(gold) + (10 if gold.open_ended else 0):
             cause = f"has {len(links)} lines, but {values['gold']} covers {len(gold)} pairs"
             raise InputError(f"{cause} (see --first)", values["links"])
         scores = asdict(evaluate(links, gold))

@@ -30,8 +30,10 @@ def command(values: Values) -> None:
     with Job(values, [values["output"]]) as job:
         runs = list(job.aligned(job.model_unless_links(), job.link_options(), itemgetter(0, 1)))
         # Runs that share a vocabulary join cheaply, so they go first.
-        groups = groupby((part for part, _ in runs), lambda part: part._source.vocabulary)
-        corpus = Corpus._joined([Corpus._joined([*parts]) for _, parts in groups], job.threads)
-        links = Links._joined([own for _, own in runs])
+        groups = groupby((part for part, _ in runs), lambda part: part.source.vocabulary)
+        corpus = Corpus.concatenate(
+            [Corpus.concatenate([*parts]) for _, parts in groups], job.threads
+        )
+        links = Links.concatenate([own for _, own in runs])
         limits = values["max_phrase"], values["min_links"]
         write_phrase_table(job.output(values["output"]), corpus, links, *limits, job.threads)

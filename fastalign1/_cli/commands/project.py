@@ -19,16 +19,14 @@ from fastalign1._cli.options import (
 from fastalign1._tools.projection import project_spans, project_tags
 
 if TYPE_CHECKING:
-    from fastalign1._links.links import Aligned
+    from fastalign1._links.links import AlignedBatch
 
 _Pair = tuple[list[tuple[int, int]], int, int]
 
 
-def _pairs(aligned: "Aligned") -> list[_Pair]:
+def _pairs(aligned: "AlignedBatch") -> list[_Pair]:
     return list(
-        zip(
-            aligned.links, *(side.lengths.tolist() for side in aligned.corpus._sides()), strict=True
-        )
+        zip(aligned.links, *(side.lengths.tolist() for side in aligned.corpus.sides), strict=True)
     )
 
 

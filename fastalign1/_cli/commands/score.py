@@ -20,23 +20,23 @@ from fastalign1._cli.options import (
 )
 
 if TYPE_CHECKING:
-    from fastalign1._links.links import Aligned
+    from fastalign1._links.links import AlignedBatch
 
 
-def _numbers(aligned: "Aligned") -> list[bytes]:
+def _numbers(aligned: "AlignedBatch") -> list[bytes]:
     from fastalign1._formats.numbers import float_lines
 
     assert aligned.scores is not None
     return [float_lines(aligned.scores.round(6))]
 
 
-def _kept(least: float, apart: bool, aligned: "Aligned") -> list[bytes]:
+def _kept(least: float, apart: bool, aligned: "AlignedBatch") -> list[bytes]:
     from fastalign1._corpus.line_buffer import Lines
     from fastalign1._formats.arrow_strings import glued, of_lines, text_of
 
     assert aligned.scores is not None
     chosen = (aligned.scores.round(6) >= least).nonzero()[0]
-    source, target = (side.lines().take(chosen) for side in aligned.corpus._sides())
+    source, target = (side.lines().take(chosen) for side in aligned.corpus.sides)
     if apart:
         return [source.data, target.data]
     plain = (

@@ -28,7 +28,7 @@ def write_table(job: "Job", aligner: "Aligner", path: str, top: int | None) -> N
     from fastalign1._base.atomic_output import format_suffix
     from fastalign1._formats.tables import translation_table as table
 
-    reverse, vocabularies = bool(job.values["reverse"]), aligner._lexicon.vocabularies
+    reverse, vocabularies = bool(job.values["reverse"]), aligner.lexicon.vocabularies
     names, entries = aligner._entries(job.values["threshold"] or 0.0, top, reverse, job.threads)
     emitted = vocabularies[not reverse].lines
     if format_suffix(path) == ".parquet":

@@ -79,7 +79,7 @@ def command(values: Values) -> None:
                     translator, checked_text(block, path, line).split("\n")[:-1], path, line
                 )
             else:
-                side = side_of_lines(block, aligner._text_options, path, line)
+                side = side_of_lines(block, aligner.text_options, path, line)
                 if line == 1:
                     translator._warn_if_other_language(side)
                 out = (translator._translate(side, k) for k in range(len(side)))

@@ -19,10 +19,11 @@ from fastalign1._cli.options import (
     Values,
     define,
 )
+from fastalign1._corpus.corpus import compacted
 
 if TYPE_CHECKING:
     from fastalign1._base.arrays import F64
-    from fastalign1._links.links import Aligned
+    from fastalign1._links.links import AlignedBatch
 
 _MOST = 100_000
 _COUNT = click.IntRange(1, _MOST)
@@ -35,15 +36,15 @@ def _lines(text: str) -> range:
     return range(int(found[1]) - 1, int(found[2] or found[1]))
 
 
-def _same(aligned: "Aligned") -> "Aligned":
+def _same(aligned: "AlignedBatch") -> "AlignedBatch":
     return aligned
 
 
-def _keys(aligned: "Aligned", values: Values, window: range, chance: Any) -> "F64":
+def _keys(aligned: "AlignedBatch", values: Values, window: range, chance: Any) -> "F64":
     """Rank a run's pairs: the lowest are shown, and infinity never is."""
     import numpy as np
 
-    numbers = np.arange(len(aligned.corpus)) + aligned.corpus._origin.line - 1.0
+    numbers = np.arange(len(aligned.corpus)) + aligned.corpus.origin.line - 1.0
     keys = (
         aligned.scores
         if values["worst"]
@@ -54,7 +55,7 @@ def _keys(aligned: "Aligned", values: Values, window: range, chance: Any) -> "F6
     wanted = (numbers >= window.start) & (numbers < window.stop)
     if values["word"]:
         holders = np.zeros(len(numbers), np.bool_)
-        for side in aligned.corpus._compacted()._sides():
+        for side in compacted(aligned.corpus).sides:
             same = [word.lower() == values["word"].lower() for word in side.vocabulary.words]
             holders[side.sentences_with(np.array(same, np.bool_))] = True
         wanted &= holders
@@ -109,13 +110,13 @@ def command(values: Values) -> None:
         best: list[tuple[float, dict[str, Any]]] = []
         seen = 0
         for aligned in job.aligned(job.model_unless_links(), job.link_options(True), _same, window):
-            keys, first = _keys(aligned, values, window, chance), aligned.corpus._origin.line - 1
+            keys, first = _keys(aligned, values, window, chance), aligned.corpus.origin.line - 1
             seen += int(np.isfinite(keys).sum())
             order = np.argsort(keys, kind="stable")[:count]
             order = order[keys[order] < (best[-1][0] if len(best) == count else np.inf)]
             scores = None if aligned.scores is None else aligned.scores[order]
             own = aligned._replace(
-                corpus=aligned.corpus._take(order), links=aligned.links._take(order), scores=scores
+                corpus=aligned.corpus.take(order), links=aligned.links.take(order), scores=scores
             )
             best += zip(
                 keys[order].tolist(), records(own, (order + first).tolist(), gold), strict=True

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.options import HEURISTICS
 from fastalign1._cli.options import FILE, Option, Values, define
+from fastalign1._links.links import swapped_links
 
 if TYPE_CHECKING:
     from fastalign1._links.links import Links
@@ -24,11 +25,11 @@ def _alternating() -> Iterator[tuple["Links", "Links"]]:
 
     held = Links.from_lists([])
     for block in link_blocks("-", eager=True):
-        held = Links._joined([held, block])
+        held = Links.concatenate([held, block])
         firsts = np.arange(0, len(held) - 1, 2)
-        yield held._take(firsts), held._take(firsts + 1)
-        held = held._part(2 * len(firsts), len(held))
-    if len(held._pairs):
+        yield held.take(firsts), held.take(firsts + 1)
+        held = held[2 * len(firsts) : len(held)]
+    if len(held.positions):
         raise InputError("has an odd number of lines, where they must alternate", "-")
 
 
@@ -49,8 +50,8 @@ def _fmeasure(blocks: Iterator[tuple["Links", "Links"]]) -> str:
 
     common = found = gold = 0
     for one, other in blocks:
-        common += len(symmetrize(one, other, "intersect")._pairs)
-        found, gold = found + len(one._pairs), gold + len(other._pairs)
+        common += len(symmetrize(one, other, "intersect").positions)
+        found, gold = found + len(one.positions), gold + len(other.positions)
     precision, recall, both = common / max(found, 1), common / max(gold, 1), max(found + gold, 1)
     return f"P: {precision:.6g}\nR: {recall:.6g}\nF: {2 * common / both:.6g}\n"
 
@@ -81,7 +82,8 @@ def command(values: Values) -> None:
         )
     elif name in _OF_ONE:
         chunks = (
-            link_lines(b._swapped() if name == "invert" else b) for b in link_blocks(paths[0], True)
+            link_lines(swapped_links(b) if name == "invert" else b)
+            for b in link_blocks(paths[0], True)
         )
     else:
         chunks = (link_lines(symmetrize(*pair, name)) for pair in pairs)

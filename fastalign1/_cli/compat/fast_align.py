@@ -3,9 +3,9 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
+from fastalign1._base.direction import Direction
 from fastalign1._base.errors import OptionError
 from fastalign1._base.options import (
-    MOST_TOKENS,
     FileOptions,
     LinkOptions,
     TextOptions,
@@ -14,19 +14,20 @@ from fastalign1._base.options import (
 )
 from fastalign1._cli import console
 from fastalign1._cli.options import FILE, THREADS, Option, Values, define
+from fastalign1._models.registry import MODELS
 
 if TYPE_CHECKING:
-    from fastalign1._formats.corpora.reader import Reader
+    from fastalign1._formats.corpora.reader import CorpusReader
     from fastalign1._pipeline.aligner import Aligner
 
 _TEXT = TextOptions(split="ascii")
 
 
-def reader_of(path: str, threads: int) -> "Reader":
+def reader_of(path: str, threads: int) -> "CorpusReader":
     """Return a reader that parts lines and tokens as fast_align does."""
-    from fastalign1._formats.corpora.reader import Reader
+    from fastalign1._formats.corpora.reader import CorpusReader
 
-    return Reader([path], FileOptions(lenient=True), _TEXT, threads)
+    return CorpusReader([path], FileOptions(lenient=True), _TEXT, threads)
 
 
 def forced(path: str, options: TrainOptions) -> "Aligner":
@@ -35,7 +36,7 @@ def forced(path: str, options: TrainOptions) -> "Aligner":
     from fastalign1._pipeline.aligner import Aligner
 
     model = read_log_table(path, options)
-    return Aligner(model, model.lexicon, _TEXT)
+    return Aligner(model, _TEXT)
 
 
 def _options(values: Values) -> TrainOptions:
@@ -50,7 +51,7 @@ def _options(values: Values) -> TrainOptions:
         direction="reverse" if values["reverse"] else "forward",
         iterations=values["iterations"] - 1,  # Its last pass only decodes.
         null=not values["no_null_word"],
-        max_length=MOST_TOKENS[0],
+        max_length=MODELS["diagonal"].max_length_limit,
         tension=4.0 if tension is None else tension,
         null_probability=values["p0"],
         alpha=values["alpha"] if values["variational_bayes"] else 0.0,
@@ -88,36 +89,36 @@ def command(values: Values) -> None:
     """Do what fast_align does with these flags, down to its tension arithmetic."""
     from fastalign1._base.options import RunOptions
     from fastalign1._cli.files import Files
-    from fastalign1._corpus.input_warnings import Findings
+    from fastalign1._corpus.input_warnings import InputWarnings
     from fastalign1._formats.tables.fast_align import result_lines, write_log_table
-    from fastalign1._models.ibm.model import LexicalModel
+    from fastalign1._models.ibm.model import IbmModel
     from fastalign1._pipeline.memory_budget import local_runner
     from fastalign1._pipeline.shards import Shards
-    from fastalign1._pipeline.train import Knowledge, train_shards
+    from fastalign1._pipeline.train import PriorInputs, train_shards
 
     options, reverse, ratio = (
         _options(values),
-        bool(values["reverse"]),
+        Direction.from_flag(values["reverse"]),
         values["mean_srclen_multiplier"],
     )
     loaded, run = values["force_align"], RunOptions(threads=values["threads"])
     runner, table = local_runner(run), None if loaded else values["conditional_probabilities"]
-    reader, findings = reader_of(values["input"], runner.threads), Findings()
+    reader, input_warnings = reader_of(values["input"], runner.threads), InputWarnings()
     with Files({"inputs": [values["input"], *[loaded] * bool(loaded)]}, ["-", table]) as files:
         if loaded:
-            aligner, parts = forced(loaded, options), reader.parts(findings, 64e6, eager=True)
+            aligner, parts = forced(loaded, options), reader.parts(input_warnings, 64e6, eager=True)
         else:
             shards = Shards.load(runner, reader, options)
-            aligner = train_shards(shards, options, run, Knowledge(), keep=True)
+            aligner = train_shards(shards, options, run, PriorInputs(), keep=True)
             parts, ratio = map(runner.value, shards.parts), shards.length_ratio(reverse)
-            assert isinstance(aligner._model, LexicalModel)
+            assert isinstance(aligner.trained_model, IbmModel)
             console.say(f"expected target length = source length * {ratio:.6g}", "")
             if options.model == "diagonal":
-                tension = aligner._model.by_direction[reverse].positions.tension
+                tension = aligner.trained_model.by_direction[reverse].positions.tension
                 console.say(f"     final tension: {tension:.6g}", "")
             if table:
                 write_log_table(
-                    files[table], aligner._model, values["beam_threshold"], runner.threads
+                    files[table], aligner.trained_model, values["beam_threshold"], runner.threads
                 )
         scored = bool(loaded or values["print_scores"])
         finish = partial(result_lines, reverse, ratio, scored, bool(loaded))
@@ -126,4 +127,4 @@ def command(values: Values) -> None:
                 aligner._aligned(part, LinkOptions(probabilities=scored), runner.threads, finish)
             )
             files.flush()
-        findings.report()
+        input_warnings.report()

@@ -5,9 +5,10 @@ from contextlib import suppress
 import click
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.options import HEURISTICS, MOST_TOKENS, TrainOptions
+from fastalign1._base.options import HEURISTICS, TrainOptions
 from fastalign1._cli.compat.fast_align import forced, reader_of
 from fastalign1._cli.options import THREADS, Values, argument, define
+from fastalign1._models.registry import MODELS
 
 
 def _tension(path: str) -> float:
@@ -32,7 +33,7 @@ def command(values: Values) -> None:
     """Print symmetrised links for each 'left ||| right' line of stdin, as it arrives."""
     from fastalign1._base.threads import thread_count
     from fastalign1._cli.files import Files
-    from fastalign1._corpus.input_warnings import Findings
+    from fastalign1._corpus.input_warnings import InputWarnings
     from fastalign1._formats.links.pharaoh import link_lines
     from fastalign1._links.symmetrize import symmetrize
 
@@ -40,11 +41,14 @@ def command(values: Values) -> None:
     for name, direction in (("fwd", "forward"), ("rev", "reverse")):
         tension = _tension(values[f"{name}_log"])
         options = TrainOptions(
-            model="diagonal", direction=direction, tension=tension, max_length=MOST_TOKENS[0]
+            model="diagonal",
+            direction=direction,
+            tension=tension,
+            max_length=MODELS["diagonal"].max_length_limit,
         )
         aligners.append(forced(values[f"{name}_table"], options))
     with Files({"inputs": "-"}, ["-"]) as files:
-        for part in reader_of("-", threads).parts(Findings(), eager=True):
+        for part in reader_of("-", threads).parts(InputWarnings(), eager=True):
             forward, reverse = (aligner.align(part, threads=threads) for aligner in aligners)
             files["-"].write(link_lines(symmetrize(forward, reverse, values["heuristic"])))
             files.flush()

@@ -9,17 +9,17 @@ import numpy as np
 import pyarrow as pa
 
 from fastalign1._base.arrays import Array, are_ids, are_offsets, offsets_of
+from fastalign1._base.arrow_arrays import as_numpy
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream
 from fastalign1._base.options import FileOptions, TextOptions
-from fastalign1._corpus.corpus import Corpus, Origin
+from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, compacted
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.side import Side, checksum
 from fastalign1._corpus.vocabulary import Vocabulary
 from fastalign1._formats.corpora.columns import choose_columns
 from fastalign1._formats.corpora.plain_text import Block
 from fastalign1._formats.storage.arrow import (
-    as_numpy,
     marked,
     read_mark,
     refusing_damage,
@@ -45,7 +45,7 @@ def write_corpus(parts: Iterator[Corpus], file: BinaryIO, parquet: bool) -> None
         [(name, pa.large_list(pa.int32())) for name in _NAMES]
         + [(f"{name}_words", pa.large_list(pa.large_string())) for name in _NAMES]
         + [("checksum", pa.uint32())],
-        marked("corpus", VERSION, text=asdict(first._text_options)),
+        marked("corpus", VERSION, text=asdict(first.text_options)),
     )
     if parquet:
         from pyarrow.parquet import ParquetWriter
@@ -55,8 +55,8 @@ def write_corpus(parts: Iterator[Corpus], file: BinaryIO, parquet: bool) -> None
         writer = pa.ipc.new_file(file, schema)
     with writer:
         for part in chain([first], parts):
-            for group in part._blocks(GROUP_BYTES):
-                sides = group._compacted()._sides()
+            for group in blocks_of(part, GROUP_BYTES):
+                sides = compacted(group).sides
                 columns = [pa.LargeListArray.from_arrays(s.offsets, s.tokens) for s in sides]
                 columns += [_in_first_row(side.vocabulary.words, len(group)) for side in sides]
                 columns.append(pa.array(np.full(len(group), checksum(sides), np.uint32)))

@@ -15,9 +15,9 @@ from fastalign1._base.input_stream import PathLike, Stream, open_input
 from fastalign1._base.memory import release_freed
 from fastalign1._base.options import FileOptions, TextOptions
 from fastalign1._base.threads import in_order, read_ahead, thread_count
-from fastalign1._corpus.corpus import Corpus, Origin
+from fastalign1._corpus.corpus import Corpus, Origin, blocks_of
 from fastalign1._corpus.encode import Encoded, SideBuilder, encode_block
-from fastalign1._corpus.input_warnings import Findings
+from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.tokenize import odd_space_lines, tokenized
 from fastalign1._formats.corpora.folders import folder_files
@@ -73,7 +73,7 @@ def _one_file(stream: Stream, options: FileOptions, eager: bool) -> Iterator[Blo
 
 
 @dataclass(frozen=True)
-class Reader:
+class CorpusReader:
     """A corpus on disk, and how to read it. `groups` picks part of one columnar file."""
 
     paths: Sequence[str]
@@ -89,12 +89,14 @@ class Reader:
         if list(self.paths) == ["-", "-"]:
             raise OptionError("only one of the two files can be stdin")
 
-    def parts(self, findings: Findings, size: float = inf, eager: bool = False) -> Iterator[Corpus]:
+    def parts(
+        self, input_warnings: InputWarnings, size: float = inf, eager: bool = False
+    ) -> Iterator[Corpus]:
         """Yield the corpus in parts of about `size` bytes; if `eager`, as lines arrive."""
         empty = True
-        for part in self._parts(findings, size, eager):
-            findings.check_drift(part)
-            empty = empty and not (len(part._source.tokens) or len(part._target.tokens))
+        for part in self._parts(input_warnings, size, eager):
+            input_warnings.check_drift(part)
+            empty = empty and not (len(part.source.tokens) or len(part.target.tokens))
             yield part
             del part
         if empty and self.groups is None and not (eager and "-" in self.paths):
@@ -102,15 +104,15 @@ class Reader:
 
     def read(self) -> Corpus:
         """Return the whole corpus, and warn of its odd lines."""
-        findings = Findings()
-        corpus = Corpus._joined(list(self.parts(findings)), self.threads)
-        findings.report()
+        input_warnings = InputWarnings()
+        corpus = Corpus.concatenate(list(self.parts(input_warnings)), self.threads)
+        input_warnings.report()
         return corpus
 
-    def _parts(self, findings: Findings, size: float, eager: bool) -> Iterator[Corpus]:
+    def _parts(self, input_warnings: InputWarnings, size: float, eager: bool) -> Iterator[Corpus]:
         if len(self.paths) == 1 and os.path.isdir(self.paths[0]):
             for path in folder_files(self.paths[0]):
-                yield from replace(self, paths=[path])._parts(findings, size, False)
+                yield from replace(self, paths=[path])._parts(input_warnings, size, False)
             return
         with ExitStack() as stack:
             streams = [stack.enter_context(open_input(path)) for path in self.paths]
@@ -123,32 +125,34 @@ class Reader:
                 source, target = files if eager else map(read_ahead, files)
                 blocks = zipped(source, target, list(self.paths))
             elif is_columnar(streams[0]):
-                yield from self._columnar(streams[0], findings, size)
+                yield from self._columnar(streams[0], input_warnings, size)
                 return
             else:
                 blocks = _one_file(streams[0], self.file_options, eager)
                 blocks = blocks if eager else read_ahead(blocks)
-            yield from self._encoded(blocks, findings, 0 if eager else size)
+            yield from self._encoded(blocks, input_warnings, 0 if eager else size)
 
-    def _columnar(self, stream: Stream, findings: Findings, size: float) -> Iterator[Corpus]:
+    def _columnar(
+        self, stream: Stream, input_warnings: InputWarnings, size: float
+    ) -> Iterator[Corpus]:
         from fastalign1._formats.corpora.columnar import ColumnarFile
 
         file = ColumnarFile(stream)
         groups = range(file.groups) if self.groups is None else self.groups
         if not file.is_encoded:
             blocks = file.blocks(groups, self.line, self.file_options)
-            yield from self._encoded(blocks, findings, size)
+            yield from self._encoded(blocks, input_warnings, size)
             return
         held: list[Corpus] = []
         for group in chain(file.corpora(groups, self.line), [None]):
             held += [] if group is None else [group]
-            if held and (group is None or sum(part.__sizeof__() for part in held) >= size):
-                held = [self._resplit(Corpus._joined(held, self.threads))]
-                yield from held.pop()._blocks(size * 1.5)
+            if held and (group is None or sum(part.nbytes for part in held) >= size):
+                held = [self._resplit(Corpus.concatenate(held, self.threads))]
+                yield from blocks_of(held.pop(), size * 1.5)
 
     def _resplit(self, corpus: Corpus) -> Corpus:
         """Split a stored corpus further, if more is asked for than was done before storing."""
-        stored, asked = corpus._text_options, self.text_options
+        stored, asked = corpus.text_options, self.text_options
         both = replace(
             stored,
             tokenize=stored.tokenize or asked.tokenize,
@@ -156,11 +160,11 @@ class Reader:
         )
         if both == stored:
             return corpus
-        source, target = (tokenized(side, both) for side in corpus._sides())
-        return Corpus(source, target, both, corpus._origin)
+        source, target = (tokenized(side, both) for side in corpus.sides)
+        return Corpus(source, target, both, corpus.origin)
 
     def _encoded(
-        self, blocks: Iterator[Block], findings: Findings, size: float
+        self, blocks: Iterator[Block], input_warnings: InputWarnings, size: float
     ) -> Iterator[Corpus]:
         paths, keep = (self.paths[0], self.paths[-1]), self.file_options.keep_text
 
@@ -173,7 +177,7 @@ class Reader:
             sides: list[Side] = [builder.finish(self.threads) for builder in builders]
             builders.clear()
             odd = np.union1d(*map(odd_space_lines, sides))
-            findings.add(origin, _SPACES[self.text_options.split], odd)
+            input_warnings.add(origin, _SPACES[self.text_options.split], odd)
             sides = [tokenized(sides.pop(0), self.text_options) for _ in range(2)]
             if size:
                 release_freed()
@@ -206,7 +210,7 @@ def read_corpus(
     threads: int | None = None,
 ) -> Corpus:
     """Read two line-parallel files, or one file that holds both sides, in any supported format."""
-    return Reader(
+    return CorpusReader(
         [os.fspath(path) for path in (source, target) if path is not None],
         FileOptions(format=format, encoding=encoding, columns=columns, header=header),
         TextOptions(split=split, tokenize=tokenize, strip_punctuation=strip_punctuation),
@@ -226,6 +230,6 @@ def save_corpus(corpus: Corpus, path: PathLike) -> None:
     from fastalign1._formats.corpora.columnar import write_corpus
 
     parquet = stores_parquet(path)
-    check_distinct([path], filter(None, corpus._origin.paths))
+    check_distinct([path], filter(None, corpus.origin.paths))
     with open_output(path) as file:
         write_corpus(iter([corpus]), file, parquet)

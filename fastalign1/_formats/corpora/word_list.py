@@ -6,8 +6,8 @@ from fastalign1._base.atomic_output import format_suffix
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import FileOptions, TextOptions
 from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.input_warnings import Findings
-from fastalign1._formats.corpora.reader import Reader
+from fastalign1._corpus.input_warnings import InputWarnings
+from fastalign1._formats.corpora.reader import CorpusReader
 from fastalign1._formats.text_lines import open_strings
 
 _TABLES = (".csv", ".tmx", ".jsonl", ".parquet", ".arrow")
@@ -25,8 +25,8 @@ def read_dictionary(path: str, text: TextOptions, encoding: str | None) -> Corpu
     Columns after the second, such as counts, are ignored.
     """
     if format_suffix(path) in _TABLES:
-        return Corpus._joined(
-            list(Reader([path], FileOptions(encoding=encoding), text).parts(Findings()))
+        return Corpus.concatenate(
+            list(CorpusReader([path], FileOptions(encoding=encoding), text).parts(InputWarnings()))
         )
     entries: list[tuple[str, str]] = []
     with open_strings(path, encoding) as lines:

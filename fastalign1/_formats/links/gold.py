@@ -12,7 +12,7 @@ from fastalign1._corpus.line_buffer import Lines
 from fastalign1._formats.links.pharaoh import parsed
 from fastalign1._formats.text_lines import read_lines
 from fastalign1._links.evaluate import Gold
-from fastalign1._links.links import Links
+from fastalign1._links.links import Links, filter_links, pair_numbers, sorted_links
 
 _NAACL = re.compile(rb"\s*0*(\d{1,8})\s+(\d{1,6})\s+(\d{1,6})(?:\s+([SPsp]))?(?:\s+[\d.eE+-]+)?\s*")
 
@@ -51,11 +51,11 @@ def read_gold(
         lines, name = Lines.joined(list(read_lines(stream))), stream.path
     naacl = bool(re.match(rb"\s*\d+[ \t]+\d+[ \t]+\d", lines.data))
     links, possible = _naacl(lines, name, first_id) if naacl else parsed(lines, name, 1)
-    if not len(links._pairs):
+    if not len(links.positions):
         raise InputError("holds no gold links", name)
-    pairs = links._pairs - np.int32(1 if naacl else base or 0)
+    pairs = links.positions - np.int32(1 if naacl else base or 0)
     if pairs.min() < 0:
-        line = int(links._sentences()[pairs.min(1).argmin()]) + 1
+        line = int(pair_numbers(links)[pairs.min(1).argmin()]) + 1
         raise InputError("has a position 0, so it does not count from 1", name, line)
-    links = replace(links, _pairs=pairs[:, ::-1] if swapped else pairs)
-    return Gold(links._where(~possible)._tidy(), links._tidy(), name, naacl)
+    links = replace(links, positions=pairs[:, ::-1] if swapped else pairs)
+    return Gold(sorted_links(filter_links(links, ~possible)), sorted_links(links), name, naacl)

@@ -12,7 +12,7 @@ from fastalign1._corpus.line_buffer import SPARE, Lines
 from fastalign1._formats.text_lines import read_lines
 from fastalign1._kernels.text.formatting import write_links
 from fastalign1._kernels.text.link_parsing import parse_links
-from fastalign1._links.links import POSITION_LIMIT, Links
+from fastalign1._links.links import POSITION_LIMIT, Links, sorted_links
 
 _SCORED = re.compile(
     rb"^(?:.* \|\|\| )?(.*?) ?\|\|\| +(?:-?[\d.]+(?:e[-+]?\d+)?|-?inf|-?nan)\s*?$", re.M
@@ -22,8 +22,8 @@ _AFTER_TEXT = re.compile(rb"^.*\|\|\|", re.M)
 
 def link_lines(links: Links) -> bytes:
     """Return a line for each pair."""
-    out = np.empty(16 * len(links._pairs) + len(links) + SPARE, np.uint8)
-    return out[: write_links(links._offsets, np.ascontiguousarray(links._pairs), out)].tobytes()
+    out = np.empty(16 * len(links.positions) + len(links) + SPARE, np.uint8)
+    return out[: write_links(links.offsets, np.ascontiguousarray(links.positions), out)].tobytes()
 
 
 def parsed(lines: Lines, path: str, line: int) -> tuple[Links, Bool]:
@@ -48,19 +48,19 @@ def link_blocks(path: PathLike, eager: bool = False) -> Iterator[Links]:
     with open_input(path) as stream:
         line = 1
         for lines in read_lines(stream, None, eager):
-            yield parsed(lines, stream.path, line)[0]._tidy()
+            yield sorted_links(parsed(lines, stream.path, line)[0])
             line += len(lines)
 
 
 def read_links(path: PathLike) -> Links:
     """Read a file with a line of `i-j` for each pair."""
-    return Links._joined(list(link_blocks(path)))
+    return Links.concatenate(list(link_blocks(path)))
 
 
 def without_blank_end(links: Links, pairs: int) -> Links:
     """Drop blank lines after the first `pairs` lines, if that is all there is."""
-    if len(links) > pairs and links._offsets[pairs] == links._offsets[-1]:
-        return links._part(0, pairs)
+    if len(links) > pairs and links.offsets[pairs] == links.offsets[-1]:
+        return links[:pairs]
     return links
 
 
@@ -71,14 +71,14 @@ def zipped_links(paths: tuple[str, str]) -> Iterator[tuple[Links, Links]]:
     done = 0
     while held[0] is not None and held[1] is not None:
         count = min(len(held[0]), len(held[1]))
-        yield held[0]._part(0, count), held[1]._part(0, count)
+        yield held[0][:count], held[1][:count]
         done += count
         for side, links in enumerate((held[0], held[1])):
             more = len(links) > count
-            held[side] = links._part(count, len(links)) if more else next(files[side], None)
+            held[side] = links[count : len(links)] if more else next(files[side], None)
     for side, extra in enumerate(held):
         rest = [] if extra is None else [extra, *files[side]]
-        if any(len(links._pairs) for links in rest):
+        if any(len(links.positions) for links in rest):
             total = done + sum(map(len, rest))
             cause = f"has {total} lines, but {paths[1 - side]} has {done}: they must be parallel"
             raise InputError(cause, paths[side])

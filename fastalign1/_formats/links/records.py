@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from fastalign1._base.arrays import I32, offsets_of
+from fastalign1._base.arrow_arrays import from_numpy
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.side import Side
 from fastalign1._formats.arrow_strings import (
@@ -21,48 +22,48 @@ from fastalign1._formats.arrow_strings import (
     words_of,
 )
 from fastalign1._formats.numbers import float_lines
-from fastalign1._formats.storage.arrow import from_numpy, marked
-from fastalign1._links.links import Aligned, Links
+from fastalign1._formats.storage.arrow import marked
+from fastalign1._links.links import AlignedBatch, Links, token_indices
 
 _DECIMALS = 4
 
 
 def _positions(links: Links, between: str) -> Strings:
-    return glued(of_numbers(links._pairs[:, 0]), between, of_numbers(links._pairs[:, 1]))
+    return glued(of_numbers(links.positions[:, 0]), between, of_numbers(links.positions[:, 1]))
 
 
 def _tokens(side: Side) -> Strings:
     return words_of(side.vocabulary.lines, side.tokens)
 
 
-def probabilities(aligned: Aligned) -> bytes:
+def probabilities(aligned: AlignedBatch) -> bytes:
     """Return lines of `i-j:probability`."""
     links = aligned.links
-    assert links._probabilities is not None
-    items = glued(_positions(links, "-"), ":", fixed(links._probabilities, _DECIMALS))
-    return text_of(joined(items, links._offsets, " "))
+    assert links.link_probabilities is not None
+    items = glued(_positions(links, "-"), ":", fixed(links.link_probabilities, _DECIMALS))
+    return text_of(joined(items, links.offsets, " "))
 
 
-def words(aligned: Aligned) -> bytes:
+def words(aligned: AlignedBatch) -> bytes:
     """Return lines of `source<sep>target`."""
     source, target = (
-        words_of(side.vocabulary.lines, side.tokens[aligned.links._tokens(k, side.offsets)])
-        for k, side in enumerate(aligned.corpus._sides())
+        words_of(side.vocabulary.lines, side.tokens[token_indices(aligned.links, k, side.offsets)])
+        for k, side in enumerate(aligned.corpus.sides)
     )
-    return text_of(joined(glued(source, "<sep>", target), aligned.links._offsets, " "))
+    return text_of(joined(glued(source, "<sep>", target), aligned.links.offsets, " "))
 
 
 def _spans(spans: I32, between: str) -> Strings:
     return glued(of_numbers(spans[:, 0]), between, of_numbers(spans[:, 1]))
 
 
-def offsets(aligned: Aligned) -> bytes:
+def offsets(aligned: AlignedBatch) -> bytes:
     """Return lines of `start:stop-start:stop`, in characters of the lines as they were written."""
     source, target = (
-        _spans(side.character_spans()[aligned.links._tokens(k, side.offsets)], ":")
-        for k, side in enumerate(aligned.corpus._sides())
+        _spans(side.character_spans()[token_indices(aligned.links, k, side.offsets)], ":")
+        for k, side in enumerate(aligned.corpus.sides)
     )
-    return text_of(joined(glued(source, "-", target), aligned.links._offsets, " "))
+    return text_of(joined(glued(source, "-", target), aligned.links.offsets, " "))
 
 
 def _quoted(side: Side) -> Strings:
@@ -74,17 +75,17 @@ def _quoted(side: Side) -> Strings:
     return words_of(Lines.of_bytes(text.encode() + b"\n"), ids)
 
 
-def jsonl(aligned: Aligned) -> bytes:
+def jsonl(aligned: AlignedBatch) -> bytes:
     """Return an object for each pair."""
     corpus, links, likelihoods, scores = aligned
-    sides = dict(zip(("source", "target"), corpus._sides(), strict=True))
+    sides = dict(zip(("source", "target"), corpus.sides, strict=True))
     lists = {name: joined(_quoted(side), side.offsets, ", ") for name, side in sides.items()}
-    lists["links"] = joined(glued("[", _positions(links, ", "), "]"), links._offsets, ", ")
-    if links._probabilities is not None:
+    lists["links"] = joined(glued("[", _positions(links, ", "), "]"), links.offsets, ", ")
+    if links.link_probabilities is not None:
         lists["probabilities"] = joined(
-            fixed(links._probabilities, _DECIMALS), links._offsets, ", "
+            fixed(links.link_probabilities, _DECIMALS), links.offsets, ", "
         )
-    for name, side in sides.items() if corpus._text_options.tokenize else ():
+    for name, side in sides.items() if corpus.text_options.tokenize else ():
         spans = glued("[", _spans(side.character_spans(), ", "), "]")
         lists[f"{name}_offsets"] = joined(spans, side.offsets, ", ")
     fields = [
@@ -96,19 +97,19 @@ def jsonl(aligned: Aligned) -> bytes:
     return text_of(glued("{", *fields[1:], "}"))
 
 
-def a3(aligned: Aligned) -> bytes:
+def a3(aligned: AlignedBatch) -> bytes:
     """Return GIZA++'s three lines for each pair; unlinked target words go to NULL."""
     corpus, links, likelihoods, _ = aligned
-    source, target = corpus._sides()
+    source, target = corpus.sides
     free = np.ones(len(target.tokens), np.bool_)
-    free[links._tokens(1, target.offsets)] = False
+    free[token_indices(links, 1, target.offsets)] = False
     places = np.arange(len(free)) - np.repeat(target.offsets[:-1], target.lengths) + 1
     nulls = joined(glued(of_numbers(places[free]), " "), offsets_of(free)[target.offsets], "")
-    fertilities = np.bincount(links._tokens(0, source.offsets), minlength=len(source.tokens))
-    own = joined(glued(of_numbers(links._pairs[:, 1] + 1), " "), offsets_of(fertilities), "")
+    fertilities = np.bincount(token_indices(links, 0, source.offsets), minlength=len(source.tokens))
+    own = joined(glued(of_numbers(links.positions[:, 1] + 1), " "), offsets_of(fertilities), "")
     chances = np.ones(len(corpus)) if likelihoods is None else np.exp(likelihoods)
     head = glued(
-        *("# Sentence pair (", of_numbers(np.arange(len(corpus)) + corpus._origin.line)),
+        *("# Sentence pair (", of_numbers(np.arange(len(corpus)) + corpus.origin.line)),
         *(") source length ", of_numbers(source.lengths)),
         *(" target length ", of_numbers(target.lengths)),
         *(" alignment score : ", of_lines(Lines.of(f"{p:.6g}" for p in chances.tolist()))),
@@ -118,16 +119,16 @@ def a3(aligned: Aligned) -> bytes:
     return text_of(head, plain, glued("NULL ({ ", nulls, "}) ", linked))
 
 
-def parquet(aligned: Aligned) -> Any:
+def parquet(aligned: AlignedBatch) -> Any:
     """Return a table with a row for each pair."""
     corpus, links, likelihoods, scores = aligned
-    sides = dict(zip(("source", "target"), corpus._sides(), strict=True))
+    sides = dict(zip(("source", "target"), corpus.sides, strict=True))
     columns = {name: listed(_tokens(side), side.offsets) for name, side in sides.items()}
-    fields = {name: from_numpy(links._pairs[:, k]) for k, name in enumerate(sides)}
-    if links._probabilities is not None:
-        fields["probability"] = from_numpy(links._probabilities)
+    fields = {name: from_numpy(links.positions[:, k]) for k, name in enumerate(sides)}
+    if links.link_probabilities is not None:
+        fields["probability"] = from_numpy(links.link_probabilities)
     columns["links"] = listed(
-        pa.StructArray.from_arrays([*fields.values()], [*fields]), links._offsets
+        pa.StructArray.from_arrays([*fields.values()], [*fields]), links.offsets
     )
     if likelihoods is not None and scores is not None:
         columns |= {"log_probability": from_numpy(likelihoods), "score": from_numpy(scores)}

@@ -11,7 +11,7 @@ from fastalign1._base.input_stream import PathLike
 from fastalign1._base.options import LINK_FORMATS, check_choice
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._formats.links.pharaoh import link_lines
-from fastalign1._links.links import Aligned, Links
+from fastalign1._links.links import AlignedBatch, Links, check_links_fit
 
 WITH_PROBABILITIES = ("probabilities", "jsonl", "parquet", "a3", "logprob")
 """The formats that show what a model thinks of links or pairs."""
@@ -26,7 +26,7 @@ def link_format(name: str | None, path: PathLike) -> str:
     return name
 
 
-def rendered(aligned: Aligned, format: str) -> Any:
+def rendered(aligned: AlignedBatch, format: str) -> Any:
     """Return some pairs' links as bytes, or for Parquet as a table."""
     if format == "pharaoh":
         return link_lines(aligned.links)
@@ -71,12 +71,12 @@ def link_writer(file: BinaryIO, format: str) -> Iterator[Callable[[Any], object]
             writer.close()
 
 
-def with_text(corpus: Corpus, links: Links, path: str | None = None) -> Iterator[Aligned]:
+def with_text(corpus: Corpus, links: Links, path: str | None = None) -> Iterator[AlignedBatch]:
     """Yield runs of pairs with their links, which must fit them."""
-    links._check_range(corpus._source.lengths, corpus._target.lengths, path)
+    check_links_fit(links, corpus.source.lengths, corpus.target.lengths, path)
     for start in range(0, len(corpus), _GROUP_ROWS):
         span = start, min(start + _GROUP_ROWS, len(corpus))
-        yield Aligned(corpus._part(*span), links._part(*span))
+        yield AlignedBatch(corpus[slice(*span)], links[slice(*span)])
 
 
 def write_links(
@@ -91,13 +91,13 @@ def write_links(
     All but the first two need the `corpus`.
     """
     found, format = Links.from_lists(links), link_format(format, path)
-    if format == "logprob" or (format == "probabilities" and found._probabilities is None):
+    if format == "logprob" or (format == "probabilities" and found.link_probabilities is None):
         raise OptionError(f"these links do not have what the format {format} shows")
     if corpus is not None:
-        check_distinct([path], filter(None, corpus._origin.paths))
+        check_distinct([path], filter(None, corpus.origin.paths))
         runs = with_text(corpus, found)
     elif format in ("pharaoh", "probabilities"):
-        runs = iter([Aligned(Corpus.from_pairs([]), found)])
+        runs = iter([AlignedBatch(Corpus.from_pairs([]), found)])
     else:
         raise OptionError(f"the format {format} needs the corpus")
     with open_output(path) as file, link_writer(file, format) as write:

@@ -10,11 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from fastalign1._base.arrays import I64, Array, are_ids
+from fastalign1._base.arrow_arrays import as_numpy, from_numpy
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import open_input
 from fastalign1._formats.storage.arrow import (
-    as_numpy,
-    from_numpy,
     marked,
     read_mark,
     refusing_damage,

@@ -6,10 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
-from fastalign1._base.arrays import Array
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream
 
@@ -68,35 +66,3 @@ def read_mark(schema: Any, kind: str, newest: int, path: str) -> dict[str, Any] 
             path,
         )
     return facts
-
-
-def from_numpy(array: Array) -> Any:
-    """Wrap a flat array of numbers; `pyarrow.array` would first import pandas, if it is there."""
-    buffers = [None, pa.py_buffer(np.ascontiguousarray(array))]
-    return pa.Array.from_buffers(pa.from_numpy_dtype(array.dtype), len(array), buffers)
-
-
-def as_numpy(array: Any, dtype: Any) -> Array:
-    """Return a primitive array's values as a writable numpy array, without a copy if possible."""
-    require(array.type == pa.from_numpy_dtype(dtype) and not array.null_count, "wrong type")
-    if not len(array):
-        return np.zeros(0, dtype)
-    buffer = array.buffers()[1]
-    width = np.dtype(dtype).itemsize
-    # Kernels never write to their inputs, but a read-only array would compile them again.
-    view = _Memory(buffer, array.offset * width, len(array), np.dtype(dtype))
-    return np.asarray(view)
-
-
-class _Memory:
-    """Part of an Arrow buffer, in the form that numpy adopts."""
-
-    def __init__(self, buffer: Any, start: int, count: int, dtype: np.dtype[Any]) -> None:
-        require(start + count * dtype.itemsize <= buffer.size, "a buffer is too short")
-        self._buffer = buffer
-        self.__array_interface__ = {
-            "data": (buffer.address + start, False),
-            "shape": (count,),
-            "typestr": dtype.str,
-            "version": 3,
-        }

@@ -1,7 +1,7 @@
 """A saved model: vocabularies, tables and every setting, in one array file."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -13,10 +13,11 @@ from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.vocabulary import Vocabulary
 from fastalign1._formats.storage.array_file import ArrayFile, write_arrays
 from fastalign1._formats.storage.arrow import refusing_damage, require
-from fastalign1._models.interface import Model
-from fastalign1._models.translation_table import Guard, unguarded
+from fastalign1._models.interface import Model, StoredTable
+from fastalign1._models.registry import completed_options, model_kind
+from fastalign1._models.translation_table import ChecksumVerifier, no_verification
 
-VERSION = 1
+VERSION = 2
 CHECKED_AT_ONCE = 64e6
 """A larger table is checked chunk by chunk, each before its first use."""
 _SIDES = ("source", "target")
@@ -34,96 +35,77 @@ def write_model(
         yield from ((f"model/{name}", array) for name, array in model.arrays())
         yield from ((f"extras/{name}", array) for name, array in extras.items())
 
-    settings = {"training": asdict(lexicon.options), "text": asdict(text), "extras": [*extras]}
+    settings = {
+        "training": asdict(lexicon.options),
+        "text": asdict(text),
+        "extras": [*extras],
+        "constants": model.constants(),
+    }
     write_arrays(file, "model", VERSION, settings, arrays())
 
 
 @dataclass(frozen=True)
-class _Guard:
+class _TableVerifier:
     """Checks a table's columns and values. A copy sent to another process is checked whole."""
 
     file: ArrayFile
-    folder: str
+    prefix: str
 
     def __call__(self, starts: I64 | None, stops: I64 | None) -> None:
-        self.file.check([f"{self.folder}/columns", f"{self.folder}/values"], starts, stops)
+        self.file.check([f"{self.prefix}columns", f"{self.prefix}values"], starts, stops)
 
     def __reduce__(self) -> tuple[Any, ...]:
         self(None, None)
         return _no_guard, ()
 
 
-def _no_guard() -> Guard:
-    return unguarded
+def _no_guard() -> ChecksumVerifier:
+    return no_verification
 
 
-def _shaped(arrays: Mapping[str, Array], names: str, dtype: Any, *shape: int) -> None:
-    for name in names.split(","):
-        require(arrays[name].dtype == dtype and arrays[name].shape == shape, f"wrong {name}")
+class _StoredModel:
+    """The arrays and constants of an open file, as `interface.StoredModel` describes them."""
 
+    def __init__(self, file: ArrayFile) -> None:
+        self._file = file
+        self.constants: Mapping[str, Any] | None = file.settings.get("constants")
 
-def _guard(file: ArrayFile, folder: str, dtype: Any, rows: int, ids: int) -> Guard:
-    arrays = file.under(folder)
-    size = len(arrays["columns"])
-    _shaped(arrays, "rows", np.int64, rows + 1)
-    _shaped(arrays, "columns", np.int32, size)
-    _shaped(arrays, "values", dtype, size)
-    require(are_offsets(arrays["rows"], size), "wrong rows")
-    file.limits[f"{folder}/columns"] = ids
-    guard = _Guard(file, folder)
-    if arrays["columns"].nbytes + arrays["values"].nbytes > CHECKED_AT_ONCE:
-        return guard
-    guard(None, None)
-    return unguarded
+    def array(self, name: str, dtype: Any, shape: tuple[int, ...] | None = None) -> Array:
+        array = self._file.arrays[f"model/{name}"]
+        require(array.dtype == dtype and shape in (None, array.shape), f"wrong {name}")
+        return array
 
-
-def _hmm(file: ArrayFile, lexicon: Lexicon) -> Model:
-    from fastalign1._models.hmm.emission_tables import Speller
-    from fastalign1._models.hmm.jumps import no_jumps
-    from fastalign1._models.hmm.model import HmmModel
-
-    arrays, sizes = file.under("model"), list(map(len, lexicon.vocabularies))
-    for side, size in zip(_SIDES, sizes, strict=True):
-        _shaped(arrays, f"{side} seen,{side} linked", np.float64, size)
-    _shaped(arrays, "jumps", np.int64, *no_jumps().shape)
-    model = HmmModel.of_arrays(Speller(lexicon), arrays)
-    guard = _guard(file, "model", np.float32, sizes[1], sizes[0])
-    return replace(model, counts=replace(model.counts, guard=guard))
-
-
-def _lexical(file: ArrayFile, lexicon: Lexicon) -> Model:
-    from fastalign1._models.ibm.model import NAMES, Direction, LexicalModel
-
-    found = {}
-    for reverse in lexicon.options.directions:
-        folder = f"model/{NAMES[reverse]}"
-        given, emitted = (len(lexicon.vocabularies[side]) for side in (reverse, not reverse))
-        arrays = file.under(folder)
-        _shaped(arrays, "totals,scales", np.float64, given + 1)
-        direction = Direction.of_arrays(arrays, lexicon.options.null)
-        _shaped(arrays, "positions", np.float64, int(direction.positions.row_lengths().sum()))
-        guard = _guard(file, folder, np.float64, emitted, given + 1)
-        found[reverse] = replace(direction, table=replace(direction.table, guard=guard))
-    return LexicalModel(lexicon, found)
+    def table(self, prefix: str, dtype: Any, row_count: int, column_count: int) -> StoredTable:
+        rows = self.array(prefix + "rows", np.int64, (row_count + 1,))
+        columns = self.array(prefix + "columns", np.int32, (int(rows[-1]),))
+        values = self.array(prefix + "values", dtype, columns.shape)
+        require(are_offsets(rows, len(columns)), "wrong rows")
+        self._file.limits[f"model/{prefix}columns"] = column_count
+        verify = _TableVerifier(self._file, f"model/{prefix}")
+        if columns.nbytes + values.nbytes > CHECKED_AT_ONCE:
+            return StoredTable(rows, columns, values, verify)
+        verify(None, None)
+        return StoredTable(rows, columns, values, no_verification)
 
 
 def _vocabulary(arrays: Mapping[str, Array]) -> Vocabulary:
-    data = arrays["words"].tobytes()
-    data.decode()
-    lines = Lines.of_bytes(data)
-    _shaped(arrays, "counts", np.int64, len(lines))
-    return Vocabulary(lines, arrays["counts"])
+    data, counts = arrays["words"].tobytes(), arrays["counts"]
+    data.decode()  # This raises an error unless the words are UTF-8.
+    words = Lines.of_bytes(data)
+    require(counts.dtype == np.int64 and counts.shape == (len(words),), "wrong counts")
+    return Vocabulary(words, counts)
 
 
-def read_model(path: str) -> tuple[Model, Lexicon, TextOptions, dict[str, Array]]:
+def read_model(path: str) -> tuple[Model, TextOptions, dict[str, Array]]:
     """Open what `write_model` wrote."""
     file = ArrayFile(path, "model", VERSION)
     with refusing_damage(path, "model"):
         tables = ("/columns", "/values")
         file.check(k for k in file.arrays if not (k.startswith("model/") and k.endswith(tables)))
-        options, text = TrainOptions(**file.settings["training"]), file.settings["text"]
+        options = completed_options(TrainOptions(**file.settings["training"]))
         source, target = (_vocabulary(file.under(side)) for side in _SIDES)
-        lexicon = Lexicon((source, target), options)
-        model = _hmm(file, lexicon) if options.model == "hmm" else _lexical(file, lexicon)
+        model = model_kind(options.model).load(
+            _StoredModel(file), Lexicon((source, target), options)
+        )
         extras = {name: file.arrays[f"extras/{name}"] for name in file.settings["extras"]}
-        return model, lexicon, TextOptions(**text), extras
+        return model, TextOptions(**file.settings["text"]), extras

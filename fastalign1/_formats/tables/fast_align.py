@@ -7,19 +7,21 @@ from typing import BinaryIO
 import numpy as np
 
 from fastalign1._base.arrays import F64, offsets_of
+from fastalign1._base.direction import Direction
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import open_input
 from fastalign1._base.options import TrainOptions
+from fastalign1._corpus.corpus import given_and_emitted
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
 from fastalign1._formats.links.pharaoh import link_lines
 from fastalign1._formats.tables.translation_table import write_table
 from fastalign1._formats.text_lines import read_lines
-from fastalign1._links.links import Aligned
-from fastalign1._models.ibm.model import Direction, LexicalModel, digamma_weights
+from fastalign1._links.links import AlignedBatch, pair_numbers, select_links
+from fastalign1._models.ibm.model import DirectionalModel, IbmModel, digamma_weights
 from fastalign1._models.ibm.position_prior import Positions
-from fastalign1._models.translation_table import Entries, Table
+from fastalign1._models.translation_table import Entries, TranslationTable
 
 _NULL = "<eps>"
 
@@ -29,7 +31,7 @@ def _six_digits(values: F64) -> F64:
     return np.asarray(np.rint(values * scale) / scale + 0.0)
 
 
-def write_log_table(file: BinaryIO, model: LexicalModel, beam: float, threads: int) -> None:
+def write_log_table(file: BinaryIO, model: IbmModel, beam: float, threads: int) -> None:
     """Write `given TAB generated TAB ln t` where t reaches its row's largest to the power -beam."""
     ((reverse, direction),) = model.by_direction.items()
     table, alpha = direction.table, direction.alpha
@@ -38,7 +40,7 @@ def write_log_table(file: BinaryIO, model: LexicalModel, beam: float, threads: i
     largest = np.full(len(table.totals), 1e-300)
     np.maximum.at(largest, table.columns, values)
     least = np.exp(np.clip(-beam * np.log(largest), -690, 690))
-    kept = Table(table.rows, table.columns, values, np.ones(len(largest))).above(least)
+    kept = TranslationTable(table.rows, table.columns, values, np.ones(len(largest))).above(least)
     given, emitted = (model.lexicon.vocabularies[side] for side in (reverse, not reverse))
     order = np.insert(given.order, 0, len(given))
     entries = (
@@ -76,7 +78,7 @@ def _is_entry(cells: list[bytes]) -> bool:
         return False
 
 
-def read_log_table(path: str, options: TrainOptions) -> LexicalModel:
+def read_log_table(path: str, options: TrainOptions) -> IbmModel:
     """Read such a table as a model of the one direction that `options` name."""
     builders, ids, logs = (VocabularyBuilder(), VocabularyBuilder()), ([], []), []  # type: ignore[var-annotated]
     builders[0].add(Lines.of([_NULL]), np.ones(1, np.int64))
@@ -96,33 +98,35 @@ def read_log_table(path: str, options: TrainOptions) -> LexicalModel:
         offsets_of(np.bincount(keys >> 32, minlength=len(emitted))),
         np.ones(len(with_null)),
     )
-    table = Table(rows, keys.astype(np.int32), np.exp(np.concatenate(logs)[first]), ones)
+    table = TranslationTable(rows, keys.astype(np.int32), np.exp(np.concatenate(logs)[first]), ones)
     positions = Positions(options.null)
     if options.model == "diagonal":
         positions = Positions(options.null, float(options.null_probability), float(options.tension))
-    reverse = options.direction == "reverse"
+    (reverse,) = options.directions
     lexicon = Lexicon((emitted, given) if reverse else (given, emitted), options)
-    return LexicalModel(lexicon, {reverse: Direction(table, ones, 0.0, positions)})
+    return IbmModel(lexicon, {reverse: DirectionalModel(table, ones, 0.0, positions)})
 
 
 def result_lines(
-    reverse: bool, ratio: float, scored: bool, echoed: bool, aligned: Aligned
+    reverse: Direction, ratio: float, scored: bool, echoed: bool, aligned: AlignedBatch
 ) -> bytes:
     """Return lines of links by generated word; with a score, and after the text, if asked."""
     corpus, links, likelihoods, _ = aligned
     if not reverse:
-        links = links._rows(
-            links._offsets, np.argsort(links._sentences() << 32 | links._pairs[:, 1], kind="stable")
+        links = select_links(
+            links,
+            links.offsets,
+            np.argsort(pair_numbers(links) << 32 | links.positions[:, 1], kind="stable"),
         )
     if not scored:
         return link_lines(links)
     assert likelihoods is not None
-    given, emitted = (side.lengths for side in corpus._sides(reverse))
+    given, emitted = (side.lengths for side in given_and_emitted(corpus, reverse))
     mean = 0.05 + ratio * given
     lengths = (
         emitted * np.log(mean) - mean - np.array([math.lgamma(m + 1) for m in emitted.tolist()])
     )
-    columns = [side.lines().strings() for side in corpus._sides() if echoed]
+    columns = [side.lines().strings() for side in corpus.sides if echoed]
     columns += [
         link_lines(links).decode().split("\n")[:-1],
         [f"{x:.6g}" for x in likelihoods + lengths],

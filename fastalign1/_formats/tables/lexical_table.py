@@ -11,13 +11,13 @@ from fastalign1._corpus.corpus import Corpus
 from fastalign1._formats.arrow_strings import fixed, glued, text_of, words_of
 from fastalign1._formats.links.writers import with_text
 from fastalign1._formats.tables.translation_table import with_null
-from fastalign1._links.link_counts import Tallies, Tally, tally
+from fastalign1._links.link_counts import LinkCounter, LinkCounts, tally
 from fastalign1._links.links import Links
 
 _ROWS = 200_000
 
 
-def write_lexical(file: BinaryIO, found: Tally, reverse: bool) -> None:
+def write_lexical(file: BinaryIO, found: LinkCounts, reverse: bool) -> None:
     """Write `target source p(target|source)` lines, or the `reverse`."""
     names = [with_null(words) for words in found.words]
     ids = [own % len(words) for own, words in zip(found[1:3], names, strict=True)]
@@ -38,8 +38,8 @@ def write_lexical_table(
     reverse: bool = False,
 ) -> None:
     """Write Marian's lex.s2t, which is Moses' lex.f2e; or with `reverse`, lex.t2s and lex.e2f."""
-    check_distinct([path], filter(None, corpus._origin.paths))
-    tallies = Tallies()
+    check_distinct([path], filter(None, corpus.origin.paths))
+    tallies = LinkCounter()
     for aligned in with_text(corpus, Links.from_lists(links)):
         tallies.add(tally(aligned))
     with open_output(path) as file:

@@ -66,7 +66,8 @@ def write_table_parquet(
     import pyarrow as pa
     from pyarrow.parquet import ParquetWriter
 
-    from fastalign1._formats.storage.arrow import from_numpy, marked
+    from fastalign1._base.arrow_arrays import from_numpy
+    from fastalign1._formats.storage.arrow import marked
 
     words = [
         pa.array(strings, pa.large_string())

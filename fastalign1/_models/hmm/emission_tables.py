@@ -20,7 +20,7 @@ from fastalign1._kernels.hmm.soft_counts import WORD_BITS
 from fastalign1._kernels.hmm.spelling import fill_skeletons, find_prefixes
 from fastalign1._models.hmm.counts import Counts
 from fastalign1._models.hmm.parameters import CLASSES, Levels, levels_for
-from fastalign1._models.translation_table import Guard, unguarded
+from fastalign1._models.translation_table import ChecksumVerifier, no_verification
 
 _SLOTS_PER_ENTRY = 1.5
 _LEAST_TOKENS = 100
@@ -70,7 +70,7 @@ class Grouping:
 
 
 @dataclass(frozen=True)
-class Spelled:
+class FeaturizedSide:
     """One side of a corpus, with all that stays the same while a model trains."""
 
     side: Side
@@ -80,13 +80,13 @@ class Spelled:
 
 
 @dataclass(frozen=True)
-class Speller:
+class WordFeaturizer:
     """A lexicon, with its words grouped on every level."""
 
     lexicon: Lexicon
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Speller, (self.lexicon,)
+        return WordFeaturizer, (self.lexicon,)
 
     @cached_property
     def levels(self) -> Levels:
@@ -100,11 +100,11 @@ class Speller:
         prefixes = self.levels.prefixes
         return Grouping(source.lines, prefixes), Grouping(target.lines, prefixes)
 
-    def spell(self, corpus: Corpus) -> tuple[Spelled, Spelled]:
+    def spell(self, corpus: Corpus) -> tuple[FeaturizedSide, FeaturizedSide]:
         """Look up the words of both sides."""
-        return self._spelled(corpus._source, 0), self._spelled(corpus._target, 1)
+        return self._spelled(corpus.source, 0), self._spelled(corpus.target, 1)
 
-    def _spelled(self, side: Side, number: int) -> Spelled:
+    def _spelled(self, side: Side, number: int) -> FeaturizedSide:
         words, lexicon, grouping = side.vocabulary.lines, self.lexicon, self.groupings[number]
         ids, latin = lexicon.ids(words, number), _latin(words)
         skeletons = (
@@ -113,11 +113,11 @@ class Speller:
         )
         fill_skeletons(latin.text, latin.bounds, *skeletons)
         groups = grouping.find(ids, word_forms(words, lexicon.options, number))
-        return Spelled(replace(side, text=None), ids, groups, skeletons)
+        return FeaturizedSide(replace(side, text=None), ids, groups, skeletons)
 
 
 @dataclass(frozen=True)
-class LinkCounts:
+class CountTable:
     """How often target word w was linked to columns[rows[w] : rows[w + 1]], and words' totals."""
 
     rows: I64
@@ -125,14 +125,14 @@ class LinkCounts:
     counts: F32
     seen: tuple[F64, F64]
     linked: tuple[F64, F64]
-    guard: Guard = unguarded
+    verify: ChecksumVerifier = no_verification
 
     @staticmethod
-    def of(counts: Counts) -> "LinkCounts":
+    def of(counts: Counts) -> "CountTable":
         """Lay counts out by target word."""
         keys, values = counts.pairs
         source, target = (seen.astype(np.float64) for seen in counts.seen)
-        return LinkCounts(
+        return CountTable(
             np.searchsorted(keys, np.arange(len(target) + 1) << WORD_BITS),
             keys.astype(np.int32) & (1 << WORD_BITS) - 1,
             values.astype(np.float32) / np.float32(LINK_UNIT),
@@ -148,7 +148,7 @@ class LinkCounts:
 class Evidence:
     """Counts on every level. A group's hash table is filled when a text first uses it."""
 
-    def __init__(self, counts: LinkCounts, groupings: tuple[Grouping, Grouping]) -> None:
+    def __init__(self, counts: CountTable, groupings: tuple[Grouping, Grouping]) -> None:
         self._counts, self._groupings = counts, groupings
         source, target = groupings
         self._seen = [one.sums(seen) for one, seen in zip(groupings, counts.seen, strict=True)]
@@ -178,9 +178,9 @@ class Evidence:
         new &= ~self._filled[first : first + len(new)]
         if not new.any():
             return
-        if counts.guard is not unguarded:
+        if counts.verify is not no_verification:
             words = np.flatnonzero(new[self._groupings[1].groups[level]])
-            counts.guard(counts.rows[words], counts.rows[words + 1])
+            counts.verify(counts.rows[words], counts.rows[words + 1])
         groups, lookup = (
             np.flatnonzero(new),
             self.lookup._replace(starts=self.lookup.starts[first:]),
@@ -200,7 +200,7 @@ class Evidence:
         )
         self._filled[first + groups] = True
 
-    def words(self, spelled: Spelled, number: int, threads: int) -> Words:
+    def words(self, spelled: FeaturizedSide, number: int, threads: int) -> Words:
         """Return side `number` of a corpus as the kernels take it."""
         groups, ids = spelled.groups, spelled.groups[:, 0]
         seen, linked = (

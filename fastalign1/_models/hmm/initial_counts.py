@@ -42,7 +42,7 @@ def _by_word(lexicon: Lexicon, side: int, ids: Array, values: Array) -> F64:
 
 def of_dictionary(entries: Corpus, lexicon: Lexicon, weight: float) -> Prior:
     """Count each entry as `weight` links, shared out among its words if it has several."""
-    source, target = entries._sides()
+    source, target = entries.sides
     ns, ms = source.lengths, target.lengths
     cells = ns * ms * lexicon.usable(entries)
     entry = np.repeat(np.arange(len(entries)), cells)
@@ -60,8 +60,8 @@ def of_dictionary(entries: Corpus, lexicon: Lexicon, weight: float) -> Prior:
 def of_model(model: HmmModel, lexicon: Lexicon) -> Prior:
     """Carry a model's counts over to the ids of a lexicon that holds its words."""
     old = model.counts
-    old.guard(None, None)
-    theirs = model.speller.lexicon.vocabularies
+    old.verify(None, None)
+    theirs = model.featurizer.lexicon.vocabularies
     ids = [own.find(other.lines) for own, other in zip(lexicon.vocabularies, theirs, strict=True)]
     words: list[Array] = [ids[0][old.columns], ids[1][old.targets()]]
     seen = [_by_word(lexicon, k, ids[k], old.seen[k]) for k in (0, 1)]

@@ -11,7 +11,7 @@ CLASSES = 1000
 
 
 @dataclass(frozen=True)
-class Recipe:
+class HmmParameters:
     """Smoothing, schedule and decoding weights."""
 
     prefixes: tuple[int, ...] = (5, 3)
@@ -58,7 +58,7 @@ class Recipe:
     threshold: float = 0.4
 
 
-RECIPE = Recipe()
+RECIPE = HmmParameters()
 
 
 class Levels(NamedTuple):

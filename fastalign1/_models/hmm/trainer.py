@@ -5,6 +5,7 @@ is made where it is cheap. All that a pass hands on is integers, so neither thre
 change the result.
 """
 
+import zlib
 from collections.abc import Iterator, Mapping
 from operator import attrgetter
 from typing import NamedTuple
@@ -12,20 +13,22 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32, I64, U32, Array, offsets_of
+from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
-from fastalign1._base.runner import Held, Runner
+from fastalign1._base.runner import Handle, Runner
 from fastalign1._base.threads import Span, in_order
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._kernels.hmm.emission import LINK_UNIT
-from fastalign1._kernels.hmm.soft_counts import soft_links
+from fastalign1._kernels.hmm.soft_counts import WORD_BITS, soft_links
 from fastalign1._models.em import Step
 from fastalign1._models.hmm.counts import Counts, Pairs, SoftLinks, added, count_links
-from fastalign1._models.hmm.emission_tables import LinkCounts, Spelled, Speller
-from fastalign1._models.hmm.initial_counts import Prior
+from fastalign1._models.hmm.emission_tables import CountTable, FeaturizedSide, WordFeaturizer
+from fastalign1._models.hmm.initial_counts import Prior, of_dictionary, of_model
 from fastalign1._models.hmm.jumps import no_jumps
 from fastalign1._models.hmm.model import HmmModel
 from fastalign1._models.hmm.parameters import RECIPE
 from fastalign1._models.hmm.posteriors import cell_counts, runs
+from fastalign1._models.interface import Training, TrainingTask
 
 PAIR_BYTES = 150
 """What a word pair takes at the peak: its counts while they merge, and its slots on every level."""
@@ -42,7 +45,7 @@ class _Pass(NamedTuple):
 class _Part(NamedTuple):
     """Some pairs. A pass that sees a share of them takes those whose `lots` are below it."""
 
-    sides: tuple[Spelled, Spelled]
+    sides: tuple[FeaturizedSide, FeaturizedSide]
     lots: F32
 
 
@@ -66,11 +69,11 @@ def schedule(pairs: int, iterations: int | None, started: bool) -> list[_Pass]:
     return passes + [_Pass(1.0)] * (iterations or (1 if pairs > 30 * RECIPE.warm_pairs else 2))
 
 
-def _prepared(corpus: Corpus, first: int, speller: Speller) -> _Part:
+def _prepared(corpus: Corpus, first: int, featurizer: WordFeaturizer) -> _Part:
     # Multiples of the golden ratio spread every sample evenly over the corpus.
     lots = (np.arange(first, first + len(corpus)) * _GOLDEN_RATIO % 1 * 0.9999).astype(np.float32)
-    lots[~speller.lexicon.usable(corpus)] = np.inf
-    return _Part(speller.spell(corpus), lots)
+    lots[~featurizer.lexicon.usable(corpus)] = np.inf
+    return _Part(featurizer.spell(corpus), lots)
 
 
 def _unlinked(part: _Part, share: float) -> _Found:
@@ -130,19 +133,24 @@ class HmmTrainer:
     def __init__(
         self,
         runner: Runner,
-        parts: list[Held],
+        parts: list[Handle],
         lengths: list[int],
         usable: int,
-        speller: Speller,
+        featurizer: WordFeaturizer,
         prior: Prior | None,
         measure: bool,
     ) -> None:
-        self._runner, self._speller, self._prior, self._measure = runner, speller, prior, measure
+        self._runner, self._featurizer, self._prior, self._measure = (
+            runner,
+            featurizer,
+            prior,
+            measure,
+        )
         started = prior is not None and bool(prior.jump_counts.any())
-        self._passes = schedule(usable, speller.lexicon.options.iterations, started)
+        self._passes = schedule(usable, featurizer.lexicon.options.iterations, started)
         self._learning = RECIPE.jump_pairs / max(usable, 1)
         self.done, self.total = 0, len(self._passes)
-        shared, firsts = runner.share(speller), offsets_of(np.array(lengths))[:-1].tolist()
+        shared, firsts = runner.share(featurizer), offsets_of(np.array(lengths))[:-1].tolist()
         tasks = [(part, first, shared) for part, first in zip(parts, firsts, strict=True)]
         self._parts = runner.map(_prepared, tasks)
         self._found = runner.map(_unlinked, [(part, self._passes[0].share) for part in self._parts])
@@ -152,8 +160,8 @@ class HmmTrainer:
     def _update(self) -> float:
         """Count the soft links into the next `model`, and return their pass's likelihood."""
         runner, prior = self._runner, self._prior
-        limit = runner.room / PAIR_BYTES
-        sizes = tuple(map(len, self._speller.lexicon.vocabularies))
+        limit = runner.table_bytes / PAIR_BYTES
+        sizes = tuple(map(len, self._featurizer.lexicon.vocabularies))
         jump_counts, likelihoods = no_jumps() if prior is None else prior.jump_counts.copy(), []
 
         def counted() -> Iterator[Counts]:
@@ -166,11 +174,11 @@ class HmmTrainer:
             if prior:
                 yield prior.counts
 
-        self.model = HmmModel(self._speller, LinkCounts.of(_nothing(sizes)), jump_counts)
+        self.model = HmmModel(self._featurizer, CountTable.of(_nothing(sizes)), jump_counts)
         counts = added(counted(), limit)
         self._pruned = counts.pruned
         counts = counts._replace(pairs=counts.pairs.at_least(1))
-        self.model = HmmModel(self._speller, LinkCounts.of(counts), jump_counts)
+        self.model = HmmModel(self._featurizer, CountTable.of(counts), jump_counts)
         return sum(likelihoods)
 
     def step(self) -> Step:
@@ -218,3 +226,28 @@ def _nothing(sizes: tuple[int, ...]) -> Counts:
     empty = np.zeros(0, np.int64)
     seen = np.zeros(sizes[0], np.int64), np.zeros(sizes[1], np.int64)
     return Counts.of_pairs(Pairs(empty, empty), seen)
+
+
+def start_training(task: TrainingTask) -> Training:
+    """Set up the one trainer that trains both directions."""
+    lexicon, prior = task.lexicon, None
+    if max(map(len, lexicon.vocabularies)) >> WORD_BITS:
+        raise InputError("the corpus has too many distinct words for hmm; try --min-count")
+    if task.dictionary is not None:
+        prior = of_dictionary(task.dictionary, lexicon, lexicon.options.dictionary_weight)
+    if task.start is not None:
+        assert isinstance(task.start, HmmModel)
+        earlier = of_model(task.start, lexicon)
+        prior = earlier.plus(prior) if prior else earlier
+    usable = int(task.length_histogram[:, 2].sum())
+    trainer = HmmTrainer(
+        task.runner,
+        task.shards,
+        task.shard_lengths,
+        usable,
+        WordFeaturizer(lexicon),
+        prior,
+        task.track_likelihood,
+    )
+    checksums = [zlib.crc32(array.data) for array in prior.counts.pairs] if prior else []
+    return Training([trainer], lambda: trainer.model, checksums)

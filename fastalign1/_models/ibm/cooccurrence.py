@@ -11,7 +11,7 @@ from fastalign1._base.memory import release_freed
 from fastalign1._base.threads import Span, for_each, in_order, spans
 from fastalign1._kernels.ibm.em import Weights, model1_pass
 from fastalign1._kernels.ibm.pair_index import list_pairs, merge_rows
-from fastalign1._models.ibm.inverted_index import Tile
+from fastalign1._models.ibm.inverted_index import InvertedIndex
 
 PAIR_BYTES = 20
 """A column, a probability and a count."""
@@ -26,7 +26,7 @@ class Index(NamedTuple):
     pruned: int = 0
 
 
-def _listed(tile: Tile, has_null: bool, limit: float, threads: int) -> Index:
+def _listed(tile: InvertedIndex, has_null: bool, limit: float, threads: int) -> Index:
     postings, size = tile.postings, tile.given_size
     room = offsets_of(np.minimum(np.diff(tile.work), size) + 1)
     lengths = np.zeros(len(room) - 1, np.int64)
@@ -54,7 +54,7 @@ def _listed(tile: Tile, has_null: bool, limit: float, threads: int) -> Index:
     return Index(offsets_of(lengths), columns)
 
 
-def _first_counts(tile: Tile, index: Index, threads: int) -> F32:
+def _first_counts(tile: InvertedIndex, index: Index, threads: int) -> F32:
     """Return the counts of one pass of Model 1 from equal probabilities."""
     counts, size = np.empty(len(index.columns)), tile.given_size + 1
     weights = Weights(index.rows, index.columns, counts, counts[:0], 0.0, 1.0)
@@ -132,7 +132,11 @@ class _Union:
 
 
 def build_index(
-    tiles: Sequence[Tile], frequencies: Iterable[I64], has_null: bool, room: float, threads: int
+    tiles: Sequence[InvertedIndex],
+    frequencies: Iterable[I64],
+    has_null: bool,
+    room: float,
+    threads: int,
 ) -> Index:
     """Index the tiles' pairs within `room` bytes, given how frequent both sides' words are."""
     limit = room / PAIR_BYTES

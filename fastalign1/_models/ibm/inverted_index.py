@@ -25,7 +25,7 @@ class Numbered(NamedTuple):
     size: int
 
 
-class Tile(NamedTuple):
+class InvertedIndex(NamedTuple):
     """Postings, with the running total of each emitted word's cells."""
 
     postings: Postings
@@ -71,7 +71,9 @@ def _given_copy(
     return tokens, lengths
 
 
-def build_tile(given: Numbered, emitted: Numbered, chosen: I64, uses: str, threads: int) -> Tile:
+def build_tile(
+    given: Numbered, emitted: Numbered, chosen: I64, uses: str, threads: int
+) -> InvertedIndex:
     """Index the `chosen` pairs, by their words' 'positions', with their 'repeats' or as 'sets'."""
     once = uses != "positions"
     pieces = max(1, min(threads, 8, len(chosen) // _LEAST_SENTENCES))
@@ -99,4 +101,4 @@ def build_tile(given: Numbered, emitted: Numbered, chosen: I64, uses: str, threa
     for_each(fill, list(range(pieces)), threads)
     heights = lengths[: 0 if once else None].astype(np.int32)
     postings = Postings(tokens, offsets_of(widths), heights, starts, sentences, details)
-    return Tile(postings, offsets_of(work.sum(0)), given.size)
+    return InvertedIndex(postings, offsets_of(work.sum(0)), given.size)

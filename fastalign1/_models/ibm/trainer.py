@@ -11,20 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F64, I32, I64, Array
+from fastalign1._base.direction import Direction
 from fastalign1._base.log import log
 from fastalign1._base.memory import release_freed
-from fastalign1._base.runner import Held, Runner, Task
+from fastalign1._base.runner import Handle, Runner, Task
 from fastalign1._base.threads import Span, in_order
-from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.corpus import Corpus, given_and_emitted
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._kernels.ibm.em import LIKELIHOOD, Weights, model1_pass, position_pass
 from fastalign1._kernels.table import largest_change
 from fastalign1._models.em import Step
-from fastalign1._models.ibm.cooccurrence import Index, build_index
-from fastalign1._models.ibm.inverted_index import Numbered, Tile, build_tile, by_length
-from fastalign1._models.ibm.model import NAMES, UNSEEN, Direction, digamma_weights
+from fastalign1._models.ibm.cooccurrence import PAIR_BYTES, Index, build_index
+from fastalign1._models.ibm.inverted_index import InvertedIndex, Numbered, build_tile, by_length
+from fastalign1._models.ibm.model import UNSEEN, DirectionalModel, IbmModel, digamma_weights
 from fastalign1._models.ibm.position_prior import Positions
-from fastalign1._models.translation_table import Table
+from fastalign1._models.interface import Training, TrainingTask
+from fastalign1._models.translation_table import TranslationTable
 
 
 class _Sums(NamedTuple):
@@ -57,11 +59,13 @@ class _Pass(NamedTuple):
     threads: int
 
 
-def _tile(part: Corpus, lexicon: Lexicon, reverse: bool, own: slice, threads: int) -> Tile:
+def _tile(
+    part: Corpus, lexicon: Lexicon, reverse: Direction, own: slice, threads: int
+) -> InvertedIndex:
     options = lexicon.options
     chosen = np.flatnonzero(lexicon.usable(part, options.keep_empty))
     sides = []
-    for number, side in zip((reverse, not reverse), part._sides(reverse), strict=True):
+    for number, side in zip((reverse, not reverse), given_and_emitted(part, reverse), strict=True):
         ids = lexicon.ids(side.vocabulary.lines, number)
         side = side.without(ids < 0) if options.drop_rare else side
         sides.append(Numbered(side, ids, len(lexicon.vocabularies[number])))
@@ -93,14 +97,14 @@ def _started(index: Index, size: int, seed: int | None) -> _Slice:
     return _Slice(values, _Sums(totals, np.zeros(4), np.zeros(0, np.int64)))
 
 
-def _expect(tiles: Sequence[Tile], index: Index, old: _Slice, settings: _Pass) -> _Slice:
+def _expect(tiles: Sequence[InvertedIndex], index: Index, old: _Slice, settings: _Pass) -> _Slice:
     scales, alpha, uniform, positions, by_position, lag, unit, measure, in_place, threads = settings
     weights = Weights(index.rows, index.columns, old.values, scales, alpha, uniform)
     add = len(tiles) > 1
     counts = old.values if in_place and not add else np.zeros(len(old.values))
     found = _Sums(np.zeros(len(scales)), np.zeros(4), np.zeros(len(positions.table), np.int64))
 
-    def walk(tile: Tile) -> None:
+    def walk(tile: InvertedIndex) -> None:
         postings = tile.postings
         if by_position:
             prior = positions.prior(np.diff(postings.offsets), postings.emitted_lengths)
@@ -142,20 +146,20 @@ def _joined(indexes: Sequence[Index], values: Sequence[F64]) -> tuple[I64, I32, 
     return rows, columns, joined
 
 
-class LexicalTrainer:
+class IbmTrainer:
     """Trains one direction. `shapes` has a row (source length, target length, count) for each."""
 
     def __init__(
         self,
         runner: Runner,
-        parts: list[Held],
+        parts: list[Handle],
         lexicon: Lexicon,
         shapes: I64,
-        reverse: bool,
+        reverse: Direction,
         measure: bool,
     ) -> None:
         options = self._options = lexicon.options
-        self.name = f"{options.model} {NAMES[reverse]}"
+        self.name = f"{options.model} {reverse.label}"
         self.done, self.total = 0, options.passes * (2 if options.model == "ibm2" else 1)
         self._runner, self._parts, self._lexicon, self._reverse = runner, parts, lexicon, reverse
         self._shapes = shapes[:, [1, 0, 2]] if reverse else shapes
@@ -166,10 +170,10 @@ class LexicalTrainer:
         self._positions = Positions(options.null)
         if options.model == "diagonal":
             self._positions = self._diagonal()
-        self._tiles: list[list[Held]] = []
-        self._indexes: list[Held] = []
-        self._slices: list[Held] = []
-        self.direction: Direction | None = None
+        self._tiles: list[list[Handle]] = []
+        self._indexes: list[Handle] = []
+        self._slices: list[Handle] = []
+        self.direction: DirectionalModel | None = None
 
     def _diagonal(self) -> Positions:
         options = self._options
@@ -177,21 +181,26 @@ class LexicalTrainer:
         return Positions(options.null, float(null), float(options.tension))
 
     def _each(
-        self, function: Task, *columns: list[Held], shared: Sequence[object] = ()
-    ) -> list[Held]:
+        self, function: Task, *columns: list[Handle], shared: Sequence[object] = ()
+    ) -> list[Handle]:
         """Run a function on every slice's own arguments, and then the `shared` ones."""
         tasks = enumerate(zip(*columns, strict=True))
-        return [self._runner.run(function, *own, *shared, place=place) for place, own in tasks]
+        return [self._runner.run(function, *own, *shared, worker=place) for place, own in tasks]
 
     def _gathered(
-        self, function: Task, *columns: list[Held], shared: Sequence[object] = ()
-    ) -> list[Held]:
+        self, function: Task, *columns: list[Handle], shared: Sequence[object] = ()
+    ) -> list[Handle]:
         return [self._runner.value(one) for one in self._each(function, *columns, shared=shared)]
 
     def _prepare(self) -> None:
         runner, options, reverse = self._runner, self._options, self._reverse
-        for place in range(runner.places):
-            settings = self._lexicon, reverse, slice(place, None, runner.places), runner.threads
+        for place in range(runner.worker_count):
+            settings = (
+                self._lexicon,
+                reverse,
+                slice(place, None, runner.worker_count),
+                runner.threads,
+            )
             self._tiles.append(
                 runner.map(_tile, [(part, *settings) for part in self._parts], place)
             )
@@ -200,7 +209,9 @@ class LexicalTrainer:
             vocabulary.release()
         release_freed()
         counts = tuple(self._lexicon.vocabularies[side].counts for side in (reverse, not reverse))
-        room = runner.room / len(options.directions) ** 0.7  # A finished table is 0.6 of this.
+        room = (
+            runner.table_bytes / len(options.directions) ** 0.7
+        )  # A finished table is 0.6 of this.
         shared = counts, options.null, room, runner.threads
         self._indexes = self._each(build_index, self._tiles, shared=shared)
         pairs, pruned = np.sum(self._gathered(_size, self._indexes), 0)
@@ -208,7 +219,7 @@ class LexicalTrainer:
         log.info("%s: %s word pairs", self.name, f"{pairs:,}")
         if pruned:
             log.warning("to fit in memory, the table is pruned to %s word pairs", f"{pairs:,}")
-        if options.prior_count:
+        if options.alpha:
             self._pairs = np.sum(
                 self._gathered(_column_counts, self._indexes, shared=[self._size]), 0
             )
@@ -224,7 +235,7 @@ class LexicalTrainer:
         return added
 
     def _scales(self) -> F64:
-        if not (alpha := self._options.prior_count):
+        if not (alpha := self._options.alpha):
             return self._totals
         return np.maximum(digamma_weights(self._totals + alpha * self._pairs), 1e-290)
 
@@ -235,7 +246,7 @@ class LexicalTrainer:
         options, runner, positions = self._options, self._runner, self._positions
         words = max(1, len(self._lexicon.vocabularies[not self._reverse]))
         uniform = 0.0 if self.done or options.random_start else 1 / words
-        alpha = float(options.prior_count) if self.done else 0.0
+        alpha = float(options.alpha or 0) if self.done else 0.0
         settings = _Pass(
             *(self._scales() if self.done else self._totals, alpha, uniform, positions),
             by_position=options.model != "ibm1",
@@ -288,15 +299,15 @@ class LexicalTrainer:
         indexes = [self._runner.value(index) for index in self._indexes]
         values = self._gathered(attrgetter("values"), self._slices)
         self._indexes, self._slices = [], []
-        table = Table(*_joined(indexes, values), self._totals)
+        table = TranslationTable(*_joined(indexes, values), self._totals)
         del indexes, values
-        alpha, scales = float(self._options.prior_count), self._scales()
+        alpha, scales = float(self._options.alpha or 0), self._scales()
         if not self.done:
             table.values[:], alpha, scales = UNSEEN, 0.0, np.ones(self._size)
         elif alpha and not self._options.like_fast_align:
             # Most counts end up too small to change alpha when added to it, so they can go.
             table = table.above(np.minimum(alpha, self._totals) * 2.0**-55)
-        self.direction = Direction(table, scales, alpha, self._positions)
+        self.direction = DirectionalModel(table, scales, alpha, self._positions)
         release_freed()
 
     def state(self) -> Iterator[tuple[str, Array]]:
@@ -305,10 +316,10 @@ class LexicalTrainer:
         if self.direction:
             yield from self.direction.arrays()
         elif self.done:
-            unlisted = Table(
+            unlisted = TranslationTable(
                 np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0), self._totals
             )
-            yield from Direction(unlisted, self._totals, 0.0, self._positions).arrays()
+            yield from DirectionalModel(unlisted, self._totals, 0.0, self._positions).arrays()
             for place, values in enumerate(self._gathered(attrgetter("values"), self._slices)):
                 yield f"slice {place}", values
 
@@ -317,11 +328,38 @@ class LexicalTrainer:
         self.done, self.total, finished = state["counters"].tolist()
         if not self.done:
             return
-        direction = Direction.of_arrays(state, self._options.null)
+        direction = DirectionalModel.of_arrays(state, self._options.null)
         self._positions, self._totals = direction.positions, direction.table.totals
         if finished:
             self.direction = direction
             return
         sums = _Sums(self._totals, np.zeros(4), np.zeros(0, np.int64))
-        places = range(self._runner.places)
+        places = range(self._runner.worker_count)
         self._slices = [_Slice(state[f"slice {place}"], sums) for place in places]
+
+
+def _may_overflow(lexicon: Lexicon, shapes: I64, room: float) -> bool:
+    """Tell whether the word pairs might not fit, by a generous guess from the words' counts."""
+    source, target = (side.counts for side in lexicon.vocabularies)
+    cells = (shapes[:, 0] * shapes[:, 1]) @ shapes[:, 2].astype(np.float64)
+    pairs = np.minimum(target * (1.5 * cells / target.sum()), len(source)).sum()
+    return bool(pairs * PAIR_BYTES * len(lexicon.options.directions) > room)
+
+
+def start_training(task: TrainingTask) -> Training:
+    """Set up a trainer for each direction."""
+    lexicon, histogram = task.lexicon, task.length_histogram
+    trainers = {
+        direction: IbmTrainer(
+            task.runner, list(task.shards), lexicon, histogram, direction, task.track_likelihood
+        )
+        for direction in lexicon.options.directions
+    }
+
+    def model() -> IbmModel:
+        return IbmModel(
+            lexicon, {key: one.direction for key, one in trainers.items() if one.direction}
+        )
+
+    may_overflow = _may_overflow(lexicon, histogram, task.runner.table_bytes)
+    return Training(list(trainers.values()), model, may_overflow=may_overflow)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F64, I32, I64, offsets_of, run_indices
-from fastalign1._models.translation_table import Table
+from fastalign1._models.translation_table import TranslationTable
 
 _LEAST_SHARE = 0.01
 
@@ -20,9 +20,9 @@ class Channel(NamedTuple):
     """ln p(f | e)"""
 
 
-def channel_of(table: Table, options: int) -> Channel:
+def channel_of(table: TranslationTable, options: int) -> Channel:
     """Keep, for each emitted word, the given words that most often produced it."""
-    table.guard(None, None)
+    table.verify(None, None)
     null = len(table.totals) - 1
     lengths = np.diff(table.rows)
     sums = np.zeros(len(lengths))

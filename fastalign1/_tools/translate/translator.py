@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F64, I32, I64, offsets_of, run_indices, run_sums
+from fastalign1._base.direction import Direction
 from fastalign1._base.log import log
 from fastalign1._base.options import check_count
 from fastalign1._corpus.corpus import Corpus, Sentence
@@ -35,14 +36,14 @@ class Ranked(NamedTuple):
 
 def with_bigrams(aligner: Aligner, parts: Iterable[Corpus], again: Iterable[Corpus]) -> Aligner:
     """Count the source side of `parts` and the target side of the same parts `again`."""
-    extras = count_bigrams((part._source for part in parts), aligner._lexicon, 0)
-    extras |= count_bigrams((part._target for part in again), aligner._lexicon, 1)
-    return replace(aligner, _extras={**aligner._extras, **extras})
+    extras = count_bigrams((part.source for part in parts), aligner.lexicon, 0)
+    extras |= count_bigrams((part.target for part in again), aligner.lexicon, 1)
+    return replace(aligner, extras={**aligner.extras, **extras})
 
 
 def add_language_models(aligner: Aligner, corpus: Pairs) -> Aligner:
     """Return the aligner with a bigram model of each side of `corpus`; `save` keeps them."""
-    parts = [as_corpus(corpus, aligner._text_options)]
+    parts = [as_corpus(corpus, aligner.text_options)]
     return with_bigrams(aligner, parts, parts)
 
 
@@ -66,9 +67,11 @@ class Translator:
         aligner._require(not reverse)  # The channel runs from the output to the input.
         self._aligner, self._reverse, self._beam, self._window = aligner, reverse, beam, window
         self._language = LanguageModel.of(
-            aligner._extras, aligner._lexicon, int(not reverse), smoothing
+            aligner.extras, aligner.lexicon, int(not reverse), smoothing
         )
-        self._channel = channel_of(aligner._model.table(not reverse), _OPTIONS)
+        self._channel = channel_of(
+            aligner.trained_model.table(Direction.from_flag(not reverse)), _OPTIONS
+        )
         if not len(self._language.bigrams.columns):
             log.warning(
                 "the model has no language model (train --language-model): word order stays"
@@ -82,9 +85,9 @@ class Translator:
         """Return (candidate, channel, language, total) for each candidate, best first."""
         listed = list(candidates)
         pairs = [(one, sentence) if self._reverse else (sentence, one) for one in listed]
-        corpus = as_corpus(pairs, self._aligner._text_options)
+        corpus = as_corpus(pairs, self._aligner.text_options)
         channel = self._aligner.log_probabilities(corpus, reverse=not self._reverse)
-        side = corpus._sides()[not self._reverse]
+        side = corpus.sides[not self._reverse]
         language = run_sums(
             self._language.logs(side), offsets_of(side.lengths + (side.lengths > 0))
         )
@@ -96,10 +99,10 @@ class Translator:
         return float(np.exp(-self._language.logs(self._side(sentences)).mean()))
 
     def _side(self, sentences: Iterable[Sentence]) -> Side:
-        return as_corpus([(one, "") for one in sentences], self._aligner._text_options)._source
+        return as_corpus([(one, "") for one in sentences], self._aligner.text_options).source
 
     def _warn_if_other_language(self, side: Side) -> None:
-        lexicon, words = self._aligner._lexicon, side.vocabulary
+        lexicon, words = self._aligner.lexicon, side.vocabulary
         own, other = (
             words.counts[
                 lexicon.vocabularies[k].find(word_forms(words.lines, lexicon.options, k)) >= 0
@@ -111,7 +114,7 @@ class Translator:
 
     def _ids(self, side: Side, number: int, language: int) -> I32:
         tokens = side.tokens[side.offsets[number] : side.offsets[number + 1]]
-        return self._aligner._lexicon.ids(
+        return self._aligner.lexicon.ids(
             side.vocabulary.lines.take(tokens.astype(np.int64)), language
         )
 
@@ -142,7 +145,7 @@ class Translator:
         path = self._search(starts, words, costs)[0]
         own, known = (
             side.sentence(number),
-            self._aligner._lexicon.vocabularies[not self._reverse].words,
+            self._aligner.lexicon.vocabularies[not self._reverse].words,
         )
         tokens = (np.searchsorted(starts, path, "right") - 1).tolist()
         chosen = zip(words[path].tolist(), tokens, strict=True)

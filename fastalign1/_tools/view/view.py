@@ -16,7 +16,7 @@ from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import PathLike
 from fastalign1._base.options import TextOptions
 from fastalign1._links.evaluate import Gold
-from fastalign1._links.links import Aligned, Links
+from fastalign1._links.links import AlignedBatch, Links, check_links_fit
 from fastalign1._pipeline.aligner import Pairs, as_corpus
 from fastalign1._tools.view.grid import grid, shade
 
@@ -27,13 +27,15 @@ def _asset(name: str) -> str:
     return files(__package__).joinpath(name).read_text("utf-8")
 
 
-def records(aligned: Aligned, numbers: Iterable[int], gold: Gold | None) -> list[dict[str, Any]]:
+def records(
+    aligned: AlignedBatch, numbers: Iterable[int], gold: Gold | None
+) -> list[dict[str, Any]]:
     """Describe each pair as the page takes it; `numbers` are their places in the whole corpus."""
     corpus, links, _, scores = aligned
     found = []
     for k, number in enumerate(numbers):
         source, target = corpus[k]
-        known = links._probabilities is not None
+        known = links.link_probabilities is not None
         chances = links.probabilities(k) if known else [1.0] * len(links[k])
         record: dict[str, Any] = {"line": number + 1, "source": source, "target": target}
         record["links"] = [[*link, round(p, 3)] for link, p in zip(links[k], chances, strict=True)]
@@ -45,7 +47,7 @@ def records(aligned: Aligned, numbers: Iterable[int], gold: Gold | None) -> list
                 if i >= len(source) or j >= len(target):
                     sizes = f"{len(source)} and {len(target)} tokens"
                     cause = f"the link {i}-{j} is out of range for {sizes}"
-                    raise InputError(cause, gold._path, number + 1)
+                    raise InputError(cause, gold.path, number + 1)
         found.append(record)
     return found
 
@@ -102,11 +104,11 @@ def view(
 ) -> View:
     """Show the pairs at `rows` (by default the first 1,000): print, `.save(path)` or `.html()`."""
     whole, found = as_corpus(corpus, TextOptions()), Links.from_lists(links)
-    found._check_range(whole._source.lengths, whole._target.lengths, None)
+    check_links_fit(found, whole.source.lengths, whole.target.lengths, None)
     everything = range(len(whole))
     chosen = np.array(
         [*everything[:1000]] if rows is None else [everything[k] for k in rows], np.int64
     )
     own = None if scores is None else np.asarray(scores, np.float64)[chosen]
-    aligned = Aligned(whole._take(chosen), found._take(chosen), None, own)
-    return View(records(aligned, chosen.tolist(), gold), tuple(filter(None, whole._origin.paths)))
+    aligned = AlignedBatch(whole.take(chosen), found.take(chosen), None, own)
+    return View(records(aligned, chosen.tolist(), gold), tuple(filter(None, whole.origin.paths)))

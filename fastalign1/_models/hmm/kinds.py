@@ -1,0 +1,32 @@
+"""The HMM's entry for the table of models. The model itself is imported on first use."""
+
+from typing import TYPE_CHECKING
+
+from fastalign1._models.kind import ModelKind
+
+if TYPE_CHECKING:
+    from fastalign1._corpus.lexicon import Lexicon
+    from fastalign1._models.interface import Model, StoredModel, Training, TrainingTask
+
+
+def _start_training(task: "TrainingTask") -> "Training":
+    from fastalign1._models.hmm.trainer import start_training
+
+    return start_training(task)
+
+
+def _load(stored: "StoredModel", lexicon: "Lexicon") -> "Model":
+    from fastalign1._models.hmm.model import load_model
+
+    return load_model(stored, lexicon)
+
+
+HMM = ModelKind(
+    name="hmm",
+    start_training=_start_training,
+    load=_load,
+    max_length_limit=2048,  # A soft link has eleven bits for each of its two positions.
+    own_options=frozenset({"dictionary", "start"}),
+    lowercases=True,
+    default_symmetrization="posterior",
+)

@@ -1,0 +1,44 @@
+"""What must be known of a kind of model before any is trained or loaded.
+
+This module and each family's own `kinds` import nothing heavy, because `--help` lists the models.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from fastalign1._base.options import TrainOptions, check_count
+
+if TYPE_CHECKING:
+    from fastalign1._corpus.lexicon import Lexicon
+    from fastalign1._models.interface import Model, StoredModel, Training, TrainingTask
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelKind:
+    """One row of the table in `registry`."""
+
+    name: str
+    """The value of `--model`, which model files also store."""
+    start_training: "Callable[[TrainingTask], Training]"
+    load: "Callable[[StoredModel, Lexicon], Model]"
+    max_length_limit: int
+    """The highest `max_length` that the model's kernels can take."""
+    own_options: frozenset[str]
+    """Those of `registry.SPECIAL_OPTIONS` that mean something to this model."""
+    lowercases: bool = False
+    """Whether training folds case unless the user says otherwise."""
+    default_alpha: float = 0.0
+    default_symmetrization: str | None = None
+    """With None, two directions are joined by grow-diag-final-and, and one stands alone."""
+    prefers_large_shards: bool = False
+    """Whether a cluster's small shards should be joined before training."""
+
+    def completed(self, options: TrainOptions) -> TrainOptions:
+        """Check `max_length`, and fill in this model's defaults for what the user left open."""
+        check_count("max-length", options.max_length, 1, self.max_length_limit)
+        return replace(
+            options,
+            lowercase=self.lowercases if options.lowercase is None else options.lowercase,
+            alpha=self.default_alpha if options.alpha is None else options.alpha,
+        )
