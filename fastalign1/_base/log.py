@@ -1,14 +1,9 @@
-"""Progress and warnings, sent to the `fastalign1` logger for the caller to show."""
+"""Notes and warnings, sent to the `fastalign1` logger for the caller to show."""
 
 import logging
 from collections.abc import Sequence
 
 log = logging.getLogger("fastalign1")
-
-
-def progress(stage: str, done: int, total: int) -> None:
-    """Report that `done` of a stage's `total` steps are finished."""
-    log.debug("%s: %d of %d", stage, done, total, extra={"progress": (stage, done, total)})
 
 
 def listed(count: int, noun: str, first: Sequence[int]) -> str:

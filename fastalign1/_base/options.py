@@ -1,23 +1,25 @@
-"""Frozen settings, with every default and every range."""
+"""Frozen groups of options, with every default and every range.
+
+The command line and the Python functions both fill these in, so they refuse the same values.
+Model files and checkpoints store `TextOptions` and `TrainOptions` under the names of their fields.
+"""
 
 import codecs
-import math
 import os
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from numbers import Integral
-from typing import Any, TypeVar
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any, Literal, TypeVar, get_args
 
+from fastalign1._base.checks import check_choice, check_count, check_range, parse_size
 from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
 from fastalign1._base.errors import OptionError
 
 T = TypeVar("T")
 
-FORMATS = ("bars", "tabs", "csv", "jsonl", "tmx")
-SPLITS = ("unicode", "ascii")
-DIRECTIONS = ("both", "forward", "reverse")
-HEURISTICS = (
+InputFormat = Literal["bars", "tabs", "csv", "jsonl", "tmx"]
+Split = Literal["unicode", "ascii"]
+Directions = Literal["both", "forward", "reverse"]
+Heuristic = Literal[
     "forward",
     "reverse",
     "intersect",
@@ -25,50 +27,33 @@ HEURISTICS = (
     "grow-diag",
     "grow-diag-final",
     "grow-diag-final-and",
-)
-SYMMETRIZATIONS = (*HEURISTICS, "posterior")
-LINK_FORMATS = ("pharaoh", "probabilities", "words", "offsets", "jsonl", "parquet", "a3", "logprob")
-SUBWORD_STYLES = ("sentencepiece", "bpe", "wordpiece")
-SMOOTHINGS = ("kneser-ney", "add-one")
+]
+Symmetrization = Literal[Heuristic, "posterior"]
+LinkFormat = Literal[
+    "pharaoh", "probabilities", "words", "offsets", "jsonl", "parquet", "a3", "logprob"
+]
+SubwordStyle = Literal["sentencepiece", "bpe", "wordpiece"]
+Smoothing = Literal["kneser-ney", "add-one"]
+Columns = Sequence[str | int]
+"""The source's column and the target's, each by its name or by its number from 1."""
+
+INPUT_FORMATS: tuple[str, ...] = get_args(InputFormat)
+SPLITS: tuple[str, ...] = get_args(Split)
+DIRECTIONS: tuple[str, ...] = get_args(Directions)
+HEURISTICS: tuple[str, ...] = get_args(Heuristic)
+SYMMETRIZATIONS: tuple[str, ...] = get_args(Symmetrization)
+LINK_FORMATS: tuple[str, ...] = get_args(LinkFormat)
+SUBWORD_STYLES: tuple[str, ...] = get_args(SubwordStyle)
+SMOOTHINGS: tuple[str, ...] = get_args(Smoothing)
+
+DEFAULT_MAX_LENGTH = 1000
 MOST_ITERATIONS = 1000
-LEAST_MEMORY = 300e6
-
-
-def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
-    """Refuse a value that is not one of `choices`."""
-    if value not in choices:
-        raise OptionError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-
-
-def check_range(name: str, value: float | None, low: float, high: float = math.inf) -> None:
-    """Refuse a number outside low..high, and NaN; None passes."""
-    if value is not None and not low <= value <= high:
-        allowed = f"at least {low:g}" if high == math.inf else f"between {low:.20g} and {high:,}"
-        raise OptionError(f"{name} must be {allowed}, not {value}")
-
-
-def check_count(name: str, value: int | None, low: int, high: float = math.inf) -> None:
-    """Refuse anything but a whole number in low..high; None passes."""
-    if value is not None and not isinstance(value, Integral):
-        raise OptionError(f"{name} must be a whole number, not {value!r}")
-    check_range(name, value, low, high)
-
-
-def parse_size(size: str | float) -> int:
-    """Return the bytes in a size such as 1.5G, 800MB or 2GiB."""
-    if isinstance(size, str):
-        found = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", size.lower())
-        if not found:
-            raise OptionError(f"memory must be a size such as 4G or 800M, not {size!r}")
-        size = float(found[1]) * (1024 if found[3] else 1000) ** " kmgt".index(found[2] or " ")
-    check_range("memory", size, 1, 1e18)
-    return int(size)
 
 
 def options_from(kind: type[T], values: Mapping[str, Any]) -> T:
-    """Build settings from those `values` that name one of its fields and are not None."""
+    """Build options from those `values` that name one of its fields and are not None."""
     names = {field.name for field in fields(kind)}  # type: ignore[arg-type]
-    return kind(**{k: v for k, v in values.items() if k in names and v is not None})
+    return kind(**{name: values[name] for name in names if values.get(name) is not None})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,20 +69,36 @@ class TextOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
+class TextChoices:
+    """What the user said of the `TextOptions`. None leaves a choice to the model or the default."""
+
+    split: str | None = None
+    tokenize: bool | None = None
+    strip_punctuation: bool | None = None
+
+    def __post_init__(self) -> None:
+        self.over(TextOptions())
+
+    def over(self, defaults: TextOptions) -> TextOptions:
+        """Return `defaults` with these choices in place of their own."""
+        chosen = {name: value for name, value in asdict(self).items() if value is not None}
+        return replace(defaults, **chosen)
+
+
+@dataclass(frozen=True, kw_only=True)
 class FileOptions:
-    """How to find the sentence pairs in a file; None means 'tell from the content'."""
+    """How to find the sentence pairs in a file. None means that the content decides."""
 
     format: str | None = None
     encoding: str | None = None
-    columns: Sequence[str | int] | None = None
+    columns: Columns | None = None
     header: bool | None = None
-    keep_text: bool = False
-    # fast_align's rule: the first separator parts the sides, and a line may have none.
     lenient: bool = False
+    """fast_align's rule: the first separator parts the sides, and a line may have none."""
 
     def __post_init__(self) -> None:
         if self.format is not None:
-            check_choice("format", self.format, FORMATS)
+            check_choice("format", self.format, INPUT_FORMATS)
         if self.columns is not None and (isinstance(self.columns, str) or len(self.columns) != 2):
             raise OptionError("columns must name two columns: the source's and the target's")
         if self.encoding is not None:
@@ -108,8 +109,19 @@ class FileOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
+class LengthRules:
+    """A pair with an empty side, or a side over `max_length`, is skipped, or refused if `strict`."""
+
+    max_length: int = DEFAULT_MAX_LENGTH
+    strict: bool = False
+
+    def __post_init__(self) -> None:
+        check_count("max-length", self.max_length, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
 class TrainOptions:
-    """Everything that decides what a training run learns."""
+    """Everything that decides what a training learns. `fastalign1.train` explains each field."""
 
     model: str = "hmm"
     direction: str = "both"
@@ -125,20 +137,21 @@ class TrainOptions:
     prefix: int | None = None
     min_count: int = 1
     drop_rare: bool = False
-    max_length: int = 1000
+    max_length: int = DEFAULT_MAX_LENGTH
     tension: float = 4.0
     null_probability: float = 0.08
     alpha: float | None = None
     learn_tension: bool = True
     dictionary_weight: float = 1.0
-    # The textbook's rule for Model 1: words opposite an empty line come from the null word.
     keep_empty: bool = False
-    # fast_align's own start, tension arithmetic and count of iterations.
+    """The textbook's rule for Model 1: words opposite an empty line come from the null word."""
     like_fast_align: bool = False
+    """Use fast_align's own start, tension arithmetic and way of counting iterations."""
 
     def __post_init__(self) -> None:
         check_choice("direction", self.direction, DIRECTIONS)
-        check_count("iterations", self.iterations, 1 - self.like_fast_align, MOST_ITERATIONS)
+        fewest_iterations = 0 if self.like_fast_align else 1
+        check_count("iterations", self.iterations, fewest_iterations, MOST_ITERATIONS)
         check_range("tolerance", self.tolerance, 0, 1)
         check_count("seed", self.seed, 0, 2**63)
         check_count("sample", self.sample, 1)
@@ -167,14 +180,16 @@ class TrainOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class RunOptions:
-    """Where and with what means a training runs."""
+    """Where and with what means the work runs. `fastalign1.train` explains each field."""
 
     threads: int | None = None
     memory: str | float | None = None
     temp_dir: str | os.PathLike[str] | None = None
     checkpoint: str | os.PathLike[str] | None = None
     cluster: Any = None
+    strict: bool = False
     verbose: bool = False
+    progress: bool = False
 
     def __post_init__(self) -> None:
         check_count("threads", self.threads, 1)
@@ -184,16 +199,17 @@ class RunOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class LinkOptions:
-    """How a model's two directions become links."""
+    """How a model's two directions become links. `Aligner.align` explains each field."""
 
     symmetrize: str | None = None
-    threshold: float | None = None
+    link_threshold: float | None = None
     link_identical: bool = False
     probabilities: bool = False
+    whitespace_positions: bool = False
 
     def __post_init__(self) -> None:
         if self.symmetrize is not None:
             check_choice("symmetrize", self.symmetrize, SYMMETRIZATIONS)
-        check_range("link-threshold", self.threshold, 0, 1)
-        if self.threshold is not None and self.symmetrize not in (None, "posterior"):
+        check_range("link-threshold", self.link_threshold, 0, 1)
+        if self.link_threshold is not None and self.symmetrize not in (None, "posterior"):
             raise OptionError("a link threshold goes with the symmetrisation 'posterior' only")

@@ -67,7 +67,7 @@ class _Spilled:
 
 
 class _Loading(Sequence[Any]):
-    """Handle values, each loaded when its turn comes."""
+    """The values behind some handles, each loaded when its turn comes."""
 
     def __init__(self, handles: list[Handle]) -> None:
         self._handles = handles
@@ -86,7 +86,11 @@ def _loaded(argument: Any) -> Any:
 
 
 class Runner:
-    """Runs tasks at once, in this process. Tables get `table_bytes` bytes, a part `shard_bytes`."""
+    """Runs each task at once, in this process.
+
+    The tables of a model may take `table_bytes`, and one shard `shard_bytes`. Once `on_disk` is
+    set, bulky results wait in temporary files in `folder`.
+    """
 
     worker_count = 1
     """The number of workers that tasks can be sent to."""
@@ -96,21 +100,15 @@ class Runner:
     def __init__(
         self, threads: int, table_bytes: float, shard_bytes: float, folder: str | None
     ) -> None:
-        self.threads, self.table_bytes, self.shard_bytes, self.folder = (
-            threads,
-            table_bytes,
-            shard_bytes,
-            folder,
-        )
+        self.threads = threads
+        self.table_bytes = table_bytes
+        self.shard_bytes = shard_bytes
+        self.folder = folder
         self.on_disk = False
 
     def run(self, function: Task, *arguments: Any, worker: int = 0) -> Handle:
         """Return a handle to function(*arguments); handles, also in lists, become their values."""
         return function(*map(_loaded, arguments))
-
-    def load(self, source: Any, options: Any, strict: bool) -> Any:
-        """Return the corpus as shards if workers can read it themselves; here there are none."""
-        return None
 
     def share(self, value: object) -> Handle:
         """Return a handle to a value that many tasks read."""
@@ -118,7 +116,7 @@ class Runner:
 
     def hold(self, values: Iterable[Any]) -> list[Handle]:
         """Return handles to bulky values, which go to disk if `on_disk` is set."""
-        held: list[Handle] = []
+        handles: list[Handle] = []
         spill = None
         for value in values:
             if self.on_disk:
@@ -126,8 +124,8 @@ class Runner:
                 spill = spill or _Spill(self.folder)
                 value = _Spilled(value, spill)
                 release_freed()
-            held.append(value)
-        return held
+            handles.append(value)
+        return handles
 
     def map(
         self, function: Task, tasks: Iterable[Sequence[Any]], worker: int | None = None

@@ -7,7 +7,7 @@ from typing import BinaryIO, Self
 
 from fastalign1._base.atomic_output import check_distinct, open_output
 from fastalign1._base.errors import OptionError
-from fastalign1._base.options import check_range
+from fastalign1._base.checks import check_range
 from fastalign1._cli.options import Values
 from fastalign1._formats.corpora.folders import with_contents
 

@@ -1,7 +1,7 @@
 """A parallel corpus as flat arrays."""
 
 import operator
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, replace
 from typing import overload
 
@@ -10,16 +10,14 @@ import numpy as np
 from fastalign1._base.arrays import I64, Bool, checked_rows, offsets_of
 from fastalign1._base.direction import Direction
 from fastalign1._base.errors import InputError
-from fastalign1._base.options import TextOptions
+from fastalign1._base.options import Split, TextOptions
 from fastalign1._base.threads import spans
 from fastalign1._corpus.encode import SideBuilder, encode_block
 from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.sentences import Sentence, side_of_sentences
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.tokenize import tokenized
 from fastalign1._corpus.vocabulary import Vocabulary
-
-Sentence = str | Sequence[str]
-_BLOCK = 20_000
 
 
 @dataclass(frozen=True)
@@ -29,46 +27,16 @@ class Origin:
     paths: tuple[str | None, str | None] = (None, None)
     line: int = 1
 
-
-def _side_of_strings(sentences: Sequence[str]) -> Side:
-    builder = SideBuilder()
-    for start in range(0, len(sentences), _BLOCK):
-        builder.add(
-            encode_block(Lines.of(sentences[start : start + _BLOCK]), None, start + 1, True)
-        )
-    return builder.finish(1)
+    @property
+    def files(self) -> tuple[str, ...]:
+        """The files, if the pairs came from any."""
+        return tuple(path for path in self.paths if path)
 
 
-def _side_of_tokens(sentences: Sequence[Sequence[str]]) -> Side:
-    ids: dict[str, int] = {}
-    tokens = [ids.setdefault(token, len(ids)) for sentence in sentences for token in sentence]
-    offsets = offsets_of(np.array([len(sentence) for sentence in sentences], np.int64))
-    for word, number in ids.items():
-        if not isinstance(word, str) or not word or "\n" in word or "\t" in word:
-            cause = f"a token must be a string with text and no tab or line feed, not {word!r}"
-            line = int(np.searchsorted(offsets, tokens.index(number), "right"))
-            raise InputError(cause, None, line)
-    try:
-        words = Lines.of_bytes("".join(word + "\n" for word in ids).encode())
-    except UnicodeEncodeError:
-        raise InputError("a token holds a lone surrogate, which is not text") from None
-    array = np.array(tokens, np.int32)
-    return Side(array, offsets, Vocabulary(words, np.bincount(array, minlength=len(ids))))
-
-
-def _side(sentences: Sequence[Sentence], options: TextOptions) -> Side:
-    strings = [sentence for sentence in sentences if isinstance(sentence, str)]
-    if len(strings) == len(sentences):
-        return tokenized(_side_of_strings(strings), options)
-    split = tokenized(_side_of_strings(strings), options)
-    numbers = iter(range(len(strings)))
-    lists = []
-    for line, sentence in enumerate(sentences, 1):
-        if not isinstance(sentence, Iterable):
-            cause = f"a sentence must be a string or a list of tokens, not {sentence!r}"
-            raise InputError(cause, None, line)
-        lists.append(split.sentence(next(numbers)) if isinstance(sentence, str) else list(sentence))
-    return _side_of_tokens(lists)
+def check_is_pair(row: object, line: int) -> None:
+    """Refuse a row that is not a sequence of two items."""
+    if isinstance(row, str | Mapping) or not isinstance(row, Sized) or len(row) != 2:
+        raise InputError("a pair must hold a source and a target sentence", None, line)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,17 +69,24 @@ class Corpus:
     def from_pairs(
         pairs: Iterable[tuple[Sentence, Sentence]],
         *,
-        split: str = "unicode",
+        split: Split = "unicode",
         tokenize: bool = False,
         strip_punctuation: bool = False,
     ) -> "Corpus":
-        """Encode (source, target) pairs. A string is split; a list of tokens is taken as it is."""
+        """Encode pairs of sentences. For tables and dict rows, use `read_corpus`.
+
+        Args:
+            pairs: (source, target) pairs. A string is split, and a list of tokens is kept as it is.
+            split: Whether any 'unicode' space ends a token, or only an 'ascii' one.
+            tokenize: Whether to split punctuation from words, as raw text needs.
+            strip_punctuation: Whether to treat punctuation as spaces.
+        """
         options = TextOptions(split=split, tokenize=tokenize, strip_punctuation=strip_punctuation)
         rows = list(pairs)
         for line, row in enumerate(rows, 1):
-            if isinstance(row, str) or len(row) != 2:
-                raise InputError("a pair must hold a source and a target sentence", None, line)
-        source, target = (_side([row[side] for row in rows], options) for side in (0, 1))
+            check_is_pair(row, line)
+        source = side_of_sentences([row[0] for row in rows], options)
+        target = side_of_sentences([row[1] for row in rows], options)
         return Corpus(source, target, options)
 
     @staticmethod

@@ -7,6 +7,7 @@ import numpy as np
 from fastalign1._base.arrays import I64
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import listed, log
+from fastalign1._base.options import LengthRules
 from fastalign1._corpus.corpus import Corpus, Origin
 from fastalign1._corpus.drift import drift_start
 
@@ -18,9 +19,9 @@ def _place(origin: Origin) -> str | None:
 
 @dataclass
 class InputWarnings:
-    """For each place and message, the count of lines and the first of them."""
+    """For each file and message, how many lines it concerns, and the first three of them."""
 
-    _found: dict[tuple[str | None, str], tuple[int, list[int]]] = field(default_factory=dict)
+    _lines_by_message: dict[tuple[str | None, str], tuple[int, list[int]]] = field(default_factory=dict)
     _drift: InputError | None = None
 
     def add(self, origin: Origin, message: str, indices: I64) -> None:
@@ -31,9 +32,9 @@ class InputWarnings:
 
     def merge(self, later: "InputWarnings") -> None:
         """Add what was found in a later part of the input."""
-        for key, (count, lines) in later._found.items():
-            before, first = self._found.get(key, (0, []))
-            self._found[key] = (before + count, (first + lines)[:3])
+        for key, (count, lines) in later._lines_by_message.items():
+            before, first = self._lines_by_message.get(key, (0, []))
+            self._lines_by_message[key] = (before + count, (first + lines)[:3])
         self._drift = self._drift or later._drift
 
     def check_drift(self, corpus: Corpus) -> None:
@@ -48,12 +49,13 @@ class InputWarnings:
                     _place(origin),
                 )
 
-    def check_lengths(self, corpus: Corpus, max_length: int, strict: bool) -> None:
-        """Note the pairs that are empty or too long; if `strict`, refuse the first."""
-        origin, lengths = corpus.origin, [side.lengths for side in corpus.sides]
+    def check_lengths(self, corpus: Corpus, rules: LengthRules) -> None:
+        """Note the empty and overlong pairs, or refuse the first if the rules are strict."""
+        origin, max_length = corpus.origin, rules.max_length
+        lengths = [side.lengths for side in corpus.sides]
         long = np.maximum(*lengths) > max_length
         empty = (np.minimum(*lengths) == 0) & ~long
-        if strict and (long | empty).any():
+        if rules.strict and (long | empty).any():
             first = int((long | empty).argmax())
             side = int(0 < lengths[0][first] <= max_length)
             cause = f"has {lengths[side][first]} tokens, over --max-length" if long[first] else ""
@@ -65,8 +67,8 @@ class InputWarnings:
 
     def report(self) -> None:
         """Log each finding as a warning, and forget it."""
-        for (place, message), (count, lines) in self._found.items():
+        for (place, message), (count, lines) in self._lines_by_message.items():
             log.warning("%s", InputError(message.format(listed(count, "pair", lines)), place))
         if self._drift:
             log.warning("%s", self._drift)
-        self._found, self._drift = {}, None
+        self._lines_by_message, self._drift = {}, None

@@ -37,6 +37,8 @@ class Side:
     offsets: I64
     vocabulary: Vocabulary
     text: Lines | None = None
+    may_repeat: bool = False
+    """Whether a sentence that the vocabulary counted once may be here several times."""
 
     @staticmethod
     def joined(sides: Sequence["Side"], threads: int = 1) -> "Side":
@@ -45,13 +47,12 @@ class Side:
             return sides[0]
         if all(side.vocabulary is sides[0].vocabulary and side.text is None for side in sides):
             offsets = offsets_of(np.concatenate([side.lengths for side in sides]))
-            return Side(
-                np.concatenate([side.tokens for side in sides]), offsets, sides[0].vocabulary
-            )
+            tokens = np.concatenate([side.tokens for side in sides])
+            return Side(tokens, offsets, sides[0].vocabulary, may_repeat=True)
         builder = VocabularyBuilder()
         maps = [builder.add(side.vocabulary.lines, side.word_counts()) for side in sides]
         vocabulary, ids = builder.vocabulary.ranked()
-        parts = [(side.tokens, ids[own]) for side, own in zip(sides, maps, strict=True)]
+        parts = [(side.tokens, ids[side_ids]) for side, side_ids in zip(sides, maps, strict=True)]
         offsets = offsets_of(np.concatenate([side.lengths for side in sides]))
         texts = [side.text for side in sides if side.text is not None]
         text = Lines.joined(texts) if len(texts) == len(sides) else None
@@ -77,7 +78,7 @@ class Side:
 
     def word_counts(self) -> I64:
         """Count the words in these sentences; a shared vocabulary's own counts may cover more."""
-        if self.vocabulary.counts.sum() == len(self.tokens):
+        if not self.may_repeat and self.vocabulary.counts.sum() == len(self.tokens):
             return self.vocabulary.counts
         counts = np.zeros(len(self.vocabulary), np.int64)
         count_words(self.tokens, counts)
@@ -88,15 +89,15 @@ class Side:
         offsets = self.offsets[start : stop + 1]
         text = None if self.text is None else self.text.part(start, stop)
         tokens = self.tokens[offsets[0] : offsets[-1]]
-        return Side(tokens, offsets - offsets[0], self.vocabulary, text)
+        return replace(self, tokens=tokens, offsets=offsets - offsets[0], text=text)
 
     def take(self, chosen: I64) -> "Side":
-        """Return the chosen sentences, none of them twice."""
+        """Return the chosen sentences, in that order."""
         starts = self.offsets[chosen]
         lengths = self.offsets[chosen + 1] - starts
         text = None if self.text is None else self.text.take(chosen)
         tokens = self.tokens[run_indices(starts, lengths)]
-        return Side(tokens, offsets_of(lengths), self.vocabulary, text)
+        return Side(tokens, offsets_of(lengths), self.vocabulary, text, may_repeat=True)
 
     def compacted(self) -> "Side":
         """Return a copy that holds only the words and text that it uses."""
@@ -119,7 +120,7 @@ class Side:
         tokens, offsets = np.empty_like(self.tokens), np.empty_like(self.offsets)
         kept = np.flatnonzero(~dropped).astype(np.int32)
         expand(self.tokens, self.offsets, offsets_of(~dropped), kept, tokens, offsets)
-        return Side(tokens[: offsets[-1]], offsets, self.vocabulary)
+        return replace(self, tokens=tokens[: offsets[-1]], offsets=offsets, text=None)
 
     def lines(self) -> Lines:
         """Return the sentences as written if that is kept, or else their tokens and spaces."""

@@ -18,7 +18,7 @@ from fastalign1._links.links import (
 )
 
 
-class Identical:
+class IdenticalWords:
     """Knows which of a corpus's words are the same in both languages, case aside if folded."""
 
     def __init__(self, corpus: Corpus, options: TrainOptions) -> None:
@@ -31,10 +31,10 @@ class Identical:
         )
         self._max_length = options.max_length
 
-    def _keys(self, side: Side, number: int, usable: I64) -> tuple[I64, I64]:
+    def _keys(self, side: Side, side_index: int, usable: I64) -> tuple[I64, I64]:
         """Return a key (pair, word, which use of it) for each token that might match, and those."""
         pair = np.repeat(np.arange(len(side)), side.lengths)
-        words = self._ids[number][side.tokens]
+        words = self._ids[side_index][side.tokens]
         tokens = np.flatnonzero((words >= 0) & usable[pair])
         keys = pair[tokens] << 31 | words[tokens]
         order = np.argsort(keys, kind="stable")
@@ -45,16 +45,16 @@ class Identical:
         """Link the k-th use of a word on one side to its k-th on the other, and to nothing else."""
         if len(part) > 1 << 16:  # A key has room for no more pairs.
             half = len(part) // 2
-            spans = (0, half), (half, len(part))
+            halves = slice(half), slice(half, None)
             return Links.concatenate(
-                [self.forced(part[slice(*s)], links[slice(*s)]) for s in spans]
+                [self.forced(part[rows], links[rows]) for rows in halves]
             )
         sides, usable = part.sides, usable_pairs(part, self._max_length).astype(np.int64)
         (source, source_tokens), (target, target_tokens) = (
-            self._keys(side, number, usable) for number, side in enumerate(sides)
+            self._keys(side, side_index, usable) for side_index, side in enumerate(sides)
         )
-        keys, ours, theirs = np.intersect1d(source, target, True, True)
-        pair, tokens = keys >> 46, (source_tokens[ours], target_tokens[theirs])
+        keys, in_source, in_target = np.intersect1d(source, target, True, True)
+        pair, tokens = keys >> 46, (source_tokens[in_source], target_tokens[in_target])
         taken = [np.isin(token_indices(links, k, sides[k].offsets), tokens[k]) for k in (0, 1)]
         kept = filter_links(links, ~(taken[0] | taken[1]))
         new = np.column_stack([tokens[k] - sides[k].offsets[pair] for k in (0, 1)]).astype(np.int32)

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, overload
 
 import numpy as np
@@ -20,6 +20,7 @@ from fastalign1._base.arrays import (
 )
 from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.errors import InputError
+from fastalign1._base.options import TextOptions
 from fastalign1._corpus.corpus import Corpus
 
 LinkLists = Iterable[Iterable[tuple[int, int]]]
@@ -28,6 +29,7 @@ POSITION_LIMIT = 1_000_000
 _POSITION_BITS = 20
 _PAIRS_SORTED_AT_ONCE = 1 << 22
 """A key of `link_keys` has room for the numbers of this many pairs."""
+_BATCH_PAIRS = 100_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +43,8 @@ class Links:
         offsets: Pair n has the links from `offsets[n]` up to `offsets[n + 1]`.
         positions: A row (source position, target position) for each link.
         link_probabilities: The probability of each link, or None if they were not asked for.
+        text_options: How the text was split into the tokens that the positions count, if that is
+            known. A function that is given these links and plain strings splits them so too.
 
     Example:
         >>> links = Links.from_lists([[(1, 0), (0, 1)], [], [(0, 0)]])
@@ -53,6 +57,7 @@ class Links:
     offsets: I64
     positions: I32
     link_probabilities: F32 | None = None
+    text_options: TextOptions | None = None
 
     @staticmethod
     def from_lists(sentences: LinkLists) -> "Links":
@@ -85,6 +90,7 @@ class Links:
             offsets_of(np.concatenate([np.diff(part.offsets) for part in parts])),
             np.concatenate([part.positions for part in parts]),
             np.concatenate(known) if len(known) == len(parts) else None,
+            parts[0].text_options if len({part.text_options for part in parts}) == 1 else None,
         )
 
     def __len__(self) -> int:
@@ -176,6 +182,19 @@ class AlignedBatch(NamedTuple):
     """Each pair's score from 0 to 1, if probabilities were asked for."""
 
 
+def unchanged(batch: AlignedBatch) -> AlignedBatch:
+    """Return the batch: the conversion for a caller that wants the batches themselves."""
+    return batch
+
+
+def batches_of(corpus: Corpus, links: Links, path: str | None = None) -> Iterator[AlignedBatch]:
+    """Yield the pairs with their links, which must fit them. `path` is the links' file."""
+    check_links_fit(links, corpus.source.lengths, corpus.target.lengths, path)
+    for start in range(0, len(corpus), _BATCH_PAIRS):
+        rows = slice(start, start + _BATCH_PAIRS)
+        yield AlignedBatch(corpus[rows], links[rows])
+
+
 def pair_numbers(links: Links) -> I64:
     """Return, for each link, the number of the sentence pair that it belongs to."""
     return np.repeat(np.arange(len(links)), np.diff(links.offsets))
@@ -195,7 +214,7 @@ def token_indices(links: Links, side: int, sentence_offsets: I64) -> I64:
 def select_links(links: Links, offsets: I64, chosen: Array) -> Links:
     """Return the `chosen` links with their probabilities, cut into pairs by new `offsets`."""
     probabilities = None if links.link_probabilities is None else links.link_probabilities[chosen]
-    return Links(offsets, links.positions.take(chosen, axis=0), probabilities)
+    return Links(offsets, links.positions.take(chosen, axis=0), probabilities, links.text_options)
 
 
 def filter_links(links: Links, keep: Bool) -> Links:
@@ -223,7 +242,7 @@ def sorted_links(links: Links) -> Links:
 
 def swapped_links(links: Links) -> Links:
     """Return the links with source and target exchanged."""
-    return sorted_links(Links(links.offsets, links.positions[:, ::-1], links.link_probabilities))
+    return sorted_links(replace(links, positions=links.positions[:, ::-1]))
 
 
 def check_links_fit(

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from fastalign1._base.arrays import I64, Bool, offsets_of, run_indices
-from fastalign1._base.options import SUBWORD_STYLES, TextOptions, check_choice
+from fastalign1._base.options import SUBWORD_STYLES, TextOptions
+from fastalign1._base.checks import check_choice
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.tokenize import side_of_lines
@@ -85,20 +86,6 @@ def moved_links(
     )
 
 
-def to_subwords(
-    links: Iterable[Iterable[tuple[int, int]]], pieces: Corpus, *, style: str | None = None
-) -> Links:
-    """Link every piece of a word to every piece of its partner. `pieces` is the segmented text."""
-    return moved_links(pieces, Links.from_lists(links), True, style, None)
-
-
-def to_words(
-    links: Iterable[Iterable[tuple[int, int]]], pieces: Corpus, *, style: str | None = None
-) -> Links:
-    """Link two words if any of their pieces are. `style` is sentencepiece, bpe or wordpiece."""
-    return moved_links(pieces, Links.from_lists(links), False, style, None)
-
-
 def by_whitespace(aligned: AlignedBatch) -> AlignedBatch:
     """Return the pairs split at whitespace only, and the links between those tokens."""
     corpus, columns = aligned.corpus, []
@@ -116,4 +103,4 @@ def by_whitespace(aligned: AlignedBatch) -> AlignedBatch:
     links = sorted_links(
         replace(aligned.links, positions=np.column_stack(columns).astype(np.int32))
     )
-    return aligned._replace(corpus=replace(corpus, source=wholes[0], target=wholes[1]), links=links)
+    return aligned._replace(corpus=Corpus(wholes[0], wholes[1], plain, corpus.origin), links=links)

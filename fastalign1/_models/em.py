@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from fastalign1._base.arrays import Array
-from fastalign1._base.log import log, progress
+from fastalign1._base.log import log
+from fastalign1._base.progress import Progress
 
 
 class Step(NamedTuple):
@@ -35,11 +36,11 @@ class Trainer(Protocol):
         """Let go of what only training needs."""
 
 
-def run_em(trainers: Sequence[Trainer], after_step: Callable[[], None]) -> None:
+def run_em(trainers: Sequence[Trainer], progress: Progress, after_step: Callable[[], None]) -> None:
     """Run each trainer to its end, in turn."""
     for trainer in trainers:
         while trainer.done < trainer.total:
-            progress(trainer.name, trainer.done, trainer.total)
+            progress.report(trainer.name, trainer.done, trainer.total)
             likelihood, change = trainer.step()
             if likelihood is not None:
                 message = (
@@ -48,5 +49,5 @@ def run_em(trainers: Sequence[Trainer], after_step: Callable[[], None]) -> None:
                 message += "" if change is None else f", largest change {change:.6g}"
                 log.info(message, extra={"iteration": (trainer.done, likelihood, change)})
             after_step()
-        progress(trainer.name, trainer.total, trainer.total)
+        progress.report(trainer.name, trainer.total, trainer.total)
         trainer.finish()

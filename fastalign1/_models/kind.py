@@ -7,7 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from fastalign1._base.options import TrainOptions, check_count
+from fastalign1._base.options import TrainOptions
+from fastalign1._base.checks import check_count
 
 if TYPE_CHECKING:
     from fastalign1._corpus.lexicon import Lexicon
@@ -33,6 +34,8 @@ class ModelKind:
     """With None, two directions are joined by grow-diag-final-and, and one stands alone."""
     prefers_large_shards: bool = False
     """Whether a cluster's small shards should be joined before training."""
+    libraries: tuple[str, ...] = ()
+    """The packages whose results the links depend on. A model file notes their versions."""
 
     def completed(self, options: TrainOptions) -> TrainOptions:
         """Check `max_length`, and fill in this model's defaults for what the user left open."""

@@ -1,5 +1,6 @@
-"""The way of the data, which the command line and Python share.
+"""The one way of the data, which the command line and Python share.
 
-Text becomes a `Corpus`, which is held as shards. A trainer turns those into an `Aligner`, and the
-aligner turns a corpus into batches of aligned pairs. Each step runs forward, as an iterator.
+A corpus source is held as shards (`resources`, `shards`), a model is trained on them (`training`),
+and the model turns parts of a corpus into batches of aligned pairs (`aligning`). `train` and
+`aligner` are the public faces of those steps.
 """

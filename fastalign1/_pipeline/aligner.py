@@ -1,51 +1,73 @@
-"""A trained model, and what can be asked of it."""
+"""A trained model, and what a Python program can ask of it."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, field, replace
-from typing import BinaryIO, TypeVar
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from operator import attrgetter
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from fastalign1._base.arrays import F64, Array
 from fastalign1._base.atomic_output import check_distinct, open_output
-from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
-from fastalign1._base.errors import OptionError
+from fastalign1._base.checks import check_range, either_spelling
+from fastalign1._base.direction import Direction
 from fastalign1._base.input_stream import PathLike
-from fastalign1._base.options import LinkOptions, TextOptions, check_count, check_range
-from fastalign1._base.threads import Span, in_order, thread_count
-from fastalign1._corpus.corpus import Corpus, Sentence, blocks_of
-from fastalign1._corpus.input_warnings import InputWarnings
+from fastalign1._base.options import (
+    Columns,
+    LinkFormat,
+    LinkOptions,
+    RunOptions,
+    Symmetrization,
+    TextOptions,
+)
+from fastalign1._base.threads import thread_count
 from fastalign1._corpus.lexicon import Lexicon
-from fastalign1._corpus.line_buffer import Lines
-from fastalign1._links.links import AlignedBatch, Links
-from fastalign1._models.interface import DecodeRequest, Model
-from fastalign1._models.registry import model_kind
-from fastalign1._models.translation_table import Entries
-
-R = TypeVar("R")
-Pairs = Corpus | Iterable[tuple[Sentence, Sentence]]
-BLOCK_BYTES = 64e6
-"""How much of a corpus is decoded at a time."""
-
-
-def as_corpus(pairs: Pairs, options: TextOptions) -> Corpus:
-    """Return a corpus as it is, or encode pairs of sentences."""
-    return pairs if isinstance(pairs, Corpus) else Corpus.from_pairs(pairs, **asdict(options))
+from fastalign1._corpus.sentences import Sentence
+from fastalign1._formats.corpora.opening import AnyCorpus, as_source
+from fastalign1._formats.links.writers import (
+    NEED_PROBABILITIES,
+    NEED_TEXT,
+    link_format,
+    link_writer,
+    rendered,
+)
+from fastalign1._formats.tables.translation_table import (
+    TableSelection,
+    selected_entries,
+    write_model_table,
+)
+from fastalign1._links.alignment import Alignment, alignments_of
+from fastalign1._links.links import AlignedBatch, Links, unchanged
+from fastalign1._models.interface import Model
+from fastalign1._models.queries import ranked_translations, with_max_length
+from fastalign1._pipeline.aligning import ModelLinks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Aligner:
     """A trained model. Get one from `train` or `load_aligner`.
 
-    Methods take a `Corpus`, or (source, target) pairs of strings or token lists.
+    Wherever a method takes a corpus, it takes what `open_corpus` and `read_corpus` return,
+    (source, target) pairs, dict rows, and pandas, Polars, Arrow and Hugging Face tables. Strings
+    are split into tokens as they were in training.
+
+    Example:
+        >>> aligner = train(open_corpus("corpus.en", "corpus.fr"))
+        >>> aligner.align([("the house", "la maison")])[0]
+        [(0, 0), (1, 1)]
     """
 
     trained_model: Model
+    """The model behind this aligner, for the package's own use."""
     text_options: TextOptions
-    _inputs: tuple[str, ...] = ()
+    """How the training text was split into tokens."""
+    _training_files: tuple[str, ...] = ()
     extras: Mapping[str, Array] = field(default_factory=dict)
     """Arrays that are stored with the model and mean nothing to it, such as language models."""
+    library_versions: Mapping[str, str] | None = None
+    """For a loaded model, the versions of the libraries that prepared its words in training."""
 
     def __repr__(self) -> str:
         source, target = map(len, self.lexicon.vocabularies)
@@ -53,7 +75,7 @@ class Aligner:
 
     @property
     def lexicon(self) -> Lexicon:
-        """The words."""
+        """The model's words and training options, for the package's own use."""
         return self.trained_model.lexicon
 
     @property
@@ -63,176 +85,351 @@ class Aligner:
 
     def align(
         self,
-        corpus: Pairs,
+        corpus: AnyCorpus,
         *,
-        symmetrize: str | None = None,
-        threshold: float | None = None,
+        columns: Columns | None = None,
+        symmetrize: Symmetrization | None = None,
+        link_threshold: float | None = None,
         link_identical: bool = False,
+        whitespace_positions: bool = False,
         probabilities: bool = False,
+        max_length: int | None = None,
+        strict: bool = False,
         threads: int | None = None,
+        cluster: Any = None,
+        progress: bool = False,
+        threshold: float | None = None,
     ) -> Links:
-        """Return each pair's links. A higher `threshold` keeps fewer and surer ones."""
+        """Return the links of every pair.
+
+        Args:
+            corpus: The sentence pairs.
+            columns: The source's and the target's column, by name or by number from 1, if
+                `corpus` is a table that has more than two columns of text.
+            symmetrize: How the two directions are joined. The default is 'posterior' for the HMM
+                and 'grow-diag-final-and' for the other models.
+            link_threshold: The probability from which 'posterior' keeps a link. A higher one
+                keeps fewer and surer links.
+            link_identical: Whether to force words that are the same on both sides to link.
+            whitespace_positions: Whether positions count whitespace-separated words, even though
+                the model splits punctuation off.
+            probabilities: Whether to keep each link's probability, for `Links.probabilities`.
+            max_length: A pair with more tokens on a side gets no links. The default is the limit
+                that the model was trained with.
+            strict: Whether to refuse an empty or overlong pair, where there would be a warning.
+            threads: The number of threads. The default is one for each core.
+            cluster: A Dask scheduler's address, a `distributed.Client`, or 'local'.
+            progress: Whether to show a progress bar.
+            threshold: Another name for `link_threshold`.
+
+        Example:
+            >>> table = {"en": ["the house"], "fr": ["la maison"], "note": ["checked"]}
+            >>> list(aligner.align(table, columns=("en", "fr"), link_threshold=0.5))
+            [[(0, 0), (1, 1)]]
+        """
         options = LinkOptions(
             symmetrize=symmetrize,
-            threshold=threshold,
+            link_threshold=either_spelling("link_threshold", link_threshold, "threshold", threshold),
             link_identical=link_identical,
+            whitespace_positions=whitespace_positions,
             probabilities=probabilities,
         )
-        return Links.concatenate(self._each(corpus, options, threads, lambda found: found.links))
+        run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
+        linked = self._linked(corpus, columns, options, run, max_length)
+        return Links.concatenate(list(linked.batches(_links_with_text_options)))
 
-    def score(self, corpus: Pairs, *, threads: int | None = None) -> F64:
-        """Rate each pair from 0 to 1: the share of its longer side that is linked in agreement."""
-        found = self._each(corpus, LinkOptions(probabilities=True), threads, lambda a: a.scores)
-        return np.concatenate([np.zeros(0), *(part for part in found if part is not None)])
+    def align_pair(
+        self,
+        source: Sentence,
+        target: Sentence,
+        *,
+        symmetrize: Symmetrization | None = None,
+        link_threshold: float | None = None,
+        link_identical: bool = False,
+        whitespace_positions: bool = False,
+    ) -> Alignment:
+        """Align one pair. For many pairs, `iter_align` is far faster than calling this in a loop.
+
+        Args:
+            source: The source sentence, as a string or as a list of tokens.
+            target: The target sentence, likewise.
+            symmetrize, link_threshold, link_identical, whitespace_positions: As for `align`.
+
+        Example:
+            >>> aligner.align_pair("the house", "la maison").links
+            [(0, 0), (1, 1)]
+        """
+        (alignment,) = self.iter_align(
+            [(source, target)],
+            symmetrize=symmetrize,
+            link_threshold=link_threshold,
+            link_identical=link_identical,
+            whitespace_positions=whitespace_positions,
+            threads=1,
+        )
+        return alignment
+
+    def iter_align(
+        self,
+        corpus: AnyCorpus,
+        *,
+        columns: Columns | None = None,
+        symmetrize: Symmetrization | None = None,
+        link_threshold: float | None = None,
+        link_identical: bool = False,
+        whitespace_positions: bool = False,
+        max_length: int | None = None,
+        strict: bool = False,
+        threads: int | None = None,
+        cluster: Any = None,
+        progress: bool = False,
+    ) -> Iterator[Alignment]:
+        """Yield an `Alignment` for each pair in turn, in memory that does not grow with the corpus.
+
+        Args:
+            corpus, columns, symmetrize, link_threshold, link_identical: As for `align`.
+            whitespace_positions, max_length, strict, threads, cluster, progress: As for `align`.
+
+        Example:
+            >>> for pair in aligner.iter_align([("the house", "la maison")]):
+            ...     print(pair.source, pair.links)
+            ['the', 'house'] [(0, 0), (1, 1)]
+        """
+        options = LinkOptions(
+            symmetrize=symmetrize,
+            link_threshold=link_threshold,
+            link_identical=link_identical,
+            whitespace_positions=whitespace_positions,
+            probabilities=True,
+        )
+        run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
+        linked = self._linked(corpus, columns, options, run, max_length, keep_text=True)
+        return (pair for batch in linked.batches(unchanged) for pair in alignments_of(batch))
+
+    def align_to_file(
+        self,
+        corpus: AnyCorpus,
+        path: PathLike,
+        *,
+        format: LinkFormat | None = None,
+        columns: Columns | None = None,
+        symmetrize: Symmetrization | None = None,
+        link_threshold: float | None = None,
+        link_identical: bool = False,
+        whitespace_positions: bool = False,
+        max_length: int | None = None,
+        strict: bool = False,
+        threads: int | None = None,
+        cluster: Any = None,
+        progress: bool = False,
+    ) -> None:
+        """Write the links as `fastalign1 align` does, as fast and in as little memory.
+
+        Args:
+            corpus: The sentence pairs.
+            path: The file to write. The suffixes .gz, .bz2, .xz and .zst compress it.
+            format: How to write the links. The default is 'jsonl' or 'parquet' if the suffix says
+                so, and otherwise 'pharaoh', which is a line of `i-j` for each pair.
+            columns, symmetrize, link_threshold, link_identical: As for `align`.
+            whitespace_positions, max_length, strict, threads, cluster, progress: As for `align`.
+
+        Example:
+            >>> aligner.align_to_file(open_corpus("corpus.en", "corpus.fr"), "links.txt.gz")
+        """
+        format_name = link_format(format, path)
+        options = LinkOptions(
+            symmetrize=symmetrize,
+            link_threshold=link_threshold,
+            link_identical=link_identical,
+            whitespace_positions=whitespace_positions,
+            probabilities=format_name in NEED_PROBABILITIES,
+        )
+        run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
+        linked = self._linked(corpus, columns, options, run, max_length, format_name in NEED_TEXT)
+        check_distinct([path], [*linked.input_paths, *self._training_files])
+        with open_output(path) as file, link_writer(file, format_name) as write:
+            for chunk in linked.batches(partial(rendered, format=format_name)):
+                write(chunk)
+
+    def score(
+        self,
+        corpus: AnyCorpus,
+        *,
+        columns: Columns | None = None,
+        max_length: int | None = None,
+        strict: bool = False,
+        threads: int | None = None,
+        cluster: Any = None,
+        progress: bool = False,
+    ) -> F64:
+        """Rate each pair from 0 to 1: the share of its longer side that both directions link alike.
+
+        If the pair's length ratio is far from the training average, the score is lowered by up to
+        25%. A pair that is skipped gets 0.
+
+        Args:
+            corpus, columns, max_length, strict, threads, cluster, progress: As for `align`.
+
+        Example:
+            >>> good, bad = aligner.score([("the house", "la maison"), ("the house", "un chien")])
+            >>> bool(good > bad)
+            True
+        """
+        run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
+        linked = self._linked(corpus, columns, LinkOptions(probabilities=True), run, max_length)
+        return np.concatenate([np.zeros(0), *linked.batches(attrgetter("scores"))])
 
     def log_probabilities(
-        self, corpus: Pairs, *, reverse: bool = False, threads: int | None = None
+        self,
+        corpus: AnyCorpus,
+        *,
+        reverse: bool = False,
+        columns: Columns | None = None,
+        max_length: int | None = None,
+        strict: bool = False,
+        threads: int | None = None,
+        cluster: Any = None,
+        progress: bool = False,
     ) -> F64:
-        """Return ln p(target | source) for each pair; minus infinity for a skipped one."""
-        options = LinkOptions(symmetrize="reverse" if reverse else "forward", probabilities=True)
-        found = self._each(corpus, options, threads, lambda aligned: aligned.likelihoods)
-        return np.concatenate([np.zeros(0), *(part for part in found if part is not None)])
+        """Return ln p(target | source) for each pair, or minus infinity for a skipped one.
+
+        Args:
+            corpus: The sentence pairs.
+            reverse: Whether to return ln p(source | target) instead.
+            columns, max_length, strict, threads, cluster, progress: As for `align`.
+
+        Example:
+            >>> aligner.log_probabilities([("the house", "la maison")]).shape
+            (1,)
+        """
+        options = LinkOptions(symmetrize=Direction.from_flag(reverse).label, probabilities=True)
+        run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
+        linked = self._linked(corpus, columns, options, run, max_length)
+        return np.concatenate([np.zeros(0), *linked.batches(attrgetter("likelihoods"))])
 
     def translations(
         self, word: str, *, top: int | None = None, reverse: bool = False
     ) -> list[tuple[str, float]]:
-        """Return a source word's (translation, probability), best first; [] if it is unknown."""
-        return [(other, p) for other, p, _ in self._translations(word, top, reverse)]
+        """Return a word's (translation, probability), best first, or [] if the word is unknown.
+
+        Args:
+            word: A source word.
+            top: The most translations to return.
+            reverse: Whether `word` is a target word, to be translated into the source language.
+
+        Example:
+            >>> [word for word, probability in aligner.translations("house", top=1)]
+            ['maison']
+        """
+        ranked = ranked_translations(self.trained_model, word, Direction.from_flag(reverse), top)
+        return [(entry.word, entry.probability) for entry in ranked]
 
     def table(
         self, *, threshold: float = 0.0, top: int | None = None, reverse: bool = False
     ) -> Iterator[tuple[str | None, str, float]]:
-        """Yield (source, target, p(target | source)) in printed order; None is the null word."""
-        given = [*self.lexicon.vocabularies[reverse].words, None]
-        emitted = self.lexicon.vocabularies[not reverse].words
-        for batch in self._entries(threshold, top, reverse, thread_count(None))[1]:
-            for one, other, probability in zip(*(column.tolist() for column in batch), strict=True):
-                yield given[one], emitted[other], probability
+        """Yield (source, target, p(target | source)) in printed order. None is the null word.
+
+        Args:
+            threshold: The least probability that an entry must have.
+            top: The most translations to keep for each word.
+            reverse: Whether to yield (target, source, p(source | target)) instead.
+
+        Example:
+            >>> [target for source, target, _ in aligner.table(top=1) if source == "house"]
+            ['maison']
+        """
+        selection = TableSelection(Direction.from_flag(reverse), threshold, top)
+        vocabularies = self.lexicon.vocabularies
+        given_words = [*vocabularies[selection.direction.given_side].words, None]
+        emitted_words = vocabularies[selection.direction.emitted_side].words
+        for batch in selected_entries(self.trained_model, selection, thread_count(None)):
+            columns = (column.tolist() for column in batch)
+            for given, emitted, probability in zip(*columns, strict=True):
+                yield given_words[given], emitted_words[emitted], probability
+
+    def write_table(
+        self,
+        path: PathLike,
+        *,
+        threshold: float = 0.0,
+        top: int | None = None,
+        reverse: bool = False,
+        threads: int | None = None,
+    ) -> None:
+        """Write the translation table as `fastalign1 table` does.
+
+        Args:
+            path: The file to write: Parquet if it ends in .parquet, and otherwise text.
+            threshold, top, reverse: As for `table`.
+            threads: The number of threads. The default is one for each core.
+
+        Example:
+            >>> aligner.write_table("table.tsv", threshold=0.1)
+        """
+        selection = TableSelection(Direction.from_flag(reverse), threshold, top)
+        check_distinct([path], self._training_files)
+        with open_output(path) as file:
+            write_model_table(file, path, self.trained_model, selection, thread_count(threads))
 
     def save(self, path: PathLike, *, prune: float | None = None) -> None:
-        """Write the model to one file, if asked without translations less probable than `prune`."""
-        check_distinct([path], self._inputs)
+        """Write the model to one file, which `load_aligner` and `--load` open.
+
+        Args:
+            path: The file to write.
+            prune: Leave out the translations that are less probable than this.
+
+        Example:
+            >>> aligner.save("en-fr.model", prune=0.001)
+        """
+        check_distinct([path], self._training_files)
         with open_output(path) as file:
-            self._pruned(prune)._write(file)
+            write_aligner(file, self, prune)
 
-    def _write(self, file: BinaryIO) -> None:
-        from fastalign1._formats.storage.model_file import write_model
-
-        write_model(file, self.trained_model, self.lexicon, self.text_options, self.extras)
-
-    def _with_lexicon(self, lexicon: Lexicon) -> "Aligner":
-        return replace(self, trained_model=self.trained_model.with_lexicon(lexicon))
-
-    def _pruned(self, least: float | None) -> "Aligner":
-        check_range("prune", least, 0, 1)
-        return replace(self, trained_model=self.trained_model.pruned(least)) if least else self
-
-    def _require(self, reverse: bool) -> None:
-        if reverse not in self.trained_model.directions:
-            name = "reverse" if reverse else "forward"
-            raise OptionError(f"this model was trained without the {name} direction")
-
-    def _translations(
-        self, word: str, top: int | None, reverse: bool
-    ) -> list[tuple[str, float, float]]:
-        """Return (translation, probability, count), best first."""
-        check_count("top", top, 1)
-        self._require(reverse)
-        number = self.lexicon.known_id(word, reverse)
-        if number < 0:
-            return []
-        others, counts, total = self.trained_model.translations(
-            number, Direction.from_flag(reverse)
-        )
-        if top and top < len(counts):
-            keep = counts >= np.partition(counts, -top)[-top]
-            others, counts = others[keep], counts[keep]
-        words = self.lexicon.vocabularies[not reverse].lines.take(others.astype(np.int64)).strings()
-        ranked = sorted(zip(words, counts.tolist(), strict=True), key=lambda e: (-e[1], e[0]))
-        return [(other, count / total, count) for other, count in ranked[:top] if count > 0]
-
-    def _entries(
-        self, threshold: float, top: int | None, reverse: bool, threads: int
-    ) -> tuple[Lines, Iterator[Entries]]:
-        """Return the given words as they are printed, and the table's entries in that order."""
-        from fastalign1._formats.tables.translation_table import printed_words
-
-        check_range("threshold", threshold, 0, 1)
-        check_count("top", top, 1)
-        self._require(reverse)
-        names, order = printed_words(self.lexicon.vocabularies[reverse])
-        emitted = self.lexicon.vocabularies[not reverse].order
-        return names, self.trained_model.table(Direction.from_flag(reverse)).entries(
-            order, emitted, threshold, top, threads
-        )
-
-    def _plan(self, options: LinkOptions) -> tuple[str, DecodeRequest]:
-        """Return the symmetrisation to use, and what the model must work out for it."""
-        how, directions = options.symmetrize, self.trained_model.directions
-        if how is None and (
-            model_kind(self.model).default_symmetrization or options.threshold is not None
-        ):
-            how = "posterior"
-        elif how is None:
-            how = "grow-diag-final-and" if directions[1:] else ("forward", "reverse")[directions[0]]
-        if how != "posterior":
-            directions = {"forward": (Direction.FORWARD,), "reverse": (Direction.REVERSE,)}.get(
-                how, BOTH_DIRECTIONS
-            )
-        for reverse in directions:
-            self._require(reverse)
-        threshold = (
-            self.trained_model.link_threshold if options.threshold is None else options.threshold
-        )
-        wanted = options.probabilities
-        return how, DecodeRequest(directions, wanted, threshold if how == "posterior" else None)
-
-    def _aligned(
+    def _linked(
         self,
-        corpus: Corpus,
+        corpus: AnyCorpus,
+        columns: Columns | None,
         options: LinkOptions,
-        threads: int,
-        finish: Callable[[AlignedBatch], R],
-    ) -> Iterator[R]:
-        """Yield what `finish` makes of consecutive runs of the pairs, on the decoding threads."""
-        how, needs = self._plan(options)
-        for block in blocks_of(corpus, BLOCK_BYTES):
-            identical = None
-            if options.link_identical:
-                from fastalign1._links.identical_words import Identical
+        run: RunOptions,
+        max_length: int | None,
+        keep_text: bool = False,
+    ) -> ModelLinks:
+        source = as_source(
+            corpus,
+            self.text_options,
+            columns=columns,
+            keep_text=keep_text or options.whitespace_positions,
+            threads=run.threads,
+        )
+        return ModelLinks(with_max_length(self.trained_model, max_length), source, options, run)
 
-                identical = Identical(block, self.lexicon.options)
 
-            def choose(span: Span) -> R:
-                decoded = decoder.decode(span)  # noqa: B023
-                links = decoded.candidates.chosen(how, needs.threshold or 0.0)
-                if not options.probabilities:
-                    links = replace(links, link_probabilities=None)
-                part = block[slice(*span)]  # noqa: B023
-                links = identical.forced(part, links) if identical else links  # noqa: B023
-                scores = decoded.scores
-                scores = None if scores is None else scores * self.lexicon.length_fit(part)
-                return finish(AlignedBatch(part, links, decoded.likelihoods, scores))
+def _links_with_text_options(batch: AlignedBatch) -> Links:
+    return replace(batch.links, text_options=batch.corpus.text_options)
 
-            decoder = self.trained_model.decoder(block, needs, threads)
-            yield from in_order(choose, decoder.spans, threads)
 
-    def _each(
-        self,
-        pairs: Pairs,
-        options: LinkOptions,
-        threads: int | None,
-        pick: Callable[[AlignedBatch], R],
-    ) -> list[R]:
-        corpus, input_warnings = as_corpus(pairs, self.text_options), InputWarnings()
-        input_warnings.check_lengths(corpus, self.lexicon.options.max_length, False)
-        input_warnings.report()
-        return list(self._aligned(corpus, options, thread_count(threads), pick))
+def write_aligner(file: BinaryIO, aligner: Aligner, prune: float | None) -> None:
+    """Write a model file, without the translations that are less probable than `prune`."""
+    from fastalign1._formats.storage.model_file import SavedModel, write_model
+
+    check_range("prune", prune, 0, 1)
+    model = aligner.trained_model.pruned(prune) if prune else aligner.trained_model
+    saved = SavedModel(model, aligner.text_options, aligner.extras, aligner.library_versions)
+    write_model(file, saved)
 
 
 def load_aligner(path: PathLike) -> Aligner:
-    """Open a model that `Aligner.save` or the command line wrote."""
+    """Open a model that `Aligner.save` or the command line wrote.
+
+    Args:
+        path: The model's file.
+
+    Example:
+        >>> aligner.save("en-fr.model")
+        >>> load_aligner("en-fr.model").model
+        'hmm'
+    """
     from fastalign1._formats.storage.model_file import read_model
 
-    model, text_options, extras = read_model(os.fspath(path))
-    return Aligner(model, text_options, (), extras)
+    saved = read_model(os.fspath(path))
+    return Aligner(saved.model, saved.text_options, (), saved.extras, saved.library_versions)

@@ -1,41 +1,74 @@
 """Writing a training's state between iterations, and going on from it."""
 
+import json
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from fastalign1._base.atomic_output import open_output
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import PathLike
 from fastalign1._base.log import log
+from fastalign1._base.options import TrainOptions, options_from
 from fastalign1._formats.storage.array_file import ArrayFile, write_arrays
 from fastalign1._formats.storage.arrow import refusing_damage
 from fastalign1._models.em import Trainer
+from fastalign1._models.registry import completed_options
+from fastalign1._pipeline.shards import Shards
 
 VERSION = 1
 _WORK_PER_WRITE = 5
 """Training runs at least this many times as long as writing its checkpoints."""
+_QUICK_WRITE_SECONDS = 0.1
+"""A checkpoint that is written faster than this is written after every iteration."""
+
+
+def run_identity(
+    shards: Shards, options: TrainOptions, prior_checksums: Sequence[int]
+) -> dict[str, Any]:
+    """Return all that a checkpoint must share with this run, as it reads back from JSON.
+
+    The keys are stored, and an error message names the first that differs.
+    """
+    identity = {
+        **asdict(options),
+        "corpus": shards.checksums(),
+        "dictionary or start model": list(prior_checksums),
+        "memory or cluster": [shards.runner.table_bytes, shards.runner.worker_count],
+    }
+    return dict(json.loads(json.dumps(identity, default=int)))
+
+
+def _with_model_defaults(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Fill in the options that a checkpoint may have left to its model, such as `lowercase`."""
+    return {**stored, **asdict(completed_options(options_from(TrainOptions, stored)))}
 
 
 class Checkpoint:
-    """The state of `trainers` in a file. `run` is what must be the same to go on from it."""
+    """The state of some trainers in a file, which only a run of the same `identity` may use."""
 
-    def __init__(self, path: PathLike, trainers: Sequence[Trainer], run: dict[str, Any]) -> None:
-        self._path, self._trainers, self._run = os.fspath(path), trainers, run
+    def __init__(
+        self, path: PathLike, trainers: Sequence[Trainer], identity: dict[str, Any]
+    ) -> None:
+        self._path = os.fspath(path)
+        self._trainers = trainers
+        self._identity = identity
         self._due = 0.0
 
     def resume(self) -> None:
-        """Restore the trainers if the file exists; or else see that it can be written."""
+        """Restore the trainers if the file exists, or else see that it can be written."""
         if not os.path.exists(self._path):
             self.write()
             return
         file = ArrayFile(self._path, "checkpoint", VERSION)
-        if differing := [
-            key for key, value in self._run.items() if file.settings.get(key) != value
-        ]:
-            cause = f"is the checkpoint of another run: its {differing[0]} differs; remove it"
-            raise InputError(cause + " or choose another name", self._path)
+        with refusing_damage(self._path, "checkpoint"):
+            stored = _with_model_defaults(file.settings)
+        for key, value in self._identity.items():
+            if stored.get(key) != value:
+                cause = f"is the checkpoint of another run: its {key} differs"
+                raise InputError(f"{cause}; remove it or choose another name", self._path)
         file.check(file.arrays)
         with refusing_damage(self._path, "checkpoint"):
             for trainer in self._trainers:
@@ -45,10 +78,16 @@ class Checkpoint:
 
     def write(self) -> None:
         """Replace the file, unless it was written only a short while ago."""
-        if (start := time.monotonic()) < self._due:
+        start = time.monotonic()
+        if start < self._due:
             return
-        arrays = ((f"{t.name}/{name}", array) for t in self._trainers for name, array in t.state())
+        arrays = (
+            (f"{trainer.name}/{name}", array)
+            for trainer in self._trainers
+            for name, array in trainer.state()
+        )
         with open_output(self._path) as file:
-            write_arrays(file, "checkpoint", VERSION, self._run, arrays)
-        spent = time.monotonic() - start
-        self._due = time.monotonic() + _WORK_PER_WRITE * spent * (spent > 0.1)
+            write_arrays(file, "checkpoint", VERSION, self._identity, arrays)
+        seconds = time.monotonic() - start
+        if seconds > _QUICK_WRITE_SECONDS:
+            self._due = time.monotonic() + _WORK_PER_WRITE * seconds

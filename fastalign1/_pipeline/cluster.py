@@ -13,7 +13,8 @@ from typing import Any
 from fastalign1._base.errors import InputError, import_extra
 from fastalign1._base.input_stream import open_input
 from fastalign1._base.memory import memory_limit
-from fastalign1._base.options import RunOptions, TrainOptions, parse_size
+from fastalign1._base.options import RunOptions, TrainOptions
+from fastalign1._base.checks import parse_size
 from fastalign1._base.runner import Handle, Runner, Task
 from fastalign1._base.threads import thread_count
 from fastalign1._corpus.corpus import Corpus
@@ -25,7 +26,6 @@ from fastalign1._pipeline.shards import Shards
 
 distributed = import_extra("distributed", "cluster")
 
-_PART_ROWS = 250_000
 _PATIENCE = 10
 """Seconds to wait for the scheduler, and for its first worker."""
 
@@ -65,17 +65,6 @@ def _same(value: Any) -> Any:
     return value
 
 
-def _read_part(reader: CorpusReader) -> Corpus:
-    parts = list(reader.parts(InputWarnings())) or [Corpus.from_pairs([])]
-    return Corpus.concatenate(parts, reader.threads)
-
-
-def _checked(part: Corpus, max_length: int, strict: bool) -> tuple[int, InputWarnings]:
-    input_warnings = InputWarnings()
-    input_warnings.check_lengths(part, max_length, strict)
-    return len(part), input_warnings
-
-
 class ClusterRunner(Runner):
     """Holds every result as the future of a task, so that a dead worker's are made again."""
 
@@ -84,9 +73,9 @@ class ClusterRunner(Runner):
     def __init__(self, client: Any, memory: str | float | None) -> None:
         workers = client.scheduler_info(n_workers=-1)["workers"]
         limits = [worker["memory_limit"] or math.inf for worker in workers.values()]
-        room, shard_bytes = shares_of(min(limits) * 0.7 if memory is None else parse_size(memory))
+        table_bytes, shard_bytes = shares_of(min(limits) * 0.7 if memory is None else parse_size(memory))
         threads = min(worker["nthreads"] for worker in workers.values())
-        super().__init__(threads, min(room, 1e15), min(4 * shard_bytes, 2e9), None)
+        super().__init__(threads, min(table_bytes, 1e15), min(4 * shard_bytes, 2e9), None)
         self._client, self.worker_count = client, len(workers)
         self._addresses = sorted(workers)
 
@@ -116,9 +105,9 @@ class ClusterRunner(Runner):
         self, function: Task, tasks: Iterable[Sequence[Any]], worker: int | None = None
     ) -> list[Handle]:
         """Submit tasks; unless a `worker` is given, the k-th goes where the k-th part is."""
-        numbered = enumerate(tasks)
         return [
-            self.run(function, *own, worker=k if worker is None else worker) for k, own in numbered
+            self.run(function, *arguments, worker=k if worker is None else worker)
+            for k, arguments in enumerate(tasks)
         ]
 
     def stream(self, function: Task, tasks: Iterable[Sequence[Any]]) -> Iterator[Any]:
@@ -140,42 +129,6 @@ class ClusterRunner(Runner):
         except (distributed.KilledWorker, distributed.client.CancelledError) as error:
             cause = f"the cluster gave up a task ({type(error).__name__}); see its workers' logs"
             raise ConnectionError(cause) from None
-
-    def load(self, source: Any, options: TrainOptions, strict: bool) -> Shards | None:
-        """Have the workers read a Parquet or Arrow corpus; None if it is anything else."""
-        if not isinstance(source, CorpusReader) or not (readers := _readers(source, self.threads)):
-            return None
-        parts = self.map(_read_part, [(reader,) for reader in readers])
-        input_warnings, lengths = InputWarnings(), []
-        for length, found in self.stream(
-            _checked, [(p, options.max_length, strict) for p in parts]
-        ):
-            lengths.append(length)
-            input_warnings.merge(found)
-        input_warnings.report()
-        return Shards(self, parts, lengths)
-
-
-def _readers(reader: CorpusReader, threads: int) -> list[CorpusReader]:
-    """Return a reader for each run of row groups."""
-    from fastalign1._formats.corpora.columnar import ColumnarFile
-
-    path, found = reader.paths[0], []
-    if len(reader.paths) > 1 or not (os.path.isdir(path) or os.path.isfile(path)):
-        return []
-    for name in with_contents([path]):
-        with open_input(name) as stream:
-            if not is_columnar(stream):
-                return []
-            rows = ColumnarFile(stream).group_rows()
-        own = replace(reader, paths=[os.path.abspath(name)], threads=threads)
-        first = before = held = 0
-        for number, count in enumerate(rows):
-            held += count
-            if held >= _PART_ROWS or number == len(rows) - 1:
-                found.append(replace(own, groups=range(first, number + 1), line=before + 1))
-                first, before, held = number + 1, before + held, 0
-    return found
 
 
 def _local_cluster(options: RunOptions) -> Any:

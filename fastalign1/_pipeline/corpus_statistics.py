@@ -1,5 +1,7 @@
-"""What training must know of a corpus before it starts."""
+"""What training must know of a corpus before it starts: its words and its sentence lengths."""
 
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -7,34 +9,63 @@ import numpy as np
 from fastalign1._base.arrays import I64
 from fastalign1._base.options import TextOptions, TrainOptions
 from fastalign1._corpus.corpus import Corpus, Origin, usable_pairs
-from fastalign1._corpus.lexicon import Vocabularies, count_forms
+from fastalign1._corpus.lexicon import Lexicon, Vocabularies, count_forms
+from fastalign1._pipeline.shards import Shards
 
 _LENGTH_BITS = 15
 
 
-class Survey(NamedTuple):
-    """The input_warnings for one part."""
+class CorpusStatistics(NamedTuple):
+    """The result of one pass over all shards."""
 
-    shapes: I64
-    """A row (source length, target length, count) for the pairs that are trained on."""
-    forms: Vocabularies
+    lexicon: Lexicon
+    length_histogram: I64
+    """A row (source length, target length, number of pairs) for the pairs that are trained on."""
     text_options: TextOptions
     origin: Origin
 
 
-def merged_shapes(source: I64, target: I64, counts: I64 | None) -> I64:
-    """Return a row for each distinct two lengths, with their number or their total count."""
-    keys = source << _LENGTH_BITS | target
+class _ShardStatistics(NamedTuple):
+    forms: Vocabularies
+    length_histogram: I64
+    text_options: TextOptions
+    origin: Origin
+
+
+def _length_histogram(source_lengths: I64, target_lengths: I64, counts: I64 | None) -> I64:
+    """Count each distinct two lengths, or add up their `counts`."""
+    keys = source_lengths << _LENGTH_BITS | target_lengths
     if counts is None:
-        keys, sums = np.unique(keys, return_counts=True)
+        keys, totals = np.unique(keys, return_counts=True)
     else:
-        keys, places = np.unique(keys, return_inverse=True)
-        sums = np.bincount(places, counts, len(keys)).astype(np.int64)
-    return np.column_stack([keys >> _LENGTH_BITS, keys & (1 << _LENGTH_BITS) - 1, sums])
+        keys, rows = np.unique(keys, return_inverse=True)
+        totals = np.bincount(rows, counts, len(keys)).astype(np.int64)
+    return np.column_stack([*np.divmod(keys, 1 << _LENGTH_BITS), totals])
 
 
-def survey(part: Corpus, options: TrainOptions) -> Survey:
-    """Count a part's words and sentence lengths."""
-    usable = usable_pairs(part, options.max_length, options.keep_empty)
-    shapes = merged_shapes(part.source.lengths[usable], part.target.lengths[usable], None)
-    return Survey(shapes, count_forms(part, options), part.text_options, part.origin)
+def _shard_statistics(shard: Corpus, options: TrainOptions) -> _ShardStatistics:
+    usable = usable_pairs(shard, options.max_length, options.keep_empty)
+    histogram = _length_histogram(shard.source.lengths[usable], shard.target.lengths[usable], None)
+    return _ShardStatistics(count_forms(shard, options), histogram, shard.text_options, shard.origin)
+
+
+def corpus_statistics(
+    shards: Shards, options: TrainOptions, extra_forms: Iterable[Vocabularies]
+) -> CorpusStatistics:
+    """Count the words and lengths of all shards. The lexicon also gets the `extra_forms`."""
+    histograms: list[I64] = []
+    descriptions: list[tuple[TextOptions, Origin]] = []
+
+    def forms() -> Iterator[Vocabularies]:
+        # Each shard's words are added and dropped in turn, since together they may not fit.
+        tasks = [(handle, options) for handle in shards.handles]
+        for statistics in shards.runner.stream(_shard_statistics, tasks):
+            histograms.append(statistics.length_histogram)
+            descriptions.append((statistics.text_options, statistics.origin))
+            yield statistics.forms
+
+    lexicon = Lexicon.build(chain(forms(), extra_forms), options)
+    source_lengths, target_lengths, counts = np.concatenate(histograms).T
+    text_options, origin = descriptions[0]
+    histogram = _length_histogram(source_lengths, target_lengths, counts)
+    return CorpusStatistics(lexicon, histogram, text_options, origin)

@@ -1,121 +1,172 @@
 """A corpus as parts that a runner holds: one in memory if it fits, or else many on disk."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import chain
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from math import inf
 from operator import attrgetter
-from typing import cast
 
 import numpy as np
 
 from fastalign1._base.arrays import I64, offsets_of
 from fastalign1._base.direction import Direction
 from fastalign1._base.log import log
-from fastalign1._base.options import TrainOptions
+from fastalign1._base.options import LengthRules, TextOptions
 from fastalign1._base.runner import Handle, Runner
-from fastalign1._corpus.corpus import Corpus, blocks_of, compacted, given_and_emitted
+from fastalign1._corpus.corpus import Corpus, compacted, given_and_emitted
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.side import checksum
-from fastalign1._formats.corpora.reader import CorpusReader
+from fastalign1._corpus.source import CorpusSource
 
-_SMALL_PART = 32e6
-
-
-def fingerprint(part: Corpus) -> int:
-    """Return a number that changes with the part's tokens."""
-    return checksum(part.sides)
-
-
-def _sampled(part: Corpus, chosen: I64) -> Corpus:
-    return compacted(part.take(chosen))
-
-
-def _piece(part: Corpus, number: int, pieces: int) -> Corpus:
-    return compacted(part[len(part) * number // pieces : len(part) * (number + 1) // pieces])
+_SMALL_SHARD_BYTES = 32e6
 
 
 @dataclass
-class Shards:
-    """Consecutive parts of a corpus, and the number of pairs in each."""
+class Shards(CorpusSource):
+    """Consecutive parts of a corpus, which were read, checked and warned of already."""
 
     runner: Runner
-    parts: list[Handle]
+    handles: list[Handle]
+    """A handle to each shard. The runner frees a shard when the last handle to it is dropped."""
     lengths: list[int]
+    """The number of pairs in each shard."""
+    text_options: TextOptions
 
-    @staticmethod
-    def load(
-        runner: Runner, source: Corpus | CorpusReader, options: TrainOptions, strict: bool = False
-    ) -> "Shards":
-        """Read a corpus through, and warn of its odd lines."""
-        if loaded := runner.load(source, options, strict):
-            return cast(Shards, loaded)
-        input_warnings, lengths = InputWarnings(), []
-        # A sample is drawn from parts on disk, so that memory does not follow the corpus.
-        small_parts = options.sample or not runner.shares_memory
-        size = min(runner.shard_bytes, _SMALL_PART if small_parts else math.inf)
-        small = isinstance(source, Corpus) and source.nbytes <= size
-        if isinstance(source, CorpusReader):
-            read = source.parts(input_warnings, size)
-        else:
-            read = iter([source]) if small else (compacted(p) for p in blocks_of(source, size))
+    @property
+    def pair_count(self) -> int:
+        """The number of pairs in all shards."""
+        return sum(self.lengths)
 
-        def checked() -> Iterator[Corpus]:
-            for part in read:
-                input_warnings.check_lengths(part, options.max_length, strict)
-                lengths.append(len(part))
-                yield part
-                del part
+    def parts(
+        self, input_warnings: InputWarnings, part_bytes: float = inf, eager: bool = False
+    ) -> Iterator[Corpus]:
+        """Yield the shards as they are."""
+        return map(self.runner.value, self.handles)
 
-        parts = checked()
-        head = [part for _, part in zip(range(2), parts, strict=False)]
-        if len(head) > 1 and runner.shares_memory:
-            runner.on_disk = True
-            log.info("the corpus passes through in shards, from temporary files")
-        held = runner.hold(chain((head.pop(0) for _ in range(len(head))), parts))
-        input_warnings.report()
-        return Shards(runner, held, lengths)
+    def checked_parts(
+        self, rules: LengthRules | None, part_bytes: float = inf, eager: bool = False
+    ) -> Iterator[Corpus]:
+        """Yield the shards, without warning of their odd lines a second time."""
+        return self.parts(InputWarnings())
 
-    def length_ratio(self, reverse: Direction) -> float:
+    def copy(self) -> "Shards":
+        """Return the same shards under a list of handles that can be emptied separately."""
+        return replace(self, handles=list(self.handles))
+
+    def checksums(self) -> list[int]:
+        """Return a number for each shard that changes with its tokens."""
+        return list(self.runner.stream(_checksum, [(handle,) for handle in self.handles]))
+
+    def length_ratio(self, direction: Direction) -> float:
         """Return the mean of emitted over given length, in the pairs that have both sides."""
         total = count = 0.0
-        for part in map(self.runner.value, self.parts):
-            given, emitted = (side.lengths for side in given_and_emitted(part, reverse))
-            both = np.minimum(given, emitted) > 0
-            total, count = total + (emitted[both] / given[both]).sum(), count + both.sum()
+        for shard in self.checked_parts(None):
+            given, emitted = (side.lengths for side in given_and_emitted(shard, direction))
+            has_both = np.minimum(given, emitted) > 0
+            total += (emitted[has_both] / given[has_both]).sum()
+            count += has_both.sum()
         return float(total / count)
 
     def sample(self, size: int, seed: int) -> "Shards":
-        """Return `size` pairs drawn at random, the same however the corpus is cut."""
-        starts = offsets_of(np.array(self.lengths))
-        if size >= starts[-1]:
-            return Shards(self.runner, list(self.parts), self.lengths)
-        chosen = np.sort(np.random.default_rng(seed).choice(starts[-1], size, replace=False))
-        cuts = np.searchsorted(chosen, starts)
-        tasks = [(p, chosen[cuts[k] : cuts[k + 1]] - starts[k]) for k, p in enumerate(self.parts)]
-        return Shards(
-            self.runner, self.runner.map(_sampled, tasks), np.diff(cuts).tolist()
-        ).joined()
+        """Return `size` pairs drawn at random, the same ones however the corpus is cut."""
+        if size >= self.pair_count:
+            return self.copy()
+        chosen = np.sort(np.random.default_rng(seed).choice(self.pair_count, size, replace=False))
+        first_rows = offsets_of(np.array(self.lengths))
+        cuts = np.searchsorted(chosen, first_rows)
+        tasks = [
+            (handle, chosen[cuts[index] : cuts[index + 1]] - first_rows[index])
+            for index, handle in enumerate(self.handles)
+        ]
+        handles = self.runner.map(_chosen_rows, tasks)
+        return replace(self, handles=handles, lengths=np.diff(cuts).tolist()).joined()
 
     def joined(self) -> "Shards":
-        """Return the same pairs in as few parts as memory allows."""
+        """Return the same pairs in as few shards as memory allows."""
         runner = self.runner
+        sizes = runner.stream(attrgetter("nbytes"), [(handle,) for handle in self.handles])
         groups: list[list[int]] = []
-        used = math.inf
-        for k, size in enumerate(runner.stream(attrgetter("nbytes"), [(p,) for p in self.parts])):
-            if used + size > runner.shard_bytes or not groups:
+        group_bytes = 0
+        for index, size in enumerate(sizes):
+            if not groups or group_bytes + size > runner.shard_bytes:
                 groups.append([])
-                used = 0
-            groups[-1].append(k)
-            used += size
-        tasks = [([self.parts[k] for k in group], runner.threads) for group in groups]
-        lengths = [sum(self.lengths[k] for k in group) for group in groups]
-        return Shards(runner, runner.map(Corpus.concatenate, tasks), lengths)
+                group_bytes = 0
+            groups[-1].append(index)
+            group_bytes += size
+        tasks = [([self.handles[index] for index in group], runner.threads) for group in groups]
+        lengths = [sum(self.lengths[index] for index in group) for group in groups]
+        return replace(self, handles=runner.map(Corpus.concatenate, tasks), lengths=lengths)
 
-    def split(self, pieces: int) -> "Shards":
-        """Return the same pairs in smaller parts, on disk."""
+    def split(self, piece_count: int) -> "Shards":
+        """Return the same pairs on disk, with each shard cut into `piece_count` smaller ones."""
         self.runner.on_disk = True
-        tasks = [(part, k, pieces) for part in self.parts for k in range(pieces)]
-        cuts = [np.arange(pieces + 1) * length // pieces for length in self.lengths]
-        lengths = np.diff(cuts).ravel().tolist()
-        return Shards(self.runner, self.runner.map(_piece, tasks), lengths)
+        tasks = [
+            (handle, length * piece // piece_count, length * (piece + 1) // piece_count)
+            for handle, length in zip(self.handles, self.lengths, strict=True)
+            for piece in range(piece_count)
+        ]
+        lengths = [stop - start for _, start, stop in tasks]
+        return replace(self, handles=self.runner.map(_row_range, tasks), lengths=lengths)
+
+
+def _checksum(shard: Corpus) -> int:
+    return checksum(shard.sides)
+
+
+def _chosen_rows(shard: Corpus, rows: I64) -> Corpus:
+    return compacted(shard.take(rows))
+
+
+def _row_range(shard: Corpus, start: int, stop: int) -> Corpus:
+    return compacted(shard[start:stop])
+
+
+def load_shards(
+    runner: Runner, source: CorpusSource, rules: LengthRules | None, for_sampling: bool
+) -> Shards:
+    """Read a corpus through, hand its parts to the runner, and warn of its odd lines."""
+    if not runner.shares_memory and (pieces := source.pieces(runner.threads)):
+        return _load_on_workers(runner, pieces, rules)
+    # Small shards spread over a cluster's workers. They also go to disk before a sample is drawn,
+    # so that memory follows the size of the sample and not that of the corpus.
+    wants_small_shards = for_sampling or not runner.shares_memory
+    shard_bytes = min(runner.shard_bytes, _SMALL_SHARD_BYTES if wants_small_shards else inf)
+    lengths: list[int] = []
+
+    def measured(part: Corpus) -> Corpus:
+        lengths.append(len(part))
+        return part
+
+    parts = map(measured, source.checked_parts(rules, shard_bytes))
+    first_two = list(islice(parts, 2))
+    if len(first_two) > 1 and runner.shares_memory:
+        runner.on_disk = True
+        log.info("the corpus passes through in shards, from temporary files")
+    # Popping lets each of the first two be freed as soon as it is on disk.
+    handed_over = (first_two.pop(0) for _ in range(len(first_two)))
+    return Shards(runner, runner.hold(chain(handed_over, parts)), lengths, source.text_options)
+
+
+def _load_on_workers(
+    runner: Runner, pieces: Sequence[CorpusSource], rules: LengthRules | None
+) -> Shards:
+    """Have each piece read by a worker, so that the corpus never passes through this process."""
+    handles = runner.map(_read_piece, [(piece, runner.threads) for piece in pieces])
+    input_warnings, lengths = InputWarnings(), []
+    for length, warnings in runner.stream(_check_shard, [(handle, rules) for handle in handles]):
+        lengths.append(length)
+        input_warnings.merge(warnings)
+    input_warnings.report()
+    return Shards(runner, handles, lengths, pieces[0].text_options)
+
+
+def _read_piece(piece: CorpusSource, threads: int) -> Corpus:
+    parts = list(piece.parts(InputWarnings())) or [Corpus.from_pairs([])]
+    return Corpus.concatenate(parts, threads)
+
+
+def _check_shard(shard: Corpus, rules: LengthRules | None) -> tuple[int, InputWarnings]:
+    input_warnings = InputWarnings()
+    if rules:
+        input_warnings.check_lengths(shard, rules)
+    return len(shard), input_warnings

@@ -1,190 +1,183 @@
-"""From a corpus and options to a trained aligner."""
+"""The public functions that train: keywords in, one call of the pipeline, a result out."""
 
-import json
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, fields, replace
-from itertools import chain
+import os
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from fastalign1._base.arrays import I64
 from fastalign1._base.atomic_output import check_distinct
-from fastalign1._base.errors import InputError, OptionError, TooLargeError
-from fastalign1._base.options import RunOptions, TextOptions, TrainOptions, options_from
-from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.lexicon import Lexicon, Vocabularies, count_forms
-from fastalign1._corpus.vocabulary import Vocabulary
-from fastalign1._models.em import Trainer, run_em
-from fastalign1._models.interface import Model, TrainingTask
-from fastalign1._models.registry import completed_options, model_kind
-from fastalign1._pipeline.aligner import Aligner, Pairs, as_corpus
-from fastalign1._pipeline.corpus_statistics import merged_shapes, survey
-from fastalign1._pipeline.shards import Shards, fingerprint
-
-_WORD_BYTES = 200
-_LEAST_PART = 50
-"""A part is not cut below this many pairs."""
-_PREPARATION = ("lowercase", "stem", "prefix")
-
-
-@dataclass(frozen=True)
-class PriorInputs:
-    """What is known beside the corpus."""
-
-    dictionary: Corpus | None = None
-    start: Aligner | None = None
-
-    def fitted(self, options: TrainOptions) -> TrainOptions:
-        """Check that `options` can use this, and take over how the start model prepares words."""
-        if (self.dictionary is not None or self.start) and options.model != "hmm":
-            raise OptionError("a dictionary or a start model needs the model hmm")
-        if self.start is None:
-            return completed_options(options)
-        theirs = self.start.lexicon.options
-        if theirs.model != "hmm":
-            raise OptionError(f"training can start from an hmm model only, not from {theirs.model}")
-        return completed_options(
-            replace(options, **{name: getattr(theirs, name) for name in _PREPARATION})
-        )
-
-    def forms(self, options: TrainOptions) -> Iterator[Vocabularies]:
-        """Yield the words that the lexicon must hold for this."""
-        if self.dictionary is not None:
-            source, target = count_forms(self.dictionary, options)
-            least = max(options.min_count, 1)
-            yield (
-                Vocabulary(source.lines, source.counts * least),
-                Vocabulary(target.lines, target.counts * least),
-            )
-        if self.start:
-            yield self.start.lexicon.vocabularies
-
-
-def _trained(
-    shards: Shards, lexicon: Lexicon, shapes: I64, known: PriorInputs, run: RunOptions
-) -> Model:
-    runner, start = shards.runner, known.start.trained_model if known.start else None
-    while True:
-        task = TrainingTask(
-            runner,
-            shards.parts,
-            shards.lengths,
-            lexicon,
-            shapes,
-            known.dictionary,
-            start,
-            run.verbose,
-        )
-        training = model_kind(lexicon.options.model).start_training(task)
-        identity = _identity(shards, lexicon.options, run, list(training.prior_checksums))
-        kept = Shards(runner, list(shards.parts) if training.may_overflow else [], shards.lengths)
-        try:
-            _run(training.trainers, shards, run, identity)
-        except TooLargeError:
-            if not training.may_overflow or max(kept.lengths) < _LEAST_PART:
-                raise
-        else:
-            return training.model()
-        del training
-        shards = kept.split(3)
-
-
-def _identity(
-    shards: Shards, options: TrainOptions, run: RunOptions, prior: list[int]
-) -> dict[str, Any]:
-    """Return what a checkpoint must share with this run, as it reads back from JSON."""
-    if run.checkpoint is None:
-        return {}
-    runner = shards.runner
-    same = {
-        **asdict(options),
-        "corpus": list(runner.stream(fingerprint, [(part,) for part in shards.parts])),
-        "dictionary or start model": prior,
-        "memory or cluster": [runner.table_bytes, runner.worker_count],
-    }
-    return dict(json.loads(json.dumps(same, default=int)))
-
-
-def _run(
-    trainers: Sequence[Trainer], shards: Shards, run: RunOptions, identity: dict[str, Any]
-) -> None:
-    """Run EM, with checkpoints if asked. Lets go of the parts, which the trainers now hold."""
-    shards.parts.clear()
-    if run.checkpoint is None:
-        run_em(trainers, lambda: None)
-        return
-    from fastalign1._pipeline.checkpoint import Checkpoint
-
-    checkpoint = Checkpoint(run.checkpoint, trainers, identity)
-    checkpoint.resume()
-    run_em(trainers, checkpoint.write)
-
-
-def train_shards(
-    shards: Shards, options: TrainOptions, run: RunOptions, known: PriorInputs, keep: bool
-) -> Aligner:
-    """Train on a loaded corpus. Unless told to `keep` its parts, frees them as early as it can."""
-    runner, options = shards.runner, known.fitted(options)
-    own = Shards(runner, list(shards.parts), shards.lengths)
-    if not keep:
-        shards.parts.clear()
-    if options.sample:
-        own = own.sample(options.sample, options.seed)
-    elif options.model != "hmm" and not runner.shares_memory:
-        own = own.joined()
-    shapes, facts = [], []
-
-    def forms() -> Iterator[Vocabularies]:
-        for found in runner.stream(survey, [(part, options) for part in own.parts]):
-            shapes.append(found.shapes)
-            facts.append((found.text_options, found.origin))
-            yield found.forms
-
-    lexicon = Lexicon.build(chain(forms(), known.forms(options)), options)
-    merged = merged_shapes(*np.concatenate(shapes).T)
-    text_options, origin = facts[0]
-    if not (merged[:, :2].min(1) > 0).any() or not all(map(len, lexicon.vocabularies)):
-        cause = (
-            "no pair can be trained on: each has an empty side, is too long or has only rare words"
-        )
-        raise InputError(cause, origin.paths[0])
-    if (words := sum(map(len, lexicon.vocabularies))) * _WORD_BYTES > runner.table_bytes:
-        raise TooLargeError(f"its {words:,} distinct words", 2 * words * _WORD_BYTES + 250e6)
-    model = _trained(own, lexicon, merged, known, run)
-    return Aligner(model, text_options, tuple(filter(None, origin.paths)))
+from fastalign1._base.direction import Direction
+from fastalign1._base.input_stream import PathLike
+from fastalign1._base.options import (
+    Columns,
+    Directions,
+    RunOptions,
+    Split,
+    TextChoices,
+    TrainOptions,
+    options_from,
+)
+from fastalign1._base.threads import thread_count
+from fastalign1._formats.corpora.opening import AnyCorpus, as_source
+from fastalign1._formats.tables.translation_table import TableSelection, table_as_arrow
+from fastalign1._models.registry import ModelName, model_kind
+from fastalign1._pipeline.aligner import Aligner, load_aligner
+from fastalign1._pipeline.prior_inputs import PriorInputs, dictionary_entries
+from fastalign1._pipeline.training import train_on
 
 
 def train(
-    corpus: Pairs,
+    corpus: AnyCorpus,
     *,
-    model: str = "hmm",
-    iterations: int | None = None,
-    threads: int | None = None,
-    dictionary: Pairs | None = None,
-    start: Aligner | None = None,
+    columns: Columns | None = None,
+    split: Split | None = None,
+    tokenize: bool | None = None,
+    strip_punctuation: bool | None = None,
+    max_length: int = 1000,
     strict: bool = False,
-    **options: Any,
+    model: ModelName = "hmm",
+    direction: Directions = "both",
+    iterations: int | None = None,
+    lowercase: bool | None = None,
+    stem: Sequence[str | None] | None = None,
+    prefix: int | None = None,
+    min_count: int = 1,
+    dictionary: PathLike | AnyCorpus | None = None,
+    dictionary_weight: float = 1.0,
+    start: Aligner | PathLike | None = None,
+    sample: int | None = None,
+    seed: int = 0,
+    tolerance: float | None = None,
+    sets: bool = False,
+    null: bool = True,
+    random_start: bool = False,
+    drop_rare: bool = False,
+    tension: float = 4.0,
+    learn_tension: bool = True,
+    null_probability: float = 0.08,
+    alpha: float | None = None,
+    threads: int | None = None,
+    memory: str | float | None = None,
+    temp_dir: PathLike | None = None,
+    checkpoint: PathLike | None = None,
+    cluster: Any = None,
+    verbose: bool = False,
+    progress: bool = False,
 ) -> Aligner:
-    """Train an aligner on a `Corpus`, or on (source, target) pairs of strings or token lists.
+    """Train an aligner. The keywords are the options of `fastalign1 train`.
 
-    The other options are those of `fastalign1 train`, with underscores: direction, tolerance,
-    sets, null, random_start, seed, sample, lowercase, stem, prefix, min_count, drop_rare,
-    max_length, tension, null_probability, alpha, learn_tension, dictionary_weight, memory,
-    temp_dir, checkpoint, cluster (an address or a `distributed.Client`) and verbose.
+    Args:
+        corpus: What `open_corpus` or `read_corpus` returns, (source, target) pairs, dict rows, or
+            a pandas, Polars, Arrow or Hugging Face table. A sentence is a string or a list of
+            tokens, and a missing one is empty.
+        columns: The source's and the target's column, by name or by number from 1, if `corpus`
+            is a table that has more than two columns of text.
+        split: Whether any 'unicode' space ends a token (the default), or only an 'ascii' one.
+        tokenize: Whether to split punctuation from words, as raw text needs.
+        strip_punctuation: Whether to treat punctuation as spaces.
+        max_length: A pair with more tokens on a side is skipped.
+        strict: Whether to refuse an empty or overlong pair, where there would be a warning.
+        model: 'hmm' is the most accurate. 'diagonal' is fast_align's model, and 'ibm1' and 'ibm2'
+            are the textbook's.
+        direction: The directions to train. The HMM always trains both.
+        iterations: The passes over the corpus. The default is 5, but the HMM goes by size.
+        lowercase: Whether to fold case. By default only the HMM does.
+        stem: Train on the Snowball stems of these two languages, such as ("english", "french").
+        prefix: Train on this many first characters of each word.
+        min_count: Words that are rarer than this become <UNK>.
+        dictionary: Known word pairs for the HMM, as a file, a dict, pairs or a table.
+        dictionary_weight: The number of links that an entry of the dictionary counts as.
+        start: An HMM, or its file, whose counts training starts from.
+        sample: Train on this many pairs, drawn at random.
+        seed: The seed of every random choice.
+        tolerance: Stop when no probability changes by this much. Not for the HMM.
+        sets: Whether a word counts only once in a sentence. For 'ibm1' only.
+        null: Whether a word may come from the null word. The HMM always has one.
+        random_start: Whether to start from random probabilities. Not for the HMM.
+        drop_rare: Whether to drop the words under `min_count`. Not for the HMM.
+        tension: How strongly 'diagonal' first favours the diagonal.
+        learn_tension: Whether 'diagonal' goes on to learn the tension.
+        null_probability: The share of the null word in the prior of 'diagonal'.
+        alpha: The Dirichlet prior on the table. The default is 0, but 0.01 for 'diagonal'.
+        threads: The number of threads. The default is one for each core.
+        memory: The memory to stay within, as bytes or as in '4G'. The default is the machine's.
+        temp_dir: The folder where shards go if the corpus does not fit in memory.
+        checkpoint: A file to save progress in, and to go on from if it exists.
+        cluster: A Dask scheduler's address, a `distributed.Client`, or 'local'.
+        verbose: Whether to log each iteration's likelihood, at the level INFO.
+        progress: Whether to show a progress bar.
+
+    Example:
+        >>> aligner = train(open_corpus("corpus.en", "corpus.fr"), model="ibm1", iterations=10)
+        >>> aligner.translations("house")[0][0]
+        'maison'
     """
-    from fastalign1._pipeline.resources import open_runner
+    # Each keyword has the name of a field in one of the three groups of options.
+    keywords = dict(locals())
+    options, run = options_from(TrainOptions, keywords), options_from(RunOptions, keywords)
+    text_choices = options_from(TextChoices, keywords)
+    given_files = [path for path in (dictionary, start) if isinstance(path, str | os.PathLike)]
+    if isinstance(start, str | os.PathLike):
+        start = load_aligner(start)
+    source = as_source(
+        corpus,
+        start.text_options if start else None,
+        text_choices=text_choices,
+        columns=columns,
+        threads=threads,
+    )
+    if checkpoint is not None:
+        check_distinct([checkpoint], [*source.input_paths, *given_files])
+    priors = PriorInputs(
+        dictionary_entries(dictionary, source.text_options), start.trained_model if start else None
+    )
+    with train_on(source, options, run, priors, keep_corpus=False) as trained:
+        return trained.aligner
 
-    names = {field.name for field in fields(TrainOptions) + fields(RunOptions)}
-    if unknown := sorted(options.keys() - (names - {"keep_empty", "like_fast_align"})):
-        raise TypeError(f"train() got an unexpected keyword argument {unknown[0]!r}")
-    options |= {"model": model, "iterations": iterations, "threads": threads}
-    settings, run = options_from(TrainOptions, options), options_from(RunOptions, options)
-    text = start.text_options if start else TextOptions()
-    corpus = as_corpus(corpus, text)
-    entries = None if dictionary is None else as_corpus(dictionary, corpus.text_options)
-    outputs: Iterable[Any] = [] if run.checkpoint is None else [run.checkpoint]
-    check_distinct(outputs, filter(None, corpus.origin.paths))
-    with open_runner(run) as runner:
-        shards = Shards.load(runner, corpus, settings, strict)
-        return train_shards(shards, settings, run, PriorInputs(entries, start), keep=False)
+
+def model1_table(
+    corpus: AnyCorpus,
+    *,
+    iterations: int = 5,
+    threshold: float = 0.0,
+    min_count: int = 1,
+    sets: bool = True,
+    null: bool = True,
+    columns: Columns | None = None,
+    threads: int | None = None,
+    memory: str | float | None = None,
+    progress: bool = False,
+) -> Any:
+    """Return the textbook's IBM Model 1 table, with exactly the numbers of `word-align.sh`.
+
+    Unlike `train`, this skips no long pair, and lets the words opposite an empty line come from the
+    null word. The result is a pyarrow Table with the columns source, target and probability, in
+    which the null word is a missing source.
+
+    Args:
+        corpus: The sentence pairs, in any form that `train` takes.
+        iterations: The passes over the corpus.
+        threshold: The least p(target | source) that an entry must have.
+        min_count: Words that are rarer than this become <UNK>.
+        sets: Whether a word counts only once in a sentence, as it does in `word-align.sh`.
+        null, columns, threads, memory, progress: As for `train`.
+
+    Example:
+        >>> pairs = [("the house", "la maison"), ("the flower", "la fleur")]
+        >>> model1_table(pairs, iterations=1, null=False).to_pylist()[0]
+        {'source': 'flower', 'target': 'fleur', 'probability': 0.5}
+    """
+    selection = TableSelection(Direction.FORWARD, threshold, None)
+    options = TrainOptions(
+        model="ibm1",
+        direction="forward",
+        iterations=iterations,
+        min_count=min_count,
+        sets=sets,
+        null=null,
+        max_length=model_kind("ibm1").max_length_limit,
+        keep_empty=True,
+    )
+    run = RunOptions(threads=threads, memory=memory, progress=progress)
+    source = as_source(corpus, columns=columns, threads=threads)
+    with train_on(source, options, run, PriorInputs(), keep_corpus=False) as trained:
+        return table_as_arrow(trained.aligner.trained_model, selection, thread_count(threads))

@@ -1,10 +1,13 @@
 """Choosing the source and the target among named columns."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from fastalign1._base.errors import InputError
 
+NESTED_TEXT = "translation"
+"""The column under which Hugging Face's data sets keep a field for each language."""
 _SOURCE = {"source", "src", "original", "input", "from", "quelle", "quelltext", "ausgangstext"}
 _TARGET = {"target", "tgt", "trg", "translation", "output", "to", "foreign", "ziel", "zieltext"}
 _FILLERS = {
@@ -41,6 +44,15 @@ def is_title(cell: str) -> bool:
     return 0 < len(words) <= 2 and len(cell) > 1 and all(word in known for word in words)
 
 
+def lifted_fields(record: Mapping[str, Any]) -> tuple[Mapping[str, Any], list[str]]:
+    """Return a record with the fields under `NESTED_TEXT` lifted to its top, and their names."""
+    nested = record.get(NESTED_TEXT)
+    if not isinstance(nested, Mapping):
+        return record, []
+    others = {name: record[name] for name in record if name != NESTED_TEXT and name not in nested}
+    return {**nested, **others}, list(nested)
+
+
 def by_name(names: Sequence[str], wanted: str) -> int | None:
     """Return the index of the column called `wanted`, if need be ignoring case and spaces."""
     if wanted in names:
@@ -53,7 +65,7 @@ def choose_columns(
     names: Sequence[str],
     usable: Sequence[int],
     wanted: Sequence[str | int] | None,
-    path: str,
+    path: str | None,
     line: int | None = None,
 ) -> tuple[int, int]:
     """Return the `wanted` columns (names, or numbers from 1), or the two plain `usable` ones."""

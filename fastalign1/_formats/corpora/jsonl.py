@@ -1,26 +1,28 @@
 """JSON lines: an object for each pair, perhaps with the text under 'translation'."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import FileOptions
 from fastalign1._corpus.encode import checked_text
 from fastalign1._corpus.line_buffer import Lines
-from fastalign1._formats.corpora.columns import choose_columns
+from fastalign1._formats.corpora.columns import choose_columns, lifted_fields
+from fastalign1._formats.corpora.text_file import TextFile
 from fastalign1._formats.corpora.plain_text import Block, batched
 
 
-def is_record(line: bytes) -> bool:
-    """Tell whether a line is a JSON object."""
+def is_jsonl(file: TextFile) -> bool:
+    """Tell whether the first line that is not blank is a JSON object."""
+    line = file.first_lines.data[: 1 << 20].lstrip().partition(b"\n")[0]
     try:
-        return line.lstrip().startswith(b"{") and bool(json.loads(line))
+        return line.startswith(b"{") and bool(json.loads(line))
     except (ValueError, RecursionError):
         return False
 
 
-def _fields(text: str, path: str, line: int) -> tuple[dict[str, Any], list[str]]:
+def _fields(text: str, path: str, line: int) -> tuple[Mapping[str, Any], list[str]]:
     """Return a record's fields, with those of 'translation' lifted, and the names of those."""
     try:
         record = json.loads(text, strict=False)
@@ -29,15 +31,10 @@ def _fields(text: str, path: str, line: int) -> tuple[dict[str, Any], list[str]]
         raise InputError(cause, path, line) from None
     if not isinstance(record, dict):
         raise InputError("is not a JSON object", path, line)
-    inner = record.get("translation")
-    if not isinstance(inner, dict):
-        return record, []
-    return inner | {k: v for k, v in record.items() if k != "translation" and k not in inner}, [
-        *inner
-    ]
+    return lifted_fields(record)
 
 
-def _text(fields: dict[str, Any], name: str, path: str, line: int) -> str:
+def _text(fields: Mapping[str, Any], name: str, path: str, line: int) -> str:
     value = fields.get(name, False)
     if isinstance(value, list) and all(isinstance(token, str) for token in value):
         return " ".join(value)
@@ -46,29 +43,30 @@ def _text(fields: dict[str, Any], name: str, path: str, line: int) -> str:
     raise InputError(f"has no text under {name!r}", path, line)
 
 
-def read_jsonl(blocks: Iterator[Lines], path: str, options: FileOptions) -> Iterator[Block]:
+def read_jsonl(file: TextFile) -> Iterator[Block]:
     """Yield a pair for each line, but for blank lines at the end."""
+    path, options = file.path, file.options
 
     def pairs() -> Iterator[tuple[int, str, str] | None]:
         keys: list[str] = []
-        held = []
+        blank_rows = []
         line = 0
-        for block in blocks:
+        for block in file.lines():
             for text in checked_text(block, path, line + 1).split("\n")[:-1]:
                 line += 1
                 if not text.strip():
-                    held.append((line, "", ""))
+                    blank_rows.append((line, "", ""))
                     continue
-                fields, inner = _fields(text, path, line)
+                fields, nested_names = _fields(text, path, line)
                 if not keys:
                     names = list(fields)
-                    texts = inner or [k for k in names if isinstance(fields[k], str | list | None)]
+                    texts = nested_names or [k for k in names if isinstance(fields[k], str | list | None)]
                     usable = [names.index(name) for name in texts]
                     keys = [
                         names[k] for k in choose_columns(names, usable, options.columns, path, line)
                     ]
-                yield from held
-                held.clear()
+                yield from blank_rows
+                blank_rows.clear()
                 yield line, _text(fields, keys[0], path, line), _text(fields, keys[1], path, line)
             yield None
 

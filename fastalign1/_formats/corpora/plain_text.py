@@ -1,6 +1,6 @@
 """Parallel text as two files, or as one with a separator on each line."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from fastalign1._base.arrays import I32, I64
 from fastalign1._base.errors import InputError
+from fastalign1._base.pairing import paired_blocks
+from fastalign1._formats.corpora.text_file import TextFile
 from fastalign1._corpus.encode import checked_text
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._kernels.text.scanning import find_separators
@@ -37,29 +39,12 @@ def batched(rows: Iterable[tuple[int, str, str] | None]) -> Iterator[Block]:
             batch, size = [], 0
 
 
-def zipped(sources: Iterator[Lines], targets: Iterator[Lines], paths: list[str]) -> Iterator[Block]:
-    """Pair two files' lines. Blank lines that one has after the other's end are dropped."""
-    files = (sources, targets)
-    held = [next(file, None) for file in files]
-    done = 0
-    while held[0] is not None and held[1] is not None:
-        count = min(len(held[0]), len(held[1]))
-        yield Block(held[0].part(0, count), held[1].part(0, count), done + 1)
-        done += count
-        for side, lines in enumerate((held[0], held[1])):
-            more = len(lines) > count
-            held[side] = lines.part(count, len(lines)) if more else next(files[side], None)
-    for side, extra in enumerate(held):
-        if extra is not None:
-            total, blank = done, True
-            for lines in chain([extra], files[side]):
-                total += len(lines)
-                blank = blank and lines.data.isspace()
-            if not blank:
-                cause = (
-                    f"has {total} lines, but {paths[1 - side]} has {done}: they must be parallel"
-                )
-                raise InputError(cause, paths[side])
+def read_two_files(files: Sequence[Iterator[Lines]], paths: Sequence[str]) -> Iterator[Block]:
+    """Pair the lines of the source's file with those of the target's."""
+    line = 1
+    for source, target in paired_blocks(files, paths, Lines.part, lambda rest: rest.data.isspace()):
+        yield Block(source, target, line)
+        line += len(source)
 
 
 def separators(lines: Lines, bars: bool) -> tuple[I64, I32, I32]:
@@ -68,6 +53,26 @@ def separators(lines: Lines, bars: bool) -> tuple[I64, I32, I32]:
     counts, glued = np.empty((2, len(lines)), np.int32)
     find_separators(lines.text, lines.bounds, bars, first, counts, glued)
     return first, counts, glued
+
+
+def _count_separated_lines(lines: Lines, bars: bool) -> int:
+    return int(np.count_nonzero(separators(lines, bars)[1]))
+
+
+def has_bars(file: TextFile) -> bool:
+    """Tell whether any of the first lines has ' ||| '."""
+    return _count_separated_lines(file.first_lines, bars=True) > 0
+
+
+def has_mostly_tabs(file: TextFile) -> bool:
+    """Tell whether more of the first lines have a tab than have ' ||| '."""
+    with_tabs = _count_separated_lines(file.first_lines, bars=False)
+    return with_tabs > _count_separated_lines(file.first_lines, bars=True)
+
+
+def read_bars(file: TextFile) -> Iterator[Block]:
+    """Yield the pairs of a file whose lines are `source ||| target`."""
+    return separated(file.lines(), file.path, bars=True)
 
 
 def _fault(text: bytes, bars: bool | None, count: int) -> str | None:

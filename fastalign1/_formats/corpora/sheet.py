@@ -12,7 +12,8 @@ from fastalign1._base.log import log
 from fastalign1._base.options import FileOptions
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._formats.corpora.columns import by_name, choose_columns, is_title
-from fastalign1._formats.corpora.plain_text import Block, batched
+from fastalign1._formats.corpora.plain_text import Block, batched, separated
+from fastalign1._formats.corpora.text_file import TextFile
 from fastalign1._formats.text_lines import LINE_LIMIT, strings
 
 _SAMPLE_ROWS = 200
@@ -86,7 +87,7 @@ def _header(rows: list[Row], options: FileOptions) -> int | None:
     return None
 
 
-def is_sheet(first: Lines, options: FileOptions) -> bool:
+def _looks_like_sheet(first: Lines, options: FileOptions) -> bool:
     """Tell whether a tab-separated file needs more than a cut at each tab."""
     text = first.data.decode(errors="replace")
     if options.columns or _is_quoted(text) or text.startswith("sep="):
@@ -95,10 +96,32 @@ def is_sheet(first: Lines, options: FileOptions) -> bool:
     return _header(rows, options) is not None
 
 
-def has_header(first: Lines) -> bool:
-    """Tell whether a file of unknown kind starts like a CSV file with a header."""
-    text = first.data[: 1 << 16].decode(errors="replace")
+def is_csv(file: TextFile) -> bool:
+    """Tell whether a file has a header as CSV does, or the user speaks of columns or a header."""
+    if file.options.columns or file.options.header is not None:
+        return True
+    text = file.first_lines.data[: 1 << 16].decode(errors="replace")
     return _header(_sample(text, _delimiter(text), True), FileOptions()) is not None
+
+
+def read_csv(file: TextFile) -> Iterator[Block]:
+    """Yield the pairs of a spreadsheet whose cells are parted by commas or semicolons."""
+    lines = file.lines()
+    if (first := next(lines, None)) is not None:
+        yield from _read_sheet(first, lines, file.path, file.options, tabs=False)
+
+
+def read_tabs(file: TextFile) -> Iterator[Block]:
+    """Yield the pairs of a tab-separated file, which may be plain or a spreadsheet's export."""
+    options, lines = file.options, file.lines()
+    if options.format is None:
+        is_sheet = _looks_like_sheet(file.first_lines, options)
+    else:
+        is_sheet = bool(options.columns or options.header)
+    if not is_sheet:
+        yield from separated(lines, file.path, bars=False)
+    elif (first := next(lines, None)) is not None:
+        yield from _read_sheet(first, lines, file.path, options, tabs=True)
 
 
 def _warn_if_header(rows: list[Row], columns: tuple[int, int], path: str) -> None:
@@ -107,7 +130,7 @@ def _warn_if_header(rows: list[Row], columns: tuple[int, int], path: str) -> Non
         log.warning("%s, line 1: read as a sentence pair; if it is a header, give --header", path)
 
 
-def read_sheet(
+def _read_sheet(
     first: Lines, blocks: Iterator[Lines], path: str, options: FileOptions, tabs: bool
 ) -> Iterator[Block]:
     """Yield a pair for each row under the header, but for empty rows at the end."""

@@ -8,6 +8,7 @@ from xml.parsers import expat
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream
 from fastalign1._base.options import FileOptions
+from fastalign1._formats.corpora.text_file import TextFile
 from fastalign1._formats.corpora.plain_text import Block, batched
 from fastalign1._formats.text_lines import LINE_LIMIT, utf8_chunks
 
@@ -96,8 +97,9 @@ def _languages(units: _Units, wanted: Sequence[str | int] | None, path: str) -> 
     )
 
 
-def read_tmx(stream: Stream, options: FileOptions) -> Iterator[Block]:
+def read_tmx(file: TextFile) -> Iterator[Block]:
     """Yield a pair for each translation unit; a language that it lacks gives an empty side."""
+    stream, options = file.stream, file.options
     units = _Units(stream.path)
 
     def parsed() -> Iterator[None]:

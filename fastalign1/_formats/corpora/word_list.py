@@ -25,9 +25,8 @@ def read_dictionary(path: str, text: TextOptions, encoding: str | None) -> Corpu
     Columns after the second, such as counts, are ignored.
     """
     if format_suffix(path) in _TABLES:
-        return Corpus.concatenate(
-            list(CorpusReader([path], FileOptions(encoding=encoding), text).parts(InputWarnings()))
-        )
+        reader = CorpusReader([path], FileOptions(encoding=encoding), text)
+        return Corpus.concatenate(list(reader.parts(InputWarnings())))
     entries: list[tuple[str, str]] = []
     with open_strings(path, encoding) as lines:
         for number, line in enumerate(lines, 1):

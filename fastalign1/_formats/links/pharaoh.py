@@ -8,6 +8,7 @@ import numpy as np
 from fastalign1._base.arrays import Bool
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import PathLike, open_input
+from fastalign1._base.pairing import paired_blocks
 from fastalign1._corpus.line_buffer import SPARE, Lines
 from fastalign1._formats.text_lines import read_lines
 from fastalign1._kernels.text.formatting import write_links
@@ -66,19 +67,9 @@ def without_blank_end(links: Links, pairs: int) -> Links:
 
 def zipped_links(paths: tuple[str, str]) -> Iterator[tuple[Links, Links]]:
     """Yield the same lines of two files, as they arrive."""
-    files = [link_blocks(path, eager=True) for path in paths]
-    held = [next(file, None) for file in files]
-    done = 0
-    while held[0] is not None and held[1] is not None:
-        count = min(len(held[0]), len(held[1]))
-        yield held[0][:count], held[1][:count]
-        done += count
-        for side, links in enumerate((held[0], held[1])):
-            more = len(links) > count
-            held[side] = links[count : len(links)] if more else next(files[side], None)
-    for side, extra in enumerate(held):
-        rest = [] if extra is None else [extra, *files[side]]
-        if any(len(links.positions) for links in rest):
-            total = done + sum(map(len, rest))
-            cause = f"has {total} lines, but {paths[1 - side]} has {done}: they must be parallel"
-            raise InputError(cause, paths[side])
+    return paired_blocks(
+        [link_blocks(path, eager=True) for path in paths],
+        paths,
+        cut=lambda links, start, stop: links[start:stop],
+        is_blank=lambda links: not len(links.positions),
+    )

@@ -1,6 +1,7 @@
 """Links together with their words and probabilities: as text, JSON lines, A3 and Arrow."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ def _tokens(side: Side) -> Strings:
     return words_of(side.vocabulary.lines, side.tokens)
 
 
-def probabilities(aligned: AlignedBatch) -> bytes:
+def _as_probabilities(aligned: AlignedBatch) -> bytes:
     """Return lines of `i-j:probability`."""
     links = aligned.links
     assert links.link_probabilities is not None
@@ -44,7 +45,7 @@ def probabilities(aligned: AlignedBatch) -> bytes:
     return text_of(joined(items, links.offsets, " "))
 
 
-def words(aligned: AlignedBatch) -> bytes:
+def _as_words(aligned: AlignedBatch) -> bytes:
     """Return lines of `source<sep>target`."""
     source, target = (
         words_of(side.vocabulary.lines, side.tokens[token_indices(aligned.links, k, side.offsets)])
@@ -57,7 +58,7 @@ def _spans(spans: I32, between: str) -> Strings:
     return glued(of_numbers(spans[:, 0]), between, of_numbers(spans[:, 1]))
 
 
-def offsets(aligned: AlignedBatch) -> bytes:
+def _as_offsets(aligned: AlignedBatch) -> bytes:
     """Return lines of `start:stop-start:stop`, in characters of the lines as they were written."""
     source, target = (
         _spans(side.character_spans()[token_indices(aligned.links, k, side.offsets)], ":")
@@ -75,7 +76,7 @@ def _quoted(side: Side) -> Strings:
     return words_of(Lines.of_bytes(text.encode() + b"\n"), ids)
 
 
-def jsonl(aligned: AlignedBatch) -> bytes:
+def _as_jsonl(aligned: AlignedBatch) -> bytes:
     """Return an object for each pair."""
     corpus, links, likelihoods, scores = aligned
     sides = dict(zip(("source", "target"), corpus.sides, strict=True))
@@ -97,7 +98,7 @@ def jsonl(aligned: AlignedBatch) -> bytes:
     return text_of(glued("{", *fields[1:], "}"))
 
 
-def a3(aligned: AlignedBatch) -> bytes:
+def _as_a3(aligned: AlignedBatch) -> bytes:
     """Return GIZA++'s three lines for each pair; unlinked target words go to NULL."""
     corpus, links, likelihoods, _ = aligned
     source, target = corpus.sides
@@ -106,30 +107,35 @@ def a3(aligned: AlignedBatch) -> bytes:
     places = np.arange(len(free)) - np.repeat(target.offsets[:-1], target.lengths) + 1
     nulls = joined(glued(of_numbers(places[free]), " "), offsets_of(free)[target.offsets], "")
     fertilities = np.bincount(token_indices(links, 0, source.offsets), minlength=len(source.tokens))
-    own = joined(glued(of_numbers(links.positions[:, 1] + 1), " "), offsets_of(fertilities), "")
+    partners = joined(glued(of_numbers(links.positions[:, 1] + 1), " "), offsets_of(fertilities), "")
     chances = np.ones(len(corpus)) if likelihoods is None else np.exp(likelihoods)
     head = glued(
-        *("# Sentence pair (", of_numbers(np.arange(len(corpus)) + corpus.origin.line)),
-        *(") source length ", of_numbers(source.lengths)),
-        *(" target length ", of_numbers(target.lengths)),
-        *(" alignment score : ", of_lines(Lines.of(f"{p:.6g}" for p in chances.tolist()))),
+        "# Sentence pair (", of_numbers(np.arange(len(corpus)) + corpus.origin.line),
+        ") source length ", of_numbers(source.lengths),
+        " target length ", of_numbers(target.lengths),
+        " alignment score : ", of_lines(Lines.of(f"{p:.6g}" for p in chances.tolist())),
     )
-    linked = joined(glued(_tokens(source), " ({ ", own, "}) "), source.offsets, "")
+    linked = joined(glued(_tokens(source), " ({ ", partners, "}) "), source.offsets, "")
     plain = joined(glued(_tokens(target), " "), target.offsets, "")
     return text_of(head, plain, glued("NULL ({ ", nulls, "}) ", linked))
 
 
-def parquet(aligned: AlignedBatch) -> Any:
+def _as_parquet(aligned: AlignedBatch) -> Any:
     """Return a table with a row for each pair."""
     corpus, links, likelihoods, scores = aligned
     sides = dict(zip(("source", "target"), corpus.sides, strict=True))
     columns = {name: listed(_tokens(side), side.offsets) for name, side in sides.items()}
-    fields = {name: from_numpy(links.positions[:, k]) for k, name in enumerate(sides)}
-    if links.link_probabilities is not None:
-        fields["probability"] = from_numpy(links.link_probabilities)
-    columns["links"] = listed(
-        pa.StructArray.from_arrays([*fields.values()], [*fields]), links.offsets
-    )
+    columns["links"] = links.to_arrow()
     if likelihoods is not None and scores is not None:
         columns |= {"log_probability": from_numpy(likelihoods), "score": from_numpy(scores)}
     return pa.Table.from_arrays([*columns.values()], [*columns], metadata=marked("set of links", 1))
+
+
+RENDERERS: dict[str, Callable[[AlignedBatch], Any]] = {
+    "probabilities": _as_probabilities,
+    "words": _as_words,
+    "offsets": _as_offsets,
+    "jsonl": _as_jsonl,
+    "a3": _as_a3,
+    "parquet": _as_parquet,
+}

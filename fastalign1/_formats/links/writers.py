@@ -1,41 +1,74 @@
 """Writing links in any of their formats."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from typing import Any, BinaryIO
 
 from fastalign1._base.atomic_output import check_distinct, format_suffix, open_output
+from fastalign1._base.checks import check_choice
 from fastalign1._base.errors import OptionError
 from fastalign1._base.input_stream import PathLike
-from fastalign1._base.options import LINK_FORMATS, check_choice
+from fastalign1._base.options import LINK_FORMATS, Columns, LinkFormat
 from fastalign1._corpus.corpus import Corpus
+from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus
 from fastalign1._formats.links.pharaoh import link_lines
-from fastalign1._links.links import AlignedBatch, Links, check_links_fit
+from fastalign1._formats.numbers import float_lines
+from fastalign1._links.links import AlignedBatch, LinkLists, Links, batches_of
 
-WITH_PROBABILITIES = ("probabilities", "jsonl", "parquet", "a3", "logprob")
+NEED_PROBABILITIES = ("probabilities", "jsonl", "parquet", "a3", "logprob")
 """The formats that show what a model thinks of links or pairs."""
-_GROUP_ROWS = 100_000
+NEED_TEXT = ("offsets", "jsonl")
+"""The formats that count characters in the lines as they were written."""
+_FORMATS_BY_SUFFIX = {".jsonl": "jsonl", ".parquet": "parquet"}
+_PARQUET_GROUP_ROWS = 100_000
 
 
 def link_format(name: str | None, path: PathLike) -> str:
     """Return the format that is named, or else the one that the file's suffix suggests."""
-    by_suffix = {".jsonl": "jsonl", ".parquet": "parquet"}
-    name = name or by_suffix.get(format_suffix(path), "pharaoh")
+    name = name or _FORMATS_BY_SUFFIX.get(format_suffix(path), "pharaoh")
     check_choice("format", name, LINK_FORMATS)
     return name
 
 
-def rendered(aligned: AlignedBatch, format: str) -> Any:
-    """Return some pairs' links as bytes, or for Parquet as a table."""
+def rendered(batch: AlignedBatch, format: str) -> Any:
+    """Return a batch's links as bytes, or for Parquet as a table."""
     if format == "pharaoh":
-        return link_lines(aligned.links)
+        return link_lines(batch.links)
     if format == "logprob":
-        from fastalign1._formats.numbers import float_lines
+        assert batch.likelihoods is not None
+        return float_lines(batch.likelihoods)
+    # The other formats are built with pyarrow, which takes a tenth of a second to load.
+    from fastalign1._formats.links.records import RENDERERS
 
-        assert aligned.likelihoods is not None
-        return float_lines(aligned.likelihoods)
-    return getattr(import_module(f"{__package__}.records"), format)(aligned)
+    return RENDERERS[format](batch)
+
+
+class _ParquetLinkWriter:
+    """Writes row groups of one size, so that the bytes do not depend on how the pairs arrived."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._waiting: list[Any] = []
+        self._writer: Any = None
+
+    def write(self, table: Any) -> None:
+        self._waiting.append(table)
+        self.write_groups(_PARQUET_GROUP_ROWS)
+
+    def write_groups(self, least_rows: int) -> None:
+        """Write row groups for as long as `least_rows` are waiting."""
+        import pyarrow as pa
+        from pyarrow.parquet import ParquetWriter
+
+        while sum(map(len, self._waiting)) >= least_rows:
+            table = pa.concat_tables(self._waiting)
+            self._writer = self._writer or ParquetWriter(self._file, table.schema, compression="zstd")
+            self._writer.write_table(table[:_PARQUET_GROUP_ROWS].combine_chunks())
+            self._waiting = [table[_PARQUET_GROUP_ROWS:]]
+
+    def close(self) -> None:
+        if self._writer:
+            self._writer.close()
 
 
 @contextmanager
@@ -44,62 +77,50 @@ def link_writer(file: BinaryIO, format: str) -> Iterator[Callable[[Any], object]
     if format != "parquet":
         yield file.write
         return
-    import pyarrow as pa
-    from pyarrow.parquet import ParquetWriter
-
-    held: list[Any] = []
-    writers: list[Any] = []
-
-    def flush(least: int) -> None:
-        # Row groups have one size, so the bytes do not depend on how the pairs arrived.
-        while sum(map(len, held)) >= least:
-            table = pa.concat_tables(held)
-            if not writers:
-                writers.append(ParquetWriter(file, table.schema, compression="zstd"))
-            writers[0].write_table(table[:_GROUP_ROWS].combine_chunks())
-            held[:] = [table[_GROUP_ROWS:]]
-
-    def write(table: Any) -> None:
-        held.append(table)
-        flush(_GROUP_ROWS)
-
+    writer = _ParquetLinkWriter(file)
     try:
-        yield write
-        flush(1)
+        yield writer.write
+        writer.write_groups(1)
     finally:
-        for writer in writers:
-            writer.close()
-
-
-def with_text(corpus: Corpus, links: Links, path: str | None = None) -> Iterator[AlignedBatch]:
-    """Yield runs of pairs with their links, which must fit them."""
-    check_links_fit(links, corpus.source.lengths, corpus.target.lengths, path)
-    for start in range(0, len(corpus), _GROUP_ROWS):
-        span = start, min(start + _GROUP_ROWS, len(corpus))
-        yield AlignedBatch(corpus[slice(*span)], links[slice(*span)])
+        writer.close()
 
 
 def write_links(
-    links: Iterable[Iterable[tuple[int, int]]],
+    links: LinkLists,
     path: PathLike,
     *,
-    format: str | None = None,
-    corpus: Corpus | None = None,
+    format: LinkFormat | None = None,
+    corpus: AnyCorpus | None = None,
+    columns: Columns | None = None,
 ) -> None:
-    """Write links as pharaoh (`i-j`), probabilities, words, offsets, jsonl, parquet or a3.
+    """Write links that are in memory. `Aligner.align_to_file` writes them as they are made.
 
-    All but the first two need the `corpus`.
+    Args:
+        links: Each pair's (source, target) positions.
+        path: The file to write. The suffixes .gz, .bz2, .xz and .zst compress it.
+        format: How to write the links. The default is 'jsonl' or 'parquet' if the suffix says so,
+            and otherwise 'pharaoh', which is a line of `i-j` for each pair.
+        corpus: The sentence pairs, which all formats but 'pharaoh' and 'probabilities' need.
+        columns: The source's and the target's column, if `corpus` is a table.
+
+    Example:
+        >>> write_links([[(0, 0), (1, 1)]], "words.txt", format="words", corpus=[("a b", "x y")])
+        >>> Path("words.txt").read_text()
+        'a<sep>x b<sep>y\\n'
     """
-    found, format = Links.from_lists(links), link_format(format, path)
-    if format == "logprob" or (format == "probabilities" and found.link_probabilities is None):
-        raise OptionError(f"these links do not have what the format {format} shows")
+    links, format_name = Links.from_lists(links), link_format(format, path)
+    lacks_probabilities = format_name == "probabilities" and links.link_probabilities is None
+    if format_name == "logprob" or lacks_probabilities:
+        raise OptionError(f"these links do not have what the format {format_name} shows")
     if corpus is not None:
-        check_distinct([path], filter(None, corpus.origin.paths))
-        runs = with_text(corpus, found)
-    elif format in ("pharaoh", "probabilities"):
-        runs = iter([AlignedBatch(Corpus.from_pairs([]), found)])
+        keep_text = format_name in NEED_TEXT
+        pairs = as_corpus(corpus, links.text_options, columns=columns, keep_text=keep_text)
+        check_distinct([path], pairs.origin.files)
+        batches = batches_of(pairs, links)
+    elif format_name in ("pharaoh", "probabilities"):
+        batches = iter([AlignedBatch(Corpus.from_pairs([]), links)])
     else:
-        raise OptionError(f"the format {format} needs the corpus")
-    with open_output(path) as file, link_writer(file, format) as write:
-        for aligned in runs:
-            write(rendered(aligned, format))
+        raise OptionError(f"the format {format_name} needs the corpus")
+    with open_output(path) as file, link_writer(file, format_name) as write:
+        for batch in batches:
+            write(rendered(batch, format_name))

@@ -2,11 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, BinaryIO
+from contextlib import suppress
+from importlib import metadata
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from fastalign1._base.arrays import I64, Array, are_offsets
+from fastalign1._base.direction import SIDE_NAMES
+from fastalign1._base.log import log
 from fastalign1._base.options import TextOptions, TrainOptions
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.line_buffer import Lines
@@ -20,26 +24,60 @@ from fastalign1._models.translation_table import ChecksumVerifier, no_verificati
 VERSION = 2
 CHECKED_AT_ONCE = 64e6
 """A larger table is checked chunk by chunk, each before its first use."""
-_SIDES = ("source", "target")
 
 
-def write_model(
-    file: BinaryIO, model: Model, lexicon: Lexicon, text: TextOptions, extras: Mapping[str, Array]
-) -> None:
-    """Write a model, and `extras` beside it."""
+class SavedModel(NamedTuple):
+    """All that a model file holds."""
+
+    model: Model
+    text_options: TextOptions
+    extras: Mapping[str, Array]
+    library_versions: Mapping[str, str] | None
+    """The libraries that prepared the words. None means the ones that are installed now."""
+
+
+def _installed_versions(options: TrainOptions) -> dict[str, str]:
+    """Return the version of each library whose results a model with these options depends on."""
+    names = [*model_kind(options.model).libraries]
+    if options.stem and any(options.stem):
+        names.append("PyStemmer")
+    versions = {}
+    for name in names:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
+
+
+def _warn_of_other_versions(path: str, stored: Mapping[str, str], options: TrainOptions) -> None:
+    for name, installed in _installed_versions(options).items():
+        if stored.get(name, installed) != installed:
+            log.warning(
+                "%s: was trained with %s %s, and %s is installed: a few links may differ",
+                path,
+                name,
+                stored[name],
+                installed,
+            )
+
+
+def write_model(file: BinaryIO, saved: SavedModel) -> None:
+    """Write a model with all that it needs to give the same links again."""
+    model, lexicon = saved.model, saved.model.lexicon
 
     def arrays() -> Iterator[tuple[str, Array]]:
-        for side, vocabulary in zip(_SIDES, lexicon.vocabularies, strict=True):
+        for side, vocabulary in zip(SIDE_NAMES, lexicon.vocabularies, strict=True):
             yield f"{side}/words", np.frombuffer(vocabulary.lines.data, np.uint8)
             yield f"{side}/counts", vocabulary.counts
         yield from ((f"model/{name}", array) for name, array in model.arrays())
-        yield from ((f"extras/{name}", array) for name, array in extras.items())
+        yield from ((f"extras/{name}", array) for name, array in saved.extras.items())
 
+    versions = saved.library_versions
     settings = {
         "training": asdict(lexicon.options),
-        "text": asdict(text),
-        "extras": [*extras],
+        "text": asdict(saved.text_options),
+        "extras": list(saved.extras),
         "constants": model.constants(),
+        "libraries": _installed_versions(lexicon.options) if versions is None else dict(versions),
     }
     write_arrays(file, "model", VERSION, settings, arrays())
 
@@ -56,10 +94,10 @@ class _TableVerifier:
 
     def __reduce__(self) -> tuple[Any, ...]:
         self(None, None)
-        return _no_guard, ()
+        return _verified_already, ()
 
 
-def _no_guard() -> ChecksumVerifier:
+def _verified_already() -> ChecksumVerifier:
     return no_verification
 
 
@@ -96,16 +134,18 @@ def _vocabulary(arrays: Mapping[str, Array]) -> Vocabulary:
     return Vocabulary(words, counts)
 
 
-def read_model(path: str) -> tuple[Model, TextOptions, dict[str, Array]]:
+def read_model(path: str) -> SavedModel:
     """Open what `write_model` wrote."""
     file = ArrayFile(path, "model", VERSION)
     with refusing_damage(path, "model"):
         tables = ("/columns", "/values")
         file.check(k for k in file.arrays if not (k.startswith("model/") and k.endswith(tables)))
         options = completed_options(TrainOptions(**file.settings["training"]))
-        source, target = (_vocabulary(file.under(side)) for side in _SIDES)
+        source, target = (_vocabulary(file.under(side)) for side in SIDE_NAMES)
         model = model_kind(options.model).load(
             _StoredModel(file), Lexicon((source, target), options)
         )
         extras = {name: file.arrays[f"extras/{name}"] for name in file.settings["extras"]}
-        return model, TextOptions(**file.settings["text"]), extras
+        versions = dict(file.settings.get("libraries", {}))  # Format version 1 has none.
+        _warn_of_other_versions(path, versions, options)
+        return SavedModel(model, TextOptions(**file.settings["text"]), extras, versions)

@@ -1,23 +1,45 @@
-"""The translation table as text or Parquet."""
+"""The translation table as text, as Parquet, or as an Arrow table."""
 
 import re
 from bisect import bisect_left
 from collections.abc import Iterator
-from typing import BinaryIO
+from dataclasses import dataclass
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from fastalign1._base.arrays import I32, U8
+from fastalign1._base.atomic_output import format_suffix
+from fastalign1._base.checks import check_count, check_range
+from fastalign1._base.direction import Direction
+from fastalign1._base.input_stream import PathLike
 from fastalign1._base.threads import in_order
 from fastalign1._corpus.line_buffer import SPARE, Lines
 from fastalign1._corpus.vocabulary import Vocabulary, alphabetical
 from fastalign1._formats.numbers import powers_of_ten
 from fastalign1._kernels.text.formatting import FLOAT_BYTES, write_entries
+from fastalign1._models.interface import Model
+from fastalign1._models.queries import require_direction
 from fastalign1._models.translation_table import Entries
 
 NULL = "NULL"
 _LIKE_NULL = re.compile(rb"^(\\*NULL)$", re.MULTILINE)
-_ROWS = 50_000
+_ROWS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True)
+class TableSelection:
+    """Which entries of a model's table are wanted."""
+
+    direction: Direction
+    threshold: float
+    """The least probability."""
+    top: int | None
+    """The most entries for each given word."""
+
+    def __post_init__(self) -> None:
+        check_range("threshold", self.threshold, 0, 1)
+        check_count("top", self.top, 1)
 
 
 def with_null(words: Lines) -> Lines:
@@ -26,64 +48,108 @@ def with_null(words: Lines) -> Lines:
     return Lines.of_bytes((_LIKE_NULL.sub(rb"\\\1", data) if b"NULL" in data else data) + b"NULL\n")
 
 
-def printed_words(vocabulary: Vocabulary) -> tuple[Lines, I32]:
-    """Return the given words as they are printed, the null word last, and their order."""
+def _printed_order(vocabulary: Vocabulary) -> I32:
+    """Return the ids of the given words, and of the null word, as their printed forms sort."""
     names = with_null(vocabulary.lines)
-    if names.size != vocabulary.lines.size + len(NULL) + 1:
-        return names, alphabetical(names.strings())
+    some_are_escaped = names.size != vocabulary.lines.size + len(NULL) + 1
+    if some_are_escaped:
+        return alphabetical(names.strings())
     place = bisect_left(vocabulary.order, NULL.encode(), key=vocabulary.lines.__getitem__)
-    return names, np.insert(vocabulary.order, place, len(vocabulary))
+    return np.insert(vocabulary.order, place, len(vocabulary))
 
 
-def _batches(entries: Iterator[Entries]) -> Iterator[Entries]:
+def _vocabularies(model: Model, direction: Direction) -> tuple[Vocabulary, Vocabulary]:
+    vocabularies = model.lexicon.vocabularies
+    return vocabularies[direction.given_side], vocabularies[direction.emitted_side]
+
+
+def selected_entries(model: Model, selection: TableSelection, threads: int) -> Iterator[Entries]:
+    """Return the wanted entries in batches, in printed order. The null word has the last id."""
+    require_direction(model, selection.direction)
+    given, emitted = _vocabularies(model, selection.direction)
+    return model.table(selection.direction).entries(
+        _printed_order(given), emitted.order, selection.threshold, selection.top, threads
+    )
+
+
+def _small_batches(entries: Iterator[Entries]) -> Iterator[Entries]:
     for batch in entries:
-        for at in range(0, len(batch.given), _ROWS):
-            yield Entries(*(column[at : at + _ROWS] for column in batch))  # type: ignore[arg-type]
+        for start in range(0, len(batch.given), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            yield Entries(batch.given[rows], batch.emitted[rows], batch.probabilities[rows])
 
 
 def write_table(
     file: BinaryIO, given: Lines, emitted: Lines, entries: Iterator[Entries], threads: int
 ) -> None:
     """Write `given TAB emitted TAB number` lines."""
-    widths = np.diff(given.bounds), np.diff(emitted.bounds)
+    given_widths, emitted_widths = np.diff(given.bounds), np.diff(emitted.bounds)
 
     def text(batch: Entries) -> U8:
-        size = widths[0][batch.given].sum() + widths[1][batch.emitted].sum()
-        out = np.empty(size + len(batch.given) * (FLOAT_BYTES + 1) + SPARE, np.uint8)
-        words = given.text, given.bounds, batch.given, emitted.text, emitted.bounds, batch.emitted
-        return out[
-            : write_entries(*words, batch.probabilities.view(np.int64), powers_of_ten(), 9, out)
-        ]
+        word_bytes = given_widths[batch.given].sum() + emitted_widths[batch.emitted].sum()
+        out = np.empty(word_bytes + len(batch.given) * (FLOAT_BYTES + 1) + SPARE, np.uint8)
+        size = write_entries(
+            given.text,
+            given.bounds,
+            batch.given,
+            emitted.text,
+            emitted.bounds,
+            batch.emitted,
+            batch.probabilities.view(np.int64),
+            powers_of_ten(),
+            ord("\t"),
+            out,
+        )
+        return out[:size]
 
-    for chunk in in_order(text, _batches(entries), threads):
+    for chunk in in_order(text, _small_batches(entries), threads):
         file.write(chunk.data)
 
 
-def write_table_parquet(
-    file: BinaryIO, given: Lines, emitted: Lines, entries: Iterator[Entries]
-) -> None:
-    """Write the columns source, target and probability; the null word is a null."""
+def _record_batches(model: Model, selection: TableSelection, threads: int) -> Any:
+    """Return a reader of the columns source, target and probability. The null word is a null."""
     import pyarrow as pa
-    from pyarrow.parquet import ParquetWriter
 
     from fastalign1._base.arrow_arrays import from_numpy
     from fastalign1._formats.storage.arrow import marked
 
-    words = [
-        pa.array(strings, pa.large_string())
-        for strings in ([*given.strings(), None], emitted.strings())
-    ]
-    columns = [
-        ("source", pa.large_string()),
-        ("target", pa.large_string()),
-        ("probability", pa.float64()),
-    ]
-    schema = pa.schema(columns, marked("table", 1))
-    with ParquetWriter(file, schema, compression="zstd") as writer:
-        for one, other, probabilities in entries:
-            row = [
-                words[0].take(from_numpy(one)),
-                words[1].take(from_numpy(other)),
-                from_numpy(probabilities),
-            ]
-            writer.write_batch(pa.record_batch(row, schema=schema))
+    given, emitted = _vocabularies(model, selection.direction)
+    given_words = pa.array([*given.words, None], pa.large_string())
+    emitted_words = pa.array(emitted.words, pa.large_string())
+    schema = pa.schema(
+        {"source": pa.large_string(), "target": pa.large_string(), "probability": pa.float64()},
+        marked("table", 1),
+    )
+
+    def record_batch(entries: Entries) -> Any:
+        columns = [
+            given_words.take(from_numpy(entries.given)),
+            emitted_words.take(from_numpy(entries.emitted)),
+            from_numpy(entries.probabilities),
+        ]
+        return pa.record_batch(columns, schema=schema)
+
+    batches = map(record_batch, selected_entries(model, selection, threads))
+    return pa.RecordBatchReader.from_batches(schema, batches)
+
+
+def table_as_arrow(model: Model, selection: TableSelection, threads: int) -> Any:
+    """Return the wanted entries as a pyarrow Table."""
+    return _record_batches(model, selection, threads).read_all()
+
+
+def write_model_table(
+    file: BinaryIO, path: PathLike, model: Model, selection: TableSelection, threads: int
+) -> None:
+    """Write the wanted entries to an open file: as Parquet if its `path` says so, or as text."""
+    if format_suffix(path) != ".parquet":
+        given, emitted = _vocabularies(model, selection.direction)
+        entries = selected_entries(model, selection, threads)
+        write_table(file, with_null(given.lines), emitted.lines, entries, threads)
+        return
+    from pyarrow.parquet import ParquetWriter
+
+    batches = _record_batches(model, selection, threads)
+    with ParquetWriter(file, batches.schema, compression="zstd") as writer:
+        for batch in batches:
+            writer.write_batch(batch)

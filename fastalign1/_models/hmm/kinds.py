@@ -29,4 +29,5 @@ HMM = ModelKind(
     own_options=frozenset({"dictionary", "start"}),
     lowercases=True,
     default_symmetrization="posterior",
+    libraries=("anyascii",),
 )

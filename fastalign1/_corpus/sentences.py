@@ -1,0 +1,63 @@
+"""Encoding sentences that a Python program gave, as strings or as lists of tokens."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from fastalign1._base.arrays import offsets_of
+from fastalign1._base.errors import InputError
+from fastalign1._base.options import TextOptions
+from fastalign1._corpus.encode import SideBuilder, encode_block
+from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.side import Side
+from fastalign1._corpus.tokenize import tokenized
+from fastalign1._corpus.vocabulary import Vocabulary
+
+Sentence = str | Sequence[str]
+"""A string, which is split into tokens, or a list of tokens, which is taken as it is."""
+_SENTENCES_AT_ONCE = 20_000
+
+
+def _side_of_strings(sentences: Sequence[str], options: TextOptions, first_line: int) -> Side:
+    builder = SideBuilder()
+    for start in range(0, len(sentences), _SENTENCES_AT_ONCE):
+        lines = Lines.of(sentences[start : start + _SENTENCES_AT_ONCE])
+        builder.add(encode_block(lines, None, first_line + start, True))
+    return tokenized(builder.finish(1), options)
+
+
+def _side_of_token_lists(sentences: Sequence[Sequence[str]], first_line: int) -> Side:
+    ids: dict[str, int] = {}
+    tokens = [ids.setdefault(token, len(ids)) for sentence in sentences for token in sentence]
+    offsets = offsets_of(np.array([len(sentence) for sentence in sentences], np.int64))
+    for word, word_id in ids.items():
+        if not isinstance(word, str) or not word or "\n" in word or "\t" in word:
+            cause = f"a token must be a string with text and no tab or line feed, not {word!r}"
+            row = int(np.searchsorted(offsets, tokens.index(word_id), "right")) - 1
+            raise InputError(cause, None, first_line + row)
+    try:
+        words = Lines.of_bytes("".join(word + "\n" for word in ids).encode())
+    except UnicodeEncodeError:
+        raise InputError("a token holds a lone surrogate, which is not text") from None
+    token_ids = np.array(tokens, np.int32)
+    return Side(token_ids, offsets, Vocabulary(words, np.bincount(token_ids, minlength=len(ids))))
+
+
+def side_of_sentences(
+    sentences: Sequence[Sentence], options: TextOptions, first_line: int = 1
+) -> Side:
+    """Encode one language's sentences. Errors count them as lines from `first_line`."""
+    strings = [sentence if isinstance(sentence, str) else "" for sentence in sentences]
+    split_strings = _side_of_strings(strings, options, first_line)
+    if all(isinstance(sentence, str) for sentence in sentences):
+        return split_strings
+    token_lists = []
+    for row, sentence in enumerate(sentences):
+        if isinstance(sentence, str):
+            token_lists.append(split_strings.sentence(row))
+        elif isinstance(sentence, Iterable) and not isinstance(sentence, Mapping):
+            token_lists.append(list(sentence))
+        else:
+            cause = f"a sentence must be a string or a list of tokens, not {sentence!r:.60}"
+            raise InputError(cause, None, first_line + row)
+    return _side_of_token_lists(token_lists, first_line)

@@ -1,0 +1,204 @@
+"""From a corpus to batches of aligned pairs, with links from a model or links that were given.
+
+Whoever wants the batches passes a `convert` function, such as one that turns a batch into text.
+It runs on the thread or the worker that decoded the batch, so that this work is shared out too.
+"""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from typing import NamedTuple, Protocol, TypeVar
+
+from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
+from fastalign1._base.options import LengthRules, LinkOptions, RunOptions
+from fastalign1._base.progress import Progress
+from fastalign1._base.threads import Span, in_order, thread_count
+from fastalign1._corpus.corpus import Corpus, blocks_of
+from fastalign1._corpus.source import CorpusSource
+from fastalign1._links.identical_words import IdenticalWords
+from fastalign1._links.links import AlignedBatch, Links, batches_of
+from fastalign1._links.retokenize import by_whitespace
+from fastalign1._models.interface import DecodeRequest, Model
+from fastalign1._models.queries import require_direction
+from fastalign1._models.registry import model_kind
+from fastalign1._pipeline.resources import open_shards
+
+Result = TypeVar("Result")
+Convert = Callable[[AlignedBatch], Result]
+BLOCK_BYTES = 64e6
+"""How much of a corpus is read, and prepared for decoding, at a time."""
+ALL_ROWS = range(sys.maxsize)
+
+
+class LinkedCorpus(Protocol):
+    """A corpus and its links, wherever they come from."""
+
+    @property
+    def folds_case(self) -> bool:
+        """Whether words that differ only in case were treated as one when the links were made."""
+
+    @property
+    def input_paths(self) -> Sequence[str]:
+        """The files of the corpus, which no output may overwrite."""
+
+    def batches(self, convert: Convert[Result], rows: range = ALL_ROWS) -> Iterator[Result]:
+        """Yield what `convert` makes of consecutive batches that cover at least these `rows`.
+
+        A batch's `corpus.origin.line` counts pairs from 1, as the lines of the output do.
+        """
+
+
+@dataclass(frozen=True)
+class GivenLinks:
+    """A corpus with links that exist already, and that must fit it."""
+
+    corpus: Corpus
+    links: Links
+    links_path: str | None = None
+    whitespace_positions: bool = False
+    folds_case: bool = False
+
+    @property
+    def input_paths(self) -> Sequence[str]:
+        """The files that the corpus came from."""
+        return self.corpus.origin.files
+
+    def batches(self, convert: Convert[Result], rows: range = ALL_ROWS) -> Iterator[Result]:
+        """Yield what `convert` makes of each batch of the whole corpus."""
+        for batch in batches_of(_numbered_from(self.corpus, 0), self.links, self.links_path):
+            yield convert(by_whitespace(batch) if self.whitespace_positions else batch)
+
+
+class _Plan(NamedTuple):
+    """A model and all that decides its links. A cluster's workers get a copy."""
+
+    model: Model
+    options: LinkOptions
+    symmetrization: str
+    request: DecodeRequest
+
+
+class ModelLinks:
+    """A corpus whose links a model works out as the corpus is read.
+
+    Options that the model cannot meet are refused at once, before anything is read.
+    """
+
+    def __init__(
+        self, model: Model, source: CorpusSource, options: LinkOptions, run: RunOptions
+    ) -> None:
+        self._plan = _plan(model, options)
+        self._source = source
+        self._run = run
+        self._rules = LengthRules(max_length=model.lexicon.options.max_length, strict=run.strict)
+        self.folds_case = bool(model.lexicon.options.lowercase)
+        self.input_paths = source.input_paths
+
+    def batches(self, convert: Convert[Result], rows: range = ALL_ROWS) -> Iterator[Result]:
+        """Yield what `convert` makes of each batch of these `rows`, and read no further."""
+        with Progress(self._run.progress) as progress:
+            if self._run.cluster is None:
+                yield from self._batches_here(convert, rows, progress)
+            else:
+                yield from self._batches_on_cluster(convert, rows, progress)
+
+    def _batches_here(
+        self, convert: Convert[Result], rows: range, progress: Progress
+    ) -> Iterator[Result]:
+        threads, total = thread_count(self._run.threads), self._source.pair_count
+        first_row = 0
+        for part in self._source.checked_parts(self._rules, BLOCK_BYTES, eager=True):
+            if first_row >= rows.stop:
+                break
+            for block in _blocks_within(part, first_row, rows):
+                progress.report("links", block.origin.line - 1, total)
+                yield from _align_block(self._plan, block, convert, threads)
+                del block
+            first_row += len(part)
+            del part  # Otherwise two parts would be in memory while the next is read.
+        progress.report("links", first_row if total is None else total, total)
+
+    def _batches_on_cluster(
+        self, convert: Convert[Result], rows: range, progress: Progress
+    ) -> Iterator[Result]:
+        with open_shards(self._source, self._run, self._rules) as shards:
+            runner = shards.runner
+            plan = runner.share(self._plan)
+            first_rows = list(accumulate(shards.lengths, initial=0))
+            tasks = [
+                (plan, handle, first_row, rows, convert, runner.threads)
+                for handle, first_row in zip(shards.handles, first_rows, strict=False)
+            ]
+            progress.report("links", 0, shards.pair_count)
+            for done, results in zip(first_rows[1:], runner.stream(_align_shard, tasks), strict=True):
+                yield from results
+                progress.report("links", done, shards.pair_count)
+
+
+def _symmetrization(model: Model, options: LinkOptions) -> str:
+    """Return the symmetrisation that the user chose, or else the one that suits the model."""
+    if options.symmetrize is not None:
+        return options.symmetrize
+    if options.link_threshold is not None:
+        return "posterior"
+    if preferred := model_kind(model.lexicon.options.model).default_symmetrization:
+        return preferred
+    return "grow-diag-final-and" if len(model.directions) == 2 else model.directions[0].label
+
+
+def _plan(model: Model, options: LinkOptions) -> _Plan:
+    symmetrization = _symmetrization(model, options)
+    threshold = None
+    directions: tuple[Direction, ...] = BOTH_DIRECTIONS
+    if symmetrization == "posterior":
+        directions = model.directions
+        chosen = options.link_threshold
+        threshold = model.link_threshold if chosen is None else chosen
+    elif symmetrization in ("forward", "reverse"):
+        directions = (Direction[symmetrization.upper()],)
+    for direction in directions:
+        require_direction(model, direction)
+    request = DecodeRequest(directions, options.probabilities, threshold)
+    return _Plan(model, options, symmetrization, request)
+
+
+def _numbered_from(corpus: Corpus, first_row: int) -> Corpus:
+    return replace(corpus, origin=replace(corpus.origin, line=first_row + 1))
+
+
+def _blocks_within(part: Corpus, first_row: int, rows: range) -> Iterator[Corpus]:
+    """Cut into blocks those pairs of a part that lie within `rows` of the whole corpus."""
+    start, stop = max(rows.start - first_row, 0), max(rows.stop - first_row, 0)
+    return blocks_of(_numbered_from(part, first_row)[start:stop], BLOCK_BYTES)
+
+
+def _align_shard(
+    plan: _Plan, shard: Corpus, first_row: int, rows: range, convert: Convert[Result], threads: int
+) -> list[Result]:
+    """Align one shard on a cluster's worker."""
+    blocks = _blocks_within(shard, first_row, rows)
+    return [result for block in blocks for result in _align_block(plan, block, convert, threads)]
+
+
+def _align_block(
+    plan: _Plan, block: Corpus, convert: Convert[Result], threads: int
+) -> Iterator[Result]:
+    """Decode a block batch by batch on the threads, and yield the results in order."""
+    options, lexicon = plan.options, plan.model.lexicon
+    identical_words = IdenticalWords(block, lexicon.options) if options.link_identical else None
+    decoder = plan.model.decoder(block, plan.request, threads)
+
+    def align_span(span: Span) -> Result:
+        pairs = block[span[0] : span[1]]
+        decoded = decoder.decode(span)
+        links = decoded.candidates.chosen(plan.symmetrization, plan.request.threshold or 0.0)
+        if not options.probabilities:
+            links = replace(links, link_probabilities=None)
+        if identical_words:
+            links = identical_words.forced(pairs, links)
+        scores = None if decoded.scores is None else decoded.scores * lexicon.length_fit(pairs)
+        batch = AlignedBatch(pairs, links, decoded.likelihoods, scores)
+        return convert(by_whitespace(batch) if options.whitespace_positions else batch)
+
+    return in_order(align_span, decoder.spans, threads)

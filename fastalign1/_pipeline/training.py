@@ -1,0 +1,122 @@
+"""From a corpus source and options to a trained aligner."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from fastalign1._base.errors import InputError, TooLargeError
+from fastalign1._base.options import LengthRules, RunOptions, TrainOptions
+from fastalign1._base.progress import Progress
+from fastalign1._corpus.source import CorpusSource
+from fastalign1._models.em import run_em
+from fastalign1._models.interface import Model, Training, TrainingTask
+from fastalign1._models.registry import model_kind
+from fastalign1._pipeline.aligner import Aligner
+from fastalign1._pipeline.corpus_statistics import CorpusStatistics, corpus_statistics
+from fastalign1._pipeline.prior_inputs import PriorInputs
+from fastalign1._pipeline.resources import open_shards
+from fastalign1._pipeline.shards import Shards
+
+_WORD_BYTES = 200
+"""About how much memory each distinct word takes in training, before any pair of words."""
+_FEWEST_PAIRS_TO_SPLIT = 50
+_PIECES_PER_SPLIT = 3
+
+
+class TrainedOnCorpus(NamedTuple):
+    """A new aligner, and the corpus that it was trained on, ready to be aligned."""
+
+    aligner: Aligner
+    shards: Shards
+
+
+@contextmanager
+def train_on(
+    source: CorpusSource,
+    options: TrainOptions,
+    run: RunOptions,
+    priors: PriorInputs,
+    *,
+    keep_corpus: bool,
+) -> Iterator[TrainedOnCorpus]:
+    """Read a source once and train on it. The shards last until the `with` block ends.
+
+    Unless asked to `keep_corpus`, this frees the shards as early as it can, and yields none.
+    """
+    options = priors.fitted_options(options)
+    rules = LengthRules(max_length=options.max_length, strict=run.strict)
+    with open_shards(source, run, rules, for_sampling=bool(options.sample)) as shards:
+        training_shards = shards.copy()
+        if not keep_corpus:
+            shards.handles.clear()
+        if options.sample:
+            training_shards = training_shards.sample(options.sample, options.seed)
+        elif model_kind(options.model).prefers_large_shards and not shards.runner.shares_memory:
+            training_shards = training_shards.joined()
+        statistics = corpus_statistics(training_shards, options, priors.forms(options))
+        _check_trainable(statistics, shards.runner.table_bytes)
+        model = _train_model(training_shards, statistics, priors, run)
+        aligner = Aligner(model, statistics.text_options, statistics.origin.files)
+        yield TrainedOnCorpus(aligner, shards)
+
+
+def _check_trainable(statistics: CorpusStatistics, table_bytes: float) -> None:
+    """Refuse a corpus that has nothing to learn from, or too many words for the memory."""
+    vocabulary_sizes = [len(vocabulary) for vocabulary in statistics.lexicon.vocabularies]
+    has_both_sides = statistics.length_histogram[:, :2].min(1) > 0
+    if not has_both_sides.any() or not all(vocabulary_sizes):
+        raise InputError(
+            "no pair can be trained on: each has an empty side, is too long or has only rare words",
+            statistics.origin.paths[0],
+        )
+    word_count = sum(vocabulary_sizes)
+    if word_count * _WORD_BYTES > table_bytes:
+        needed_bytes = 2 * word_count * _WORD_BYTES + 250e6
+        raise TooLargeError(f"its {word_count:,} distinct words", needed_bytes)
+
+
+def _train_model(
+    shards: Shards, statistics: CorpusStatistics, priors: PriorInputs, run: RunOptions
+) -> Model:
+    """Train, and start again with smaller shards for as long as one overflows the memory."""
+    options = statistics.lexicon.options
+    while True:
+        training = model_kind(options.model).start_training(
+            TrainingTask(
+                runner=shards.runner,
+                shards=shards.handles,
+                shard_lengths=shards.lengths,
+                lexicon=statistics.lexicon,
+                length_histogram=statistics.length_histogram,
+                dictionary=priors.dictionary,
+                start=priors.start,
+                track_likelihood=run.verbose,
+            )
+        )
+        spare_shards = shards.copy() if training.may_overflow else None
+        try:
+            _run_trainers(training, shards, options, run)
+        except TooLargeError:
+            if spare_shards is None or max(spare_shards.lengths) < _FEWEST_PAIRS_TO_SPLIT:
+                raise
+        else:
+            return training.model()
+        del training
+        shards = spare_shards.split(_PIECES_PER_SPLIT)
+
+
+def _run_trainers(
+    training: Training, shards: Shards, options: TrainOptions, run: RunOptions
+) -> None:
+    """Run EM, with checkpoints if they are asked for, and leave the shards to the trainers."""
+    checkpoint = None
+    if run.checkpoint is not None:
+        from fastalign1._pipeline.checkpoint import Checkpoint, run_identity
+
+        identity = run_identity(shards, options, training.prior_checksums)
+        checkpoint = Checkpoint(run.checkpoint, training.trainers, identity)
+    shards.handles.clear()
+    if checkpoint:
+        checkpoint.resume()
+    with Progress(run.progress) as progress:
+        run_em(training.trainers, progress, checkpoint.write if checkpoint else lambda: None)
