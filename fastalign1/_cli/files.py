@@ -1,48 +1,65 @@
-"""A command's outputs: checked against its inputs and opened before any work starts."""
+"""A command's outputs: checked against its inputs, and opened before any work starts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from io import BufferedWriter
 from typing import BinaryIO, Self
 
 from fastalign1._base.atomic_output import check_distinct, open_output
 from fastalign1._base.errors import OptionError
-from fastalign1._base.checks import check_range
 from fastalign1._cli.options import Values
 from fastalign1._formats.corpora.folders import with_contents
 
-_INPUTS = ("corpus", "load", "links", "gold", "dictionary", "start", "tags", "spans", "inputs")
+_INPUT_PARAMETERS = ("corpus", "load", "links", "gold", "dictionary", "start", "tags", "spans")
 
 
 class Files(ExitStack):
-    """Opens `outputs`. They appear when the block ends without an error."""
+    """The open outputs, by path. They appear when the `with` block ends without an error.
 
-    def __init__(self, values: Values, outputs: Iterable[str | None]) -> None:
+    An input or an output of None stands for one that the user did not ask for.
+    """
+
+    def __init__(
+        self,
+        inputs: Iterable[str | None],
+        outputs: Iterable[str | None],
+        written_elsewhere: Sequence[str] = (),
+    ) -> None:
         super().__init__()
-        named = [values.get(name) or () for name in _INPUTS]
-        self._inputs = [path for one in named for path in ([one] if isinstance(one, str) else one)]
-        self._paths = [path for path in outputs if path is not None]
-        self._checkpoint = [values["checkpoint"]] if values.get("checkpoint") else []
+        self._inputs = [path for path in inputs if path is not None]
+        self._outputs = [path for path in outputs if path is not None]
+        self._written_elsewhere = written_elsewhere
         self._open: dict[str, BinaryIO] = {}
         self._stacks: dict[str, ExitStack] = {}
         if self._inputs.count("-") > 1:
             raise OptionError("only one input can be stdin")
-        for name in ("threshold", "prune", "min_score"):
-            check_range(name.replace("_", "-"), values.get(name), 0, 1)
+
+    @staticmethod
+    def of_command(values: Values, *outputs: str | None) -> "Files":
+        """Return these outputs for a command whose inputs are named by the shared parameters."""
+        inputs: list[str] = []
+        for name in _INPUT_PARAMETERS:
+            paths = values.get(name) or ()
+            inputs += [paths] if isinstance(paths, str) else paths
+        return Files(inputs, outputs, [values["checkpoint"]] if values.get("checkpoint") else [])
 
     def __enter__(self) -> Self:
-        check_distinct(self._paths + self._checkpoint, with_contents(self._inputs))
+        check_distinct([*self._outputs, *self._written_elsewhere], with_contents(self._inputs))
         with ExitStack() as stack:
-            for path in self._paths:
+            for path in self._outputs:
                 self._stacks[path] = stack.enter_context(ExitStack())
                 self._open[path] = self._stacks[path].enter_context(open_output(path))
             # A full disk must show before the first of several files takes its name.
-            stack.push(lambda kind, *_: None if kind else self.flush())
+            stack.push(lambda error_type, *_: None if error_type else self.flush())
             self.push(stack.pop_all())
         return self
 
     def __getitem__(self, path: str) -> BinaryIO:
         return self._open[path]
+
+    def write_lines(self, path: str, lines: Iterable[str]) -> None:
+        """Write lines of text to one output, all of them or none."""
+        self[path].write("".join(line + "\n" for line in lines).encode(errors="replace"))
 
     def finish(self, path: str) -> None:
         """Let one file appear now, whatever becomes of the others."""

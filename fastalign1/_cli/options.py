@@ -6,16 +6,24 @@ from typing import Any
 
 import click
 
-from fastalign1._base.options import FORMATS, LINK_FORMATS, SPLITS, SYMMETRIZATIONS
+from fastalign1._base.checks import check_range
+from fastalign1._base.options import INPUT_FORMATS, LINK_FORMATS, SPLITS, SYMMETRIZATIONS
 from fastalign1._cli import console
 from fastalign1._models.registry import MODELS
 
 Values = dict[str, Any]
+"""A command's parsed arguments and flags, by name."""
 FILE = click.Path(allow_dash=True, readable=False)
 
 
 class Option(click.Option):
-    """An option under a heading. Unless it has a default it is None, and the library decides."""
+    """An option under a heading. Unless it has a default it is None, and the library decides.
+
+    `names` is written as the help shows it, as in '-o --output FILE'. `kind` is a type, a tuple of
+    choices, or None for a flag that takes no value.
+    """
+
+    name: str
 
     def __init__(
         self, names: str, help: str, kind: Any = None, heading: str = "Options", **rest: Any
@@ -28,6 +36,16 @@ class Option(click.Option):
         flag = {"is_flag": True} if kind is None else {"type": kind, "metavar": metavar}
         super().__init__(words, help=help, **flag, **rest)
         self.heading = heading
+
+
+def fraction_option(names: str, help: str, default: float | None = None) -> Option:
+    """Return an option that takes a number from 0 to 1."""
+
+    def check(context: click.Context, option: click.Parameter, value: float | None) -> float | None:
+        check_range(option.opts[-1].lstrip("-"), value, 0, 1)
+        return value
+
+    return Option(names, help, float, default=default, callback=check)
 
 
 def under(heading: str, *options: Option) -> list[Option]:
@@ -45,7 +63,7 @@ def unlisted(options: Iterable[Option]) -> list[Option]:
     return copies
 
 
-def _two(text: str) -> list[str]:
+def _comma_separated(text: str) -> list[str]:
     return text.split(",")
 
 
@@ -93,8 +111,8 @@ LOAD = Option("--load MODEL", "Use a saved model instead of training.", FILE)
 LINKS = Option("--links FILE", "Use these links instead of aligning.", FILE)
 REVERSE = Option("--reverse", "Go from target to source.")
 TOP = Option("--top K", "Keep each word's K best translations.", click.IntRange(1))
-THRESHOLD = Option("--threshold P", "Keep translations with at least this probability.", float)
-PRUNE = Option("--prune P", "Save only translations with at least this probability.", float)
+THRESHOLD = fraction_option("--threshold P", "Keep translations with at least this probability.")
+PRUNE = fraction_option("--prune P", "Save only translations with at least this probability.")
 LANGUAGE_MODEL = Option("--language-model", "Also save the bigrams that `translate` needs.")
 GOLD_OPTIONS = [
     Option(
@@ -122,9 +140,13 @@ LINKING = under(
 ENCODING = Option("--encoding NAME", "The text's encoding (default: UTF-8, or by its BOM).", str)
 READING = under(
     "Reading",
-    Option("--input-format NAME", f"{', '.join(FORMATS)} (default: by content).", FORMATS),
+    Option(
+        "--input-format NAME", f"{', '.join(INPUT_FORMATS)} (default: by content).", INPUT_FORMATS
+    ),
     ENCODING,
-    Option("--columns A,B", "Source and target, by name, number or TMX language.", _two),
+    Option(
+        "--columns A,B", "Source and target, by name, number or TMX language.", _comma_separated
+    ),
     Option("--header/--no-header", "Whether a spreadsheet has a header row."),
     Option("--split HOW", "Tokens end at unicode (default) or ascii spaces.", SPLITS),
     Option("--tokenize", "Split punctuation from raw text."),
@@ -137,7 +159,7 @@ TRAINING = under(
     Option("--model NAME", f"{', '.join(MODELS)} (default hmm; for table, ibm1).", tuple(MODELS)),
     Option("--iterations N", "Passes over the corpus (default 5; hmm goes by size).", int),
     Option("--lowercase/--keep-case", "Fold case for training (default: only for hmm)."),
-    Option("--stem LANG,LANG", "Train on Snowball stems, as in english,french.", _two),
+    Option("--stem LANG,LANG", "Train on Snowball stems, as in english,french.", _comma_separated),
     Option("--prefix N", "Train on the first N characters of each word.", int),
     Option("--min-count N", "Rarer words become <UNK>.", int),
     Option("--dictionary FILE", "Known word pairs, as a prior (hmm).", FILE),

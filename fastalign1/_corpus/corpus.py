@@ -7,17 +7,13 @@ from typing import overload
 
 import numpy as np
 
-from fastalign1._base.arrays import I64, Bool, checked_rows, offsets_of
+from fastalign1._base.arrays import I64, Bool, checked_rows
 from fastalign1._base.direction import Direction
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import Split, TextOptions
 from fastalign1._base.threads import spans
-from fastalign1._corpus.encode import SideBuilder, encode_block
-from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.sentences import Sentence, side_of_sentences
 from fastalign1._corpus.side import Side
-from fastalign1._corpus.tokenize import tokenized
-from fastalign1._corpus.vocabulary import Vocabulary
 
 
 @dataclass(frozen=True)

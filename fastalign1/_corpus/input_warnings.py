@@ -21,7 +21,9 @@ def _place(origin: Origin) -> str | None:
 class InputWarnings:
     """For each file and message, how many lines it concerns, and the first three of them."""
 
-    _lines_by_message: dict[tuple[str | None, str], tuple[int, list[int]]] = field(default_factory=dict)
+    _lines_by_message: dict[tuple[str | None, str], tuple[int, list[int]]] = field(
+        default_factory=dict
+    )
     _drift: InputError | None = None
 
     def add(self, origin: Origin, message: str, indices: I64) -> None:

@@ -76,7 +76,9 @@ class Alignment:
             cells = "".join(_cell(probabilities.get((i, j))) for j in range(len(self.target)))
             rows.append(f'<tr><th style="{_SOURCE_STYLE}">{_as_html_text(token)}</th>{cells}</tr>')
         caption = f"<caption>score {self.score:.2f}</caption>"
-        return f'<table style="border-collapse:collapse;width:auto">{caption}{"".join(rows)}</table>'
+        return (
+            f'<table style="border-collapse:collapse;width:auto">{caption}{"".join(rows)}</table>'
+        )
 
 
 def _as_html_text(token: str) -> str:
@@ -123,7 +125,9 @@ def alignments_of(batch: AlignedBatch) -> Iterator[Alignment]:
         yield Alignment(
             source=source.tokens,
             target=target.tokens,
-            links=list(zip(source_positions[first:last], target_positions[first:last], strict=True)),
+            links=list(
+                zip(source_positions[first:last], target_positions[first:last], strict=True)
+            ),
             probabilities=probabilities[first:last],
             score=score,
             source_text=source.text,

@@ -46,9 +46,7 @@ class IdenticalWords:
         if len(part) > 1 << 16:  # A key has room for no more pairs.
             half = len(part) // 2
             halves = slice(half), slice(half, None)
-            return Links.concatenate(
-                [self.forced(part[rows], links[rows]) for rows in halves]
-            )
+            return Links.concatenate([self.forced(part[rows], links[rows]) for rows in halves])
         sides, usable = part.sides, usable_pairs(part, self._max_length).astype(np.int64)
         (source, source_tokens), (target, target_tokens) = (
             self._keys(side, side_index, usable) for side_index, side in enumerate(sides)

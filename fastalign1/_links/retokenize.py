@@ -1,14 +1,13 @@
 """Moving links between finer and coarser tokens: subwords and words, tokens and whitespace."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from fastalign1._base.arrays import I64, Bool, offsets_of, run_indices
-from fastalign1._base.options import SUBWORD_STYLES, TextOptions
 from fastalign1._base.checks import check_choice
+from fastalign1._base.options import SUBWORD_STYLES, TextOptions
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.tokenize import side_of_lines

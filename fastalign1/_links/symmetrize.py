@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import I32, I64, U8
+from fastalign1._base.checks import check_choice
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import HEURISTICS
-from fastalign1._base.checks import check_choice
 from fastalign1._kernels.symmetrize import CHOSEN, FORWARD, REVERSE, grow, unite_best, unite_links
 from fastalign1._links.links import Links, filter_links
 

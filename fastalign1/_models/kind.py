@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from fastalign1._base.options import TrainOptions
 from fastalign1._base.checks import check_count
+from fastalign1._base.options import TrainOptions
 
 if TYPE_CHECKING:
     from fastalign1._corpus.lexicon import Lexicon

@@ -2,9 +2,9 @@
 
 from typing import Literal
 
+from fastalign1._base.checks import check_choice
 from fastalign1._base.errors import OptionError
 from fastalign1._base.options import TrainOptions
-from fastalign1._base.checks import check_choice
 from fastalign1._models.hmm.kinds import HMM
 from fastalign1._models.ibm.kinds import DIAGONAL, IBM1, IBM2
 from fastalign1._models.kind import ModelKind

@@ -129,7 +129,9 @@ class Aligner:
         """
         options = LinkOptions(
             symmetrize=symmetrize,
-            link_threshold=either_spelling("link_threshold", link_threshold, "threshold", threshold),
+            link_threshold=either_spelling(
+                "link_threshold", link_threshold, "threshold", threshold
+            ),
             link_identical=link_identical,
             whitespace_positions=whitespace_positions,
             probabilities=probabilities,

@@ -131,7 +131,9 @@ class ModelLinks:
                 for handle, first_row in zip(shards.handles, first_rows, strict=False)
             ]
             progress.report("links", 0, shards.pair_count)
-            for done, results in zip(first_rows[1:], runner.stream(_align_shard, tasks), strict=True):
+            for done, results in zip(
+                first_rows[1:], runner.stream(_align_shard, tasks), strict=True
+            ):
                 yield from results
                 progress.report("links", done, shards.pair_count)
 

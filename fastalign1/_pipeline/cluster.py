@@ -7,22 +7,15 @@ import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from typing import Any
 
-from fastalign1._base.errors import InputError, import_extra
-from fastalign1._base.input_stream import open_input
-from fastalign1._base.memory import memory_limit
-from fastalign1._base.options import RunOptions, TrainOptions
 from fastalign1._base.checks import parse_size
+from fastalign1._base.errors import InputError, import_extra
+from fastalign1._base.memory import memory_limit
+from fastalign1._base.options import RunOptions
 from fastalign1._base.runner import Handle, Runner, Task
 from fastalign1._base.threads import thread_count
-from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.input_warnings import InputWarnings
-from fastalign1._formats.corpora.folders import with_contents
-from fastalign1._formats.corpora.reader import CorpusReader, is_columnar
 from fastalign1._pipeline.memory_budget import shares_of
-from fastalign1._pipeline.shards import Shards
 
 distributed = import_extra("distributed", "cluster")
 
@@ -73,7 +66,9 @@ class ClusterRunner(Runner):
     def __init__(self, client: Any, memory: str | float | None) -> None:
         workers = client.scheduler_info(n_workers=-1)["workers"]
         limits = [worker["memory_limit"] or math.inf for worker in workers.values()]
-        table_bytes, shard_bytes = shares_of(min(limits) * 0.7 if memory is None else parse_size(memory))
+        table_bytes, shard_bytes = shares_of(
+            min(limits) * 0.7 if memory is None else parse_size(memory)
+        )
         threads = min(worker["nthreads"] for worker in workers.values())
         super().__init__(threads, min(table_bytes, 1e15), min(4 * shard_bytes, 2e9), None)
         self._client, self.worker_count = client, len(workers)

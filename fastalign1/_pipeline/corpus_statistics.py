@@ -46,7 +46,9 @@ def _length_histogram(source_lengths: I64, target_lengths: I64, counts: I64 | No
 def _shard_statistics(shard: Corpus, options: TrainOptions) -> _ShardStatistics:
     usable = usable_pairs(shard, options.max_length, options.keep_empty)
     histogram = _length_histogram(shard.source.lengths[usable], shard.target.lengths[usable], None)
-    return _ShardStatistics(count_forms(shard, options), histogram, shard.text_options, shard.origin)
+    return _ShardStatistics(
+        count_forms(shard, options), histogram, shard.text_options, shard.origin
+    )
 
 
 def corpus_statistics(

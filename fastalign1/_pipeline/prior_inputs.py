@@ -53,7 +53,7 @@ class PriorInputs:
             yield self.start.lexicon.vocabularies
 
 
-def dictionary_entries(
+def read_prior_dictionary(
     dictionary: PathLike | AnyCorpus | None, text_options: TextOptions, encoding: str | None = None
 ) -> Corpus | None:
     """Return a user's dictionary as a corpus with a pair for each entry."""

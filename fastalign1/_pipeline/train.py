@@ -21,7 +21,7 @@ from fastalign1._formats.corpora.opening import AnyCorpus, as_source
 from fastalign1._formats.tables.translation_table import TableSelection, table_as_arrow
 from fastalign1._models.registry import ModelName, model_kind
 from fastalign1._pipeline.aligner import Aligner, load_aligner
-from fastalign1._pipeline.prior_inputs import PriorInputs, dictionary_entries
+from fastalign1._pipeline.prior_inputs import PriorInputs, read_prior_dictionary
 from fastalign1._pipeline.training import train_on
 
 
@@ -128,7 +128,8 @@ def train(
     if checkpoint is not None:
         check_distinct([checkpoint], [*source.input_paths, *given_files])
     priors = PriorInputs(
-        dictionary_entries(dictionary, source.text_options), start.trained_model if start else None
+        read_prior_dictionary(dictionary, source.text_options),
+        start.trained_model if start else None,
     )
     with train_on(source, options, run, priors, keep_corpus=False) as trained:
         return trained.aligner

@@ -1,6 +1,7 @@
 """`fastalign1 align`."""
 
 from fastalign1._base.errors import OptionError
+from fastalign1._base.options import RunOptions, options_from
 from fastalign1._cli.options import (
     CORPUS,
     FILE,
@@ -24,11 +25,25 @@ from fastalign1._cli.options import (
 )
 
 _GOES_WITH = {"top": "table", "threshold": "table", "prune": "save", "language_model": "save"}
+_DEFAULT_TOP = 10
+
+
+def _directions_needed(values: Values) -> str:
+    """Return the one direction that all outputs use, if there is one, so that only it is trained."""
+    of_links = values["symmetrize"]
+    of_table = "reverse" if values["reverse"] else "forward"
+    if of_links not in ("forward", "reverse") or values["save"]:
+        return "both"
+    return of_links if not values["table"] or of_table == of_links else "both"
 
 
 @define(
     "corpus.en corpus.fr -o links.txt --save en-fr.model",
-    *(CORPUS, OUTPUT, LOAD, Option("--save MODEL", "Also save the model.", FILE), *LINK_OUTPUT),
+    CORPUS,
+    OUTPUT,
+    LOAD,
+    Option("--save MODEL", "Also save the model.", FILE),
+    *LINK_OUTPUT,
     Option("--table FILE", "Also write the table (--top K, by default 10; --threshold P).", FILE),
     *LINKING,
     *READING,
@@ -44,24 +59,28 @@ def command(values: Values) -> None:
     for name, needed in _GOES_WITH.items():
         if values[name] is not None and not values[needed]:
             raise OptionError(f"--{name.replace('_', '-')} goes with --{needed}")
-    from fastalign1._cli.commands.table import write_table
-    from fastalign1._cli.job import Job
+    from fastalign1._cli import calls
+    from fastalign1._cli.files import Files
     from fastalign1._cli.link_output import LinkOutput
+    from fastalign1._pipeline.aligning import ModelLinks
 
     if values["reverse"]:
         values["symmetrize"] = values["symmetrize"] or "reverse"
-    # A direction that nothing will use is not trained.
-    alone = values["symmetrize"] in ("forward", "reverse") and not values["save"]
-    alone &= not values["table"] or bool(values["reverse"]) == (values["symmetrize"] == "reverse")
     output = LinkOutput(values)
-    outputs = [*output.paths, values["save"], values["table"]]
-    with Job(values, outputs, direction=values["symmetrize"] if alone else "both") as job:
-        options, job.keep_text = job.link_options(output.probabilities), output.needs_text
-        aligner = job.model()
-        aligner._plan(options)
+    options = calls.link_options(values, output.needs_probabilities)
+    with (
+        Files.of_command(values, *output.paths, values["save"], values["table"]) as files,
+        calls.aligner_and_corpus(
+            values, keep_text=output.needs_text, direction=_directions_needed(values)
+        ) as (aligner, source),
+    ):
+        linked = ModelLinks(
+            aligner.trained_model, source, options, options_from(RunOptions, values)
+        )
         if values["save"]:
-            job.save(aligner, values["save"])
+            calls.save_aligner(values, files, values["save"], aligner, source)
         if values["table"]:
-            unlimited = values["top"] is None and values["threshold"] is None
-            write_table(job, aligner, values["table"], 10 if unlimited else values["top"])
-        output.write(job, aligner, options)
+            if values["top"] is None and values["threshold"] is None:
+                values["top"] = _DEFAULT_TOP
+            calls.write_table(values, files, values["table"], aligner)
+        output.write(files, linked)

@@ -2,20 +2,33 @@
 
 import click
 
-from fastalign1._cli.options import AS_ALIGN, CORPUS, LINKS, LOAD, OUTPUT, Option, Values, define
+from fastalign1._cli.options import (
+    AS_ALIGN,
+    CORPUS,
+    LINKS,
+    LOAD,
+    OUTPUT,
+    Option,
+    Values,
+    define,
+    fraction_option,
+)
 
 _FORMATS = ("tsv", "csv", "parquet")
 
 
 @define(
     "memory.tmx --tokenize -o words.csv",
-    *(CORPUS, LOAD, LINKS, OUTPUT),
+    CORPUS,
+    LOAD,
+    LINKS,
+    OUTPUT,
     Option("--format NAME", "tsv, csv or parquet (default: by suffix, or tsv).", _FORMATS),
     Option(
         "--min-links N", "Keep pairs linked this often (default 2).", click.IntRange(1), default=2
     ),
-    Option(
-        "--threshold P", "Keep pairs this probable both ways (default 0.1).", float, default=0.1
+    fraction_option(
+        "--threshold P", "Keep pairs this probable both ways (default 0.1).", default=0.1
     ),
     Option("--all-tokens", "Keep numbers and punctuation too."),
     *AS_ALIGN,
@@ -26,21 +39,21 @@ def command(values: Values) -> None:
     It also takes the options of align.
     """
     from fastalign1._base.atomic_output import format_suffix
-    from fastalign1._cli.job import Job
-    from fastalign1._links.link_counts import LinkCounter, tally
-    from fastalign1._tools.dictionary import entries, folded, write_dictionary
+    from fastalign1._cli import calls
+    from fastalign1._cli.files import Files
+    from fastalign1._tools.dictionary import dictionary_entries, write_dictionary
 
-    path, tallies = values["output"], LinkCounter()
     if not values["symmetrize"] and values["link_threshold"] is None:
         values["symmetrize"] = "intersect"
-    with Job(values, [path]) as job:
-        aligner = job.model_unless_links()
-        for found in job.aligned(aligner, job.link_options(), tally):
-            tallies.add(found)
-        fold = aligner.lexicon.options.lowercase if aligner else values["lowercase"]
-        total = folded(tallies.total()) if fold else tallies.total()
-        rows = entries(total, values["min_links"], values["threshold"], bool(values["all_tokens"]))
-        suffix = format_suffix(path)[1:]
-        write_dictionary(
-            job.output(path), rows, values["format"] or (suffix if suffix in _FORMATS else "tsv")
+    path = values["output"]
+    suffix = format_suffix(path).lstrip(".")
+    format_name = values["format"] or (suffix if suffix in _FORMATS else "tsv")
+    with Files.of_command(values, path) as files, calls.linked_corpus(values) as linked:
+        entries = dictionary_entries(
+            linked,
+            values["min_links"],
+            values["threshold"],
+            bool(values["all_tokens"]),
+            values["lowercase"],
         )
+        write_dictionary(files[path], entries, format_name)

@@ -20,10 +20,13 @@ def gold_of(values: Values) -> "Gold":
 
 @define(
     "links.txt gold.txt --json",
-    *(argument("links"), argument("gold"), OUTPUT),
+    argument("links"),
+    argument("gold"),
+    OUTPUT,
     Option("--json", "Print one object: precision, recall, f1 and aer, as fractions."),
     Option("--first", "The gold covers only the first pairs; score those."),
-    *(*GOLD_OPTIONS, QUIET),
+    *GOLD_OPTIONS,
+    QUIET,
 )
 def command(values: Values) -> None:
     """Print precision, recall, F1 and alignment error rate.
@@ -35,7 +38,7 @@ def command(values: Values) -> None:
     from fastalign1._formats.links.pharaoh import read_links, without_blank_end
     from fastalign1._links.evaluate import evaluate
 
-    with Files(values, [values["output"]]) as files:
+    with Files.of_command(values, values["output"]) as files:
         gold = gold_of(values)
         links = without_blank_end(read_links(values["links"]), len(gold))
         if values["first"]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from fastalign1._base.options import LengthRules
 from fastalign1._cli.options import (
     FILE,
     OUTPUT,
@@ -20,26 +21,23 @@ from fastalign1._cli.options import (
 )
 
 
-def _lines(entry: dict[str, Any]) -> Iterator[str]:
+def _printed_lines(entry: dict[str, Any]) -> Iterator[str]:
     if "near" in entry:
-        yield f"{entry['word']}: unknown" + f"; near it: {', '.join(entry['near'])}" * bool(
-            entry["near"]
-        )
+        hint = f"; near it: {', '.join(entry['near'])}" if entry["near"] else ""
+        yield f"{entry['word']}: unknown{hint}"
         return
-    other = "target" if entry["side"] == "source" else "source"
-    yield f"{entry['word']}: {entry['side']} to {other}, count {entry['count']}"
-    for one in entry["translations"]:
-        yield f"  {one['word']}\t{one['probability']:.4f}\t{one['count']:.1f}"
-    for one in entry.get("examples", ()):
-        yield f"  line {one['line']}: {one['source']} ||| {one['target']}"
+    other_side = "target" if entry["side"] == "source" else "source"
+    yield f"{entry['word']}: {entry['side']} to {other_side}, count {entry['count']}"
+    for translation in entry["translations"]:
+        yield "  {word}\t{probability:.4f}\t{count:.1f}".format_map(translation)
+    for example in entry.get("examples", ()):
+        yield "  line {line}: {source} ||| {target}".format_map(example)
 
 
 @define(
     "en-fr.model house maison --corpus corpus.en --corpus corpus.fr",
-    *(
-        argument("load", metavar="MODEL"),
-        click.Argument(["words"], nargs=-1, required=True, metavar="WORD..."),
-    ),
+    argument("load", metavar="MODEL"),
+    click.Argument(["words"], nargs=-1, required=True, metavar="WORD..."),
     Option(
         "--top K",
         "Keep each word's K best translations (default 10).",
@@ -53,29 +51,37 @@ def _lines(entry: dict[str, Any]) -> Iterator[str]:
         multiple=True,
     ),
     Option("--examples N", "Examples for each word (default 3).", click.IntRange(1), default=3),
-    *(
-        Option("--json", "Print an object for each word and side."),
-        OUTPUT,
-        QUIET,
-        *unlisted([THREADS, *READING]),
-    ),
+    Option("--json", "Print an object for each word and side."),
+    OUTPUT,
+    QUIET,
+    *unlisted([THREADS, *READING]),
 )
 def command(values: Values) -> None:
     """Show each WORD's translations, with probabilities and counts, from either language."""
-    from fastalign1._cli.job import Job
-    from fastalign1._tools.lookup import add_examples, look_up
+    from fastalign1._cli import calls
+    from fastalign1._cli.files import Files
+    from fastalign1._pipeline.aligning import BLOCK_BYTES
+    from fastalign1._tools.lookup import add_examples, word_entries
 
-    with Job(values, [values["output"]]) as job:
-        aligner = job.model()
-        found = [
-            entry for word in values["words"] for entry in look_up(aligner, word, values["top"])
+    with Files.of_command(values, values["output"]) as files:
+        aligner = calls.loaded_aligner(values)
+        entries = [
+            entry
+            for word in values["words"]
+            for entry in word_entries(aligner, word, values["top"])
         ]
         if values["corpus"]:
-            add_examples(found, aligner, job.parts(), values["examples"])
+            max_length = aligner.lexicon.options.max_length
+            rules = LengthRules(max_length=max_length, strict=bool(values["strict"]))
+            source = calls.corpus_source(values, aligner.text_options)
+            add_examples(
+                entries,
+                aligner.lexicon,
+                source.checked_parts(rules, BLOCK_BYTES),
+                values["examples"],
+            )
         if values["json"]:
-            lines = [json.dumps(entry, ensure_ascii=False) for entry in found]
+            lines = [json.dumps(entry, ensure_ascii=False) for entry in entries]
         else:
-            lines = [line for entry in found for line in _lines(entry)]
-        job.output(values["output"]).write(
-            "".join(line + "\n" for line in lines).encode(errors="replace")
-        )
+            lines = [line for entry in entries for line in _printed_lines(entry)]
+        files.write_lines(values["output"], lines)

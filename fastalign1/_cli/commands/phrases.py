@@ -1,8 +1,5 @@
 """`fastalign1 phrases`."""
 
-from itertools import groupby
-from operator import itemgetter
-
 import click
 
 from fastalign1._cli.options import AS_ALIGN, CORPUS, LINKS, LOAD, OUTPUT, Option, Values, define
@@ -10,7 +7,10 @@ from fastalign1._cli.options import AS_ALIGN, CORPUS, LINKS, LOAD, OUTPUT, Optio
 
 @define(
     "corpus.en corpus.fr --links links.txt -o phrase-table.gz",
-    *(CORPUS, LOAD, LINKS, OUTPUT),
+    CORPUS,
+    LOAD,
+    LINKS,
+    OUTPUT,
     Option("--max-phrase N", "Words on each side (default 7).", click.IntRange(1, 50), default=7),
     Option(
         "--min-links N", "Keep pairs linked this often (default 1).", click.IntRange(1), default=1
@@ -22,18 +22,12 @@ def command(values: Values) -> None:
 
     It also takes the options of align.
     """
-    from fastalign1._cli.job import Job
-    from fastalign1._corpus.corpus import Corpus
-    from fastalign1._links.links import Links
-    from fastalign1._tools.phrases import write_phrase_table
+    from fastalign1._base.threads import thread_count
+    from fastalign1._cli import calls
+    from fastalign1._cli.files import Files
+    from fastalign1._tools.phrases import phrase_table_text
 
-    with Job(values, [values["output"]]) as job:
-        runs = list(job.aligned(job.model_unless_links(), job.link_options(), itemgetter(0, 1)))
-        # Runs that share a vocabulary join cheaply, so they go first.
-        groups = groupby((part for part, _ in runs), lambda part: part.source.vocabulary)
-        corpus = Corpus.concatenate(
-            [Corpus.concatenate([*parts]) for _, parts in groups], job.threads
-        )
-        links = Links.concatenate([own for _, own in runs])
-        limits = values["max_phrase"], values["min_links"]
-        write_phrase_table(job.output(values["output"]), corpus, links, *limits, job.threads)
+    path, threads = values["output"], thread_count(values["threads"])
+    with Files.of_command(values, path) as files, calls.linked_corpus(values) as linked:
+        for chunk in phrase_table_text(linked, values["max_phrase"], values["min_links"], threads):
+            files[path].write(chunk.data)

@@ -17,26 +17,30 @@ from fastalign1._cli.options import (
 
 @define(
     "pieces.en pieces.fr --links word.links -o piece.links",
-    *(CORPUS, Option("--links FILE", "The links to move.", FILE, required=True)),
+    CORPUS,
+    Option("--links FILE", "The links to move.", FILE, required=True),
     Option("--to WHAT", "subwords (default) or words.", ("subwords", "words"), default="subwords"),
     Option(
         "--style NAME",
         "sentencepiece (▁), bpe (@@) or wordpiece (##); default: by content.",
         SUBWORD_STYLES,
     ),
-    *(OUTPUT, QUIET, *unlisted([THREADS, *READING])),
+    OUTPUT,
+    QUIET,
+    *unlisted([THREADS, *READING]),
 )
 def command(values: Values) -> None:
     """Move links between words and subwords. CORPUS is the text as split into subwords.
 
     Every piece of a word links to every piece of its partner; two words link if any pieces do.
     """
-    from fastalign1._cli.job import Job
-    from fastalign1._formats.links.pharaoh import link_lines, read_links, without_blank_end
+    from fastalign1._cli import calls
+    from fastalign1._cli.files import Files
+    from fastalign1._formats.links.pharaoh import link_lines
     from fastalign1._links.retokenize import moved_links
 
-    with Job(values, [values["output"]], model="ibm1") as job:
-        pieces, path = job.whole_corpus(), values["links"]
-        links = without_blank_end(read_links(path), len(pieces))
-        moved = moved_links(pieces, links, values["to"] == "subwords", values["style"], path)
-        job.output(values["output"]).write(link_lines(moved))
+    with Files.of_command(values, values["output"]) as files:
+        pieces, links = calls.corpus_and_links(values)
+        down = values["to"] == "subwords"
+        moved = moved_links(pieces, links, down, values["style"], values["links"])
+        files[values["output"]].write(link_lines(moved))

@@ -17,7 +17,11 @@ _HELP = f"{', '.join(HEURISTICS)} (the default)."
 
 @define(
     "forward.txt reverse.txt --symmetrize intersect",
-    *(argument("forward"), argument("reverse"), OUTPUT, QUIET, *unlisted([THREADS])),
+    argument("forward"),
+    argument("reverse"),
+    OUTPUT,
+    QUIET,
+    *unlisted([THREADS]),
     Option("--symmetrize HOW", _HELP, HEURISTICS, default=HEURISTICS[-1]),
 )
 def command(values: Values) -> None:
@@ -27,7 +31,7 @@ def command(values: Values) -> None:
     from fastalign1._links.symmetrize import Candidates
 
     paths = values["forward"], values["reverse"]
-    with Files({"inputs": paths}, [values["output"]]) as files:
+    with Files(paths, [values["output"]]) as files:
         for forward, reverse in zipped_links(paths):
             links = Candidates.of_links(forward, reverse).chosen(values["symmetrize"])
             files[values["output"]].write(link_lines(links))

@@ -20,18 +20,31 @@ from fastalign1._cli.options import (
 
 @define(
     "corpus.en corpus.fr -o en-fr.model",
-    *(CORPUS, Option("-o --output MODEL", "The file to write.", FILE, required=True)),
+    CORPUS,
+    Option("-o --output MODEL", "The file to write.", FILE, required=True),
     Option("--direction NAME", "both (default), forward or reverse; hmm has both.", DIRECTIONS),
-    *(PRUNE, LANGUAGE_MODEL, *READING, *TRAINING, *TUNING, *RUNNING, *unlisted([REVERSE])),
+    PRUNE,
+    LANGUAGE_MODEL,
+    *READING,
+    *TRAINING,
+    *TUNING,
+    *RUNNING,
+    *unlisted([REVERSE]),
 )
 def command(values: Values) -> None:
     """Train a model and save it, for align --load, lookup and translate.
 
     CORPUS is two parallel files, or one with both sides; - is stdin.
     """
-    from fastalign1._cli.job import Job
+    from fastalign1._cli import calls
+    from fastalign1._cli.files import Files
 
-    with Job(
-        values, [values["output"]], direction="reverse" if values["reverse"] else "both"
-    ) as job:
-        job.save(job.model(keep_corpus=bool(values["language_model"])), values["output"])
+    with (
+        Files.of_command(values, values["output"]) as files,
+        calls.aligner_and_corpus(
+            values,
+            keep_corpus=bool(values["language_model"]),
+            direction="reverse" if values["reverse"] else "both",
+        ) as (aligner, source),
+    ):
+        calls.save_aligner(values, files, values["output"], aligner, source)

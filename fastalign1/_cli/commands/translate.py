@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from fastalign1._base.direction import Direction
 from fastalign1._base.errors import InputError
-from fastalign1._base.options import SMOOTHINGS
+from fastalign1._base.options import SMOOTHINGS, FileOptions
 from fastalign1._cli.options import (
     ENCODING,
     OUTPUT,
@@ -22,25 +23,28 @@ if TYPE_CHECKING:
     from fastalign1._tools.translate.translator import Translator
 
 
-def _ranked(translator: "Translator", lines: list[str], path: str, first: int) -> Iterator[str]:
-    for number, line in enumerate(lines, first):
+def _ranked_lines(
+    translator: "Translator", lines: list[str], path: str, first: int
+) -> Iterator[str]:
+    for line_number, line in enumerate(lines, first):
         sentence, *candidates = (
             cell.strip() for cell in line.split(" ||| " if " ||| " in line else "\t")
         )
         if sentence and not any(candidates):
-            raise InputError("has no candidates: put a tab or ' ||| ' before each", path, number)
+            raise InputError(
+                "has no candidates: put a tab or ' ||| ' before each", path, line_number
+            )
         for row in translator.rank(sentence, filter(None, candidates)):
             logs = "\t".join(f"{x:.4f}" for x in (row.total, row.channel, row.language))
-            yield f"{number}\t{logs}\t{row.candidate}"
+            yield f"{line_number}\t{logs}\t{row.candidate}"
 
 
 @define(
     "en-fr.model news.en",
-    *(
-        argument("load", metavar="MODEL"),
-        argument("inputs", required=False, default="-", metavar="[FILE]"),
-    ),
-    *(OUTPUT, REVERSE),
+    argument("load", metavar="MODEL"),
+    argument("file", required=False, default="-", metavar="[FILE]"),
+    OUTPUT,
+    REVERSE,
     Option(
         "--rank",
         "Each line is a sentence and its candidates, parted by tabs."
@@ -49,7 +53,9 @@ def _ranked(translator: "Translator", lines: list[str], path: str, first: int) -
     Option("--smoothing NAME", "kneser-ney (default) or add-one.", SMOOTHINGS),
     Option("--beam N", "Hypotheses kept at each step (default 20).", int),
     Option("--window N", "Reorder within N words; 1 keeps the order (default 3).", int),
-    *(ENCODING, QUIET, *unlisted([THREADS])),
+    ENCODING,
+    QUIET,
+    *unlisted([THREADS]),
 )
 def command(values: Values) -> None:
     """Translate each line from the source language to the target language.
@@ -58,31 +64,26 @@ def command(values: Values) -> None:
     MODEL with --language-model.
     """
     from fastalign1._base.input_stream import open_input
-    from fastalign1._base.options import FileOptions
     from fastalign1._cli.files import Files
     from fastalign1._corpus.encode import checked_text
-    from fastalign1._corpus.tokenize import side_of_lines
     from fastalign1._formats.text_lines import read_lines
     from fastalign1._pipeline.aligner import load_aligner
-    from fastalign1._tools.translate.translator import Translator
+    from fastalign1._tools.translate.translator import Translator, warn_if_other_language
 
-    path, encoding = values["inputs"], FileOptions(encoding=values["encoding"]).encoding
-    given = {
-        k: values[k] for k in ("reverse", "smoothing", "beam", "window") if values[k] is not None
-    }
-    with Files(values, [values["output"]]) as files, open_input(path) as stream:
-        aligner, line = load_aligner(values["load"]), 1
-        translator = Translator(aligner, **given)
+    path, encoding = values["file"], FileOptions(encoding=values["encoding"]).encoding
+    names = ("reverse", "smoothing", "beam", "window")
+    keywords = {name: values[name] for name in names if values[name] is not None}
+    with Files([values["load"], path], [values["output"]]) as files, open_input(path) as stream:
+        aligner = load_aligner(values["load"])
+        translator = Translator(aligner, **keywords)
+        line = 1
         for block in read_lines(stream, encoding, eager=True):
+            lines = checked_text(block, path, line).split("\n")[:-1]
             if values["rank"]:
-                out = _ranked(
-                    translator, checked_text(block, path, line).split("\n")[:-1], path, line
-                )
+                files.write_lines(values["output"], _ranked_lines(translator, lines, path, line))
             else:
-                side = side_of_lines(block, aligner.text_options, path, line)
                 if line == 1:
-                    translator._warn_if_other_language(side)
-                out = (translator._translate(side, k) for k in range(len(side)))
-            files[values["output"]].write("".join(text + "\n" for text in out).encode())
+                    warn_if_other_language(aligner, lines, Direction.from_flag(values["reverse"]))
+                files.write_lines(values["output"], translator.translate_all(lines))
             files.flush()
             line += len(block)

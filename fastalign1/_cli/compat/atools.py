@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.options import HEURISTICS
 from fastalign1._cli.options import FILE, Option, Values, define
-from fastalign1._links.links import swapped_links
 
 if TYPE_CHECKING:
     from fastalign1._links.links import Links
@@ -23,13 +22,13 @@ def _alternating() -> Iterator[tuple["Links", "Links"]]:
     from fastalign1._formats.links.pharaoh import link_blocks
     from fastalign1._links.links import Links
 
-    held = Links.from_lists([])
+    waiting = Links.from_lists([])
     for block in link_blocks("-", eager=True):
-        held = Links.concatenate([held, block])
-        firsts = np.arange(0, len(held) - 1, 2)
-        yield held.take(firsts), held.take(firsts + 1)
-        held = held[2 * len(firsts) : len(held)]
-    if len(held.positions):
+        waiting = Links.concatenate([waiting, block])
+        firsts = np.arange(0, len(waiting) - 1, 2)
+        yield waiting.take(firsts), waiting.take(firsts + 1)
+        waiting = waiting[2 * len(firsts) : len(waiting)]
+    if len(waiting.positions):
         raise InputError("has an odd number of lines, where they must alternate", "-")
 
 
@@ -48,11 +47,16 @@ def _displayed(links: list[tuple[int, int]], path: str) -> str:
 def _fmeasure(blocks: Iterator[tuple["Links", "Links"]]) -> str:
     from fastalign1._links.symmetrize import symmetrize
 
-    common = found = gold = 0
-    for one, other in blocks:
-        common += len(symmetrize(one, other, "intersect").positions)
-        found, gold = found + len(one.positions), gold + len(other.positions)
-    precision, recall, both = common / max(found, 1), common / max(gold, 1), max(found + gold, 1)
+    common = proposed = gold = 0
+    for links, gold_links in blocks:
+        common += len(symmetrize(links, gold_links, "intersect").positions)
+        proposed += len(links.positions)
+        gold += len(gold_links.positions)
+    precision, recall, both = (
+        common / max(proposed, 1),
+        common / max(gold, 1),
+        max(proposed + gold, 1),
+    )
     return f"P: {precision:.6g}\nR: {recall:.6g}\nF: {2 * common / both:.6g}\n"
 
 
@@ -69,6 +73,7 @@ def command(values: Values) -> None:
         raise OptionError(f"{name} needs a second input: give -j")
     from fastalign1._cli.files import Files
     from fastalign1._formats.links.pharaoh import link_blocks, link_lines, zipped_links
+    from fastalign1._links.links import swapped_links
     from fastalign1._links.symmetrize import symmetrize
 
     pairs = _alternating() if paths == ("-", "-") else zipped_links(paths)
@@ -76,9 +81,9 @@ def command(values: Values) -> None:
         chunks = iter([_fmeasure(pairs).encode()])
     elif name == "display":
         chunks = (
-            _displayed(one, paths[0]).encode()
+            _displayed(links, paths[0]).encode()
             for block in link_blocks(paths[0], True)
-            for one in block
+            for links in block
         )
     elif name in _OF_ONE:
         chunks = (
@@ -87,7 +92,7 @@ def command(values: Values) -> None:
         )
     else:
         chunks = (link_lines(symmetrize(*pair, name)) for pair in pairs)
-    with Files({"inputs": list({*paths} - {None})}, ["-"]) as files:
+    with Files(set(paths), ["-"]) as files:
         for chunk in chunks:
             files["-"].write(chunk)
             files.flush()

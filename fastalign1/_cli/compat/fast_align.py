@@ -3,10 +3,10 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
+from fastalign1._base.checks import check_range
 from fastalign1._base.direction import Direction
 from fastalign1._base.errors import OptionError
 from fastalign1._base.options import FileOptions, LinkOptions, TextOptions, TrainOptions
-from fastalign1._base.checks import check_range
 from fastalign1._cli import console
 from fastalign1._cli.options import FILE, THREADS, Option, Values, define
 from fastalign1._models.registry import MODELS
@@ -25,7 +25,7 @@ def reader_of(path: str, threads: int) -> "CorpusReader":
     return CorpusReader([path], FileOptions(lenient=True), _TEXT, threads)
 
 
-def forced(path: str, options: TrainOptions) -> "Aligner":
+def aligner_of_table(path: str, options: TrainOptions) -> "Aligner":
     """Return an aligner for one of fast_align's tables."""
     from fastalign1._formats.tables.fast_align import read_log_table
     from fastalign1._pipeline.aligner import Aligner
@@ -82,44 +82,40 @@ def _options(values: Values) -> TrainOptions:
 )
 def command(values: Values) -> None:
     """Do what fast_align does with these flags, down to its tension arithmetic."""
-    from fastalign1._base.options import RunOptions
+    from fastalign1._base.threads import thread_count
     from fastalign1._cli.files import Files
-    from fastalign1._corpus.input_warnings import InputWarnings
     from fastalign1._formats.tables.fast_align import result_lines, write_log_table
     from fastalign1._models.ibm.model import IbmModel
-    from fastalign1._pipeline.memory_budget import local_runner
-    from fastalign1._pipeline.shards import Shards
-    from fastalign1._pipeline.train import PriorInputs, train_shards
+    from fastalign1._pipeline.aligning import ModelLinks
+    from fastalign1._pipeline.prior_inputs import PriorInputs
+    from fastalign1._pipeline.training import train_on
 
-    options, reverse, ratio = (
-        _options(values),
-        Direction.from_flag(values["reverse"]),
-        values["mean_srclen_multiplier"],
-    )
-    loaded, run = values["force_align"], RunOptions(threads=values["threads"])
-    runner, table = local_runner(run), None if loaded else values["conditional_probabilities"]
-    reader, input_warnings = reader_of(values["input"], runner.threads), InputWarnings()
-    with Files({"inputs": [values["input"], *[loaded] * bool(loaded)]}, ["-", table]) as files:
-        if loaded:
-            aligner, parts = forced(loaded, options), reader.parts(input_warnings, 64e6, eager=True)
-        else:
-            shards = Shards.load(runner, reader, options)
-            aligner = train_shards(shards, options, run, PriorInputs(), keep=True)
-            parts, ratio = map(runner.value, shards.parts), shards.length_ratio(reverse)
-            assert isinstance(aligner.trained_model, IbmModel)
-            console.say(f"expected target length = source length * {ratio:.6g}", "")
-            if options.model == "diagonal":
-                tension = aligner.trained_model.by_direction[reverse].positions.tension
-                console.say(f"     final tension: {tension:.6g}", "")
-            if table:
-                write_log_table(
-                    files[table], aligner.trained_model, values["beam_threshold"], runner.threads
-                )
-        scored = bool(loaded or values["print_scores"])
-        finish = partial(result_lines, reverse, ratio, scored, bool(loaded))
-        for part in parts:
-            files["-"].writelines(
-                aligner._aligned(part, LinkOptions(probabilities=scored), runner.threads, finish)
-            )
+    options, run = _options(values), RunOptions(threads=values["threads"])
+    direction, threads = Direction.from_flag(values["reverse"]), thread_count(run.threads)
+    given_table = values["force_align"]
+    table_output = None if given_table else values["conditional_probabilities"]
+    reader = reader_of(values["input"], threads)
+
+    def print_links(aligner: "Aligner", source: "CorpusSource", length_ratio: float) -> None:
+        scored = bool(given_table or values["print_scores"])
+        convert = partial(result_lines, direction, length_ratio, scored, bool(given_table))
+        linked = ModelLinks(aligner.trained_model, source, LinkOptions(probabilities=scored), run)
+        for chunk in linked.batches(convert):
+            files["-"].write(chunk)
             files.flush()
-        input_warnings.report()
+
+    with Files([values["input"], given_table], ["-", table_output]) as files:
+        if given_table:
+            aligner = aligner_of_table(given_table, options)
+            print_links(aligner, reader, values["mean_srclen_multiplier"])
+            return
+        with train_on(reader, options, run, PriorInputs(), keep_corpus=True) as (aligner, shards):
+            model, length_ratio = aligner.trained_model, shards.length_ratio(direction)
+            assert isinstance(model, IbmModel)
+            # force_align.py reads these two lines from the log.
+            console.say(f"expected target length = source length * {length_ratio:.6g}", "")
+            if (tension := model.tension(direction)) is not None:
+                console.say(f"     final tension: {tension:.6g}", "")
+            if table_output:
+                write_log_table(files[table_output], model, values["beam_threshold"], threads)
+            print_links(aligner, shards, length_ratio)

@@ -6,7 +6,7 @@ import click
 
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import HEURISTICS, TrainOptions
-from fastalign1._cli.compat.fast_align import forced, reader_of
+from fastalign1._cli.compat.fast_align import aligner_of_table, reader_of
 from fastalign1._cli.options import THREADS, Values, argument, define
 from fastalign1._models.registry import MODELS
 
@@ -46,8 +46,8 @@ def command(values: Values) -> None:
             tension=tension,
             max_length=MODELS["diagonal"].max_length_limit,
         )
-        aligners.append(forced(values[f"{name}_table"], options))
-    with Files({"inputs": "-"}, ["-"]) as files:
+        aligners.append(aligner_of_table(values[f"{name}_table"], options))
+    with Files(["-"], ["-"]) as files:
         for part in reader_of("-", threads).parts(InputWarnings(), eager=True):
             forward, reverse = (aligner.align(part, threads=threads) for aligner in aligners)
             files["-"].write(link_lines(symmetrize(forward, reverse, values["heuristic"])))

@@ -36,11 +36,11 @@ def command(values: Values) -> None:
                     "would be replaced or shadowed; choose another folder, or --force", path
                 )
     os.makedirs(folder, exist_ok=True)
-    for name, own in _NAMES.items():
+    for name, command_name in _NAMES.items():
         path = os.path.join(folder, name)
         if os.path.islink(path):
             os.unlink(path)  # The program that it points to must stay.
         with open_output(path) as file:
-            call = f'exec {shlex.quote(sys.executable)} -P -m fastalign1 {own} "$@"'
+            call = f'exec {shlex.quote(sys.executable)} -P -m fastalign1 {command_name} "$@"'
             file.write(os.fsencode(f"#!/bin/sh\n{_MARK}\n{call}\n"))
         os.chmod(path, 0o755)

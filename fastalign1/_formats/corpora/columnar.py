@@ -8,17 +8,22 @@ from typing import Any, BinaryIO
 import numpy as np
 import pyarrow as pa
 
-from fastalign1._base.arrays import Array, are_ids, are_offsets, offsets_of
+from fastalign1._base.arrays import Array, are_ids, are_offsets
 from fastalign1._base.arrow_arrays import as_numpy
-from fastalign1._base.errors import InputError
+from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.input_stream import Stream
 from fastalign1._base.options import FileOptions, TextOptions
 from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, compacted
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.side import Side, checksum
 from fastalign1._corpus.vocabulary import Vocabulary
-from fastalign1._base.direction import SIDE_NAMES
-from fastalign1._formats.corpora.arrow_text import ROWS_AT_ONCE, checked_array, lines_of_cells, paired_cells, text_columns
+from fastalign1._formats.corpora.arrow_text import (
+    ROWS_AT_ONCE,
+    checked_array,
+    lines_of_cells,
+    paired_cells,
+    text_columns,
+)
 from fastalign1._formats.corpora.plain_text import Block
 from fastalign1._formats.storage.arrow import (
     marked,
@@ -89,7 +94,10 @@ class ColumnarFile:
                 from pyarrow.parquet import ParquetFile
 
                 self._parquet = ParquetFile(source)
-                self._schema, self.group_count = self._parquet.schema_arrow, self._parquet.num_row_groups
+                self._schema, self.group_count = (
+                    self._parquet.schema_arrow,
+                    self._parquet.num_row_groups,
+                )
             else:
                 self._parquet = None
                 self._arrow = pa.ipc.open_file(source)
@@ -106,7 +114,9 @@ class ColumnarFile:
         """Return the number of rows in each group."""
         with refusing_damage(self._path, "file"):
             if self._parquet:
-                return [self._parquet.metadata.row_group(k).num_rows for k in range(self.group_count)]
+                return [
+                    self._parquet.metadata.row_group(k).num_rows for k in range(self.group_count)
+                ]
             return [self._arrow.get_batch(k).num_rows for k in range(self.group_count)]
 
     def corpora(self, groups: Sequence[int], line: int) -> Iterator[Corpus]:

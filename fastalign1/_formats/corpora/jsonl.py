@@ -5,12 +5,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.options import FileOptions
 from fastalign1._corpus.encode import checked_text
-from fastalign1._corpus.line_buffer import Lines
 from fastalign1._formats.corpora.columns import choose_columns, lifted_fields
-from fastalign1._formats.corpora.text_file import TextFile
 from fastalign1._formats.corpora.plain_text import Block, batched
+from fastalign1._formats.corpora.text_file import TextFile
 
 
 def is_jsonl(file: TextFile) -> bool:
@@ -60,7 +58,9 @@ def read_jsonl(file: TextFile) -> Iterator[Block]:
                 fields, nested_names = _fields(text, path, line)
                 if not keys:
                     names = list(fields)
-                    texts = nested_names or [k for k in names if isinstance(fields[k], str | list | None)]
+                    texts = nested_names or [
+                        k for k in names if isinstance(fields[k], str | list | None)
+                    ]
                     usable = [names.index(name) for name in texts]
                     keys = [
                         names[k] for k in choose_columns(names, usable, options.columns, path, line)

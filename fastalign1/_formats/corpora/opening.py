@@ -202,5 +202,7 @@ def save_corpus(corpus: AnyCorpus, path: PathLike, *, columns: Columns | None = 
     check_distinct([path], source.input_paths)
     with open_output(path) as file:
         # A corpus that is in memory already is cut into groups by the writer alone.
-        parts = iter([corpus]) if isinstance(corpus, Corpus) else source.checked_parts(None, PART_BYTES)
+        parts = (
+            iter([corpus]) if isinstance(corpus, Corpus) else source.checked_parts(None, PART_BYTES)
+        )
         write_corpus(parts, file, as_parquet)

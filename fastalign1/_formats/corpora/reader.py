@@ -88,7 +88,9 @@ class CorpusReader(CorpusSource):
         """Return a reader for each run of row groups, or none unless all is Parquet or Arrow."""
         from fastalign1._formats.corpora.columnar import ColumnarFile
 
-        if len(self.paths) > 1 or not (os.path.isdir(self.paths[0]) or os.path.isfile(self.paths[0])):
+        if len(self.paths) > 1 or not (
+            os.path.isdir(self.paths[0]) or os.path.isfile(self.paths[0])
+        ):
             return []
         readers = []
         for path in self.input_paths:

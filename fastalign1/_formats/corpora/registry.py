@@ -28,7 +28,9 @@ class CorpusFormat(NamedTuple):
 
 FORMATS = (
     CorpusFormat("tmx", tmx.read_tmx, (".tmx",), has_signature=tmx.is_tmx),
-    CorpusFormat("jsonl", jsonl.read_jsonl, (".jsonl", ".ndjson", ".json"), resembles=jsonl.is_jsonl),
+    CorpusFormat(
+        "jsonl", jsonl.read_jsonl, (".jsonl", ".ndjson", ".json"), resembles=jsonl.is_jsonl
+    ),
     CorpusFormat("tabs", sheet.read_tabs, resembles=plain_text.has_mostly_tabs),
     CorpusFormat("bars", plain_text.read_bars, resembles=plain_text.has_bars),
     CorpusFormat("csv", sheet.read_csv, (".csv",), resembles=sheet.is_csv),

@@ -8,8 +8,8 @@ from xml.parsers import expat
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream
 from fastalign1._base.options import FileOptions
-from fastalign1._formats.corpora.text_file import TextFile
 from fastalign1._formats.corpora.plain_text import Block, batched
+from fastalign1._formats.corpora.text_file import TextFile
 from fastalign1._formats.text_lines import LINE_LIMIT, utf8_chunks
 
 # These hold the original file's markup, not text.

@@ -107,13 +107,19 @@ def _as_a3(aligned: AlignedBatch) -> bytes:
     places = np.arange(len(free)) - np.repeat(target.offsets[:-1], target.lengths) + 1
     nulls = joined(glued(of_numbers(places[free]), " "), offsets_of(free)[target.offsets], "")
     fertilities = np.bincount(token_indices(links, 0, source.offsets), minlength=len(source.tokens))
-    partners = joined(glued(of_numbers(links.positions[:, 1] + 1), " "), offsets_of(fertilities), "")
+    partners = joined(
+        glued(of_numbers(links.positions[:, 1] + 1), " "), offsets_of(fertilities), ""
+    )
     chances = np.ones(len(corpus)) if likelihoods is None else np.exp(likelihoods)
     head = glued(
-        "# Sentence pair (", of_numbers(np.arange(len(corpus)) + corpus.origin.line),
-        ") source length ", of_numbers(source.lengths),
-        " target length ", of_numbers(target.lengths),
-        " alignment score : ", of_lines(Lines.of(f"{p:.6g}" for p in chances.tolist())),
+        "# Sentence pair (",
+        of_numbers(np.arange(len(corpus)) + corpus.origin.line),
+        ") source length ",
+        of_numbers(source.lengths),
+        " target length ",
+        of_numbers(target.lengths),
+        " alignment score : ",
+        of_lines(Lines.of(f"{p:.6g}" for p in chances.tolist())),
     )
     linked = joined(glued(_tokens(source), " ({ ", partners, "}) "), source.offsets, "")
     plain = joined(glued(_tokens(target), " "), target.offsets, "")

@@ -62,7 +62,9 @@ class _ParquetLinkWriter:
 
         while sum(map(len, self._waiting)) >= least_rows:
             table = pa.concat_tables(self._waiting)
-            self._writer = self._writer or ParquetWriter(self._file, table.schema, compression="zstd")
+            self._writer = self._writer or ParquetWriter(
+                self._file, table.schema, compression="zstd"
+            )
             self._writer.write_table(table[:_PARQUET_GROUP_ROWS].combine_chunks())
             self._waiting = [table[_PARQUET_GROUP_ROWS:]]
 

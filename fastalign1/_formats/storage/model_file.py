@@ -1,8 +1,8 @@
 """A saved model: vocabularies, tables and every setting, in one array file."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
 from contextlib import suppress
+from dataclasses import asdict, dataclass
 from importlib import metadata
 from typing import Any, BinaryIO, NamedTuple
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastalign1._base.arrays import F64, I64, Array, are_ids
+from fastalign1._base.checks import check_choice
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import SMOOTHINGS
-from fastalign1._base.checks import check_choice
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.side import Side
 from fastalign1._kernels.bigrams import Bigrams, bigram_keys, bigram_logs

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F64, I32, I64, offsets_of, run_indices, run_sums
+from fastalign1._base.checks import check_count
 from fastalign1._base.direction import Direction
 from fastalign1._base.log import log
-from fastalign1._base.checks import check_count
 from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.sentences import Sentence
 from fastalign1._corpus.lexicon import word_forms
+from fastalign1._corpus.sentences import Sentence
 from fastalign1._corpus.side import Side
 from fastalign1._kernels.bigrams import WINDOW, search
 from fastalign1._pipeline.aligner import Aligner, Pairs, as_corpus

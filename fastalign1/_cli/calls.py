@@ -1,0 +1,146 @@
+"""From the flags that commands share to calls of the pipeline.
+
+Commands import this only when they run, because it loads numba.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from typing import Any
+
+from fastalign1._base.direction import Direction
+from fastalign1._base.errors import OptionError
+from fastalign1._base.options import (
+    FileOptions,
+    LengthRules,
+    LinkOptions,
+    RunOptions,
+    TextChoices,
+    TextOptions,
+    TrainOptions,
+    options_from,
+)
+from fastalign1._base.threads import thread_count
+from fastalign1._cli.files import Files
+from fastalign1._cli.options import TRAINING, TUNING, Values
+from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.source import CorpusSource
+from fastalign1._formats.corpora.opening import CorpusFiles, as_source
+from fastalign1._formats.links.pharaoh import read_links, without_blank_end
+from fastalign1._formats.tables.translation_table import TableSelection, write_model_table
+from fastalign1._links.links import Links
+from fastalign1._models.queries import with_max_length
+from fastalign1._models.registry import completed_options
+from fastalign1._pipeline.aligner import Aligner, load_aligner, write_aligner
+from fastalign1._pipeline.aligning import GivenLinks, LinkedCorpus, ModelLinks
+from fastalign1._pipeline.prior_inputs import PriorInputs, read_prior_dictionary
+from fastalign1._pipeline.resources import open_shards
+from fastalign1._pipeline.training import train_on
+
+
+def corpus_source(
+    values: Values, text_defaults: TextOptions | None = None, keep_text: bool = False
+) -> CorpusSource:
+    """Return CORPUS, to be read as the flags say, and otherwise by `text_defaults`."""
+    file_options = options_from(FileOptions, values | {"format": values["input_format"]})
+    files = CorpusFiles(values["corpus"], file_options, options_from(TextChoices, values))
+    return as_source(files, text_defaults, keep_text=keep_text, threads=values["threads"])
+
+
+def corpus_and_links(values: Values, keep_text: bool = False) -> tuple[Corpus, Links]:
+    """Read the whole of CORPUS and of --links."""
+    source = corpus_source(values, keep_text=keep_text)
+    corpus = source.read(thread_count(values["threads"]), options_from(LengthRules, values))
+    return corpus, without_blank_end(read_links(values["links"]), len(corpus))
+
+
+def loaded_aligner(values: Values) -> Aligner:
+    """Open the model of --load, and refuse training flags that contradict how it was trained."""
+    path = values["load"]
+    aligner = load_aligner(path)
+    trained = aligner.lexicon.options
+    stored = asdict(trained) | {"iterations": trained.passes}
+    for name in (option.name for option in TRAINING + TUNING if option.name != "seed"):
+        if values.get(name) is not None and values[name] != stored.get(name):
+            flag = name.replace("_", "-")
+            raise OptionError(f"--{flag} is for training, and {path} was trained otherwise")
+    model = with_max_length(aligner.trained_model, values["max_length"])
+    return replace(aligner, trained_model=model)
+
+
+@contextmanager
+def aligner_and_corpus(
+    values: Values, *, keep_text: bool = False, keep_corpus: bool = True, **defaults: Any
+) -> Iterator[tuple[Aligner, CorpusSource]]:
+    """Load the model or train it, and yield it with the corpus, which is read only once.
+
+    Args:
+        values: The flags.
+        keep_text: Whether the lines are needed as they were written.
+        keep_corpus: Whether the corpus is needed after training.
+        defaults: The command's own choice for training options that no flag sets.
+    """
+    run = options_from(RunOptions, values)
+    if values.get("load"):
+        aligner = loaded_aligner(values)
+        source = corpus_source(values, aligner.text_options, keep_text)
+        if not values.get("language_model"):
+            yield aligner, source
+            return
+        # Counting bigrams goes through the corpus again, and a pipe can be read only once.
+        rules = LengthRules(max_length=aligner.lexicon.options.max_length, strict=run.strict)
+        with open_shards(source, run, rules) as shards:
+            yield aligner, shards
+        return
+    given = {name: value for name, value in values.items() if value is not None}
+    options = completed_options(options_from(TrainOptions, defaults | given))
+    start = load_aligner(values["start"]) if values["start"] else None
+    source = corpus_source(values, start.text_options if start else None, keep_text)
+    dictionary = read_prior_dictionary(
+        values["dictionary"], source.text_options, values["encoding"]
+    )
+    priors = PriorInputs(dictionary, start.trained_model if start else None)
+    with train_on(source, options, run, priors, keep_corpus=keep_corpus) as trained:
+        yield trained
+
+
+def link_options(values: Values, probabilities: bool = False) -> LinkOptions:
+    """Return the user's choice of links."""
+    return options_from(LinkOptions, values | {"probabilities": probabilities})
+
+
+@contextmanager
+def linked_corpus(
+    values: Values, *, probabilities: bool = False, keep_text: bool = False
+) -> Iterator[LinkedCorpus]:
+    """Yield CORPUS with the links of --links, or else with those of a loaded or a new model."""
+    options, run = link_options(values, probabilities), options_from(RunOptions, values)
+    if not values.get("links"):
+        with aligner_and_corpus(values, keep_text=keep_text) as (aligner, source):
+            yield ModelLinks(aligner.trained_model, source, options, run)
+    elif values.get("load"):
+        raise OptionError("give --load or --links, not both")
+    else:
+        corpus, links = corpus_and_links(values, keep_text)
+        yield GivenLinks(corpus, links, values["links"], options.whitespace_positions)
+
+
+def save_aligner(
+    values: Values, files: Files, path: str, aligner: Aligner, source: CorpusSource
+) -> None:
+    """Write the model to one of the `files`, pruned and with language models if the flags ask."""
+    if values["language_model"]:
+        from fastalign1._tools.translate.translator import with_bigrams
+
+        aligner = with_bigrams(aligner, source)
+    write_aligner(files[path], aligner, values["prune"])
+    files.finish(path)
+
+
+def write_table(values: Values, files: Files, path: str, aligner: Aligner) -> None:
+    """Write to one of the `files` the entries that --threshold, --top and --reverse choose."""
+    direction = Direction.from_flag(values["reverse"])
+    selection = TableSelection(direction, values["threshold"] or 0.0, values["top"])
+    threads = thread_count(values["threads"])
+    write_model_table(files[path], path, aligner.trained_model, selection, threads)
+    files.finish(path)
