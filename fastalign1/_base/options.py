@@ -110,7 +110,7 @@ class FileOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class LengthRules:
-    """A pair with an empty side, or a side over `max_length`, is skipped, or refused if `strict`."""
+    """A pair with an empty side or one over `max_length` is skipped, or refused if `strict`."""
 
     max_length: int = DEFAULT_MAX_LENGTH
     strict: bool = False

@@ -4,9 +4,9 @@ import logging
 import sys
 import time
 from contextlib import suppress
-from typing import Any
 
 from fastalign1._base.log import log
+from fastalign1._base.progress import ProgressBar
 
 _SECONDS_BETWEEN_LINES = 30
 
@@ -16,7 +16,7 @@ class _Console(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self.bar: Any = None
+        self.bar = ProgressBar(keep_finished=False)
         self._stage, self._start, self._shown = "", 0.0, 0.0
         self._compiling = False
 
@@ -32,27 +32,16 @@ class _Console(logging.Handler):
     def _progress(self, stage: str, done: int, total: int) -> None:
         now = time.monotonic()
         if stage != self._stage:
-            self.end_bar()
+            self.bar.close()
             self._stage, self._start, self._shown = stage, now, now
         if done >= total:
-            self.end_bar()
+            self.bar.close()
             say(f"{stage}: done in {now - self._start:.1f} s")
         elif sys.stderr and sys.stderr.isatty():
-            if self.bar is None:
-                from tqdm import tqdm
-
-                layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-                self.bar = tqdm(desc=stage, total=total, leave=False, bar_format=layout)
-            self.bar.total = total
-            self.bar.update(done - self.bar.n)
+            self.bar.show(stage, done, total)
         elif now - self._shown > _SECONDS_BETWEEN_LINES:
             self._shown = now
             say(f"{stage}: {done:,} of {total:,}")
-
-    def end_bar(self) -> None:
-        if self.bar is not None:
-            self.bar.close()
-        self.bar = None
 
 
 def start(quiet: bool) -> None:
@@ -66,7 +55,7 @@ def say(message: str, prefix: str = "fastalign1: ") -> None:
     """Write one line to stderr, over any bar."""
     with suppress(OSError, AttributeError):
         for handler in log.handlers:
-            if isinstance(handler, _Console) and handler.bar is not None:
+            if isinstance(handler, _Console):
                 handler.bar.clear()
         sys.stderr.write(f"{prefix}{message}\n")
         sys.stderr.flush()
@@ -76,7 +65,7 @@ def close() -> None:
     """Undo `start`."""
     for handler in list(log.handlers):
         if isinstance(handler, _Console):
-            handler.end_bar()
+            handler.bar.close()
             log.removeHandler(handler)
     log.setLevel(logging.NOTSET)
     log.propagate = True

@@ -7,8 +7,7 @@ import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
-from importlib import import_module
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import click
 
@@ -16,59 +15,70 @@ from fastalign1 import __version__
 from fastalign1._base.errors import InputError, MissingExtraError, OptionError, TooLargeError
 from fastalign1._base.memory import use_one_heap
 from fastalign1._cli import console
+from fastalign1._cli.commands import (
+    align,
+    convert,
+    dictionary,
+    encode,
+    evaluate,
+    lookup,
+    phrases,
+    project,
+    score,
+    subwords,
+    symmetrize,
+    table,
+    train,
+    translate,
+    view,
+)
+from fastalign1._cli.compat import atools, fast_align, force_align, old_names
 
 SECTIONS = {
-    "Align": {
-        "align": "Link the words of each sentence pair.",
-        "table": "Print the translation table.",
-        "train": "Train a model and save it.",
-        "score": "Rate each pair, or keep only the good ones.",
-        "encode": "Store a corpus as integers, to read it faster.",
-    },
-    "Work on links": {
-        "evaluate": "Compare links with gold links.",
-        "symmetrize": "Join the links of two directions.",
-        "convert": "Write links in another format, or as lexical tables.",
-        "subwords": "Move links between words and subwords.",
-        "project": "Carry tags or spans from source to target.",
-    },
-    "Use what was learned": {
-        "view": "Draw links, as a web page or in the terminal.",
-        "lookup": "Show a word's translations.",
-        "dictionary": "Write a bilingual dictionary.",
-        "phrases": "Write a Moses phrase table.",
-        "translate": "Translate word by word, with a teaching decoder.",
-    },
-    "Replace fast_align": {
-        "fast_align": "Take fast_align's flags and give its output.",
-        "atools": "Take atools' flags and give its output.",
-        "force_align": "Align new text as force_align.py does.",
-        "old-names": "Install those three under their old names.",
-    },
+    "Align": [
+        (align.command, "Link the words of each sentence pair."),
+        (table.command, "Print the translation table."),
+        (train.command, "Train a model and save it."),
+        (score.command, "Rate each pair, or keep only the good ones."),
+        (encode.command, "Store a corpus as integers, to read it faster."),
+    ],
+    "Work on links": [
+        (evaluate.command, "Compare links with gold links."),
+        (symmetrize.command, "Join the links of two directions."),
+        (convert.command, "Write links in another format, or as lexical tables."),
+        (subwords.command, "Move links between words and subwords."),
+        (project.command, "Carry tags or spans from source to target."),
+    ],
+    "Use what was learned": [
+        (view.command, "Draw links, as a web page or in the terminal."),
+        (lookup.command, "Show a word's translations."),
+        (dictionary.command, "Write a bilingual dictionary."),
+        (phrases.command, "Write a Moses phrase table."),
+        (translate.command, "Translate word by word, with a teaching decoder."),
+    ],
+    "Replace fast_align": [
+        (fast_align.command, "Take fast_align's flags and give its output."),
+        (atools.command, "Take atools' flags and give its output."),
+        (force_align.command, "Align new text as force_align.py does."),
+        (old_names.command, "Install those three under their old names."),
+    ],
 }
-COMMANDS = {name: summary for section in SECTIONS.values() for name, summary in section.items()}
+"""Each command with its summary, under the headings of `--help`."""
+COMMANDS = {str(command.name): command for section in SECTIONS.values() for command, _ in section}
 
 
 class _Commands(click.Group):
-    """Imports a command's module only when it is asked for."""
-
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> Any:
-        if cmd_name in COMMANDS:
-            folder = "compat" if cmd_name in SECTIONS["Replace fast_align"] else "commands"
-            return import_module(f"{__package__}.{folder}.{cmd_name.replace('-', '_')}").command
-        return None
+    """Lists the commands by section."""
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, section in SECTIONS.items():
             with formatter.section(title):
-                formatter.write_dl([(f"{name:<11}", text) for name, text in section.items()])
+                formatter.write_dl([(f"{command.name:<11}", text) for command, text in section])
 
 
 @click.group(
     cls=_Commands,
+    commands=COMMANDS,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="\b\nExample:\n  fastalign1 align corpus.en corpus.fr -o links.txt",
 )

@@ -36,7 +36,7 @@ class CorpusSource:
         return None
 
     def pieces(self, threads: int) -> Sequence["CorpusSource"]:
-        """Return consecutive pieces that other machines can read by themselves, if there are any."""
+        """Return consecutive pieces that other machines can read by themselves, if any."""
         return ()
 
     def checked_parts(

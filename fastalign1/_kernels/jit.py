@@ -1,5 +1,6 @@
-"""The decorators that hold every compiler option."""
+"""The decorators that hold every compiler option, and the disk cache of compiled kernels."""
 
+import os
 import pickle
 import zlib
 from collections.abc import Callable
@@ -8,59 +9,101 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
-from numba.core import caching, event
+from numba.core import event
 
 from fastalign1._base.log import log
 
 P = ParamSpec("P")
 R = TypeVar("R")
-
-# Kernels allocate nothing, so they need no reference counts (_nrt), whose atomic updates would
-# otherwise follow every slice and helper call.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-# numba's cache watches only a kernel's own file. This mark in the cached name covers the
-# files that every kernel depends on, and the bounds check, which numba's key leaves out.
-_SHARED = [
-    Path(__file__).with_name(name) for name in ("jit.py", "intrinsics.py", "float_vectors.py")
-]
-_MARK = zlib.crc32(b"".join(map(Path.read_bytes, _SHARED)), bool(numba.config.BOUNDSCHECK))
+_CACHE_ERRORS = (OSError, EOFError, pickle.UnpicklingError)
 
 
-class _Cache(caching.FunctionCache):
-    """numba's disk cache, but quick to load from and never the cause of a failure."""
+def _sources_checksum() -> int:
+    """Return a number that changes with any kernel's source, and with numba's bounds check.
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # The base class first imports the whole compiler, which doubles start-up time. Kernels
-        # call nothing in it, and compiling imports it when that is needed.
-        try:
-            return self._load_overload(sig, target_context)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
+    numba's own cache watches only the file that a kernel stands in. With this number in the cached
+    name, a kernel can use helpers and constants from anywhere in this folder and never be stale.
+    """
+    checksum = int(bool(numba.config.BOUNDSCHECK))
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        checksum = zlib.crc32(path.read_bytes(), checksum)
+    return checksum
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            super().save_overload(sig, data)
+
+def _compiler_options() -> dict[str, Any]:
+    """Return the options, without any private one that this numba does not know."""
+    options: dict[str, Any] = {"error_model": "numpy"}
+    with suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
+
+        # Kernels allocate nothing, so they need no reference counts (_nrt), whose atomic updates
+        # would otherwise follow every slice and helper call.
+        private = {"_nrt": False, "no_cfunc_wrapper": True}
+        options |= {name: private[name] for name in private if hasattr(CPUTargetOptions, name)}
+    return options
+
+
+def _quick_cache_type() -> Any:
+    """Return a better class for numba's disk cache, or None if its private names have changed."""
+    try:
+        from numba.core.caching import FunctionCache
+    except ImportError:
+        return None
+    if not hasattr(FunctionCache, "_load_overload"):
+        return None
+
+    class QuickCache(FunctionCache):
+        """numba's disk cache, but quick to load from and never the cause of a failure."""
+
+        def load_overload(self, sig: Any, target_context: Any) -> Any:
+            # The base class first imports the whole compiler, which doubles start-up time. Kernels
+            # call nothing in it, and compiling imports it when that is needed.
+            try:
+                return self._load_overload(sig, target_context)
+            except _CACHE_ERRORS:
+                self._delete_index()
+                return None
+
+        def save_overload(self, sig: Any, data: Any) -> None:
+            try:
+                super().save_overload(sig, data)
+            except _CACHE_ERRORS:
+                self._delete_index()
+
+        def _delete_index(self) -> None:
+            # numba never repairs a damaged index, nor one that names data it failed to write.
+            with suppress(OSError, AttributeError):
+                os.remove(self._cache_file._index_path)
+
+    return QuickCache
+
+
+_CHECKSUM = _sources_checksum()
+_OPTIONS = _compiler_options()
+_QUICK_CACHE = _quick_cache_type()
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile `function` on first use, to run without the GIL and be cached on disk."""
-    function.__qualname__ += f"_{_MARK:08x}"
+    function.__qualname__ += f"_{_CHECKSUM:08x}"
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # No cache folder can be written.
-        compiled._cache = _Cache(function)
+    with suppress(RuntimeError):  # No cache folder can be written, so every run compiles.
+        if _QUICK_CACHE and hasattr(compiled, "_cache"):
+            compiled._cache = _QUICK_CACHE(function)
+        else:
+            compiled = numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
     return cast(Callable[P, R], compiled)
 
 
 def helper(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile `function` into the kernels that call it, which must be in the same file."""
-    return cast(
-        Callable[P, R],
-        numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function),
-    )
+    """Compile `function` into each kernel that calls it. Python cannot call it."""
+    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return cast(Callable[P, R], compiled)
 
 
 class _CompileNotice(event.Listener):
+    """Lets the command line say why its first run is slow."""
+
     def on_start(self, _: Any) -> None:
         log.debug("compiling a kernel", extra={"compiling": True})
 

@@ -123,7 +123,7 @@ def dictionary(
     Args:
         corpus: The sentence pairs.
         links: Each pair's links, or an aligner. An aligner gives the links that both of its
-            directions agree on, as in `fastalign1 dictionary`, and the corpus is not held in memory.
+            directions agree on, as on the command line, and the corpus is not held in memory.
         columns: The source's and the target's column, if `corpus` is a table.
         min_links: How often two words must be linked.
         threshold: The least probability that each word must have, given the other.
@@ -134,7 +134,8 @@ def dictionary(
 
     Example:
         >>> pairs = [("the house", "la maison"), ("a house", "une maison")]
-        >>> dictionary(pairs, aligner.align(pairs)).select(["source", "target", "count"]).to_pylist()
+        >>> entries = dictionary(pairs, aligner.align(pairs))
+        >>> entries.select(["source", "target", "count"]).to_pylist()
         [{'source': 'house', 'target': 'maison', 'count': 2}]
     """
     check_count("min-links", min_links, 1)

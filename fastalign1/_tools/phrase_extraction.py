@@ -1,6 +1,6 @@
-"""A Moses phrase table from a corpus and its links."""
+"""Finding, counting and scoring the phrase pairs of a corpus (Koehn, Och and Marcu 2003)."""
 
-from typing import BinaryIO
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -107,10 +107,10 @@ def _ranks(side: Side, starts: I64, lengths: I32) -> I64:
     return ranks.view(np.int64)
 
 
-def write_phrase_table(
-    file: BinaryIO, corpus: Corpus, links: Links, longest: int, least: int, threads: int
-) -> None:
-    """Write the pairs of up to `longest` words a side that occur `least` times or more.
+def moses_lines(
+    corpus: Corpus, links: Links, longest: int, least: int, threads: int
+) -> Iterator[U8]:
+    """Yield Moses' lines for the pairs of up to `longest` words a side that occur `least` times or more.
 
     A pair's links and lexical weights are those of its first occurrence.
     """
@@ -154,5 +154,4 @@ def write_phrase_table(
         out = np.empty(size, np.uint8)
         return out[: write_phrases(written, links.offsets, pairs, own, counts[rows], out)]
 
-    for chunk in in_order(text, range(0, len(order), _ROWS), threads):
-        file.write(chunk.data)
+    return in_order(text, range(0, len(order), _ROWS), threads)

@@ -29,7 +29,7 @@ _DEFAULT_TOP = 10
 
 
 def _directions_needed(values: Values) -> str:
-    """Return the one direction that all outputs use, if there is one, so that only it is trained."""
+    """Return the directions to train: only one, if no output uses the other."""
     of_links = values["symmetrize"]
     of_table = "reverse" if values["reverse"] else "forward"
     if of_links not in ("forward", "reverse") or values["save"]:

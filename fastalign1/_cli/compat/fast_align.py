@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 from fastalign1._base.checks import check_range
 from fastalign1._base.direction import Direction
 from fastalign1._base.errors import OptionError
-from fastalign1._base.options import FileOptions, LinkOptions, TextOptions, TrainOptions
+from fastalign1._base.options import FileOptions, LinkOptions, RunOptions, TextOptions, TrainOptions
 from fastalign1._cli import console
 from fastalign1._cli.options import FILE, THREADS, Option, Values, define
 from fastalign1._models.registry import MODELS
 
 if TYPE_CHECKING:
+    from fastalign1._corpus.source import CorpusSource
     from fastalign1._formats.corpora.reader import CorpusReader
     from fastalign1._pipeline.aligner import Aligner
 

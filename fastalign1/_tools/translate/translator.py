@@ -8,14 +8,18 @@ import numpy as np
 
 from fastalign1._base.arrays import F64, I32, I64, offsets_of, run_indices, run_sums
 from fastalign1._base.checks import check_count
-from fastalign1._base.direction import Direction
+from fastalign1._base.direction import SOURCE, TARGET, Direction
 from fastalign1._base.log import log
-from fastalign1._corpus.corpus import Corpus
+from fastalign1._base.options import Columns, RunOptions, Smoothing
 from fastalign1._corpus.lexicon import word_forms
-from fastalign1._corpus.sentences import Sentence
+from fastalign1._corpus.sentences import Sentence, side_of_sentences
 from fastalign1._corpus.side import Side
+from fastalign1._corpus.source import CorpusSource
+from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus, as_source
 from fastalign1._kernels.bigrams import WINDOW, search
-from fastalign1._pipeline.aligner import Aligner, Pairs, as_corpus
+from fastalign1._models.queries import require_direction
+from fastalign1._pipeline.aligner import Aligner
+from fastalign1._pipeline.resources import open_shards
 from fastalign1._tools.translate.channel import channel_of
 from fastalign1._tools.translate.language_model import LanguageModel, count_bigrams
 
@@ -35,23 +39,61 @@ class Ranked(NamedTuple):
     total: float
 
 
-def with_bigrams(aligner: Aligner, parts: Iterable[Corpus], again: Iterable[Corpus]) -> Aligner:
-    """Count the source side of `parts` and the target side of the same parts `again`."""
-    extras = count_bigrams((part.source for part in parts), aligner.lexicon, 0)
-    extras |= count_bigrams((part.target for part in again), aligner.lexicon, 1)
-    return replace(aligner, extras={**aligner.extras, **extras})
+def with_bigrams(aligner: Aligner, source: CorpusSource) -> Aligner:
+    """Return the aligner with the bigrams of a corpus, which is gone through once for each side."""
+    extras = dict(aligner.extras)
+    for side in (SOURCE, TARGET):
+        sentences = (part.sides[side] for part in source.checked_parts(None))
+        extras |= count_bigrams(sentences, aligner.lexicon, side)
+    return replace(aligner, extras=extras)
 
 
-def add_language_models(aligner: Aligner, corpus: Pairs) -> Aligner:
-    """Return the aligner with a bigram model of each side of `corpus`; `save` keeps them."""
-    parts = [as_corpus(corpus, aligner.text_options)]
-    return with_bigrams(aligner, parts, parts)
+def add_language_models(
+    aligner: Aligner, corpus: AnyCorpus, *, columns: Columns | None = None
+) -> Aligner:
+    """Return the aligner with a bigram model of each language, for `Translator`.
+
+    Args:
+        aligner: A trained model. It is not changed, and saving the result keeps the bigrams.
+        corpus: The sentence pairs in which bigrams are counted.
+        columns: The source's and the target's column, if `corpus` is a table.
+
+    Example:
+        >>> add_language_models(aligner, open_corpus("corpus.en", "corpus.fr")).save("en-fr.model")
+    """
+    source = as_source(corpus, aligner.text_options, columns=columns)
+    with open_shards(source, RunOptions(), None) as shards:
+        return with_bigrams(aligner, shards)
+
+
+def warn_if_other_language(aligner: Aligner, sentences: list[str], direction: Direction) -> None:
+    """Warn if the model knows clearly more of these tokens in the language of the output."""
+    lexicon = aligner.lexicon
+    words = side_of_sentences(sentences, aligner.text_options).vocabulary
+
+    def known_tokens(side: int) -> int:
+        ids = lexicon.vocabularies[side].find(word_forms(words.lines, lexicon.options, side))
+        return int(words.counts[ids >= 0].sum())
+
+    if known_tokens(direction.emitted_side) > 1.2 * known_tokens(direction.given_side) + 1:
+        log.warning("the input looks like the language that is translated into; see --reverse")
 
 
 class Translator:
-    """Translates source to target, or the `reverse`. A teaching decoder: a word gives one or none.
+    """A teaching decoder, in which each word is translated by one word or by none.
 
-    `smoothing` is kneser-ney or add-one. A word may move up to `window` - 1 places ahead.
+    Args:
+        aligner: A trained model, best with the bigrams of `add_language_models`.
+        reverse: Whether to translate from the target language into the source language.
+        smoothing: How the language model shares probability with unseen bigrams.
+        beam: The number of hypotheses that are kept at each step.
+        window: Words are reordered within this many places, so 1 keeps their order.
+
+    Example:
+        >>> corpus = open_corpus("corpus.en", "corpus.fr")
+        >>> translator = Translator(add_language_models(aligner, corpus))
+        >>> translator.translate("the house")
+        'la maison'
     """
 
     def __init__(
@@ -59,19 +101,20 @@ class Translator:
         aligner: Aligner,
         *,
         reverse: bool = False,
-        smoothing: str = "kneser-ney",
+        smoothing: Smoothing = "kneser-ney",
         beam: int = 20,
         window: int = 3,
     ) -> None:
         check_count("beam", beam, 1, 10_000)
         check_count("window", window, 1, WINDOW)
-        aligner._require(not reverse)  # The channel runs from the output to the input.
-        self._aligner, self._reverse, self._beam, self._window = aligner, reverse, beam, window
+        self._aligner, self._beam, self._window = aligner, beam, window
+        self._direction = Direction.from_flag(reverse)
+        model = aligner.trained_model
+        # The channel runs the other way, from the output to the input.
+        require_direction(model, self._direction.opposite)
+        self._channel = channel_of(model.table(self._direction.opposite), _OPTIONS)
         self._language = LanguageModel.of(
-            aligner.extras, aligner.lexicon, int(not reverse), smoothing
-        )
-        self._channel = channel_of(
-            aligner.trained_model.table(Direction.from_flag(not reverse)), _OPTIONS
+            aligner.extras, aligner.lexicon, self._direction.emitted_side, smoothing
         )
         if not len(self._language.bigrams.columns):
             log.warning(
@@ -79,45 +122,57 @@ class Translator:
             )
 
     def translate(self, sentence: Sentence) -> str:
-        """Return the best translation. Unknown words pass through."""
-        return self._translate(self._side([sentence]), 0)
+        """Return the best translation. Unknown words pass through.
+
+        Args:
+            sentence: A string, or a list of tokens.
+        """
+        return self.translate_all([sentence])[0]
+
+    def translate_all(self, sentences: Iterable[Sentence]) -> list[str]:
+        """Return the best translation of each sentence, faster than one call for each would.
+
+        Args:
+            sentences: Strings, or lists of tokens.
+        """
+        side = self._side(sentences)
+        return [self._translate(side, row) for row in range(len(side))]
 
     def rank(self, sentence: Sentence, candidates: Iterable[Sentence]) -> list[Ranked]:
-        """Return (candidate, channel, language, total) for each candidate, best first."""
-        listed = list(candidates)
-        pairs = [(one, sentence) if self._reverse else (sentence, one) for one in listed]
+        """Return (candidate, channel, language, total) for each candidate, best first.
+
+        Args:
+            sentence: The input.
+            candidates: Translations of it.
+        """
+        candidates = list(candidates)
+        is_forward = self._direction is Direction.FORWARD
+        pairs = [(sentence, text) if is_forward else (text, sentence) for text in candidates]
         corpus = as_corpus(pairs, self._aligner.text_options)
-        channel = self._aligner.log_probabilities(corpus, reverse=not self._reverse)
-        side = corpus.sides[not self._reverse]
-        language = run_sums(
-            self._language.logs(side), offsets_of(side.lengths + (side.lengths > 0))
-        )
-        columns = listed, channel.tolist(), language.tolist(), (channel + language).tolist()
-        return sorted(map(Ranked._make, zip(*columns, strict=True)), key=lambda row: -row.total)
+        channel = self._aligner.log_probabilities(corpus, reverse=is_forward)
+        side = corpus.sides[self._direction.emitted_side]
+        # A sentence has a bigram for each token and one for its end, unless it is empty.
+        bigram_offsets = offsets_of(side.lengths + (side.lengths > 0))
+        language = run_sums(self._language.logs(side), bigram_offsets)
+        totals = channel + language
+        ranked = map(Ranked, candidates, channel.tolist(), language.tolist(), totals.tolist())
+        return sorted(ranked, key=lambda row: -row.total)
 
     def perplexity(self, sentences: Iterable[Sentence]) -> float:
-        """Return the language model's perplexity on output-language text, ends included."""
+        """Return the language model's perplexity, with the end of each sentence as a word.
+
+        Args:
+            sentences: Text in the language that is translated into.
+        """
         return float(np.exp(-self._language.logs(self._side(sentences)).mean()))
 
     def _side(self, sentences: Iterable[Sentence]) -> Side:
-        return as_corpus([(one, "") for one in sentences], self._aligner.text_options).source
+        return side_of_sentences(list(sentences), self._aligner.text_options)
 
-    def _warn_if_other_language(self, side: Side) -> None:
-        lexicon, words = self._aligner.lexicon, side.vocabulary
-        own, other = (
-            words.counts[
-                lexicon.vocabularies[k].find(word_forms(words.lines, lexicon.options, k)) >= 0
-            ].sum()
-            for k in (self._reverse, not self._reverse)
-        )
-        if other > 1.2 * own + 1:
-            log.warning("the input looks like the language that is translated into; see --reverse")
-
-    def _ids(self, side: Side, number: int, language: int) -> I32:
-        tokens = side.tokens[side.offsets[number] : side.offsets[number + 1]]
-        return self._aligner.lexicon.ids(
-            side.vocabulary.lines.take(tokens.astype(np.int64)), language
-        )
+    def _ids(self, side: Side, row: int, language: int) -> I32:
+        tokens = side.tokens[side.offsets[row] : side.offsets[row + 1]]
+        words = side.vocabulary.lines.take(tokens.astype(np.int64))
+        return self._aligner.lexicon.ids(words, language)
 
     def _options(self, ids: I32) -> tuple[I64, I32, F64]:
         """Return each token's options; one that has none gets the unknown word."""
@@ -133,23 +188,35 @@ class Translator:
     def _search(self, starts: I64, words: I32, costs: F64) -> tuple[I64, float]:
         model, size = self._language, len(starts) - 1
         alone = costs + np.where(words < 0, 0, np.log(model.bigrams.lower[words]))
-        hopes = np.maximum.reduceat(alone, starts[:-1])
+        future_scores = np.maximum.reduceat(alone, starts[:-1])
         scores, path = np.empty((size + 1, self._beam)), np.empty(size, np.int64)
         states = np.empty((size + 1, self._beam, 5), np.int64)
-        inputs = model.bigrams, model.edge, starts, words, costs, hopes, self._window, _PENALTY
-        return path, search(*inputs, scores, states, path)
+        score = search(
+            model.bigrams,
+            model.edge,
+            starts,
+            words,
+            costs,
+            future_scores,
+            self._window,
+            _PENALTY,
+            scores,
+            states,
+            path,
+        )
+        return path, score
 
-    def _translate(self, side: Side, number: int) -> str:
-        if not len(ids := self._ids(side, number, self._reverse)):
+    def _translate(self, side: Side, row: int) -> str:
+        ids = self._ids(side, row, self._direction.given_side)
+        if not len(ids):
             return ""
         starts, words, costs = self._options(ids)
-        path = self._search(starts, words, costs)[0]
-        own, known = (
-            side.sentence(number),
-            self._aligner.lexicon.vocabularies[not self._reverse].words,
-        )
-        tokens = (np.searchsorted(starts, path, "right") - 1).tolist()
-        chosen = zip(words[path].tolist(), tokens, strict=True)
+        path, _ = self._search(starts, words, costs)
+        tokens = side.sentence(row)
+        known_words = self._aligner.lexicon.vocabularies[self._direction.emitted_side].words
+        positions = (np.searchsorted(starts, path, "right") - 1).tolist()
         return " ".join(
-            known[word] if word < len(known) else own[j] for word, j in chosen if word >= 0
+            known_words[word] if word < len(known_words) else tokens[position]
+            for word, position in zip(words[path].tolist(), positions, strict=True)
+            if word >= 0
         )

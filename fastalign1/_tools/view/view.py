@@ -11,15 +11,19 @@ from typing import Any
 
 import numpy as np
 
+from fastalign1._base.arrays import I64
 from fastalign1._base.atomic_output import check_distinct, open_output
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import PathLike
-from fastalign1._base.options import TextOptions
+from fastalign1._base.options import Columns
+from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus
 from fastalign1._links.evaluate import Gold
-from fastalign1._links.links import AlignedBatch, Links, check_links_fit
-from fastalign1._pipeline.aligner import Pairs, as_corpus
+from fastalign1._links.links import AlignedBatch, LinkLists, Links, check_links_fit
 from fastalign1._tools.view.grid import grid, shade
 
+DEFAULT_PAIRS = 1000
+PairRecord = dict[str, Any]
+"""One pair as the page's script takes it."""
 _GOLD_KEY = "OK right, XX wrong, () missed\n"
 
 
@@ -27,36 +31,40 @@ def _asset(name: str) -> str:
     return files(__package__).joinpath(name).read_text("utf-8")
 
 
-def records(
-    aligned: AlignedBatch, numbers: Iterable[int], gold: Gold | None
-) -> list[dict[str, Any]]:
-    """Describe each pair as the page takes it; `numbers` are their places in the whole corpus."""
-    corpus, links, _, scores = aligned
-    found = []
-    for k, number in enumerate(numbers):
-        source, target = corpus[k]
-        known = links.link_probabilities is not None
-        chances = links.probabilities(k) if known else [1.0] * len(links[k])
-        record: dict[str, Any] = {"line": number + 1, "source": source, "target": target}
-        record["links"] = [[*link, round(p, 3)] for link, p in zip(links[k], chances, strict=True)]
-        if scores is not None:
-            record["score"] = round(float(scores[k]), 4)
-        if gold is not None and number < len(gold):
-            record |= {"sure": gold.sure[number], "possible": gold.possible[number]}
+def pair_records(
+    batch: AlignedBatch, rows: I64, first_row: int, gold: Gold | None
+) -> list[PairRecord]:
+    """Describe some rows of a batch, which starts at `first_row` of the whole corpus."""
+    links, records = batch.links, []
+    for row in rows.tolist():
+        source, target = batch.corpus[row]
+        has_probabilities = links.link_probabilities is not None
+        probabilities = links.probabilities(row) if has_probabilities else [1.0] * len(links[row])
+        line = first_row + row + 1
+        record: PairRecord = {"line": line, "source": source, "target": target}
+        record["links"] = [
+            [i, j, round(probability, 3)]
+            for (i, j), probability in zip(links[row], probabilities, strict=True)
+        ]
+        if batch.scores is not None:
+            record["score"] = round(float(batch.scores[row]), 4)
+        if gold is not None and line <= len(gold):
+            record |= {"sure": gold.sure[line - 1], "possible": gold.possible[line - 1]}
             for i, j in record["possible"]:
                 if i >= len(source) or j >= len(target):
                     sizes = f"{len(source)} and {len(target)} tokens"
-                    cause = f"the link {i}-{j} is out of range for {sizes}"
-                    raise InputError(cause, gold.path, number + 1)
-        found.append(record)
-    return found
+                    raise InputError(
+                        f"the link {i}-{j} is out of range for {sizes}", gold.path, line
+                    )
+        records.append(record)
+    return records
 
 
-def _text(record: dict[str, Any]) -> str:
+def _text(record: PairRecord) -> str:
     cells = {(i, j): shade(p) for i, j, p in record["links"]}
     if "sure" in record:
-        found = {link: "OK" if link in record["possible"] else "XX" for link in cells}
-        cells = dict.fromkeys(record["sure"], "()") | found
+        verdicts = {link: "OK" if link in record["possible"] else "XX" for link in cells}
+        cells = dict.fromkeys(record["sure"], "()") | verdicts
     title = f"line {record['line']}" + (f", score {record['score']}" if "score" in record else "")
     return f"{title}\n{grid(record['source'], record['target'], cells)}"
 
@@ -65,7 +73,7 @@ def _text(record: dict[str, Any]) -> str:
 class View:
     """Prints as grids of text, shows itself in a notebook, and saves as one web page."""
 
-    _records: list[dict[str, Any]]
+    _records: list[PairRecord]
     _inputs: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
@@ -95,20 +103,32 @@ class View:
 
 
 def view(
-    corpus: Pairs,
-    links: Iterable[Iterable[tuple[int, int]]],
+    corpus: AnyCorpus,
+    links: LinkLists,
     *,
     gold: Gold | None = None,
     scores: Sequence[float] | None = None,
     rows: Iterable[int] | None = None,
+    columns: Columns | None = None,
 ) -> View:
-    """Show the pairs at `rows` (by default the first 1,000): print, `.save(path)` or `.html()`."""
-    whole, found = as_corpus(corpus, TextOptions()), Links.from_lists(links)
-    check_links_fit(found, whole.source.lengths, whole.target.lengths, None)
-    everything = range(len(whole))
-    chosen = np.array(
-        [*everything[:1000]] if rows is None else [everything[k] for k in rows], np.int64
-    )
-    own = None if scores is None else np.asarray(scores, np.float64)[chosen]
-    aligned = AlignedBatch(whole.take(chosen), found.take(chosen), None, own)
-    return View(records(aligned, chosen.tolist(), gold), tuple(filter(None, whole.origin.paths)))
+    """Draw pairs with their links. Print the result, show it in a notebook, or `.save(path)` it.
+
+    Args:
+        corpus: The sentence pairs.
+        links: Each pair's (source, target) positions.
+        gold: Gold links, by which each link is marked as right, wrong or missed.
+        scores: A number to show for each pair, such as those of `Aligner.score`.
+        rows: The numbers of the pairs to show, from 0. The default is the first 1,000.
+        columns: The source's and the target's column, if `corpus` is a table.
+
+    Example:
+        >>> pairs = [("the house", "la maison")]
+        >>> view(pairs, aligner.align(pairs)).save("links.html")
+    """
+    links = Links.from_lists(links)
+    pairs = as_corpus(corpus, links.text_options, columns=columns)
+    check_links_fit(links, pairs.source.lengths, pairs.target.lengths, None)
+    all_rows = range(len(pairs))
+    shown = all_rows[:DEFAULT_PAIRS] if rows is None else [all_rows[row] for row in rows]
+    batch = AlignedBatch(pairs, links, None, None if scores is None else np.asarray(scores, float))
+    return View(pair_records(batch, np.array(shown, np.int64), 0, gold), pairs.origin.files)
