@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from fastalign1._base.log import log
 
@@ -99,6 +100,11 @@ def helper(function: Callable[P, R]) -> Callable[P, R]:
     """Compile `function` into each kernel that calls it. Python cannot call it."""
     compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
     return cast(Callable[P, R], compiled)
+
+
+def shared_helper(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile `function` into each kernel that calls it, and leave it a plain function to Python."""
+    return cast(Callable[P, R], register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 class _CompileNotice(event.Listener):

@@ -33,6 +33,14 @@ class Entries(NamedTuple):
     probabilities: F64
 
 
+def column_entries(rows: I64, columns: I32, column: int) -> tuple[I64, I64]:
+    """Return the rows of a sparse table that have this column, and the entry of each."""
+    entries = np.empty(len(rows) - 1, np.int64)
+    find_column(rows, columns, column, entries)
+    found_rows = np.flatnonzero(entries >= 0)
+    return found_rows, entries[found_rows]
+
+
 @dataclass(frozen=True)
 class TranslationTable:
     """Expected counts by emitted word, and each given word's total; the null word is the last."""
@@ -54,11 +62,9 @@ class TranslationTable:
 
     def translations(self, given: int) -> tuple[I64, F64]:
         """Return the words that one given word emits, and their counts."""
-        places = np.empty(len(self.rows) - 1, np.int64)
-        find_column(self.rows, self.columns, given, places)
-        emitted = np.flatnonzero(places >= 0)
-        self.verify(places[emitted], places[emitted] + 1)
-        return emitted, self.values[places[emitted]]
+        emitted, entries = column_entries(self.rows, self.columns, given)
+        self.verify(entries, entries + 1)
+        return emitted, self.values[entries]
 
     def entries(
         self, given_order: I32, emitted_order: I32, threshold: float, top: int | None, threads: int

@@ -110,7 +110,7 @@ def _ranks(side: Side, starts: I64, lengths: I32) -> I64:
 def moses_lines(
     corpus: Corpus, links: Links, longest: int, least: int, threads: int
 ) -> Iterator[U8]:
-    """Yield Moses' lines for the pairs of up to `longest` words a side that occur `least` times or more.
+    """Yield Moses' lines for pairs of up to `longest` words a side, seen `least` times or more.
 
     A pair's links and lexical weights are those of its first occurrence.
     """

@@ -1,322 +1,340 @@
 """The HMM's emission weights: counts of word pairs, backed off to prefixes and to spelling.
 
-Words are grouped on several levels: by themselves, then by ever shorter prefixes. Each target
-group has a hash table of the source groups that it was linked to. A source group's first slot is
-its id modulo the table's size, which puts the common ones side by side.
+Words are grouped on several levels: by themselves on level 0, then by ever shorter prefixes. The
+weight of emitting word w from word g estimates p(w | g) / p(w). It starts at 1 below the last
+level, and each level, from the coarsest to level 0, turns the weight so far into
+
+    (count * rarity(w) + back_off * weight so far) / (links of g + back_off)
+
+Here `count` is how often the two groups were linked, plus a bonus if the words are spelled alike.
+A pair's own soft links from the last pass are taken out of `count` and of `links of g`, so that a
+rare word cannot confirm its own first guess.
+
+A pair has n source tokens at positions i, and m target tokens at positions j. All matrices here
+have a row for each target token; the reverse direction's is transposed at the very end.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, I32, I64, U8, U32, U64
+from fastalign1._base.arrays import F32, I32, I64, U32
 from fastalign1._kernels.float_vectors import (
     filled,
     larger,
     load,
     multiply_add,
-    probe_eight,
     smaller,
     store,
     transpose_eight,
 )
-from fastalign1._kernels.intrinsics import bit_count, lowest_bit, prefetch
+from fastalign1._kernels.hmm.layout import (
+    LANES,
+    LINK_UNIT,
+    Lattice,
+    SoftLinks,
+    padded_length,
+    unpack_link,
+)
+from fastalign1._kernels.hmm.pair_counts import HashedCounts, look_up_counts
+from fastalign1._kernels.hmm.spelling import (
+    SPELLING_BYTES,
+    Spellings,
+    likeness,
+    mark_letters,
+    unmark_letters,
+)
+from fastalign1._kernels.intrinsics import prefetch
 from fastalign1._kernels.jit import helper, kernel
 
 u, f = np.uint64, np.float32
-LINK_UNIT = 1023
-"""A soft link is target << 21 | source << 10 | its count in this unit."""
-SKELETON_BYTES = 32
-_SPILLED = 1
-_USUALLY_UNLINKED = 0.3
 
 
-class Lookup(NamedTuple):
-    """Target group g has the slots starts[g]..starts[g + 1], a power of two of them."""
-
-    starts: I64
-    keys: I32
-    """Slot k is keys[2k]: 0 or (source group + 1) << 1, plus 1 if a key spilled from here."""
-    counts: F32
-    """The same memory: slot k's count is counts[2k + 1]."""
-
-
-class Words(NamedTuple):
+class SideWords(NamedTuple):
     """One side of a corpus, and what the model knows of each of its words."""
 
     tokens: I32
     offsets: I64
     groups: I32
-    """(words, levels)"""
+    """(words, levels): the word's group."""
     linked: F32
-    """(words, levels): the group's total count."""
+    """(words, levels): the number of links that the group had in training."""
     rarity: F32
-    """(words, levels): 1 / the group's share of all tokens."""
+    """(words, levels): 1 / the group's share of all training tokens."""
     seen: F32
+    """How often the word was seen in training."""
     unlinked: F32
+    """How often it was seen without a link."""
     classes: I32
-    skeletons: U8
-    """(words, SKELETON_BYTES): length, repeated letters, then the letters."""
-    letters: U64
-    """The set of the skeleton's letters."""
+    """Its row in the tables of jumps."""
+    spellings: Spellings
 
 
 class Smoothing(NamedTuple):
-    """Pseudo-counts."""
+    """The constants of the emission weights. `HmmParameters` explains each."""
 
     back_off: F32
-    """For each level, the weight of the level below it."""
-    spelling: F32
-    """For each level, what equal spelling is worth."""
-    rare: float
-    """Spelling counts if either word was seen no more often than this."""
+    spelling_bonus: F32
+    rare_count: float
     least_likeness: float
     null_odds: float
     null_prior: float
-    """A word's own share of unlinked tokens counts as much as this many of the usual share."""
+    usual_unlinked_share: float
     tension: float
-    """Unless 0, weights fall with the distance from the diagonal."""
+
+
+class EmissionInputs(NamedTuple):
+    """All that stays the same over a pass through a corpus."""
+
+    source: SideWords
+    target: SideWords
+    pair_counts: HashedCounts
+    smoothing: Smoothing
+    own_links: SoftLinks
+    """What each pair of the corpus added to the counts."""
+
+
+class EmissionScratch(NamedTuple):
+    """Room to work in. Only `letter_positions` must hold anything at the start: 256 zeros."""
+
+    # Each of these four is as large as the largest padded matrix.
+    counts: F32
+    likenesses: F32
+    own_counts: F32
+    reverse_weights: F32
+    # Each of these six is as long as the longest padded sentence.
+    own_source_links: F32
+    own_target_links: F32
+    source_factors: F32
+    source_rarities: F32
+    source_groups: I32
+    rare_positions: I32
+    letter_positions: U32
 
 
 @helper
-def _next_slot(key: int, attempt: int) -> int:
-    return (key * 0x9E3779B1 >> 13) + (attempt * (attempt + 1) >> 1)
-
-
-@kernel
-def fill_lookup(
-    groups: I64,
-    member_offsets: I64,
-    members: I32,
-    source_groups: I32,
-    rows: I64,
-    columns: I32,
-    counts: F32,
-    lookup: Lookup,
-) -> None:
-    """Fill the tables of these target `groups`, from the rows of the words that are `members`."""
-    keys = lookup.keys
-    for group in groups:
-        start = lookup.starts[group]
-        mask = lookup.starts[group + 1] - start - 1
-        for word in members[member_offsets[group] : member_offsets[group + 1]]:
-            for pair in range(u(rows[word]), u(rows[word + 1])):
-                source = source_groups[u(columns[pair])]
-                key, slot, attempt = source + 1 << 1, u(2 * (start + (source & mask))), 0
-                while keys[slot] and keys[slot] & -2 != key:
-                    keys[slot] |= _SPILLED * (attempt == 0)
-                    slot = u(2 * (start + (_next_slot(key, attempt) & mask)))
-                    attempt += 1
-                keys[slot] |= key
-                lookup.counts[slot + u(1)] += counts[pair]
+def _sentence(side: SideWords, row: int) -> I32:
+    return side.tokens[side.offsets[row] : side.offsets[row + 1]]
 
 
 @helper
-def _look_up(lookup: Lookup, group: int, sources: I32, n: int, out: F32, at: int) -> None:
-    start = lookup.starts[u(group)]
-    mask = lookup.starts[u(group + 1)] - start - 1
-    for first in range(0, n, 64):
-        spilled = u(0)
-        for i in range(first, min(first + 64, n), 8):
-            counts, bits = probe_eight(lookup.keys, start, mask, sources, i)
-            store(out, at + i, counts)
-            spilled |= bits << u(i - first)
-        spilled &= ~u(0) >> u(max(0, first + 64 - n))
-        while spilled:
-            i = first + lowest_bit(spilled)
-            spilled &= spilled - u(1)
-            key, attempt = sources[u(i)] + 1 << 1, 0
-            while True:
-                slot = u(2 * (start + (_next_slot(key, attempt) & mask)))
-                if lookup.keys[slot] == 0 or lookup.keys[slot] & -2 == key:
-                    out[u(at + i)] = lookup.counts[slot + u(1)]
-                    break
-                attempt += 1
+def _prefetch_words(side: SideWords, row: int) -> None:
+    level_count = side.groups.shape[1]
+    for word in _sentence(side, row):
+        prefetch(side.groups, word * level_count)
+        prefetch(side.linked, word * level_count)
+        prefetch(side.rarity, word * level_count)
+        prefetch(side.spellings.rows, word * SPELLING_BYTES)
 
 
 @helper
-def _likeness(source: Words, e: int, target: Words, w: int, least: float, places: U32) -> float:
-    """Rate two spellings from 0 to 1, by their longest common subsequence (Hyyrö 2004)."""
-    one, other = np.int64(source.skeletons[e, 0]), np.int64(target.skeletons[w, 0])
-    longer = max(one, other)
-    shared = bit_count(source.letters[e] & target.letters[w])
-    shared += min(source.skeletons[e, 1], target.skeletons[w, 1])
-    if shared <= least * longer:
-        return 0.0
-    unmatched = u(0xFFFFFFFF)
-    for k in range(2, one + 2):
-        matches = unmatched & u(places[source.skeletons[e, u(k)]])
-        unmatched = (unmatched + matches | unmatched - matches) & u(0xFFFFFFFF)
-    common = 32 - bit_count(unmatched)
-    if min(one, other) < 4 and common < longer:
-        return 0.0
-    return float((max(common / longer - least, 0.0) / (1 - least)) ** 2)
-
-
-@helper
-def _spelling(
-    source: Words,
-    es: I32,
-    target: Words,
-    ws: I32,
-    smoothing: Smoothing,
-    rare: I32,
-    places: U32,
-    out: F32,
-) -> None:
-    padded, count = len(es) + 7 & -8, 0
-    for i in range(len(es)):
-        rare[count] = i
-        count += source.seen[u(es[i])] <= smoothing.rare
-    for j in range(len(ws)):
-        w = u(ws[j])
-        every = target.seen[w] <= smoothing.rare
-        if not (every or count):
-            continue
-        for k in range(target.skeletons[w, 0]):
-            places[target.skeletons[w, u(k + 2)]] |= 1 << k
-        for k in range(len(es) if every else count):
-            i = k if every else rare[k]
-            likeness = _likeness(source, u(es[u(i)]), target, w, smoothing.least_likeness, places)
-            out[u(j * padded + i)] = likeness
-        for k in range(target.skeletons[w, 0]):
-            places[target.skeletons[w, u(k + 2)]] = 0
-
-
-@helper
-def _nulls(
-    words: Words, tokens: I32, own: F32, counted: bool, smoothing: Smoothing, out: F32
-) -> None:
-    for k in range(len(tokens)):
-        word = u(tokens[k])
-        unlinked = max(words.unlinked[word] - (max(1 - own[k], 0.0) if counted else 0.0), 0.0)
-        prior = smoothing.null_prior
-        share = (unlinked + prior * _USUALLY_UNLINKED) / (
-            max(words.seen[word] - counted, 0.0) + prior
-        )
-        out[k] = smoothing.null_odds * share / _USUALLY_UNLINKED
-
-
-@helper
-def _fetch_words(words: Words, sentence: int) -> None:
-    for word in words.tokens[words.offsets[sentence] : words.offsets[sentence + 1]]:
-        prefetch(words.groups, word * words.groups.shape[1])
-        prefetch(words.linked, word * words.groups.shape[1])
-        prefetch(words.rarity, word * words.groups.shape[1])
-        prefetch(words.skeletons, word * SKELETON_BYTES)
-
-
-@helper
-def _fetch_tables(target: Words, sentence: int, lookup: Lookup) -> None:
-    for word in target.tokens[target.offsets[sentence] : target.offsets[sentence + 1]]:
+def _prefetch_tables(target: SideWords, row: int, pair_counts: HashedCounts) -> None:
+    for word in _sentence(target, row):
         for group in target.groups[u(word)]:
-            for line in range(4):
-                prefetch(lookup.keys, 2 * lookup.starts[u(group)] + 16 * line)
+            for cache_line in range(4):
+                prefetch(pair_counts.keys, 2 * pair_counts.starts[u(group)] + 16 * cache_line)
+
+
+@helper
+def _spread_own_links(links: U32, width: int, m: int, scratch: EmissionScratch) -> None:
+    """Write a pair's soft links as a matrix, with its sums for each token."""
+    for cell in range(0, width * padded_length(m), LANES):
+        store(scratch.own_counts, cell, filled(f(0)))
+    scratch.own_source_links[:width] = 0
+    scratch.own_target_links[:m] = 0
+    for link in links:
+        i, j, units = unpack_link(link)
+        count = f(units) / f(LINK_UNIT)
+        scratch.own_counts[u(j) * u(width) + u(i)] = count
+        scratch.own_source_links[u(i)] += count
+        scratch.own_target_links[u(j)] += count
+
+
+@helper
+def _describe_emitted(
+    side: SideWords,
+    words: I32,
+    own_links: F32,
+    was_counted: bool,
+    smoothing: Smoothing,
+    out: Lattice,
+    first_token: int,
+) -> None:
+    """Write each token's class, and the weight of leaving it without a link.
+
+    That weight is null_odds times the word's share of unlinked tokens over the usual share. The
+    word's share leaves out this very token, and is drawn towards the usual one by `null_prior`.
+    """
+    prior, usual_share = smoothing.null_prior, smoothing.usual_unlinked_share
+    for position in range(len(words)):
+        word, token = u(words[position]), u(first_token + position)
+        own_unlinked = max(1 - own_links[position], 0.0) if was_counted else 0.0
+        unlinked = max(side.unlinked[word] - own_unlinked, 0.0)
+        seen = max(side.seen[word] - was_counted, 0.0)
+        share = (unlinked + prior * usual_share) / (seen + prior)
+        out.null_weights[token] = smoothing.null_odds * share / usual_share
+        out.classes[token] = side.classes[word]
+
+
+@helper
+def _compare_spellings(
+    inputs: EmissionInputs, source_words: I32, target_words: I32, scratch: EmissionScratch
+) -> None:
+    """Write the likeness of each two words of which at least one is rare, and 0 for the others."""
+    source, target, smoothing = inputs.source, inputs.target, inputs.smoothing
+    n, width = len(source_words), padded_length(len(source_words))
+    for cell in range(0, width * padded_length(len(target_words)), LANES):
+        store(scratch.likenesses, cell, filled(f(0)))
+    rare_count = 0
+    for i in range(n):
+        scratch.rare_positions[rare_count] = i
+        rare_count += source.seen[u(source_words[i])] <= smoothing.rare_count
+    for j in range(len(target_words)):
+        target_word = u(target_words[j])
+        target_is_rare = target.seen[target_word] <= smoothing.rare_count
+        if not (target_is_rare or rare_count):
+            continue
+        mark_letters(target.spellings, target_word, scratch.letter_positions)
+        for index in range(n if target_is_rare else rare_count):
+            i = index if target_is_rare else scratch.rare_positions[index]
+            scratch.likenesses[u(j * width + i)] = likeness(
+                source.spellings,
+                u(source_words[u(i)]),
+                target.spellings,
+                target_word,
+                smoothing.least_likeness,
+                scratch.letter_positions,
+            )
+        unmark_letters(target.spellings, target_word, scratch.letter_positions)
+
+
+@helper
+def _start_weights(n: int, m: int, scratch: EmissionScratch, forward_weights: F32) -> None:
+    """Set both directions' weights to 1, and the padding that either will read to 0."""
+    width, is_token = padded_length(n), scratch.source_factors
+    for i in range(width):
+        is_token[i] = i < n
+    for j in range(padded_length(m)):
+        for i in range(0, width, LANES):
+            store(forward_weights, j * width + i, load(is_token, i))
+            store(scratch.reverse_weights, j * width + i, load(is_token, i) * f(j < m))
+
+
+@helper
+def _add_level(
+    inputs: EmissionInputs,
+    level: int,
+    source_words: I32,
+    target_words: I32,
+    scratch: EmissionScratch,
+    forward_weights: F32,
+) -> None:
+    """Apply the formula at the top of this file to both directions' weights, for one level."""
+    source, target = inputs.source, inputs.target
+    n, m, width = len(source_words), len(target_words), padded_length(len(source_words))
+    back_off, bonus = inputs.smoothing.back_off[level], inputs.smoothing.spelling_bonus[level]
+    scratch.source_groups[n:width] = -1
+    scratch.source_factors[:width] = 0
+    scratch.source_rarities[:width] = 0
+    for i in range(n):
+        word = u(source_words[i])
+        scratch.source_groups[i] = source.groups[word, level]
+        scratch.source_rarities[i] = source.rarity[word, level]
+        source_links = max(source.linked[word, level] - scratch.own_source_links[i], f(0))
+        scratch.source_factors[i] = f(1) / (source_links + back_off)
+    # All counts are fetched before any is used, so that their cache misses overlap.
+    for j in range(m):
+        group = target.groups[u(target_words[j]), level]
+        look_up_counts(
+            inputs.pair_counts, group, scratch.source_groups, n, scratch.counts, j * width
+        )
+    for j in range(m):
+        word = u(target_words[j])
+        target_links = max(target.linked[word, level] - scratch.own_target_links[j], f(0))
+        target_factor, target_rarity = f(1) / (target_links + back_off), target.rarity[word, level]
+        for i in range(0, width, LANES):
+            cell = j * width + i
+            count = larger(load(scratch.counts, cell) - load(scratch.own_counts, cell), f(0))
+            count = multiply_add(load(scratch.likenesses, cell), bonus, count)
+            weight = multiply_add(count, target_rarity, load(forward_weights, cell) * back_off)
+            store(forward_weights, cell, weight * load(scratch.source_factors, i))
+            backed_off = load(scratch.reverse_weights, cell) * back_off
+            weight = multiply_add(count, load(scratch.source_rarities, i), backed_off)
+            store(scratch.reverse_weights, cell, weight * target_factor)
+
+
+@helper
+def _favour_diagonal(
+    tension: float, n: int, m: int, scratch: EmissionScratch, forward_weights: F32
+) -> None:
+    """Multiply both directions' weights by 2 exp(-tension |(i + 0.5) / n - (j + 0.5) / m|)."""
+    # exp(-|x - y|) is the smaller of exp(x) / exp(y) and its inverse, so n + m exponentials do.
+    width, rising, falling = padded_length(n), scratch.source_factors, scratch.source_rarities
+    for i in range(n):
+        rising[i] = np.exp(tension * (i + 0.5) / n)
+        falling[i] = 1 / rising[i]
+    for j in range(m):
+        at_target = f(np.exp(tension * (j + 0.5) / m))
+        for i in range(0, width, LANES):
+            cell = j * width + i
+            factor = smaller(
+                load(rising, i) * (f(2) / at_target), load(falling, i) * (f(2) * at_target)
+            )
+            store(forward_weights, cell, load(forward_weights, cell) * factor)
+            store(scratch.reverse_weights, cell, load(scratch.reverse_weights, cell) * factor)
+
+
+@helper
+def transpose_matrix(cells: F32, height: int, width: int, out: F32) -> None:
+    """Transpose a matrix whose sizes are multiples of LANES."""
+    for row in range(0, height, LANES):
+        for column in range(0, width, LANES):
+            transpose_eight(cells, row * width + column, width, out, column * height + row, height)
 
 
 @kernel
 def fill_emissions(
-    source: Words,
-    target: Words,
-    lookup: Lookup,
-    smoothing: Smoothing,
-    sentences: I64,
-    link_offsets: I64,
-    links: U32,
-    cell_offsets: I64,
-    planes: F32,
-    lines: F32,
-    numbers: I32,
-    places: U32,
-    forward: F32,
-    reverse: F32,
-    target_nulls: F32,
-    source_nulls: F32,
-    target_classes: I32,
-    source_classes: I32,
+    inputs: EmissionInputs, rows: I64, scratch: EmissionScratch, forward: Lattice, reverse: Lattice
 ) -> None:
-    """Write both directions' inputs to `forward_backward` for these `sentences`.
+    """Write both lattices' cells, null weights and classes, for these `rows` of the corpus."""
+    source, target, smoothing = inputs.source, inputs.target, inputs.smoothing
+    for pair, row in enumerate(rows):
+        if pair + 2 < len(rows):
+            _prefetch_words(source, rows[pair + 2])
+            _prefetch_words(target, rows[pair + 2])
+            _prefetch_tables(target, rows[pair + 1], inputs.pair_counts)
+        source_words, target_words = _sentence(source, row), _sentence(target, row)
+        n, m = len(source_words), len(target_words)
+        forward_weights = forward.cells[forward.cell_offsets[pair] :]
 
-    A weight is p(word | given word) / p(word). Each sentence's own soft links, if it has any, are
-    left out of the counts. For work there are `planes` (4 of the largest matrix), `lines` and
-    `numbers` (4 and 2 of the longest padded sentence) and `places` (256 zeros).
-    """
-    counts, spelled, own, backward = planes[0], planes[1], planes[2], planes[3]
-    own_source, own_target, shares, rarities = lines[0], lines[1], lines[2], lines[3]
-    sources, pending = numbers[0], numbers[1]
-    levels = len(smoothing.back_off)
-    source_at = target_at = 0
-    for k, sentence in enumerate(sentences):
-        es = source.tokens[source.offsets[sentence] : source.offsets[sentence + 1]]
-        ws = target.tokens[target.offsets[sentence] : target.offsets[sentence + 1]]
-        n, m, at = len(es), len(ws), cell_offsets[k]
-        padded, height = n + 7 & -8, m + 7 & -8
-        if k + 2 < len(sentences):
-            _fetch_words(source, sentences[k + 2])
-            _fetch_words(target, sentences[k + 2])
-            _fetch_tables(target, sentences[k + 1], lookup)
-        for cell in range(0, padded * height, 8):
-            store(spelled, cell, filled(f(0)))
-            store(own, cell, filled(f(0)))
-        sources[n:padded] = -1
-        own_source[:padded] = 0
-        own_target[:m] = 0
-        for link in links[link_offsets[sentence] : link_offsets[sentence + 1]]:
-            i, j, count = u(link >> 10 & 2047), u(link >> 21), f(link & LINK_UNIT) / f(LINK_UNIT)
-            own[j * u(padded) + i] = count
-            own_source[i] += count
-            own_target[j] += count
-        counted = link_offsets[sentence + 1] > link_offsets[sentence]
-        _nulls(source, es, own_source, counted, smoothing, source_nulls[source_at:])
-        _nulls(target, ws, own_target, counted, smoothing, target_nulls[target_at:])
-        _spelling(source, es, target, ws, smoothing, pending, places, spelled)
+        link_offsets = inputs.own_links.offsets
+        own_links = inputs.own_links.links[link_offsets[row] : link_offsets[row + 1]]
+        was_counted = len(own_links) > 0
+        _spread_own_links(own_links, padded_length(n), m, scratch)
+        _describe_emitted(
+            source,
+            source_words,
+            scratch.own_source_links,
+            was_counted,
+            smoothing,
+            reverse,
+            reverse.emitted_offsets[pair],
+        )
+        _describe_emitted(
+            target,
+            target_words,
+            scratch.own_target_links,
+            was_counted,
+            smoothing,
+            forward,
+            forward.emitted_offsets[pair],
+        )
 
-        for i in range(padded):
-            shares[i] = i < n
-        for j in range(height):
-            for i in range(0, padded, 8):
-                store(forward, at + j * padded + i, load(shares, i))
-                store(backward, j * padded + i, load(shares, i) * f(j < m))
-        for level in range(levels - 1, -1, -1):
-            weight, bonus = smoothing.back_off[level], smoothing.spelling[level]
-            shares[:padded] = 0
-            rarities[:padded] = 0
-            for i in range(n):
-                e = u(es[i])
-                sources[i], rarities[i] = source.groups[e, level], source.rarity[e, level]
-                shares[i] = f(1) / (max(source.linked[e, level] - own_source[i], f(0)) + weight)
-            for j in range(m):
-                w, row = u(ws[j]), j * padded
-                _look_up(lookup, target.groups[w, level], sources, n, counts, row)
-            for j in range(m):
-                w, row = u(ws[j]), j * padded
-                share = f(1) / (max(target.linked[w, level] - own_target[j], f(0)) + weight)
-                for i in range(0, padded, 8):
-                    count = larger(load(counts, row + i) - load(own, row + i), f(0))
-                    count = multiply_add(load(spelled, row + i), bonus, count)
-                    below = load(forward, at + row + i) * weight
-                    above = multiply_add(count, target.rarity[w, level], below)
-                    store(forward, at + row + i, above * load(shares, i))
-                    below = load(backward, row + i) * weight
-                    store(backward, row + i, multiply_add(count, load(rarities, i), below) * share)
+        _compare_spellings(inputs, source_words, target_words, scratch)
+        _start_weights(n, m, scratch, forward_weights)
+        for level in range(len(smoothing.back_off) - 1, -1, -1):
+            _add_level(inputs, level, source_words, target_words, scratch, forward_weights)
         if smoothing.tension:
-            for i in range(n):
-                shares[i] = np.exp(smoothing.tension * (i + 0.5) / n)
-                rarities[i] = 1 / shares[i]
-            for j in range(m):
-                up, row = f(np.exp(smoothing.tension * (j + 0.5) / m)), j * padded
-                for i in range(0, padded, 8):
-                    near = smaller(load(shares, i) * (f(2) / up), load(rarities, i) * (f(2) * up))
-                    store(forward, at + row + i, load(forward, at + row + i) * near)
-                    store(backward, row + i, load(backward, row + i) * near)
-        for j in range(0, height, 8):
-            for i in range(0, padded, 8):
-                transpose_eight(
-                    backward, j * padded + i, padded, reverse, at + i * height + j, height
-                )
-        for i in range(n):
-            source_classes[source_at + i] = source.classes[u(es[i])]
-        for j in range(m):
-            target_classes[target_at + j] = target.classes[u(ws[j])]
-        source_at += n
-        target_at += m
+            _favour_diagonal(smoothing.tension, n, m, scratch, forward_weights)
+        reverse_cells = reverse.cells[reverse.cell_offsets[pair] :]
+        transpose_matrix(scratch.reverse_weights, padded_length(m), padded_length(n), reverse_cells)

@@ -1,7 +1,18 @@
 """Forward-backward for the alignment HMM, eight positions at a time.
 
-A sentence with n given and m emitted tokens is a matrix with a row for each emitted token, both
-sizes padded with zeros to a multiple of eight. A null state remembers the last position.
+A pair has n given tokens at positions i, and m emitted tokens at positions j. Each emitted token
+either jumps from the last linked position to a new one, or stays there without a link. A path
+starts at position -1, ends with a jump to position n, and weighs the product of its jumps, its
+emissions and its null weights. With A(j, i) the weight of all paths whose last link after token j
+is at i, and B(j, i) the weight of all ways to go on from there:
+
+    arrival(j, i) = emission(j, i) * sum over k of A(j - 1, k) * jump(j, k -> i)
+    A(j, i)       = arrival(j, i) + null(j) * A(j - 1, i)
+    B(j - 1, k)   = null(j) * B(j, k) + sum over i of jump(j, k -> i) * emission(j, i) * B(j, i)
+
+The posterior of the link (i, j) is arrival(j, i) * B(j, i) over the weight of all paths. Because
+all jumps longer than REACH weigh the same, each sum is that one weight times a total, plus a
+convolution with 2 * REACH + 1 taps. A pair therefore takes n * m steps, and not n * n * m.
 """
 
 import math
@@ -9,185 +20,281 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, F64, I32, I64, Bool
+from fastalign1._base.arrays import F32, F64, I64, Bool
 from fastalign1._kernels.float_vectors import filled, larger, load, multiply_add, store, total
+from fastalign1._kernels.hmm.layout import LANES, Lattice, padded_length
 from fastalign1._kernels.jit import helper, kernel
 
 u, f = np.uint64, np.float32
 REACH = 7
 """Jumps of up to this many positions have weights of their own; all longer ones share one."""
 WIDTH = 2 * REACH + 2
+_FAR = WIDTH - 1
+"""The place of that shared weight in a row of WIDTH."""
 COUNT_UNIT = 1 << 16
+"""The integer that stands for one whole jump."""
 _MARGIN = 16
+"""The zeros between two rows of the workspace, for a convolution to reach into."""
 
 
 class Jumps(NamedTuple):
-    """Rows of WIDTH: a weight for each jump from -REACH to REACH, then one for any longer jump."""
+    """Rows of WIDTH: a weight for each jump from -REACH to REACH, then one for any longer jump.
+
+    A jump weighs base * onto * after, but no less than a far jump does, over the sum of the base
+    weights from the same position. The first and the last jump of a path have no factors.
+    """
 
     base: F32
     onto: F32
-    """By class of emitted word, factors for the jump onto it."""
+    """By class of emitted word, the factors of the jump onto it."""
     after: F32
     """Likewise for the jump that follows it."""
 
 
+class JumpCounts(NamedTuple):
+    """Where expected jumps are added up, in COUNT_UNIT and shaped like the tables of `Jumps`."""
+
+    counts_jumps: Bool
+    """For each pair, whether its jumps are counted. If this is empty, none are."""
+    onto: I64
+    after: I64
+
+
+class _Pair(NamedTuple):
+    """One pair's sizes and place in the lattice, and where its rows start in the workspace."""
+
+    n: int
+    m: int
+    width: int
+    first_cell: int
+    first_token: int
+    stride: int
+    """The distance from one row of the workspace to the next."""
+    normalisers: int
+    """For each position, 1 over the sum of the base weights of the jumps from it."""
+    first_jumps: int
+    backward: int
+    """B(j, i) for the current j. It starts as the weights of the last jump."""
+    forward: int
+    """A(j, i) for the current j."""
+    landings: int
+    """emission(j, i) * B(j, i) for the current j."""
+    departures: int
+    """m rows: A(j - 1, i) times the normaliser of i."""
+    arrivals: int
+    """m rows: arrival(j, i)."""
+    taps: int
+    """m rows of WIDTH: what each near jump weighs beyond a far one, and then the far weight."""
+    scales: int
+    """m numbers: what step j was multiplied by, so that nothing underflows."""
+
+
 def workspace_size(n: I64, m: I64) -> I64:
     """Return how many float32 `forward_backward` needs for sentences of these lengths."""
-    return (2 * m + 6) * (n + 8 + 2 * _MARGIN) + (m + 2) * (WIDTH + 1) + 9 * WIDTH
+    return (2 * m + 6) * (n + LANES + 2 * _MARGIN) + (m + 2) * (WIDTH + 1) + 9 * WIDTH
 
 
 @helper
-def _weight(base: F32, jump: int) -> np.float32:
-    return f(base[u(jump + REACH if abs(jump) <= REACH else WIDTH - 1)])
+def _lay_out(lattice: Lattice, index: int) -> _Pair:
+    n = lattice.given_offsets[index + 1] - lattice.given_offsets[index]
+    first_token = lattice.emitted_offsets[index]
+    m = lattice.emitted_offsets[index + 1] - first_token
+    stride = padded_length(n) + _MARGIN
+    departures = _MARGIN + 5 * stride
+    return _Pair(
+        n=n,
+        m=m,
+        width=padded_length(n),
+        first_cell=lattice.cell_offsets[index],
+        first_token=first_token,
+        stride=stride,
+        normalisers=np.int64(_MARGIN),
+        first_jumps=_MARGIN + stride,
+        backward=_MARGIN + 2 * stride,
+        forward=_MARGIN + 3 * stride,
+        landings=_MARGIN + 4 * stride,
+        departures=departures,
+        arrivals=departures + m * stride,
+        taps=departures + 2 * m * stride,
+        scales=departures + 2 * m * stride + m * WIDTH,
+    )
+
+
+@helper
+def _base_weight(base: F32, jump: int) -> np.float32:
+    return f(base[u(jump + REACH if abs(jump) <= REACH else _FAR)])
 
 
 @helper
 def _convolved(work: F32, at: int, step: int, taps: int, start: np.float32) -> np.float32:
     """Return `start` plus the sum of work[taps + k] * work[at + step * (k - REACH)], by lane."""
-    one, two, three = start, filled(f(0)), filled(f(0))
-    for k in range(0, WIDTH - 1, 3):
-        one = multiply_add(load(work, at + step * (k - REACH)), work[u(taps + k)], one)
-        two = multiply_add(load(work, at + step * (k + 1 - REACH)), work[u(taps + k + 1)], two)
-        three = multiply_add(load(work, at + step * (k + 2 - REACH)), work[u(taps + k + 2)], three)
-    return one + two + three
+    # Three sums run side by side, so that no addition waits for the one before it.
+    first, second, third = start, filled(f(0)), filled(f(0))
+    for k in range(0, _FAR, 3):
+        first = multiply_add(load(work, at + step * (k - REACH)), work[u(taps + k)], first)
+        second = multiply_add(
+            load(work, at + step * (k + 1 - REACH)), work[u(taps + k + 1)], second
+        )
+        third = multiply_add(load(work, at + step * (k + 2 - REACH)), work[u(taps + k + 2)], third)
+    return first + second + third
+
+
+@helper
+def _prepare_positions(base: F32, pair: _Pair, work: F32) -> tuple[np.float32, np.float32]:
+    """Write the normalisers and the weights of the first and last jump; return those two's sums."""
+    n, far = pair.n, base[_FAR]
+    for at in range(0, pair.departures + pair.stride, LANES):
+        store(work, at, filled(f(0)))
+    first_total = last_total = f(0)
+    for i in range(n):
+        work[u(pair.first_jumps + i)] = _base_weight(base, i + 1)
+        work[u(pair.backward + i)] = _base_weight(base, n - i)
+        first_total += work[u(pair.first_jumps + i)]
+        last_total += work[u(pair.backward + i)]
+    # From one position to the next, one more backward jump is possible and one forward jump less.
+    beyond_far = f(0)
+    for jump in range(min(n, REACH + 1)):
+        beyond_far += base[REACH + jump] - far
+    for i in range(n):
+        work[u(pair.normalisers + i)] = f(1) / (beyond_far + far * f(n))
+        beyond_far += _base_weight(base, -i - 1) - _base_weight(base, n - 1 - i)
+    return first_total, last_total
+
+
+@helper
+def _write_taps(
+    jumps: Jumps, word_class: int, previous_class: int, work: F32, at: int
+) -> np.float32:
+    """Write the taps of the jump between two words, and return the weight of a far jump."""
+    onto, after = word_class * WIDTH, previous_class * WIDTH
+    far = jumps.base[_FAR] * jumps.onto[onto + _FAR] * jumps.after[after + _FAR]
+    for k in range(0, WIDTH, LANES):
+        factors = load(jumps.onto, onto + k) * load(jumps.after, after + k)
+        store(work, at + k, larger(load(jumps.base, k) * factors - far, f(0)))
+    work[u(at + _FAR)] = far
+    return far
+
+
+@helper
+def _forward_sweep(
+    lattice: Lattice, jumps: Jumps, pair: _Pair, first_total: np.float32, work: F32
+) -> np.float32:
+    """Write the arrivals, departures, taps and scales, and return the scaled weight of all paths."""
+    m, width, stride = pair.m, pair.width, pair.stride
+    unlinked_so_far = f(1)  # This is A(j, -1): the weight of the path that has no link yet.
+    scale, departing = f(1), f(0)
+    for j in range(m):
+        token, taps = pair.first_token + j, pair.taps + j * WIDTH
+        previous_class = lattice.classes[u(token - 1)] if j else 0
+        far = _write_taps(jumps, lattice.classes[u(token)], previous_class, work, taps)
+        cells, departures = pair.first_cell + j * width, pair.departures + j * stride
+        staying = lattice.null_weights[u(token)] * scale
+        entering, from_afar = unlinked_so_far / first_total, filled(far * departing)
+        step_total = next_departing = filled(f(0))
+        for i in range(0, width, LANES):
+            reached = multiply_add(load(work, pair.first_jumps + i), entering, from_afar)
+            reached = _convolved(work, departures + i, -1, taps, reached)
+            arrival = reached * (load(lattice.cells, cells + i) * scale)
+            store(work, pair.arrivals + j * stride + i, arrival)
+            weight = multiply_add(load(work, pair.forward + i), staying, arrival)
+            store(work, pair.forward + i, weight)
+            step_total += weight
+            if j + 1 < m:
+                departure = weight * load(work, pair.normalisers + i)
+                store(work, departures + stride + i, departure)
+                next_departing += departure
+        if j + 1 < m:
+            for i in range(width, stride, LANES):
+                store(work, departures + stride + i, filled(f(0)))
+        work[u(pair.scales + j)] = scale
+        unlinked_so_far = unlinked_so_far * staying if unlinked_so_far > f(1e-18) else f(0)
+        departing, scale = total(next_departing), f(1) / (total(step_total) + unlinked_so_far)
+    ending = filled(f(0))
+    for i in range(0, width, LANES):
+        ending = multiply_add(load(work, pair.forward + i), load(work, pair.backward + i), ending)
+    return total(ending) + unlinked_so_far * _base_weight(jumps.base, pair.n + 1)
+
+
+@helper
+def _count_jumps(
+    lattice: Lattice, pair: _Pair, j: int, landed: np.float32, work: F32, counts: JumpCounts
+) -> None:
+    """Add the expected jumps onto token j: departure(k) * jump(k -> i) * landing(i), by length."""
+    onto = lattice.classes[u(pair.first_token + j)] * WIDTH
+    after = lattice.classes[u(pair.first_token + j - 1)] * WIDTH
+    departures, taps = pair.departures + j * pair.stride, pair.taps + j * WIDTH
+    far = work[u(taps + _FAR)]
+    sums = filled(f(0))
+    for i in range(0, pair.width, LANES):
+        sums += load(work, departures + i)
+    # What is left of all jumps, after the near ones are taken out, is the far ones.
+    uncounted = total(sums) * landed
+    for k in range(WIDTH):
+        expected = max(uncounted, f(0)) * far
+        if k < _FAR:
+            sums = filled(f(0))
+            for i in range(0, pair.width, LANES):
+                landing = load(work, pair.landings + i + k - REACH)
+                sums = multiply_add(load(work, departures + i), landing, sums)
+            uncounted -= total(sums)
+            expected = total(sums) * (work[u(taps + k)] + far)
+        units = int(expected * f(COUNT_UNIT) + f(0.5))
+        counts.onto[u(onto + k)] += units
+        counts.after[u(after + k)] += units
+
+
+@helper
+def _backward_sweep(
+    lattice: Lattice,
+    pair: _Pair,
+    all_paths: np.float32,
+    work: F32,
+    counting: bool,
+    counts: JumpCounts,
+) -> None:
+    """Replace the emission weights by posteriors, and count the jumps if asked."""
+    width, cells = pair.width, lattice.cells
+    for i in range(0, width, LANES):
+        store(work, pair.backward + i, load(work, pair.backward + i) / all_paths)
+    for j in range(pair.m - 1, -1, -1):
+        row, taps = pair.first_cell + j * width, pair.taps + j * WIDTH
+        scale = work[u(pair.scales + j)]
+        all_landings = filled(f(0))
+        for i in range(0, width, LANES):
+            onward = load(work, pair.backward + i)
+            landing = load(cells, row + i) * scale * onward
+            store(work, pair.landings + i, landing)
+            all_landings += landing
+            store(cells, row + i, load(work, pair.arrivals + j * pair.stride + i) * onward)
+        landed = total(all_landings)
+        to_afar = filled(work[u(taps + _FAR)] * landed)
+        staying = lattice.null_weights[u(pair.first_token + j)] * scale
+        for i in range(0, width, LANES):
+            jumped = _convolved(work, pair.landings + i, 1, taps, to_afar)
+            stayed = load(work, pair.backward + i) * staying
+            normalisers = load(work, pair.normalisers + i)
+            store(work, pair.backward + i, multiply_add(jumped, normalisers, stayed))
+        if counting and j:
+            _count_jumps(lattice, pair, j, landed, work, counts)
 
 
 @kernel
 def forward_backward(
-    cells: F32,
-    cell_offsets: I64,
-    given_lengths: I64,
-    offsets: I64,
-    nulls: F32,
-    classes: I32,
-    jumps: Jumps,
-    learners: Bool,
-    work: F32,
-    likelihoods: F64,
-    onto_counts: I64,
-    after_counts: I64,
+    lattice: Lattice, jumps: Jumps, work: F32, likelihoods: F64, counts: JumpCounts
 ) -> None:
-    """Replace each sentence's emission weights, at cells[cell_offsets[k]:], by posteriors.
+    """Replace the emission weights in the lattice's cells by the posteriors of their links.
 
-    Its tokens are offsets[k]..offsets[k + 1] in `nulls` (the weight of the null state) and in
-    `classes`. A path's weight is the product of its emission weights and its jumps, from position
-    -1 to position n; a jump's base weight is divided by the sum of those from the same position.
-    Unless empty, `likelihoods` gets the log of each sentence's total weight, and the counts (shaped
-    like `jumps.onto`) get the expected jumps of the `learners`, in COUNT_UNIT.
+    `work` has the `workspace_size` of the largest pair. Unless it is empty, `likelihoods` gets the
+    log of each pair's total weight. Expected jumps are added to `counts`.
     """
-    base = jumps.base
-    for sentence in range(len(given_lengths)):
-        n, first = given_lengths[sentence], offsets[sentence]
-        m, padded = offsets[sentence + 1] - first, n + 7 & -8
-        stride = padded + _MARGIN
-        # Rows of `work`, with zeros between them for jumps to reach into.
-        inverse, start, end, state = (
-            _MARGIN,
-            _MARGIN + stride,
-            _MARGIN + 2 * stride,
-            _MARGIN + 3 * stride,
-        )
-        moved = state + stride
-        departures = moved + stride
-        arrivals = departures + m * stride
-        taps = arrivals + m * stride
-        scales = taps + m * WIDTH
-        for k in range(0, departures, 8):
-            store(work, k, filled(f(0)))
-        far, starts, ends, near = base[WIDTH - 1], f(0), f(0), f(0)
-        for i in range(n):
-            work[u(start + i)], work[u(end + i)] = _weight(base, i + 1), _weight(base, n - i)
-            starts += work[u(start + i)]
-            ends += work[u(end + i)]
-        for jump in range(min(n, REACH + 1)):
-            near += base[REACH + jump] - far
-        for i in range(n):
-            work[u(inverse + i)] = f(1) / (near + far * f(n))
-            near += _weight(base, -i - 1) - _weight(base, n - 1 - i)
-
-        waiting, scale, leaving, likelihood = f(1), f(1), f(0), 0.0
-        for j in range(m):
-            own, previous = classes[u(first + j)], classes[u(first + j - 1)] if j else 0
-            row, tap = cell_offsets[sentence] + j * padded, taps + j * WIDTH
-            far = base[WIDTH - 1] * jumps.onto[own * WIDTH + WIDTH - 1]
-            far *= jumps.after[previous * WIDTH + WIDTH - 1]
-            for k in range(0, WIDTH, 8):
-                factors = load(jumps.onto, own * WIDTH + k) * load(
-                    jumps.after, previous * WIDTH + k
-                )
-                store(work, tap + k, larger(load(base, k) * factors - far, f(0)))
-            work[u(tap + WIDTH - 1)] = far
-            source, stay = departures + j * stride, nulls[u(first + j)] * scale
-            if j == 0:
-                for i in range(0, stride, 8):
-                    store(work, source + i, filled(f(0)))
-            entering, anywhere = waiting / starts, filled(far * leaving)
-            mass = outgoing = filled(f(0))
-            for i in range(0, padded, 8):
-                reached = multiply_add(load(work, start + i), entering, anywhere)
-                reached = _convolved(work, source + i, -1, tap, reached)
-                arrived = reached * (load(cells, row + i) * scale)
-                store(work, arrivals + j * stride + i, arrived)
-                now = multiply_add(load(work, state + i), stay, arrived)
-                store(work, state + i, now)
-                mass += now
-                if j + 1 < m:
-                    now *= load(work, inverse + i)
-                    store(work, source + stride + i, now)
-                    outgoing += now
-            if j + 1 < m:
-                for i in range(padded, stride, 8):
-                    store(work, source + stride + i, filled(f(0)))
-            # Each step divides by the total of the step before, so nothing underflows.
-            work[u(scales + j)] = scale
-            waiting = waiting * stay if waiting > f(1e-18) else f(0)
-            leaving, scale = total(outgoing), f(1) / (total(mass) + waiting)
-            if len(likelihoods):
-                likelihood -= math.log(work[u(scales + j)])
-
-        mass = filled(f(0))
-        for i in range(0, padded, 8):
-            mass = multiply_add(load(work, state + i), load(work, end + i), mass)
-        whole = total(mass) + waiting * _weight(base, n + 1)
+    for index in range(len(lattice.cell_offsets) - 1):
+        pair = _lay_out(lattice, index)
+        first_total, last_total = _prepare_positions(jumps.base, pair, work)
+        all_paths = _forward_sweep(lattice, jumps, pair, first_total, work)
         if len(likelihoods):
-            likelihoods[sentence] = likelihood + math.log(whole / ends)
-        for i in range(0, padded, 8):
-            store(work, end + i, load(work, end + i) / whole)
-        for j in range(m - 1, -1, -1):
-            row, tap, scale = (
-                cell_offsets[sentence] + j * padded,
-                taps + j * WIDTH,
-                work[u(scales + j)],
-            )
-            mass = filled(f(0))
-            for i in range(0, padded, 8):
-                onward = load(work, end + i)
-                landing = load(cells, row + i) * scale * onward
-                store(work, moved + i, landing)
-                mass += landing
-                store(cells, row + i, load(work, arrivals + j * stride + i) * onward)
-            far, stay = work[u(tap + WIDTH - 1)], nulls[u(first + j)] * scale
-            landed = total(mass)
-            for i in range(0, padded, 8):
-                reached = _convolved(work, moved + i, 1, tap, filled(far * landed))
-                stayed = load(work, end + i) * stay
-                store(work, end + i, multiply_add(reached, load(work, inverse + i), stayed))
-            if len(learners) and learners[sentence] and j:
-                own, previous = classes[u(first + j)], classes[u(first + j - 1)]
-                source = departures + j * stride
-                mass = filled(f(0))
-                for i in range(0, padded, 8):
-                    mass += load(work, source + i)
-                rest = total(mass) * landed
-                for k in range(WIDTH):
-                    expected = max(rest, f(0)) * far
-                    if k < WIDTH - 1:
-                        mass = filled(f(0))
-                        for i in range(0, padded, 8):
-                            landing = load(work, moved + i + k - REACH)
-                            mass = multiply_add(load(work, source + i), landing, mass)
-                        rest -= total(mass)
-                        expected = total(mass) * (work[u(tap + k)] + far)
-                    count = int(expected * f(COUNT_UNIT) + f(0.5))
-                    onto_counts[u(own * WIDTH + k)] += count
-                    after_counts[u(previous * WIDTH + k)] += count
+            log_unscaling = 0.0
+            for j in range(pair.m):
+                log_unscaling -= math.log(work[u(pair.scales + j)])
+            likelihoods[index] = log_unscaling + math.log(all_paths / last_total)
+        counting = len(counts.counts_jumps) > 0 and counts.counts_jumps[index]
+        _backward_sweep(lattice, pair, all_paths, work, counting, counts)

@@ -2,10 +2,13 @@
 
 A link's probability is a logistic function of its posteriors and those around it. That calibrates
 it, and lets a word that neither direction can place, such as an article, join its neighbour.
-Every feature is the same when source and target are exchanged.
+
+A pair has n source tokens at positions i, and m target tokens at positions j. All matrices here
+have a row for each source token.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,139 +22,291 @@ from fastalign1._kernels.float_vectors import (
     store,
     total,
 )
+from fastalign1._kernels.hmm.layout import LANES, Posteriors, first_bits, padded_length
 from fastalign1._kernels.intrinsics import lowest_bit
 from fastalign1._kernels.jit import helper, kernel
+from fastalign1._kernels.symmetrize import FORWARD, REVERSE
 
 u, f = np.uint64, np.float32
-FEATURES = 17
-_FORWARD, _REVERSE = 1, 2  # As in `symmetrize`; the cache would miss a change to an imported value.
-_LEAST, _NEIGHBOUR, _FLOOR = f(0.01), f(0.3), f(0.003)
+_ALREADY_MARKED = f(2)
+"""No posterior equals this, so that of two equally good links only the first is marked as best."""
+
+
+class Features(NamedTuple):
+    """What the classifier knows of the link (i, j). Exchanging source and target changes none.
+
+    `mean` is the mean of the two directions' posteriors. A token is `taken` by the sum of the means
+    of its other links, up to 1, and is `free` by the rest. A link is `offered` to a free token by
+    the neighbouring token that is linked to the same partner: by mean(i + 1, j) * free(i) to the
+    source token from the next one, and likewise from the previous one and on the target side.
+    """
+
+    bias: np.float32
+    log_mean: np.float32
+    log_one_minus_mean: np.float32
+    product_of_posteriors: np.float32
+    gap_between_posteriors: np.float32
+    taken_sum: np.float32
+    taken_product: np.float32
+    offered_by_next: np.float32
+    offered_by_previous: np.float32
+    offered_by_next_to_common_word: np.float32
+    offered_by_previous_to_common_word: np.float32
+    offered_by_next_with_common_partner: np.float32
+    offered_by_previous_with_common_partner: np.float32
+    diagonal_neighbours: np.float32
+    crossing_neighbours: np.float32
+    commonness_sum: np.float32
+    commonness_gap: np.float32
+
+
+FEATURES = len(Features._fields)
+
+
+class Classifier(NamedTuple):
+    """The constants of the decision. `HmmParameters` explains each."""
+
+    weights: F32
+    threshold: float
+    least_posterior: np.float32
+    least_neighbour: np.float32
+    log_floor: np.float32
+
+
+class Commonness(NamedTuple):
+    """For each token of a batch, how frequent its word is, from 0 to 1."""
+
+    source: F32
+    target: F32
+
+
+class Decisions(NamedTuple):
+    """Where the links are written. There must be room for one more link than there are cells."""
+
+    offsets: I64
+    positions: I32
+    marks: U8
+    """FORWARD if the link is its target token's best, and REVERSE if it is its source token's."""
+    probabilities: F32
+    agreement: F32
+    """For each pair, the sum of the products of the two directions' posteriors."""
+    features: F32
+    """(links, FEATURES) to keep each link's features, or (0, FEATURES) not to."""
+
+
+class _Pair(NamedTuple):
+    """One pair's sizes and place in the batch, and where its rows start in the workspace."""
+
+    n: int
+    m: int
+    width: int
+    first_cell: int
+    stride: int
+    """The distance from one row of the workspace to the next."""
+    mean_sums: int
+    """For each target token, the sum of its means."""
+    forward_sums: int
+    """For each target token, the sum of its forward posteriors."""
+    forward_best: int
+    """For each target token, its highest forward posterior."""
+    means: int
+    """n rows of means, in a frame of zeros."""
 
 
 def workspace_size(n: I64, m: I64) -> I64:
     """Return how many float32 `decide_links` needs for sentences of these lengths."""
-    return (n + 6) * (m + 24)
+    return (n + 6) * (m + 3 * LANES)
 
 
 @helper
-def _describe(
-    work: F32, at: int, step: int, a: float, b: float, taken: F32, common: F32, out: F32
-) -> None:
-    """Write the features of the cell whose mean posterior is work[at]."""
-    mean = work[u(at)]
-    free_source, free_target = f(1) - taken[0], f(1) - taken[1]
-    # A free token beside one that is linked to the same partner.
-    next_source, next_target = work[u(at + step)] * free_source, work[u(at + 1)] * free_target
-    last_source, last_target = work[u(at - step)] * free_source, work[u(at - 1)] * free_target
-    out[0] = 1
-    out[1] = np.log(mean + _FLOOR)
-    out[2] = np.log(max(f(1) - mean, f(0)) + _FLOOR)
-    out[3] = a * b
-    out[4] = abs(a - b)
-    out[5] = taken[0] + taken[1]
-    out[6] = taken[0] * taken[1]
-    out[7] = next_source + next_target
-    out[8] = last_source + last_target
-    out[9] = next_source * common[0] + next_target * common[1]
-    out[10] = last_source * common[0] + last_target * common[1]
-    out[11] = next_source * common[1] + next_target * common[0]
-    out[12] = last_source * common[1] + last_target * common[0]
-    out[13] = work[u(at + step + 1)] + work[u(at - step - 1)]
-    out[14] = work[u(at + step - 1)] + work[u(at - step + 1)]
-    out[15] = common[0] + common[1]
-    out[16] = abs(common[0] - common[1])
+def _lay_out(posteriors: Posteriors, index: int) -> _Pair:
+    m = posteriors.target_offsets[index + 1] - posteriors.target_offsets[index]
+    stride = padded_length(m) + LANES
+    return _Pair(
+        n=posteriors.source_offsets[index + 1] - posteriors.source_offsets[index],
+        m=m,
+        width=padded_length(m),
+        first_cell=posteriors.cell_offsets[index],
+        stride=stride,
+        mean_sums=np.int64(LANES),
+        forward_sums=LANES + stride,
+        forward_best=LANES + 2 * stride,
+        means=LANES + 4 * stride,
+    )
+
+
+@helper
+def _summarise_columns(posteriors: Posteriors, pair: _Pair, work: F32) -> np.float32:
+    """Write the means and each target token's totals, and return the pair's agreement."""
+    for at in range(pair.mean_sums, pair.means, LANES):
+        store(work, at, filled(f(0)))
+    agreement = filled(f(0))
+    for i in range(pair.n):
+        cells, means = pair.first_cell + i * pair.width, pair.means + i * pair.stride
+        for j in range(0, pair.width, LANES):
+            forward = load(posteriors.forward, cells + j)
+            reverse = load(posteriors.reverse, cells + j)
+            agreement = multiply_add(forward, reverse, agreement)
+            store(work, means + j, (forward + reverse) * f(0.5))
+            mean_sums = multiply_add(forward + reverse, f(0.5), load(work, pair.mean_sums + j))
+            store(work, pair.mean_sums + j, mean_sums)
+            store(work, pair.forward_sums + j, load(work, pair.forward_sums + j) + forward)
+            store(work, pair.forward_best + j, larger(load(work, pair.forward_best + j), forward))
+        store(work, means + pair.width, filled(f(0)))
+    for j in range(0, pair.stride, LANES):
+        store(work, pair.means + pair.n * pair.stride + j, filled(f(0)))
+    return total(agreement)
+
+
+@helper
+def _summarise_row(
+    posteriors: Posteriors, pair: _Pair, i: int, work: F32
+) -> tuple[np.float32, np.float32, np.float32]:
+    """Return a source token's sum of means, its best reverse posterior, and that of no link."""
+    cells, means = pair.first_cell + i * pair.width, pair.means + i * pair.stride
+    mean_sums = reverse_sums = best_in_lane = filled(f(0))
+    for j in range(0, pair.width, LANES):
+        mean_sums += load(work, means + j)
+        reverse_sums += load(posteriors.reverse, cells + j)
+        best_in_lane = larger(best_in_lane, load(posteriors.reverse, cells + j))
+    store(work, 0, best_in_lane)
+    best = max(work[0], work[1], work[2], work[3], work[4], work[5], work[6], work[7])
+    return total(mean_sums), best, f(1) - total(reverse_sums)
+
+
+@helper
+def _candidates(classifier: Classifier, pair: _Pair, i: int, first: int, work: F32) -> np.uint64:
+    """Return a bit for each of 64 cells from (i, first) on that is likely, or beside a likely one."""
+    bits = u(0)
+    for j in range(first, min(first + 64, pair.width), LANES):
+        at = pair.means + i * pair.stride + j
+        beside = larger(load(work, at - 1), load(work, at + 1))
+        above_or_below = larger(load(work, at - pair.stride), load(work, at + pair.stride))
+        lanes = lanes_above(larger(beside, above_or_below), classifier.least_neighbour)
+        lanes |= lanes_above(load(work, at), classifier.least_posterior)
+        bits |= lanes << u(j - first)
+    return bits & first_bits(pair.m - first)
+
+
+class _Token(NamedTuple):
+    taken: np.float32
+    commonness: np.float32
+
+
+@helper
+def _features(
+    means: F32,
+    at: int,
+    stride: int,
+    forward: np.float32,
+    reverse: np.float32,
+    source: _Token,
+    target: _Token,
+    log_floor: np.float32,
+) -> Features:
+    """Describe the link whose mean is means[at], in a matrix whose rows are `stride` apart."""
+    mean = means[u(at)]
+    free_source, free_target = f(1) - source.taken, f(1) - target.taken
+    next_to_source = means[u(at + stride)] * free_source
+    next_to_target = means[u(at + 1)] * free_target
+    previous_to_source = means[u(at - stride)] * free_source
+    previous_to_target = means[u(at - 1)] * free_target
+    common_source, common_target = source.commonness, target.commonness
+    return Features(
+        bias=f(1),
+        log_mean=np.log(mean + log_floor),
+        log_one_minus_mean=np.log(max(f(1) - mean, f(0)) + log_floor),
+        product_of_posteriors=forward * reverse,
+        gap_between_posteriors=abs(forward - reverse),
+        taken_sum=source.taken + target.taken,
+        taken_product=source.taken * target.taken,
+        offered_by_next=next_to_source + next_to_target,
+        offered_by_previous=previous_to_source + previous_to_target,
+        offered_by_next_to_common_word=(
+            next_to_source * common_source + next_to_target * common_target
+        ),
+        offered_by_previous_to_common_word=(
+            previous_to_source * common_source + previous_to_target * common_target
+        ),
+        offered_by_next_with_common_partner=(
+            next_to_source * common_target + next_to_target * common_source
+        ),
+        offered_by_previous_with_common_partner=(
+            previous_to_source * common_target + previous_to_target * common_source
+        ),
+        diagonal_neighbours=means[u(at + stride + 1)] + means[u(at - stride - 1)],
+        crossing_neighbours=means[u(at + stride - 1)] + means[u(at - stride + 1)],
+        commonness_sum=common_source + common_target,
+        commonness_gap=abs(common_source - common_target),
+    )
+
+
+@helper
+def _probability(weights: F32, features: Features) -> np.float32:
+    log_odds = f(0)
+    for index in range(FEATURES):
+        log_odds += weights[index] * features[index]
+    return f(1) / (f(1) + f(math.exp(-log_odds)))
 
 
 @kernel
 def decide_links(
-    forward: F32,
-    reverse: F32,
-    cell_offsets: I64,
-    source_offsets: I64,
-    target_offsets: I64,
-    source_common: F32,
-    target_common: F32,
-    weights: F32,
-    threshold: float,
+    posteriors: Posteriors,
+    commonness: Commonness,
+    classifier: Classifier,
     work: F32,
-    features: F32,
-    offsets: I64,
-    pairs: I32,
-    marks: U8,
-    probabilities: F32,
-    agreement: F32,
+    out: Decisions,
 ) -> None:
-    """Write the links that reach `threshold` or are a token's best, marked as in `symmetrize`.
+    """Write the links that reach the threshold, and those that are a token's best.
 
-    Both matrices have a row for each source token. `common` rates each token's frequency from 0
-    to 1. `features` is (1, FEATURES), or has a row for every link to keep them all. `agreement`
-    gets each sentence's sum of the products of the posteriors.
+    A link is a token's best if its posterior in that token's direction beats all others, and beats
+    that of having no link. `work` has the `workspace_size` of the largest pair.
     """
-    size = offsets[0] = 0
-    taken, common = work[:2], work[2:4]
-    for k in range(len(offsets) - 1):
-        n, m = source_offsets[k + 1] - source_offsets[k], target_offsets[k + 1] - target_offsets[k]
-        padded = m + 7 & -8
-        step = padded + 8
-        # Rows of `work`: three for the target tokens, then the mean posteriors in a frame of zeros.
-        sums, linked, best, means = 8, 8 + step, 8 + 2 * step, 8 + 4 * step
-        for at in range(8, means, 8):
-            store(work, at, filled(f(0)))
-        both = filled(f(0))
-        for i in range(n):
-            row = cell_offsets[k] + i * padded
-            for j in range(0, padded, 8):
-                a, b = load(forward, row + j), load(reverse, row + j)
-                both = multiply_add(a, b, both)
-                store(work, means + i * step + j, (a + b) * f(0.5))
-                store(work, sums + j, multiply_add(a + b, f(0.5), load(work, sums + j)))
-                store(work, linked + j, load(work, linked + j) + a)
-                store(work, best + j, larger(load(work, best + j), a))
-            store(work, means + i * step + padded, filled(f(0)))
-        for j in range(0, step, 8):
-            store(work, means + n * step + j, filled(f(0)))
-        agreement[k] = total(both)
-        for i in range(n):
-            row, mean_row = cell_offsets[k] + i * padded, means + i * step
-            mass = reverse_mass = most = filled(f(0))
-            for j in range(0, padded, 8):
-                mass += load(work, mean_row + j)
-                reverse_mass += load(reverse, row + j)
-                most = larger(most, load(reverse, row + j))
-            store(work, 0, most)
-            own_best = max(
-                max(work[0], work[1], work[2], work[3]), work[4], work[5], work[6], work[7]
-            )
-            own_sum, own_null = total(mass), f(1) - total(reverse_mass)
-            common[0] = source_common[source_offsets[k] + i]
-            for first in range(0, padded, 64):
-                bits = u(0)
-                for j in range(first, min(first + 64, padded), 8):
-                    at = mean_row + j
-                    near = larger(load(work, at - 1), load(work, at + 1))
-                    near = larger(near, larger(load(work, at - step), load(work, at + step)))
-                    found = lanes_above(near, _NEIGHBOUR) | lanes_above(load(work, at), _LEAST)
-                    bits |= found << u(j - first)
-                bits &= ~u(0) >> u(max(0, first + 64 - m))
-                while bits:
-                    j = first + lowest_bit(bits)
-                    bits &= bits - u(1)
-                    one, other = forward[u(row + j)], reverse[u(row + j)]
-                    taken[0] = min(own_sum - work[u(mean_row + j)], f(1))
-                    taken[1] = min(work[u(sums + j)] - work[u(mean_row + j)], f(1))
-                    common[1] = target_common[u(target_offsets[k] + j)]
-                    described = features[min(size, len(features) - 1)]
-                    _describe(work, mean_row + j, step, one, other, taken, common, described)
-                    odds = f(0)
-                    for feature in range(FEATURES):
-                        odds += weights[feature] * described[feature]
-                    mark = 0
-                    if one == work[u(best + j)] and one > f(1) - work[u(linked + j)]:
-                        mark, work[u(best + j)] = _FORWARD, 2  # Ties go to the first.
-                    if other == own_best and other > own_null:
-                        mark, own_best = mark | _REVERSE, f(2)
-                    probability = f(1) / (f(1) + f(math.exp(-odds)))
-                    pairs[u(size), 0], pairs[u(size), 1] = i, j
-                    marks[u(size)], probabilities[u(size)] = mark, probability
-                    size += (mark > 0) | (probability >= threshold)
-        offsets[k + 1] = size
+    size = out.offsets[0] = 0
+    for index in range(len(out.offsets) - 1):
+        pair = _lay_out(posteriors, index)
+        out.agreement[index] = _summarise_columns(posteriors, pair, work)
+        first_target = posteriors.target_offsets[index]
+        for i in range(pair.n):
+            mean_sum, reverse_best, reverse_null = _summarise_row(posteriors, pair, i, work)
+            common_source = commonness.source[posteriors.source_offsets[index] + i]
+            for first in range(0, pair.width, 64):
+                candidates = _candidates(classifier, pair, i, first, work)
+                while candidates:
+                    j = first + lowest_bit(candidates)
+                    candidates &= candidates - u(1)
+                    cell, at = (
+                        u(pair.first_cell + i * pair.width + j),
+                        pair.means + i * pair.stride + j,
+                    )
+                    forward, reverse = posteriors.forward[cell], posteriors.reverse[cell]
+                    source = _Token(min(mean_sum - work[u(at)], f(1)), common_source)
+                    target = _Token(
+                        min(work[u(pair.mean_sums + j)] - work[u(at)], f(1)),
+                        commonness.target[u(first_target + j)],
+                    )
+                    features = _features(
+                        work,
+                        at,
+                        pair.stride,
+                        forward,
+                        reverse,
+                        source,
+                        target,
+                        classifier.log_floor,
+                    )
+                    if len(out.features):
+                        for feature in range(FEATURES):
+                            out.features[size, feature] = features[feature]
+                    probability = _probability(classifier.weights, features)
+
+                    mark, forward_null = 0, f(1) - work[u(pair.forward_sums + j)]
+                    if forward == work[u(pair.forward_best + j)] and forward > forward_null:
+                        mark, work[u(pair.forward_best + j)] = FORWARD, _ALREADY_MARKED
+                    if reverse == reverse_best and reverse > reverse_null:
+                        mark, reverse_best = mark | REVERSE, _ALREADY_MARKED
+                    # Every candidate is written, and the next overwrites one that is not kept.
+                    out.positions[u(size), 0], out.positions[u(size), 1] = i, j
+                    out.marks[u(size)], out.probabilities[u(size)] = mark, probability
+                    size += (mark > 0) | (probability >= classifier.threshold)
+        out.offsets[index + 1] = size

@@ -1,137 +1,166 @@
-"""From the two directions' posteriors to soft links, and from soft links to counts."""
+"""From the two directions' posteriors to soft links, and from soft links to counts of word pairs."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from fastalign1._base.arrays import F32, I32, I64, U32, U64
-from fastalign1._kernels.float_vectors import lanes_above, load, transpose_eight
+from fastalign1._kernels.float_vectors import lanes_above, load
+from fastalign1._kernels.hmm.emission import transpose_matrix
+from fastalign1._kernels.hmm.layout import (
+    COUNT_BITS,
+    LANES,
+    LINK_UNIT,
+    WORD_BITS,
+    Lattice,
+    Posteriors,
+    SoftLinks,
+    pack_link,
+    padded_length,
+    unpack_link,
+)
 from fastalign1._kernels.intrinsics import lowest_bit
 from fastalign1._kernels.jit import kernel
 
 u, f = np.uint64, np.float32
-WORD_BITS = 27
-"""A pair's key is its target word << WORD_BITS | its source word."""
+
+
+class SoftLinkRule(NamedTuple):
+    """How the two directions' posteriors of a link become its count."""
+
+    geometric_mean: bool
+    """The count is their product, or if this is set, the square root of that."""
+    least_count: float
+    """A link that counts no more than this is dropped."""
+
+
+class CountedSide(NamedTuple):
+    """Some sentences, the model's id of each of their words, and where their tokens are counted."""
+
+    tokens: I32
+    offsets: I64
+    model_ids: I32
+    seen: I64
+
+
+class PairCounts(NamedTuple):
+    """Sorted keys of word pairs (see `layout.WORD_BITS`), and their counts in LINK_UNIT."""
+
+    keys: I64
+    counts: I64
 
 
 @kernel
-def transpose(cells: F32, cell_offsets: I64, heights: I64, widths: I64, out: F32) -> None:
-    """Transpose each sentence's matrix, whose sizes are padded to multiples of eight."""
-    for k in range(len(heights)):
-        at, height, width = cell_offsets[k], heights[k] + 7 & -8, widths[k] + 7 & -8
-        for row in range(0, height, 8):
-            for column in range(0, width, 8):
-                to = at + column * height + row
-                transpose_eight(cells, at + row * width + column, width, out, to, height)
+def transpose_cells(lattice: Lattice, out: F32) -> None:
+    """Write each pair's matrix with a row for each given token."""
+    for pair in range(len(lattice.cell_offsets) - 1):
+        height = padded_length(lattice.emitted_offsets[pair + 1] - lattice.emitted_offsets[pair])
+        width = padded_length(lattice.given_offsets[pair + 1] - lattice.given_offsets[pair])
+        first_cell = lattice.cell_offsets[pair]
+        transpose_matrix(lattice.cells[first_cell:], height, width, out[first_cell:])
 
 
 @kernel
-def soft_links(
-    forward: F32,
-    reverse: F32,
-    cell_offsets: I64,
-    ns: I64,
-    ms: I64,
-    root: bool,
-    least: float,
-    unit: int,
-    links: U32,
-    lengths: I64,
-) -> int:
-    """Write a link for each cell whose product of posteriors, or its `root`, is above `least`.
+def soft_links(posteriors: Posteriors, rule: SoftLinkRule, links: U32, link_counts: I64) -> int:
+    """Write the soft links of each pair and their number, and return the number of all.
 
-    Both matrices have a row for each target token. A sentence gets at least one link, if need be
-    with a count of 0, which marks it as counted. Fills `lengths` and returns their sum.
+    Both matrices have a row for each target token. Every pair gets at least one link, if need be
+    with a count of 0, so that it is known to have been trained on.
     """
-    size, limit = 0, f(least * least if root else least)
-    for k in range(len(ns)):
-        padded, begin = ns[k] + 7 & -8, size
-        for j in range(ms[k]):
-            row = cell_offsets[k] + j * padded
-            for first in range(0, padded, 64):
-                bits = u(0)
-                for i in range(first, min(first + 64, padded), 8):
+    forward, reverse = posteriors.forward, posteriors.reverse
+    least_product = f(
+        rule.least_count * rule.least_count if rule.geometric_mean else rule.least_count
+    )
+    size = 0
+    for pair in range(len(link_counts)):
+        width = padded_length(posteriors.source_offsets[pair + 1] - posteriors.source_offsets[pair])
+        first_link = size
+        for j in range(posteriors.target_offsets[pair + 1] - posteriors.target_offsets[pair]):
+            row = posteriors.cell_offsets[pair] + j * width
+            for first in range(0, width, 64):
+                kept = u(0)
+                for i in range(first, min(first + 64, width), LANES):
                     product = load(forward, row + i) * load(reverse, row + i)
-                    bits |= lanes_above(product, limit) << u(i - first)
-                while bits:
-                    i = first + lowest_bit(bits)
-                    bits &= bits - u(1)
+                    kept |= lanes_above(product, least_product) << u(i - first)
+                while kept:
+                    i = first + lowest_bit(kept)
+                    kept &= kept - u(1)
                     count = forward[u(row + i)] * reverse[u(row + i)]
-                    count = np.sqrt(count) if root else count
-                    links[u(size)] = j << 21 | i << 10 | min(int(count * f(unit) + f(0.5)), unit)
+                    count = np.sqrt(count) if rule.geometric_mean else count
+                    units = min(int(count * f(LINK_UNIT) + f(0.5)), LINK_UNIT)
+                    links[u(size)] = pack_link(i, j, units)
                     size += 1
-        if size == begin:
-            links[size] = 0
+        if size == first_link:
+            links[size] = pack_link(0, 0, 0)
             size += 1
-        lengths[k] = size - begin
+        link_counts[pair] = size - first_link
     return size
 
 
 @kernel
-def key_links(
-    link_offsets: I64,
-    links: U32,
-    source: I32,
-    source_offsets: I64,
-    source_ids: I32,
-    target: I32,
-    target_offsets: I64,
-    target_ids: I32,
-    source_seen: I64,
-    target_seen: I64,
-    out: U64,
-) -> None:
-    """Write key << 10 | count for each soft link, and count the tokens of linked sentences."""
-    for k in range(len(link_offsets) - 1):
-        if link_offsets[k] == link_offsets[k + 1]:
+def key_links(soft: SoftLinks, source: CountedSide, target: CountedSide, out: U64) -> None:
+    """Write each soft link as the key of its words followed by its count, and count the tokens.
+
+    Pairs without soft links were not trained on, so their tokens are left out.
+    """
+    for pair in range(len(soft.offsets) - 1):
+        if soft.offsets[pair] == soft.offsets[pair + 1]:
             continue
-        es = source[source_offsets[k] : source_offsets[k + 1]]
-        ws = target[target_offsets[k] : target_offsets[k + 1]]
-        for at in range(link_offsets[k], link_offsets[k + 1]):
-            link = links[u(at)]
-            e, w = source_ids[u(es[u(link >> 10 & 2047)])], target_ids[u(ws[u(link >> 21)])]
-            out[u(at - link_offsets[0])] = (u(w) << u(WORD_BITS) | u(e)) << u(10) | u(link & 1023)
-        for e in es:
-            source_seen[u(source_ids[u(e)])] += 1
-        for w in ws:
-            target_seen[u(target_ids[u(w)])] += 1
+        source_words = source.tokens[source.offsets[pair] : source.offsets[pair + 1]]
+        target_words = target.tokens[target.offsets[pair] : target.offsets[pair + 1]]
+        for link in range(soft.offsets[pair], soft.offsets[pair + 1]):
+            i, j, units = unpack_link(soft.links[u(link)])
+            source_id = source.model_ids[u(source_words[u(i)])]
+            target_id = target.model_ids[u(target_words[u(j)])]
+            key = u(target_id) << u(WORD_BITS) | u(source_id)
+            out[u(link - soft.offsets[0])] = key << u(COUNT_BITS) | u(units)
+        for word in source_words:
+            source.seen[u(source.model_ids[u(word)])] += 1
+        for word in target_words:
+            target.seen[u(target.model_ids[u(word)])] += 1
 
 
 @kernel
-def add_sorted(links: U64, keys: I64, counts: I64) -> int:
-    """Write each key of these sorted links once, with its total count; return how many."""
-    size, last, running = -1, -1, 0
-    for link in links:
-        key = np.int64(link >> u(10))
-        size += key != last
-        running = running * (key == last) + np.int64(link & u(1023))
-        keys[u(size)], counts[u(size)], last = key, running, key
-    return size + 1
+def add_sorted(keyed_links: U64, out: PairCounts) -> int:
+    """Write each key of these sorted links once, with its total count, and return their number."""
+    last_index, last_key, running_count = -1, -1, 0
+    for link in keyed_links:
+        key = np.int64(link >> u(COUNT_BITS))
+        # Arithmetic stands in for a branch, which the processor could not predict.
+        last_index += key != last_key
+        running_count = running_count * (key == last_key) + np.int64(link & u(LINK_UNIT))
+        out.keys[u(last_index)], out.counts[u(last_index)] = key, running_count
+        last_key = key
+    return last_index + 1
 
 
 @kernel
-def merge_counts(
-    keys: I64, counts: I64, other_keys: I64, other_counts: I64, out_keys: I64, out_counts: I64
-) -> int:
-    """Write the sum of two sorted lists of counted keys; return its length."""
-    a = b = size = 0
-    while a < len(keys) and b < len(other_keys):
-        one, other = keys[u(a)], other_keys[u(b)]
-        out_keys[u(size)] = min(one, other)
-        out_counts[u(size)] = counts[u(a)] * (one <= other) + other_counts[u(b)] * (other <= one)
-        a += one <= other
-        b += other <= one
+def merge_counts(left: PairCounts, right: PairCounts, out: PairCounts) -> int:
+    """Write the sum of two lists of counts, and return its length."""
+    in_left = in_right = size = 0
+    while in_left < len(left.keys) and in_right < len(right.keys):
+        left_key, right_key = left.keys[u(in_left)], right.keys[u(in_right)]
+        takes_left, takes_right = left_key <= right_key, right_key <= left_key
+        out.keys[u(size)] = min(left_key, right_key)
+        out.counts[u(size)] = (
+            left.counts[u(in_left)] * takes_left + right.counts[u(in_right)] * takes_right
+        )
+        in_left += takes_left
+        in_right += takes_right
         size += 1
-    for k in range(a, len(keys)):
-        out_keys[u(size)], out_counts[u(size)] = keys[u(k)], counts[u(k)]
+    for index in range(in_left, len(left.keys)):
+        out.keys[u(size)], out.counts[u(size)] = left.keys[u(index)], left.counts[u(index)]
         size += 1
-    for k in range(b, len(other_keys)):
-        out_keys[u(size)], out_counts[u(size)] = other_keys[u(k)], other_counts[u(k)]
+    for index in range(in_right, len(right.keys)):
+        out.keys[u(size)], out.counts[u(size)] = right.keys[u(index)], right.counts[u(index)]
         size += 1
     return size
 
 
 @kernel
-def add_totals(keys: I64, counts: I64, source_totals: I64, target_totals: I64) -> None:
+def add_totals(pairs: PairCounts, source_totals: I64, target_totals: I64) -> None:
     """Add each pair's count to the totals of its two words."""
-    for k in range(len(keys)):
-        source_totals[u(keys[k] & (1 << WORD_BITS) - 1)] += counts[k]
-        target_totals[u(keys[k] >> WORD_BITS)] += counts[k]
+    for index in range(len(pairs.keys)):
+        key, count = pairs.keys[index], pairs.counts[index]
+        source_totals[u(key & ((1 << WORD_BITS) - 1))] += count
+        target_totals[u(key >> WORD_BITS)] += count

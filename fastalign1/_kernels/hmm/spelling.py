@@ -1,11 +1,28 @@
-"""The parts of words that the HMM compares: prefixes and letters."""
+"""The parts of words that the HMM compares: prefixes, and letters."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import I64, U8, U64
-from fastalign1._kernels.jit import kernel
+from fastalign1._base.arrays import I64, U8, U32, U64
+from fastalign1._kernels.intrinsics import bit_count
+from fastalign1._kernels.jit import helper, kernel
 
 u = np.uint64
+SPELLING_BYTES = 32
+_LENGTH, _REPEATS, _FIRST_LETTER = 0, 1, 2
+_SHORTEST_INEXACT = 4
+"""A shorter word is like another only if they are spelled the same."""
+_ALL_POSITIONS = 0xFFFFFFFF
+
+
+class Spellings(NamedTuple):
+    """Some words in lower-case ASCII, each cut to fit its row."""
+
+    rows: U8
+    """(words, SPELLING_BYTES): the length, the number of repeated letters, and then the letters."""
+    letter_sets: U64
+    """A bit for each letter that the word has."""
 
 
 @kernel
@@ -15,26 +32,73 @@ def find_prefixes(text: U8, bounds: I64, letters: int, stops: I64) -> None:
     A Hangul syllable or a kana stands for two letters and a Chinese character for four.
     """
     for word in range(len(stops)):
-        at, left = bounds[word], letters
-        while left > 0 and at < bounds[word + 1] - 1:
-            lead = text[at]
-            if 0xE4 <= lead <= 0xE9 or lead == 0xF0:
-                left -= 4
+        at, letters_left = bounds[word], letters
+        while letters_left > 0 and at < bounds[word + 1] - 1:
+            lead_byte = text[at]
+            if 0xE4 <= lead_byte <= 0xE9 or lead_byte == 0xF0:
+                letters_left -= 4
             else:
-                left -= 2 if 0xE3 <= lead <= 0xED else 1
-            at += 1 + (lead >= 0xC0) + (lead >= 0xE0) + (lead >= 0xF0)
+                letters_left -= 2 if 0xE3 <= lead_byte <= 0xED else 1
+            at += 1 + (lead_byte >= 0xC0) + (lead_byte >= 0xE0) + (lead_byte >= 0xF0)
         stops[word] = min(at, bounds[word + 1] - 1)
 
 
 @kernel
-def fill_skeletons(text: U8, bounds: I64, skeletons: U8, letters: U64) -> None:
-    """Write each word's length, repeated letters and bytes, and its set of letters."""
-    for word in range(len(letters)):
-        length = min(bounds[word + 1] - 1 - bounds[word], skeletons.shape[1] - 2)
-        found, repeats = u(0), 0
-        for k in range(length):
-            letter = skeletons[word, k + 2] = text[bounds[word] + k]
+def fill_spellings(text: U8, bounds: I64, out: Spellings) -> None:
+    """Describe each line of ASCII text as a word. The rows of `out` start as zeros."""
+    for word in range(len(out.letter_sets)):
+        length = min(bounds[word + 1] - 1 - bounds[word], SPELLING_BYTES - _FIRST_LETTER)
+        letter_set, repeats = u(0), 0
+        for position in range(length):
+            letter = out.rows[word, _FIRST_LETTER + position] = text[bounds[word] + position]
             bit = u(1) << u((letter & 31) + 32 * (letter < 96))
-            repeats += found & bit != 0
-            found |= bit
-        skeletons[word, 0], skeletons[word, 1], letters[word] = length, repeats, found
+            repeats += letter_set & bit != 0
+            letter_set |= bit
+        out.rows[word, _LENGTH], out.rows[word, _REPEATS] = length, repeats
+        out.letter_sets[word] = letter_set
+
+
+@helper
+def mark_letters(spellings: Spellings, word: int, letter_positions: U32) -> None:
+    """Set, for each letter of the word, a bit for each position where it stands."""
+    for position in range(spellings.rows[word, _LENGTH]):
+        letter_positions[spellings.rows[word, u(_FIRST_LETTER + position)]] |= 1 << position
+
+
+@helper
+def unmark_letters(spellings: Spellings, word: int, letter_positions: U32) -> None:
+    """Undo `mark_letters`."""
+    for position in range(spellings.rows[word, _LENGTH]):
+        letter_positions[spellings.rows[word, u(_FIRST_LETTER + position)]] = 0
+
+
+@helper
+def likeness(
+    source: Spellings,
+    source_word: int,
+    target: Spellings,
+    target_word: int,
+    least: float,
+    target_letter_positions: U32,
+) -> float:
+    """Rate two spellings from 0 to 1. The target word's letters must be marked.
+
+    With r = (length of the longest common subsequence) / (length of the longer word), the result is
+    (max(r - least, 0) / (1 - least)) ** 2. The subsequence is found bit-parallel (Hyyrö 2004).
+    """
+    source_length = np.int64(source.rows[source_word, _LENGTH])
+    target_length = np.int64(target.rows[target_word, _LENGTH])
+    longer = max(source_length, target_length)
+    # The letters that the words share bound the subsequence, which rules out most pairs at once.
+    shared = bit_count(source.letter_sets[source_word] & target.letter_sets[target_word])
+    shared += min(source.rows[source_word, _REPEATS], target.rows[target_word, _REPEATS])
+    if shared <= least * longer:
+        return 0.0
+    unmatched = u(_ALL_POSITIONS)
+    for column in range(_FIRST_LETTER, _FIRST_LETTER + source_length):
+        matches = unmatched & u(target_letter_positions[source.rows[source_word, u(column)]])
+        unmatched = (unmatched + matches | unmatched - matches) & u(_ALL_POSITIONS)
+    common = 32 - bit_count(unmatched)
+    if min(source_length, target_length) < _SHORTEST_INEXACT and common < longer:
+        return 0.0
+    return float((max(common / longer - least, 0.0) / (1 - least)) ** 2)

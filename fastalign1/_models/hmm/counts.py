@@ -5,104 +5,126 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import I32, I64, U32
+from fastalign1._base.arrays import I64
+from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._base.threads import Span, in_order, spans
-from fastalign1._corpus.side import Side
-from fastalign1._kernels.hmm.soft_counts import add_sorted, add_totals, key_links, merge_counts
+from fastalign1._kernels.hmm.layout import SoftLinks
+from fastalign1._kernels.hmm.soft_counts import (
+    CountedSide,
+    PairCounts,
+    add_sorted,
+    add_totals,
+    key_links,
+    merge_counts,
+)
+from fastalign1._models.hmm.word_features import FeaturizedSide
 
-_RUN_LINKS = 1.5e6
-
-
-class SoftLinks(NamedTuple):
-    """Each pair's links with their counts; a pair that was not trained on has none."""
-
-    offsets: I64
-    links: U32
-
-
-class Pairs(NamedTuple):
-    """Sorted keys of word pairs, and their counts in LINK_UNIT."""
-
-    keys: I64
-    counts: I64
-
-    def plus(self, other: "Pairs") -> "Pairs":
-        """Return the sum."""
-        keys, counts = (np.empty(len(self.keys) + len(other.keys), np.int64) for _ in range(2))
-        size = merge_counts(*self, *other, keys, counts)
-        return Pairs(keys[:size], counts[:size])
-
-    def at_least(self, least: int) -> "Pairs":
-        """Return the pairs with this count or more."""
-        keep = np.flatnonzero(self.counts >= least)
-        return Pairs(self.keys[keep], self.counts[keep])
+_LINKS_PER_TASK = 1.5e6
 
 
 class Counts(NamedTuple):
-    """Counted pairs and, for the source and then the target words, their tokens and links."""
+    """Counted pairs of words, and totals for the source words and for the target words."""
 
-    pairs: Pairs
+    pairs: PairCounts
     seen: tuple[I64, I64]
+    """Each word's number of tokens."""
     linked: tuple[I64, I64]
+    """Each word's number of links, in LINK_UNIT."""
     pruned: bool = False
+    """Whether pairs were dropped to fit in memory."""
 
     @staticmethod
-    def of_pairs(pairs: Pairs, seen: tuple[I64, I64]) -> "Counts":
+    def of_pairs(pairs: PairCounts, seen: tuple[I64, I64]) -> "Counts":
         """Work out the words' totals from the pairs."""
-        linked = np.zeros_like(seen[0]), np.zeros_like(seen[1])
-        add_totals(*pairs, *linked)
+        linked = np.zeros_like(seen[SOURCE]), np.zeros_like(seen[TARGET])
+        add_totals(pairs, linked[SOURCE], linked[TARGET])
         return Counts(pairs, seen, linked)
 
-    def plus(self, other: "Counts") -> "Counts":
+    @staticmethod
+    def none(vocabulary_sizes: Sequence[int]) -> "Counts":
+        """Return the counts of an empty corpus."""
+        nothing = np.zeros(0, np.int64)
+        return Counts.of_pairs(PairCounts(nothing, nothing), _zero_totals(vocabulary_sizes))
+
+    def plus(self, more: "Counts") -> "Counts":
         """Return the sum."""
+        most_pairs = len(self.pairs.keys) + len(more.pairs.keys)
+        merged = PairCounts(np.empty(most_pairs, np.int64), np.empty(most_pairs, np.int64))
+        size = merge_counts(self.pairs, more.pairs, merged)
         return Counts(
-            self.pairs.plus(other.pairs),
-            (self.seen[0] + other.seen[0], self.seen[1] + other.seen[1]),
-            (self.linked[0] + other.linked[0], self.linked[1] + other.linked[1]),
-            self.pruned or other.pruned,
+            PairCounts(merged.keys[:size], merged.counts[:size]),
+            (self.seen[SOURCE] + more.seen[SOURCE], self.seen[TARGET] + more.seen[TARGET]),
+            (self.linked[SOURCE] + more.linked[SOURCE], self.linked[TARGET] + more.linked[TARGET]),
+            self.pruned or more.pruned,
         )
 
-    def within(self, limit: float) -> "Counts":
-        """Drop the pairs with the lowest counts until no more than `limit` are left."""
-        excess = len(self.pairs.keys) - limit
+    def at_least(self, least_units: int) -> "Counts":
+        """Return only the pairs with this count or more. The totals stay as they are."""
+        kept = np.flatnonzero(self.pairs.counts >= least_units)
+        return self._replace(pairs=PairCounts(self.pairs.keys[kept], self.pairs.counts[kept]))
+
+    def within(self, pair_limit: float) -> "Counts":
+        """Drop the pairs with the lowest counts until no more than `pair_limit` are left."""
+        excess = len(self.pairs.keys) - pair_limit
         if excess <= 0:
             return self
         highest_dropped = int(np.partition(self.pairs.counts, int(excess))[int(excess)])
-        return self._replace(pairs=self.pairs.at_least(highest_dropped + 1), pruned=True)
+        return self.at_least(highest_dropped + 1)._replace(pruned=True)
 
 
-def added(parts: Iterable[Counts], limit: float) -> Counts:
-    """Add up counts, merging those of like size, and hold about `limit` pairs at most."""
+def _zero_totals(vocabulary_sizes: Sequence[int]) -> tuple[I64, I64]:
+    return np.zeros(vocabulary_sizes[SOURCE], np.int64), np.zeros(
+        vocabulary_sizes[TARGET], np.int64
+    )
+
+
+def sum_of_counts(parts: Iterable[Counts], pair_limit: float) -> Counts:
+    """Add up counts, and hold about `pair_limit` pairs at most.
+
+    As in a merge sort, only counts of like size are merged, so no pair is copied many times.
+    """
     stack: list[Counts] = []
     for part in parts:
         stack.append(part)
         del part
         while len(stack) > 1 and 2 * len(stack[-1].pairs.keys) >= len(stack[-2].pairs.keys):
-            stack.append(stack.pop().plus(stack.pop()).within(limit))
+            stack.append(stack.pop().plus(stack.pop()).within(pair_limit))
     while len(stack) > 1:
         stack.append(stack.pop().plus(stack.pop()))
-    return stack[0].within(limit)
+    return stack[0].within(pair_limit)
 
 
-def count_links(
-    sides: Sequence[tuple[Side, I32]],
+def count_soft_links(
+    sides: Sequence[FeaturizedSide],
     soft: SoftLinks,
-    sizes: Sequence[int],
-    limit: float,
+    vocabulary_sizes: Sequence[int],
+    pair_limit: float,
     threads: int,
 ) -> Counts:
-    """Count a corpus's soft links by word, given each side's model ids and their number."""
+    """Count a corpus's soft links by the model's words."""
 
     def count(span: Span) -> Counts:
-        offsets = soft.offsets[span[0] : span[1] + 1]
-        seen = np.zeros(sizes[0], np.int64), np.zeros(sizes[1], np.int64)
-        keyed = np.empty(offsets[-1] - offsets[0], np.uint64)
-        arrays = [a for side, ids in sides for a in (side.tokens, side.offsets[span[0] :], ids)]
-        key_links(offsets, soft.links, *arrays, *seen, keyed)
-        keyed.sort()
-        counts = np.empty(len(keyed), np.int64)
-        size = add_sorted(keyed, keyed.view(np.int64), counts)
-        return Counts.of_pairs(Pairs(keyed[:size].astype(np.int64), counts[:size].copy()), seen)
+        start, stop = span
+        links = SoftLinks(soft.offsets[start : stop + 1], soft.links)
+        seen = _zero_totals(vocabulary_sizes)
+        source, target = (
+            CountedSide(
+                featurized.side.tokens,
+                featurized.side.offsets[start:],
+                featurized.model_ids,
+                totals,
+            )
+            for featurized, totals in zip(sides, seen, strict=True)
+        )
+        keyed_links = np.empty(links.offsets[-1] - links.offsets[0], np.uint64)
+        key_links(links, source, target, keyed_links)
+        keyed_links.sort()
+        # The distinct keys overwrite the links that they were read from.
+        pairs = PairCounts(keyed_links.view(np.int64), np.empty(len(keyed_links), np.int64))
+        size = add_sorted(keyed_links, pairs)
+        return Counts.of_pairs(
+            PairCounts(pairs.keys[:size].copy(), pairs.counts[:size].copy()), seen
+        )
 
-    runs = spans(soft.offsets, min(_RUN_LINKS, limit / 4)) or [(0, 0)]
-    return added(in_order(count, runs, threads), limit)
+    tasks = spans(soft.offsets, min(_LINKS_PER_TASK, pair_limit / 4)) or [(0, 0)]
+    return sum_of_counts(in_order(count, tasks, threads), pair_limit)

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from fastalign1._base.arrays import F64, I64
+from fastalign1._base.arrays import F32, F64, I64
 from fastalign1._kernels.hmm.forward_backward import COUNT_UNIT, REACH, WIDTH, Jumps
-from fastalign1._models.hmm.parameters import CLASSES, RECIPE
+from fastalign1._models.hmm.parameters import CLASSES, HmmParameters
 
-_FIRST_GUESS = np.append(1 / (1 + np.abs(np.arange(-REACH, REACH + 1) - 1)) ** 1.5, 0.3)
-_GUESS_WEIGHT = 20.0
+_LEAST_WEIGHT = 1e-5
 
 
 def no_jumps() -> I64:
@@ -21,21 +20,36 @@ def flat_jumps() -> Jumps:
     return Jumps(ones[:WIDTH], ones, ones)
 
 
-def _factors(counts: F64, shares: F64, prior: float, power: float) -> F64:
-    own = (counts + prior * shares) / (counts.sum(1, keepdims=True) + prior)
-    return np.asarray((own / shares) ** power)
+def _first_guess(parameters: HmmParameters) -> F64:
+    """Return weights that peak at one step forward, and fall off as a power of the distance."""
+    distances = np.abs(np.arange(-REACH, REACH + 1) - 1)
+    return np.append(1 / (1 + distances) ** parameters.guess_power, parameters.guess_far)
 
 
-def learned_jumps(counts: I64) -> Jumps:
+def _class_factors(counts: F64, overall_shares: F64, prior: float, power: float) -> F64:
+    """Return (a class's share of each jump / the overall share) ** power.
+
+    The class's shares are drawn towards the overall ones, which count as `prior` jumps.
+    """
+    shares = (counts + prior * overall_shares) / (counts.sum(1, keepdims=True) + prior)
+    return np.asarray((shares / overall_shares) ** power)
+
+
+def _as_table(weights: F64) -> F32:
+    return np.maximum(weights, _LEAST_WEIGHT).astype(np.float32).ravel()
+
+
+def learned_jumps(counts: I64, parameters: HmmParameters) -> Jumps:
     """Return one direction's tables. A word's factors say how it differs from all words."""
     onto, after = counts / COUNT_UNIT
-    shares = onto.sum(0) + _GUESS_WEIGHT * _FIRST_GUESS
+    shares = onto.sum(0) + parameters.guess_weight * _first_guess(parameters)
     shares /= shares.sum()
     base = shares.copy()
-    base[-1] /= RECIPE.far_positions
-    tables = (
-        np.maximum(base, base[-1]) ** RECIPE.jump_power,
-        _factors(onto, shares, RECIPE.onto_prior, RECIPE.onto_power),
-        _factors(after, shares, RECIPE.after_prior, RECIPE.after_power),
+    base[-1] /= parameters.far_positions
+    return Jumps(
+        base=_as_table(np.maximum(base, base[-1]) ** parameters.jump_power),
+        onto=_as_table(_class_factors(onto, shares, parameters.onto_prior, parameters.onto_power)),
+        after=_as_table(
+            _class_factors(after, shares, parameters.after_prior, parameters.after_power)
+        ),
     )
-    return Jumps(*(np.maximum(table, 1e-5).astype(np.float32).ravel() for table in tables))

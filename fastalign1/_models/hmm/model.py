@@ -7,64 +7,26 @@ in agreement (Liang, Taskar and Klein 2006).
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, F64, I64, Array, offsets_of, run_indices, run_sums
-from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
-from fastalign1._base.threads import Span
+from fastalign1._base.arrays import F64, I64, Array, offsets_of
+from fastalign1._base.direction import BOTH_DIRECTIONS, SIDE_NAMES, SOURCE, TARGET, Direction
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
-from fastalign1._kernels.hmm.link_classifier import FEATURES, decide_links, workspace_size
-from fastalign1._links.links import Links
-from fastalign1._links.symmetrize import Candidates
-from fastalign1._models.hmm.counts import SoftLinks
-from fastalign1._models.hmm.emission_tables import (
-    CountTable,
-    Evidence,
-    FeaturizedSide,
-    WordFeaturizer,
-)
+from fastalign1._kernels.hmm.emission import EmissionInputs
+from fastalign1._kernels.hmm.forward_backward import Jumps
+from fastalign1._kernels.hmm.layout import SoftLinks
+from fastalign1._models.hmm.decoding import decode_span
+from fastalign1._models.hmm.emission_tables import CountTable, EmissionTables
 from fastalign1._models.hmm.jumps import flat_jumps, learned_jumps, no_jumps
-from fastalign1._models.hmm.parameters import RECIPE
-from fastalign1._models.hmm.posteriors import Lattice, Posteriors, cell_counts, runs, smoothing
-from fastalign1._models.interface import Decoded, Decoder, DecodeRequest, StoredModel
-from fastalign1._models.translation_table import TranslationTable
-
-_COMMON_SHARE = 0.003
-"""The share of all tokens at which a word counts as half common."""
-
-
-def decide(
-    lattice: Lattice, sentences: I64, found: Posteriors, threshold: float, features: F32
-) -> tuple[Candidates, F32]:
-    """Return the links of the `sentences`, and how much the directions agree in each."""
-    lengths = found.source_lengths, found.target_lengths
-    common = [
-        1 / (1 + np.float32(_COMMON_SHARE) * side.rarity[_words(side, sentences, own), 0])
-        for side, own in zip(lattice.words, lengths, strict=True)
-    ]
-    room = int(found.cell_offsets[-1]) + 1
-    pairs = lattice.buffer("pairs", 2 * room, np.int32).reshape(-1, 2)
-    marks, probabilities = lattice.buffer("marks", room, np.uint8), lattice.buffer("odds", room)
-    offsets, agreement = (
-        np.empty(len(sentences) + 1, np.int64),
-        np.empty(len(sentences), np.float32),
-    )
-    decide_links(
-        *(found.forward, found.reverse, found.cell_offsets, *map(offsets_of, lengths), *common),
-        *(np.array(RECIPE.link_weights, np.float32), float(threshold)),
-        lattice.buffer("work", int(np.max(workspace_size(*lengths), initial=8))),
-        *(features, offsets, pairs, marks, probabilities, agreement),
-    )
-    links = Links(offsets, pairs[: offsets[-1]].copy(), probabilities[: offsets[-1]].copy())
-    return Candidates(links, marks[: offsets[-1]].copy()), agreement
-
-
-def _words(side: Any, sentences: I64, lengths: I64) -> Array:
-    return np.asarray(side.tokens[run_indices(side.offsets[sentences], lengths)])
+from fastalign1._models.hmm.parameters import HmmParameters, stored_parameters
+from fastalign1._models.hmm.posteriors import CorpusPass, batch_spans, cell_counts, smoothing
+from fastalign1._models.hmm.word_features import FeaturizedSide, WordFeaturizer
+from fastalign1._models.interface import Decoder, DecodeRequest, StoredModel
+from fastalign1._models.translation_table import TranslationTable, column_entries
 
 
 @dataclass(frozen=True)
@@ -76,116 +38,113 @@ class HmmModel:
     jump_counts: I64
     directions = BOTH_DIRECTIONS
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The cached tables are left behind when the model is sent to a cluster's worker.
+        return HmmModel, (self.featurizer, self.counts, self.jump_counts)
+
     @property
     def lexicon(self) -> Lexicon:
         """The words that the model knows."""
         return self.featurizer.lexicon
 
     @property
+    def parameters(self) -> HmmParameters:
+        """The constants that the model was trained with, and aligns with."""
+        return self.featurizer.parameters
+
+    @property
     def link_threshold(self) -> float:
         """The probability from which a link is kept by default."""
-        return RECIPE.threshold
+        return self.parameters.link_threshold
 
     def constants(self) -> dict[str, Any]:
         """Return the constants that decide the links."""
-        return asdict(RECIPE)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return HmmModel, (self.featurizer, self.counts, self.jump_counts)
+        return asdict(self.parameters)
 
     @cached_property
-    def _evidence(self) -> Evidence:
-        return Evidence(self.counts, self.featurizer.groupings)
+    def _emission_tables(self) -> EmissionTables:
+        return EmissionTables(self.counts, self.featurizer)
 
     @cached_property
-    def _jumps(self) -> Any:
-        return tuple(map(learned_jumps, self.jump_counts))
+    def _jumps(self) -> tuple[Jumps, Jumps]:
+        forward, reverse = (learned_jumps(counts, self.parameters) for counts in self.jump_counts)
+        return forward, reverse
 
-    def lattice(
+    def corpus_pass(
         self,
         sides: tuple[FeaturizedSide, FeaturizedSide],
-        own: SoftLinks | None,
-        flat: bool,
         threads: int,
-    ) -> Lattice:
-        """Prepare a pass over a corpus, whose `own` links are left out of the counts."""
-        source, target = (self._evidence.words(sides[k], k, threads) for k in (0, 1))
-        jumps = (flat_jumps(), flat_jumps()) if flat else self._jumps
-        own = own or SoftLinks(np.zeros_like(source.offsets), np.zeros(0, np.uint32))
-        settings = smoothing(self.featurizer.levels, flat)
-        return Lattice((source, target), self._evidence.lookup, jumps, settings, own)
+        own_links: SoftLinks | None = None,
+        flat: bool = False,
+    ) -> CorpusPass:
+        """Prepare a pass over a corpus.
 
-    def decoder(self, corpus: Corpus, needs: DecodeRequest, threads: int) -> Decoder:
-        """Prepare to find links with calibrated probabilities."""
-        threshold = 2.0 if needs.threshold is None else needs.threshold
-        lattice = self.lattice(self.featurizer.spell(corpus), None, False, threads)
-        usable, reverse = (
-            self.featurizer.lexicon.usable(corpus),
-            needs.directions == (Direction.REVERSE,),
+        Training gives the corpus's `own_links`, which are left out of the counts, and may ask for
+        `flat` jumps.
+        """
+        tables = self._emission_tables
+        source = tables.side_words(sides[SOURCE], SOURCE, threads)
+        inputs = EmissionInputs(
+            source=source,
+            target=tables.side_words(sides[TARGET], TARGET, threads),
+            pair_counts=tables.pair_counts,
+            smoothing=smoothing(self.parameters, self.featurizer.levels, flat),
+            own_links=own_links or SoftLinks(np.zeros_like(source.offsets), np.zeros(0, np.uint32)),
         )
-        source, target = (side.lengths for side in corpus.sides)
-        nobody = np.zeros(0, np.bool_)
+        return CorpusPass(inputs, (flat_jumps(), flat_jumps()) if flat else self._jumps)
 
-        def decode(span: Span) -> Decoded:
-            local = np.flatnonzero(usable[slice(*span)])
-            chosen = local + span[0]
-            found = lattice.posteriors(chosen, True, nobody, self.jump_counts, needs.probabilities)
-            scratch = np.empty((1, FEATURES), np.float32)
-            (links, marks), agreement = decide(lattice, chosen, found, threshold, scratch)
-            lengths = np.zeros(span[1] - span[0], np.int64)
-            lengths[local] = np.diff(links.offsets)
-            candidates = Candidates(replace(links, offsets=offsets_of(lengths)), marks)
-            if not needs.probabilities:
-                return Decoded(candidates, None, None)
-            likelihoods, scores = np.full(len(lengths), -np.inf), np.zeros(len(lengths))
-            likelihoods[local] = _log_probabilities(lattice, chosen, found, reverse)
-            scores[local] = np.minimum(agreement / np.maximum(source[chosen], target[chosen]), 1)
-            return Decoded(candidates, likelihoods, scores)
+    def decoder(self, block: Corpus, request: DecodeRequest, threads: int) -> Decoder:
+        """Prepare to find links with calibrated probabilities."""
+        corpus_pass = self.corpus_pass(self.featurizer.featurize(block), threads)
+        usable = self.lexicon.usable(block)
+        cells = cell_counts(block.source.lengths, block.target.lengths) * usable
+        decode = partial(decode_span, corpus_pass, self.parameters, request, usable)
+        return Decoder(batch_spans(cells), decode)
 
-        return Decoder(runs(cell_counts(source, target) * usable), decode)
-
-    def table(self, reverse: Direction) -> TranslationTable:
-        """Return one direction's translation table; unlinked tokens come from the null word."""
+    def table(self, direction: Direction) -> TranslationTable:
+        """Return one direction's translation table. Unlinked tokens come from the null word."""
         counts = self.counts
         counts.verify(None, None)
-        given, emitted = counts.columns, counts.targets()
-        if reverse:
-            given, emitted = emitted, given
-        unlinked = counts.seen[not reverse] - counts.linked[not reverse]
-        spare, null = np.flatnonzero(unlinked > 0).astype(np.int32), len(counts.seen[reverse])
-        given = np.append(given, np.full(len(spare), null, np.int32))
-        emitted, values = np.append(emitted, spare), np.append(counts.counts, unlinked[spare])
+        words = counts.columns, counts.targets()
+        unlinked = counts.seen[direction.emitted_side] - counts.linked[direction.emitted_side]
+        from_null = np.flatnonzero(unlinked > 0).astype(np.int32)
+        null_word = len(counts.seen[direction.given_side])
+        given = np.append(words[direction.given_side], np.full(len(from_null), null_word, np.int32))
+        emitted = np.append(words[direction.emitted_side], from_null)
+        values = np.append(counts.counts, unlinked[from_null])
         order = np.argsort(emitted, kind="stable")
-        totals = np.bincount(given, values, null + 1).astype(np.float64)
-        rows = offsets_of(np.bincount(emitted, minlength=len(unlinked)))
+        totals = np.bincount(given, values, null_word + 1).astype(np.float64)
         return TranslationTable(
-            rows, given[order], values[order].astype(np.float64), np.where(totals > 0, totals, 1)
+            rows=offsets_of(np.bincount(emitted, minlength=len(unlinked))),
+            columns=given[order],
+            values=values[order].astype(np.float64),
+            totals=np.where(totals > 0, totals, 1),
         )
 
-    def translations(self, word: int, reverse: Direction) -> tuple[Array, F64, float]:
+    def translations(self, word: int, direction: Direction) -> tuple[Array, F64, float]:
         """Return the words that one word emits, their counts, and its total."""
         counts = self.counts
-        if reverse:
-            counts.verify(counts.rows[word : word + 1], counts.rows[word + 1 : word + 2])
-            row = slice(*counts.rows[word : word + 2])
-            others, values = counts.columns[row], counts.counts[row]
+        emitted: Array
+        if direction is Direction.FORWARD:
+            emitted, entries = column_entries(counts.rows, counts.columns, word)
         else:
-            values_by_target: Any = counts.counts
-            table = TranslationTable(
-                counts.rows, counts.columns, values_by_target, np.zeros(0), counts.verify
-            )
-            others, values = table.translations(word)  # type: ignore[assignment]
-        return others, values.astype(np.float64), float(values.sum(dtype=np.float64))
+            entries = np.arange(counts.rows[word], counts.rows[word + 1])
+            emitted = counts.columns[entries]
+        counts.verify(entries, entries + 1)
+        values = counts.counts[entries]
+        return emitted, values.astype(np.float64), float(values.sum(dtype=np.float64))
 
     def with_lexicon(self, lexicon: Lexicon) -> "HmmModel":
         """Return the model with the same words under other options."""
-        return replace(self, featurizer=WordFeaturizer(lexicon))
+        return replace(self, featurizer=WordFeaturizer(lexicon, self.parameters))
 
     def pruned(self, least: float) -> "HmmModel":
         """Return the model without the pairs that are less probable than `least` both ways."""
         counts = self.counts
         counts.verify(None, None)
-        totals = np.minimum(counts.linked[0][counts.columns], counts.linked[1][counts.targets()])
+        totals = np.minimum(
+            counts.linked[SOURCE][counts.columns], counts.linked[TARGET][counts.targets()]
+        )
         keep = counts.counts >= least * totals
         rows = offsets_of(keep)[counts.rows]
         kept = CountTable(
@@ -200,21 +159,10 @@ class HmmModel:
         yield "rows", counts.rows
         yield "columns", counts.columns
         yield "values", counts.counts
-        for side, name in enumerate(("source", "target")):
+        for side, name in enumerate(SIDE_NAMES):
             yield f"{name} seen", counts.seen[side]
             yield f"{name} linked", counts.linked[side]
         yield "jumps", self.jump_counts
-
-
-def _log_probabilities(lattice: Lattice, sentences: I64, found: Posteriors, reverse: bool) -> F64:
-    """Undo the division of every emission by its word's frequency."""
-    side = lattice.words[not reverse]
-    lengths = found.source_lengths if reverse else found.target_lengths
-    rarities = side.rarity[_words(side, sentences, lengths), 0].astype(np.float64)
-    logs = np.log(rarities * (1 + RECIPE.null_odds))
-    return np.asarray(
-        np.minimum(found.likelihoods[int(reverse)] - run_sums(logs, offsets_of(lengths)), 0)
-    )
 
 
 def load_model(stored: StoredModel, lexicon: Lexicon) -> HmmModel:
@@ -237,4 +185,5 @@ def load_model(stored: StoredModel, lexicon: Lexicon) -> HmmModel:
         table.verify,
     )
     jump_counts = stored.array("jumps", np.int64, no_jumps().shape)
-    return HmmModel(WordFeaturizer(lexicon), counts, jump_counts)
+    featurizer = WordFeaturizer(lexicon, stored_parameters(stored.constants))
+    return HmmModel(featurizer, counts, jump_counts)

@@ -1,76 +1,187 @@
 """The HMM's constants. One set serves every language and size; `benchmarks.tune` chooses it.
 
-They were chosen on the development parts of the gold sets, never on the test parts.
+They were chosen on the development parts of the gold sets, never on the test parts. A model
+carries the constants that it was trained with, and its file stores them under their names here.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
+
+from fastalign1._kernels.hmm.link_classifier import FEATURES
 
 CLASSES = 1000
 """The commonest words have jump tables of their own; all others share class 0."""
 
 
-@dataclass(frozen=True)
+class Levels(NamedTuple):
+    """The levels of back-off: words first, and then each length of prefix."""
+
+    prefixes: tuple[int, ...]
+    """The letters that each level after the first keeps."""
+    back_off: tuple[float, ...]
+    """For each level, the number of links that the estimate of the next level counts as."""
+    spelling_bonus: tuple[float, ...]
+    """For each level, the number of links that equal spelling counts as."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class HmmParameters:
     """Smoothing, schedule and decoding weights."""
 
-    prefixes: tuple[int, ...] = (5, 3)
-    """The letters that each level of back-off keeps."""
-    back_off: tuple[float, ...] = (8.0, 4.0, 4.0)
-    spelling: tuple[float, ...] = (0.1, 0.4, 1.0)
-    """With `back_off`, one for words and then one for each prefix: see `emission.Smoothing`."""
-    large_tokens: int = 1_000_000
-    """From this many tokens on, one level of prefixes is both quicker and better."""
-    large_prefixes: tuple[int, ...] = (4,)
-    large_back_off: tuple[float, ...] = (8.0, 4.0)
-    large_spelling: tuple[float, ...] = (0.1, 1.0)
-    rare: float = 50.0
-    least_likeness: float = 0.38
-    null_odds: float = 0.22
-    flat_null_odds: float = 0.17
-    null_prior: float = 4.0
-    tension: float = 4.5
+    # The emission weights: see `_kernels.hmm.emission`.
+    small_levels: Levels
+    large_levels: Levels
+    large_tokens: int
+    """A model that was trained on this many tokens or more uses `large_levels`."""
+    fewest_tokens: int
+    """Word frequencies are worked out as if training had seen at least this many tokens."""
+    rare_count: float
+    """Spelling counts only if one of the two words was seen no more often than this."""
+    least_likeness: float
+    """The share of their letters that two words must have in common to be alike at all."""
+    null_odds: float
+    """The weight of leaving a usual word without a link."""
+    usual_unlinked_share: float
+    null_prior: float
+    """The number of tokens that the usual share counts as, beside a word's own share."""
+    flat_null_odds: float
+    """`null_odds` for the first passes, which have flat jumps."""
+    flat_tension: float
+    """How strongly those passes favour the diagonal."""
 
-    jump_power: float = 1.0
-    far_positions: float = 12.0
+    # The jumps: see `jumps`.
+    guess_power: float
+    guess_far: float
+    guess_weight: float
+    """The number of jumps that the first guess counts as."""
+    jump_power: float
+    far_positions: float
     """The number of positions that share the count of long jumps."""
-    onto_prior: float = 30.0
-    onto_power: float = 0.84
-    after_prior: float = 30.0
-    after_power: float = 0.7
+    onto_prior: float
+    onto_power: float
+    after_prior: float
+    after_power: float
 
-    least_count: float = 0.004
-    least_flat_count: float = 0.01
-    flat_passes: int = 2
-    small_passes: int = 6
-    """HMM passes over a corpus that is no larger than the first sample."""
-    warm_passes: int = 4
-    warm_pairs: int = 12_000
-    growth: int = 4
-    jump_pairs: int = 25_000
+    # Training: see `trainer`.
+    least_count: float
+    least_flat_count: float
+    flat_passes: int
+    small_passes: int
+    """The HMM passes over a corpus that is no larger than the first sample."""
+    warm_passes: int
+    """The HMM passes over the first sample of a larger corpus."""
+    warm_pairs: int
+    """The size of the first sample."""
+    growth: int
+    """How many times larger each later sample is than the one before."""
+    jump_pairs: int
     """Jumps are learned from about this many pairs."""
 
-    link_weights: tuple[float, ...] = (
-        *(-0.353, 0.489, -0.763, -0.466, -0.072, 0.036, -0.289, 1.759, 1.679),
-        *(3.096, -0.586, -3.369, -1.163, -0.003, 0.239, -0.225, -0.926),
-    )
-    """One for each feature of `_kernels.decision`."""
-    threshold: float = 0.4
+    # The decision: see `_kernels.hmm.link_classifier`.
+    common_share: float
+    """The share of all tokens at which a word counts as half common."""
+    least_posterior: float
+    least_neighbour: float
+    """A link is considered if its mean is over `least_posterior`, or a neighbour's is over this."""
+    log_floor: float
+    """What is added to a posterior before its logarithm is taken."""
+    link_weights: tuple[float, ...]
+    """One for each of the classifier's `Features`."""
+    link_threshold: float
+
+    def levels_for(self, tokens: int) -> Levels:
+        """Return the levels for a model that was trained on this many tokens."""
+        return self.large_levels if tokens >= self.large_tokens else self.small_levels
 
 
-RECIPE = HmmParameters()
+FORMAT_1 = HmmParameters(
+    small_levels=Levels(prefixes=(5, 3), back_off=(8.0, 4.0, 4.0), spelling_bonus=(0.1, 0.4, 1.0)),
+    large_levels=Levels(prefixes=(4,), back_off=(8.0, 4.0), spelling_bonus=(0.1, 1.0)),
+    large_tokens=1_000_000,
+    fewest_tokens=100,
+    rare_count=50.0,
+    least_likeness=0.38,
+    null_odds=0.22,
+    usual_unlinked_share=0.3,
+    null_prior=4.0,
+    flat_null_odds=0.17,
+    flat_tension=4.5,
+    guess_power=1.5,
+    guess_far=0.3,
+    guess_weight=20.0,
+    jump_power=1.0,
+    far_positions=12.0,
+    onto_prior=30.0,
+    onto_power=0.84,
+    after_prior=30.0,
+    after_power=0.7,
+    least_count=0.004,
+    least_flat_count=0.01,
+    flat_passes=2,
+    small_passes=6,
+    warm_passes=4,
+    warm_pairs=12_000,
+    growth=4,
+    jump_pairs=25_000,
+    common_share=0.003,
+    least_posterior=0.01,
+    least_neighbour=0.3,
+    log_floor=0.003,
+    link_weights=(
+        -0.353,
+        0.489,
+        -0.763,
+        -0.466,
+        -0.072,
+        0.036,
+        -0.289,
+        1.759,
+        1.679,
+        3.096,
+        -0.586,
+        -3.369,
+        -1.163,
+        -0.003,
+        0.239,
+        -0.225,
+        -0.926,
+    ),
+    link_threshold=0.4,
+)
+"""The constants of every model in a file of format version 1, which stores none. Never edit them."""
+
+CURRENT = replace(FORMAT_1)
+"""The constants of newly trained models. To retune one, give its new value here."""
 
 
-class Levels(NamedTuple):
-    """The levels of back-off."""
-
-    prefixes: tuple[int, ...]
-    back_off: tuple[float, ...]
-    spelling: tuple[float, ...]
+def _number(value: Any) -> Any:
+    if type(value) not in (int, float) or not math.isfinite(value):
+        raise ValueError("a constant is not a number")
+    return value
 
 
-def levels_for(tokens: int) -> Levels:
-    """Return the levels for a model that was trained on this many tokens."""
-    if tokens >= RECIPE.large_tokens:
-        return Levels(RECIPE.large_prefixes, RECIPE.large_back_off, RECIPE.large_spelling)
-    return Levels(RECIPE.prefixes, RECIPE.back_off, RECIPE.spelling)
+def _levels(stored: Any) -> Levels:
+    levels = Levels(*(tuple(map(_number, numbers)) for numbers in stored))
+    if not len(levels.prefixes) + 1 == len(levels.back_off) == len(levels.spelling_bonus):
+        raise ValueError("the levels of back-off do not match")
+    return levels
+
+
+def stored_parameters(constants: Mapping[str, Any] | None) -> HmmParameters:
+    """Return the parameters in a model file, or raise an error if the kernels cannot use them."""
+    if constants is None:
+        return FORMAT_1
+    values: dict[str, Any] = {}
+    for field in fields(HmmParameters):
+        stored = constants[field.name]
+        if field.type is Levels:
+            values[field.name] = _levels(stored)
+        else:
+            values[field.name] = (
+                tuple(map(_number, stored)) if field.name == "link_weights" else _number(stored)
+            )
+    if len(values["link_weights"]) != FEATURES:
+        raise ValueError("the number of link weights is wrong")
+    return HmmParameters(**values)

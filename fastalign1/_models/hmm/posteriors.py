@@ -1,108 +1,156 @@
-"""Both directions' posteriors for runs of sentence pairs, in buffers that a thread reuses."""
+"""Both directions' posteriors for batches of sentence pairs, in buffers that a thread reuses."""
 
 import threading
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, F64, I64, Array, Bool, offsets_of
+from fastalign1._base.arrays import F64, I64, Array, Bool, offsets_of
+from fastalign1._base.direction import BOTH_DIRECTIONS, SOURCE, Direction
 from fastalign1._base.threads import Span, spans
-from fastalign1._kernels.hmm.emission import Lookup, Smoothing, Words, fill_emissions
-from fastalign1._kernels.hmm.forward_backward import Jumps, forward_backward, workspace_size
-from fastalign1._kernels.hmm.soft_counts import transpose
-from fastalign1._models.hmm.counts import SoftLinks
-from fastalign1._models.hmm.parameters import RECIPE, Levels
+from fastalign1._kernels.hmm.emission import (
+    EmissionInputs,
+    EmissionScratch,
+    Smoothing,
+    fill_emissions,
+)
+from fastalign1._kernels.hmm.forward_backward import (
+    JumpCounts,
+    Jumps,
+    forward_backward,
+    workspace_size,
+)
+from fastalign1._kernels.hmm.layout import LANES, Lattice, Posteriors, padded_length
+from fastalign1._kernels.hmm.soft_counts import transpose_cells
+from fastalign1._models.hmm.parameters import HmmParameters, Levels
 
-_RUN_CELLS = 4e5
+_CELLS_PER_BATCH = 4e5
+"""Few enough that a batch's matrices stay in the processor's cache."""
+_OVERWHELMING_PRIOR = 1e12
 
 
-def smoothing(levels: Levels, flat: bool) -> Smoothing:
-    """Return the recipe's settings for an HMM pass, or for a `flat` one without jumps."""
+class JumpCounting(NamedTuple):
+    """Which pairs of a batch have their jumps counted, and where those are added."""
+
+    counts_jumps: Bool
+    jump_counts: I64
+    """Shaped as by `jumps.no_jumps`."""
+
+
+_NO_JUMP_COUNTING = JumpCounting(np.zeros(0, np.bool_), np.zeros((2, 2, 0), np.int64))
+
+
+class BatchResult(NamedTuple):
+    """What the two HMMs say of a batch."""
+
+    posteriors: Posteriors
+    likelihoods: F64
+    """(direction, pair): ln of p(emitted | given) / p(the emitted words), if it was asked for."""
+
+
+def smoothing(parameters: HmmParameters, levels: Levels, flat: bool) -> Smoothing:
+    """Return the constants of an HMM pass, or of a `flat` one, which knows nothing of jumps."""
     return Smoothing(
-        np.array(levels.back_off, np.float32),
-        np.array(levels.spelling, np.float32),
-        float(RECIPE.rare),
-        float(RECIPE.least_likeness),
-        float(RECIPE.flat_null_odds if flat else RECIPE.null_odds),
-        1e12 if flat else float(RECIPE.null_prior),
-        float(RECIPE.tension if flat else 0),
+        back_off=np.array(levels.back_off, np.float32),
+        spelling_bonus=np.array(levels.spelling_bonus, np.float32),
+        rare_count=float(parameters.rare_count),
+        least_likeness=float(parameters.least_likeness),
+        null_odds=float(parameters.flat_null_odds if flat else parameters.null_odds),
+        # In the first passes, a word's own share of unlinked tokens means nothing yet.
+        null_prior=_OVERWHELMING_PRIOR if flat else float(parameters.null_prior),
+        usual_unlinked_share=float(parameters.usual_unlinked_share),
+        tension=float(parameters.flat_tension if flat else 0),
     )
 
 
 def cell_counts(source_lengths: I64, target_lengths: I64) -> I64:
     """Return the size of each pair's padded matrix."""
-    return (source_lengths + 7 & -8) * (target_lengths + 7 & -8)
+    return padded_length(source_lengths) * padded_length(target_lengths)
 
 
-def runs(cells: I64) -> list[Span]:
-    """Cut pairs into runs whose matrices stay in the cache."""
-    return spans(offsets_of(cells + 16), _RUN_CELLS)
+def batch_spans(cells: I64) -> list[Span]:
+    """Cut pairs that have so many cells each into batches. Even an empty pair is some work."""
+    return spans(offsets_of(cells + 16), _CELLS_PER_BATCH)
 
 
-class Posteriors(NamedTuple):
-    """Pair k has matrices at cell_offsets[k], with a row for each token of one side."""
+class CorpusPass:
+    """One pass of a model over a corpus. Several threads may ask it for batches at once."""
 
-    forward: F32
-    reverse: F32
-    cell_offsets: I64
-    source_lengths: I64
-    target_lengths: I64
-    likelihoods: F64
-    """(direction, pair): ln of p(sentence | other sentence) / p(its words)."""
-
-
-class Lattice:
-    """What stays the same over a pass through a corpus."""
-
-    def __init__(
-        self,
-        words: tuple[Words, Words],
-        lookup: Lookup,
-        jumps: tuple[Jumps, Jumps],
-        settings: Smoothing,
-        own: SoftLinks,
-    ) -> None:
-        self.words = words
-        self._inputs = *words, lookup, settings
-        self._jumps, self._own = jumps, own
+    def __init__(self, inputs: EmissionInputs, jumps: tuple[Jumps, Jumps]) -> None:
+        self.inputs = inputs
+        self._jumps = jumps
         self._buffers = threading.local()
 
     def buffer(self, name: str, size: int, dtype: Any = np.float32) -> Array:
-        """Return this thread's array of this name, with any content."""
-        held: dict[str, Array] = vars(self._buffers)
-        if name not in held or len(held[name]) < size:
-            held[name] = np.empty(size + size // 4, dtype)
-        return held[name][:size]
+        """Return this thread's array of this name, with whatever it held before."""
+        buffers: dict[str, Array] = vars(self._buffers)
+        if name not in buffers or len(buffers[name]) < size:
+            buffers[name] = np.empty(size + size // 4, dtype)
+        return buffers[name][:size]
+
+    def emissions(self, rows: I64) -> tuple[Lattice, Lattice]:
+        """Return the forward and the reverse lattice of these rows of the corpus."""
+        source, target = self.inputs.source, self.inputs.target
+        lengths = [side.offsets[rows + 1] - side.offsets[rows] for side in (source, target)]
+        token_offsets = [offsets_of(side_lengths) for side_lengths in lengths]
+        cells = cell_counts(lengths[0], lengths[1])
+        cell_offsets = offsets_of(cells)
+
+        def empty_lattice(direction: Direction) -> Lattice:
+            emitted_offsets = token_offsets[direction.emitted_side]
+            return Lattice(
+                cells=self.buffer(direction.label, cell_offsets[-1]),
+                cell_offsets=cell_offsets,
+                given_offsets=token_offsets[direction.given_side],
+                emitted_offsets=emitted_offsets,
+                null_weights=np.empty(emitted_offsets[-1], np.float32),
+                classes=np.empty(emitted_offsets[-1], np.int32),
+            )
+
+        forward, reverse = map(empty_lattice, BOTH_DIRECTIONS)
+        longest = int(max(side_lengths.max(initial=0) for side_lengths in lengths))
+        scratch = self._scratch(int(cells.max(initial=0)), longest + LANES)
+        fill_emissions(self.inputs, rows, scratch, forward, reverse)
+        return forward, reverse
+
+    def _scratch(self, most_cells: int, most_tokens: int) -> EmissionScratch:
+        return EmissionScratch(
+            counts=self.buffer("counts", most_cells),
+            likenesses=self.buffer("likenesses", most_cells),
+            own_counts=self.buffer("own counts", most_cells),
+            reverse_weights=self.buffer("reverse weights", most_cells),
+            own_source_links=np.empty(most_tokens, np.float32),
+            own_target_links=np.empty(most_tokens, np.float32),
+            source_factors=np.empty(most_tokens, np.float32),
+            source_rarities=np.empty(most_tokens, np.float32),
+            source_groups=np.empty(most_tokens, np.int32),
+            rare_positions=np.empty(most_tokens, np.int32),
+            letter_positions=np.zeros(256, np.uint32),
+        )
 
     def posteriors(
-        self, sentences: I64, by_source: bool, learners: Bool, jump_counts: I64, measure: bool
-    ) -> Posteriors:
-        """Run both HMMs; the result has rows `by_source` or by target, until the next call.
+        self, rows: I64, row_side: int, track_likelihood: bool, counting: JumpCounting | None = None
+    ) -> BatchResult:
+        """Run both HMMs on these rows of the corpus. The result lasts until this thread's next call.
 
-        The jumps of the `learners` among the `sentences` are added to `jump_counts`.
+        Both matrices get a row for each token of `row_side`, which is SOURCE or TARGET.
         """
-        ns, ms = (side.offsets[sentences + 1] - side.offsets[sentences] for side in self.words)
-        cells = cell_counts(ns, ms)
-        offsets, tokens = offsets_of(cells), (offsets_of(ms), offsets_of(ns))
-        longest = int(max(ns.max(initial=0), ms.max(initial=0))) + 8
-        matrices = [self.buffer(name, offsets[-1]) for name in ("forward", "reverse")]
-        nulls = [np.empty(side[-1], np.float32) for side in tokens]
-        classes = [np.empty(side[-1], np.int32) for side in tokens]
-        fill_emissions(
-            *(*self._inputs, sentences, *self._own, offsets),
-            self.buffer("planes", 4 * cells.max(initial=0)).reshape(4, -1),
-            np.empty((4, longest), np.float32),
-            np.empty((2, longest), np.int32),
-            np.zeros(256, np.uint32),
-            *(*matrices, *nulls, *classes),
+        counting = counting or _NO_JUMP_COUNTING
+        lattices = forward, reverse = self.emissions(rows)
+        likelihoods = np.zeros((2, len(rows) if track_likelihood else 0))
+        for direction, lattice in zip(BOTH_DIRECTIONS, lattices, strict=True):
+            sizes = workspace_size(np.diff(lattice.given_offsets), np.diff(lattice.emitted_offsets))
+            work = self.buffer("work", int(sizes.max(initial=0)))
+            onto, after = (counts.ravel() for counts in counting.jump_counts[direction])
+            counts = JumpCounts(counting.counts_jumps, onto, after)
+            forward_backward(lattice, self._jumps[direction], work, likelihoods[direction], counts)
+        transposed = self.buffer("transposed", len(forward.cells))
+        transpose_cells(forward if row_side == SOURCE else reverse, transposed)
+        posteriors = Posteriors(
+            forward=transposed if row_side == SOURCE else forward.cells,
+            reverse=reverse.cells if row_side == SOURCE else transposed,
+            cell_offsets=forward.cell_offsets,
+            source_offsets=forward.given_offsets,
+            target_offsets=forward.emitted_offsets,
         )
-        likelihoods = np.zeros((2, len(sentences) * measure))
-        for k, (given, emitted) in enumerate(((ns, ms), (ms, ns))):
-            work = self.buffer("work", int(np.max(workspace_size(given, emitted), initial=0)))
-            inputs = matrices[k], offsets, given, tokens[k], nulls[k], classes[k], self._jumps[k]
-            onto, after = jump_counts[k].reshape(2, -1)
-            forward_backward(*inputs, learners, work, likelihoods[k], onto, after)
-        turned, k = self.buffer("turned", offsets[-1]), int(not by_source)
-        transpose(matrices[k], offsets, *((ms, ns) if by_source else (ns, ms)), turned)
-        matrices[k] = turned
-        return Posteriors(matrices[0], matrices[1], offsets, ns, ms, likelihoods)
+        return BatchResult(posteriors, likelihoods)

@@ -1,8 +1,8 @@
 """EM for the two HMMs in agreement.
 
-The first passes see a small sample, which then grows to the whole corpus: the slow early progress
-is made where it is cheap. All that a pass hands on is integers, so neither threads nor parts
-change the result.
+A link counts as the product of its posteriors in the two directions. The first passes see a small
+sample, which then grows to the whole corpus: the slow early progress is made where it is cheap.
+All that a pass hands on is integers, so neither threads nor shards change the result.
 """
 
 import zlib
@@ -13,188 +13,237 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32, I64, U32, Array, offsets_of
+from fastalign1._base.direction import TARGET
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
-from fastalign1._base.runner import Handle, Runner
 from fastalign1._base.threads import Span, in_order
 from fastalign1._corpus.corpus import Corpus
-from fastalign1._kernels.hmm.emission import LINK_UNIT
-from fastalign1._kernels.hmm.soft_counts import WORD_BITS, soft_links
+from fastalign1._kernels.hmm.layout import WORD_BITS, SoftLinks
+from fastalign1._kernels.hmm.soft_counts import SoftLinkRule, soft_links
 from fastalign1._models.em import Step
-from fastalign1._models.hmm.counts import Counts, Pairs, SoftLinks, added, count_links
-from fastalign1._models.hmm.emission_tables import CountTable, FeaturizedSide, WordFeaturizer
-from fastalign1._models.hmm.initial_counts import Prior, of_dictionary, of_model
+from fastalign1._models.hmm import parameters as hmm_parameters
+from fastalign1._models.hmm.counts import Counts, count_soft_links, sum_of_counts
+from fastalign1._models.hmm.emission_tables import CountTable
+from fastalign1._models.hmm.initial_counts import (
+    InitialCounts,
+    counts_of_dictionary,
+    counts_of_model,
+)
 from fastalign1._models.hmm.jumps import no_jumps
 from fastalign1._models.hmm.model import HmmModel
-from fastalign1._models.hmm.parameters import RECIPE
-from fastalign1._models.hmm.posteriors import cell_counts, runs
+from fastalign1._models.hmm.parameters import HmmParameters
+from fastalign1._models.hmm.posteriors import JumpCounting, batch_spans, cell_counts
+from fastalign1._models.hmm.word_features import FeaturizedSide, WordFeaturizer
 from fastalign1._models.interface import Training, TrainingTask
 
-PAIR_BYTES = 150
+_PEAK_BYTES_PER_PAIR = 150
 """What a word pair takes at the peak: its counts while they merge, and its slots on every level."""
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
+_LARGEST_SAMPLE = 0.6
+"""A sample of this share of the corpus would save too little to be worth its pass."""
+_SAMPLES_FOR_ONE_PASS = 30
+"""A corpus of more than this many first samples gets one full pass, and a smaller one two."""
 
 
-class _Pass(NamedTuple):
+class Pass(NamedTuple):
     """The share of the pairs that a pass sees, and whether it ignores jumps."""
 
     share: float
     flat: bool = False
 
 
-class _Part(NamedTuple):
-    """Some pairs. A pass that sees a share of them takes those whose `lots` are below it."""
+class _Shard(NamedTuple):
+    """Some pairs, prepared for training."""
 
     sides: tuple[FeaturizedSide, FeaturizedSide]
-    lots: F32
+    sample_keys: F32
+    """A pass that sees a share of the pairs takes those whose key is below that share."""
 
 
-class _Found(NamedTuple):
-    """What a pass found in a part."""
+class _Expectations(NamedTuple):
+    """What a pass found in a shard. Checkpoints store the first two under these names."""
 
     soft: SoftLinks
     jump_counts: I64
     likelihood: float = 0.0
 
 
-def schedule(pairs: int, iterations: int | None, started: bool) -> list[_Pass]:
-    """Return the passes for a corpus; `iterations` of them are HMM passes over all of it."""
-    share = min(1.0, RECIPE.warm_pairs / max(pairs, 1))
-    passes = [_Pass(share, flat=True)] * (0 if started else RECIPE.flat_passes)
+class _PassSettings(NamedTuple):
+    current: Pass
+    jump_share: float
+    """The share of the pairs whose jumps are counted."""
+    track_likelihood: bool
+    threads: int
+
+
+def schedule(
+    parameters: HmmParameters, pair_count: int, iterations: int | None, knows_jumps: bool
+) -> list[Pass]:
+    """Return the passes for a corpus. `iterations` of them are HMM passes over all of it."""
+    share = min(1.0, parameters.warm_pairs / max(pair_count, 1))
+    passes = [Pass(share, flat=True)] * (0 if knows_jumps else parameters.flat_passes)
     if share == 1:
-        return passes + [_Pass(1.0)] * (iterations or RECIPE.small_passes)
-    passes += [_Pass(share)] * RECIPE.warm_passes
-    while (share := share * RECIPE.growth) < 0.6:
-        passes.append(_Pass(share))
-    return passes + [_Pass(1.0)] * (iterations or (1 if pairs > 30 * RECIPE.warm_pairs else 2))
+        return passes + [Pass(1.0)] * (iterations or parameters.small_passes)
+    passes += [Pass(share)] * parameters.warm_passes
+    while (share := share * parameters.growth) < _LARGEST_SAMPLE:
+        passes.append(Pass(share))
+    is_large = pair_count > _SAMPLES_FOR_ONE_PASS * parameters.warm_pairs
+    return passes + [Pass(1.0)] * (iterations or (1 if is_large else 2))
 
 
-def _prepared(corpus: Corpus, first: int, featurizer: WordFeaturizer) -> _Part:
-    # Multiples of the golden ratio spread every sample evenly over the corpus.
-    lots = (np.arange(first, first + len(corpus)) * _GOLDEN_RATIO % 1 * 0.9999).astype(np.float32)
-    lots[~featurizer.lexicon.usable(corpus)] = np.inf
-    return _Part(featurizer.spell(corpus), lots)
+def _prepared(corpus: Corpus, first_row: int, featurizer: WordFeaturizer) -> _Shard:
+    # Multiples of the golden ratio spread every sample evenly over the corpus. The last factor
+    # keeps a key from rounding up to 1.
+    rows = np.arange(first_row, first_row + len(corpus))
+    sample_keys = (rows * _GOLDEN_RATIO % 1 * 0.9999).astype(np.float32)
+    sample_keys[~featurizer.lexicon.usable(corpus)] = np.inf
+    return _Shard(featurizer.featurize(corpus), sample_keys)
 
 
-def _unlinked(part: _Part, share: float) -> _Found:
+def _without_links(shard: _Shard, share: float) -> _Expectations:
     """Mark the first sample as counted, with no links yet."""
-    offsets = offsets_of(part.lots < share)
-    return _Found(SoftLinks(offsets, np.zeros(offsets[-1], np.uint32)), no_jumps())
+    offsets = offsets_of(shard.sample_keys < share)
+    return _Expectations(SoftLinks(offsets, np.zeros(offsets[-1], np.uint32)), no_jumps())
 
 
 def _expect(
-    part: _Part,
-    old: _Found,
-    model: HmmModel,
-    now: _Pass,
-    learning: float,
-    measure: bool,
-    threads: int,
-) -> _Found:
-    lattice = model.lattice(part.sides, old.soft, now.flat, threads)
-    chosen = np.flatnonzero(part.lots < now.share)
-    cells = cell_counts(*(spelled.side.lengths[chosen] for spelled in part.sides))
-    least = float(RECIPE.least_flat_count if now.flat else RECIPE.least_count)
-    lengths, jump_counts, likelihood = np.zeros(len(part.lots), np.int64), no_jumps(), 0.0
+    shard: _Shard, previous: _Expectations, model: HmmModel, settings: _PassSettings
+) -> _Expectations:
+    """Run the E-step on one shard."""
+    flat, parameters = settings.current.flat, model.parameters
+    corpus_pass = model.corpus_pass(shard.sides, settings.threads, previous.soft, flat)
+    sampled_rows = np.flatnonzero(shard.sample_keys < settings.current.share)
+    source_lengths, target_lengths = (side.side.lengths[sampled_rows] for side in shard.sides)
+    # Without jumps the posteriors are so spread out that their products would all be tiny.
+    rule = SoftLinkRule(
+        flat, float(parameters.least_flat_count if flat else parameters.least_count)
+    )
+    link_counts = np.zeros(len(shard.sample_keys), np.int64)
 
-    def link(span: Span) -> tuple[U32, I64 | None, float]:
-        sentences = chosen[slice(*span)]
-        learners = part.lots[sentences] < (0 if now.flat else learning)
-        jumps = no_jumps() if learners.any() else jump_counts
-        found = lattice.posteriors(sentences, False, learners, jumps, measure)
-        links, own = lattice.buffer("links", len(found.forward), np.uint32), lengths[sentences]
-        size = soft_links(*found[:5], now.flat, least, LINK_UNIT, links, own)
-        lengths[sentences] = own
-        return links[:size].copy(), jumps if learners.any() else None, found.likelihoods.sum()
+    def link_batch(span: Span) -> tuple[U32, I64 | None, float]:
+        rows = sampled_rows[span[0] : span[1]]
+        counts_jumps = shard.sample_keys[rows] < (0 if flat else settings.jump_share)
+        counting = JumpCounting(counts_jumps, no_jumps()) if counts_jumps.any() else None
+        posteriors, likelihoods = corpus_pass.posteriors(
+            rows, TARGET, settings.track_likelihood, counting
+        )
+        links = corpus_pass.buffer("links", len(posteriors.forward), np.uint32)
+        batch_link_counts = np.empty(len(rows), np.int64)
+        size = soft_links(posteriors, rule, links, batch_link_counts)
+        link_counts[rows] = batch_link_counts
+        return links[:size].copy(), counting.jump_counts if counting else None, likelihoods.sum()
 
-    links, used = np.empty(1024, np.uint32), 0
-    for piece, jumps, logs in in_order(link, runs(cells), threads):
-        if used + len(piece) > len(links):
-            links.resize((used + len(piece)) * 9 // 8, refcheck=False)
-        links[used : used + len(piece)] = piece
-        used, likelihood = used + len(piece), likelihood + logs
-        if jumps is not None:
-            jump_counts += jumps
-    return _Found(SoftLinks(offsets_of(lengths), links[:used]), jump_counts, likelihood)
+    all_links, used = np.empty(1024, np.uint32), 0
+    jump_counts, likelihood = no_jumps(), 0.0
+    batches = batch_spans(cell_counts(source_lengths, target_lengths))
+    for links, batch_jumps, batch_likelihood in in_order(link_batch, batches, settings.threads):
+        # Growing in place needs half the memory that joining the batches at the end would.
+        if used + len(links) > len(all_links):
+            all_links.resize((used + len(links)) * 9 // 8, refcheck=False)
+        all_links[used : used + len(links)] = links
+        used += len(links)
+        likelihood += batch_likelihood
+        if batch_jumps is not None:
+            jump_counts += batch_jumps
+    return _Expectations(
+        SoftLinks(offsets_of(link_counts), all_links[:used]), jump_counts, likelihood
+    )
 
 
 def _count(
-    part: _Part, found: _Found, sizes: tuple[int, ...], limit: float, threads: int
+    shard: _Shard,
+    expectations: _Expectations,
+    vocabulary_sizes: tuple[int, ...],
+    pair_limit: float,
+    threads: int,
 ) -> tuple[Counts, I64, float]:
-    sides = [(spelled.side, spelled.ids) for spelled in part.sides]
-    return count_links(sides, found.soft, sizes, limit, threads), *found[1:]
+    counts = count_soft_links(shard.sides, expectations.soft, vocabulary_sizes, pair_limit, threads)
+    return counts, expectations.jump_counts, expectations.likelihood
 
 
 class HmmTrainer:
-    """Trains both directions on parts of these `lengths`, `usable` pairs in all."""
+    """Trains both directions together. `model` is the result of the passes so far."""
 
     name = "hmm"
 
-    def __init__(
-        self,
-        runner: Runner,
-        parts: list[Handle],
-        lengths: list[int],
-        usable: int,
-        featurizer: WordFeaturizer,
-        prior: Prior | None,
-        measure: bool,
-    ) -> None:
-        self._runner, self._featurizer, self._prior, self._measure = (
-            runner,
-            featurizer,
-            prior,
-            measure,
+    def __init__(self, task: TrainingTask, initial: InitialCounts | None) -> None:
+        parameters = hmm_parameters.CURRENT
+        self._runner = runner = task.runner
+        self._featurizer = WordFeaturizer(task.lexicon, parameters)
+        self._initial = initial
+        self._track_likelihood = task.track_likelihood
+        pair_count = int(task.length_histogram[:, 2].sum())
+        knows_jumps = initial is not None and bool(initial.jump_counts.any())
+        self._passes = schedule(
+            parameters, pair_count, task.lexicon.options.iterations, knows_jumps
         )
-        started = prior is not None and bool(prior.jump_counts.any())
-        self._passes = schedule(usable, featurizer.lexicon.options.iterations, started)
-        self._learning = RECIPE.jump_pairs / max(usable, 1)
+        self._jump_share = parameters.jump_pairs / max(pair_count, 1)
         self.done, self.total = 0, len(self._passes)
-        shared, firsts = runner.share(featurizer), offsets_of(np.array(lengths))[:-1].tolist()
-        tasks = [(part, first, shared) for part, first in zip(parts, firsts, strict=True)]
-        self._parts = runner.map(_prepared, tasks)
-        self._found = runner.map(_unlinked, [(part, self._passes[0].share) for part in self._parts])
+
+        featurizer = runner.share(self._featurizer)
+        first_rows = offsets_of(np.array(task.shard_lengths))[:-1].tolist()
+        tasks = [
+            (shard, row, featurizer) for shard, row in zip(task.shards, first_rows, strict=True)
+        ]
+        self._shards = runner.map(_prepared, tasks)
+        first_share = self._passes[0].share
+        self._expectations = runner.map(
+            _without_links, [(shard, first_share) for shard in self._shards]
+        )
         self._pruned = False
-        self._update()
+        self._maximize()
 
-    def _update(self) -> float:
-        """Count the soft links into the next `model`, and return their pass's likelihood."""
-        runner, prior = self._runner, self._prior
-        limit = runner.table_bytes / PAIR_BYTES
-        sizes = tuple(map(len, self._featurizer.lexicon.vocabularies))
-        jump_counts, likelihoods = no_jumps() if prior is None else prior.jump_counts.copy(), []
+    def _maximize(self) -> float:
+        """Run the M-step: count the soft links into the next `model`. Return their likelihood."""
+        runner, initial = self._runner, self._initial
+        pair_limit = runner.table_bytes / _PEAK_BYTES_PER_PAIR
+        vocabulary_sizes = tuple(map(len, self._featurizer.lexicon.vocabularies))
+        jump_counts = no_jumps() if initial is None else initial.jump_counts.copy()
+        likelihoods = []
 
-        def counted() -> Iterator[Counts]:
-            parts = zip(self._parts, self._found, strict=True)
-            tasks = [(*own, sizes, limit, runner.threads) for own in parts]
-            for counts, jumps, likelihood in runner.stream(_count, tasks):
-                jump_counts[:] += jumps
+        def all_counts() -> Iterator[Counts]:
+            tasks = [
+                (shard, expectations, vocabulary_sizes, pair_limit, runner.threads)
+                for shard, expectations in zip(self._shards, self._expectations, strict=True)
+            ]
+            for counts, shard_jumps, likelihood in runner.stream(_count, tasks):
+                jump_counts[:] += shard_jumps
                 likelihoods.append(likelihood)
                 yield counts
-            if prior:
-                yield prior.counts
+            if initial:
+                yield initial.counts
 
-        self.model = HmmModel(self._featurizer, CountTable.of(_nothing(sizes)), jump_counts)
-        counts = added(counted(), limit)
+        # An empty model takes the old one's place, to free its memory while the new counts add up.
+        self.model = HmmModel(
+            self._featurizer, CountTable.of(Counts.none(vocabulary_sizes)), jump_counts
+        )
+        counts = sum_of_counts(all_counts(), pair_limit).at_least(1)
         self._pruned = counts.pruned
-        counts = counts._replace(pairs=counts.pairs.at_least(1))
         self.model = HmmModel(self._featurizer, CountTable.of(counts), jump_counts)
         return sum(likelihoods)
 
+    def _expect(self) -> None:
+        runner = self._runner
+        settings = _PassSettings(
+            self._passes[self.done], self._jump_share, self._track_likelihood, runner.threads
+        )
+        model = runner.share(self.model)
+        tasks = [
+            (shard, previous, model, settings)
+            for shard, previous in zip(self._shards, self._expectations, strict=True)
+        ]
+        self._expectations = runner.map(_expect, tasks)
+
     def step(self) -> Step:
         """Run one pass."""
-        runner = self._runner
-        rest = self._passes[self.done], self._learning, self._measure, runner.threads
-        model, parts = runner.share(self.model), zip(self._parts, self._found, strict=True)
-        self._found = runner.map(_expect, [(*own, model, *rest) for own in parts])
-        del model, parts
-        likelihood = self._update()
+        self._expect()
+        likelihood = self._maximize()
         self.done += 1
-        return Step(likelihood) if self._measure else Step()
+        return Step(likelihood) if self._track_likelihood else Step()
 
     def finish(self) -> None:
         """Let go of what only training needs."""
-        self._parts, self._found = [], []
+        self._shards, self._expectations = [], []
         pairs = f"{len(self.model.counts.columns):,}"
         log.info("hmm: %s word pairs", pairs)
         if self._pruned:
@@ -204,50 +253,34 @@ class HmmTrainer:
         """Yield the soft links and jumps, from which all else follows."""
         yield "done", np.array([self.done])
         names = "soft.offsets", "soft.links", "jump_counts"
-        found = self._runner.stream(attrgetter(*names), [(one,) for one in self._found])
-        for number, arrays in enumerate(found):
-            yield from zip((f"{number}/{name}" for name in names), arrays, strict=True)
+        tasks = [(expectations,) for expectations in self._expectations]
+        for shard, arrays in enumerate(self._runner.stream(attrgetter(*names), tasks)):
+            yield from zip((f"{shard}/{name}" for name in names), arrays, strict=True)
 
     def restore(self, state: Mapping[str, Array]) -> None:
         """Go on from what `state` gave."""
         self.done = int(state["done"][0])
-        self._found = self._runner.hold(
-            _Found(
-                SoftLinks(state[f"{k}/soft.offsets"], state[f"{k}/soft.links"]),
-                state[f"{k}/jump_counts"],
+        self._expectations = self._runner.hold(
+            _Expectations(
+                SoftLinks(state[f"{shard}/soft.offsets"], state[f"{shard}/soft.links"]),
+                state[f"{shard}/jump_counts"],
             )
-            for k in range(len(self._parts))
+            for shard in range(len(self._shards))
         )
-        self._update()
-
-
-def _nothing(sizes: tuple[int, ...]) -> Counts:
-    """Return no counts; a model of them takes the old one's place while the new ones add up."""
-    empty = np.zeros(0, np.int64)
-    seen = np.zeros(sizes[0], np.int64), np.zeros(sizes[1], np.int64)
-    return Counts.of_pairs(Pairs(empty, empty), seen)
+        self._maximize()
 
 
 def start_training(task: TrainingTask) -> Training:
     """Set up the one trainer that trains both directions."""
-    lexicon, prior = task.lexicon, None
-    if max(map(len, lexicon.vocabularies)) >> WORD_BITS:
+    lexicon, initial = task.lexicon, None
+    if max(map(len, lexicon.vocabularies)) >= 1 << WORD_BITS:
         raise InputError("the corpus has too many distinct words for hmm; try --min-count")
     if task.dictionary is not None:
-        prior = of_dictionary(task.dictionary, lexicon, lexicon.options.dictionary_weight)
+        initial = counts_of_dictionary(task.dictionary, lexicon, lexicon.options.dictionary_weight)
     if task.start is not None:
         assert isinstance(task.start, HmmModel)
-        earlier = of_model(task.start, lexicon)
-        prior = earlier.plus(prior) if prior else earlier
-    usable = int(task.length_histogram[:, 2].sum())
-    trainer = HmmTrainer(
-        task.runner,
-        task.shards,
-        task.shard_lengths,
-        usable,
-        WordFeaturizer(lexicon),
-        prior,
-        task.track_likelihood,
-    )
-    checksums = [zlib.crc32(array.data) for array in prior.counts.pairs] if prior else []
+        from_model = counts_of_model(task.start, lexicon)
+        initial = from_model.plus(initial) if initial else from_model
+    trainer = HmmTrainer(task, initial)
+    checksums = [zlib.crc32(array.data) for array in initial.counts.pairs] if initial else []
     return Training([trainer], lambda: trainer.model, checksums)

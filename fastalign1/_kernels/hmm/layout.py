@@ -1,0 +1,81 @@
+"""How the HMM's kernels lay out matrices and soft links, written down in one place."""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from fastalign1._base.arrays import F32, I32, I64, U32
+from fastalign1._kernels.jit import helper, shared_helper
+
+Length = TypeVar("Length", int, I64)
+
+LANES = 8
+"""The number of float32 in a vector. Both sizes of every matrix are padded to a multiple of it."""
+COUNT_BITS = 10
+LINK_UNIT = (1 << COUNT_BITS) - 1
+"""The integer that stands for one whole link."""
+POSITION_BITS = 11
+WORD_BITS = 27
+"""The key of a pair of words is the target word's id, followed by this many bits of the source's."""
+
+
+class Lattice(NamedTuple):
+    """One direction's inputs to `forward_backward`, for a batch of sentence pairs.
+
+    Pair k has a matrix at cells[cell_offsets[k]:], with a row for each emitted token and a column
+    for each given token. Its padding holds zeros.
+    """
+
+    cells: F32
+    cell_offsets: I64
+    given_offsets: I64
+    """The running totals of the given sentences' lengths."""
+    emitted_offsets: I64
+    """Likewise for the emitted sentences. These also cut up the next two arrays."""
+    null_weights: F32
+    """For each emitted token, the weight of leaving it without a link."""
+    classes: I32
+    """For each emitted token, its row in the tables of jumps."""
+
+
+class Posteriors(NamedTuple):
+    """Both directions' probability of each link, for a batch, in matrices that lie the same way."""
+
+    forward: F32
+    reverse: F32
+    cell_offsets: I64
+    source_offsets: I64
+    target_offsets: I64
+
+
+class SoftLinks(NamedTuple):
+    """Pair n has links[offsets[n] : offsets[n + 1]]. A pair that was not trained on has none."""
+
+    offsets: I64
+    links: U32
+    """Links with fractional counts, as `pack_link` writes them."""
+
+
+@shared_helper
+def padded_length(length: Length) -> Length:
+    """Round a sentence's length up to a multiple of LANES."""
+    return (length + (LANES - 1)) & -LANES
+
+
+@shared_helper
+def pack_link(source_position: int, target_position: int, count: int) -> int:
+    """Return a soft link as 32 bits. `count` runs from 0 to LINK_UNIT."""
+    return (target_position << POSITION_BITS | source_position) << COUNT_BITS | count
+
+
+@shared_helper
+def unpack_link(link: int) -> tuple[int, int, int]:
+    """Return a soft link's source position, target position and count."""
+    positions = link >> COUNT_BITS
+    return positions & ((1 << POSITION_BITS) - 1), positions >> POSITION_BITS, link & LINK_UNIT
+
+
+@helper
+def first_bits(count: int) -> np.uint64:
+    """Return a mask of the lowest `count` bits, or of all 64 if `count` is larger."""
+    return ~np.uint64(0) >> np.uint64(max(0, 64 - count))

@@ -1,0 +1,111 @@
+"""Hash tables from which the counts of word pairs are read, eight at a time.
+
+Each target group (a word, or all words with one prefix) has a table of the source groups that it
+was linked to. A source group's first slot is its id modulo the table's size. Ids go by frequency,
+so that puts the common groups side by side, in few cache lines.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastalign1._base.arrays import F32, I32, I64
+from fastalign1._kernels.float_vectors import probe_eight, store
+from fastalign1._kernels.hmm.layout import LANES, first_bits
+from fastalign1._kernels.intrinsics import lowest_bit
+from fastalign1._kernels.jit import helper, kernel
+
+u = np.uint64
+_SPILLED = 1
+"""The lowest bit of a key, which says that another key wanted this slot first and went on."""
+
+
+class HashedCounts(NamedTuple):
+    """Target group g has the slots from starts[g] up to starts[g + 1], a power of two of them."""
+
+    starts: I64
+    keys: I32
+    """Slot k's key is keys[2k], which is 0 if the slot is free."""
+    counts: F32
+    """The same memory as `keys`: slot k's count is counts[2k + 1]."""
+
+
+class WordPairCounts(NamedTuple):
+    """Target word w was linked to columns[rows[w] : rows[w + 1]], each `counts` times."""
+
+    rows: I64
+    columns: I32
+    counts: F32
+
+
+class LevelGroups(NamedTuple):
+    """How the words are grouped on one level of back-off."""
+
+    member_offsets: I64
+    members: I32
+    """Target group g holds the words members[member_offsets[g] : member_offsets[g + 1]]."""
+    source_groups: I32
+    """The group of each source word."""
+
+
+@helper
+def _key_of(source_group: int) -> int:
+    return (source_group + 1) << 1
+
+
+@helper
+def _next_slot(key: int, attempt: int) -> int:
+    """Return where to look after the first slot: a hash of the key, then ever longer steps."""
+    return (key * 0x9E3779B1 >> 13) + (attempt * (attempt + 1) >> 1)
+
+
+@kernel
+def fill_hashed_counts(
+    target_groups: I64, level: LevelGroups, pairs: WordPairCounts, out: HashedCounts
+) -> None:
+    """Fill the empty tables of these target groups, by adding up the rows of their members."""
+    keys = out.keys
+    for group in target_groups:
+        start = out.starts[group]
+        mask = out.starts[group + 1] - start - 1
+        for word in level.members[level.member_offsets[group] : level.member_offsets[group + 1]]:
+            for pair in range(u(pairs.rows[word]), u(pairs.rows[word + 1])):
+                source_group = level.source_groups[u(pairs.columns[pair])]
+                key, slot, attempt = (
+                    _key_of(source_group),
+                    u(2 * (start + (source_group & mask))),
+                    0,
+                )
+                while keys[slot] and keys[slot] & ~_SPILLED != key:
+                    keys[slot] |= _SPILLED * (attempt == 0)
+                    slot = u(2 * (start + (_next_slot(key, attempt) & mask)))
+                    attempt += 1
+                keys[slot] |= key
+                out.counts[slot + u(1)] += pairs.counts[pair]
+
+
+@helper
+def look_up_counts(
+    hashed: HashedCounts, target_group: int, source_groups: I32, n: int, out: F32, at: int
+) -> None:
+    """Write to out[at:] how often the target group was linked to each of n source groups."""
+    start = hashed.starts[u(target_group)]
+    mask = hashed.starts[u(target_group + 1)] - start - 1
+    for first in range(0, n, 64):
+        # Nearly every key is in its first slot or nowhere. A bit marks each of the others.
+        spilled = u(0)
+        for i in range(first, min(first + 64, n), LANES):
+            counts, bits = probe_eight(hashed.keys, start, mask, source_groups, i)
+            store(out, at + i, counts)
+            spilled |= bits << u(i - first)
+        spilled &= first_bits(n - first)
+        while spilled:
+            i = first + lowest_bit(spilled)
+            spilled &= spilled - u(1)
+            key, attempt = _key_of(source_groups[u(i)]), 0
+            while True:
+                slot = u(2 * (start + (_next_slot(key, attempt) & mask)))
+                if hashed.keys[slot] == 0 or hashed.keys[slot] & ~_SPILLED == key:
+                    out[u(at + i)] = hashed.counts[slot + u(1)]
+                    break
+                attempt += 1

@@ -1,0 +1,123 @@
+"""What the HMM works out from a word's letters alone: its prefixes and its ASCII spelling."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from anyascii import anyascii
+
+from fastalign1._base.arrays import F64, I32, I64
+from fastalign1._base.direction import SOURCE, TARGET
+from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.interner import Interner, edges_of
+from fastalign1._corpus.lexicon import Lexicon, word_forms
+from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.side import Side
+from fastalign1._kernels.hmm.spelling import (
+    SPELLING_BYTES,
+    Spellings,
+    fill_spellings,
+    find_prefixes,
+)
+from fastalign1._models.hmm.parameters import HmmParameters, Levels
+
+
+def _prefixes(words: Lines, letters: int) -> Lines:
+    stops: I64 = np.empty(len(words), np.int64)
+    find_prefixes(words.text, words.bounds, letters, stops)
+    return words.cut(words.bounds[:-1], stops)
+
+
+def ascii_spellings(words: Lines) -> Spellings:
+    """Spell words in lower-case ASCII, so that names match across accents and scripts."""
+    text = words.data.decode()
+    if not text.isascii():
+        foreign = {letter for letter in set(text) if not letter.isascii()}
+        text = text.translate(
+            {ord(letter): anyascii(letter).replace("\n", "") for letter in foreign}
+        )
+    lines = Lines.of_bytes(text.lower().encode())
+    spellings = Spellings(
+        np.zeros((len(words), SPELLING_BYTES), np.uint8), np.empty(len(words), np.uint64)
+    )
+    fill_spellings(lines.text, lines.bounds, spellings)
+    return spellings
+
+
+class Grouping:
+    """One language's words, grouped on every level. Each level's last group is for the unknown."""
+
+    def __init__(self, words: Lines, prefix_lengths: tuple[int, ...]) -> None:
+        self._prefix_lengths = prefix_lengths
+        self._interners = []
+        self.groups: list[I32] = [np.arange(len(words), dtype=np.int32)]
+        """For each level, the group of each word."""
+        self.sizes = [len(words) + 1]
+        """For each level, the number of groups."""
+        for letters in prefix_lengths:
+            interner, prefixes = Interner(len(words)), _prefixes(words, letters)
+            self.groups.append(interner.ids(prefixes, edges_of(prefixes)))
+            self.sizes.append(len(interner.words) + 1)
+            self._interners.append(interner)
+
+    def find(self, model_ids: I32, forms: Lines) -> I32:
+        """Return the groups, shaped (words, levels), of words that have these ids and forms."""
+        levels = [model_ids]
+        for letters, interner in zip(self._prefix_lengths, self._interners, strict=True):
+            prefixes = _prefixes(forms, letters)
+            levels.append(interner.ids(prefixes, edges_of(prefixes), add=False))
+        groups = np.column_stack(levels)
+        return np.where(groups < 0, np.array(self.sizes, np.int32) - 1, groups)
+
+    def sums(self, values: F64) -> list[F64]:
+        """Given a value for each word, return for each level the sum in each group."""
+        levels = zip(self.groups, self.sizes, strict=True)
+        return [np.bincount(groups, values, size).astype(np.float64) for groups, size in levels]
+
+
+@dataclass(frozen=True)
+class FeaturizedSide:
+    """One side of a corpus, with all about its words that stays the same while a model trains."""
+
+    side: Side
+    model_ids: I32
+    """The model's id of each word of the side's own vocabulary, or -1."""
+    groups: I32
+    spellings: Spellings
+
+
+@dataclass(frozen=True)
+class WordFeaturizer:
+    """A model's words and constants, by which the words of any corpus are described."""
+
+    lexicon: Lexicon
+    parameters: HmmParameters
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A cluster's worker rebuilds the groups faster than they can be sent.
+        return WordFeaturizer, (self.lexicon, self.parameters)
+
+    @cached_property
+    def levels(self) -> Levels:
+        """The levels that suit the size of the training text."""
+        tokens = sum(int(vocabulary.counts.sum()) for vocabulary in self.lexicon.vocabularies)
+        return self.parameters.levels_for(tokens)
+
+    @cached_property
+    def groupings(self) -> tuple[Grouping, Grouping]:
+        """The source's and the target's groups."""
+        source, target = self.lexicon.vocabularies
+        prefixes = self.levels.prefixes
+        return Grouping(source.lines, prefixes), Grouping(target.lines, prefixes)
+
+    def featurize(self, corpus: Corpus) -> tuple[FeaturizedSide, FeaturizedSide]:
+        """Describe the words of both sides."""
+        return self._featurize(corpus.source, SOURCE), self._featurize(corpus.target, TARGET)
+
+    def _featurize(self, side: Side, side_index: int) -> FeaturizedSide:
+        words = side.vocabulary.lines
+        model_ids = self.lexicon.ids(words, side_index)
+        forms = word_forms(words, self.lexicon.options, side_index)
+        groups = self.groupings[side_index].find(model_ids, forms)
+        return FeaturizedSide(replace(side, text=None), model_ids, groups, ascii_spellings(words))
