@@ -19,9 +19,10 @@ from fastalign1._formats.links.pharaoh import link_lines
 from fastalign1._formats.tables.translation_table import write_table
 from fastalign1._formats.text_lines import read_lines
 from fastalign1._links.links import AlignedBatch, pair_numbers, select_links
+from fastalign1._models.ibm.kinds import DIAGONAL
 from fastalign1._models.ibm.model import DirectionalModel, IbmModel, digamma_weights
-from fastalign1._models.ibm.position_prior import Positions
-from fastalign1._models.translation_table import Entries, TranslationTable
+from fastalign1._models.ibm.position_prior import PositionPrior
+from fastalign1._models.translation_table import TranslationTable
 
 _NULL = "<eps>"
 
@@ -33,19 +34,21 @@ def _six_digits(values: F64) -> F64:
 
 def write_log_table(file: BinaryIO, model: IbmModel, beam: float, threads: int) -> None:
     """Write `given TAB generated TAB ln t` where t reaches its row's largest to the power -beam."""
-    ((reverse, direction),) = model.by_direction.items()
-    table, alpha = direction.table, direction.alpha
+    ((direction, trained),) = model.by_direction.items()
+    table, alpha = trained.table, trained.alpha
     values = digamma_weights(table.values + alpha) if alpha else table.values.copy()
-    values /= direction.scales[table.columns]
+    values /= trained.scales[table.columns]
     largest = np.full(len(table.totals), 1e-300)
     np.maximum.at(largest, table.columns, values)
     least = np.exp(np.clip(-beam * np.log(largest), -690, 690))
     kept = TranslationTable(table.rows, table.columns, values, np.ones(len(largest))).above(least)
-    given, emitted = (model.lexicon.vocabularies[side] for side in (reverse, not reverse))
+    given, emitted = (
+        model.lexicon.vocabularies[side] for side in (direction.given_side, direction.emitted_side)
+    )
     order = np.insert(given.order, 0, len(given))
     entries = (
-        Entries(one, other, _six_digits(np.log(probabilities)))
-        for one, other, probabilities in kept.entries(order, emitted.order, 0.0, None, threads)
+        batch._replace(probabilities=_six_digits(np.log(batch.probabilities)))
+        for batch in kept.entries(order, emitted.order, 0.0, None, threads)
     )
     write_table(
         file, Lines.joined([given.lines, Lines.of([_NULL])]), emitted.lines, entries, threads
@@ -82,10 +85,10 @@ def read_log_table(path: str, options: TrainOptions) -> IbmModel:
     """Read such a table as a model of the one direction that `options` name."""
     builders, ids, logs = (VocabularyBuilder(), VocabularyBuilder()), ([], []), []  # type: ignore[var-annotated]
     builders[0].add(Lines.of([_NULL]), np.ones(1, np.int64))
-    for *words, own in _fields(path):
-        logs.append(own)
-        for builder, found, side in zip(builders, ids, words, strict=True):
-            found.append(builder.add(side, np.ones(len(side), np.int64)))
+    for *words, block_logs in _fields(path):
+        logs.append(block_logs)
+        for builder, side_ids, side in zip(builders, ids, words, strict=True):
+            side_ids.append(builder.add(side, np.ones(len(side), np.int64)))
     if not sum(map(len, logs)):
         raise InputError("the table is empty", path)
     with_null, emitted = (builder.vocabulary for builder in builders)
@@ -99,20 +102,24 @@ def read_log_table(path: str, options: TrainOptions) -> IbmModel:
         np.ones(len(with_null)),
     )
     table = TranslationTable(rows, keys.astype(np.int32), np.exp(np.concatenate(logs)[first]), ones)
-    positions = Positions(options.null)
-    if options.model == "diagonal":
-        positions = Positions(options.null, float(options.null_probability), float(options.tension))
-    (reverse,) = options.directions
-    lexicon = Lexicon((emitted, given) if reverse else (given, emitted), options)
-    return IbmModel(lexicon, {reverse: DirectionalModel(table, ones, 0.0, positions)})
+    positions = PositionPrior(options.null)
+    if options.model == DIAGONAL.name:
+        positions = PositionPrior(
+            options.null, float(options.null_probability), float(options.tension)
+        )
+    (direction,) = options.directions
+    lexicon = Lexicon(
+        (emitted, given) if direction is Direction.REVERSE else (given, emitted), options
+    )
+    return IbmModel(lexicon, {direction: DirectionalModel(table, ones, 0.0, positions)})
 
 
 def result_lines(
-    reverse: Direction, ratio: float, scored: bool, echoed: bool, aligned: AlignedBatch
+    direction: Direction, ratio: float, scored: bool, echoed: bool, aligned: AlignedBatch
 ) -> bytes:
     """Return lines of links by generated word; with a score, and after the text, if asked."""
     corpus, links, likelihoods, _ = aligned
-    if not reverse:
+    if direction is Direction.FORWARD:
         links = select_links(
             links,
             links.offsets,
@@ -121,7 +128,7 @@ def result_lines(
     if not scored:
         return link_lines(links)
     assert likelihoods is not None
-    given, emitted = (side.lengths for side in given_and_emitted(corpus, reverse))
+    given, emitted = (side.lengths for side in given_and_emitted(corpus, direction))
     mean = 0.05 + ratio * given
     lengths = (
         emitted * np.log(mean) - mean - np.array([math.lgamma(m + 1) for m in emitted.tolist()])

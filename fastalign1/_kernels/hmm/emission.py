@@ -113,14 +113,9 @@ class EmissionScratch(NamedTuple):
 
 
 @helper
-def _sentence(side: SideWords, row: int) -> I32:
-    return side.tokens[side.offsets[row] : side.offsets[row + 1]]
-
-
-@helper
 def _prefetch_words(side: SideWords, row: int) -> None:
     level_count = side.groups.shape[1]
-    for word in _sentence(side, row):
+    for word in side.tokens[side.offsets[row] : side.offsets[row + 1]]:
         prefetch(side.groups, word * level_count)
         prefetch(side.linked, word * level_count)
         prefetch(side.rarity, word * level_count)
@@ -129,7 +124,7 @@ def _prefetch_words(side: SideWords, row: int) -> None:
 
 @helper
 def _prefetch_tables(target: SideWords, row: int, pair_counts: HashedCounts) -> None:
-    for word in _sentence(target, row):
+    for word in target.tokens[target.offsets[row] : target.offsets[row + 1]]:
         for group in target.groups[u(word)]:
             for cache_line in range(4):
                 prefetch(pair_counts.keys, 2 * pair_counts.starts[u(group)] + 16 * cache_line)
@@ -303,7 +298,8 @@ def fill_emissions(
             _prefetch_words(source, rows[pair + 2])
             _prefetch_words(target, rows[pair + 2])
             _prefetch_tables(target, rows[pair + 1], inputs.pair_counts)
-        source_words, target_words = _sentence(source, row), _sentence(target, row)
+        source_words = source.tokens[source.offsets[row] : source.offsets[row + 1]]
+        target_words = target.tokens[target.offsets[row] : target.offsets[row + 1]]
         n, m = len(source_words), len(target_words)
         forward_weights = forward.cells[forward.cell_offsets[pair] :]
 

@@ -179,7 +179,7 @@ def _write_taps(
 def _forward_sweep(
     lattice: Lattice, jumps: Jumps, pair: _Pair, first_total: np.float32, work: F32
 ) -> np.float32:
-    """Write the arrivals, departures, taps and scales, and return the scaled weight of all paths."""
+    """Write the arrivals, departures, taps and scales, and return all paths' scaled weight."""
     m, width, stride = pair.m, pair.width, pair.stride
     unlinked_so_far = f(1)  # This is A(j, -1): the weight of the path that has no link yet.
     scale, departing = f(1), f(0)

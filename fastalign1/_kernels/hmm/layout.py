@@ -16,7 +16,7 @@ LINK_UNIT = (1 << COUNT_BITS) - 1
 """The integer that stands for one whole link."""
 POSITION_BITS = 11
 WORD_BITS = 27
-"""The key of a pair of words is the target word's id, followed by this many bits of the source's."""
+"""The key of a pair of words is the target word's id, and then this many bits of the source's."""
 
 
 class Lattice(NamedTuple):

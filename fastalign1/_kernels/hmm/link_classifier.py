@@ -176,7 +176,7 @@ def _summarise_row(
 
 @helper
 def _candidates(classifier: Classifier, pair: _Pair, i: int, first: int, work: F32) -> np.uint64:
-    """Return a bit for each of 64 cells from (i, first) on that is likely, or beside a likely one."""
+    """Mark those of the 64 cells from (i, first) on that are likely, or beside a likely one."""
     bits = u(0)
     for j in range(first, min(first + 64, pair.width), LANES):
         at = pair.means + i * pair.stride + j

@@ -1,4 +1,4 @@
-"""From the two directions' posteriors to soft links, and from soft links to counts of word pairs."""
+"""From the two directions' posteriors to soft links, and from those to counts of word pairs."""
 
 from typing import NamedTuple
 

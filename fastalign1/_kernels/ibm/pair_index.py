@@ -1,30 +1,67 @@
 """The inverted index of the emitted side, and the sorted index of co-occurring pairs."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fastalign1._base.arrays import F32, I32, I64, U8, U16
 from fastalign1._kernels.intrinsics import bytes_between, lowest_bit, prefetch
-from fastalign1._kernels.jit import kernel
+from fastalign1._kernels.jit import helper, kernel
 
 u = np.uint64
 
 
+class Postings(NamedTuple):
+    """Given sentences, and for each emitted word w the run from starts[w] of its uses."""
+
+    tokens: I32
+    offsets: I64
+    emitted_lengths: I32
+    """Empty for Model 1's training."""
+    starts: I64
+    sentences: I32
+    details: U16
+    """A use's position, or for Model 1 its repeats; empty if those are all 1."""
+
+
+class ChosenSentences(NamedTuple):
+    """The sentences `rows` of a side. A token's word is model_ids[token], and -1 skips it."""
+
+    tokens: I32
+    offsets: I64
+    model_ids: I32
+    rows: I64
+
+
+class SparseRows(NamedTuple):
+    """Row w has the sorted columns[rows[w] : rows[w + 1]], each with a value."""
+
+    rows: I64
+    columns: I32
+    values: F32
+
+
+@helper
+def prefetch_sentences(postings: Postings, posting: int) -> None:
+    """Start loading the sentences of later postings, which lie anywhere in memory."""
+    last = len(postings.sentences) - 1
+    prefetch(postings.offsets, postings.sentences[u(min(posting + 24, last))])
+    ahead = postings.offsets[u(postings.sentences[u(min(posting + 12, last))])]
+    prefetch(postings.tokens, ahead)
+    prefetch(postings.tokens, ahead + 16)
+    prefetch(postings.tokens, ahead + 32)
+
+
 @kernel
 def count_postings(
-    tokens: I32,
-    offsets: I64,
-    ids: I32,
-    chosen: I64,
-    widths: I32,
-    stamps: I32,
-    counts: I64,
-    work: I64,
+    emitted: ChosenSentences, widths: I32, stamps: I32, counts: I64, work: I64
 ) -> None:
     """Add to each word's `counts` of postings and to its `work`, the sum of their `widths`.
 
-    A token's word is ids[token], and -1 skips it. Every token is a posting; given `stamps` (-1
-    for each word), only its word's first in the sentence is.
+    Every token is a posting. Given `stamps` (-1 for each word), only a word's first in each
+    sentence is.
     """
+    tokens, offsets, ids, chosen = emitted
     once = len(stamps) > 0
     for k in range(len(chosen)):
         if k + 8 < len(chosen):
@@ -44,21 +81,14 @@ def count_postings(
 
 @kernel
 def fill_postings(
-    tokens: I32,
-    offsets: I64,
-    ids: I32,
-    chosen: I64,
-    first: int,
-    stamps: I32,
-    cursors: I64,
-    sentences: I32,
-    details: U16,
+    emitted: ChosenSentences, first: int, stamps: I32, cursors: I64, sentences: I32, details: U16
 ) -> None:
     """Write the postings that `count_postings` counted, at each word's cursor.
 
     Sentences are numbered from `first`. `details`, unless empty, gets the token's position or,
     given `stamps`, adds up the word's repeats.
     """
+    tokens, offsets, ids, chosen = emitted
     once = len(stamps) > 0
     for k in range(len(chosen)):
         if k + 8 < len(chosen):
@@ -80,33 +110,25 @@ def fill_postings(
 
 @kernel
 def list_pairs(
-    tokens: I32,
-    offsets: I64,
-    starts: I64,
-    sentences: I32,
-    start: int,
-    stop: int,
+    postings: Postings,
+    words: tuple[int, int],
     null: int,
     marks: U8,
     groups: U8,
     columns: I32,
     lengths: I64,
 ) -> int:
-    """Write the sorted given words that emitted words start..stop meet, and `null` unless -1.
+    """Write the sorted given words that a range of emitted `words` meet, and `null` unless -1.
 
     `marks` (a byte for each given word) and `groups` (one for each 64) are zeros, padded to a
     multiple of 64. Fills each word's `lengths` and returns their sum.
     """
+    tokens, offsets, _, starts, sentences, _ = postings
     size = 0
-    last = len(sentences) - 1
-    for word in range(start, stop):
+    for word in range(words[0], words[1]):
         begin = size
         for posting in range(starts[word], starts[word + 1]):
-            prefetch(offsets, sentences[u(min(posting + 24, last))])
-            ahead = offsets[u(sentences[u(min(posting + 12, last))])]
-            prefetch(tokens, ahead)
-            prefetch(tokens, ahead + 16)
-            prefetch(tokens, ahead + 32)
+            prefetch_sentences(postings, posting)
             sentence = sentences[u(posting)]
             for k in range(u(offsets[u(sentence)]), u(offsets[u(sentence + 1)])):
                 given = u(tokens[k])
@@ -133,35 +155,26 @@ def list_pairs(
 
 
 @kernel
-def merge_rows(
-    rows: I64,
-    columns: I32,
-    values: F32,
-    other_rows: I64,
-    other_columns: I32,
-    other_values: F32,
-    lengths: I64,
-    out_columns: I32,
-    out_values: F32,
-) -> int:
-    """Write the sum of two tables' sorted rows, and their `lengths`; return the sum of those."""
-    size = 0
-    for word in range(len(lengths)):
-        a, b, begin = rows[word], other_rows[word], size
-        while a < rows[word + 1] and b < other_rows[word + 1]:
-            one, other = columns[u(a)], other_columns[u(b)]
-            out_columns[u(size)] = min(one, other)
-            out_values[u(size)] = values[u(a)] * (one <= other) + other_values[u(b)] * (
-                other <= one
+def merge_rows(left: SparseRows, right: SparseRows, out: SparseRows) -> None:
+    """Write the sum of two tables, whose rows start at 0 in `out`."""
+    size = out.rows[0] = 0
+    for word in range(len(out.rows) - 1):
+        in_left, in_right = left.rows[word], right.rows[word]
+        while in_left < left.rows[word + 1] and in_right < right.rows[word + 1]:
+            left_column, right_column = left.columns[u(in_left)], right.columns[u(in_right)]
+            # Arithmetic stands in for a branch, which the processor could not predict.
+            takes_left, takes_right = left_column <= right_column, right_column <= left_column
+            out.columns[u(size)] = min(left_column, right_column)
+            out.values[u(size)] = (
+                left.values[u(in_left)] * takes_left + right.values[u(in_right)] * takes_right
             )
-            a += one <= other
-            b += other <= one
+            in_left += takes_left
+            in_right += takes_right
             size += 1
-        for k in range(a, rows[word + 1]):
-            out_columns[u(size)], out_values[u(size)] = columns[u(k)], values[u(k)]
+        for entry in range(u(in_left), u(left.rows[word + 1])):
+            out.columns[u(size)], out.values[u(size)] = left.columns[entry], left.values[entry]
             size += 1
-        for k in range(b, other_rows[word + 1]):
-            out_columns[u(size)], out_values[u(size)] = other_columns[u(k)], other_values[u(k)]
+        for entry in range(u(in_right), u(right.rows[word + 1])):
+            out.columns[u(size)], out.values[u(size)] = right.columns[entry], right.values[entry]
             size += 1
-        lengths[word] = size - begin
-    return size
+        out.rows[word + 1] = size

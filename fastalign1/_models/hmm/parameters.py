@@ -150,7 +150,7 @@ FORMAT_1 = HmmParameters(
     ),
     link_threshold=0.4,
 )
-"""The constants of every model in a file of format version 1, which stores none. Never edit them."""
+"""The constants of every model file of format version 1, which stores none. Never edit them."""
 
 CURRENT = replace(FORMAT_1)
 """The constants of newly trained models. To retune one, give its new value here."""

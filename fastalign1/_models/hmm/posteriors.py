@@ -131,7 +131,7 @@ class CorpusPass:
     def posteriors(
         self, rows: I64, row_side: int, track_likelihood: bool, counting: JumpCounting | None = None
     ) -> BatchResult:
-        """Run both HMMs on these rows of the corpus. The result lasts until this thread's next call.
+        """Run both HMMs on some rows of the corpus. The result lasts until the thread's next call.
 
         Both matrices get a row for each token of `row_side`, which is SOURCE or TARGET.
         """

@@ -11,7 +11,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fastalign1._base.arrays import F64, I32, I64, Array, offsets_of, run_indices
-from fastalign1._kernels.ibm.em import DISTANCE, PRIOR_DISTANCE, PRIOR_VARIANCE, TABLED, Prior
+from fastalign1._kernels.ibm.em import DISTANCE, PRIOR_DISTANCE, PRIOR_VARIANCE
+from fastalign1._kernels.ibm.positions import (
+    LANES,
+    TABLED,
+    PositionArrays,
+    PositionScratch,
+    ramp_length,
+)
 
 _TENSIONS = (0.1, 14.0)
 """fast_align's range."""
@@ -25,50 +32,56 @@ def _normalized(counts: Array, lengths: I64) -> F64:
 
 
 @dataclass(frozen=True)
-class Positions:
+class PositionPrior:
     """A prior over positions. A negative `null_probability` makes it Model 1's."""
 
     has_null: bool
     null_probability: float = -1.0
     tension: float = 0.0
-    shapes: I64 = field(default_factory=lambda: np.zeros(0, np.int64))
+    tabled_lengths: I64 = field(default_factory=lambda: np.zeros(0, np.int64))
     """Model 2's lengths, as n * TABLED + m."""
     table: F64 = field(default_factory=lambda: np.zeros(0))
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether this is Model 1's prior."""
+        return self.null_probability < 0
+
     def row_lengths(self) -> I64:
         """Return the length of each of the table's distributions."""
-        return np.repeat(self.shapes // TABLED + 1, self.shapes % TABLED)
+        return np.repeat(self.tabled_lengths // TABLED + 1, self.tabled_lengths % TABLED)
 
-    def tabled(self, shapes: I64) -> "Positions":
-        """Return Model 2's start, equal to Model 1, for the (n, m, ...) rows of `shapes`."""
-        short = shapes[shapes[:, :2].max(1) < TABLED]
-        started = replace(self, shapes=np.unique(short[:, 0] * TABLED + short[:, 1]))
+    def tabled(self, length_histogram: I64) -> "PositionPrior":
+        """Return Model 2's start, equal to Model 1, for the (n, m, count) rows given."""
+        short = length_histogram[length_histogram[:, :2].max(1) < TABLED]
+        started = replace(self, tabled_lengths=np.unique(short[:, 0] * TABLED + short[:, 1]))
         lengths = started.row_lengths()
         ones = np.ones(lengths.sum())
         ones[np.cumsum(lengths) - 1] = self.has_null
         return replace(started, table=_normalized(ones, lengths))
 
-    def prior(self, *lengths: I32 | I64) -> Prior:
+    def arrays_for(self, given_lengths: I32 | I64, emitted_lengths: I32 | I64) -> PositionArrays:
         """Return the arrays that kernels need for sentences of these lengths."""
-        seen = np.flatnonzero(np.bincount(np.concatenate(lengths)))
-        steps = seen + 3 & -4
+        lengths = np.flatnonzero(np.bincount(np.concatenate([given_lengths, emitted_lengths])))
+        steps = ramp_length(lengths)
         starts = offsets_of(3 * steps)
-        ramp_at, ramps = np.zeros(seen.max(initial=0) + 1, np.int64), np.zeros(starts[-1])
-        ramp_at[seen] = starts[:-1]
-        x = run_indices(np.ones_like(seen), seen) / np.repeat(seen, seen)
-        for k, values in enumerate((np.exp(self.tension * x), np.exp(-self.tension * x), x)):
-            ramps[run_indices(starts[:-1] + k * steps, seen)] = values
+        ramp_at, ramps = np.zeros(lengths.max(initial=0) + 1, np.int64), np.zeros(starts[-1])
+        ramp_at[lengths] = starts[:-1]
+        x = run_indices(np.ones_like(lengths), lengths) / np.repeat(lengths, lengths)
+        for row, values in enumerate((np.exp(self.tension * x), np.exp(-self.tension * x), x)):
+            ramps[run_indices(starts[:-1] + row * steps, lengths)] = values
+        n, m = np.divmod(self.tabled_lengths, TABLED)
         table_at = np.full(TABLED * TABLED, -1, np.int64)
-        table_at[self.shapes] = offsets_of((self.shapes // TABLED + 1) * (self.shapes % TABLED))[
-            :-1
-        ]
-        return Prior(ramps, ramp_at, self.table, table_at, self.null_probability, self.has_null)
+        table_at[self.tabled_lengths] = offsets_of((n + 1) * m)[:-1]
+        return PositionArrays(
+            ramps, ramp_at, self.table, table_at, self.null_probability, self.has_null
+        )
 
-    def with_counts(self, counts: I64) -> "Positions":
+    def with_counts(self, counts: I64) -> "PositionPrior":
         """Return Model 2's next table."""
         return replace(self, table=_normalized(counts, self.row_lengths()))
 
-    def with_tension(self, sums: F64) -> "Positions":
+    def with_tension(self, sums: F64) -> "PositionPrior":
         """Take a Newton step towards the tension at which prior and links stray equally far."""
         if sums[PRIOR_VARIANCE] < 1e-9:
             return self
@@ -76,10 +89,10 @@ class Positions:
         most = max(_MOST_LEARNED, self.tension)
         return replace(self, tension=float(np.clip(self.tension + step, _TENSIONS[0], most)))
 
-    def with_fast_align_tension(self, sums: F64, shapes: I64) -> "Positions":
+    def with_fast_align_tension(self, sums: F64, length_histogram: I64) -> "PositionPrior":
         """Take fast_align's eight gradient steps, its normaliser with n and m exchanged."""
-        n, m, weight = (np.repeat(column, shapes[:, 1]) for column in shapes.T)
-        j = run_indices(np.ones(len(shapes), np.int64), shapes[:, 1])
+        n, m, weight = (np.repeat(column, length_histogram[:, 1]) for column in length_histogram.T)
+        j = run_indices(np.ones(len(length_histogram), np.int64), length_histogram[:, 1])
         y, tension, tokens = j / m, self.tension, weight.sum()
         split, wrong_split = j * n // m, j * m // n
         for _ in range(8 if tokens else 0):
@@ -92,6 +105,12 @@ class Positions:
             gap = (weight * distance / np.maximum(normalizer, 1e-290)).sum() - sums[DISTANCE]
             tension = float(np.clip(tension + 20 * gap / tokens, *_TENSIONS))
         return replace(self, tension=tension)
+
+
+def position_scratch(arrays: PositionArrays) -> PositionScratch:
+    """Return room for one thread to work out the shares of any sentence that `arrays` cover."""
+    shares, distances = np.zeros((2, len(arrays.ramp_at) + LANES))
+    return PositionScratch(shares, distances)
 
 
 def _distance_sum(tension: float, first: F64, step: F64, count: I64) -> F64:

@@ -1,365 +1,303 @@
-"""EM for one direction of Model 1, Model 2 or the diagonal model.
-
-The table is cut by emitted word into a slice for each worker. Slices need nothing from each other
-but the totals of the given words.
-"""
+"""EM for one direction of Model 1, Model 2 or the diagonal model."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from fastalign1._base.arrays import F64, I32, I64, Array
+from fastalign1._base.arrays import F64, I64, Array
 from fastalign1._base.direction import Direction
 from fastalign1._base.log import log
 from fastalign1._base.memory import release_freed
-from fastalign1._base.runner import Handle, Runner, Task
-from fastalign1._base.threads import Span, in_order
-from fastalign1._corpus.corpus import Corpus, given_and_emitted
+from fastalign1._base.runner import Handle, Task
 from fastalign1._corpus.lexicon import Lexicon
-from fastalign1._kernels.ibm.em import LIKELIHOOD, Weights, model1_pass, position_pass
-from fastalign1._kernels.table import largest_change
+from fastalign1._kernels.ibm.em import LIKELIHOOD, PassOptions
 from fastalign1._models.em import Step
-from fastalign1._models.ibm.cooccurrence import PAIR_BYTES, Index, build_index
-from fastalign1._models.ibm.inverted_index import InvertedIndex, Numbered, build_tile, by_length
-from fastalign1._models.ibm.model import UNSEEN, DirectionalModel, IbmModel, digamma_weights
-from fastalign1._models.ibm.position_prior import Positions
+from fastalign1._models.ibm import slices
+from fastalign1._models.ibm.cooccurrence import BYTES_PER_PAIR, build_pair_index
+from fastalign1._models.ibm.decoding import UNSEEN
+from fastalign1._models.ibm.inverted_index import Uses
+from fastalign1._models.ibm.kinds import PriorKind
+from fastalign1._models.ibm.model import DirectionalModel, IbmModel, digamma_weights
+from fastalign1._models.ibm.position_prior import PositionPrior
+from fastalign1._models.ibm.slices import PassSettings, PassTotals, TableSlice
 from fastalign1._models.interface import Training, TrainingTask
 from fastalign1._models.translation_table import TranslationTable
 
-
-class _Sums(NamedTuple):
-    """What a pass adds up beside the counts of pairs."""
-
-    totals: F64
-    sums: F64
-    table_counts: I64
-
-
-class _Slice(NamedTuple):
-    """One worker's rows of the table."""
-
-    values: F64
-    sums: _Sums
-
-
-class _Pass(NamedTuple):
-    """The settings of one pass."""
-
-    scales: F64
-    alpha: float
-    uniform: float
-    positions: Positions
-    by_position: bool
-    lag: int
-    unit: float
-    measure: bool
-    in_place: bool
-    threads: int
-
-
-def _tile(
-    part: Corpus, lexicon: Lexicon, reverse: Direction, own: slice, threads: int
-) -> InvertedIndex:
-    options = lexicon.options
-    chosen = np.flatnonzero(lexicon.usable(part, options.keep_empty))
-    sides = []
-    for number, side in zip((reverse, not reverse), given_and_emitted(part, reverse), strict=True):
-        ids = lexicon.ids(side.vocabulary.lines, number)
-        side = side.without(ids < 0) if options.drop_rare else side
-        sides.append(Numbered(side, ids, len(lexicon.vocabularies[number])))
-    given, emitted = sides
-    emitted.ids[emitted.ids % own.step != own.start] = -1
-    if options.model != "ibm1":
-        chosen = chosen[given.side.lengths[chosen] > 0]
-    uses = "positions" if options.model != "ibm1" else "sets" if options.sets else "repeats"
-    return build_tile(given, emitted, by_length(given.side, emitted.side, chosen), uses, threads)
-
-
-def _column_counts(index: Index, size: int) -> I64:
-    cuts = range(0, len(index.columns), 1 << 21)
-    pieces = (np.bincount(index.columns[at : at + (1 << 21)], minlength=size) for at in cuts)
-    return sum(pieces, np.zeros(size, np.int64))
-
-
-def _size(index: Index) -> I64:
-    return np.array([len(index.columns), index.pruned])
-
-
-def _started(index: Index, size: int, seed: int | None) -> _Slice:
-    """Return room for the values or, given a seed, values that depend only on it and the pair."""
-    values, totals = np.zeros(len(index.columns)), np.zeros(size)
-    for word in np.flatnonzero(np.diff(index.rows)).tolist() if seed is not None else ():
-        row = slice(index.rows[word], index.rows[word + 1])
-        values[row] = 1 - np.random.default_rng([seed or 0, word]).random(row.stop - row.start)
-        totals[index.columns[row]] += values[row]
-    return _Slice(values, _Sums(totals, np.zeros(4), np.zeros(0, np.int64)))
-
-
-def _expect(tiles: Sequence[InvertedIndex], index: Index, old: _Slice, settings: _Pass) -> _Slice:
-    scales, alpha, uniform, positions, by_position, lag, unit, measure, in_place, threads = settings
-    weights = Weights(index.rows, index.columns, old.values, scales, alpha, uniform)
-    add = len(tiles) > 1
-    counts = old.values if in_place and not add else np.zeros(len(old.values))
-    found = _Sums(np.zeros(len(scales)), np.zeros(4), np.zeros(len(positions.table), np.int64))
-
-    def walk(tile: InvertedIndex) -> None:
-        postings = tile.postings
-        if by_position:
-            prior = positions.prior(np.diff(postings.offsets), postings.emitted_lengths)
-
-        def count(span: Span) -> tuple[F64, F64]:
-            scratch, totals, sums = np.zeros(2 * len(scales)), np.zeros(len(scales)), np.zeros(4)
-            rest = measure, add, scratch, counts, totals, sums
-            if by_position:
-                buffers = np.zeros((2, len(prior.ramp_at) + 4))
-                shared = buffers, unit, found.table_counts
-                position_pass(postings, weights, prior, *span, lag, *rest, *shared)
-            else:
-                model1_pass(postings, weights, *span, positions.has_null, *rest)
-            return totals, sums
-
-        for totals, sums in in_order(count, tile.spans(index.rows), threads):
-            found.totals[:] += totals
-            found.sums[:] += sums
-
-    for number in range(len(tiles)):
-        walk(tiles[number])
-    return _Slice(counts, found)
-
-
-def _change(index: Index, old: _Slice, old_totals: F64, new: _Slice, new_totals: F64) -> float:
-    values = np.ones(len(old.values)) if not old.sums.totals.any() else old.values
-    return largest_change(index.columns, values, old_totals, new.values, new_totals)
-
-
-def _joined(indexes: Sequence[Index], values: Sequence[F64]) -> tuple[I64, I32, F64]:
-    if len(indexes) == 1:
-        return indexes[0].rows, indexes[0].columns, values[0]
-    rows = np.sum([index.rows for index in indexes], 0)
-    columns, joined = np.empty(rows[-1], np.int32), np.empty(rows[-1])
-    for index, own in zip(indexes, values, strict=True):
-        for word in np.flatnonzero(np.diff(index.rows)).tolist():
-            row, to = slice(*index.rows[word : word + 2]), slice(*rows[word : word + 2])
-            columns[to], joined[to] = index.columns[row], own[row]
-    return rows, columns, joined
+_SHARE_WITH_TWO_DIRECTIONS = 2**0.7
+"""Memory is divided by this, and not by 2, since a finished table shrinks to 0.6 of its size."""
 
 
 class IbmTrainer:
-    """Trains one direction. `shapes` has a row (source length, target length, count) for each."""
+    """Trains one direction. When it has finished, `result` holds what it learned.
 
-    def __init__(
-        self,
-        runner: Runner,
-        parts: list[Handle],
-        lexicon: Lexicon,
-        shapes: I64,
-        reverse: Direction,
-        measure: bool,
-    ) -> None:
-        options = self._options = lexicon.options
-        self.name = f"{options.model} {reverse.label}"
-        self.done, self.total = 0, options.passes * (2 if options.model == "ibm2" else 1)
-        self._runner, self._parts, self._lexicon, self._reverse = runner, parts, lexicon, reverse
-        self._shapes = shapes[:, [1, 0, 2]] if reverse else shapes
-        self._measure = measure or options.tolerance is not None
-        self._size = len(lexicon.vocabularies[reverse]) + 1
-        self._totals = np.ones(self._size)
-        self._pairs = np.zeros(self._size, np.int64)
-        self._positions = Positions(options.null)
-        if options.model == "diagonal":
-            self._positions = self._diagonal()
-        self._tiles: list[list[Handle]] = []
-        self._indexes: list[Handle] = []
+    Model 2 is trained in two stages: first as Model 1, and then with its table of positions.
+    """
+
+    def __init__(self, task: TrainingTask, direction: Direction, prior_kind: PriorKind) -> None:
+        options = self._options = task.lexicon.options
+        self.name = f"{options.model} {direction.label}"
+        self.done = 0
+        self.total = options.passes * (2 if prior_kind is PriorKind.TABLE else 1)
+        self.result: DirectionalModel | None = None
+        self._runner, self._lexicon = task.runner, task.lexicon
+        self._direction, self._prior_kind = direction, prior_kind
+        self._uses = Uses.POSITIONS
+        if prior_kind is PriorKind.UNIFORM:
+            self._uses = Uses.SETS if options.sets else Uses.REPEATS
+        self._length_histogram = task.length_histogram[
+            :, [direction.given_side, direction.emitted_side, 2]
+        ]
+        self._track_likelihood = task.track_likelihood or options.tolerance is not None
+        self._given_size = len(task.lexicon.vocabularies[direction.given_side]) + 1  # With null.
+        self._totals = np.ones(self._given_size)
+        self._entries_per_word = np.zeros(self._given_size, np.int64)
+        self._positions = (
+            self._diagonal() if prior_kind is PriorKind.DIAGONAL else PositionPrior(options.null)
+        )
+        self._shards = list(task.shards)
+        # Each of the next three has an item for each worker.
+        self._indexed_shards: list[list[Handle]] = []
+        self._pair_indexes: list[Handle] = []
         self._slices: list[Handle] = []
-        self.direction: DirectionalModel | None = None
 
-    def _diagonal(self) -> Positions:
+    def _diagonal(self) -> PositionPrior:
         options = self._options
-        null = options.null_probability if options.null or options.like_fast_align else 0.0
-        return Positions(options.null, float(null), float(options.tension))
+        null_probability = (
+            options.null_probability if options.null or options.like_fast_align else 0.0
+        )
+        return PositionPrior(options.null, float(null_probability), float(options.tension))
 
-    def _each(
-        self, function: Task, *columns: list[Handle], shared: Sequence[object] = ()
+    def _on_workers(
+        self, function: Task, *per_worker: list[Handle], shared: Sequence[object] = ()
     ) -> list[Handle]:
-        """Run a function on every slice's own arguments, and then the `shared` ones."""
-        tasks = enumerate(zip(*columns, strict=True))
-        return [self._runner.run(function, *own, *shared, worker=place) for place, own in tasks]
+        """Call a function on each worker, with its item of each list and then the `shared` ones."""
+        return [
+            self._runner.run(function, *arguments, *shared, worker=worker)
+            for worker, arguments in enumerate(zip(*per_worker, strict=True))
+        ]
 
-    def _gathered(
-        self, function: Task, *columns: list[Handle], shared: Sequence[object] = ()
-    ) -> list[Handle]:
-        return [self._runner.value(one) for one in self._each(function, *columns, shared=shared)]
+    def _from_workers(
+        self, function: Task, *per_worker: list[Handle], shared: Sequence[object] = ()
+    ) -> list[Any]:
+        """Do as `_on_workers` does, and fetch the results."""
+        handles = self._on_workers(function, *per_worker, shared=shared)
+        return [self._runner.value(handle) for handle in handles]
 
     def _prepare(self) -> None:
-        runner, options, reverse = self._runner, self._options, self._reverse
-        for place in range(runner.worker_count):
-            settings = (
-                self._lexicon,
-                reverse,
-                slice(place, None, runner.worker_count),
-                runner.threads,
+        """Index the corpus and its word pairs. This waits until the direction's turn has come."""
+        self._index_shards()
+        self._index_pairs()
+        if not self._slices:  # A checkpoint may have given them.
+            seed = self._options.seed if self._options.random_start else None
+            self._slices = self._on_workers(
+                slices.first_slice, self._pair_indexes, shared=(self._given_size, seed)
             )
-            self._tiles.append(
-                runner.map(_tile, [(part, *settings) for part in self._parts], place)
-            )
-        self._parts = []
+            self._totals = self._pass_totals().totals
+
+    def _index_shards(self) -> None:
+        runner = self._runner
+        for worker in range(runner.worker_count):
+            tasks = [
+                (
+                    shard,
+                    self._lexicon,
+                    self._direction,
+                    self._uses,
+                    worker,
+                    runner.worker_count,
+                    runner.threads,
+                )
+                for shard in self._shards
+            ]
+            self._indexed_shards.append(runner.map(slices.index_shard, tasks, worker))
+        del tasks
+        self._shards = []
         for vocabulary in self._lexicon.vocabularies:
             vocabulary.release()
         release_freed()
-        counts = tuple(self._lexicon.vocabularies[side].counts for side in (reverse, not reverse))
-        room = (
-            runner.table_bytes / len(options.directions) ** 0.7
-        )  # A finished table is 0.6 of this.
-        shared = counts, options.null, room, runner.threads
-        self._indexes = self._each(build_index, self._tiles, shared=shared)
-        pairs, pruned = np.sum(self._gathered(_size, self._indexes), 0)
+
+    def _index_pairs(self) -> None:
+        runner, options, vocabularies = self._runner, self._options, self._lexicon.vocabularies
+        frequencies = (
+            vocabularies[self._direction.given_side].counts,
+            vocabularies[self._direction.emitted_side].counts,
+        )
+        table_bytes = runner.table_bytes / (
+            _SHARE_WITH_TWO_DIRECTIONS if len(options.directions) == 2 else 1
+        )
+        self._pair_indexes = self._on_workers(
+            build_pair_index,
+            self._indexed_shards,
+            shared=(frequencies, options.null, table_bytes, runner.threads),
+        )
+        pairs, pruned = np.sum(self._from_workers(slices.pair_counts, self._pair_indexes), 0)
         release_freed()
         log.info("%s: %s word pairs", self.name, f"{pairs:,}")
         if pruned:
             log.warning("to fit in memory, the table is pruned to %s word pairs", f"{pairs:,}")
         if options.alpha:
-            self._pairs = np.sum(
-                self._gathered(_column_counts, self._indexes, shared=[self._size]), 0
+            counts = self._from_workers(
+                slices.entries_per_given_word, self._pair_indexes, shared=[self._given_size]
             )
-        if not self._slices:
-            seed = options.seed if options.random_start else None
-            self._slices = self._each(_started, self._indexes, shared=(self._size, seed))
-            self._totals = self._added().totals
+            self._entries_per_word = np.sum(counts, 0)
 
-    def _added(self) -> _Sums:
-        found = self._gathered(attrgetter("sums"), self._slices)
-        added = _Sums(*(np.sum(column, 0) for column in zip(*found, strict=True)))
-        added.totals[added.totals == 0] = 1  # Such a word was seen only opposite empty lines.
-        return added
+    def _pass_totals(self) -> PassTotals:
+        by_worker = self._from_workers(attrgetter("pass_totals"), self._slices)
+        totals, sums, table_counts = (np.sum(field, 0) for field in zip(*by_worker, strict=True))
+        totals[totals == 0] = 1  # Such a word was seen only opposite empty lines.
+        return PassTotals(totals, sums, table_counts)
 
     def _scales(self) -> F64:
+        """Return what each given word's counts are divided by: see `Weights`."""
         if not (alpha := self._options.alpha):
             return self._totals
-        return np.maximum(digamma_weights(self._totals + alpha * self._pairs), 1e-290)
+        return np.maximum(digamma_weights(self._totals + alpha * self._entries_per_word), 1e-290)
+
+    def _pass_settings(self) -> PassSettings:
+        options, is_first = self._options, self.done == 0
+        emitted_size = max(1, len(self._lexicon.vocabularies[self._direction.emitted_side]))
+        return PassSettings(
+            scales=self._totals if is_first else self._scales(),
+            alpha=0.0 if is_first else float(options.alpha or 0),
+            uniform=1 / emitted_size if is_first and not options.random_start else 0.0,
+            positions=self._positions,
+            uses=self._uses,
+            options=PassOptions(
+                has_null=bool(options.null),
+                track_likelihood=bool(self._track_likelihood),
+                accumulate=False,
+                lag=int(options.like_fast_align),
+                # A cell of Model 2's table gets at most one count from each pair.
+                count_unit=float(2.0**62 / max(1, self._length_histogram[:, 2].sum())),
+            ),
+            in_place=self._runner.shares_memory and not self._track_likelihood,
+            threads=self._runner.threads,
+        )
 
     def step(self) -> Step:
         """Run one iteration."""
-        if not self._tiles:
+        if not self._indexed_shards:
             self._prepare()
-        options, runner, positions = self._options, self._runner, self._positions
-        words = max(1, len(self._lexicon.vocabularies[not self._reverse]))
-        uniform = 0.0 if self.done or options.random_start else 1 / words
-        alpha = float(options.alpha or 0) if self.done else 0.0
-        settings = _Pass(
-            *(self._scales() if self.done else self._totals, alpha, uniform, positions),
-            by_position=options.model != "ibm1",
-            lag=int(options.like_fast_align),
-            unit=2.0**62 / max(1, self._shapes[:, 2].sum()),
-            measure=self._measure,
-            in_place=runner.shares_memory and not self._measure,
-            threads=runner.threads,
+        settings, old_slices = self._pass_settings(), self._slices
+        old_totals = (
+            np.full(self._given_size, 1 / settings.uniform) if settings.uniform else self._totals
         )
-        old, old_totals = (
-            self._slices,
-            np.full(self._size, 1 / uniform) if uniform else self._totals,
+        self._slices = self._on_workers(
+            slices.expect, self._indexed_shards, self._pair_indexes, old_slices, shared=[settings]
         )
-        self._slices = self._each(_expect, self._tiles, self._indexes, old, shared=[settings])
-        added = self._added()
-        self._totals = added.totals
+        pass_totals = self._pass_totals()
+        self._totals = pass_totals.totals
         self.done += 1
-        step = Step()
-        if self._measure:
-            befores, afters = [old_totals] * len(old), [self._totals] * len(old)
-            change = max(self._gathered(_change, self._indexes, old, befores, self._slices, afters))
-            step = Step(float(added.sums[LIKELIHOOD]), change)
-        self._update(added, options.tolerance is not None and change < options.tolerance)
+        step, converged = Step(), False
+        if self._track_likelihood:
+            changes = self._from_workers(
+                slices.slice_change,
+                self._pair_indexes,
+                old_slices,
+                self._slices,
+                shared=(old_totals, self._totals),
+            )
+            step = Step(float(pass_totals.sums[LIKELIHOOD]), max(changes))
+            converged = (
+                self._options.tolerance is not None and max(changes) < self._options.tolerance
+            )
+        self._update_positions(pass_totals, converged)
         return step
 
-    def _update(self, added: _Sums, converged: bool) -> None:
+    def _update_positions(self, pass_totals: PassTotals, converged: bool) -> None:
+        """Learn the prior over positions, and end the stage if it has converged."""
         options, positions = self._options, self._positions
-        if options.model == "ibm2" and positions.null_probability < 0:
+        if self._prior_kind is PriorKind.TABLE and positions.is_uniform:
             if converged or self.done == options.passes:
-                self._positions = self._diagonal().tabled(self._shapes)
+                self._positions = self._diagonal().tabled(self._length_histogram)
                 self.total = self.done + options.passes
             return
-        if options.model == "ibm2":
-            self._positions = positions.with_counts(added.table_counts)
-        elif options.model == "diagonal" and options.learn_tension and self.done > 1:
+        if self._prior_kind is PriorKind.TABLE:
+            self._positions = positions.with_counts(pass_totals.table_counts)
+        elif self._prior_kind is PriorKind.DIAGONAL and options.learn_tension and self.done > 1:
             if options.like_fast_align:
-                self._positions = positions.with_fast_align_tension(added.sums, self._shapes)
+                self._positions = positions.with_fast_align_tension(
+                    pass_totals.sums, self._length_histogram
+                )
             else:
-                self._positions = positions.with_tension(added.sums)
+                self._positions = positions.with_tension(pass_totals.sums)
         if converged:
             self.total = self.done
 
     def finish(self) -> None:
-        """Gather the table into `direction`, and let go of the rest."""
-        if self.direction:
+        """Gather the table into `result`, and let go of the rest."""
+        if self.result:
             return
-        if not self._indexes:
+        if not self._pair_indexes:
             self._prepare()
-        self._tiles = []
-        indexes = [self._runner.value(index) for index in self._indexes]
-        values = self._gathered(attrgetter("values"), self._slices)
-        self._indexes, self._slices = [], []
-        table = TranslationTable(*_joined(indexes, values), self._totals)
+        self._indexed_shards = []
+        indexes = [self._runner.value(index) for index in self._pair_indexes]
+        values = self._from_workers(attrgetter("values"), self._slices)
+        self._pair_indexes, self._slices = [], []
+        table = TranslationTable(*slices.joined_slices(indexes, values), self._totals)
         del indexes, values
         alpha, scales = float(self._options.alpha or 0), self._scales()
-        if not self.done:
-            table.values[:], alpha, scales = UNSEEN, 0.0, np.ones(self._size)
+        if not self.done:  # fast_align's -I 1 only decodes.
+            table.values[:], alpha, scales = UNSEEN, 0.0, np.ones(self._given_size)
         elif alpha and not self._options.like_fast_align:
             # Most counts end up too small to change alpha when added to it, so they can go.
             table = table.above(np.minimum(alpha, self._totals) * 2.0**-55)
-        self.direction = DirectionalModel(table, scales, alpha, self._positions)
+        self.result = DirectionalModel(table, scales, alpha, self._positions)
         release_freed()
 
     def state(self) -> Iterator[tuple[str, Array]]:
         """Yield all that has been learned, as named arrays."""
-        yield "counters", np.array([self.done, self.total, self.direction is not None])
-        if self.direction:
-            yield from self.direction.arrays()
+        yield "counters", np.array([self.done, self.total, self.result is not None])
+        if self.result:
+            yield from self.result.arrays()
         elif self.done:
-            unlisted = TranslationTable(
+            # The pairs are listed again on resuming, so only their values are stored.
+            no_pairs = TranslationTable(
                 np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0), self._totals
             )
-            yield from DirectionalModel(unlisted, self._totals, 0.0, self._positions).arrays()
-            for place, values in enumerate(self._gathered(attrgetter("values"), self._slices)):
-                yield f"slice {place}", values
+            yield from DirectionalModel(no_pairs, self._totals, 0.0, self._positions).arrays()
+            for worker, values in enumerate(self._from_workers(attrgetter("values"), self._slices)):
+                yield f"slice {worker}", values
 
     def restore(self, state: Mapping[str, Array]) -> None:
         """Go on from what `state` gave."""
         self.done, self.total, finished = state["counters"].tolist()
         if not self.done:
             return
-        direction = DirectionalModel.of_arrays(state, self._options.null)
-        self._positions, self._totals = direction.positions, direction.table.totals
+        model = DirectionalModel.of_arrays(state, self._options.null)
+        self._positions, self._totals = model.positions, model.table.totals
         if finished:
-            self.direction = direction
+            self.result = model
             return
-        sums = _Sums(self._totals, np.zeros(4), np.zeros(0, np.int64))
-        places = range(self._runner.worker_count)
-        self._slices = [_Slice(state[f"slice {place}"], sums) for place in places]
+        self._slices = [
+            TableSlice(state[f"slice {worker}"], PassTotals.of_totals(self._totals))
+            for worker in range(self._runner.worker_count)
+        ]
 
 
-def _may_overflow(lexicon: Lexicon, shapes: I64, room: float) -> bool:
+def _may_overflow(lexicon: Lexicon, length_histogram: I64, table_bytes: float) -> bool:
     """Tell whether the word pairs might not fit, by a generous guess from the words' counts."""
-    source, target = (side.counts for side in lexicon.vocabularies)
-    cells = (shapes[:, 0] * shapes[:, 1]) @ shapes[:, 2].astype(np.float64)
-    pairs = np.minimum(target * (1.5 * cells / target.sum()), len(source)).sum()
-    return bool(pairs * PAIR_BYTES * len(lexicon.options.directions) > room)
+    source_counts, target_counts = (vocabulary.counts for vocabulary in lexicon.vocabularies)
+    source_lengths, target_lengths, pair_counts = length_histogram.T
+    cells = (source_lengths * target_lengths) @ pair_counts.astype(np.float64)
+    partners = np.minimum(target_counts * (1.5 * cells / target_counts.sum()), len(source_counts))
+    return bool(partners.sum() * BYTES_PER_PAIR * len(lexicon.options.directions) > table_bytes)
 
 
-def start_training(task: TrainingTask) -> Training:
+def start_training(task: TrainingTask, prior_kind: PriorKind) -> Training:
     """Set up a trainer for each direction."""
-    lexicon, histogram = task.lexicon, task.length_histogram
+    lexicon = task.lexicon
     trainers = {
-        direction: IbmTrainer(
-            task.runner, list(task.shards), lexicon, histogram, direction, task.track_likelihood
-        )
+        direction: IbmTrainer(task, direction, prior_kind)
         for direction in lexicon.options.directions
     }
 
     def model() -> IbmModel:
         return IbmModel(
-            lexicon, {key: one.direction for key, one in trainers.items() if one.direction}
+            lexicon, {key: trainer.result for key, trainer in trainers.items() if trainer.result}
         )
 
-    may_overflow = _may_overflow(lexicon, histogram, task.runner.table_bytes)
+    may_overflow = _may_overflow(lexicon, task.length_histogram, task.runner.table_bytes)
     return Training(list(trainers.values()), model, may_overflow=may_overflow)
