@@ -1,11 +1,12 @@
 """Choose the HMM's constants on the development gold: `python -m benchmarks.tune DATA [ROUNDS]`.
 
-It prints the values for `fastalign1/_models/recipe.py`. Test gold is never read.
+It prints the values for `CURRENT` in `fastalign1/_models/hmm/parameters.py`.
+Test gold is never read.
 """
 
 import logging
 import sys
-from dataclasses import asdict
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,13 @@ import numpy as np
 
 from fastalign1 import Corpus, Gold, Links, evaluate, read_gold, train
 from fastalign1._base.arrays import F32, F64, Bool
+from fastalign1._base.direction import SOURCE
 from fastalign1._kernels.hmm.link_classifier import FEATURES
 from fastalign1._links.links import filter_links, link_keys
-from fastalign1._models.hmm.model import HmmModel, decide
-from fastalign1._models.hmm.parameters import RECIPE
+from fastalign1._models.hmm import parameters
+from fastalign1._models.hmm.decoding import decide
+from fastalign1._models.hmm.model import HmmModel
+from fastalign1._models.hmm.parameters import HmmParameters, Levels
 
 from .corpora import gold_part, named, pairs
 
@@ -26,9 +30,9 @@ SETS = {(f"xlwa-{language}", None): 1.0 for language in ("es", "it", "hu", "ru",
 }
 """The weight in the mean of each set, with this much training text."""
 STEPS = {
-    **dict.fromkeys(("null_odds", "flat_null_odds", "tension", "far_positions"), 1.5),
+    **dict.fromkeys(("null_odds", "flat_null_odds", "flat_tension", "far_positions"), 1.5),
     **dict.fromkeys(
-        ("back_off", "spelling", "null_prior", "onto_prior", "after_prior", "rare"), 2.0
+        ("back_off", "spelling_bonus", "null_prior", "onto_prior", "after_prior", "rare_count"), 2.0
     ),
     **dict.fromkeys(("jump_power", "onto_power", "after_power", "least_likeness"), 1.2),
 }
@@ -49,11 +53,10 @@ def candidates(corpus: Corpus, gold: Gold) -> Candidates:
     """Train, and return every candidate link of the gold pairs with its features."""
     model, sentences = train(corpus).trained_model, np.arange(len(gold))
     assert isinstance(model, HmmModel)
-    lattice = model.lattice(model.featurizer.spell(corpus[: len(gold)]), None, False, 1)
-    found = lattice.posteriors(sentences, True, np.zeros(0, np.bool_), model.jump_counts, False)
-    features = np.empty((len(found.forward) + 1, FEATURES), np.float32)
-    links = decide(lattice, sentences, found, 0.0, features)[0].links
-    return links, features[: len(links.positions)], gold
+    corpus_pass = model.corpus_pass(model.featurizer.featurize(corpus[: len(gold)]), 1)
+    posteriors, _ = corpus_pass.posteriors(sentences, SOURCE, track_likelihood=False)
+    decided = decide(corpus_pass, sentences, posteriors, model.parameters, 0.0, keep_features=True)
+    return decided.candidates.links, decided.features, gold
 
 
 def _among(links: Links, others: Links) -> Bool:
@@ -83,37 +86,43 @@ def errors(sets: list[Candidates], weights: F64, threshold: float) -> list[float
     ]
 
 
-def trial(tasks: list[Task], **changes: Any) -> tuple[float, F64]:
-    """Apply changes to the recipe; return the mean AER, smoothed over thresholds, and weights."""
-    vars(RECIPE).update(changes)
-    sets, shares = [candidates(*one) for one in tasks], list(SETS.values())
+def trial(tasks: list[Task], constants: HmmParameters) -> tuple[float, F64]:
+    """Train with these constants. Return the mean AER over three thresholds, and link weights."""
+    parameters.CURRENT = constants
+    sets, shares = [candidates(corpus, gold) for corpus, gold in tasks], list(SETS.values())
     weights = fitted(sets, shares)
     table = np.array([errors(sets, weights, threshold) for threshold in (0.3, 0.4, 0.5)])
     mean = float(np.average(table.mean(0), weights=shares))
-    print(f"{mean:.3f}", table[1].round(1), changes, file=sys.stderr)
+    print(f"{mean:.3f}", table[1].round(1), file=sys.stderr)
     return mean, weights
+
+
+def scaled(constants: HmmParameters, name: str, level: int, factor: float) -> HmmParameters:
+    """Multiply one constant, or one level of a constant that has levels, and round it."""
+    if name not in Levels._fields:
+        changes: dict[str, Any] = {name: float(f"{getattr(constants, name) * factor:.2g}")}
+        return replace(constants, **changes)
+    values = list(getattr(constants.small_levels, name))
+    values[level] = float(f"{values[level] * factor:.2g}")
+    return replace(constants, small_levels=constants.small_levels._replace(**{name: tuple(values)}))
 
 
 def main(data: str, rounds: str = "2") -> None:
     """Move one constant at a time, keeping each move that lowers the mean AER."""
     logging.getLogger("fastalign1").setLevel(logging.ERROR)
-    tasks = [task(Path(data), *one) for one in SETS]
-    best, weights = trial(tasks)
+    tasks = [task(Path(data), name, size) for name, size in SETS]
+    best = parameters.CURRENT
+    best_mean, best_weights = trial(tasks, best)
     for name, step in [*STEPS.items()] * int(rounds):
-        for place in range(np.size(getattr(RECIPE, name))):
+        for level in range(len(best.small_levels.back_off) if name in Levels._fields else 1):
             for factor in (step, 1 / step):
-                old = getattr(RECIPE, name)
-                new = np.array(old, ndmin=1)
-                if not new[place]:
+                print(f"{name} {level} times {factor:.2g}:", end=" ", file=sys.stderr)
+                moved = scaled(best, name, level, factor)
+                mean, weights = trial(tasks, moved)
+                if mean < best_mean - 0.02:
+                    best, best_mean, best_weights = moved, mean, weights
                     break
-                new[place] = float(f"{new[place] * factor:.2g}")
-                value = tuple(new.tolist()) if isinstance(old, tuple) else new.item()
-                mean, own = trial(tasks, **{name: value})
-                if mean < best - 0.02:
-                    best, weights = mean, own
-                    break
-                vars(RECIPE)[name] = old
-    print(asdict(RECIPE) | {"link_weights": tuple(weights.round(3).tolist())})
+    print(replace(best, link_weights=tuple(best_weights.round(3).tolist())))
 
 
 if __name__ == "__main__":

@@ -1,1 +1,56 @@
 """Where each public name is defined. The package loads this when one is first used."""
+
+from fastalign1._base.errors import InputError
+from fastalign1._corpus.corpus import Corpus
+from fastalign1._formats.corpora.opening import CorpusFiles, open_corpus, read_corpus, save_corpus
+from fastalign1._formats.links.gold import read_gold
+from fastalign1._formats.links.pharaoh import read_links
+from fastalign1._formats.links.writers import write_links
+from fastalign1._formats.tables.lexical_table import write_lexical_table
+from fastalign1._links.alignment import Alignment
+from fastalign1._links.evaluate import Gold, Scores, evaluate
+from fastalign1._links.links import Links
+from fastalign1._links.symmetrize import symmetrize
+from fastalign1._pipeline.aligner import Aligner, load_aligner
+from fastalign1._pipeline.train import model1_table, train
+from fastalign1._tools.dictionary import dictionary
+from fastalign1._tools.lookup import lookup
+from fastalign1._tools.phrases import phrases, write_phrase_table
+from fastalign1._tools.projection import project_spans, project_tags
+from fastalign1._tools.subwords import to_subwords, to_words
+from fastalign1._tools.translate.translator import Translator, add_language_models
+from fastalign1._tools.view.view import view
+
+__all__ = [
+    "Aligner",
+    "Alignment",
+    "Corpus",
+    "CorpusFiles",
+    "Gold",
+    "InputError",
+    "Links",
+    "Scores",
+    "Translator",
+    "add_language_models",
+    "dictionary",
+    "evaluate",
+    "load_aligner",
+    "lookup",
+    "model1_table",
+    "open_corpus",
+    "phrases",
+    "project_spans",
+    "project_tags",
+    "read_corpus",
+    "read_gold",
+    "read_links",
+    "save_corpus",
+    "symmetrize",
+    "to_subwords",
+    "to_words",
+    "train",
+    "view",
+    "write_lexical_table",
+    "write_links",
+    "write_phrase_table",
+]

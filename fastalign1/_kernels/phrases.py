@@ -1,55 +1,68 @@
-"""Phrase pairs that are consistent with links (Koehn, Och and Marcu 2003)."""
+"""Phrase pairs that are consistent with links (Koehn, Och and Marcu 2003).
 
-import numpy as np
+A source span and a target span are consistent if they share a link, and no link leaves either.
+"""
+
+from typing import NamedTuple
 
 from fastalign1._base.arrays import I32, I64, U64
+from fastalign1._kernels.casts import u
 from fastalign1._kernels.jit import helper, kernel
 
-u = np.uint64
+SENTENCE, SOURCE_START, SOURCE_LENGTH, TARGET_START, TARGET_LENGTH = range(5)
+"""The columns of `PhrasePairs.places`."""
+
+
+class LinkedSentences(NamedTuple):
+    """A corpus and its links, as flat arrays."""
+
+    source: I32
+    source_offsets: I64
+    target: I32
+    target_offsets: I64
+    link_offsets: I64
+    link_positions: I32
+
+
+class PhrasePairs(NamedTuple):
+    """A row for each occurrence of a phrase pair."""
+
+    places: I32
+    hashes: U64
+    """The hash of the source phrase's words, and that of the target phrase's."""
 
 
 @helper
-def _mixed(state: np.uint64, value: int) -> np.uint64:
-    state = (state ^ u(value + 1)) * u(0x9E3779B97F4A7C15)
+def _mixed(state: int, word: int) -> int:
+    state = (state ^ u(word + 1)) * u(0x9E3779B97F4A7C15)
     return u((state ^ state >> u(31)) * u(0xBF58476D1CE4E5B9) ^ state >> u(27))
 
 
 @kernel
 def find_phrases(
-    source: I32,
-    source_offsets: I64,
-    target: I32,
-    target_offsets: I64,
-    link_offsets: I64,
-    pairs: I32,
-    start: int,
-    stop: int,
-    longest: int,
-    reach: I32,
-    places: I32,
-    hashes: U64,
+    corpus: LinkedSentences, rows: tuple[int, int], longest: int, scratch: I32, out: PhrasePairs
 ) -> int:
-    """Count the phrase pairs of sentences start..stop; write them too, unless `places` is empty.
+    """Count the phrase pairs in a range of `rows`, and write them too, unless `out` is empty.
 
-    A row of `places` is the sentence, then start and length on each side. A row of `hashes` has
-    the hash of each side's words. `reach` is (4, longest sentence).
+    `scratch` is (4, longest sentence).
     """
-    size = 0
-    low_j, high_j, low_i, high_i = reach[0], reach[1], reach[2], reach[3]
-    for k in range(start, stop):
-        es = source[source_offsets[k] : source_offsets[k + 1]]
-        ws = target[target_offsets[k] : target_offsets[k + 1]]
-        n, m = len(es), len(ws)
+    size, places = 0, out.places
+    # For each source token, the lowest and the highest position that it links to, and back.
+    low_j, high_j, low_i, high_i = scratch[0], scratch[1], scratch[2], scratch[3]
+    for row in range(rows[0], rows[1]):
+        source = corpus.source[corpus.source_offsets[row] : corpus.source_offsets[row + 1]]
+        target = corpus.target[corpus.target_offsets[row] : corpus.target_offsets[row + 1]]
+        n, m = len(source), len(target)
         low_j[:n], high_j[:n], low_i[:m], high_i[:m] = m, -1, n, -1
-        for link in range(link_offsets[k], link_offsets[k + 1]):
-            i, j = pairs[link, 0], pairs[link, 1]
+        for link in range(corpus.link_offsets[row], corpus.link_offsets[row + 1]):
+            i, j = corpus.link_positions[link, 0], corpus.link_positions[link, 1]
             low_j[i], high_j[i] = min(low_j[i], j), max(high_j[i], j)
             low_i[j], high_i[j] = min(low_i[j], i), max(high_i[j], i)
         for first in range(n):
             low, high, source_hash = m, -1, u(0)
             for last in range(first, min(n, first + longest)):
                 low, high = min(low, low_j[last]), max(high, high_j[last])
-                source_hash = _mixed(source_hash, es[last])
+                source_hash = _mixed(source_hash, source[last])
                 consistent = 0 <= high < low + longest
                 for j in range(low, high + 1 if consistent else 0):
                     consistent &= low_i[j] >= first and high_i[j] <= last
@@ -62,12 +75,14 @@ def find_phrases(
                     for end in range(begin, min(m, begin + longest)):
                         if end > high and high_i[end] >= 0:
                             break
-                        target_hash = _mixed(target_hash, ws[end])
+                        target_hash = _mixed(target_hash, target[end])
                         if end >= high and len(places):
-                            places[size, 0], places[size, 1] = k, first
-                            places[size, 2], places[size, 3] = last + 1 - first, begin
-                            places[size, 4] = end + 1 - begin
-                            hashes[size, 0], hashes[size, 1] = source_hash, target_hash
+                            places[size, SENTENCE] = row
+                            places[size, SOURCE_START] = first
+                            places[size, SOURCE_LENGTH] = last + 1 - first
+                            places[size, TARGET_START] = begin
+                            places[size, TARGET_LENGTH] = end + 1 - begin
+                            out.hashes[size, 0], out.hashes[size, 1] = source_hash, target_hash
                         size += end >= high
                     begin -= 1
     return size
@@ -76,8 +91,9 @@ def find_phrases(
 @kernel
 def sort_keys(tokens: I32, starts: I64, lengths: I32, skip: int, bits: int, out: U64) -> None:
     """Pack as many of each phrase's tokens, after the first `skip`, as fit in a key."""
-    for k in range(len(out)):
+    for phrase in range(len(out)):
         key = u(0)
         for place in range(skip, skip + 64 // bits):
-            key = key << u(bits) | u(tokens[starts[k] + place] + 1 if place < lengths[k] else 0)
-        out[k] = key
+            word = tokens[starts[phrase] + place] + 1 if place < lengths[phrase] else 0
+            key = key << u(bits) | u(word)
+        out[phrase] = key

@@ -1,11 +1,9 @@
 """Joining the links of two directions. Links are (i, j) rows, sorted within each sentence."""
 
-import numpy as np
-
 from fastalign1._base.arrays import I32, I64, U8
+from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.jit import helper, kernel
 
-u = np.uint64
 FORWARD, REVERSE, CHOSEN = 1, 2, 4
 
 
@@ -68,8 +66,8 @@ def unite_links(
         a, b = forward_offsets[sentence], reverse_offsets[sentence]
         a_stop, b_stop = forward_offsets[sentence + 1], reverse_offsets[sentence + 1]
         while a < a_stop or b < b_stop:
-            one = np.int64(forward[a, 0]) << 31 | forward[a, 1] if a < a_stop else 1 << 62
-            other = np.int64(reverse[b, 0]) << 31 | reverse[b, 1] if b < b_stop else 1 << 62
+            one = signed(forward[a, 0]) << 31 | forward[a, 1] if a < a_stop else 1 << 62
+            other = signed(reverse[b, 0]) << 31 | reverse[b, 1] if b < b_stop else 1 << 62
             pairs[size, 0], pairs[size, 1] = min(one, other) >> 31, min(one, other) & (1 << 31) - 1
             marks[size] = FORWARD * (one <= other) | REVERSE * (other <= one)
             a += one <= other
@@ -97,7 +95,7 @@ def _choose(pairs: I32, marks: U8, link: int, linked: U8) -> None:
 
 @helper
 def _free_words(pairs: I32, link: int, linked: U8) -> int:
-    return int(2 - np.int64(linked[u(pairs[u(link), 0]), 0] + linked[u(pairs[u(link), 1]), 1]))
+    return int(2 - signed(linked[u(pairs[u(link), 0]), 0] + linked[u(pairs[u(link), 1]), 1]))
 
 
 @kernel

@@ -1,11 +1,8 @@
 """Reading entries out of a table that is stored by emitted word."""
 
-import numpy as np
-
 from fastalign1._base.arrays import F64, I32, I64
+from fastalign1._kernels.casts import u
 from fastalign1._kernels.jit import helper, kernel
-
-u = np.uint64
 
 
 @kernel

@@ -1,10 +1,12 @@
 """Finding, counting and scoring the phrase pairs of a corpus (Koehn, Och and Marcu 2003)."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F64, I32, I64, U8, U64, Array, offsets_of
+from fastalign1._base.arrays import F64, I32, I64, U8, Array, offsets_of
+from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._base.errors import TooLargeError
 from fastalign1._base.memory import memory_limit
 from fastalign1._base.threads import for_each, in_order, spans
@@ -12,12 +14,48 @@ from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.line_buffer import SPARE, Lines
 from fastalign1._corpus.side import Side, renumbered
 from fastalign1._corpus.vocabulary import Vocabulary
-from fastalign1._kernels.phrases import find_phrases, sort_keys
-from fastalign1._kernels.text.formatting import write_phrases
+from fastalign1._kernels.phrases import (
+    SENTENCE,
+    SOURCE_LENGTH,
+    SOURCE_START,
+    TARGET_LENGTH,
+    TARGET_START,
+    LinkedSentences,
+    PhrasePairs,
+    find_phrases,
+    sort_keys,
+)
+from fastalign1._kernels.text.formatting import PhraseSide, write_phrases
 from fastalign1._links.links import Links, token_indices
 
-_BYTES_PER_PAIR = 130
-_ROWS = 50_000
+_PEAK_BYTES_PER_OCCURRENCE = 130
+_LINES_AT_ONCE = 50_000
+_MOST_BYTES_OF_NUMBERS = 140
+"""What a line takes beside its words and links."""
+_START_COLUMNS, _LENGTH_COLUMNS = (SOURCE_START, TARGET_START), (SOURCE_LENGTH, TARGET_LENGTH)
+
+
+class _Groups(NamedTuple):
+    """The order that sorts some keys, and the bounds of its runs of equal ones."""
+
+    order: I64
+    bounds: I64
+
+    @staticmethod
+    def of(keys: Array) -> "_Groups":
+        order = np.argsort(keys)
+        ordered = keys[order]
+        changes = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
+        end = [len(keys)] if len(keys) else []
+        return _Groups(order, np.concatenate([[0], changes, end]).astype(np.int64))
+
+
+def _occurrences(keys: Array) -> I64:
+    """Return, for each key, how often it occurs."""
+    order, bounds = _Groups.of(keys)
+    counts = np.empty(len(order), np.int64)
+    counts[order] = np.repeat(np.diff(bounds), np.diff(bounds))
+    return counts
 
 
 def _alphabetical(side: Side) -> Side:
@@ -30,80 +68,92 @@ def _alphabetical(side: Side) -> Side:
 
 def _lexical_weights(sides: tuple[Side, Side], links: Links) -> list[F64]:
     """Return each token's mean probability given its partners, or given the null word."""
-    tokens = [token_indices(links, k, side.offsets) for k, side in enumerate(sides)]
-    words = [side.tokens[own].astype(np.int64) for side, own in zip(sides, tokens, strict=True)]
-    together = _sizes(*_groups(words[0] << 32 | words[1]))
-    partners = [np.bincount(tokens[k], minlength=len(sides[k].tokens)) for k in (0, 1)]
-    free = [
-        np.bincount(s.tokens[partners[k] == 0], minlength=len(s.vocabulary))
-        for k, s in enumerate(sides)
-    ]
+    linked_tokens, linked_words, partner_counts, unlinked_counts = [], [], [], []
+    for side_index, side in enumerate(sides):
+        tokens = token_indices(links, side_index, side.offsets)
+        partners = np.bincount(tokens, minlength=len(side.tokens))
+        linked_tokens.append(tokens)
+        linked_words.append(side.tokens[tokens].astype(np.int64))
+        partner_counts.append(partners)
+        unlinked_counts.append(
+            np.bincount(side.tokens[partners == 0], minlength=len(side.vocabulary))
+        )
+    pair_counts = _occurrences(linked_words[SOURCE] << 32 | linked_words[TARGET])
     weights = []
-    for k, side in enumerate(sides):
-        totals = np.bincount(words[1 - k], minlength=len(free[1 - k])) + free[1 - k]
-        sums = np.bincount(tokens[k], together / totals[words[1 - k]], len(side.tokens))
-        from_null = free[k][side.tokens] / max(free[k].sum(), 1)
-        weights.append(np.where(partners[k] > 0, sums / np.maximum(partners[k], 1), from_null))
+    for emitted, given in ((SOURCE, TARGET), (TARGET, SOURCE)):
+        tokens, partners = sides[emitted].tokens, partner_counts[emitted]
+        totals = np.bincount(linked_words[given], minlength=len(unlinked_counts[given]))
+        probabilities = pair_counts / (totals + unlinked_counts[given])[linked_words[given]]
+        sums = np.bincount(linked_tokens[emitted], probabilities, len(tokens))
+        from_null = unlinked_counts[emitted][tokens] / max(unlinked_counts[emitted].sum(), 1)
+        weights.append(np.where(partners > 0, sums / np.maximum(partners, 1), from_null))
     return weights
 
 
-def _groups(keys: Array) -> tuple[I64, I64]:
-    """Return the order that sorts `keys`, and the bounds of its runs of equal ones."""
-    order = np.argsort(keys)
-    ordered = keys[order]
-    changes = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
-    return order, np.concatenate([[0], changes, [len(keys)][: len(keys)]]).astype(np.int64)
+def _room_for(count: int) -> PhrasePairs:
+    return PhrasePairs(np.empty((count, 5), np.int32), np.empty((count, 2), np.uint64))
 
 
-def _sizes(order: I64, bounds: I64) -> I64:
-    """Return the size of each key's group."""
-    sizes = np.empty(len(order), np.int64)
-    sizes[order] = np.repeat(np.diff(bounds), np.diff(bounds))
-    return sizes
-
-
-def _extracted(
+def _all_occurrences(
     sides: tuple[Side, Side], links: Links, longest: int, threads: int
-) -> tuple[I32, U64]:
-    arrays = [array for side in sides for array in (side.tokens, side.offsets)]
-    arrays += [links.offsets, np.ascontiguousarray(links.positions)]
-    most = max(int(side.lengths.max(initial=0)) for side in sides)
-    runs = spans(sides[0].offsets, 1e5)
-
-    def find(k: int, places: I32, hashes: U64) -> int:
-        return find_phrases(
-            *arrays, *runs[k], longest, np.empty((4, most), np.int32), places, hashes
-        )
-
-    nothing, numbers = (
-        (np.empty((0, 5), np.int32), np.empty((0, 2), np.uint64)),
-        [*range(len(runs))],
+) -> PhrasePairs:
+    """Find every phrase pair: once to count them, and once to write them down."""
+    source, target = sides
+    positions = np.ascontiguousarray(links.positions)
+    corpus = LinkedSentences(
+        source.tokens, source.offsets, target.tokens, target.offsets, links.offsets, positions
     )
-    ends = offsets_of(np.array(list(in_order(lambda k: find(k, *nothing), numbers, threads))))
-    if ends[-1] * _BYTES_PER_PAIR > memory_limit():
-        what = f"its {ends[-1]:,} phrase pairs (see --max-phrase)"
-        raise TooLargeError(what, ends[-1] * _BYTES_PER_PAIR)
-    places, hashes = np.empty((ends[-1], 5), np.int32), np.empty((ends[-1], 2), np.uint64)
-    for_each(
-        lambda k: find(k, places[ends[k] : ends[k + 1]], hashes[ends[k] : ends[k + 1]]),
-        numbers,
-        threads,
-    )
-    return places, hashes
+    longest_sentence = max(int(side.lengths.max(initial=0)) for side in sides)
+    tasks = spans(source.offsets, 1e5)
+
+    def find(task: int, out: PhrasePairs) -> int:
+        scratch = np.empty((4, longest_sentence), np.int32)
+        return find_phrases(corpus, tasks[task], longest, scratch, out)
+
+    def write(task: int) -> None:
+        rows = slice(offsets[task], offsets[task + 1])
+        find(task, PhrasePairs(occurrences.places[rows], occurrences.hashes[rows]))
+
+    counts = in_order(lambda task: find(task, _room_for(0)), list(range(len(tasks))), threads)
+    offsets = offsets_of(np.array(list(counts), np.int64))
+    needed_bytes = offsets[-1] * _PEAK_BYTES_PER_OCCURRENCE
+    if needed_bytes > memory_limit():
+        raise TooLargeError(f"its {offsets[-1]:,} phrase pairs (see --max-phrase)", needed_bytes)
+    occurrences = _room_for(offsets[-1])
+    for_each(write, list(range(len(tasks))), threads)
+    return occurrences
+
+
+def _distinct_pairs(occurrences: PhrasePairs, least: int, threads: int) -> tuple[I32, I64]:
+    """Return the first place of each frequent pair, and the counts of its two phrases and of it."""
+    source_hashes, target_hashes = occurrences.hashes.T
+    source_counts, target_counts = in_order(_occurrences, [source_hashes, target_hashes], threads)
+    order, bounds = _Groups.of(source_hashes * np.uint64(0x9E3779B97F4A7C15) + target_hashes)
+    frequent = np.diff(bounds) >= least
+    first = np.minimum.reduceat(order, bounds[:-1])[frequent] if len(order) else order
+    counts = [source_counts[first], target_counts[first], np.diff(bounds)[frequent]]
+    return occurrences.places[first], np.column_stack(counts)
+
+
+def _first_tokens(side: Side, side_index: int, places: I32) -> I64:
+    return np.asarray(side.offsets[places[:, SENTENCE]] + places[:, _START_COLUMNS[side_index]])
 
 
 def _ranks(side: Side, starts: I64, lengths: I32) -> I64:
-    """Return numbers that sort as the phrases do, word by word."""
-    bits = len(side.vocabulary).bit_length()
+    """Return numbers that sort as the phrases do, word by word.
+
+    Each round sorts by the rank so far, followed by as many more words as fit in 64 bits.
+    """
+    word_bits = len(side.vocabulary).bit_length()
     ranks, keys = np.zeros(len(starts), np.uint64), np.empty(len(starts), np.uint64)
-    skip, room = 0, 64
-    while skip < lengths.max(initial=0):
-        sort_keys(side.tokens, starts, lengths, skip, bits, keys)
-        taken = room // bits
-        keys >>= np.uint64(bits * (64 // bits - taken))
-        order, bounds = _groups(keys | ranks << np.uint64(bits * taken % 64))
+    words_done, free_bits = 0, 64
+    while words_done < lengths.max(initial=0):
+        sort_keys(side.tokens, starts, lengths, words_done, word_bits, keys)
+        words_taken = free_bits // word_bits
+        keys >>= np.uint64(word_bits * (64 // word_bits - words_taken))
+        order, bounds = _Groups.of(keys | ranks << np.uint64(word_bits * words_taken % 64))
         ranks[order] = np.repeat(np.arange(len(bounds) - 1, dtype=np.uint64), np.diff(bounds))
-        skip, room = skip + taken, 64 - len(bounds).bit_length()
+        words_done, free_bits = words_done + words_taken, 64 - len(bounds).bit_length()
     return ranks.view(np.int64)
 
 
@@ -115,24 +165,18 @@ def moses_lines(
     A pair's links and lexical weights are those of its first occurrence.
     """
     sides = _alphabetical(corpus.source), _alphabetical(corpus.target)
-    places, hashes = _extracted(sides, links, longest, threads)
-    keys = [hashes[:, 0], hashes[:, 1], hashes[:, 0] * np.uint64(0x9E3779B97F4A7C15) + hashes[:, 1]]
-    sizes = list(in_order(lambda own: _sizes(*_groups(own)), keys[:2], threads))
-    order, bounds = _groups(keys[2])
-    frequent = np.diff(bounds) >= least
-    first = np.minimum.reduceat(order, bounds[:-1])[frequent] if len(order) else order
-    counts = np.column_stack([sizes[0][first], sizes[1][first], np.diff(bounds)[frequent]])
-    places = places[first]
-    del hashes, keys, sizes, order
+    places, counts = _distinct_pairs(
+        _all_occurrences(sides, links, longest, threads), least, threads
+    )
 
-    def ranks(k: int) -> I64:
-        starts = sides[k].offsets[places[:, 0]] + places[:, 1 + 2 * k]
-        return _ranks(sides[k], starts, places[:, 2 + 2 * k].copy())
+    def ranks(side_index: int) -> I64:
+        side, lengths = sides[side_index], places[:, _LENGTH_COLUMNS[side_index]].copy()
+        return _ranks(side, _first_tokens(side, side_index, places), lengths)
 
-    source, target = in_order(ranks, [0, 1], threads)
-    order = np.argsort(source << 32 | target)
-    written = tuple(
-        (
+    source_ranks, target_ranks = in_order(ranks, [SOURCE, TARGET], threads)
+    order = np.argsort(source_ranks << 32 | target_ranks)
+    source, target = (
+        PhraseSide(
             side.tokens,
             side.offsets,
             side.vocabulary.lines.text,
@@ -141,17 +185,22 @@ def moses_lines(
         )
         for side, weights in zip(sides, _lexical_weights(sides, links), strict=True)
     )
-    letters = [offsets_of(np.diff(side.vocabulary.lines.bounds)[side.tokens]) for side in sides]
-    pairs = np.ascontiguousarray(links.positions)
+    byte_totals = [offsets_of(np.diff(side.vocabulary.lines.bounds)[side.tokens]) for side in sides]
+    positions = np.ascontiguousarray(links.positions)
 
     def text(start: int) -> U8:
-        rows = order[start : start + _ROWS]
-        own = places[rows]
-        size = len(rows) * 140 + 6 * (own[:, 2] * own[:, 4]).sum() + SPARE
-        for k, side in enumerate(sides):
-            begins = side.offsets[own[:, 0]] + own[:, 1 + 2 * k]
-            size += (letters[k][begins + own[:, 2 + 2 * k]] - letters[k][begins]).sum()
-        out = np.empty(size, np.uint8)
-        return out[: write_phrases(written, links.offsets, pairs, own, counts[rows], out)]
+        rows = order[start : start + _LINES_AT_ONCE]
+        chosen = places[rows]
+        most_links = (chosen[:, SOURCE_LENGTH] * chosen[:, TARGET_LENGTH]).sum()
+        most_bytes = len(rows) * _MOST_BYTES_OF_NUMBERS + len("49-49 ") * most_links + SPARE
+        for side_index, totals in enumerate(byte_totals):
+            firsts = _first_tokens(sides[side_index], side_index, chosen)
+            most_bytes += (
+                totals[firsts + chosen[:, _LENGTH_COLUMNS[side_index]]] - totals[firsts]
+            ).sum()
+        out = np.empty(most_bytes, np.uint8)
+        return out[
+            : write_phrases((source, target), links.offsets, positions, chosen, counts[rows], out)
+        ]
 
-    return in_order(text, range(0, len(order), _ROWS), threads)
+    return in_order(text, range(0, len(order), _LINES_AT_ONCE), threads)

@@ -34,8 +34,8 @@ def _may_be_text(cell: object) -> bool:
     return isinstance(cell, str | list | tuple) or _is_missing(cell)
 
 
-def _record_batches(table: Any) -> Iterator[Any] | None:
-    """Return the rows of a table as Arrow batches, or None if it cannot give them that way."""
+def _record_batches(table: Any) -> Any:
+    """Return an iterator of a table's Arrow batches, or None if it cannot give any."""
     if hasattr(table, "with_format") and hasattr(table, "iter"):
         # This is a Hugging Face data set. Its own table would ignore any shuffle or filter.
         return iter(table.with_format("arrow").iter(batch_size=_ROWS_AT_ONCE))

@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32, I32, I64, U32
+from fastalign1._kernels.casts import f, u
 from fastalign1._kernels.float_vectors import (
     filled,
     larger,
@@ -46,8 +47,6 @@ from fastalign1._kernels.hmm.spelling import (
 )
 from fastalign1._kernels.intrinsics import prefetch
 from fastalign1._kernels.jit import helper, kernel
-
-u, f = np.uint64, np.float32
 
 
 class SideWords(NamedTuple):

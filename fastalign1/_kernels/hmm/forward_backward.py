@@ -21,11 +21,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32, F64, I64, Bool
+from fastalign1._kernels.casts import f, signed, u
 from fastalign1._kernels.float_vectors import filled, larger, load, multiply_add, store, total
 from fastalign1._kernels.hmm.layout import LANES, Lattice, padded_length
 from fastalign1._kernels.jit import helper, kernel
 
-u, f = np.uint64, np.float32
 REACH = 7
 """Jumps of up to this many positions have weights of their own; all longer ones share one."""
 WIDTH = 2 * REACH + 2
@@ -108,7 +108,7 @@ def _lay_out(lattice: Lattice, index: int) -> _Pair:
         first_cell=lattice.cell_offsets[index],
         first_token=first_token,
         stride=stride,
-        normalisers=np.int64(_MARGIN),
+        normalisers=signed(_MARGIN),
         first_jumps=_MARGIN + stride,
         backward=_MARGIN + 2 * stride,
         forward=_MARGIN + 3 * stride,

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32, I32, I64, U8
+from fastalign1._kernels.casts import f, signed, u
 from fastalign1._kernels.float_vectors import (
     filled,
     lanes_above,
@@ -27,7 +28,6 @@ from fastalign1._kernels.intrinsics import lowest_bit
 from fastalign1._kernels.jit import helper, kernel
 from fastalign1._kernels.symmetrize import FORWARD, REVERSE
 
-u, f = np.uint64, np.float32
 _ALREADY_MARKED = f(2)
 """No posterior equals this, so that of two equally good links only the first is marked as best."""
 
@@ -128,7 +128,7 @@ def _lay_out(posteriors: Posteriors, index: int) -> _Pair:
         width=padded_length(m),
         first_cell=posteriors.cell_offsets[index],
         stride=stride,
-        mean_sums=np.int64(LANES),
+        mean_sums=signed(LANES),
         forward_sums=LANES + stride,
         forward_best=LANES + 2 * stride,
         means=LANES + 4 * stride,
@@ -175,7 +175,7 @@ def _summarise_row(
 
 
 @helper
-def _candidates(classifier: Classifier, pair: _Pair, i: int, first: int, work: F32) -> np.uint64:
+def _candidates(classifier: Classifier, pair: _Pair, i: int, first: int, work: F32) -> int:
     """Mark those of the 64 cells from (i, first) on that are likely, or beside a likely one."""
     bits = u(0)
     for j in range(first, min(first + 64, pair.width), LANES):

@@ -7,15 +7,13 @@ so that puts the common groups side by side, in few cache lines.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from fastalign1._base.arrays import F32, I32, I64
+from fastalign1._kernels.casts import u
 from fastalign1._kernels.float_vectors import probe_eight, store
 from fastalign1._kernels.hmm.layout import LANES, first_bits
 from fastalign1._kernels.intrinsics import lowest_bit
 from fastalign1._kernels.jit import helper, kernel
 
-u = np.uint64
 _SPILLED = 1
 """The lowest bit of a key, which says that another key wanted this slot first and went on."""
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32, I32, I64, U32, U64
+from fastalign1._kernels.casts import f, signed, u
 from fastalign1._kernels.float_vectors import lanes_above, load
 from fastalign1._kernels.hmm.emission import transpose_matrix
 from fastalign1._kernels.hmm.layout import (
@@ -21,8 +22,6 @@ from fastalign1._kernels.hmm.layout import (
 )
 from fastalign1._kernels.intrinsics import lowest_bit
 from fastalign1._kernels.jit import kernel
-
-u, f = np.uint64, np.float32
 
 
 class SoftLinkRule(NamedTuple):
@@ -125,10 +124,10 @@ def add_sorted(keyed_links: U64, out: PairCounts) -> int:
     """Write each key of these sorted links once, with its total count, and return their number."""
     last_index, last_key, running_count = -1, -1, 0
     for link in keyed_links:
-        key = np.int64(link >> u(COUNT_BITS))
+        key = signed(link >> u(COUNT_BITS))
         # Arithmetic stands in for a branch, which the processor could not predict.
         last_index += key != last_key
-        running_count = running_count * (key == last_key) + np.int64(link & u(LINK_UNIT))
+        running_count = running_count * (key == last_key) + signed(link & u(LINK_UNIT))
         out.keys[u(last_index)], out.counts[u(last_index)] = key, running_count
         last_key = key
     return last_index + 1

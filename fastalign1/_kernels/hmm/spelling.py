@@ -2,13 +2,11 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from fastalign1._base.arrays import I64, U8, U32, U64
+from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.intrinsics import bit_count
 from fastalign1._kernels.jit import helper, kernel
 
-u = np.uint64
 SPELLING_BYTES = 32
 _LENGTH, _REPEATS, _FIRST_LETTER = 0, 1, 2
 _SHORTEST_INEXACT = 4
@@ -86,8 +84,8 @@ def likeness(
     With r = (length of the longest common subsequence) / (length of the longer word), the result is
     (max(r - least, 0) / (1 - least)) ** 2. The subsequence is found bit-parallel (Hyyrö 2004).
     """
-    source_length = np.int64(source.rows[source_word, _LENGTH])
-    target_length = np.int64(target.rows[target_word, _LENGTH])
+    source_length = signed(source.rows[source_word, _LENGTH])
+    target_length = signed(target.rows[target_word, _LENGTH])
     longer = max(source_length, target_length)
     # The letters that the words share bound the subsequence, which rules out most pairs at once.
     shared = bit_count(source.letter_sets[source_word] & target.letter_sets[target_word])

@@ -6,9 +6,8 @@ nothing if the null word's is higher. A link's posterior is that product over th
 
 from typing import NamedTuple
 
-import numpy as np
-
 from fastalign1._base.arrays import F64, I32, I64
+from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.ibm.pair_index import Postings, prefetch_sentences
 from fastalign1._kernels.ibm.positions import (
     PositionArrays,
@@ -19,7 +18,6 @@ from fastalign1._kernels.ibm.positions import (
 from fastalign1._kernels.ibm.weights import Weights, entry_probability, exp_digamma_of, find_entry
 from fastalign1._kernels.jit import helper, kernel
 
-u = np.uint64
 _SEARCH_COST = 24
 """About how many entries can be copied in the time that it takes to search for one."""
 _TIE = 1e-12
@@ -66,7 +64,7 @@ def _best_position(
 ) -> tuple[int, float]:
     """Return token j's best position and its likelihood. `probabilities` is by given word."""
     n = len(given_words)
-    summary = position_shares(prior, n, m, j, np.int64(0), scratch)
+    summary = position_shares(prior, n, m, j, signed(0), scratch)
     best_joint = likelihood = null_probability * summary.null_share * prior.has_null
     best = -1
     for i in range(n):
@@ -120,8 +118,8 @@ def best_links(
             given_words = tokens[offsets[sentence] : offsets[sentence + u(1)]]
             n, m, j = (
                 len(given_words),
-                np.int64(emitted_lengths[sentence]),
-                np.int64(positions[u(posting)]),
+                signed(emitted_lengths[sentence]),
+                signed(positions[u(posting)]),
             )
             for i in range(n + 1 if searching else 0):
                 given = given_words[i] if i < n else null
@@ -160,7 +158,7 @@ def link_posteriors(
         n = given.offsets[sentence + 1] - given.offsets[sentence]
         m = emitted.offsets[sentence + 1] - emitted.offsets[sentence]
         for link in range(link_offsets[sentence], link_offsets[sentence + 1]):
-            i, j = given.link_positions[link], np.int64(emitted.link_positions[link])
+            i, j = given.link_positions[link], signed(emitted.link_positions[link])
             token, given_word = (
                 emitted.offsets[sentence] + j,
                 given.tokens[given.offsets[sentence] + i],
@@ -172,6 +170,6 @@ def link_posteriors(
                     probability = entry_probability(weights, entry, zero_count_weight)
                 else:
                     probability = model.missing[given_word]
-            factor = position_shares(model.prior, n, m, j, np.int64(0), scratch).factor
+            factor = position_shares(model.prior, n, m, j, signed(0), scratch).factor
             joint = probability * scratch.shares[i] * factor
             out[link] = min(joint / likelihoods[token], 1.0) if joint else 0.0

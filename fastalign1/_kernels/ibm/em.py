@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F64, I32, I64
+from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.ibm.pair_index import Postings, prefetch_sentences
 from fastalign1._kernels.ibm.positions import (
     PositionArrays,
@@ -26,7 +27,6 @@ from fastalign1._kernels.ibm.weights import Weights, entry_probability, exp_diga
 from fastalign1._kernels.intrinsics import atomic_add, prefetch
 from fastalign1._kernels.jit import helper, kernel
 
-u = np.uint64
 LIKELIHOOD, DISTANCE, PRIOR_DISTANCE, PRIOR_VARIANCE = range(4)
 """The places in `Expectations.sums`. The last three are what the tension is learned from."""
 SUM_COUNT = 4
@@ -59,7 +59,7 @@ class Expectations(NamedTuple):
 
 
 @helper
-def _slot(given: int) -> np.uint64:
+def _slot(given: int) -> int:
     """Return where a given word's probability is in `scratch`. Its running sum comes next."""
     return u(np.uint32(given)) << u(1)
 
@@ -177,8 +177,8 @@ def position_pass(
             prefetch(emitted_lengths, sentences[u(min(posting + 12, len(sentences) - 1))])
             sentence = u(sentences[u(posting)])
             begin = offsets[sentence]
-            n, m = offsets[sentence + u(1)] - begin, np.int64(emitted_lengths[sentence])
-            j = np.int64(positions[u(posting)])
+            n, m = offsets[sentence + u(1)] - begin, signed(emitted_lengths[sentence])
+            j = signed(positions[u(posting)])
             null_share, factor, mean, square = position_shares(
                 prior, n, m, j, options.lag, position_scratch
             )

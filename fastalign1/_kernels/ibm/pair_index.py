@@ -2,13 +2,10 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from fastalign1._base.arrays import F32, I32, I64, U8, U16
+from fastalign1._kernels.casts import u
 from fastalign1._kernels.intrinsics import bytes_between, lowest_bit, prefetch
 from fastalign1._kernels.jit import helper, kernel
-
-u = np.uint64
 
 
 class Postings(NamedTuple):

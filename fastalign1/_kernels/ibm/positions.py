@@ -5,9 +5,8 @@ A pair has n given tokens at positions i, and m emitted tokens at positions j.
 
 from typing import NamedTuple, TypeVar
 
-import numpy as np
-
 from fastalign1._base.arrays import F64, I64
+from fastalign1._kernels.casts import u
 from fastalign1._kernels.float_vectors import (
     filled,
     larger,
@@ -19,7 +18,6 @@ from fastalign1._kernels.float_vectors import (
 )
 from fastalign1._kernels.jit import helper, shared_helper
 
-u = np.uint64
 Length = TypeVar("Length", int, I64)
 TABLED = 101
 """Model 2's table covers the sentences that are shorter than this."""

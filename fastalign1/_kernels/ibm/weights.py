@@ -3,13 +3,10 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from fastalign1._base.arrays import F64, I32, I64
+from fastalign1._kernels.casts import u
 from fastalign1._kernels.jit import helper, kernel
 from fastalign1._kernels.search import find_sorted
-
-u = np.uint64
 
 
 class Weights(NamedTuple):

@@ -1,22 +1,20 @@
 """Writing numbers, table rows, links and phrases as text. Every buffer needs 64 spare bytes."""
 
-import numpy as np
-
 from fastalign1._base.arrays import F64, I32, I64, U8, U64
+from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.intrinsics import high_product, load_eight, store_eight
 from fastalign1._kernels.jit import helper, kernel
 
-u = np.uint64
 FLOAT_BYTES = 25
 LEAST_POWER = -292
 
 
 @helper
-def _scaled(high: np.uint64, low: np.uint64, factor: np.uint64) -> int:
+def _scaled(high: int, low: int, factor: int) -> int:
     """Return the top word of a 128-bit power of ten times `factor`, made odd if inexact."""
     carry = high_product(low, factor)
     middle = high * factor + carry
-    return int(np.int64(high_product(high, factor) + u(middle < carry) | u(middle > u(1))))
+    return int(signed(high_product(high, factor) + u(middle < carry) | u(middle > u(1))))
 
 
 @helper
@@ -36,7 +34,7 @@ def _shortest(bits: int, powers: U64) -> tuple[int, int]:
     value = _scaled(high, low, u(4 * mantissa << shift))
     most = _scaled(high, low, u(4 * mantissa + 2 << shift)) - (mantissa & 1)
     digits = value >> 2
-    tens = int(np.int64(u(digits) // u(10)))
+    tens = int(signed(u(digits) // u(10)))
     if tens and (least <= 40 * tens) != (40 * tens + 40 <= most):
         return tens + int(40 * tens + 40 <= most), exponent + 1
     if (least <= 4 * digits) != (4 * digits + 4 <= most):
@@ -143,7 +141,7 @@ def write_links(offsets: I64, pairs: I32, out: U8) -> int:
     for sentence in range(len(offsets) - 1):
         for link in range(offsets[sentence], offsets[sentence + 1]):
             for side in range(2):
-                position = np.int64(pairs[u(link), side])
+                position = signed(pairs[u(link), side])
                 if position < 100:
                     out[u(at)] = 48 + u(position) // u(10)
                     at += int(position > 9)
@@ -193,43 +191,55 @@ def _put_short(out: U8, at: int, value: float) -> int:
     return _put_digits(out, stop + 2, zeros + 1, 2 + int(zeros > 98))
 
 
+class PhraseSide(NamedTuple):
+    """One side of a corpus, its words as lines, and each token's lexical weight."""
+
+    tokens: I32
+    offsets: I64
+    words: U8
+    word_bounds: I64
+    weights: F64
+
+
 @kernel
 def write_phrases(
-    sides: tuple[tuple[I32, I64, U8, I64, F64], ...],
+    sides: tuple[PhraseSide, PhraseSide],
     link_offsets: I64,
-    pairs: I32,
+    link_positions: I32,
     places: I32,
     counts: I64,
     out: U8,
 ) -> int:
-    """Write a line of a Moses phrase table for each row of `places`.
+    """Write a line of a Moses phrase table for each row of `places`, and return the bytes written.
 
-    A side is its tokens, offsets, words, their bounds, and each token's lexical weight. A row of
-    `counts` has those of the source phrase, the target phrase and the pair.
+    A row of `counts` has those of the source phrase, the target phrase and the pair.
     """
-    at = 0 * len(out)
+    at, space = signed(0), signed(_SPACE)
     for row in range(len(places)):
-        k, forward, backward = places[row, 0], 1.0, 1.0
-        for side in range(2):
-            tokens, offsets, words, bounds, weights = sides[side]
-            begin, weight = offsets[k] + places[row, 1 + 2 * side], 1.0
-            for token in range(begin, begin + places[row, 2 + 2 * side]):
-                at = _put_word(out, at, words, bounds, tokens[token], at - at + 32)
-                weight *= weights[token]
-            forward, backward = weight, forward
+        sentence, source_weight, target_weight = places[row, SENTENCE], 1.0, 1.0
+        for side_index in range(2):
+            side, weight = sides[side_index], 1.0
+            first = side.offsets[sentence] + places[row, SOURCE_START + 2 * side_index]
+            for token in range(first, first + places[row, SOURCE_LENGTH + 2 * side_index]):
+                at = _put_word(out, at, side.words, side.word_bounds, side.tokens[token], space)
+                weight *= side.weights[token]
+            source_weight, target_weight = target_weight, weight
             at = _put_bars(out, at)
-        both = counts[row, 2]
-        for value in (both / counts[row, 1], backward, both / counts[row, 0], forward):
-            at = _put_short(out, at, value)
-            out[at] = 32
+        pair_count = counts[row, 2]
+        given_target, given_source = pair_count / counts[row, 1], pair_count / counts[row, 0]
+        for score in (given_target, source_weight, given_source, target_weight):
+            at = _put_short(out, at, score)
+            out[at] = space
             at += 1
         at = _put_bars(out, at)
-        for link in range(link_offsets[k], link_offsets[k + 1]):
-            i, j = pairs[link, 0] - places[row, 1], pairs[link, 1] - places[row, 3]
-            if 0 <= i < places[row, 2]:
-                at = _put_number(out, _put_number(out, at, i, at - at + 45), j, at - at + 32)
+        for link in range(link_offsets[sentence], link_offsets[sentence + 1]):
+            i = link_positions[link, 0] - places[row, SOURCE_START]
+            j = link_positions[link, 1] - places[row, TARGET_START]
+            if 0 <= i < places[row, SOURCE_LENGTH]:
+                at = _put_number(out, at, i, signed(_HYPHEN))
+                at = _put_number(out, at, j, space)
         at = _put_bars(out, at)
         for column in (1, 0, 2):
-            at = _put_number(out, at, counts[row, column], at - at + 32)
-        out[at - 1] = 10
+            at = _put_number(out, at, counts[row, column], space)
+        out[at - 1] = _LINE_FEED
     return at

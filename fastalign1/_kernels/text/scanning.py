@@ -1,8 +1,7 @@
 """From UTF-8 bytes to word ids."""
 
-import numpy as np
-
 from fastalign1._base.arrays import I32, I64, U8, U64
+from fastalign1._kernels.casts import u
 from fastalign1._kernels.intrinsics import (
     bit_count,
     bytes_between,
@@ -13,7 +12,6 @@ from fastalign1._kernels.intrinsics import (
 from fastalign1._kernels.jit import helper, kernel
 
 # Indexing by an unsigned number spares numba's test for negative indices.
-u = np.uint64
 _MIX = u(0x9E3779B97F4A7C15)
 
 
@@ -47,7 +45,7 @@ def find_tokens(text: U8, start: int, stop: int, edges: I32, line_ends: I32) -> 
 
 
 @helper
-def _eight(text: U8, at: int, stop: int) -> np.uint64:
+def _eight(text: U8, at: int, stop: int) -> int:
     """Return up to eight bytes of text[at:stop], padded with zeros."""
     half = u(4 * min(max(stop - at, 0), 8))
     return u(load_eight(text, at) & ~(~u(0) << half << half))

@@ -1,12 +1,9 @@
 """Rewriting, selecting and counting the tokens of one side of a corpus."""
 
-import numpy as np
-
 from fastalign1._base.arrays import I32, I64
+from fastalign1._kernels.casts import u
 from fastalign1._kernels.intrinsics import prefetch
 from fastalign1._kernels.jit import kernel
-
-u = np.uint64
 
 
 @kernel

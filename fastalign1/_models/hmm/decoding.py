@@ -52,10 +52,14 @@ def decide(
 ) -> Decided:
     """Return the links of these rows that reach `threshold` or are a token's best."""
     source, target = corpus_pass.inputs.source, corpus_pass.inputs.target
-    common_share = np.float32(parameters.common_share)
+
+    def common(side: SideWords, batch_offsets: I64) -> F32:
+        rarities = _token_rarities(side, rows, batch_offsets)
+        return np.asarray(1 / (1 + np.float32(parameters.common_share) * rarities), np.float32)
+
     commonness = Commonness(
-        source=1 / (1 + common_share * _token_rarities(source, rows, posteriors.source_offsets)),
-        target=1 / (1 + common_share * _token_rarities(target, rows, posteriors.target_offsets)),
+        source=common(source, posteriors.source_offsets),
+        target=common(target, posteriors.target_offsets),
     )
     classifier = Classifier(
         weights=np.array(parameters.link_weights, np.float32),

@@ -143,7 +143,7 @@ def build_pair_index(
     table_bytes: float,
     threads: int,
 ) -> PairIndex:
-    """PairIndex the shards' pairs within `table_bytes` bytes, given how frequent both sides' words are."""
+    """PairList all shards' pairs within `table_bytes`, given how frequent each word is."""
     limit = table_bytes / BYTES_PER_PAIR
     given, emitted = frequencies
     union = None
