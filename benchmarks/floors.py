@@ -48,10 +48,10 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return float(np.median(times))
 
 
-def gather(tile: InvertedIndex, threads: int) -> float:
-    """Time reading one number for each of a tile's cells."""
-    postings, values = tile.postings, np.ones(tile.given_size)
-    runs = [postings.sentences[postings.starts[a] : postings.starts[b]] for a, b in tile.spans()]
+def gather(index: InvertedIndex, threads: int) -> float:
+    """Time reading one number for each of an index's cells."""
+    postings, values = index.postings, np.ones(index.given_size)
+    runs = [postings.sentences[postings.starts[a] : postings.starts[b]] for a, b in index.spans()]
     walk = lambda run: _gather(postings.tokens, postings.offsets, run, values)  # noqa: E731
     return seconds(lambda: for_each(walk, runs, threads))
 

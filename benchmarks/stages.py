@@ -13,10 +13,12 @@ from fastalign1._base.direction import Direction
 from fastalign1._base.input_stream import open_input
 from fastalign1._base.threads import for_each, thread_count
 from fastalign1._formats.links.pharaoh import link_lines
-from fastalign1._formats.tables.translation_table import write_table
+from fastalign1._formats.tables.translation_table import TableSelection, write_model_table
 from fastalign1._formats.text_lines import read_lines
 from fastalign1._models.hmm import trainer as hmm_training
-from fastalign1._models.ibm import trainer as lexical_training
+from fastalign1._models.hmm.parameters import CURRENT
+from fastalign1._models.ibm.inverted_index import InvertedIndex, Uses
+from fastalign1._models.ibm.slices import index_shard
 
 from . import floors
 
@@ -55,23 +57,26 @@ def _model1(corpus: Any, threads: int) -> tuple[Any, float, float]:
     return aligner, clock.marks[0] - start, passes[2]
 
 
+def _inverted_index(corpus: Any, aligner: Any) -> InvertedIndex:
+    uses = Uses.SETS if aligner.lexicon.options.sets else Uses.POSITIONS
+    return index_shard(corpus, aligner.lexicon, Direction.FORWARD, uses, 0, 1, THREADS)
+
+
 def _table(corpus: Any) -> Stages:
     aligner, index, one_pass = _model1(corpus, THREADS)
-    tile = lexical_training._tile(
-        corpus, aligner.lexicon, Direction.FORWARD, slice(0, None, 1), THREADS
-    )
+    indexed = _inverted_index(corpus, aligner)
     gather, values = (
-        floors.gather(tile, THREADS),
+        floors.gather(indexed, THREADS),
         aligner.trained_model.table(Direction.FORWARD).values,
     )
 
     def write() -> None:
-        names, entries = aligner._entries(0.01, None, False, THREADS)
-        write_table(io.BytesIO(), names, aligner.lexicon.vocabularies[1].lines, entries, THREADS)
+        selection = TableSelection(Direction.FORWARD, 0.01, None)
+        write_model_table(io.BytesIO(), "-", aligner.trained_model, selection, THREADS)
 
     found = {"index": (index, gather), "one EM pass": (one_pass, gather)}
     found["printing"] = floors.seconds(write), floors.seconds(values.max)
-    del tile, values
+    del indexed, values
     return found | {"one EM pass, one thread": (_model1(corpus, 1)[2], 0)}
 
 
@@ -81,11 +86,9 @@ def _align(corpus: Any) -> Stages:
     middle = time.perf_counter()
     links = aligner.align(corpus)
     decoding = time.perf_counter() - middle
-    tile = lexical_training._tile(
-        corpus, aligner.lexicon, Direction.FORWARD, slice(0, None, 1), THREADS
-    )
-    gather = floors.gather(tile, THREADS)
-    passes = sum(one.share for one in hmm_training.schedule(len(corpus), None, False))
+    indexed = _inverted_index(corpus, aligner)
+    gather = floors.gather(indexed, THREADS)
+    passes = sum(each.share for each in hmm_training.schedule(CURRENT, len(corpus), None, False))
     return {
         "EM": (middle - start, passes * gather),
         "decoding": (decoding, gather),

@@ -6,7 +6,17 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """Input that cannot be used, with its `path`, `line` (from 1) and `cause`."""
+    """Input that cannot be used.
+
+    Attributes:
+        cause: What is wrong.
+        path: The file, if the input was one.
+        line: The line or row, counted from 1, if the fault has one.
+
+    Example:
+        >>> print(InputError("is not a pair", "corpus.txt", 7))
+        corpus.txt, line 7: is not a pair
+    """
 
     def __init__(
         self, cause: str, path: str | os.PathLike[str] | None = None, line: int | None = None

@@ -18,12 +18,14 @@ def drift_start(source: I64, target: I64) -> int | None:
     if len(lines) < 2 * _LEAD:
         return None
     logs = np.log(np.arange(1, 1025, dtype=np.float32))
-    one, other = (logs[np.minimum(lengths[lines], 1023)] for lengths in (source, target))
-    other += one.mean() - other.mean()
-    unrelated = np.abs(one - np.roll(other, len(other) // 2 + 1)).mean()
+    source_logs, target_logs = (
+        logs[np.minimum(lengths[lines], 1023)] for lengths in (source, target)
+    )
+    target_logs += source_logs.mean() - target_logs.mean()
+    unrelated = np.abs(source_logs - np.roll(target_logs, len(target_logs) // 2 + 1)).mean()
     if unrelated < 0.1:
         return None
-    misfit = np.minimum(np.abs(one - other) / unrelated, 2)
+    misfit = np.minimum(np.abs(source_logs - target_logs) / unrelated, 2)
     running = np.concatenate([[0], np.cumsum(misfit - _BETWEEN, dtype=np.float64)])
     gain = running - np.minimum.accumulate(running)
     stop = int(gain.argmax())
@@ -36,5 +38,7 @@ def drift_start(source: I64, target: I64) -> int | None:
         return int(lines[start])
     # With no parallel start to compare with, only a shift that fits is evidence.
     some = slice(start, min(stop, start + 2000))
-    shifted = (np.abs(one[some] - np.roll(other[some], k)).mean() for k in range(-10, 11))
+    shifted = (
+        np.abs(source_logs[some] - np.roll(target_logs[some], k)).mean() for k in range(-10, 11)
+    )
     return int(lines[start]) if min(shifted) < 0.5 * unrelated else None

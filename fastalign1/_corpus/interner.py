@@ -5,7 +5,7 @@ import numpy as np
 from fastalign1._base.arrays import I32, I64
 from fastalign1._base.errors import InputError
 from fastalign1._corpus.line_buffer import SPARE, Lines
-from fastalign1._kernels.text.scanning import intern
+from fastalign1._kernels.text.scanning import WordTable, intern
 
 _MOST_BYTES = 2**31 - 2 * SPARE
 
@@ -18,13 +18,13 @@ def edges_of(lines: Lines) -> I32:
 class Interner:
     """Numbers words in the order in which it first sees them, and counts them."""
 
-    def __init__(self, room: int = 1024, size: int = 0) -> None:
-        room = 1 << max(room - 1, 1).bit_length()
-        self._slots = np.full(4 * room, -1, np.int32)
-        self._keys = np.empty(2 * room, np.uint64)
-        self._counts = np.zeros(room, np.int64)
-        self._text = np.empty(min(max(size, 12 * room), _MOST_BYTES) + 2 * SPARE, np.uint8)
-        self._offsets = np.zeros(room + 1, np.int64)
+    def __init__(self, capacity: int = 1024, size: int = 0) -> None:
+        capacity = 1 << max(capacity - 1, 1).bit_length()
+        self._slots = np.full(4 * capacity, -1, np.int32)
+        self._keys = np.empty(2 * capacity, np.uint64)
+        self._counts = np.zeros(capacity, np.int64)
+        self._text = np.empty(min(max(size, 12 * capacity), _MOST_BYTES) + 2 * SPARE, np.uint8)
+        self._offsets = np.zeros(capacity + 1, np.int64)
         self._size = 0
 
     @property
@@ -42,8 +42,8 @@ class Interner:
         ids = np.empty(len(edges) // 2, np.int32)
         done = 0
         while True:
-            table = (self._slots, self._keys, self._counts, self._text, self._offsets)
-            done, self._size = intern(lines.text, edges, done, add, ids, *table, self._size)
+            table = WordTable(self._slots, self._keys, self._counts, self._text, self._offsets)
+            done, self._size = intern(lines.text, edges, done, add, table, self._size, ids)
             if done == len(ids):
                 return ids
             self._grow(int(edges[2 * done + 1] - edges[2 * done]))

@@ -40,9 +40,9 @@ def count_forms(corpus: Corpus, options: TrainOptions) -> Vocabularies:
     """Return each word's form, with its count in the pairs that are trained on."""
     skipped = np.flatnonzero(~usable_pairs(corpus, options.max_length, options.keep_empty))
 
-    def counted(number: int, side: Side) -> Vocabulary:
+    def counted(side_index: int, side: Side) -> Vocabulary:
         unused = np.bincount(side.take(skipped).tokens, minlength=len(side.vocabulary))
-        forms = word_forms(side.vocabulary.lines, options, number)
+        forms = word_forms(side.vocabulary.lines, options, side_index)
         return Vocabulary(forms, side.word_counts() - unused)
 
     return counted(0, corpus.source), counted(1, corpus.target)

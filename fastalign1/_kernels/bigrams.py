@@ -6,18 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F64, I32, I64
+from fastalign1._kernels.casts import signed
 from fastalign1._kernels.jit import helper, kernel
+from fastalign1._kernels.search import find_sorted
 
 WINDOW = 16
 """Reordering can reach no further than this."""
 
 
 class Bigrams(NamedTuple):
-    """p(next | word) is spare[word] * lower[next], plus own[k] if columns[k] is `next`."""
+    """p(next | word) is spare[word] * lower[next], plus discounted[k] if columns[k] is `next`."""
 
     rows: I64
     columns: I32
-    own: F64
+    discounted: F64
     spare: F64
     lower: F64
 
@@ -40,15 +42,9 @@ def bigram_keys(tokens: I32, offsets: I64, ids: I32, edge: int, out: I64) -> int
 
 @helper
 def _log_probability(model: Bigrams, word: int, following: int) -> float:
-    low, high = model.rows[word], model.rows[word + 1]
-    while low < high:
-        middle = (low + high) >> 1
-        if model.columns[middle] < following:
-            low = middle + 1
-        else:
-            high = middle
-    seen = low < model.rows[word + 1] and model.columns[low] == following
-    return math.log(model.spare[word] * model.lower[following] + (model.own[low] if seen else 0.0))
+    entry = find_sorted(model.columns, model.rows[word], model.rows[word + 1], following)
+    discounted = model.discounted[entry] if entry >= 0 else 0.0
+    return math.log(model.spare[word] * model.lower[following] + discounted)
 
 
 @kernel
@@ -81,33 +77,49 @@ def _keep(
     return size
 
 
+class TokenOptions(NamedTuple):
+    """Input token j may become any of words[starts[j] : starts[j + 1]], where -1 is no word."""
+
+    starts: I64
+    words: I32
+    costs: F64
+    """For each option, ln p(token | word)."""
+    future_scores: F64
+    """A guess of each token's score, to compare hypotheses that cover different tokens."""
+
+
+class Beams(NamedTuple):
+    """For each number of tokens taken, the best hypotheses."""
+
+    scores: F64
+    """(tokens + 1, beam)"""
+    states: I64
+    """(tokens + 1, beam, 5): the first token left, the mask of those taken after it, the last
+    word, the parent hypothesis and the option."""
+
+
 @kernel
 def search(
     model: Bigrams,
     edge: int,
-    starts: I64,
-    words: I32,
-    costs: F64,
-    hopes: F64,
+    options: TokenOptions,
     window: int,
     penalty: float,
-    scores: F64,
-    states: I64,
+    beams: Beams,
     path: I64,
 ) -> float:
     """Write the best sequence of options to `path`, one for each input token; return its score.
 
-    Token j's options are starts[j]..starts[j + 1]: a word, or -1 for none, and its log-channel
-    `costs`. A token may be taken while fewer than `window` places past the first one left, at a
-    `penalty` for each place. `hopes` estimates each token's score, to compare hypotheses that
-    cover different tokens. `scores` is (tokens + 1, beam); `states` adds five columns: the first
-    token left, the mask of those taken after it, the last word, the parent and the option.
+    A token may be taken while it is fewer than `window` places past the first one left, at a
+    `penalty` for each place. `edge` is the word that stands before and after every sentence.
     """
+    starts, words, costs, future_scores = options
+    scores, states = beams
     n, size = len(path), 1
     scores[0, 0] = 0.0
     states[0, 0, 0], states[0, 0, 1], states[0, 0, 2] = 0, 0, edge
     for step in range(n):
-        grown, floor = step - step, -np.inf
+        grown, floor = signed(0), -np.inf
         for parent in range(size):
             first, mask = states[step, parent, 0], states[step, parent, 1]
             last = states[step, parent, 2]
@@ -117,7 +129,7 @@ def search(
                 j, left, taken = first + ahead, first, mask | 1 << ahead
                 while taken & 1:
                     left, taken = left + 1, taken >> 1
-                base = scores[step, parent] - hopes[j] - penalty * ahead
+                base = scores[step, parent] - future_scores[j] - penalty * ahead
                 for option in range(starts[j], starts[j + 1]):
                     score, word = base + costs[option], np.int64(words[option])
                     if score <= floor:
@@ -128,8 +140,8 @@ def search(
                         grown = _keep(scores[step + 1], states[step + 1], grown, score, state)
                         if grown == scores.shape[1]:
                             floor = np.inf
-                            for other in scores[step + 1]:
-                                floor = min(floor, other)
+                            for kept_score in scores[step + 1]:
+                                floor = min(floor, kept_score)
         size = grown
     best, most = 0, -np.inf
     for k in range(size):
@@ -138,5 +150,5 @@ def search(
             best, most = k, score
     for step in range(n, 0, -1):
         path[step - 1], best = states[step, best, 4], states[step, best, 3]
-        most += hopes[step - 1]
+        most += future_scores[step - 1]
     return most

@@ -43,14 +43,14 @@ def _widened(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]
     ]
 
 
-def _shuffled(builder: Any, one: Any, other: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(one, other, ir.VectorType(_I32, len(lanes))(lanes))
+def _shuffled(builder: Any, left: Any, right: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(left, right, ir.VectorType(_I32, len(lanes))(lanes))
 
 
 def _define(symbol: Any, instruction: str) -> None:
     @type_callable(symbol)
     def result(_: Any) -> Any:
-        return lambda one, other: one if isinstance(one, _Vector) else None
+        return lambda left, right: left if isinstance(left, _Vector) else None
 
     @lower_builtin(symbol, _Vector, types.Any)
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -104,22 +104,22 @@ def multiply_add(_: Any, vector: Any, factor: Any, addend: Any) -> Any:
 
 def _chooser(comparison: str) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        one, other = _widened(context, builder, signature, args)
-        return builder.select(builder.fcmp_ordered(comparison, one, other), one, other)
+        left, right = _widened(context, builder, signature, args)
+        return builder.select(builder.fcmp_ordered(comparison, left, right), left, right)
 
     return generate
 
 
 @operation
-def smaller(_: Any, vector: Any, other: Any) -> Any:
+def smaller(_: Any, vector: Any, right: Any) -> Any:
     """Return the smaller value of each lane."""
-    return vector(vector, other), _chooser("<")
+    return vector(vector, right), _chooser("<")
 
 
 @operation
-def larger(_: Any, vector: Any, other: Any) -> Any:
+def larger(_: Any, vector: Any, right: Any) -> Any:
     """Return the larger value of each lane."""
-    return vector(vector, other), _chooser(">")
+    return vector(vector, right), _chooser(">")
 
 
 @operation
@@ -190,8 +190,8 @@ def probe_eight(_: Any, slots: Any, start: Any, mask: Any, ids: Any, at: Any) ->
         wide = ir.IntType(64)
         pairs = ir.VectorType(wide, 8)(None)
         for lane in range(8):
-            one = builder.sext(read(args[3], builder.add(args[4], wide(lane)), _I32, 1), wide)
-            slot = builder.add(args[1], builder.and_(one, args[2]))
+            left = builder.sext(read(args[3], builder.add(args[4], wide(lane)), _I32, 1), wide)
+            slot = builder.add(args[1], builder.and_(left, args[2]))
             pair = read(args[0], builder.shl(slot, wide(1)), wide, 2)
             pairs = builder.insert_element(pairs, pair, _I32(lane))
         halves = builder.bitcast(pairs, ir.VectorType(_I32, 16))

@@ -103,7 +103,7 @@ def bit_count(_: Any, bits: Any) -> Any:
 
 
 @operation
-def high_product(_: Any, one: Any, other: Any) -> Any:
+def high_product(_: Any, left: Any, right: Any) -> Any:
     """Return the upper 64 bits of the product of two uint64."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -1,8 +1,11 @@
 """Reading entries out of a table that is stored by emitted word."""
 
+from typing import NamedTuple
+
 from fastalign1._base.arrays import F64, I32, I64
-from fastalign1._kernels.casts import u
+from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.jit import helper, kernel
+from fastalign1._kernels.search import find_sorted
 
 
 @kernel
@@ -15,11 +18,19 @@ def largest_change(columns: I32, old: F64, old_totals: F64, new: F64, new_totals
     return largest
 
 
+class CountedRows(NamedTuple):
+    """The arrays of a `TranslationTable`. An entry's probability is value / its column's total."""
+
+    rows: I64
+    columns: I32
+    values: F64
+    totals: F64
+
+
 @kernel
-def count_entries(
-    rows: I64, columns: I32, values: F64, totals: F64, threshold: float, order: I32, counts: I64
-) -> None:
+def count_entries(table: CountedRows, threshold: float, order: I32, counts: I64) -> None:
     """Count, for each given word, the entries of the rows in `order` that reach `threshold`."""
+    rows, columns, values, totals = table
     for word in order:
         for pair in range(u(rows[word]), u(rows[word + 1])):
             given = u(columns[pair])
@@ -29,10 +40,7 @@ def count_entries(
 
 @kernel
 def collect_entries(
-    rows: I64,
-    columns: I32,
-    values: F64,
-    totals: F64,
+    table: CountedRows,
     threshold: float,
     order: I32,
     first: int,
@@ -44,6 +52,7 @@ def collect_entries(
 
     `ranks` gets each entry's place in `order`, counted from `first`.
     """
+    rows, columns, values, totals = table
     for rank in range(len(order)):
         for pair in range(u(rows[order[rank]]), u(rows[order[rank] + 1])):
             given = u(columns[pair])
@@ -89,7 +98,7 @@ def best_first(offsets: I64, top: int, all_ranks: I32, all_probabilities: F64) -
         size = min(top, len(ranks))
         for k in range(size // 2 - 1, -1, -1):
             _sift(ranks, probabilities, k, size)
-        root = size - size  # A plain 0 would compile the helpers again, for a literal.
+        root = signed(0)
         for k in range(size, len(ranks)):
             if _worse(ranks, probabilities, root, k):
                 _swap(ranks, probabilities, root, k)
@@ -118,11 +127,4 @@ def copy_above(
 def find_column(rows: I64, columns: I32, given: int, out: I64) -> None:
     """Write the place of each row's entry for `given` to `out`, or -1 where it has none."""
     for word in range(len(rows) - 1):
-        low, high = rows[word], rows[word + 1]
-        while low < high:
-            middle = (low + high) >> 1
-            if columns[middle] < given:
-                low = middle + 1
-            else:
-                high = middle
-        out[word] = low if low < rows[word + 1] and columns[low] == given else -1
+        out[word] = find_sorted(columns, rows[word], rows[word + 1], given)

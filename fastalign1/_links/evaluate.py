@@ -1,56 +1,87 @@
 """Precision, recall and alignment error rate against gold links (Och and Ney 2003)."""
 
-from collections.abc import Iterable
+import operator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
-from fastalign1._links.links import Links, link_keys, sorted_links, swapped_links
+from fastalign1._links.links import LinkLists, Links, link_keys, sorted_links, swapped_links
 
-LinkLists = Iterable[Iterable[tuple[int, int]]]
 _CLEARLY_BETTER = 0.15
+"""How much lower the error rate must be under another reading of the gold, to warn of it."""
 
 
 @dataclass(frozen=True)
 class Gold:
-    """Gold links: the `sure` ones, and the `possible` ones, which include them."""
+    """Links that are taken as right. Get them from `read_gold` or `Gold.from_lists`.
+
+    Attributes:
+        sure: The links that an aligner should find.
+        possible: The links that do not count against it. They include the sure ones.
+        path: The file that they were read from, if any.
+        open_ended: Whether that file cannot show pairs without links at its end.
+
+    Example:
+        >>> Gold.from_lists(sure=[[(0, 0)]], possible=[[(1, 1)]]).possible[0]
+        [(0, 0), (1, 1)]
+    """
 
     sure: Links
     possible: Links
     path: str | None = None
     open_ended: bool = False
-    """Whether the file cannot show pairs without links at its end."""
 
     @staticmethod
     def from_lists(sure: LinkLists, possible: LinkLists | None = None) -> "Gold":
-        """Make gold links from each pair's (source, target) positions."""
-        certain = Links.from_lists(sure)
+        """Make gold links from plain lists.
+
+        Args:
+            sure: For each pair, the (source, target) positions of its sure links.
+            possible: For each pair, any further links that are possible.
+        """
+        sure = Links.from_lists(sure)
         if possible is None:
-            return Gold(certain, certain)
-        others = Links.from_lists(possible)
-        if len(others) != len(certain):
+            return Gold(sure, sure)
+        possible = Links.from_lists(possible)
+        if len(possible) != len(sure):
             raise InputError(
-                f"the sure links cover {len(certain)} pairs, the possible {len(others)}"
+                f"the sure links cover {len(sure)} pairs, the possible {len(possible)}"
             )
-        return Gold(certain, Links.from_lists(a + b for a, b in zip(certain, others, strict=True)))
+        return Gold(sure, Links.from_lists(map(operator.add, sure, possible)))
 
     def __len__(self) -> int:
         return len(self.sure)
 
     def resized(self, pairs: int) -> "Gold":
-        """Return the first `pairs` pairs, or add some without links."""
+        """Return the gold for a smaller or a larger number of sentence pairs.
+
+        Args:
+            pairs: The number to keep. Any that are added have no links.
+        """
+        padding = 0, max(pairs - len(self), 0)
         sure, possible = (
-            replace(one, offsets=np.pad(one.offsets, (0, max(pairs - len(one), 0)), "edge"))[:pairs]
-            for one in (self.sure, self.possible)
+            replace(links, offsets=np.pad(links.offsets, padding, "edge"))[:pairs]
+            for links in (self.sure, self.possible)
         )
         return replace(self, sure=sure, possible=possible)
 
 
 @dataclass(frozen=True)
 class Scores:
-    """Fractions from 0 to 1. Lower is better for `aer`."""
+    """What `evaluate` returns, as fractions from 0 to 1.
+
+    Attributes:
+        precision: The share of the links that are possible.
+        recall: The share of the sure links that were found.
+        f1: The harmonic mean of those two.
+        aer: The alignment error rate, for which lower is better.
+
+    Example:
+        >>> evaluate([[(0, 0), (1, 1)]], [[(0, 0)]]).precision
+        0.5
+    """
 
     precision: float
     recall: float
@@ -59,50 +90,55 @@ class Scores:
 
 
 def _scores(links: Links, gold: Gold) -> Scores:
-    found, sure, possible = link_keys(links), link_keys(gold.sure), link_keys(gold.possible)
-    in_sure, in_possible = (int(np.isin(found, keys).sum()) for keys in (sure, possible))
-    precision, recall = in_possible / max(len(found), 1), in_sure / max(len(sure), 1)
+    proposed, sure, possible = link_keys(links), link_keys(gold.sure), link_keys(gold.possible)
+    in_sure, in_possible = (int(np.isin(proposed, keys).sum()) for keys in (sure, possible))
+    precision, recall = in_possible / max(len(proposed), 1), in_sure / max(len(sure), 1)
     f1 = 2 * precision * recall / (precision + recall) if precision + recall else 0.0
-    whole = len(found) + len(sure)
-    return Scores(precision, recall, f1, 1 - (in_sure + in_possible) / whole if whole else 0.0)
+    link_count = len(proposed) + len(sure)
+    aer = 1 - (in_sure + in_possible) / link_count if link_count else 0.0
+    return Scores(precision, recall, f1, aer)
+
+
+def _shifted(links: Links, step: int) -> Links:
+    return sorted_links(replace(links, positions=np.maximum(links.positions + step, 0)))
 
 
 def _warn_if_misread(links: Links, gold: Gold, aer: float) -> None:
-    def moved(one: Links, step: int) -> Links:
-        return sorted_links(replace(one, positions=np.maximum(one.positions + step, 0)))
-
     from_one = "counts from 1, not from 0 (see --gold-base)"
     swapped = "has source and target swapped (see --gold-swapped)"
     guesses = {swapped: swapped_links(links)}
     if gold.possible.positions.min(initial=1) > 0:
-        guesses |= {
-            from_one: moved(links, 1),
-            f"{from_one} and {swapped}": swapped_links(moved(links, 1)),
-        }
+        guesses[from_one] = _shifted(links, 1)
+        guesses[f"{from_one} and {swapped}"] = swapped_links(_shifted(links, 1))
     if links.positions.min(initial=1) > 0:
-        guesses["counts from 0, and the links from 1"] = moved(links, -1)
-    least, guess = min((_scores(one, gold).aer, guess) for guess, one in guesses.items())
-    if least < aer - _CLEARLY_BETTER:
-        kind = (
-            "shifted by one: it seems that it" if "counts" in guess else "misread: it seems that it"
-        )
-        cause = f"the gold looks {kind} {guess}; read so, AER would be {least:.4f}"
-        log.warning("%s", InputError(cause, gold.path))
+        guesses["counts from 0, and the links from 1"] = _shifted(links, -1)
+    best_aer, guess = min((_scores(guesses[guess], gold).aer, guess) for guess in guesses)
+    if best_aer < aer - _CLEARLY_BETTER:
+        fault = "shifted by one" if "counts" in guess else "misread"
+        cause = f"the gold looks {fault}: it seems that it {guess}"
+        log.warning("%s", InputError(f"{cause}; read so, AER would be {best_aer:.4f}", gold.path))
 
 
 def evaluate(links: LinkLists, gold: Gold | LinkLists) -> Scores:
-    """Score links against gold for the same pairs. Warns if the gold looks shifted or swapped."""
-    found = Links.from_lists(links)
+    """Compare links with gold links, and warn if the gold looks shifted or swapped.
+
+    Args:
+        links: Each pair's (source, target) positions.
+        gold: The gold for the same pairs. Plain lists are taken as sure links.
+
+    Example:
+        >>> evaluate([[(0, 0), (1, 1)]], [[(0, 0), (1, 1)]]).aer
+        0.0
+    """
+    links = Links.from_lists(links)
     gold = gold if isinstance(gold, Gold) else Gold.from_lists(gold)
-    blank_end = len(gold) > len(found) and gold.possible.offsets[len(found)] == len(
-        gold.possible.positions
-    )
-    if blank_end or (gold.open_ended and len(gold) < len(found)):
-        gold = gold.resized(len(found))
-    if len(found) != len(gold):
+    has_blank_end = len(gold) > len(links) and not len(gold.possible[len(links) :].positions)
+    if has_blank_end or (gold.open_ended and len(gold) < len(links)):
+        gold = gold.resized(len(links))
+    if len(links) != len(gold):
         raise InputError(
-            f"the gold covers {len(gold)} pairs, and the links {len(found)}", gold.path
+            f"the gold covers {len(gold)} pairs, and the links {len(links)}", gold.path
         )
-    scores = _scores(found, gold)
-    _warn_if_misread(found, gold, scores.aer)
+    scores = _scores(links, gold)
+    _warn_if_misread(links, gold, scores.aer)
     return scores

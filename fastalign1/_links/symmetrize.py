@@ -1,6 +1,6 @@
 """Choosing among the links that two directions propose (Och and Ney 2003; Koehn et al. 2005)."""
 
-from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +8,17 @@ import numpy as np
 from fastalign1._base.arrays import I32, I64, U8
 from fastalign1._base.checks import check_choice
 from fastalign1._base.errors import InputError
-from fastalign1._base.options import HEURISTICS
-from fastalign1._kernels.symmetrize import CHOSEN, FORWARD, REVERSE, grow, unite_best, unite_links
-from fastalign1._links.links import Links, filter_links
+from fastalign1._base.options import HEURISTICS, Heuristic
+from fastalign1._kernels.symmetrize import (
+    CHOSEN,
+    FORWARD,
+    REVERSE,
+    MarkedLinks,
+    grow,
+    unite_best,
+    unite_links,
+)
+from fastalign1._links.links import LinkLists, Links, filter_links
 
 _MARKS = {"forward": FORWARD, "reverse": REVERSE, "intersect": FORWARD | REVERSE}
 _FINAL_NEEDS = {"grow-diag-final": 1, "grow-diag-final-and": 2, "grow-diag": 3}
@@ -23,28 +31,24 @@ class Candidates(NamedTuple):
     marks: U8
 
     @staticmethod
-    def _filled(
-        sentences: int, room: int, fill: Callable[..., None], *inputs: object
+    def of_best(
+        forward: I32, target_offsets: I64, reverse: I32, source_offsets: I64
     ) -> "Candidates":
-        offsets = np.empty(sentences + 1, np.int64)
-        pairs, marks = np.empty((room, 2), np.int32), np.empty(room, np.uint8)
-        fill(*inputs, offsets, pairs, marks)
-        return Candidates(Links(offsets, pairs[: offsets[-1]]), marks[: offsets[-1]])
-
-    @staticmethod
-    def of_best(forward: I32, targets: I64, reverse: I32, sources: I64) -> "Candidates":
         """Unite the best source of each target token with the best target of each source token."""
-        room = int(targets[-1] - targets[0] + sources[-1] - sources[0])
-        cursors = np.empty(np.diff(sources).max(initial=0) + 1, np.int64)
-        inputs = forward, targets, reverse, sources, cursors
-        return Candidates._filled(len(sources) - 1, room, unite_best, *inputs)
+        token_count = (
+            target_offsets[-1] - target_offsets[0] + source_offsets[-1] - source_offsets[0]
+        )
+        out = _room_for(len(source_offsets) - 1, int(token_count))
+        cursors = np.empty(np.diff(source_offsets).max(initial=0) + 1, np.int64)
+        unite_best(forward, target_offsets, reverse, source_offsets, cursors, out)
+        return _written(out)
 
     @staticmethod
     def of_links(forward: Links, reverse: Links) -> "Candidates":
         """Unite two sets of links for the same pairs."""
-        inputs = forward.offsets, forward.positions, reverse.offsets, reverse.positions
-        room = len(forward.positions) + len(reverse.positions)
-        return Candidates._filled(len(forward), room, unite_links, *inputs)
+        out = _room_for(len(forward), len(forward.positions) + len(reverse.positions))
+        unite_links(forward.offsets, forward.positions, reverse.offsets, reverse.positions, out)
+        return _written(out)
 
     def chosen(self, how: str, threshold: float = 0.5) -> Links:
         """Return the links that the symmetrisation `how` keeps."""
@@ -62,14 +66,35 @@ class Candidates(NamedTuple):
         return filter_links(links, marks >= CHOSEN)
 
 
+def _room_for(pair_count: int, most_links: int) -> MarkedLinks:
+    offsets = np.empty(pair_count + 1, np.int64)
+    return MarkedLinks(offsets, np.empty((most_links, 2), np.int32), np.empty(most_links, np.uint8))
+
+
+def _written(out: MarkedLinks) -> Candidates:
+    size = out.offsets[-1]
+    return Candidates(Links(out.offsets, out.positions[:size]), out.marks[:size])
+
+
 def symmetrize(
-    forward: Iterable[Iterable[tuple[int, int]]],
-    reverse: Iterable[Iterable[tuple[int, int]]],
-    how: str = "grow-diag-final-and",
+    forward: LinkLists, reverse: LinkLists, how: Heuristic = "grow-diag-final-and"
 ) -> Links:
-    """Join two directions' links, both given as (source, target)."""
+    """Join the links of two directions.
+
+    Args:
+        forward: Each pair's (source, target) links from the forward direction.
+        reverse: The same pairs' links from the reverse direction, also as (source, target).
+        how: 'intersect' is the most precise, 'union' finds the most, and the rest lie between.
+
+    Example:
+        >>> symmetrize([[(0, 0), (1, 1)]], [[(0, 0), (1, 2)]], "intersect")[0]
+        [(0, 0)]
+    """
     check_choice("how", how, HEURISTICS)
-    one, other = Links.from_lists(forward), Links.from_lists(reverse)
-    if len(one) != len(other):
-        raise InputError(f"the forward links cover {len(one)} pairs, the reverse {len(other)}")
-    return Candidates.of_links(one, other).chosen(how)
+    forward, reverse = Links.from_lists(forward), Links.from_lists(reverse)
+    if len(forward) != len(reverse):
+        raise InputError(
+            f"the forward links cover {len(forward)} pairs, the reverse {len(reverse)}"
+        )
+    joined = Candidates.of_links(forward, reverse).chosen(how)
+    return replace(joined, text_options=forward.text_options)

@@ -9,6 +9,7 @@ import numpy as np
 from fastalign1._base.arrays import F64, I32, I64, offsets_of, run_indices
 from fastalign1._base.threads import for_each, in_order, spans
 from fastalign1._kernels.table import (
+    CountedRows,
     best_first,
     collect_entries,
     copy_above,
@@ -54,10 +55,13 @@ class TranslationTable:
     def above(self, least: F64) -> "TranslationTable":
         """Return the table without the counts that are below their given word's `least`."""
         self.verify(None, None)
-        arrays, rows = (self.rows, self.columns, self.values, least), np.empty_like(self.rows)
-        copy_above(*arrays, rows, np.empty(0, np.int32), np.empty(0))
+        rows = np.empty_like(self.rows)
+        # The first call only counts.
+        copy_above(
+            self.rows, self.columns, self.values, least, rows, np.empty(0, np.int32), np.empty(0)
+        )
         columns, values = np.empty(rows[-1], np.int32), np.empty(rows[-1])
-        copy_above(*arrays, rows, columns, values)
+        copy_above(self.rows, self.columns, self.values, least, rows, columns, values)
         return TranslationTable(rows, columns, values, self.totals)
 
     def translations(self, given: int) -> tuple[I64, F64]:
@@ -71,13 +75,16 @@ class TranslationTable:
     ) -> Iterator[Entries]:
         """Yield, in batches and in these orders, each given word's `top` that reach `threshold`."""
         self.verify(None, None)
-        arrays = self.rows, self.columns, self.values, self.totals, float(threshold)
+        table, least = (
+            CountedRows(self.rows, self.columns, self.values, self.totals),
+            float(threshold),
+        )
         work = offsets_of(np.diff(self.rows)[emitted_order])
         runs = spans(work, max(work[-1] / min(threads, 8), 1e5))
         counts = np.zeros((len(runs), len(self.totals)), np.int64)
 
         def count(k: int) -> None:
-            count_entries(*arrays, emitted_order[slice(*runs[k])], counts[k])
+            count_entries(table, least, emitted_order[slice(*runs[k])], counts[k])
 
         def batch(words: I32) -> Entries:
             lengths = counts[:, words].sum(0)
@@ -88,7 +95,7 @@ class TranslationTable:
                 cursors = np.full(len(self.totals), -1, np.int64)
                 cursors[words] = offsets[:-1] + counts[:k, words].sum(0)
                 order = emitted_order[slice(*runs[k])]
-                collect_entries(*arrays, order, runs[k][0], cursors, ranks, probabilities)
+                collect_entries(table, least, order, runs[k][0], cursors, ranks, probabilities)
 
             def select(span: tuple[int, int]) -> I64:
                 assert top

@@ -70,10 +70,10 @@ def _lexical_weights(sides: tuple[Side, Side], links: Links) -> list[F64]:
     """Return each token's mean probability given its partners, or given the null word."""
     linked_tokens, linked_words, partner_counts, unlinked_counts = [], [], [], []
     for side_index, side in enumerate(sides):
-        tokens = token_indices(links, side_index, side.offsets)
-        partners = np.bincount(tokens, minlength=len(side.tokens))
-        linked_tokens.append(tokens)
-        linked_words.append(side.tokens[tokens].astype(np.int64))
+        indices = token_indices(links, side_index, side.offsets)
+        partners = np.bincount(indices, minlength=len(side.tokens))
+        linked_tokens.append(indices)
+        linked_words.append(side.tokens[indices].astype(np.int64))
         partner_counts.append(partners)
         unlinked_counts.append(
             np.bincount(side.tokens[partners == 0], minlength=len(side.vocabulary))

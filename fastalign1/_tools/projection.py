@@ -28,16 +28,24 @@ def project_spans(
 
     A span grows over unlinked tokens, but not over tokens that are linked only outside it: then
     the part with the most links is taken.
+
+    Args:
+        links: One pair's (source, target) positions.
+        spans: Labelled spans of source tokens. `stop` is the position after the last token.
+
+    Example:
+        >>> project_spans([(0, 1), (1, 0)], [(0, 1, "COLOUR")])
+        [(1, 2, 'COLOUR')]
     """
     pairs = list(links)
-    found: list[LabelledSpan | None] = []
+    projected: list[LabelledSpan | None] = []
     for start, stop, label in spans:
         if not 0 <= start < stop:
             raise InputError(f"the span {start}..{stop} is empty or starts before 0")
         inside = {j for i, j in pairs if start <= i < stop}
         run = _main_run(sorted(inside), {j for _, j in pairs} - inside) if inside else None
-        found.append((run.start, run.stop, label) if run else None)
-    return found
+        projected.append((run.start, run.stop, label) if run else None)
+    return projected
 
 
 def _spans(tags: Sequence[str]) -> list[LabelledSpan]:
@@ -47,9 +55,9 @@ def _spans(tags: Sequence[str]) -> list[LabelledSpan]:
         if tag == "O":
             is_open = False
             continue
-        if not (found := _TAG.fullmatch(tag)):
+        if not (match := _TAG.fullmatch(tag)):
             raise InputError(f"{tag[:40]!r} is not a tag such as O, B-PER or I-PER")
-        kind, label = found[1], found[2] or ""
+        kind, label = match[1], match[2] or ""
         if is_open and kind in "IEL" and spans[-1][2] == label:
             spans[-1] = (spans[-1][0], position + 1, label)
         else:
@@ -59,7 +67,17 @@ def _spans(tags: Sequence[str]) -> list[LabelledSpan]:
 
 
 def project_tags(links: Iterable[tuple[int, int]], tags: Sequence[str], length: int) -> list[str]:
-    """Return well-formed BIO tags for `length` target tokens. Where spans meet, the first wins."""
+    """Return well-formed BIO tags for the target tokens. Where spans meet, the first wins.
+
+    Args:
+        links: One pair's (source, target) positions.
+        tags: A tag for each source token, such as O, B-PER or I-PER.
+        length: The number of target tokens.
+
+    Example:
+        >>> project_tags([(0, 1), (1, 0)], ["B-COLOUR", "O"], 2)
+        ['O', 'B-COLOUR']
+    """
     pairs = list(links)
     for i, j in pairs:
         if not (0 <= i < len(tags) and 0 <= j < length):

@@ -101,7 +101,8 @@ def test_more_threads_than_sentences(cli):
 
 def test_cold_caches_shared_or_unwritable(cli):
     shutil.copytree(ROOT / "fastalign1", "fastalign1", ignore=shutil.ignore_patterns("__pycache__"))
-    put("fastalign1/_kernels/__pycache__", "")  # A file in its place stops even root from writing.
+    # A file in the place of the folder stops even root from writing.
+    put("fastalign1/_kernels/text/__pycache__", "")
     nowhere = {"HOME": "/dev/null", "XDG_CACHE_HOME": "/dev/null/x", "NUMBA_CACHE_DIR": ""}
     command = [*PROGRAM, "evaluate", put("l", "0-0\n"), "l"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

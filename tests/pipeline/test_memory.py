@@ -7,7 +7,7 @@ from support import MODELS, planted, table_of, write_pair
 
 from fastalign1 import evaluate, read_links
 from fastalign1._pipeline import memory_budget as _budget
-from fastalign1._pipeline import train as _train
+from fastalign1._pipeline import training as _train
 
 PAIRS, LINKS = planted(1500, words=400)
 

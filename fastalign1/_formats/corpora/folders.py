@@ -8,15 +8,15 @@ from fastalign1._base.errors import InputError
 
 def folder_files(folder: str) -> list[str]:
     """Return the Parquet and Arrow files under a folder, by name."""
-    found = sorted(
+    paths = sorted(
         os.path.join(parent, name)
         for parent, _, names in os.walk(folder)
         for name in names
         if name.lower().endswith((".parquet", ".arrow")) and not name.startswith((".", "_"))
     )
-    if not found:
+    if not paths:
         raise InputError("is a folder with no .parquet or .arrow file in it", folder)
-    return found
+    return paths
 
 
 def with_contents(paths: Iterable[str]) -> Iterator[str]:

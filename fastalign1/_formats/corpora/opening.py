@@ -26,7 +26,15 @@ from fastalign1._formats.corpora.reader import CorpusReader, check_corpus_paths
 
 @dataclass(frozen=True)
 class CorpusFiles:
-    """A corpus on disk that is read piece by piece each time it is used. See `open_corpus`."""
+    """A corpus on disk that is read piece by piece each time it is used. `open_corpus` makes one.
+
+    Attributes:
+        paths: The one or two files.
+
+    Example:
+        >>> open_corpus("corpus.en", "corpus.fr")
+        CorpusFiles(paths=['corpus.en', 'corpus.fr'])
+    """
 
     paths: Sequence[str]
     file_options: FileOptions = field(default_factory=FileOptions, repr=False)

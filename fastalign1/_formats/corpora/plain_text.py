@@ -99,14 +99,22 @@ def separated(
     """Cut each line at its ' ||| ' or tab; with `bars` None, at whichever more lines have."""
     line = 1
     for lines in blocks:
-        found = {kind: separators(lines, kind) for kind in (True, False) if bars in (kind, None)}
-        if bars is None and not lenient and any(counts.any() for _, counts, _ in found.values()):
-            bars = bool(np.count_nonzero(found[True][1]) >= np.count_nonzero(found[False][1]))
-        first, counts, _ = found[bars is not False]
+        by_separator = {
+            kind: separators(lines, kind) for kind in (True, False) if bars in (kind, None)
+        }
+        if (
+            bars is None
+            and not lenient
+            and any(counts.any() for _, counts, _ in by_separator.values())
+        ):
+            bars = bool(
+                np.count_nonzero(by_separator[True][1]) >= np.count_nonzero(by_separator[False][1])
+            )
+        first, counts, _ = by_separator[bars is not False]
         widths = np.full(len(lines), 1 if bars is False else 3)
         if lenient:
-            widths[found[False][0] < first] = 1
-            first = np.minimum(first, found[False][0])
+            widths[by_separator[False][0] < first] = 1
+            first = np.minimum(first, by_separator[False][0])
         for odd in [] if lenient else np.flatnonzero(counts != 1).tolist():
             if fault := _fault(lines[odd], bars, counts[odd]):
                 checked_text(lines.part(0, odd + 1), path, line)

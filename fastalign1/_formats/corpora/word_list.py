@@ -29,11 +29,11 @@ def read_dictionary(path: str, text: TextOptions, encoding: str | None) -> Corpu
         return Corpus.concatenate(list(reader.parts(InputWarnings())))
     entries: list[tuple[str, str]] = []
     with open_strings(path, encoding) as lines:
-        for number, line in enumerate(lines, 1):
+        for line_number, line in enumerate(lines, 1):
             separator = " ||| " if " ||| " in line else "\t" if "\t" in line.strip() else None
             cells = [_unquoted(cell.strip()) for cell in line.split(separator)]
             if line.strip() and separator is None and len(cells) != 2:
-                raise InputError("is not an entry: source, a tab, and target", path, number)
+                raise InputError("is not an entry: source, a tab, and target", path, line_number)
             if line.strip() and (entries or [c.lower() for c in cells[:2]] != _HEADER):
                 entries.append((cells[0], cells[1]))
     if not entries:

@@ -19,12 +19,12 @@ _NAACL = re.compile(rb"\s*0*(\d{1,8})\s+(\d{1,6})\s+(\d{1,6})(?:\s+([SPsp]))?(?:
 
 def _naacl(lines: Lines, path: str, first: int | None) -> tuple[Links, Bool]:
     rows = []
-    for number, line in enumerate(lines.data.split(b"\n"), 1):
+    for line_number, line in enumerate(lines.data.split(b"\n"), 1):
         if not line.strip():
             continue
-        if not (found := _NAACL.fullmatch(line)):
-            raise InputError("is not 'sentence position position [S|P]'", path, number)
-        rows.append([*map(int, found.groups()[:3]), found[4] in (b"P", b"p")])
+        if not (match := _NAACL.fullmatch(line)):
+            raise InputError("is not 'sentence position position [S|P]'", path, line_number)
+        rows.append([*map(int, match.groups()[:3]), match[4] in (b"P", b"p")])
     table = np.array(rows, np.int64)
     least = int(table[:, 0].min())
     # Numbers start at 1, unless the file plainly starts elsewhere, as a part of a larger set does.
@@ -41,9 +41,18 @@ def _naacl(lines: Lines, path: str, first: int | None) -> tuple[Links, Bool]:
 def read_gold(
     path: PathLike, *, base: int | None = None, swapped: bool = False, first_id: int | None = None
 ) -> Gold:
-    """Read gold links whose positions count from `base`: by default 0, or 1 in the NAACL format.
+    """Read gold links: a line for each pair (i-j is sure, ipj and i?j are possible), or NAACL's.
 
-    `swapped` gold is target-source. `first_id` is the NAACL number of the first pair.
+    Args:
+        path: The file.
+        base: Whether positions count from 0, the default, or from 1. NAACL's count from 1.
+        swapped: Whether the file's links are target-source.
+        first_id: The number of the first pair in a NAACL file.
+
+    Example:
+        >>> _ = Path("gold.txt").write_text("0-0 1p1\\n")
+        >>> read_gold("gold.txt").sure[0]
+        [(0, 0)]
     """
     if base not in (None, 0, 1):
         raise OptionError(f"base must be 0 or 1, not {base}")

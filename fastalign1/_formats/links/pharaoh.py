@@ -31,16 +31,16 @@ def parsed(lines: Lines, path: str, line: int) -> tuple[Links, Bool]:
     """Return the links of some lines as they stand, and which are marked as only possible."""
     if b"|||" in (data := lines.data):  # fast_align's scores, and its echo of the text.
         lines = Lines.of_bytes(_AFTER_TEXT.sub(b"", _SCORED.sub(rb"\1", data)))
-    room = lines.size // 4 + 1
-    offsets, pairs = np.empty(len(lines) + 1, np.int64), np.empty((room, 2), np.int32)
-    possible = np.empty(room, np.bool_)
+    most_links = lines.size // 4 + 1
+    offsets, pairs = np.empty(len(lines) + 1, np.int64), np.empty((most_links, 2), np.int32)
+    possible = np.empty(most_links, np.bool_)
     if (at := parse_links(lines.text, lines.bounds, POSITION_LIMIT, offsets, pairs, possible)) >= 0:
-        number = int(np.searchsorted(lines.bounds, at, "right")) - 1
-        token = lines.text[at : lines.bounds[number + 1]].tobytes().split()[0][:40]
+        row = int(np.searchsorted(lines.bounds, at, "right")) - 1
+        token = lines.text[at : lines.bounds[row + 1]].tobytes().split()[0][:40]
         cause = "is not a link such as 0-1"
         if re.fullmatch(rb"\d+[-p?]\d+", token):
             cause = f"is out of range: positions end at {POSITION_LIMIT - 1}"
-        raise InputError(f"{token.decode(errors='replace')!r} {cause}", path, line + number)
+        raise InputError(f"{token.decode(errors='replace')!r} {cause}", path, line + row)
     return Links(offsets, pairs[: offsets[-1]].copy()), possible[: offsets[-1]]
 
 
@@ -54,7 +54,16 @@ def link_blocks(path: PathLike, eager: bool = False) -> Iterator[Links]:
 
 
 def read_links(path: PathLike) -> Links:
-    """Read a file with a line of `i-j` for each pair."""
+    """Read a file that has a line of `i-j` links for each pair.
+
+    Args:
+        path: The file, which may be compressed. '-' is stdin.
+
+    Example:
+        >>> write_links([[(0, 0), (1, 2)]], "links.txt")
+        >>> read_links("links.txt")[0]
+        [(0, 0), (1, 2)]
+    """
     return Links.concatenate(list(link_blocks(path)))
 
 

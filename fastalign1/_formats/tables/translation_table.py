@@ -17,7 +17,7 @@ from fastalign1._base.threads import in_order
 from fastalign1._corpus.line_buffer import SPARE, Lines
 from fastalign1._corpus.vocabulary import Vocabulary, alphabetical
 from fastalign1._formats.numbers import powers_of_ten
-from fastalign1._kernels.text.formatting import FLOAT_BYTES, write_entries
+from fastalign1._kernels.text.formatting import FLOAT_BYTES, WordColumn, write_entries
 from fastalign1._models.interface import Model
 from fastalign1._models.queries import require_direction
 from fastalign1._models.translation_table import Entries
@@ -88,18 +88,10 @@ def write_table(
     def text(batch: Entries) -> U8:
         word_bytes = given_widths[batch.given].sum() + emitted_widths[batch.emitted].sum()
         out = np.empty(word_bytes + len(batch.given) * (FLOAT_BYTES + 1) + SPARE, np.uint8)
-        size = write_entries(
-            given.text,
-            given.bounds,
-            batch.given,
-            emitted.text,
-            emitted.bounds,
-            batch.emitted,
-            batch.probabilities.view(np.int64),
-            powers_of_ten(),
-            ord("\t"),
-            out,
-        )
+        given_column = WordColumn(given.text, given.bounds, batch.given)
+        emitted_column = WordColumn(emitted.text, emitted.bounds, batch.emitted)
+        bits = batch.probabilities.view(np.int64)
+        size = write_entries(given_column, emitted_column, bits, powers_of_ten(), out)
         return out[:size]
 
     for chunk in in_order(text, _small_batches(entries), threads):

@@ -2,9 +2,8 @@
 
 from typing import NamedTuple, TypeVar
 
-import numpy as np
-
 from fastalign1._base.arrays import F32, I32, I64, U32
+from fastalign1._kernels.casts import u
 from fastalign1._kernels.jit import helper, shared_helper
 
 Length = TypeVar("Length", int, I64)
@@ -76,6 +75,6 @@ def unpack_link(link: int) -> tuple[int, int, int]:
 
 
 @helper
-def first_bits(count: int) -> np.uint64:
+def first_bits(count: int) -> int:
     """Return a mask of the lowest `count` bits, or of all 64 if `count` is larger."""
-    return ~np.uint64(0) >> np.uint64(max(0, 64 - count))
+    return ~u(0) >> u(max(0, 64 - count))

@@ -185,7 +185,7 @@ def _candidates(classifier: Classifier, pair: _Pair, i: int, first: int, work: F
         lanes = lanes_above(larger(beside, above_or_below), classifier.least_neighbour)
         lanes |= lanes_above(load(work, at), classifier.least_posterior)
         bits |= lanes << u(j - first)
-    return bits & first_bits(pair.m - first)
+    return u(bits & first_bits(pair.m - first))
 
 
 class _Token(NamedTuple):

@@ -1,9 +1,23 @@
 """Writing numbers, table rows, links and phrases as text. Every buffer needs 64 spare bytes."""
 
+from typing import NamedTuple
+
 from fastalign1._base.arrays import F64, I32, I64, U8, U64
 from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.intrinsics import high_product, load_eight, store_eight
 from fastalign1._kernels.jit import helper, kernel
+from fastalign1._kernels.phrases import SENTENCE, SOURCE_LENGTH, SOURCE_START, TARGET_START
+from fastalign1._kernels.text.characters import (
+    BAR,
+    HYPHEN,
+    LETTER_E,
+    LINE_FEED,
+    PLUS,
+    POINT,
+    SPACE,
+    TAB,
+    ZERO,
+)
 
 FLOAT_BYTES = 25
 LEAST_POWER = -292
@@ -55,7 +69,7 @@ def _width(number: int) -> int:
 def _put_digits(out: U8, at: int, number: int, width: int) -> int:
     rest = u(number)
     for k in range(width - 1, -1, -1):
-        out[u(at + k)] = u(48) + rest % u(10)
+        out[u(at + k)] = u(ZERO) + rest % u(10)
         rest //= u(10)
     return at + width
 
@@ -63,7 +77,7 @@ def _put_digits(out: U8, at: int, number: int, width: int) -> int:
 @helper
 def _put_float(out: U8, at: int, bits: int, powers: U64) -> int:
     """Write a finite float64 as Python's repr does."""
-    out[at] = 45
+    out[at] = HYPHEN
     at += int(bits < 0)
     bits &= (1 << 63) - 1
     digits, exponent = _shortest(bits, powers) if bits else (0, 0)
@@ -83,10 +97,10 @@ def _put_float(out: U8, at: int, bits: int, powers: U64) -> int:
     stop = _put_digits(out, at + 1, digits, width) - int(width == 1)
     for k in range(at, at + whole):
         out[k] = out[k + 1]
-    out[at + whole] = 46
+    out[at + whole] = POINT
     if not scientific:
         return stop
-    out[stop], out[stop + 1] = 101, 45 if point < 1 else 43
+    out[stop], out[stop + 1] = LETTER_E, HYPHEN if point < 1 else PLUS
     return _put_digits(out, stop + 2, abs(point - 1), 2 + int(abs(point - 1) > 99))
 
 
@@ -99,26 +113,23 @@ def _put_word(out: U8, at: int, words: U8, bounds: I64, word: int, end: int) -> 
     return int(at + length)
 
 
+class WordColumn(NamedTuple):
+    """A word for each line to write, as an id into a vocabulary's lines."""
+
+    words: U8
+    bounds: I64
+    ids: I32
+
+
 @kernel
-def write_entries(
-    first_words: U8,
-    first_bounds: I64,
-    firsts: I32,
-    second_words: U8,
-    second_bounds: I64,
-    seconds: I32,
-    bits: I64,
-    powers: U64,
-    separator: int,
-    out: U8,
-) -> int:
-    """Write a line of two words and a float64, given as its `bits`, for each entry."""
-    at = 0 * separator
+def write_entries(first: WordColumn, second: WordColumn, bits: I64, powers: U64, out: U8) -> int:
+    """Write lines of two words and a float64, given as its `bits`, with tabs between them."""
+    at, tab = signed(0), signed(TAB)
     for entry in range(len(bits)):
-        at = _put_word(out, at, first_words, first_bounds, firsts[entry], separator)
-        at = _put_word(out, at, second_words, second_bounds, seconds[entry], separator)
+        at = _put_word(out, at, first.words, first.bounds, first.ids[entry], tab)
+        at = _put_word(out, at, second.words, second.bounds, second.ids[entry], tab)
         at = _put_float(out, at, bits[entry], powers)
-        out[at] = 10
+        out[at] = LINE_FEED
         at += 1
     return at
 
@@ -126,10 +137,10 @@ def write_entries(
 @kernel
 def write_floats(bits: I64, powers: U64, out: U8) -> int:
     """Write a line for each float64, given as its `bits`."""
-    at = 0 * len(bits)
-    for number in bits:
-        at = _put_float(out, at, number, powers)
-        out[at] = 10
+    at = signed(0)
+    for value_bits in bits:
+        at = _put_float(out, at, value_bits, powers)
+        out[at] = LINE_FEED
         at += 1
     return at
 
@@ -137,29 +148,29 @@ def write_floats(bits: I64, powers: U64, out: U8) -> int:
 @kernel
 def write_links(offsets: I64, pairs: I32, out: U8) -> int:
     """Write a line of `i-j` for each sentence."""
-    at = 0 * len(offsets)
+    at = signed(0)
     for sentence in range(len(offsets) - 1):
         for link in range(offsets[sentence], offsets[sentence + 1]):
             for side in range(2):
                 position = signed(pairs[u(link), side])
                 if position < 100:
-                    out[u(at)] = 48 + u(position) // u(10)
+                    out[u(at)] = ZERO + u(position) // u(10)
                     at += int(position > 9)
-                    out[u(at)] = 48 + u(position) % u(10)
+                    out[u(at)] = ZERO + u(position) % u(10)
                     at += 1
                 else:
                     at = _put_digits(out, at, position, _width(position))
-                out[u(at)] = 32 if side else 45
+                out[u(at)] = SPACE if side else HYPHEN
                 at += 1
         at -= int(offsets[sentence + 1] > offsets[sentence])
-        out[u(at)] = 10
+        out[u(at)] = LINE_FEED
         at += 1
     return at
 
 
 @helper
 def _put_bars(out: U8, at: int) -> int:
-    out[at], out[at + 1], out[at + 2], out[at + 3] = 124, 124, 124, 32
+    out[at], out[at + 1], out[at + 2], out[at + 3] = BAR, BAR, BAR, SPACE
     return at + 4
 
 
@@ -178,7 +189,7 @@ def _put_short(out: U8, at: int, value: float) -> int:
         value, zeros = value * 10, zeros + 1
     digits, width = int(value * 1e6 + 0.5), 6
     if digits >= 10**6:
-        out[at] = 49
+        out[at] = ZERO + 1
         return at + 1
     while width > 1 and digits % 10 == 0:
         digits, width = digits // 10, width - 1
@@ -186,8 +197,8 @@ def _put_short(out: U8, at: int, value: float) -> int:
         store_eight(out, at, u(0x3030303030302E30))  # 0.000000
         return _put_digits(out, at + 2 + zeros, digits, width)
     stop = _put_digits(out, at + 1, digits, width) - int(width == 1)
-    out[at], out[at + 1] = out[at + 1], 46
-    out[stop], out[stop + 1] = 101, 45
+    out[at], out[at + 1] = out[at + 1], POINT
+    out[stop], out[stop + 1] = LETTER_E, HYPHEN
     return _put_digits(out, stop + 2, zeros + 1, 2 + int(zeros > 98))
 
 
@@ -214,7 +225,7 @@ def write_phrases(
 
     A row of `counts` has those of the source phrase, the target phrase and the pair.
     """
-    at, space = signed(0), signed(_SPACE)
+    at, space = signed(0), signed(SPACE)
     for row in range(len(places)):
         sentence, source_weight, target_weight = places[row, SENTENCE], 1.0, 1.0
         for side_index in range(2):
@@ -236,10 +247,10 @@ def write_phrases(
             i = link_positions[link, 0] - places[row, SOURCE_START]
             j = link_positions[link, 1] - places[row, TARGET_START]
             if 0 <= i < places[row, SOURCE_LENGTH]:
-                at = _put_number(out, at, i, signed(_HYPHEN))
+                at = _put_number(out, at, i, signed(HYPHEN))
                 at = _put_number(out, at, j, space)
         at = _put_bars(out, at)
         for column in (1, 0, 2):
             at = _put_number(out, at, counts[row, column], space)
-        out[at - 1] = _LINE_FEED
+        out[at - 1] = LINE_FEED
     return at

@@ -1,5 +1,7 @@
 """From UTF-8 bytes to word ids."""
 
+from typing import NamedTuple
+
 from fastalign1._base.arrays import I32, I64, U8, U64
 from fastalign1._kernels.casts import u
 from fastalign1._kernels.intrinsics import (
@@ -10,8 +12,14 @@ from fastalign1._kernels.intrinsics import (
     store_eight,
 )
 from fastalign1._kernels.jit import helper, kernel
+from fastalign1._kernels.text.characters import (
+    BAR,
+    LINE_FEED,
+    RETURN,
+    SPACE,
+    TAB,
+)
 
-# Indexing by an unsigned number spares numba's test for negative indices.
 _MIX = u(0x9E3779B97F4A7C15)
 
 
@@ -22,26 +30,28 @@ def find_tokens(text: U8, start: int, stop: int, edges: I32, line_ends: I32) -> 
     Token k is text[edges[2k] : edges[2k + 1]], and `line_ends` gets the number of tokens up to
     each line's end. `text` and `edges` need 64 spare items. Returns the number of tokens.
     """
-    found = lines = 0
+    edge_count = lines = 0
     after_space = u(1)
     for at in range(start, stop, 64):
         inside = ~u(0) >> u(max(0, at + 64 - stop))
-        spaces = bytes_between(text, at, 32, 32) | bytes_between(text, at, 9, 13) | ~inside
+        spaces = (
+            bytes_between(text, at, SPACE, SPACE) | bytes_between(text, at, TAB, RETURN) | ~inside
+        )
         changes = spaces ^ (spaces << u(1) | after_space)
         after_space = spaces >> u(63)
-        feeds = bytes_between(text, at, 10, 10) & inside
+        feeds = bytes_between(text, at, LINE_FEED, LINE_FEED) & inside
         while feeds:
-            line_ends[lines] = (found + bit_count(changes & (feeds ^ (feeds - u(1))))) >> 1
+            line_ends[lines] = (edge_count + bit_count(changes & (feeds ^ (feeds - u(1))))) >> 1
             lines += 1
             feeds &= feeds - u(1)
         count = bit_count(changes)
         # Writing 16 at a time, some of them junk, beats a mispredicted exit for every 64 bytes.
-        for group in range(found, found + count, 16):
+        for group in range(edge_count, edge_count + count, 16):
             for k in range(16):
                 edges[u(group + k)] = at + lowest_bit(changes)
                 changes &= changes - u(1)
-        found += count
-    return found >> 1
+        edge_count += count
+    return edge_count >> 1
 
 
 @helper
@@ -61,26 +71,29 @@ def _same_tail(text: U8, start: int, stop: int, words: U8, begin: int, end: int)
     return True
 
 
+class WordTable(NamedTuple):
+    """A hash table from words to ids, with room for as many words as it has `counts`."""
+
+    slots: I32
+    """Each word's id, at or after the place that its hash names. A free slot holds -1."""
+    keys: U64
+    """Each word's first 16 bytes, which settle nearly every comparison."""
+    counts: I64
+    words: U8
+    """The bytes of all words, each followed by a line feed."""
+    offsets: I64
+
+
 @kernel
 def intern(
-    text: U8,
-    edges: I32,
-    first: int,
-    add: bool,
-    ids: I32,
-    slots: I32,
-    keys: U64,
-    counts: I64,
-    words: U8,
-    offsets: I64,
-    size: int,
+    text: U8, edges: I32, first: int, add: bool, table: WordTable, size: int, ids: I32
 ) -> tuple[int, int]:
-    """Write the ids of the tokens from `first` on; new ones get -1, unless `add` is set.
+    """Write the ids of the tokens from `first` on. New ones get -1, unless `add` is set.
 
-    `slots` is an open hash table of ids (-1 is free), `keys` holds each word's first 16 bytes,
-    and `words` the bytes of each, with a line feed after. Stops early when the table is full.
-    Returns the next token and the table's new `size`.
+    This stops early if the table, which holds `size` words, becomes full. It returns the next token
+    and the new size.
     """
+    slots, keys, counts, words, offsets = table
     mask = u(len(slots) - 1)
     for token in range(first, len(ids)):
         start, stop = int(edges[u(2 * token)]), int(edges[u(2 * token + 1)])
@@ -99,7 +112,7 @@ def intern(
                     return token, size
                 for at in range(0, stop - start, 8):
                     store_eight(words, offsets[size] + at, load_eight(text, start + at))
-                words[end] = 10
+                words[end] = LINE_FEED
                 offsets[size + 1] = end + 1
                 keys[2 * size], keys[2 * size + 1] = low, high
                 word = slots[slot] = size
@@ -124,7 +137,7 @@ def find_separators(text: U8, bounds: I64, bars: bool, first: I64, counts: I32, 
     Fills where the first stands (or the line feed, if none), their count, and the count of
     '|||' that touch a word. `text` needs 64 spare bytes.
     """
-    mark = 124 if bars else 9
+    mark = BAR if bars else TAB
     for line in range(len(bounds) - 1):
         start, stop = bounds[line], bounds[line + 1] - 1
         first[line], counts[line], glued[line] = stop, 0, 0
@@ -136,7 +149,7 @@ def find_separators(text: U8, bounds: I64, bars: bool, first: I64, counts: I32, 
                 if bars:
                     if text[at + 1] != mark or text[at + 2] != mark:
                         continue
-                    if (at > start and text[at - 1] > 32) or text[at + 3] > 32:
+                    if (at > start and text[at - 1] > SPACE) or text[at + 3] > SPACE:
                         glued[line] += 1
                         continue
                 first[line] = min(first[line], at)
@@ -151,7 +164,7 @@ def copy_lines(text: U8, starts: I64, stops: I64, out: U8) -> None:
         length = stops[line] - starts[line]
         for at in range(0, length, 8):
             store_eight(out, size + at, load_eight(text, starts[line] + at))
-        out[size + length] = 10
+        out[size + length] = LINE_FEED
         size += length + 1
 
 

@@ -16,7 +16,7 @@ from fastalign1._corpus.sentences import Sentence, side_of_sentences
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.source import CorpusSource
 from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus, as_source
-from fastalign1._kernels.bigrams import WINDOW, search
+from fastalign1._kernels.bigrams import WINDOW, Beams, TokenOptions, search
 from fastalign1._models.queries import require_direction
 from fastalign1._pipeline.aligner import Aligner
 from fastalign1._pipeline.resources import open_shards
@@ -189,22 +189,12 @@ class Translator:
         model, size = self._language, len(starts) - 1
         alone = costs + np.where(words < 0, 0, np.log(model.bigrams.lower[words]))
         future_scores = np.maximum.reduceat(alone, starts[:-1])
-        scores, path = np.empty((size + 1, self._beam)), np.empty(size, np.int64)
-        states = np.empty((size + 1, self._beam, 5), np.int64)
-        score = search(
-            model.bigrams,
-            model.edge,
-            starts,
-            words,
-            costs,
-            future_scores,
-            self._window,
-            _PENALTY,
-            scores,
-            states,
-            path,
+        options = TokenOptions(starts, words, costs, future_scores)
+        beams = Beams(
+            np.empty((size + 1, self._beam)), np.empty((size + 1, self._beam, 5), np.int64)
         )
-        return path, score
+        path = np.empty(size, np.int64)
+        return path, search(model.bigrams, model.edge, options, self._window, _PENALTY, beams, path)
 
     def _translate(self, side: Side, row: int) -> str:
         ids = self._ids(side, row, self._direction.given_side)
