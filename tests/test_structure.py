@@ -1,70 +1,123 @@
-"""The public names, and which module may import which."""
+"""Which module may import which, and what one module may touch of another."""
 
 import ast
 import graphlib
-import inspect
-from importlib.util import resolve_name
+import subprocess
+import sys
+from typing import get_args
 
 import pytest
 from support import ROOT
 
-import fastalign1
+from fastalign1._base.options import INPUT_FORMATS, LINK_FORMATS
+from fastalign1._formats.corpora.registry import FORMATS
+from fastalign1._formats.links.records import RENDERERS
+from fastalign1._models.registry import MODELS, ModelName
 
-ROWS = [
-    "_errors _report _arrays _inputs _outputs _options _threads _memory",
+PACKAGE = ROOT / "fastalign1"
+LAYERS = [
+    "_base",
     "_kernels",
-    "_lines _interner _vocab _side _encode _tokenize _corpus _drift _findings _lexicon _tile _index _table _links",
-    "_models _runner _em _symmetrize _evaluate _identical _positions _tally",
+    "_corpus",
+    "_links",
+    "_models",
     "_formats",
-    "_aligner _budget _survey _shards _checkpoint _session _train",
-    "_translate _views _cluster _dictionary _lookup _phrases _project",
-    "_cli __main__ __init__",
+    "_pipeline",
+    "_tools",
+    "_cli",
 ]
-ROW = {name: number for number, names in enumerate(ROWS) for name in names.split()}
 ONLY_IN = {
-    "numba": "_kernels",
-    "llvmlite": "_kernels",
-    "distributed": "_cluster",
-    "click": "_cli",
-    "tqdm": "_cli",
-    "benchmarks": None,
+    "numba": "fastalign1._kernels",
+    "llvmlite": "fastalign1._kernels",
+    "distributed": "fastalign1._pipeline.cluster",
+    "click": "fastalign1._cli",
+    "tqdm": "fastalign1._base.progress",
+    # Importing by a string would get round this test. It is for optional dependencies only.
+    "importlib": "fastalign1._base.errors",
+}
+HARMLESS = ("importlib.resources", "importlib.metadata")
+NEVER = ("benchmarks", "pandas", "polars", "datasets", "pkgutil", "runpy")
+OPEN_PRIVATE_NAMES = {"_replace", "_fields", "_asdict", "_make", "_exit", "_main_shell_completion"}
+"""The methods of named tuples, and names of other libraries."""
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
+    for path in PACKAGE.rglob("*.py")
 }
 
 
-def imports():
-    found = {}
-    for path in (ROOT / "fastalign1").rglob("*.py"):
-        parts = path.relative_to(ROOT).with_suffix("").parts
-        own = found[".".join(parts)] = set()
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                own.update(alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                own.add(resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1])))
-    return found
+def imported_names(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "imports are absolute"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def test_modules_import_only_from_rows_above_and_without_cycles():
-    for module, names in imports().items():
-        home = module.split(".")[1]
-        for top, *inner in (name.split(".") for name in names):
-            assert ONLY_IN.get(top, home) == home, module
-            assert top != "fastalign1" or not inner or ROW[inner[0]] <= ROW[home], (module, inner)
-    assert list(graphlib.TopologicalSorter(imports()).static_order())
+def home_module(name):
+    return name if name in MODULES else name.rpartition(".")[0]
 
 
-def test_the_public_names_are_pinned_and_documented():
-    assert " ".join(fastalign1.__all__) == (
-        "Aligner Corpus Gold InputError Links Scores Translator add_language_models evaluate"
-        " load_aligner project_spans project_tags read_corpus read_gold read_links save_corpus"
-        " symmetrize to_subwords to_words train view write_lexical_table write_links"
-    )
-    manual = (ROOT / "docs/api.md").read_text("utf-8")
-    assert all(
-        inspect.getdoc(getattr(fastalign1, name)) and name in manual for name in fastalign1.__all__
-    )
+def layer(module):
+    """Return the place of a module's folder. The files beside the folders come after all."""
+    folder = module.split(".")[1]
+    return LAYERS.index(folder) if folder in LAYERS else len(LAYERS)
 
 
-def test_a_misspelt_option_is_refused():
-    with pytest.raises(TypeError, match="lower_case"):
-        fastalign1.train([("a", "b")], lower_case=True)
+def test_every_folder_is_a_layer_that_the_manual_names():
+    folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    manual = (ROOT / "docs/code.md").read_text("utf-8")
+    assert folders == set(LAYERS)
+    assert sorted(LAYERS, key=lambda name: manual.index(f"| `{name}/` |")) == LAYERS
+
+
+@pytest.mark.parametrize("module", sorted(MODULES))
+def test_a_module_imports_only_from_its_own_layer_and_earlier_ones(module):
+    for name in imported_names(MODULES[module]):
+        library = name.split(".")[0]
+        assert library not in NEVER
+        assert name.startswith(HARMLESS) or module.startswith(ONLY_IN.get(library, "")), name
+        if library == "fastalign1" and name != "fastalign1.__version__":
+            assert layer(name) <= layer(module), name
+            assert name in MODULES or not name.rpartition(".")[2].startswith("_"), name
+    for node in ast.walk(MODULES[module]):
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
+            assert node.func.id not in ("__import__", "exec", "eval")
+            if node.func.id == "import_extra":
+                assert not ast.literal_eval(node.args[0]).startswith("fastalign1")
+
+
+def test_imports_at_the_top_of_modules_have_no_cycle():
+    def at_the_top(tree):
+        statements = [node for node in tree.body if isinstance(node, ast.Import | ast.ImportFrom)]
+        return {home_module(name) for name in imported_names(ast.Module(statements, []))}
+
+    graphlib.TopologicalSorter({name: at_the_top(MODULES[name]) for name in MODULES}).prepare()
+
+
+@pytest.mark.parametrize("module", sorted(set(MODULES) - {"fastalign1._kernels.jit"}))
+def test_a_module_touches_only_private_fields_that_it_defines(module):
+    nodes = list(ast.walk(MODULES[module]))
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+    defined = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    defined |= {node.id for node in nodes if isinstance(node, ast.Name)}
+    defined |= {node.attr for node in attributes if getattr(node.value, "id", "") == "self"}
+    private = {node.attr for node in attributes if node.attr[0] == "_" and node.attr[1] != "_"}
+    assert private <= defined | OPEN_PRIVATE_NAMES
+
+
+def test_the_tables_and_the_types_name_the_same_things():
+    assert tuple(MODELS) == get_args(ModelName)
+    assert {row.name for row in FORMATS} == set(INPUT_FORMATS)
+    assert {"pharaoh", "logprob", *RENDERERS} == set(LINK_FORMATS)
+
+
+def test_help_loads_nothing_heavy():
+    code = """
+import sys
+from fastalign1._cli.main import COMMANDS, main
+for command in COMMANDS:
+    main([command, "--help"])
+sys.exit(" ".join({"numpy", "numba", "pyarrow"} & set(sys.modules)) or 0)"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

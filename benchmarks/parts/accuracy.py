@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from fastalign1 import Links, read_corpus, read_links, symmetrize, train
-from fastalign1._base.options import HEURISTICS
+from fastalign1._base.options import Heuristic
 from fastalign1._links.links import link_keys
 
 from ..bench import OURS, Bench, Pair
@@ -26,7 +26,7 @@ _SMALL = [SETS[name] for name in (*XLWA, "hansards-100K")]
 
 def _heuristics(files: Pair, lines: int) -> dict[str, Links]:
     forward, reverse = (read_links(path)[:lines] for path in files)
-    return {how: symmetrize(forward, reverse, how) for how in HEURISTICS}
+    return {how: symmetrize(forward, reverse, how) for how in get_args(Heuristic)}
 
 
 def _errors(bench: Bench, key: str, name: str, files: Pair) -> dict[str, Any]:

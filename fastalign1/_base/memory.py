@@ -40,18 +40,18 @@ def memory_limit() -> float:
 
     What other programs use is left out, so that a run does not depend on them.
     """
-    room: list[float] = [math.inf]
+    byte_limits: list[float] = [math.inf]
     with suppress(OSError, ValueError, AttributeError):
-        room.append(os.sysconf("SC_PAGESIZE") * os.sysconf("SC_PHYS_PAGES"))
+        byte_limits.append(os.sysconf("SC_PAGESIZE") * os.sysconf("SC_PHYS_PAGES"))
     with suppress(OSError, ValueError):
-        room.extend(_container_limits())
+        byte_limits.extend(_container_limits())
     with suppress(OSError):
         limits = Path("/proc/self/limits").read_text()
-        if found := re.search(r"Max address space\s+(\d+)", limits):
-            room.append(int(found[1]) - _MAPPED)
-        if found := re.search(r"Max data size\s+(\d+)", limits):
-            room.append(int(found[1]))
-    return min(room)
+        if match := re.search(r"Max address space\s+(\d+)", limits):
+            byte_limits.append(int(match[1]) - _MAPPED)
+        if match := re.search(r"Max data size\s+(\d+)", limits):
+            byte_limits.append(int(match[1]))
+    return min(byte_limits)
 
 
 def in_words(size: float) -> str:

@@ -32,7 +32,7 @@ def bigram_keys(tokens: I32, offsets: I64, ids: I32, edge: int, out: I64) -> int
         last = edge
         for token in tokens[offsets[k] : offsets[k + 1]]:
             out[size] = last << 32 | ids[token]
-            last = np.int64(ids[token])
+            last = signed(ids[token])
             size += 1
         if offsets[k + 1] > offsets[k]:
             out[size] = last << 32 | edge
@@ -131,7 +131,7 @@ def search(
                     left, taken = left + 1, taken >> 1
                 base = scores[step, parent] - future_scores[j] - penalty * ahead
                 for option in range(starts[j], starts[j + 1]):
-                    score, word = base + costs[option], np.int64(words[option])
+                    score, word = base + costs[option], signed(words[option])
                     if score <= floor:
                         continue
                     score += _log_probability(model, last, word) if word >= 0 else 0.0

@@ -104,7 +104,7 @@ def helper(function: Callable[P, R]) -> Callable[P, R]:
 
 def shared_helper(function: Callable[P, R]) -> Callable[P, R]:
     """Compile `function` into each kernel that calls it, and let Python call it as it is."""
-    return cast(Callable[P, R], register_jitable(forceinline=True, **_OPTIONS)(function))
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 class _CompileNotice(event.Listener):

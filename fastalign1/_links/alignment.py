@@ -35,7 +35,7 @@ class Alignment:
         target_offsets: For each target token, its (start, stop) characters in `target_text`.
 
     Example:
-        >>> aligner = train(open_corpus("corpus.en", "corpus.fr"), tokenize=True)
+        >>> aligner = train(open_corpus("small.en", "small.fr"), tokenize=True)
         >>> pair = aligner.align_pair("the house.", "la maison.")
         >>> [(pair.source[i], pair.target[j]) for i, j in pair.links]
         [('the', 'la'), ('house', 'maison'), ('.', '.')]

@@ -54,7 +54,7 @@ class Aligner:
     are split into tokens as they were in training.
 
     Example:
-        >>> aligner = train(open_corpus("corpus.en", "corpus.fr"))
+        >>> aligner = train(open_corpus("small.en", "small.fr"))
         >>> aligner.align([("the house", "la maison")])[0]
         [(0, 0), (1, 1)]
     """
@@ -236,7 +236,7 @@ class Aligner:
             whitespace_positions, max_length, strict, threads, cluster, progress: As for `align`.
 
         Example:
-            >>> aligner.align_to_file(open_corpus("corpus.en", "corpus.fr"), "links.txt.gz")
+            >>> aligner.align_to_file(open_corpus("small.en", "small.fr"), "links.txt.gz")
         """
         format_name = link_format(format, path)
         options = LinkOptions(

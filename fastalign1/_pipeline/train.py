@@ -107,7 +107,7 @@ def train(
         progress: Whether to show a progress bar.
 
     Example:
-        >>> aligner = train(open_corpus("corpus.en", "corpus.fr"), model="ibm1", iterations=10)
+        >>> aligner = train(open_corpus("small.en", "small.fr"), model="ibm1", iterations=10)
         >>> aligner.translations("house")[0][0]
         'maison'
     """

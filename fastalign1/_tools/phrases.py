@@ -123,7 +123,7 @@ def write_phrase_table(
         columns, max_phrase, min_links, threads, progress: As for `phrases`.
 
     Example:
-        >>> write_phrase_table(open_corpus("corpus.en", "corpus.fr"), aligner, "phrase-table.gz")
+        >>> write_phrase_table(open_corpus("small.en", "small.fr"), aligner, "phrase-table.gz")
     """
     linked = linked_corpus(corpus, links, columns, RunOptions(threads=threads, progress=progress))
     check_distinct([path], linked.input_paths)

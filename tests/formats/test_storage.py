@@ -1,6 +1,9 @@
 """Encoded corpora and models: old files open, and damaged or newer ones are refused."""
 
+import lzma
 import random
+from dataclasses import replace
+from importlib import metadata
 from pathlib import Path
 
 import pyarrow as pa
@@ -10,17 +13,18 @@ from support import EXAMPLE, ROOT, planted, put
 
 from fastalign1 import (
     InputError,
-    evaluate,
     load_aligner,
     read_corpus,
-    read_gold,
+    read_links,
     save_corpus,
     train,
 )
 from fastalign1._formats.corpora import columnar as corpus_file
 from fastalign1._formats.storage import array_file, model_file
+from fastalign1._models.hmm import parameters
 
 STORED = ROOT / "tests/stored"
+RETUNED = replace(parameters.CURRENT, null_odds=2.0, link_threshold=0.9, common_share=0.5)
 
 
 @pytest.mark.parametrize("name", ["corpus-1.parquet", "corpus-1.arrow"])
@@ -28,16 +32,63 @@ def test_stored_corpora_open(name):
     assert list(read_corpus(STORED / name)) == list(read_corpus(*EXAMPLE))
 
 
-@pytest.mark.parametrize("name", ["hmm-1.model.xz", "ibm2-1.model.xz", "diagonal-1.model.xz"])
-def test_stored_models_open(name):
-    aligner = load_aligner(STORED / name)
+@pytest.mark.parametrize("name", ["hmm-1", "ibm2-1", "diagonal-1", "hmm-2", "diagonal-2"])
+def test_stored_models_give_their_links_whatever_is_retuned(name, monkeypatch):
+    monkeypatch.setattr(parameters, "CURRENT", RETUNED)
+    aligner = load_aligner(STORED / f"{name}.model.xz")
     assert aligner.translations("house")[0][0] == "maison" and aligner.text_options.tokenize
-    assert (
-        evaluate(
-            aligner.align(read_corpus(*EXAMPLE)), read_gold(ROOT / "docs/example/small.gold")
-        ).aer
-        < 0.1
-    )
+    assert aligner.align(right_and_wrong_pairs()) == read_links(STORED / f"{name}.links")
+
+
+def right_and_wrong_pairs():
+    """Return the example, and then each source with the next target, where links are unsure."""
+    source, target = (path.read_text("utf-8").splitlines() for path in EXAMPLE)
+    return list(zip(source * 2, target + target[1:] + target[:1], strict=True))
+
+
+def test_a_model_keeps_the_constants_that_it_was_trained_with(tmp_path, monkeypatch):
+    corpus, pairs = read_corpus(*EXAMPLE), right_and_wrong_pairs()
+    with monkeypatch.context() as patch:
+        patch.setattr(parameters, "CURRENT", RETUNED)
+        retuned = train(corpus)
+        retuned.save(tmp_path / "m")
+        links, scores = retuned.align(pairs), retuned.score(pairs)
+    loaded = load_aligner(tmp_path / "m")
+    assert loaded.trained_model.parameters == RETUNED
+    assert loaded.align(pairs) == links != train(corpus).align(pairs)
+    assert loaded.score(pairs).tolist() == scores.tolist()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"link_weights": (1.0,)}, {"null_odds": "high"}, {"small_levels": ((5,), (1.0,), (1.0,))}],
+)
+def test_constants_that_the_kernels_cannot_use_are_refused(change, tmp_path, monkeypatch):
+    aligner = train(read_corpus(*EXAMPLE))
+    constants = aligner.trained_model.constants() | change
+    monkeypatch.setattr(type(aligner.trained_model), "constants", lambda _: constants)
+    aligner.save(tmp_path / "m")
+    with pytest.raises(InputError, match="damaged"):
+        load_aligner(tmp_path / "m")
+
+
+def test_other_versions_of_the_stemmer_and_transliteration_are_warned_of(tmp_path, warned):
+    aligner = train(read_corpus(*EXAMPLE), stem=("english", "french"))
+    aligner.save(tmp_path / "m")
+    versions = {name: metadata.version(name) for name in ("anyascii", "PyStemmer")}
+    assert load_aligner(tmp_path / "m").library_versions == versions and not warned.text
+    replace(aligner, library_versions=dict.fromkeys(versions, "0.0")).save(tmp_path / "old")
+    load_aligner(tmp_path / "old").save(tmp_path / "again")
+    assert all(f"old: was trained with {name} 0.0, and" in warned.text for name in versions)
+    assert load_aligner(tmp_path / "again").library_versions["anyascii"] == "0.0"
+
+
+@pytest.mark.parametrize("model", ["hmm", "diagonal"])
+def test_training_goes_on_from_a_stored_checkpoint(cli, model):
+    put("state", lzma.decompress((STORED / f"{model}-1.checkpoint.xz").read_bytes()))
+    command = "align", *EXAMPLE, "--model", model, "--memory", "1G"
+    resumed = cli(*command, "--checkpoint", "state")
+    assert "going on after 3 iterations" in resumed.err and resumed.out == cli(*command).out
 
 
 @pytest.mark.parametrize("name", ["c.parquet", "c.arrow"])

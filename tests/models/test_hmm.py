@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import EXAMPLE, ROOT, partner, planted, put, write_pair
 
-from fastalign1 import evaluate, read_corpus, read_gold, train
+from fastalign1 import evaluate, load_aligner, read_corpus, read_gold, train
 
 
 def test_a_long_pair_is_aligned():
@@ -73,3 +73,15 @@ def test_priors_need_the_hmm(refused, cli, corpus):
         "align", *corpus, "--model", "ibm2", "--dictionary", put("d", "a b"), code=2
     )
     assert "d, line 2" in refused("align", *corpus, "--dictionary", put("d", "a b\na b c"))
+
+
+def test_a_million_tokens_train_on_growing_samples_with_one_level_of_prefixes(tmp_path):
+    pairs, links = planted(70_000, words=2000)
+    assert sum(len(gold) for gold in links) * 2 > 1_000_000
+    aligner = train(pairs)
+    model = aligner.trained_model
+    assert model.featurizer.levels == model.parameters.large_levels != model.parameters.small_levels
+    found = aligner.align(pairs[-2000:])
+    assert evaluate(found, links[-2000:]).aer < 0.01
+    aligner.save(tmp_path / "m")
+    assert load_aligner(tmp_path / "m").align(pairs[-2000:]) == found

@@ -8,7 +8,7 @@ import distributed
 import pytest
 from support import planted, process, table_of, write_pair
 
-from fastalign1 import Corpus, save_corpus, train
+from fastalign1 import Corpus, open_corpus, save_corpus, train
 from fastalign1._base.options import RunOptions
 from fastalign1._pipeline import cluster as _cluster
 
@@ -82,3 +82,11 @@ def test_an_input_error_on_a_worker_is_one_line(refused, client):
     assert "c.parquet, line 2" in refused(
         "align", "c.parquet", "--strict", "--cluster", client.scheduler.address
     )
+
+
+def test_python_aligns_on_a_cluster_as_it_does_here(client, tmp_path):
+    client.wait_for_workers(2)
+    files, aligner = open_corpus(*write_pair(tmp_path, PAIRS)), train(PAIRS)
+    assert aligner.align(files, cluster=client) == aligner.align(PAIRS)
+    assert list(aligner.iter_align(files, cluster=client)) == list(aligner.iter_align(PAIRS))
+    assert aligner.score(PAIRS, cluster=client).tolist() == aligner.score(PAIRS).tolist()

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 from support import EXAMPLE, planted, put
 
-from fastalign1 import Gold, view
+from fastalign1 import Gold, train, view
 
 HOSTILE = ["</script><b>", "<!--", "<img/src=x/onerror=alert(1)>", "{data}", "&amp;"]
 PAIRS = [(HOSTILE, ["x"]), ("the cat runs", "बिल्ली दौड़ती है"), ("big house .", "בית גדול .")]
@@ -135,3 +135,13 @@ def test_choosing_pairs(cli, refused):
     assert "g, line 1: the link 0-40 is out of range" in refused(
         "view", *EXAMPLE, "-q", "--gold", put("g", "0-40")
     )
+
+
+def test_an_alignment_draws_itself_and_its_tokens_stay_text(browser):
+    pair = train(planted(50)[0]).align_pair(HOSTILE, ["$x$", "<!--"], link_identical=True)
+    page = browser.new_page()
+    page.set_content(pair._repr_html_())
+    assert page.locator("th").all_inner_texts() == [*pair.target, *HOSTILE]
+    assert page.locator("img, b").count() == 0
+    assert page.locator("td[title]").count() == len(pair.links)
+    assert page.locator("tr").nth(2).locator("td").nth(1).get_attribute("title") == "1.00"

@@ -32,8 +32,8 @@ class CorpusFiles:
         paths: The one or two files.
 
     Example:
-        >>> open_corpus("corpus.en", "corpus.fr")
-        CorpusFiles(paths=['corpus.en', 'corpus.fr'])
+        >>> open_corpus("small.en", "small.fr")
+        CorpusFiles(paths=['small.en', 'small.fr'])
     """
 
     paths: Sequence[str]
@@ -134,7 +134,7 @@ def open_corpus(
         strip_punctuation: Whether to treat punctuation as spaces.
 
     Example:
-        >>> corpus = open_corpus("corpus.en", "corpus.fr", tokenize=True)
+        >>> corpus = open_corpus("small.en", "small.fr", tokenize=True)
         >>> train(corpus, memory="4G").model
         'hmm'
     """
@@ -201,7 +201,7 @@ def save_corpus(corpus: AnyCorpus, path: PathLike, *, columns: Columns | None = 
         columns: The source's and the target's column, if `corpus` is a table.
 
     Example:
-        >>> save_corpus(open_corpus("corpus.en", "corpus.fr"), "corpus.parquet")
+        >>> save_corpus(open_corpus("small.en", "small.fr"), "corpus.parquet")
     """
     from fastalign1._formats.corpora.columnar import PART_BYTES, write_corpus
 

@@ -161,16 +161,16 @@ def _read_sheet(
         _warn_if_header(body, columns, path)
 
     def pairs() -> Iterator[tuple[int, str, str]]:
-        held = []
+        blank_rows = []
         for line, cells in chain(body, rows):
             if not "".join(cells).strip():
-                held.append((line, "", ""))
+                blank_rows.append((line, "", ""))
                 continue
             if len(cells) <= max(columns) or "".join(cells[len(names) :]).strip():
                 cause = f"has {len(cells)} columns where {len(names)} are expected"
                 raise InputError(cause, path, line)
-            yield from held
-            held.clear()
+            yield from blank_rows
+            blank_rows.clear()
             yield line, cells[columns[0]], cells[columns[1]]
 
     yield from batched(pairs())

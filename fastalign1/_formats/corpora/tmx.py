@@ -26,9 +26,9 @@ def _base(language: str) -> str:
     return re.split("[-_]", language)[0]
 
 
-def _segment(unit: dict[str, str], language: str, other: str) -> str:
+def _segment(unit: dict[str, str], language: str, other_language: str) -> str:
     """Return a unit's text in `language`, or failing that in a regional variant of it."""
-    near = (v for k, v in unit.items() if _base(k) == _base(language) != _base(other))
+    near = (v for k, v in unit.items() if _base(k) == _base(language) != _base(other_language))
     return unit[language] if language in unit else next(near, "")
 
 
@@ -89,11 +89,11 @@ def _languages(units: _Units, wanted: Sequence[str | int] | None, path: str) -> 
         if missing := [name for name in names if _base(name) not in map(_base, seen)]:
             raise InputError(f"has no language {missing[0]!r}; it has: {shown}", path)
         return names
-    found = seen if len(seen) == 2 else list(dict.fromkeys(map(_base, seen)))
-    if len(found) != 2:
+    languages = seen if len(seen) == 2 else list(dict.fromkeys(map(_base, seen)))
+    if len(languages) != 2:
         raise InputError(f"needs two languages and has: {shown}; choose with --columns", path)
     return sorted(
-        found, key=lambda name: (name != units.source, _base(name) != _base(units.source))
+        languages, key=lambda name: (name != units.source, _base(name) != _base(units.source))
     )
 
 
@@ -119,13 +119,13 @@ def read_tmx(file: TextFile) -> Iterator[Block]:
 
     def pairs() -> Iterator[tuple[int, str, str]]:
         languages: list[str] = []
-        number = 0
+        unit_number = 0
         for _ in parsed():
             if units.done and not languages:
                 languages = _languages(units, options.columns, stream.path)
             for unit in units.done:
-                number += 1
-                yield number, _segment(unit, *languages), _segment(unit, *languages[::-1])
+                unit_number += 1
+                yield unit_number, _segment(unit, *languages), _segment(unit, *languages[::-1])
             units.done.clear()
 
     return batched(pairs())
@@ -133,10 +133,10 @@ def read_tmx(file: TextFile) -> Iterator[Block]:
 
 def _declared(stream: Stream) -> str | None:
     """Return the 8-bit encoding that the XML declaration names, if any."""
-    found = re.match(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""", stream.head)
-    if not found or found[1].lower().startswith(b"utf"):
+    match = re.match(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""", stream.head)
+    if not match or match[1].lower().startswith(b"utf"):
         return None
     try:
-        return FileOptions(encoding=found[1].decode()).encoding
+        return FileOptions(encoding=match[1].decode()).encoding
     except ValueError as error:
         raise InputError(str(error), stream.path, 1) from None

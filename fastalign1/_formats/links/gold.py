@@ -50,7 +50,7 @@ def read_gold(
         first_id: The number of the first pair in a NAACL file.
 
     Example:
-        >>> _ = Path("gold.txt").write_text("0-0 1p1\\n")
+        >>> _ = Path("gold.txt").write_text("0-0 1p1")
         >>> read_gold("gold.txt").sure[0]
         [(0, 0)]
     """

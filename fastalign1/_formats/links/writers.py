@@ -107,8 +107,8 @@ def write_links(
 
     Example:
         >>> write_links([[(0, 0), (1, 1)]], "words.txt", format="words", corpus=[("a b", "x y")])
-        >>> Path("words.txt").read_text()
-        'a<sep>x b<sep>y\\n'
+        >>> Path("words.txt").read_text().split()
+        ['a<sep>x', 'b<sep>y']
     """
     links, format_name = Links.from_lists(links), link_format(format, path)
     lacks_probabilities = format_name == "probabilities" and links.link_probabilities is None

@@ -90,8 +90,8 @@ class ArrayFile:
             reader = pa.ipc.open_file(whole_file(stream))
             if read_mark(reader.schema, kind, newest, path) is None:
                 raise InputError(f"is not a fastalign1 {kind}", path)
-            for number in range(reader.num_record_batches):
-                self._add(*map(_cell, reader.get_batch(number).columns))
+            for batch_index in range(reader.num_record_batches):
+                self._add(*map(_cell, reader.get_batch(batch_index).columns))
             self.check(["settings"])
             self.settings: dict[str, Any] = json.loads(self.arrays.pop("settings").tobytes())
 

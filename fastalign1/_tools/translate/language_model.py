@@ -16,22 +16,22 @@ from fastalign1._kernels.bigrams import Bigrams, bigram_keys, bigram_logs
 _DISCOUNT = 0.75
 
 
-def _keys(side: Side, lexicon: Lexicon, number: int) -> I64:
-    unknown = len(lexicon.vocabularies[number])
-    ids = lexicon.ids(side.vocabulary.lines, number)
+def _keys(side: Side, lexicon: Lexicon, side_index: int) -> I64:
+    unknown = len(lexicon.vocabularies[side_index])
+    ids = lexicon.ids(side.vocabulary.lines, side_index)
     ids[ids < 0] = unknown
     keys = np.empty(len(side.tokens) + len(side), np.int64)
     return keys[: bigram_keys(side.tokens, side.offsets, ids, unknown + 1, keys)]
 
 
-def count_bigrams(sides: Iterable[Side], lexicon: Lexicon, number: int) -> dict[str, Array]:
-    """Return the arrays that a model file keeps for side `number`."""
+def count_bigrams(sides: Iterable[Side], lexicon: Lexicon, side_index: int) -> dict[str, Array]:
+    """Return the arrays that a model file keeps for side `side_index`."""
     keys, counts = np.zeros((2, 0), np.int64)
     for side in sides:
-        new, own = np.unique(_keys(side, lexicon, number), return_counts=True)
-        keys, places = np.unique(np.append(keys, new), return_inverse=True)
-        counts = np.bincount(places, np.append(counts, own), len(keys)).astype(np.int64)
-    return {f"bigrams {number}/keys": keys, f"bigrams {number}/counts": counts}
+        new_keys, new_counts = np.unique(_keys(side, lexicon, side_index), return_counts=True)
+        keys, rows = np.unique(np.append(keys, new_keys), return_inverse=True)
+        counts = np.bincount(rows, np.append(counts, new_counts), len(keys)).astype(np.int64)
+    return {f"bigrams {side_index}/keys": keys, f"bigrams {side_index}/counts": counts}
 
 
 @dataclass(frozen=True)
@@ -58,20 +58,17 @@ class LanguageModel:
         rows, totals = np.searchsorted(words, np.arange(size + 1)), np.bincount(words, counts, size)
         if not len(keys):
             lower = np.append(lexicon.vocabularies[side].counts, [1.0, 1.0])
-            own, spare = np.zeros(0), np.ones(size)
+            discounted, spare = np.zeros(0), np.ones(size)
         elif smoothing == "add-one":
-            own, spare, lower = (
-                counts / (totals[words] + size),
-                size / (totals + size),
-                np.ones(size),
-            )
+            discounted = counts / (totals[words] + size)
+            spare, lower = size / (totals + size), np.ones(size)
         else:
-            own, lower = (
-                (counts - _DISCOUNT) / totals[words],
-                np.bincount(columns, minlength=size) + 0.5,
-            )
+            discounted = (counts - _DISCOUNT) / totals[words]
+            lower = np.bincount(columns, minlength=size) + 0.5
             spare = np.where(totals > 0, _DISCOUNT * np.diff(rows) / np.maximum(totals, 1), 1.0)
-        return LanguageModel(lexicon, side, Bigrams(rows, columns, own, spare, lower / lower.sum()))
+        return LanguageModel(
+            lexicon, side, Bigrams(rows, columns, discounted, spare, lower / lower.sum())
+        )
 
     @property
     def edge(self) -> int:

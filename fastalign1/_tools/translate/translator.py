@@ -59,7 +59,7 @@ def add_language_models(
         columns: The source's and the target's column, if `corpus` is a table.
 
     Example:
-        >>> add_language_models(aligner, open_corpus("corpus.en", "corpus.fr")).save("en-fr.model")
+        >>> add_language_models(aligner, open_corpus("small.en", "small.fr")).save("en-fr.model")
     """
     source = as_source(corpus, aligner.text_options, columns=columns)
     with open_shards(source, RunOptions(), None) as shards:
@@ -90,7 +90,7 @@ class Translator:
         window: Words are reordered within this many places, so 1 keeps their order.
 
     Example:
-        >>> corpus = open_corpus("corpus.en", "corpus.fr")
+        >>> corpus = open_corpus("small.en", "small.fr")
         >>> translator = Translator(add_language_models(aligner, corpus))
         >>> translator.translate("the house")
         'la maison'

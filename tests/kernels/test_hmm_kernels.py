@@ -1,0 +1,290 @@
+"""The emission, soft-link and decision kernels, each against a plain version of its formulas."""
+
+import math
+import random
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fastalign1 import Corpus, train
+from fastalign1._kernels.hmm.layout import (
+    LINK_UNIT,
+    Posteriors,
+    SoftLinks,
+    pack_link,
+    padded_length,
+    unpack_link,
+)
+from fastalign1._kernels.hmm.link_classifier import (
+    FEATURES,
+    Classifier,
+    Commonness,
+    Decisions,
+    decide_links,
+    workspace_size,
+)
+from fastalign1._kernels.hmm.soft_counts import SoftLinkRule, soft_links
+from fastalign1._kernels.symmetrize import FORWARD, REVERSE
+from fastalign1._models.hmm import parameters
+from fastalign1._models.hmm.parameters import CURRENT
+
+SHAPES = [(1, 1), (3, 9), (8, 8), (17, 5), (70, 66), (2, 130)]
+
+
+def offsets(lengths):
+    return np.cumsum([0, *lengths])
+
+
+def common_subsequence(first, second):
+    row = [0] * (len(second) + 1)
+    for letter in first:
+        above = row[:]
+        for at, other in enumerate(second):
+            row[at + 1] = above[at] + 1 if letter == other else max(above[at + 1], row[at])
+    return row[-1]
+
+
+def plain_likeness(first, second):
+    common, longer = common_subsequence(first, second), max(len(first), len(second))
+    if min(len(first), len(second)) < 4 and common < longer:
+        return 0
+    return (max(common / longer - CURRENT.least_likeness, 0) / (1 - CURRENT.least_likeness)) ** 2
+
+
+class PlainEmissions:
+    """The formulas at the top of `emission.py`, with dictionaries of strings."""
+
+    def __init__(self, model):
+        self.levels, table = model.featurizer.levels, model.counts
+        words = [vocabulary.words for vocabulary in model.lexicon.vocabularies]
+        self.together, self.seen, self.linked = Counter(), Counter(), Counter()
+        for level in range(len(self.levels.back_off)):
+            for source, target, count in zip(
+                table.columns, table.targets(), table.counts, strict=True
+            ):
+                groups = self.group(words[0][source], level), self.group(words[1][target], level)
+                self.together[groups] += count
+            for side in (0, 1):
+                for word_id, word in enumerate(words[side]):
+                    self.seen[side, self.group(word, level)] += table.seen[side][word_id]
+                    self.linked[side, self.group(word, level)] += table.linked[side][word_id]
+        self.tokens = [seen.sum() for seen in table.seen]
+
+    def group(self, word, level):
+        return level, word[: self.levels.prefixes[level - 1]] if level else word
+
+    def weight(self, words, given, own_count, own_links_of_given):
+        emitted, weight = 1 - given, 1.0
+        rarest = min(self.seen[side, (0, words[side])] for side in (0, 1))
+        likeness = plain_likeness(*words) if rarest <= CURRENT.rare_count else 0
+        for level in reversed(range(len(self.levels.back_off))):
+            groups = tuple(self.group(word, level) for word in words)
+            count = max(self.together[groups] - own_count, 0)
+            count += likeness * self.levels.spelling_bonus[level]
+            rarity = self.tokens[emitted] / max(self.seen[emitted, groups[emitted]], 1)
+            links = max(self.linked[given, groups[given]] - own_links_of_given, 0)
+            back_off = self.levels.back_off[level]
+            weight = (count * rarity + back_off * weight) / (links + back_off)
+        return weight
+
+    def null_weight(self, side, word, own_links, was_counted):
+        seen, usual = self.seen[side, (0, word)], CURRENT.usual_unlinked_share
+        unlinked = max(seen - self.linked[side, (0, word)] - was_counted * max(1 - own_links, 0), 0)
+        share = (unlinked + CURRENT.null_prior * usual) / (
+            max(seen - was_counted, 0) + CURRENT.null_prior
+        )
+        return CURRENT.null_odds * share / usual
+
+
+def similar_words(size, seed):
+    """Return pairs over words that share prefixes and letters, some common and most rare."""
+    chance = random.Random(seed)
+    words = ["".join(chance.choices("abcde", k=chance.randint(1, 9))) for _ in range(400)]
+    sentences = [
+        chance.choices(words, [1 / rank for rank in range(1, 401)], k=chance.randint(1, 20))
+        for _ in range(size)
+    ]
+    return [
+        (source, [word[1:] + "e" for word in source if chance.random() < 0.9] + ["a"])
+        for source in sentences
+    ]
+
+
+@pytest.mark.parametrize("large_tokens", [1, 10**9], ids=["large levels", "small levels"])
+@pytest.mark.parametrize("flat", [False, True])
+def test_emissions_equal_their_formula(flat, large_tokens, monkeypatch):
+    monkeypatch.setattr(parameters, "CURRENT", replace(CURRENT, large_tokens=large_tokens))
+    pairs = similar_words(300, 0)
+    model = train(pairs).trained_model
+    long_pair = tuple([word for pair in pairs[:8] for word in pair[side]] for side in (0, 1))
+    corpus = Corpus.from_pairs([*pairs[:6], long_pair, *similar_words(3, 1)])
+    assert len(long_pair[0]) > 64
+    # Every other pair has soft links of its own, which must be left out.
+    own = [
+        {(k, k): 600 for k in range(min(map(len, pair)))} if row % 2 == 0 else {}
+        for row, pair in enumerate(corpus)
+    ]
+    packed = [pack_link(i, j, units) for links in own for (i, j), units in links.items()]
+    own_links = SoftLinks(offsets(map(len, own)), np.array(packed, np.uint32))
+    corpus_pass = model.corpus_pass(model.featurizer.featurize(corpus), 1, own_links, flat)
+    lattices, plain = corpus_pass.emissions(np.arange(len(corpus))), PlainEmissions(model)
+    for row, (source, target) in enumerate(corpus):
+        n, m = len(source), len(target)
+        counts = np.zeros((n, m))
+        for link, units in own[row].items():
+            counts[link] = units / LINK_UNIT
+        sums = counts.sum(1), counts.sum(0)
+        for given, lattice in enumerate(lattices):
+            expected = np.zeros((padded_length(n), padded_length(m)))
+            for i, j in np.ndindex(n, m):
+                weight = plain.weight(
+                    (source[i], target[j]), given, counts[i, j], sums[given][(i, j)[given]]
+                )
+                distance = abs((i + 0.5) / n - (j + 0.5) / m)
+                expected[i, j] = weight * (
+                    2 * math.exp(-CURRENT.flat_tension * distance) if flat else 1
+                )
+            expected = expected if given else expected.T
+            cells = lattice.cells[lattice.cell_offsets[row] : lattice.cell_offsets[row + 1]]
+            emitted = (source, target)[1 - given]
+            used_rows = cells.reshape(expected.shape)[: len(emitted)]
+            np.testing.assert_allclose(used_rows, expected[: len(emitted)], rtol=2e-3, atol=1e-6)
+            nulls = [
+                CURRENT.flat_null_odds
+                if flat
+                else plain.null_weight(1 - given, word, links, bool(own[row]))
+                for word, links in zip(emitted, sums[1 - given], strict=True)
+            ]
+            first = lattice.emitted_offsets[row]
+            np.testing.assert_allclose(
+                lattice.null_weights[first : first + len(emitted)], nulls, rtol=1e-3
+            )
+
+
+def random_posteriors(seed):
+    """Return a forward and a reverse (n, m) matrix for each shape, with a few likely links."""
+    chance, matrices = np.random.default_rng(seed), []
+    for shape in SHAPES:
+        shared = chance.random(shape) ** 60
+        forward, reverse = (
+            shared * chance.random(shape) + 1e-5 * chance.random(shape) for _ in range(2)
+        )
+        forward /= forward.sum(0, keepdims=True) + 0.05
+        reverse /= reverse.sum(1, keepdims=True) + 0.05
+        matrices.append((forward.astype(np.float32), reverse.astype(np.float32)))
+    return matrices
+
+
+def as_batch(matrices, transposed):
+    def padded(matrix):
+        matrix = np.pad(matrix, [(0, padded_length(size) - size) for size in matrix.shape])
+        return (matrix.T if transposed else matrix).ravel()
+
+    forward, reverse = ([padded(pair[direction]) for pair in matrices] for direction in (0, 1))
+    source_lengths, target_lengths = zip(*SHAPES, strict=True)
+    return Posteriors(
+        np.concatenate(forward),
+        np.concatenate(reverse),
+        offsets(map(len, forward)),
+        offsets(source_lengths),
+        offsets(target_lengths),
+    )
+
+
+@pytest.mark.parametrize("rule", [SoftLinkRule(False, 0.004), SoftLinkRule(True, 0.01)])
+@pytest.mark.parametrize("seed", range(3))
+def test_soft_links_are_the_products_above_the_least(rule, seed):
+    matrices = random_posteriors(seed)
+    matrices[0][0][:] = 0  # This pair has no link, and must still be marked as counted.
+    batch = as_batch(matrices, transposed=True)
+    links, lengths = np.empty(len(batch.forward), np.uint32), np.empty(len(SHAPES), np.int64)
+    size = soft_links(batch, rule, links, lengths)
+    assert size == lengths.sum() > 100
+    for (forward, reverse), packed in zip(
+        matrices, np.split(links[:size], lengths.cumsum()), strict=False
+    ):
+        counts = (forward.astype(float) * reverse) ** (0.5 if rule.geometric_mean else 1)
+        expected = {
+            (i, j): counts[i, j] * LINK_UNIT
+            for i, j in np.argwhere(counts > rule.least_count).tolist()
+        }
+        written = {(i, j): units for i, j, units in map(unpack_link, packed.tolist())}
+        assert written == pytest.approx(expected or {(0, 0): 0}, abs=0.501)
+
+
+def plain_decisions(forward, reverse, source_common, target_common, threshold):
+    """Yield (i, j, mark, probability) as the docstrings of `link_classifier.py` describe them."""
+    means = (forward.astype(float) + reverse) / 2
+    framed = np.pad(means, 1)
+    for i, j in np.ndindex(means.shape):
+        near = framed[i : i + 3, j : j + 3]
+        mean, beside = means[i, j], max(near[0, 1], near[2, 1], near[1, 0], near[1, 2])
+        if mean <= CURRENT.least_posterior and beside <= CURRENT.least_neighbour:
+            continue
+        taken = np.minimum([means[i].sum() - mean, means[:, j].sum() - mean], 1)
+        common = np.array([source_common[i], target_common[j]])
+        by_next, by_previous = (
+            [near[2, 1], near[1, 2]] * (1 - taken),
+            [near[0, 1], near[1, 0]] * (1 - taken),
+        )
+        features = [
+            1,
+            math.log(mean + CURRENT.log_floor),
+            math.log(1 - mean + CURRENT.log_floor),
+            forward[i, j] * reverse[i, j],
+            abs(forward[i, j] - reverse[i, j]),
+            taken.sum(),
+            taken.prod(),
+            by_next.sum(),
+            by_previous.sum(),
+            by_next @ common,
+            by_previous @ common,
+            by_next @ common[::-1],
+            by_previous @ common[::-1],
+            near[0, 0] + near[2, 2],
+            near[0, 2] + near[2, 0],
+            common.sum(),
+            abs(common[0] - common[1]),
+        ]
+        probability = 1 / (1 + math.exp(-np.dot(features, CURRENT.link_weights)))
+        mark = FORWARD * (i == forward[:, j].argmax() and forward[i, j] > 1 - forward[:, j].sum())
+        mark |= REVERSE * (j == reverse[i].argmax() and reverse[i, j] > 1 - reverse[i].sum())
+        if mark or probability >= threshold:
+            yield i, j, mark, probability
+
+
+@pytest.mark.parametrize("threshold", [0.0, 0.4, 2.0])
+@pytest.mark.parametrize("seed", range(3))
+def test_decisions_equal_the_plain_classifier(threshold, seed):
+    matrices, chance = random_posteriors(seed), np.random.default_rng(seed)
+    batch = as_batch(matrices, transposed=False)
+    token_offsets = batch.source_offsets, batch.target_offsets
+    commonness = Commonness(*(chance.random(side[-1], np.float32) for side in token_offsets))
+    limits = np.float32([CURRENT.least_posterior, CURRENT.least_neighbour, CURRENT.log_floor])
+    classifier = Classifier(np.float32(CURRENT.link_weights), threshold, *limits)
+    most = len(batch.forward) + 1
+    out = Decisions(
+        offsets=np.empty(len(SHAPES) + 1, np.int64),
+        positions=np.empty((most, 2), np.int32),
+        marks=np.empty(most, np.uint8),
+        probabilities=np.empty(most, np.float32),
+        agreement=np.empty(len(SHAPES), np.float32),
+        features=np.empty((0, FEATURES), np.float32),
+    )
+    work = np.full(workspace_size(*np.array(SHAPES).T).max(), np.nan, np.float32)
+    decide_links(batch, commonness, classifier, work, out)
+    expected, link_counts = [], []
+    for row, (forward, reverse) in enumerate(matrices):
+        common = [
+            values[side[row] :] for values, side in zip(commonness, token_offsets, strict=True)
+        ]
+        decisions = list(plain_decisions(forward, reverse, *common, threshold))
+        expected += decisions
+        link_counts.append(len(decisions))
+        assert out.agreement[row] == pytest.approx((forward * reverse).sum(), rel=1e-4)
+    assert out.offsets.tolist() == offsets(link_counts).tolist() and len(expected) > 50
+    size = len(expected)
+    written = np.column_stack([out.positions[:size], out.marks[:size], out.probabilities[:size]])
+    np.testing.assert_allclose(written, expected, atol=1e-4)

@@ -1,0 +1,67 @@
+"""The disk cache of compiled kernels: never stale, and never the cause of a failure."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+PROGRAM = """
+import logging, sys
+import numpy as np
+{before}
+logging.getLogger("fastalign1").setLevel(logging.DEBUG)
+logging.getLogger("fastalign1").addHandler(logging.StreamHandler())
+from fastalign1._kernels.table import find_column
+out = np.empty(1, np.int64)
+find_column(np.array([0, 2]), np.array([3, 5], np.int32), 5, out)
+print(out[0])
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Call a kernel in a copy of the package. Return its result, and whether it was compiled."""
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "fastalign1", tmp_path / "fastalign1", ignore=ignored)
+
+    def call(before=""):
+        done = subprocess.run(
+            [sys.executable, "-c", PROGRAM.format(before=before)],
+            cwd=tmp_path,
+            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        return int(done.stdout), "compiling" in done.stderr
+
+    return call
+
+
+def test_a_change_to_a_helper_in_another_file_takes_effect(run, tmp_path):
+    assert [run(), run()] == [(1, True), (1, False)]
+    helper = tmp_path / "fastalign1/_kernels/search.py"
+    helper.write_text(helper.read_text().replace("return low if", "return low + 10 if"))
+    assert run() == (11, True)
+
+
+def test_an_emptied_index_is_repaired(run, tmp_path):
+    run()
+    (index,) = (tmp_path / "cache").rglob("*.nbi")
+    index.write_bytes(b"")
+    assert [run(), run()] == [(1, True), (1, False)]
+
+
+def test_the_public_cache_serves_if_private_names_are_gone(run):
+    rename = """
+from numba.core.caching import Cache
+Cache.load_overload = lambda self, signature, context, load=Cache._load_overload: (
+    context.refresh() or load(self, signature, context))
+del Cache._load_overload
+from fastalign1._kernels import jit
+assert jit._QUICK_CACHE is None
+"""
+    assert [run(rename), run(rename)] == [(1, True), (1, False)]
