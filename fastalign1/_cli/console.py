@@ -51,6 +51,11 @@ def start(quiet: bool) -> None:
     log.propagate = False
 
 
+def hide_progress() -> None:
+    """Show no more progress, but still notes and warnings."""
+    log.setLevel(max(log.level, logging.INFO))
+
+
 def say(message: str, prefix: str = "fastalign1: ") -> None:
     """Write one line to stderr, over any bar."""
     with suppress(OSError, AttributeError):

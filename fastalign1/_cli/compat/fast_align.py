@@ -113,7 +113,8 @@ def command(values: Values) -> None:
         with train_on(reader, options, run, PriorInputs(), keep_corpus=True) as (aligner, shards):
             model, length_ratio = aligner.trained_model, shards.length_ratio(direction)
             assert isinstance(model, IbmModel)
-            # force_align.py reads these two lines from the log.
+            # Scripts read these two lines from the end of the log, so no progress follows them.
+            console.hide_progress()
             console.say(f"expected target length = source length * {length_ratio:.6g}", "")
             if (tension := model.tension(direction)) is not None:
                 console.say(f"     final tension: {tension:.6g}", "")
