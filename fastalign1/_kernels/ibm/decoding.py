@@ -67,15 +67,15 @@ def _best_position(
     summary = position_shares(prior, n, m, j, signed(0), scratch)
     best_joint = likelihood = null_probability * summary.null_share * prior.has_null
     best = -1
+    shares, distances = scratch
     for i in range(n):
-        joint = probabilities[u(given_words[u(i)])] * scratch.shares[u(i)]
+        joint = probabilities[u(given_words[u(i)])] * shares[u(i)]
         likelihood += joint
         if joint > best_joint * (1 - _TIE):
             # Rounding in the ramps must not choose between places equally far away.
             tied = joint <= best_joint * (1 + _TIE)
             diagonal = prior.null_probability >= 0 and table_row(prior, n, m, j) < 0
-            nearer = diagonal and best >= 0 and scratch.distances[i] < scratch.distances[best]
-            if not tied or nearer:
+            if not tied or (diagonal and best >= 0 and distances[i] < distances[best]):
                 best_joint, best = joint, i
     return best, likelihood * summary.factor
 

@@ -167,7 +167,8 @@ def position_pass(
     tokens, offsets, emitted_lengths, starts, sentences, positions = postings
     shares, distances = position_scratch
     zero_count_weight = exp_digamma_of(weights.alpha)
-    null, sums = u(2 * (len(out.totals) - 1)), out.sums
+    null = u(2 * (len(out.totals) - 1))
+    link_distance = prior_distance = prior_variance = 0.0
     for word in range(words[0], words[1]):
         if starts[word] == starts[word + 1]:
             continue
@@ -194,11 +195,11 @@ def position_pass(
             scratch[null + u(1)] += null_share * inverse
             for i in range(n):
                 scratch[_slot(tokens[u(begin + i)]) + u(1)] += shares[u(i)] * inverse
-            sums[DISTANCE] += distance * inverse
-            sums[PRIOR_DISTANCE] += linked * inverse * mean
-            sums[PRIOR_VARIANCE] += linked * inverse * (square - mean * mean)
+            link_distance += distance * inverse
+            prior_distance += linked * inverse * mean
+            prior_variance += linked * inverse * (square - mean * mean)
             if options.track_likelihood:
-                sums[LIKELIHOOD] += math.log(denominator * factor)
+                out.sums[LIKELIHOOD] += math.log(denominator * factor)
             row = table_row(prior, n, m, j)
             if row >= 0:
                 shares[n] = null_share
@@ -208,3 +209,6 @@ def position_pass(
                     if units:
                         atomic_add(out.table_counts, row + i, units)
         _gather_row(weights, word, scratch, options.accumulate, out)
+    out.sums[DISTANCE] += link_distance
+    out.sums[PRIOR_DISTANCE] += prior_distance
+    out.sums[PRIOR_VARIANCE] += prior_variance
