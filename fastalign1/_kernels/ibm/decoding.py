@@ -68,14 +68,16 @@ def _best_position(
     best_joint = likelihood = null_probability * summary.null_share * prior.has_null
     best = -1
     shares, distances = scratch
+    by_diagonal = prior.null_probability >= 0 and table_row(prior, n, m, j) < 0
     for i in range(n):
         joint = probabilities[u(given_words[u(i)])] * shares[u(i)]
         likelihood += joint
-        if joint > best_joint * (1 - _TIE):
-            # Rounding in the ramps must not choose between places equally far away.
-            tied = joint <= best_joint * (1 + _TIE)
-            diagonal = prior.null_probability >= 0 and table_row(prior, n, m, j) < 0
-            if not tied or (diagonal and best >= 0 and distances[i] < distances[best]):
+        if joint > best_joint * (1 + _TIE):
+            best_joint, best = joint, i
+        elif by_diagonal and joint > best_joint * (1 - _TIE):
+            # Rounding in the ramps must not choose between places that are equally good.
+            is_nearer = best >= 0 and distances[u(i)] < distances[u(best)]
+            if is_nearer:
                 best_joint, best = joint, i
     return best, likelihood * summary.factor
 
