@@ -1,6 +1,7 @@
 """Names for the array types that pass between modules, and offset arithmetic."""
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -49,9 +50,20 @@ def are_ids(ids: Array, limit: int) -> bool:
     return not len(ids) or bool(ids.min() >= 0 and ids.max() < limit)
 
 
-def checked_rows(rows: Sequence[int] | I64, count: int) -> I64:
+def checked_row(row: int, count: int) -> int:
+    """Return a caller's row number, with a negative one counted from the end."""
+    if not isinstance(row, Integral):
+        raise TypeError("an index must be an integer or a slice; to choose several pairs, use take")
+    if not -count <= row < count:
+        raise IndexError(f"the row {row} is out of range for {count} pairs")
+    return int(row) % count
+
+
+def checked_rows(rows: Sequence[int] | I64 | Bool, count: int) -> I64:
     """Return a caller's row numbers as an array, with negative ones counted from the end."""
     chosen = np.asarray(rows)
+    if chosen.dtype == np.bool_ and len(chosen) == count:
+        return np.flatnonzero(chosen)
     if len(chosen) and chosen.dtype.kind not in "iu":
         raise TypeError(f"row numbers must be integers, not {chosen.dtype}")
     chosen = np.where(chosen < 0, chosen + count, chosen).astype(np.int64)

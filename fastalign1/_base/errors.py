@@ -11,7 +11,7 @@ class InputError(ValueError):
     Attributes:
         cause: What is wrong.
         path: The file, if the input was one.
-        line: The line or row, counted from 1, if the fault has one.
+        line: The line, row or unit, counted from 1, if the fault has one.
 
     Example:
         >>> print(InputError("is not a pair", "corpus.txt", 7))
@@ -19,16 +19,21 @@ class InputError(ValueError):
     """
 
     def __init__(
-        self, cause: str, path: str | os.PathLike[str] | None = None, line: int | None = None
+        self,
+        cause: str,
+        path: str | os.PathLike[str] | None = None,
+        line: int | None = None,
+        counted: str = "line",
     ) -> None:
-        super().__init__(cause, path, line)
+        super().__init__(cause, path, line, counted)
         self.cause = cause
         self.path = None if path is None else os.fspath(path)
         self.line = line
+        self._counted = counted
 
     def __str__(self) -> str:
         name = "stdin" if self.path == "-" else self.path
-        place = ", ".join(filter(None, [name, f"line {self.line}" if self.line else None]))
+        place = ", ".join(filter(None, [name, f"{self._counted} {self.line}" if self.line else None]))
         return f"{place}: {self.cause}" if place else self.cause
 
 

@@ -6,7 +6,7 @@ Model files and checkpoints store `TextOptions` and `TrainOptions` under the nam
 
 import codecs
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, Literal, TypeVar, get_args
 
@@ -16,7 +16,7 @@ from fastalign1._base.errors import OptionError
 
 T = TypeVar("T")
 
-InputFormat = Literal["bars", "tabs", "csv", "jsonl", "tmx"]
+InputFormat = Literal["bars", "tabs", "csv", "jsonl", "tmx", "xliff", "po", "mo", "xlsx", "ods"]
 Split = Literal["unicode", "ascii"]
 Directions = Literal["both", "forward", "reverse"]
 Heuristic = Literal[
@@ -95,12 +95,14 @@ class FileOptions:
     header: bool | None = None
     lenient: bool = False
     """fast_align's rule: the first separator parts the sides, and a line may have none."""
+    skip_bad_lines: bool = False
+    """Whether a line from a pipe that cannot be read becomes an empty pair, with a warning."""
 
     def __post_init__(self) -> None:
         if self.format is not None:
             check_choice("format", self.format, INPUT_FORMATS)
-        if self.columns is not None and (isinstance(self.columns, str) or len(self.columns) != 2):
-            raise OptionError("columns must name two columns: the source's and the target's")
+        if self.columns is not None and (isinstance(self.columns, str | Set) or len(self.columns) != 2):
+            raise OptionError("columns must name two columns in order: the source's and the target's")
         if self.encoding is not None:
             try:
                 "".encode(codecs.lookup(self.encoding).name)
@@ -143,6 +145,8 @@ class TrainOptions:
     alpha: float | None = None
     learn_tension: bool = True
     dictionary_weight: float = 1.0
+    unify_spellings: bool = True
+    """Whether folding case also unifies spellings. Files that lack this field were made without."""
     keep_empty: bool = False
     """The textbook's rule for Model 1: words opposite an empty line come from the null word."""
     like_fast_align: bool = False
@@ -150,6 +154,8 @@ class TrainOptions:
 
     def __post_init__(self) -> None:
         check_choice("direction", self.direction, DIRECTIONS)
+        if isinstance(self.lowercase, str):
+            raise OptionError(f"lowercase must be True or False, not {self.lowercase!r}")
         fewest_iterations = 0 if self.like_fast_align else 1
         check_count("iterations", self.iterations, fewest_iterations, MOST_ITERATIONS)
         check_range("tolerance", self.tolerance, 0, 1)
@@ -206,6 +212,8 @@ class LinkOptions:
     link_identical: bool = False
     probabilities: bool = False
     whitespace_positions: bool = False
+    likelihood_of: Direction | None = None
+    """The direction whose log-probability is wanted. With None, any that is decoded will do."""
 
     def __post_init__(self) -> None:
         if self.symmetrize is not None:

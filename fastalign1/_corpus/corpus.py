@@ -7,7 +7,7 @@ from typing import overload
 
 import numpy as np
 
-from fastalign1._base.arrays import I64, Bool, checked_rows
+from fastalign1._base.arrays import I64, Bool, checked_row, checked_rows
 from fastalign1._base.direction import Direction
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import Split, TextOptions
@@ -22,6 +22,8 @@ class Origin:
 
     paths: tuple[str | None, str | None] = (None, None)
     line: int = 1
+    counted: str = "line"
+    """What that number counts, as messages name it: a line, or for instance a unit of a TMX."""
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -32,7 +34,8 @@ class Origin:
 def check_is_pair(row: object, line: int) -> None:
     """Refuse a row that is not a sequence of two items."""
     if isinstance(row, str | Mapping) or not isinstance(row, Sized) or len(row) != 2:
-        raise InputError("a pair must hold a source and a target sentence", None, line)
+        hint = "pair two lists with zip, and name files with open_corpus"
+        raise InputError(f"a pair must hold a source and a target sentence ({hint})", None, line)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,6 +96,8 @@ class Corpus:
             parts: One or more corpora whose text was split in the same way.
             threads: The number of threads that renumber the tokens.
         """
+        if len({part.text_options for part in parts}) != 1:
+            raise ValueError("give one or more corpora that were split into tokens in the same way")
         source = Side.joined([part.source for part in parts], threads)
         target = Side.joined([part.target for part in parts], threads)
         return replace(parts[0], source=source, target=target)
@@ -108,7 +113,7 @@ class Corpus:
 
     def __getitem__(self, index: int | slice) -> "tuple[list[str], list[str]] | Corpus":
         if not isinstance(index, slice):
-            row = range(len(self))[operator.index(index)]
+            row = checked_row(index, len(self))
             return self.source.sentence(row), self.target.sentence(row)
         rows = range(len(self))[index]
         if rows.step != 1:
@@ -132,14 +137,15 @@ class Corpus:
     @property
     def nbytes(self) -> int:
         """About how many bytes the pairs take in memory, without the vocabularies."""
-        text_bytes = sum(side.text.size for side in self.sides if side.text is not None)
+        text_bytes = sum(side.text.nbytes for side in self.sides if side.text is not None)
         return self.source.tokens.nbytes + self.target.tokens.nbytes + 16 * len(self) + text_bytes
 
-    def take(self, rows: Sequence[int] | I64) -> "Corpus":
+    def take(self, rows: Sequence[int] | I64 | Bool) -> "Corpus":
         """Return the pairs with these numbers, in the given order.
 
         Args:
-            rows: Numbers of pairs, from 0. A negative number counts from the end.
+            rows: Numbers of pairs, from 0. A negative number counts from the end. Or else a truth
+                value for each pair, such as `scores > 0.5`.
         """
         chosen = checked_rows(rows, len(self))
         return replace(self, source=self.source.take(chosen), target=self.target.take(chosen))

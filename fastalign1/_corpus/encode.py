@@ -10,6 +10,7 @@ from fastalign1._corpus.interner import Interner
 from fastalign1._corpus.line_buffer import SPARE, Lines
 from fastalign1._corpus.side import Part, Side, renumbered
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
+from fastalign1._corpus.written_lines import WrittenLines
 from fastalign1._kernels.text.scanning import find_tokens
 
 
@@ -19,7 +20,7 @@ class Encoded(NamedTuple):
     tokens: I32
     lengths: I32
     vocabulary: Vocabulary
-    text: Lines | None
+    text: WrittenLines | None
 
 
 def checked_text(lines: Lines, path: str | None, first_line: int) -> str:
@@ -49,18 +50,19 @@ def encode_block(lines: Lines, path: str | None, first_line: int, keep_text: boo
         checked_text(lines, path, first_line)
     vocabulary = Vocabulary(interner.words, interner.counts)
     return Encoded(
-        tokens, np.diff(ends), vocabulary, lines.without_returns() if keep_text else None
+        tokens, np.diff(ends), vocabulary, WrittenLines.of_block(lines) if keep_text else None
     )
 
 
 class SideBuilder:
     """Joins encoded blocks, in order."""
 
-    def __init__(self) -> None:
+    def __init__(self, keep_text: bool) -> None:
         self._words = VocabularyBuilder()
         self._parts: list[Part] = []
         self._lengths = [np.zeros(0, np.int32)]
-        self._texts: list[Lines] = []
+        self._keep_text = keep_text
+        self._texts: list[WrittenLines] = []
         self.size = 0
 
     def add(self, block: Encoded) -> None:
@@ -71,12 +73,13 @@ class SideBuilder:
         self.size += block.tokens.nbytes + 8 * len(block.lengths)
         if block.text is not None:
             self._texts.append(block.text)
-            self.size += block.text.size
+            self.size += block.text.nbytes
 
     def finish(self, threads: int) -> Side:
         """Return the side, with its words numbered by falling count."""
         vocabulary, ranks = self._words.vocabulary.ranked()
         self._parts = [(tokens, ranks[ids]) for tokens, ids in self._parts]
-        text = Lines.joined(self._texts) if self._texts else None
+        sentence_counts = [len(lengths) for lengths in self._lengths[1:]]
+        text = WrittenLines.joined(self._texts, sentence_counts) if self._keep_text else None
         offsets = offsets_of(np.concatenate(self._lengths))
         return Side(renumbered(self._parts, threads), offsets, vocabulary, text)

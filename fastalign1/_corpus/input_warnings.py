@@ -1,6 +1,7 @@
 """Odd lines that are worth a warning, gathered over a whole input and reported once."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,26 +18,34 @@ def _place(origin: Origin) -> str | None:
     return " and ".join(names) or None
 
 
+class _Finding(NamedTuple):
+    place: str | None
+    counted: str
+    message: str
+
+
 @dataclass
 class InputWarnings:
     """For each file and message, how many lines it concerns, and the first three of them."""
 
-    _lines_by_message: dict[tuple[str | None, str], tuple[int, list[int]]] = field(
-        default_factory=dict
-    )
+    _lines_by_message: dict[_Finding, tuple[int, list[int]]] = field(default_factory=dict)
     _drift: InputError | None = None
 
-    def add(self, origin: Origin, message: str, indices: I64) -> None:
-        """Note the pairs at `indices`; the count and lines replace {} in `message`."""
-        if len(indices):
-            lines = (indices[:3] + origin.line).tolist()
-            self.merge(InputWarnings({(_place(origin), message): (len(indices), lines)}))
+    def add(self, origin: Origin, message: str, rows: I64) -> None:
+        """Note the pairs in these `rows`. Their count and their lines replace {} in `message`."""
+        if len(rows):
+            finding = _Finding(_place(origin), origin.counted, message)
+            self.merge(InputWarnings({finding: (len(rows), (rows[:3] + origin.line).tolist())}))
+
+    def remark(self, origin: Origin, message: str) -> None:
+        """Note something about the input as a whole."""
+        self.add(origin, message, np.zeros(1, np.int64))
 
     def merge(self, later: "InputWarnings") -> None:
         """Add what was found in a later part of the input."""
-        for key, (count, lines) in later._lines_by_message.items():
-            before, first = self._lines_by_message.get(key, (0, []))
-            self._lines_by_message[key] = (before + count, (first + lines)[:3])
+        for finding, (count, lines) in later._lines_by_message.items():
+            earlier_count, earlier_lines = self._lines_by_message.get(finding, (0, []))
+            self._lines_by_message[finding] = earlier_count + count, (earlier_lines + lines)[:3]
         self._drift = self._drift or later._drift
 
     def check_drift(self, corpus: Corpus) -> None:
@@ -62,15 +71,15 @@ class InputWarnings:
             side = int(0 < lengths[0][first] <= max_length)
             cause = f"has {lengths[side][first]} tokens, over --max-length" if long[first] else ""
             cause = f"the {('source', 'target')[side]} sentence {cause or 'is empty'} (--strict)"
-            raise InputError(cause, origin.paths[side], origin.line + first)
+            raise InputError(cause, origin.paths[side], origin.line + first, origin.counted)
         self.add(origin, "{} with an empty side, so with no links", np.flatnonzero(empty))
         message = f"{{}} with over {max_length} tokens on a side: skipped (see --max-length)"
         self.add(origin, message, np.flatnonzero(long))
 
     def report(self) -> None:
         """Log each finding as a warning, and forget it."""
-        for (place, message), (count, lines) in self._lines_by_message.items():
-            log.warning("%s", InputError(message.format(listed(count, "pair", lines)), place))
+        for (place, counted, message), (count, lines) in self._lines_by_message.items():
+            log.warning("%s", InputError(message.replace("{}", listed(count, "pair", lines, counted)), place))
         if self._drift:
             log.warning("%s", self._drift)
         self._lines_by_message, self._drift = {}, None

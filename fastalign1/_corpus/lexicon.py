@@ -1,5 +1,6 @@
 """The forms of words that a model trains on, and their ids."""
 
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,9 +20,23 @@ _FIT = 0.75
 Vocabularies = tuple[Vocabulary, Vocabulary]
 
 
+def case_folded(words: Lines) -> Lines:
+    """Return the words in lower case and Unicode's composed form, with one i for Turkish's two.
+
+    The capital I stands for i in most languages and for the dotless i in Turkish, so only with one
+    letter for both is a word the same at the start of a sentence as inside it.
+    """
+    text = words.data.decode().lower()
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("i\u0307", "i").replace("\u0131", "i")
+    return Lines.of_bytes(text.encode())
+
+
 def word_forms(words: Lines, options: TrainOptions, side: int) -> Lines:
     """Return the words lowercased, stemmed and cut, as far as `options` ask for that."""
-    if options.lowercase:
+    if options.lowercase and options.unify_spellings:
+        words = case_folded(words)
+    elif options.lowercase:
         words = Lines.of_bytes(words.data.decode().lower().encode())
     if options.stem and (language := options.stem[side]):
         stemmers = import_extra("Stemmer", "stem")

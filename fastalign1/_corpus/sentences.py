@@ -1,6 +1,7 @@
-"""Encoding sentences that a Python program gave, as strings or as lists of tokens."""
+"""Encoding sentences that are given one by one, as strings or as lists of tokens."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,37 +19,39 @@ Sentence = str | Sequence[str]
 _SENTENCES_AT_ONCE = 20_000
 
 
-def _side_of_strings(sentences: Sequence[str], options: TextOptions, first_line: int) -> Side:
-    builder = SideBuilder()
+def _side_of_strings(sentences: Sequence[str], options: TextOptions, first_line: int, path: str | None) -> Side:
+    builder = SideBuilder(keep_text=True)
     for start in range(0, len(sentences), _SENTENCES_AT_ONCE):
         lines = Lines.of(sentences[start : start + _SENTENCES_AT_ONCE])
-        builder.add(encode_block(lines, None, first_line + start, True))
+        builder.add(encode_block(lines, path, first_line + start, True))
     return tokenized(builder.finish(1), options)
 
 
-def _side_of_token_lists(sentences: Sequence[Sequence[str]], first_line: int) -> Side:
+def _side_of_token_lists(sentences: Sequence[Sequence[str]], first_line: int, path: str | None) -> Side:
     ids: dict[str, int] = {}
-    tokens = [ids.setdefault(token, len(ids)) for sentence in sentences for token in sentence]
-    offsets = offsets_of(np.array([len(sentence) for sentence in sentences], np.int64))
-    for word, word_id in ids.items():
-        if not isinstance(word, str) or not word or "\n" in word or "\t" in word:
-            cause = f"a token must be a string with text and no tab or line feed, not {word!r}"
-            row = int(np.searchsorted(offsets, tokens.index(word_id), "right")) - 1
-            raise InputError(cause, None, first_line + row)
+    for line, sentence in enumerate(sentences, first_line):
+        for token in sentence:
+            if isinstance(token, str) and token in ids:
+                continue
+            if not isinstance(token, str) or not token or "\n" in token or "\t" in token:
+                cause = f"a token must be a string with text and no tab or line feed, not {token!r:.60}"
+                raise InputError(cause, path, line)
+            ids[token] = len(ids)
     try:
         words = Lines.of_bytes("".join(word + "\n" for word in ids).encode())
     except UnicodeEncodeError:
-        raise InputError("a token holds a lone surrogate, which is not text") from None
-    token_ids = np.array(tokens, np.int32)
-    return Side(token_ids, offsets, Vocabulary(words, np.bincount(token_ids, minlength=len(ids))))
+        raise InputError("a token holds a lone surrogate, which is not text", path) from None
+    tokens = np.array([ids[token] for sentence in sentences for token in sentence], np.int32)
+    offsets = offsets_of(np.array([len(sentence) for sentence in sentences], np.int64))
+    return Side(tokens, offsets, Vocabulary(words, np.bincount(tokens, minlength=len(ids))))
 
 
 def side_of_sentences(
-    sentences: Sequence[Sentence], options: TextOptions, first_line: int = 1
+    sentences: Sequence[Sentence], options: TextOptions, first_line: int = 1, path: str | None = None
 ) -> Side:
-    """Encode one language's sentences. Errors count them as lines from `first_line`."""
+    """Encode one language's sentences. Errors count them as lines of `path`, from `first_line`."""
     strings = [sentence if isinstance(sentence, str) else "" for sentence in sentences]
-    split_strings = _side_of_strings(strings, options, first_line)
+    split_strings = _side_of_strings(strings, options, first_line, path)
     if all(isinstance(sentence, str) for sentence in sentences):
         return split_strings
     token_lists = []
@@ -59,5 +62,6 @@ def side_of_sentences(
             token_lists.append(list(sentence))
         else:
             cause = f"a sentence must be a string or a list of tokens, not {sentence!r:.60}"
-            raise InputError(cause, None, first_line + row)
-    return _side_of_token_lists(token_lists, first_line)
+            raise InputError(cause, path, first_line + row)
+    side = _side_of_token_lists(token_lists, first_line, path)
+    return replace(side, text=split_strings.text, presplit=True)

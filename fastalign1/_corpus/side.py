@@ -10,6 +10,7 @@ from fastalign1._base.arrays import I32, I64, Bool, offsets_of, run_indices
 from fastalign1._base.threads import for_each
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
+from fastalign1._corpus.written_lines import WrittenLines
 from fastalign1._kernels.text.scanning import locate_tokens
 from fastalign1._kernels.text.token_ids import count_words, expand, renumber
 
@@ -31,12 +32,15 @@ def renumbered(parts: list[Part], threads: int = 1) -> I32:
 
 @dataclass(frozen=True)
 class Side:
-    """Sentence n is tokens[offsets[n] : offsets[n + 1]]; `text` may hold its line as written."""
+    """Sentence n is tokens[offsets[n] : offsets[n + 1]]."""
 
     tokens: I32
     offsets: I64
     vocabulary: Vocabulary
-    text: Lines | None = None
+    text: WrittenLines | None = None
+    """The user's lines, from which every position is worked out, or None if they were not kept."""
+    presplit: bool = False
+    """Whether the user gave lists of tokens, which are never split again."""
     may_repeat: bool = False
     """Whether a sentence that the vocabulary counted once may be here several times."""
 
@@ -45,18 +49,18 @@ class Side:
         """Return the sentences of all sides, in order, under one vocabulary."""
         if len(sides) == 1:
             return sides[0]
-        if all(side.vocabulary is sides[0].vocabulary and side.text is None for side in sides):
-            offsets = offsets_of(np.concatenate([side.lengths for side in sides]))
+        offsets = offsets_of(np.concatenate([side.lengths for side in sides]))
+        texts = [side.text for side in sides if side.text is not None]
+        text = WrittenLines.joined(texts, [len(side) for side in sides]) if len(texts) == len(sides) else None
+        presplit = any(side.presplit for side in sides)
+        if all(side.vocabulary is sides[0].vocabulary for side in sides):
             tokens = np.concatenate([side.tokens for side in sides])
-            return Side(tokens, offsets, sides[0].vocabulary, may_repeat=True)
+            return Side(tokens, offsets, sides[0].vocabulary, text, presplit, may_repeat=True)
         builder = VocabularyBuilder()
         maps = [builder.add(side.vocabulary.lines, side.word_counts()) for side in sides]
         vocabulary, ids = builder.vocabulary.ranked()
         parts = [(side.tokens, ids[side_ids]) for side, side_ids in zip(sides, maps, strict=True)]
-        offsets = offsets_of(np.concatenate([side.lengths for side in sides]))
-        texts = [side.text for side in sides if side.text is not None]
-        text = Lines.joined(texts) if len(texts) == len(sides) else None
-        return Side(renumbered(parts, threads), offsets, vocabulary, text)
+        return Side(renumbered(parts, threads), offsets, vocabulary, text, presplit)
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -97,13 +101,13 @@ class Side:
         lengths = self.offsets[chosen + 1] - starts
         text = None if self.text is None else self.text.take(chosen)
         tokens = self.tokens[run_indices(starts, lengths)]
-        return Side(tokens, offsets_of(lengths), self.vocabulary, text, may_repeat=True)
+        return replace(self, tokens=tokens, offsets=offsets_of(lengths), text=text, may_repeat=True)
 
     def compacted(self) -> "Side":
         """Return a copy that holds only the words and text that it uses."""
         vocabulary, ids = Vocabulary(self.vocabulary.lines, self.word_counts()).ranked(1)
-        text = None if self.text is None else Lines.of_bytes(self.text.data)
-        return Side(renumbered([(self.tokens, ids)]), self.offsets, vocabulary, text)
+        text = None if self.text is None else self.text.compacted()
+        return Side(renumbered([(self.tokens, ids)]), self.offsets, vocabulary, text, self.presplit)
 
     def rewritten(self, pieces: Lines, counts: I64) -> "Side":
         """Replace every token of word k by the next counts[k] of `pieces`, which may be none."""
@@ -122,10 +126,23 @@ class Side:
         expand(self.tokens, self.offsets, offsets_of(~dropped), kept, tokens, offsets)
         return replace(self, tokens=tokens[: offsets[-1]], offsets=offsets, text=None)
 
+    def with_lines_kept(self, rows: I64) -> "Side":
+        """Write these sentences' lines down, so that their tokens can be changed."""
+        assert self.text is not None
+        rows = np.union1d(rows, self.text.rows)
+        return replace(self, text=WrittenLines(rows, self.take(rows).lines()))
+
     def lines(self) -> Lines:
-        """Return the sentences as written if that is kept, or else their tokens and spaces."""
-        if self.text is not None:
-            return self.text
+        """Return the sentences as they were written, or if that was not kept, as their tokens."""
+        if self.text is None or not len(self.text.rows):
+            return self._spaced_tokens()
+        if len(self.text.rows) == len(self):
+            return self.text.lines
+        unwritten = np.delete(np.arange(len(self)), self.text.rows)
+        both = Lines.joined([self.text.lines, self.take(unwritten)._spaced_tokens()])
+        return both.take(np.argsort(np.append(self.text.rows, unwritten), kind="stable"))
+
+    def _spaced_tokens(self) -> Lines:
         words = self.vocabulary.lines
         spaced = words.take(self.tokens.astype(np.int64))
         spaced.text[spaced.bounds[1:] - 1] = 32

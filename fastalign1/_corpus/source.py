@@ -35,8 +35,13 @@ class CorpusSource:
         """The number of pairs, if it is known before reading."""
         return None
 
-    def pieces(self, threads: int) -> Sequence["CorpusSource"]:
-        """Return consecutive pieces that other machines can read by themselves, if any."""
+    @property
+    def is_stream(self) -> bool:
+        """Whether the pairs come through a pipe, whose writer may be waiting for an answer."""
+        return False
+
+    def portions(self, threads: int) -> Sequence["CorpusSource"]:
+        """Return consecutive portions that other machines can read by themselves, if any."""
         return ()
 
     def checked_parts(

@@ -22,7 +22,7 @@ class IdenticalWords:
     """Knows which of a corpus's words are the same in both languages, case aside if folded."""
 
     def __init__(self, corpus: Corpus, options: TrainOptions) -> None:
-        plain = TrainOptions(lowercase=options.lowercase)
+        plain = TrainOptions(lowercase=options.lowercase, unify_spellings=options.unify_spellings)
         source, target = (word_forms(side.vocabulary.lines, plain, 0) for side in corpus.sides)
         interner = Interner(len(source))
         self._ids = (

@@ -14,6 +14,7 @@ from fastalign1._base.arrays import (
     I64,
     Array,
     Bool,
+    checked_row,
     checked_rows,
     offsets_of,
     run_indices,
@@ -68,7 +69,14 @@ class Links:
         """
         if isinstance(sentences, Links):
             return sentences
-        lists = [[(operator.index(i), operator.index(j)) for i, j in links] for links in sentences]
+        try:
+            lists = [[(operator.index(i), operator.index(j)) for i, j in links] for links in sentences]
+        except InputError:
+            raise
+        except (TypeError, ValueError):
+            cause = "links must be a list of (source, target) positions for each pair"
+            hint = "Aligner.align and read_links return them"
+            raise InputError(f"{cause}, not this {type(sentences).__name__} ({hint})") from None
         for line, links in enumerate(lists, 1):
             if not all(0 <= position < POSITION_LIMIT for link in links for position in link):
                 raise InputError(f"a position is not in 0..{POSITION_LIMIT - 1}", None, line)
@@ -97,7 +105,7 @@ class Links:
         return len(self.offsets) - 1
 
     def _links_of_pair(self, index: int) -> slice:
-        row = range(len(self))[operator.index(index)]
+        row = checked_row(index, len(self))
         return slice(self.offsets[row], self.offsets[row + 1])
 
     @overload
@@ -137,11 +145,12 @@ class Links:
             raise ValueError("these links have no probabilities: align with probabilities=True")
         return list(self.link_probabilities[self._links_of_pair(index)].tolist())
 
-    def take(self, rows: Sequence[int] | I64) -> "Links":
+    def take(self, rows: Sequence[int] | I64 | Bool) -> "Links":
         """Return the links of the pairs with these numbers, in the given order.
 
         Args:
-            rows: Numbers of pairs, from 0. A negative number counts from the end.
+            rows: Numbers of pairs, from 0. A negative number counts from the end. Or else a truth
+                value for each pair, such as `scores > 0.5`.
         """
         chosen = checked_rows(rows, len(self))
         counts = np.diff(self.offsets)[chosen]

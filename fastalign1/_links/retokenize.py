@@ -1,105 +1,105 @@
-"""Moving links between finer and coarser tokens: subwords and words, tokens and whitespace."""
+"""Moving links from one splitting of some lines to another, by the characters that tokens share.
 
-import re
+Every other way of counting positions is worked out here: whitespace tokens, subword pieces, and
+the spans of the format 'offsets'. Two new tokens are linked if they overlap two that were.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import I64, Bool, offsets_of, run_indices
-from fastalign1._base.checks import check_choice
-from fastalign1._base.options import SUBWORD_STYLES, TextOptions
+from fastalign1._base.arrays import I32, I64, Bool, offsets_of, run_indices
+from fastalign1._base.options import TextOptions
 from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.pieces import locate_pieces
+from fastalign1._corpus.resplit import require_text
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.tokenize import side_of_lines
-from fastalign1._links.links import (
-    AlignedBatch,
-    Links,
-    check_links_fit,
-    pair_numbers,
-    select_links,
-    sorted_links,
-    token_indices,
-)
-
-_MARKS = {
-    "sentencepiece": re.compile("^[▁Ġ]", re.MULTILINE),
-    "bpe": re.compile(".@@$", re.MULTILINE),
-    "wordpiece": re.compile("^##.", re.MULTILINE),
-}
+from fastalign1._links.links import AlignedBatch, Links, filter_links, pair_numbers, select_links, sorted_links, token_indices
 
 
-def _word_starts(side: Side, style: str | None) -> Bool:
-    """Tell which pieces start a word. Unless named, the style is the one with the most marks."""
-    marked = {
-        name: np.array([bool(mark.search(word)) for word in side.vocabulary.words], np.bool_)
-        for name, mark in _MARKS.items()
-        if style in (None, name)
-    }
-    counts = {name: side.word_counts()[own].sum() for name, own in marked.items()}
-    found = style or max(("bpe", "sentencepiece", "wordpiece"), key=counts.__getitem__)
-    marks = marked[found][side.tokens]
-    starts = (
-        marks if found == "sentencepiece" else ~(np.roll(marks, 1) if found == "bpe" else marks)
-    )
-    starts[side.offsets[:-1][side.lengths > 0]] = True
-    return starts
+class TokenSpans(NamedTuple):
+    """Where the tokens of some sentences stand: a (start, stop) for each, in order."""
+
+    offsets: I64
+    spans: I32
+
+    @staticmethod
+    def of(side: Side) -> "TokenSpans":
+        """Return the characters of a side's tokens in the user's lines."""
+        return TokenSpans(side.offsets, side.character_spans())
+
+    def keys(self) -> tuple[I64, I64]:
+        """Return each token's start and stop as numbers that rise through all sentences."""
+        rows = np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets)) << 32
+        return rows | self.spans[:, 0], rows | self.spans[:, 1]
 
 
-def _coarser(links: Links, sides: tuple[Side, Side], starts: list[Bool]) -> Links:
-    columns = []
-    for k, (side, own) in enumerate(zip(sides, starts, strict=True)):
-        before = offsets_of(own)
-        words = before[token_indices(links, k, side.offsets) + 1] - 1
-        columns.append(words - before[side.offsets[pair_numbers(links)]])
-    return sorted_links(replace(links, positions=np.column_stack(columns).astype(np.int32)))
+def moved_links(links: Links, old: Sequence[TokenSpans], new: Sequence[TokenSpans]) -> Links:
+    """Return the links between the `new` tokens. Each argument has the source and the target."""
+    rows = pair_numbers(links)
+    firsts, counts = [], []
+    for side, (old_tokens, new_tokens) in enumerate(zip(old, new, strict=True)):
+        (old_starts, old_stops), (new_starts, new_stops) = old_tokens.keys(), new_tokens.keys()
+        first = np.searchsorted(new_stops, old_starts, "right")
+        count = np.maximum(np.searchsorted(new_starts, old_stops) - first, 0)
+        linked = token_indices(links, side, old_tokens.offsets)
+        firsts.append(first[linked] - new_tokens.offsets[rows])
+        counts.append(np.where(old_stops > old_starts, count, 0)[linked])
+    # Each old link becomes a rectangle of new ones.
+    sizes = counts[0] * counts[1]
+    old_link = np.repeat(np.arange(len(sizes)), sizes)
+    steps = np.divmod(run_indices(np.zeros_like(sizes), sizes), counts[1][old_link])
+    positions = np.column_stack([firsts[side][old_link] + steps[side] for side in (0, 1)])
+    repeated = select_links(links, offsets_of(sizes)[links.offsets], old_link)
+    return sorted_links(replace(repeated, positions=positions.astype(np.int32), text_options=None))
 
 
-def moved_links(
-    pieces: Corpus, links: Links, down: bool, style: str | None, path: str | None
-) -> Links:
-    """Move links `down` from words to subwords, or else up. `path` is the links' file."""
-    if style is not None:
-        check_choice("style", style, SUBWORD_STYLES)
-    sides = pieces.sides
-    starts = [_word_starts(side, style) for side in sides]
-    if not down:
-        check_links_fit(links, sides[0].lengths, sides[1].lengths, path)
-        return _coarser(links, sides, starts)
-    offsets = [offsets_of(own)[side.offsets] for side, own in zip(sides, starts, strict=True)]
-    check_links_fit(links, np.diff(offsets[0]), np.diff(offsets[1]), path)
-    firsts: list[I64] = []
-    sizes: list[I64] = []
-    for k, side in enumerate(sides):
-        bounds, words = (
-            np.flatnonzero(np.append(starts[k], True)),
-            token_indices(links, k, offsets[k]),
-        )
-        firsts.append(bounds[words] - side.offsets[pair_numbers(links)])
-        sizes.append(bounds[words + 1] - bounds[words])
-    cells = sizes[0] * sizes[1]
-    link = np.repeat(np.arange(len(cells)), cells)
-    steps = np.divmod(run_indices(np.zeros_like(cells), cells), sizes[1][link])
-    pairs = np.column_stack([firsts[k][link] + steps[k] for k in (0, 1)]).astype(np.int32)
-    return sorted_links(
-        replace(select_links(links, offsets_of(cells)[links.offsets], link), positions=pairs)
-    )
+def _whitespace_tokens(side: Side, options: TextOptions) -> Side:
+    if not side.presplit:
+        return side_of_lines(side.lines(), options)
+    # Strings may stand among the user's lists of tokens. Only those have a written line.
+    assert side.text is not None
+    if not len(side.text.rows):
+        return side
+    strings = side_of_lines(side.text.lines, options)
+    rows = np.arange(len(side))
+    rows[side.text.rows] = len(side) + np.arange(len(strings))
+    return Side.joined([side, strings]).take(rows)
 
 
-def by_whitespace(aligned: AlignedBatch) -> AlignedBatch:
+def by_whitespace(batch: AlignedBatch) -> AlignedBatch:
     """Return the pairs split at whitespace only, and the links between those tokens."""
-    corpus, columns = aligned.corpus, []
-    plain = TextOptions(split=corpus.text_options.split)
-    wholes = [side_of_lines(side.lines(), plain) for side in corpus.sides]
-    for k, (side, whole) in enumerate(zip(corpus.sides, wholes, strict=True)):
-        keys = [
-            np.repeat(np.arange(len(one)), one.lengths) << 32 | one.character_spans()[:, 0]
-            for one in (whole, side)
-        ]
-        inside = np.searchsorted(
-            keys[0], keys[1][token_indices(aligned.links, k, side.offsets)], "right"
-        )
-        columns.append(inside - 1 - whole.offsets[pair_numbers(aligned.links)])
-    links = sorted_links(
-        replace(aligned.links, positions=np.column_stack(columns).astype(np.int32))
-    )
-    return aligned._replace(corpus=Corpus(wholes[0], wholes[1], plain, corpus.origin), links=links)
+    corpus, plain = batch.corpus, TextOptions(split=batch.corpus.text_options.split)
+    if corpus.text_options == plain:
+        return batch
+    require_text(corpus)
+    source, target = (_whitespace_tokens(side, plain) for side in corpus.sides)
+    old = [TokenSpans.of(side) for side in corpus.sides]
+    links = moved_links(batch.links, old, [TokenSpans.of(source), TokenSpans.of(target)])
+    return batch._replace(corpus=Corpus(source, target, plain, corpus.origin), links=links)
+
+
+def _located(text: Corpus, pieces: Corpus) -> tuple[list[TokenSpans], Bool]:
+    """Return where the pieces stand in the text, and for each pair whether both sides matched."""
+    require_text(text)
+    located = [locate_pieces(text.sides[side].lines(), pieces.sides[side]) for side in (0, 1)]
+    spans = [TokenSpans(pieces.sides[side].offsets, located[side].spans) for side in (0, 1)]
+    return spans, located[0].matched & located[1].matched
+
+
+def to_pieces(links: Links, text: Corpus, pieces: Corpus) -> tuple[Links, Bool]:
+    """Move links from the tokens of `text` to its pieces, and tell which pairs could be matched."""
+    spans, matched = _located(text, pieces)
+    links = filter_links(links, matched[pair_numbers(links)])
+    return moved_links(links, [TokenSpans.of(side) for side in text.sides], spans), matched
+
+
+def from_pieces(links: Links, text: Corpus, pieces: Corpus) -> tuple[Links, Bool]:
+    """Move links from pieces to the tokens of their `text`, and tell which pairs could be matched."""
+    spans, matched = _located(text, pieces)
+    links = filter_links(links, matched[pair_numbers(links)])
+    moved = moved_links(links, spans, [TokenSpans.of(side) for side in text.sides])
+    return replace(moved, text_options=text.text_options), matched

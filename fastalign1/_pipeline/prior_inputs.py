@@ -35,7 +35,7 @@ class PriorInputs:
                     f" not from {earlier.model}"
                 )
             options = replace(
-                options, lowercase=earlier.lowercase, stem=earlier.stem, prefix=earlier.prefix
+                options, lowercase=earlier.lowercase, unify_spellings=earlier.unify_spellings, stem=earlier.stem, prefix=earlier.prefix
             )
         return completed_options(options)
 

@@ -125,8 +125,8 @@ def load_shards(
     runner: Runner, source: CorpusSource, rules: LengthRules | None, for_sampling: bool
 ) -> Shards:
     """Read a corpus through, hand its parts to the runner, and warn of its odd lines."""
-    if not runner.shares_memory and (pieces := source.pieces(runner.threads)):
-        return _load_on_workers(runner, pieces, rules)
+    if not runner.shares_memory and (portions := source.portions(runner.threads)):
+        return _load_on_workers(runner, portions, rules)
     # Small shards spread over a cluster's workers. They also go to disk before a sample is drawn,
     # so that memory follows the size of the sample and not that of the corpus.
     wants_small_shards = for_sampling or not runner.shares_memory
@@ -148,20 +148,20 @@ def load_shards(
 
 
 def _load_on_workers(
-    runner: Runner, pieces: Sequence[CorpusSource], rules: LengthRules | None
+    runner: Runner, portions: Sequence[CorpusSource], rules: LengthRules | None
 ) -> Shards:
-    """Have each piece read by a worker, so that the corpus never passes through this process."""
-    handles = runner.map(_read_piece, [(piece, runner.threads) for piece in pieces])
+    """Have each portion read by a worker, so that the corpus never passes through this process."""
+    handles = runner.map(_read_portion, [(portion, runner.threads) for portion in portions])
     input_warnings, lengths = InputWarnings(), []
     for length, warnings in runner.stream(_check_shard, [(handle, rules) for handle in handles]):
         lengths.append(length)
         input_warnings.merge(warnings)
     input_warnings.report()
-    return Shards(runner, handles, lengths, pieces[0].text_options)
+    return Shards(runner, handles, lengths, portions[0].text_options)
 
 
-def _read_piece(piece: CorpusSource, threads: int) -> Corpus:
-    parts = list(piece.parts(InputWarnings())) or [Corpus.from_pairs([])]
+def _read_portion(portion: CorpusSource, threads: int) -> Corpus:
+    parts = list(portion.parts(InputWarnings())) or [Corpus.from_pairs([])]
     return Corpus.concatenate(parts, threads)
 
 

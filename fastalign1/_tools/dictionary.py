@@ -9,7 +9,7 @@ import numpy as np
 
 from fastalign1._base.checks import check_count, check_range
 from fastalign1._base.options import Columns, RunOptions
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lexicon import case_folded
 from fastalign1._formats.corpora.opening import AnyCorpus
 from fastalign1._links.link_counts import NO_LINK, LinkCounts, count_links, total_counts
 from fastalign1._links.links import LinkLists
@@ -33,9 +33,7 @@ class DictionaryEntry(NamedTuple):
 
 
 def _lowercased(link_counts: LinkCounts) -> LinkCounts:
-    source, target = (
-        Lines.of_bytes(words.data.decode().lower().encode()) for words in link_counts.words
-    )
+    source, target = map(case_folded, link_counts.words)
     return total_counts([link_counts._replace(words=(source, target))])
 
 

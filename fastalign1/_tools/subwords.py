@@ -1,26 +1,69 @@
-"""Moving links between words and subwords, for a Python program."""
+"""Moving links that exist between words and subwords."""
 
-from dataclasses import replace
+from fastalign1._base.checks import check_choice
+from fastalign1._base.log import log
+from fastalign1._base.options import SUBWORD_STYLES, Columns, SubwordStyle
+from fastalign1._corpus.corpus import Corpus, blocks_of, compacted
+from fastalign1._base.errors import InputError
+from fastalign1._corpus.input_warnings import InputWarnings
+from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus, as_source
+from fastalign1._links.links import LinkLists, Links, check_links_fit
+from fastalign1._links.retokenize import from_pieces, to_pieces
+from fastalign1._links.subword_marks import moved_by_marks
+from fastalign1._pipeline.piece_links import PIECE_SPLITTING, note_unmatched
 
-from fastalign1._base.options import Columns, SubwordStyle
-from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus
-from fastalign1._links.links import LinkLists, Links
-from fastalign1._links.retokenize import moved_links
+_BLOCK_BYTES = 4e6
+
+
+def moved_without_text(links: Links, pieces: Corpus, down: bool, style: str | None, links_path: str | None = None) -> Links:
+    """Move links `down` to subwords, or else up to words, by the marks on the pieces."""
+    if style is not None:
+        check_choice("style", style, SUBWORD_STYLES)
+    moved = moved_by_marks(links, pieces, down, style, links_path)
+    log.warning(
+        "words are told from the marks on the pieces, which is wrong wherever the tokeniser"
+        " changed the spaces: give --text to be sure"
+    )
+    return moved
+
+
+def moved_by_text(
+    links: Links, pieces: Corpus, text: Corpus, down: bool, links_path: str | None = None, strict: bool = False
+) -> Links:
+    """Move links `down` from the tokens of `text` to its pieces, or else up, by their characters."""
+    if len(pieces) != len(text):
+        cause = f"has {len(pieces)} lines, but the text has {len(text)}: they must be parallel"
+        raise InputError(cause, pieces.origin.paths[0])
+    linked = text if down else pieces
+    check_links_fit(links, linked.source.lengths, linked.target.lengths, links_path)
+    move = to_pieces if down else from_pieces
+    input_warnings, results, start = InputWarnings(), [], 0
+    for block in blocks_of(pieces, _BLOCK_BYTES):
+        rows = slice(start, start + len(block))
+        moved, matched = move(links[rows], text[rows], compacted(block))
+        note_unmatched(input_warnings, block.origin, matched, strict)
+        results.append(moved)
+        start = rows.stop
+    input_warnings.report()
+    return Links.concatenate(results)
 
 
 def _moved(
-    links: LinkLists, pieces: AnyCorpus, down: bool, style: str | None, columns: Columns | None
+    links: LinkLists, pieces: AnyCorpus, text: AnyCorpus | None, down: bool, style: str | None, columns: Columns | None
 ) -> Links:
-    moved = moved_links(
-        as_corpus(pieces, columns=columns), Links.from_lists(links), down, style, None
-    )
-    return replace(moved, text_options=None)
+    links = Links.from_lists(links)
+    if text is None:
+        return moved_without_text(links, as_corpus(pieces, columns=columns), down, style)
+    piece_corpus = as_source(pieces, text_choices=PIECE_SPLITTING, columns=columns).read()
+    text_corpus = as_corpus(text, links.text_options if down else None)
+    return moved_by_text(links, piece_corpus, text_corpus, down)
 
 
 def to_subwords(
     links: LinkLists,
     pieces: AnyCorpus,
     *,
+    text: AnyCorpus | None = None,
     style: SubwordStyle | None = None,
     columns: Columns | None = None,
 ) -> Links:
@@ -29,20 +72,24 @@ def to_subwords(
     Args:
         links: Each pair's links between words.
         pieces: The same pairs, split into subwords.
-        style: How the pieces are marked. By default, the most frequent mark decides.
+        text: The pairs whose words the links count. Pieces are then matched to words by their
+            characters, and a pair that does not match gets no links and a warning. Without it,
+            words are told from the marks on the pieces, which is less safe.
+        style: Without `text`, how the pieces are marked. By default the commonest mark decides.
         columns: The source's and the target's column, if `pieces` is a table.
 
     Example:
-        >>> to_subwords([[(0, 0)]], [("hou@@ se", "maison")])[0]
+        >>> to_subwords([[(0, 0)]], [("hou@@ se", "maison")], text=[("house", "maison")])[0]
         [(0, 0), (1, 0)]
     """
-    return _moved(links, pieces, True, style, columns)
+    return _moved(links, pieces, text, True, style, columns)
 
 
 def to_words(
     links: LinkLists,
     pieces: AnyCorpus,
     *,
+    text: AnyCorpus | None = None,
     style: SubwordStyle | None = None,
     columns: Columns | None = None,
 ) -> Links:
@@ -50,10 +97,10 @@ def to_words(
 
     Args:
         links: Each pair's links between subwords.
-        pieces, style, columns: As for `to_subwords`.
+        pieces, text, style, columns: As for `to_subwords`.
 
     Example:
-        >>> to_words([[(1, 0)]], [("hou@@ se", "maison")])[0]
+        >>> to_words([[(1, 0)]], [("hou@@ se", "maison")], text=[("house", "maison")])[0]
         [(0, 0)]
     """
-    return _moved(links, pieces, False, style, columns)
+    return _moved(links, pieces, text, False, style, columns)

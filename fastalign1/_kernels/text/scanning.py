@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fastalign1._base.arrays import I32, I64, U8, U64
+from fastalign1._base.arrays import I32, I64, U8, U64, Bool
 from fastalign1._kernels.casts import u
 from fastalign1._kernels.intrinsics import (
     bit_count,
@@ -52,6 +52,28 @@ def find_tokens(text: U8, start: int, stop: int, edges: I32, line_ends: I32) -> 
                 changes &= changes - u(1)
         edge_count += count
     return edge_count >> 1
+
+
+@kernel
+def mark_irregular_lines(text: U8, start: int, stop: int, is_irregular: Bool) -> None:
+    """Mark the lines of text[start:stop] that have whitespace but single spaces between tokens.
+
+    A carriage return before a line feed does not count. `text` needs 64 spare bytes.
+    """
+    line, after_feed = 0, u(1)
+    for at in range(start, stop, 64):
+        inside = ~u(0) >> u(max(0, at + 64 - stop))
+        feeds = bytes_between(text, at, LINE_FEED, LINE_FEED) & inside
+        ends = feeds | bytes_between(text, at, RETURN, RETURN) & bytes_between(text, at + 1, LINE_FEED, LINE_FEED)
+        before_whitespace = bytes_between(text, at + 1, SPACE, SPACE) | bytes_between(text, at + 1, TAB, RETURN)
+        spare_spaces = bytes_between(text, at, SPACE, SPACE) & (before_whitespace | feeds << u(1) | after_feed)
+        irregular = (spare_spaces | bytes_between(text, at, TAB, RETURN) & ~ends) & inside
+        while irregular:
+            earlier = (irregular ^ (irregular - u(1))) >> u(1)
+            is_irregular[line + bit_count(feeds & earlier)] = True
+            irregular &= irregular - u(1)
+        line += bit_count(feeds)
+        after_feed = feeds >> u(63)
 
 
 @helper

@@ -1,0 +1,115 @@
+"""Telling words from the marks on subword pieces, for when the text itself is not at hand.
+
+Marks do not always say where the user's words were. A line in which they plainly do not is refused.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+import numpy as np
+
+from fastalign1._base.arrays import Bool, offsets_of
+from fastalign1._base.errors import InputError
+from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.side import Side
+from fastalign1._links.links import Links, check_links_fit
+from fastalign1._links.retokenize import TokenSpans, moved_links
+
+_MARKS = {"sentencepiece": "^▁", "bpe": ".@@$", "wordpiece": "^##.", "joiner": "^￭|￭$", "bytes": "^Ġ"}
+_BYTE_LEVEL_ALPHABET = re.compile("[!-Ń]*")
+_LEAST_BYTE_LEVEL_SHARE = 0.2
+"""Ġ is also a Maltese letter, but starts far fewer of the pieces than it does as a mark."""
+_PERSIAN_LETTER = re.compile("[پچژگکی]")
+
+
+def _tokens_where(side: Side, test: Callable[[str], object]) -> Bool:
+    return np.array([bool(test(word)) for word in side.vocabulary.words], np.bool_)[side.tokens]
+
+
+def _marked(side: Side, pattern: str) -> Bool:
+    return _tokens_where(side, re.compile(pattern).search)
+
+
+def _style(side: Side, named: str | None) -> str:
+    """Return the style that the user named, or else the one with the most marks."""
+    counts = {style: int(_marked(side, pattern).sum()) for style, pattern in _MARKS.items()}
+    is_byte_level = (
+        not counts["sentencepiece"]
+        and counts["bytes"] > _LEAST_BYTE_LEVEL_SHARE * (len(side.tokens) - len(side))
+        and _tokens_where(side, _BYTE_LEVEL_ALPHABET.fullmatch).all()
+    )
+    if named:
+        return "bytes" if named == "sentencepiece" and is_byte_level else named
+    if is_byte_level and not counts["bpe"] and not counts["wordpiece"]:
+        return "bytes"
+    return max(("bpe", "sentencepiece", "wordpiece", "joiner"), key=counts.__getitem__)
+
+
+def _word_starts(side: Side, style: str) -> Bool:
+    """Tell which pieces start a word."""
+    marked = _marked(side, _MARKS[style])
+    if style in ("sentencepiece", "bytes"):
+        starts = marked
+    elif style == "joiner":
+        starts = ~_marked(side, "^￭") & ~np.roll(_marked(side, "￭$"), 1)
+    else:
+        starts = ~(np.roll(marked, 1) if style == "bpe" else marked)
+    starts[side.offsets[:-1][side.lengths > 0]] = True
+    return starts
+
+
+def _stands_alone_in_wordpiece(piece: str) -> bool:
+    if len(piece) > 1:
+        return piece == "[UNK]"
+    is_chinese = unicodedata.name(piece, "").startswith("CJK")
+    return is_chinese or unicodedata.category(piece)[0] == "P" or (piece.isascii() and not piece.isalnum())
+
+
+def _doubtful(side: Side, style: str, starts: Bool) -> tuple[Bool, str]:
+    """Tell which pieces may not be where their marks say, and why."""
+    is_last = np.zeros(len(side.tokens), np.bool_)
+    is_last[side.offsets[1:][side.lengths > 0] - 1] = True
+    if style == "wordpiece":
+        doubtful = _tokens_where(side, _stands_alone_in_wordpiece) & ~is_last
+        return doubtful, "WordPiece does not mark whether spaces stood around it"
+    if style not in ("sentencepiece", "bytes"):
+        return np.zeros(len(side.tokens), np.bool_), ""
+    starts_with_accent = _tokens_where(side, lambda piece: unicodedata.combining(piece.lstrip("▁")[:1] or "a"))
+    is_only_space = _marked(side, "^(▁+|[ĠĉĊ]+)$")
+    doubtful = is_only_space & (np.roll(starts | starts_with_accent, -1) | is_last)
+    doubtful |= starts & (starts_with_accent | _tokens_where(side, _PERSIAN_LETTER.search))
+    return doubtful, "its mark may stand for an accent, a joiner or a second space"
+
+
+def _word_spans(pieces: Corpus, side_index: int, named_style: str | None) -> TokenSpans:
+    """Return each word as a span of the pieces of its sentence."""
+    side = pieces.sides[side_index]
+    style = _style(side, named_style)
+    starts = _word_starts(side, style)
+    doubtful, reason = _doubtful(side, style, starts)
+    if doubtful.any() and named_style is None:
+        token = int(doubtful.argmax())
+        row = int(np.searchsorted(side.offsets, token, "right")) - 1
+        piece = side.vocabulary.words[side.tokens[token]]
+        cause = f"the words around the piece {piece!r} cannot be told, since {reason}: give --text"
+        raise InputError(cause, pieces.origin.paths[side_index], pieces.origin.line + row)
+    word_offsets = offsets_of(starts)[side.offsets]
+    bounds = np.flatnonzero(np.append(starts, True))
+    first_pieces = np.repeat(side.offsets[:-1], np.diff(word_offsets))
+    spans = np.column_stack([bounds[:-1] - first_pieces, bounds[1:] - first_pieces])
+    return TokenSpans(word_offsets, spans.astype(np.int32))
+
+
+def _piece_spans(side: Side) -> TokenSpans:
+    positions = np.arange(len(side.tokens)) - np.repeat(side.offsets[:-1], side.lengths)
+    return TokenSpans(side.offsets, np.column_stack([positions, positions + 1]).astype(np.int32))
+
+
+def moved_by_marks(links: Links, pieces: Corpus, to_subwords: bool, style: str | None, path: str | None) -> Links:
+    """Move links from words to their pieces, or else back. `path` is the links' file."""
+    words = [_word_spans(pieces, side, style) for side in (0, 1)]
+    subwords = [_piece_spans(side) for side in pieces.sides]
+    old, new = (words, subwords) if to_subwords else (subwords, words)
+    check_links_fit(links, np.diff(old[0].offsets), np.diff(old[1].offsets), path)
+    return moved_links(links, old, new)
