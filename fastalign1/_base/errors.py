@@ -33,7 +33,9 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         name = "stdin" if self.path == "-" else self.path
-        place = ", ".join(filter(None, [name, f"{self._counted} {self.line}" if self.line else None]))
+        place = ", ".join(
+            filter(None, [name, f"{self._counted} {self.line}" if self.line else None])
+        )
         return f"{place}: {self.cause}" if place else self.cause
 
 

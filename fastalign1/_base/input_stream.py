@@ -112,9 +112,12 @@ def open_input(path: PathLike) -> Iterator[Stream]:
             file = io.FileIO(0, closefd=False) if path == "-" else io.FileIO(path)
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}", path) from None
-        stream = Stream(stack.enter_context(file), path)
-        for name, signature in _COMPRESSIONS.items():
-            if re.match(signature, stream.head):
-                stream = Stream(stack.enter_context(_decompressor(name, stream)), path, name)
-                break
-        yield stream
+        yield decompressed(Stream(stack.enter_context(file), path), stack)
+
+
+def decompressed(stream: Stream, stack: ExitStack) -> Stream:
+    """Return the stream, or its content if it is compressed. That lasts until `stack` closes."""
+    for name, signature in _COMPRESSIONS.items():
+        if re.match(signature, stream.head):
+            return Stream(stack.enter_context(_decompressor(name, stream)), stream.path, name)
+    return stream

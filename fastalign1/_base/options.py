@@ -101,8 +101,12 @@ class FileOptions:
     def __post_init__(self) -> None:
         if self.format is not None:
             check_choice("format", self.format, INPUT_FORMATS)
-        if self.columns is not None and (isinstance(self.columns, str | Set) or len(self.columns) != 2):
-            raise OptionError("columns must name two columns in order: the source's and the target's")
+        if self.columns is not None and (
+            isinstance(self.columns, str | Set) or len(self.columns) != 2
+        ):
+            raise OptionError(
+                "columns must name two columns in order: the source's and the target's"
+            )
         if self.encoding is not None:
             try:
                 "".encode(codecs.lookup(self.encoding).name)

@@ -1,6 +1,5 @@
 """A parallel corpus as flat arrays."""
 
-import operator
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, replace
 from typing import overload

@@ -23,7 +23,9 @@ def _worst_run(misfits: Array, usual: float) -> slice | None:
     start = int(running[: stop + 1].argmin())
     # A short run in mid-file must be plainer than one that lasts to the end.
     needed = _EVIDENCE / 2 if stop > len(misfits) - _LEAD else 2 * _EVIDENCE
-    return slice(start, stop) if gain[stop] >= max(needed, _EVIDENCE_SHARE * (stop - start)) else None
+    return (
+        slice(start, stop) if gain[stop] >= max(needed, _EVIDENCE_SHARE * (stop - start)) else None
+    )
 
 
 def _a_shift_fits(source_logs: Array, target_logs: Array, run: slice, unrelated: float) -> bool:
@@ -40,7 +42,9 @@ def drift_start(source: I64, target: I64) -> int | None:
     if len(rows) < 2 * _LEAD:
         return None
     logs = np.log(np.arange(1, 1025, dtype=np.float32))
-    source_logs, target_logs = (logs[np.minimum(lengths[rows], 1023)] for lengths in (source, target))
+    source_logs, target_logs = (
+        logs[np.minimum(lengths[rows], 1023)] for lengths in (source, target)
+    )
     target_logs += source_logs.mean() - target_logs.mean()
     unrelated = np.abs(source_logs - np.roll(target_logs, len(rows) // 2 + 1)).mean()
     if unrelated < 0.1:

@@ -79,7 +79,10 @@ class InputWarnings:
     def report(self) -> None:
         """Log each finding as a warning, and forget it."""
         for (place, counted, message), (count, lines) in self._lines_by_message.items():
-            log.warning("%s", InputError(message.replace("{}", listed(count, "pair", lines, counted)), place))
+            log.warning(
+                "%s",
+                InputError(message.replace("{}", listed(count, "pair", lines, counted)), place),
+            )
         if self._drift:
             log.warning("%s", self._drift)
         self._lines_by_message, self._drift = {}, None

@@ -38,7 +38,9 @@ def note_oddities(corpus: Corpus, options: TextOptions, input_warnings: InputWar
             message = f"the {name} lines start with a running number, which is read as a word"
             input_warnings.remark(corpus.origin, f"{message}: choose the text with --columns")
         if not options.tokenize and _lacks_spaces(side, sample.sides[1 - index]):
-            message = f"the {name} text has no spaces between its words, so phrases are read as words"
+            message = (
+                f"the {name} text has no spaces between its words, so phrases are read as words"
+            )
             input_warnings.remark(corpus.origin, f"{message}: give --tokenize")
 
 
@@ -78,4 +80,6 @@ def _lacks_spaces(side: Side, other_side: Side) -> bool:
         return False
     mean_length = sum(map(len, unspaced)) / len(unspaced)
     has_far_fewer_tokens = 2 * len(side.tokens) <= len(other_side.tokens)
-    return mean_length > 3 * _LONGEST_USUAL_WORD or (mean_length > _LONGEST_USUAL_WORD and has_far_fewer_tokens)
+    return mean_length > 3 * _LONGEST_USUAL_WORD or (
+        mean_length > _LONGEST_USUAL_WORD and has_far_fewer_tokens
+    )

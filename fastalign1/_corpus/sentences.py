@@ -19,7 +19,9 @@ Sentence = str | Sequence[str]
 _SENTENCES_AT_ONCE = 20_000
 
 
-def _side_of_strings(sentences: Sequence[str], options: TextOptions, first_line: int, path: str | None) -> Side:
+def _side_of_strings(
+    sentences: Sequence[str], options: TextOptions, first_line: int, path: str | None
+) -> Side:
     builder = SideBuilder(keep_text=True)
     for start in range(0, len(sentences), _SENTENCES_AT_ONCE):
         lines = Lines.of(sentences[start : start + _SENTENCES_AT_ONCE])
@@ -27,14 +29,18 @@ def _side_of_strings(sentences: Sequence[str], options: TextOptions, first_line:
     return tokenized(builder.finish(1), options)
 
 
-def _side_of_token_lists(sentences: Sequence[Sequence[str]], first_line: int, path: str | None) -> Side:
+def _side_of_token_lists(
+    sentences: Sequence[Sequence[str]], first_line: int, path: str | None
+) -> Side:
     ids: dict[str, int] = {}
     for line, sentence in enumerate(sentences, first_line):
         for token in sentence:
             if isinstance(token, str) and token in ids:
                 continue
             if not isinstance(token, str) or not token or "\n" in token or "\t" in token:
-                cause = f"a token must be a string with text and no tab or line feed, not {token!r:.60}"
+                cause = (
+                    f"a token must be a string with text and no tab or line feed, not {token!r:.60}"
+                )
                 raise InputError(cause, path, line)
             ids[token] = len(ids)
     try:
@@ -47,7 +53,10 @@ def _side_of_token_lists(sentences: Sequence[Sequence[str]], first_line: int, pa
 
 
 def side_of_sentences(
-    sentences: Sequence[Sentence], options: TextOptions, first_line: int = 1, path: str | None = None
+    sentences: Sequence[Sentence],
+    options: TextOptions,
+    first_line: int = 1,
+    path: str | None = None,
 ) -> Side:
     """Encode one language's sentences. Errors count them as lines of `path`, from `first_line`."""
     strings = [sentence if isinstance(sentence, str) else "" for sentence in sentences]

@@ -51,7 +51,11 @@ class Side:
             return sides[0]
         offsets = offsets_of(np.concatenate([side.lengths for side in sides]))
         texts = [side.text for side in sides if side.text is not None]
-        text = WrittenLines.joined(texts, [len(side) for side in sides]) if len(texts) == len(sides) else None
+        text = (
+            WrittenLines.joined(texts, [len(side) for side in sides])
+            if len(texts) == len(sides)
+            else None
+        )
         presplit = any(side.presplit for side in sides)
         if all(side.vocabulary is sides[0].vocabulary for side in sides):
             tokens = np.concatenate([side.tokens for side in sides])

@@ -71,7 +71,9 @@ def _splitter(characters: set[str], options: TextOptions) -> Callable[[str], lis
     if _ZERO_WIDTH_SPACE not in characters:
         return into_letters
     # Where the writer has parted the words of such a script, they are kept whole.
-    parted = "\n" + "".join(filter(_PARTED_BY_ZERO_WIDTH_SPACE.match, filter(str.isalpha, characters)))
+    parted = "\n" + "".join(
+        filter(_PARTED_BY_ZERO_WIDTH_SPACE.match, filter(str.isalpha, characters))
+    )
     into_words = re.compile(f"[{parted}][{parted}{mark}]*|{word}|[{alone}][{mark}]*").findall
     return lambda token: (into_words if _ZERO_WIDTH_SPACE in token else into_letters)(token)
 

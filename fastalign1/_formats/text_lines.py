@@ -8,11 +8,14 @@ import numpy as np
 
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import PathLike, Stream, open_input
+from fastalign1._base.log import listed, log
 from fastalign1._corpus.encode import checked_text
 from fastalign1._corpus.line_buffer import SPARE, Lines, padded
 
 BLOCK_BYTES = 1 << 22
 LINE_LIMIT = 10_000_000
+_MOST_ZEROS = 0.1
+"""A file that starts with more than this share of zero bytes is not text."""
 _PATIENCE = 0.02
 """Seconds to wait for more from a writer that sends in bulk."""
 _MARKS = {
@@ -64,12 +67,25 @@ def utf8_chunks(stream: Stream, encoding: str | None, eager: bool) -> Iterator[b
         raise InputError(cause, stream.path, line) from None
 
 
-def _checked(lines: Lines, path: str, line: int) -> Lines:
+def _without_zeros(lines: Lines, path: str, line: int) -> None:
+    """Turn a few stray zero bytes into spaces, and refuse a block that is plainly not text."""
     text = lines.text[: lines.bounds[-1]]
-    if not text.all():
-        line += int(np.searchsorted(lines.bounds, text.argmin(), "right")) - 1
+    zeros = np.flatnonzero(text == 0)
+    numbers = (np.unique(np.searchsorted(lines.bounds, zeros, "right")) - 1 + line).tolist()
+    is_binary = len(zeros) > _MOST_ZEROS * len(text) or "\ufffd" in lines.data.decode(
+        errors="replace"
+    )
+    if is_binary and line == 1:
         cause = "holds a zero byte, so it is a binary file (or UTF-16 text: see --encoding)"
-        raise InputError(cause, path, line)
+        raise InputError(cause, path, numbers[0])
+    text[zeros] = ord(" ")
+    cause = f"{listed(len(numbers), 'line', numbers)} with a zero byte, which is read as a space"
+    log.warning("%s", InputError(cause, path))
+
+
+def _checked(lines: Lines, path: str, line: int) -> Lines:
+    if not lines.text[: lines.bounds[-1]].all():
+        _without_zeros(lines, path, line)
     if lines.size > LINE_LIMIT and (long := np.diff(lines.bounds) > LINE_LIMIT + 1).any():
         raise _too_long(path, line + int(long.argmax()))
     return lines

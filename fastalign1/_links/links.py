@@ -70,7 +70,9 @@ class Links:
         if isinstance(sentences, Links):
             return sentences
         try:
-            lists = [[(operator.index(i), operator.index(j)) for i, j in links] for links in sentences]
+            lists = [
+                [(operator.index(i), operator.index(j)) for i, j in links] for links in sentences
+            ]
         except InputError:
             raise
         except (TypeError, ValueError):

@@ -17,7 +17,15 @@ from fastalign1._corpus.pieces import locate_pieces
 from fastalign1._corpus.resplit import require_text
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.tokenize import side_of_lines
-from fastalign1._links.links import AlignedBatch, Links, filter_links, pair_numbers, select_links, sorted_links, token_indices
+from fastalign1._links.links import (
+    AlignedBatch,
+    Links,
+    filter_links,
+    pair_numbers,
+    select_links,
+    sorted_links,
+    token_indices,
+)
 
 
 class TokenSpans(NamedTuple):

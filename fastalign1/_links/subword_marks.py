@@ -16,7 +16,13 @@ from fastalign1._corpus.side import Side
 from fastalign1._links.links import Links, check_links_fit
 from fastalign1._links.retokenize import TokenSpans, moved_links
 
-_MARKS = {"sentencepiece": "^▁", "bpe": ".@@$", "wordpiece": "^##.", "joiner": "^￭|￭$", "bytes": "^Ġ"}
+_MARKS = {
+    "sentencepiece": "^▁",
+    "bpe": ".@@$",
+    "wordpiece": "^##.",
+    "joiner": "^￭|￭$",
+    "bytes": "^Ġ",
+}
 _BYTE_LEVEL_ALPHABET = re.compile("[!-Ń]*")
 _LEAST_BYTE_LEVEL_SHARE = 0.2
 """Ġ is also a Maltese letter, but starts far fewer of the pieces than it does as a mark."""
@@ -63,7 +69,11 @@ def _stands_alone_in_wordpiece(piece: str) -> bool:
     if len(piece) > 1:
         return piece == "[UNK]"
     is_chinese = unicodedata.name(piece, "").startswith("CJK")
-    return is_chinese or unicodedata.category(piece)[0] == "P" or (piece.isascii() and not piece.isalnum())
+    return (
+        is_chinese
+        or unicodedata.category(piece)[0] == "P"
+        or (piece.isascii() and not piece.isalnum())
+    )
 
 
 def _doubtful(side: Side, style: str, starts: Bool) -> tuple[Bool, str]:
@@ -75,7 +85,9 @@ def _doubtful(side: Side, style: str, starts: Bool) -> tuple[Bool, str]:
         return doubtful, "WordPiece does not mark whether spaces stood around it"
     if style not in ("sentencepiece", "bytes"):
         return np.zeros(len(side.tokens), np.bool_), ""
-    starts_with_accent = _tokens_where(side, lambda piece: unicodedata.combining(piece.lstrip("▁")[:1] or "a"))
+    starts_with_accent = _tokens_where(
+        side, lambda piece: unicodedata.combining(piece.lstrip("▁")[:1] or "a")
+    )
     is_only_space = _marked(side, "^(▁+|[ĠĉĊ]+)$")
     doubtful = is_only_space & (np.roll(starts | starts_with_accent, -1) | is_last)
     doubtful |= starts & (starts_with_accent | _tokens_where(side, _PERSIAN_LETTER.search))
@@ -106,7 +118,9 @@ def _piece_spans(side: Side) -> TokenSpans:
     return TokenSpans(side.offsets, np.column_stack([positions, positions + 1]).astype(np.int32))
 
 
-def moved_by_marks(links: Links, pieces: Corpus, to_subwords: bool, style: str | None, path: str | None) -> Links:
+def moved_by_marks(
+    links: Links, pieces: Corpus, to_subwords: bool, style: str | None, path: str | None
+) -> Links:
     """Move links from words to their pieces, or else back. `path` is the links' file."""
     words = [_word_spans(pieces, side, style) for side in (0, 1)]
     subwords = [_piece_spans(side) for side in pieces.sides]

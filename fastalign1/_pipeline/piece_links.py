@@ -23,7 +23,9 @@ _BATCH_TOKENS = 100_000
 """Batches are joined up to this size, since each must look at its whole vocabulary."""
 
 
-def note_unmatched(input_warnings: InputWarnings, origin: Origin, matched: Bool, strict: bool) -> None:
+def note_unmatched(
+    input_warnings: InputWarnings, origin: Origin, matched: Bool, strict: bool
+) -> None:
     """Note the pairs whose pieces do not spell their text, or refuse the first if `strict`."""
     rows = np.flatnonzero(~matched)
     if strict and len(rows):
@@ -78,7 +80,10 @@ class PieceLinks:
     def _larger_batches(self) -> Iterator[AlignedBatch]:
         waiting: list[AlignedBatch] = []
         for batch in self.text.batches(unchanged):
-            if waiting and batch.corpus.source.vocabulary is not waiting[0].corpus.source.vocabulary:
+            if (
+                waiting
+                and batch.corpus.source.vocabulary is not waiting[0].corpus.source.vocabulary
+            ):
                 yield _joined(waiting)
                 waiting = []
             waiting.append(batch)

@@ -10,7 +10,7 @@ from fastalign1._base.options import TextOptions, TrainOptions
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Vocabularies, count_forms
 from fastalign1._corpus.vocabulary import Vocabulary
-from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus
+from fastalign1._formats.corpora.opening import AnyCorpus, as_source
 from fastalign1._models.interface import Model
 from fastalign1._models.registry import check_model_takes, completed_options
 
@@ -35,7 +35,11 @@ class PriorInputs:
                     f" not from {earlier.model}"
                 )
             options = replace(
-                options, lowercase=earlier.lowercase, unify_spellings=earlier.unify_spellings, stem=earlier.stem, prefix=earlier.prefix
+                options,
+                lowercase=earlier.lowercase,
+                unify_spellings=earlier.unify_spellings,
+                stem=earlier.stem,
+                prefix=earlier.prefix,
             )
         return completed_options(options)
 
@@ -63,6 +67,10 @@ def read_prior_dictionary(
         from fastalign1._formats.corpora.word_list import read_dictionary
 
         return read_dictionary(os.fspath(dictionary), text_options, encoding)
-    if isinstance(dictionary, Mapping) and all(isinstance(v, str) for v in dictionary.values()):
-        return as_corpus(list(dictionary.items()), text_options)
-    return as_corpus(dictionary, text_options)
+    if isinstance(dictionary, Mapping) and all(isinstance(word, str) for word in dictionary):
+        dictionary = [
+            (word, translation)
+            for word, translations in dictionary.items()
+            for translation in ([translations] if isinstance(translations, str) else translations)
+        ]
+    return as_source(dictionary, text_options).read()

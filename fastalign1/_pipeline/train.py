@@ -84,7 +84,8 @@ def train(
         stem: Train on the Snowball stems of these two languages, such as ("english", "french").
         prefix: Train on this many first characters of each word.
         min_count: Words that are rarer than this become <UNK>.
-        dictionary: Known word pairs for the HMM, as a file, a dict, pairs or a table.
+        dictionary: Known word pairs for the HMM, as a file, pairs, a table, or a dict from
+            each word to its translation or to a list of them.
         dictionary_weight: The number of links that an entry of the dictionary counts as.
         start: An HMM, or its file, whose counts training starts from.
         sample: Train on this many pairs, drawn at random.

@@ -1,10 +1,10 @@
 """Moving links that exist between words and subwords."""
 
 from fastalign1._base.checks import check_choice
+from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
 from fastalign1._base.options import SUBWORD_STYLES, Columns, SubwordStyle
 from fastalign1._corpus.corpus import Corpus, blocks_of, compacted
-from fastalign1._base.errors import InputError
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus, as_source
 from fastalign1._links.links import LinkLists, Links, check_links_fit
@@ -15,7 +15,9 @@ from fastalign1._pipeline.piece_links import PIECE_SPLITTING, note_unmatched
 _BLOCK_BYTES = 4e6
 
 
-def moved_without_text(links: Links, pieces: Corpus, down: bool, style: str | None, links_path: str | None = None) -> Links:
+def moved_without_text(
+    links: Links, pieces: Corpus, down: bool, style: str | None, links_path: str | None = None
+) -> Links:
     """Move links `down` to subwords, or else up to words, by the marks on the pieces."""
     if style is not None:
         check_choice("style", style, SUBWORD_STYLES)
@@ -28,7 +30,12 @@ def moved_without_text(links: Links, pieces: Corpus, down: bool, style: str | No
 
 
 def moved_by_text(
-    links: Links, pieces: Corpus, text: Corpus, down: bool, links_path: str | None = None, strict: bool = False
+    links: Links,
+    pieces: Corpus,
+    text: Corpus,
+    down: bool,
+    links_path: str | None = None,
+    strict: bool = False,
 ) -> Links:
     """Move links `down` from the tokens of `text` to its pieces, or else up, by their characters."""
     if len(pieces) != len(text):
@@ -49,7 +56,12 @@ def moved_by_text(
 
 
 def _moved(
-    links: LinkLists, pieces: AnyCorpus, text: AnyCorpus | None, down: bool, style: str | None, columns: Columns | None
+    links: LinkLists,
+    pieces: AnyCorpus,
+    text: AnyCorpus | None,
+    down: bool,
+    style: str | None,
+    columns: Columns | None,
 ) -> Links:
     links = Links.from_lists(links)
     if text is None:

@@ -1,6 +1,6 @@
 """The source and the target text in Arrow's record batches, from a file or from a table."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,8 @@ from fastalign1._base.arrays import offsets_of
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import Columns
 from fastalign1._corpus.line_buffer import Lines
-from fastalign1._formats.corpora.columns import NESTED_TEXT, choose_columns
+from fastalign1._formats.corpora.columns import NESTED_TEXT, choose_columns, lifted_fields
+from fastalign1._formats.corpora.rows import Sentences
 
 ROWS_AT_ONCE = 20_000
 _PANDAS_INDEX = "__index_level_"
@@ -31,7 +32,33 @@ class TextColumn(NamedTuple):
     def cells(self, batch: Any) -> Any:
         """Return this column's array in a record batch."""
         array = batch[self.column]
+        if self.field and _lists_languages(array.type):
+            return pa.array(
+                [_by_language(cell).get(self.field) for cell in array.to_pylist()],
+                pa.large_string(),
+            )
         return array.flatten()[array.type.get_field_index(self.field)] if self.field else array
+
+
+def _lists_languages(struct_type: Any) -> bool:
+    """Tell whether a struct has a list of languages and a list of their sentences."""
+    return {field.name for field in struct_type if holds_token_lists(field.type)} == {
+        "language",
+        NESTED_TEXT,
+    }
+
+
+def _by_language(cell: Any) -> Mapping[str, Any]:
+    return lifted_fields({NESTED_TEXT: cell})[0]
+
+
+def _nested_columns(batch: Any) -> list[TextColumn]:
+    array = batch[NESTED_TEXT]
+    if not _lists_languages(array.type):
+        return [TextColumn(NESTED_TEXT, field.name, field.type) for field in array.type]
+    cells = array[:ROWS_AT_ONCE].drop_null().to_pylist()
+    languages = dict.fromkeys(language for cell in cells for language in _by_language(cell))
+    return [TextColumn(NESTED_TEXT, language, pa.string()) for language in languages]
 
 
 def _holds_text(arrow_type: Any) -> bool:
@@ -45,12 +72,12 @@ def holds_token_lists(arrow_type: Any) -> bool:
     return hasattr(arrow_type, "value_field")
 
 
-def text_columns(schema: Any, wanted: Columns | None, path: str | None) -> list[TextColumn]:
-    """Return the source's column and the target's, which must hold text or nothing."""
+def text_columns(batch: Any, wanted: Columns | None, path: str | None) -> list[TextColumn]:
+    """Choose by a first batch the source's column and the target's, which must hold text."""
     nested, plain = [], []
-    for column in schema:
+    for column in batch.schema:
         if column.name == NESTED_TEXT and pa.types.is_struct(column.type):
-            nested += [TextColumn(column.name, field.name, field.type) for field in column.type]
+            nested += _nested_columns(batch)
         elif wanted or not column.name.startswith(_PANDAS_INDEX):
             plain.append(TextColumn(column.name, None, column.type))
     columns = nested + plain
@@ -63,13 +90,11 @@ def text_columns(schema: Any, wanted: Columns | None, path: str | None) -> list[
     return chosen
 
 
-def paired_cells(batches: Iterable[Any], columns: list[TextColumn]) -> Iterator[tuple[Any, Any]]:
-    """Yield the source's array and the target's, for at most `ROWS_AT_ONCE` rows at a time."""
-    source, target = columns
+def in_small_batches(batches: Iterable[Any]) -> Iterator[Any]:
+    """Yield the same rows, at most `ROWS_AT_ONCE` at a time."""
     for batch in batches:
         for start in range(0, len(batch), ROWS_AT_ONCE):
-            rows = batch.slice(start, ROWS_AT_ONCE)
-            yield source.cells(rows), target.cells(rows)
+            yield batch.slice(start, ROWS_AT_ONCE)
 
 
 def checked_array(column: Any) -> Any:
@@ -80,13 +105,11 @@ def checked_array(column: Any) -> Any:
     return column
 
 
-def lines_of_cells(cells: Any) -> Lines:
-    """Return a line for each cell. A missing cell is empty, and a list is joined with spaces."""
-    import pyarrow.compute as pc
-
+def sentences_of_cells(cells: Any) -> Sentences:
+    """Return the sentence in each cell. A missing one is empty."""
     if holds_token_lists(cells.type):
-        cells = pc.binary_join(cells.cast(pa.list_(pa.string())), " ")
-    elif pa.types.is_dictionary(cells.type):
+        return [tokens or "" for tokens in checked_array(cells).to_pylist()]
+    if pa.types.is_dictionary(cells.type):
         cells = cells.dictionary.cast(pa.large_string()).take(cells.indices)
     cells = checked_array(cells.cast(pa.large_string()).fill_null(""))
     _, offset_buffer, text_buffer = cells.buffers()

@@ -1,7 +1,8 @@
 """Encoded corpora, and text columns, in Parquet and Arrow files."""
 
+import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import chain
 from typing import Any, BinaryIO
 
@@ -17,14 +18,16 @@ from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, compacted
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.side import Side, checksum
 from fastalign1._corpus.vocabulary import Vocabulary
+from fastalign1._corpus.written_lines import WrittenLines
+from fastalign1._formats.arrow_strings import of_lines
 from fastalign1._formats.corpora.arrow_text import (
     ROWS_AT_ONCE,
     checked_array,
-    lines_of_cells,
-    paired_cells,
+    in_small_batches,
+    sentences_of_cells,
     text_columns,
 )
-from fastalign1._formats.corpora.plain_text import Block
+from fastalign1._formats.corpora.rows import Block, RowLayout, WholeRows
 from fastalign1._formats.storage.arrow import (
     marked,
     read_mark,
@@ -44,15 +47,41 @@ def _in_first_row(words: list[str], rows: int) -> Any:
     return pa.LargeListArray.from_arrays(offsets, pa.array(words, pa.large_string()))
 
 
+def _written_column(side: Side) -> Any:
+    """Return each line as it was written, or a null where it is just its tokens."""
+    assert side.text is not None
+    places = np.full(len(side), -1, np.int64)
+    places[side.text.rows] = np.arange(len(side.text.rows))
+    return of_lines(side.text.lines).take(pa.array(places, mask=places < 0))
+
+
+def _text_checksum(sides: Sequence[Side]) -> int:
+    value = 0
+    for side in sides:
+        assert side.text is not None
+        value = zlib.crc32(side.text.lines.data, zlib.crc32(side.text.rows.data, value))
+    return value
+
+
 def write_corpus(parts: Iterator[Corpus], file: BinaryIO, parquet: bool) -> None:
     """Write the parts as groups of rows, each group with the vocabularies that its ids refer to."""
     first = next(parts)
-    schema = pa.schema(
-        [(name, pa.large_list(pa.int32())) for name in SIDE_NAMES]
-        + [(f"{name}_words", pa.large_list(pa.large_string())) for name in SIDE_NAMES]
-        + [("checksum", pa.uint32())],
-        marked("corpus", VERSION, text=asdict(first.text_options)),
+    has_text = all(side.text is not None for side in first.sides)
+    fields = [(name, pa.large_list(pa.int32())) for name in SIDE_NAMES]
+    fields += [(f"{name}_words", pa.large_list(pa.large_string())) for name in SIDE_NAMES]
+    fields.append(("checksum", pa.uint32()))
+    if has_text:
+        fields += [(f"{name}_text", pa.large_string()) for name in SIDE_NAMES]
+        fields.append(("text_checksum", pa.uint32()))
+    token_lists = [side.presplit for side in first.sides]
+    mark = marked(
+        "corpus",
+        VERSION,
+        text=asdict(first.text_options),
+        has_text=has_text,
+        token_lists=token_lists,
     )
+    schema = pa.schema(fields, mark)
     if parquet:
         from pyarrow.parquet import ParquetWriter
 
@@ -66,6 +95,14 @@ def write_corpus(parts: Iterator[Corpus], file: BinaryIO, parquet: bool) -> None
                 columns = [pa.LargeListArray.from_arrays(s.offsets, s.tokens) for s in sides]
                 columns += [_in_first_row(side.vocabulary.words, len(group)) for side in sides]
                 columns.append(pa.array(np.full(len(group), checksum(sides), np.uint32)))
+                if has_text:
+                    if any(side.text is None for side in sides):
+                        raise InputError(
+                            "was encoded without its lines, unlike the files before it",
+                            part.origin.paths[0],
+                        )
+                    columns += [_written_column(side) for side in sides]
+                    columns.append(pa.array(np.full(len(group), _text_checksum(sides), np.uint32)))
                 batch = pa.record_batch(columns, schema=schema)
                 writer.write_batch(batch, **({"row_group_size": len(group)} if parquet else {}))
 
@@ -81,11 +118,22 @@ def _side(group: Any, name: str) -> Side:
     return Side(tokens, offsets, Vocabulary(uncounted.vocabulary.lines, uncounted.word_counts()))
 
 
+def _with_text(side: Side, column: Any) -> Side:
+    column = checked_array(column)
+    rows = np.flatnonzero(np.array(column.is_valid().to_numpy(zero_copy_only=False)))
+    lines = sentences_of_cells(column.drop_null())
+    assert isinstance(lines, Lines)
+    return replace(side, text=WrittenLines(rows, lines))
+
+
 class ColumnarFile:
     """A Parquet or Arrow file, read one group of rows at a time."""
 
     def __init__(self, stream: Stream) -> None:
         self._path = stream.path
+        self._parquet: Any = None
+        self._arrow: Any = None
+        self._arrow_stream: Any = None
         with refusing_damage(self._path, "file"):
             # Reading, unlike mapping, leaves no pages behind to count against a memory limit.
             plain = stream.is_plain_file()
@@ -94,56 +142,92 @@ class ColumnarFile:
                 from pyarrow.parquet import ParquetFile
 
                 self._parquet = ParquetFile(source)
-                self._schema, self.group_count = (
-                    self._parquet.schema_arrow,
-                    self._parquet.num_row_groups,
-                )
-            else:
-                self._parquet = None
+                schema, self.group_count = self._parquet.schema_arrow, self._parquet.num_row_groups
+            elif stream.head.startswith(b"ARROW1"):
                 self._arrow = pa.ipc.open_file(source)
-                self._schema, self.group_count = self._arrow.schema, self._arrow.num_record_batches
-            self._mark = read_mark(self._schema, "corpus", VERSION, self._path)
-            require(self._mark or "source_words" not in self._schema.names, "no format version")
+                schema, self.group_count = self._arrow.schema, self._arrow.num_record_batches
+            else:
+                # Arrow's stream format has no index, so it counts as one group.
+                self._arrow_stream = pa.ipc.open_stream(source)
+                schema, self.group_count = self._arrow_stream.schema, 1
+            self._names: list[str] = schema.names
+            self._mark = read_mark(schema, "corpus", VERSION, self._path)
+            require(self._mark or "source_words" not in self._names, "no format version")
 
     @property
     def is_encoded(self) -> bool:
         """Whether the file holds ids rather than text."""
         return self._mark is not None
 
+    @property
+    def has_text(self) -> bool:
+        """Whether an encoded corpus also holds its lines as they were written."""
+        return bool(self._mark and self._mark.get("has_text"))
+
     def group_rows(self) -> list[int]:
         """Return the number of rows in each group."""
+        groups = range(self.group_count)
         with refusing_damage(self._path, "file"):
             if self._parquet:
-                return [
-                    self._parquet.metadata.row_group(k).num_rows for k in range(self.group_count)
-                ]
-            return [self._arrow.get_batch(k).num_rows for k in range(self.group_count)]
+                return [self._parquet.metadata.row_group(group).num_rows for group in groups]
+            if self._arrow:
+                return [self._arrow.get_batch(group).num_rows for group in groups]
+            return [sum(batch.num_rows for batch in self._arrow_stream)]
 
-    def corpora(self, groups: Sequence[int], line: int) -> Iterator[Corpus]:
+    def corpora(self, groups: Sequence[int], line: int, keep_text: bool) -> Iterator[Corpus]:
         """Yield the groups of an encoded corpus, numbering rows from `line`."""
         assert self._mark
+        keep_text = keep_text and self.has_text
+        names = [name for name in self._names if keep_text or "text" not in name]
         for group_index in groups:
             with refusing_damage(self._path, "encoded corpus"):
                 if self._parquet:
-                    group = self._parquet.read_row_group(group_index)
+                    group = self._parquet.read_row_group(group_index, names)
                 else:
                     group = self._arrow.get_batch(group_index)
-                source, target = (_side(group, name) for name in SIDE_NAMES)
-                stored = group.column("checksum")[0].as_py()
-                require(stored == checksum((source, target)), "its checksum differs")
+                sides = [_side(group, name) for name in SIDE_NAMES]
+                require(
+                    group.column("checksum")[0].as_py() == checksum(sides), "its checksum differs"
+                )
+                if keep_text:
+                    sides = [
+                        _with_text(side, group.column(f"{name}_text"))
+                        for side, name in zip(sides, SIDE_NAMES, strict=True)
+                    ]
+                    stored = group.column("text_checksum")[0].as_py()
+                    require(stored == _text_checksum(sides), "its checksum differs")
+                token_lists = self._mark.get("token_lists", [False, False])
+                source, target = (
+                    replace(side, presplit=bool(given))
+                    for side, given in zip(sides, token_lists, strict=True)
+                )
                 options = TextOptions(**self._mark["text"])
-            yield Corpus(source, target, options, Origin((self._path, self._path), line))
+            yield Corpus(source, target, options, Origin((self._path, self._path), line, "row"))
             line += len(source)
 
-    def blocks(self, groups: Sequence[int], line: int, options: FileOptions) -> Iterator[Block]:
+    def _batches(self, groups: Sequence[int], names: list[str] | None) -> Iterator[Any]:
+        if self._parquet:
+            return in_small_batches(self._parquet.iter_batches(ROWS_AT_ONCE, list(groups), names))
+        if self._arrow:
+            return in_small_batches(self._arrow.get_batch(group) for group in groups)
+        return in_small_batches(self._arrow_stream)
+
+    def blocks(
+        self, groups: Sequence[int], line: int, options: FileOptions, keep_rows: bool
+    ) -> Iterator[Block]:
         """Yield two text columns of the groups, numbering rows from `line`."""
         with refusing_damage(self._path, "file"):
-            columns = text_columns(self._schema, options.columns, self._path)
-            if self._parquet:
-                names = list(dict.fromkeys(column.column for column in columns))
-                batches = self._parquet.iter_batches(ROWS_AT_ONCE, list(groups), names)
-            else:
-                batches = (self._arrow.get_batch(group) for group in groups)
-            for source, target in paired_cells(batches, columns):
-                yield Block(lines_of_cells(source), lines_of_cells(target), line)
-                line += len(source)
+            batches = self._batches(groups, None)
+            if (first := next(batches, None)) is None:
+                return
+            source, target = text_columns(first, options.columns, self._path)
+            batches = chain([first], batches)
+            if self._parquet and not keep_rows and len(self._names) > 2:
+                batches = self._batches(groups, list(dict.fromkeys([source.column, target.column])))
+            layout = RowLayout("arrow", (source.name, target.name))
+            for batch in batches:
+                # Taking the rows copies them out of a batch that may be far larger.
+                whole = WholeRows(layout, batch.take(np.arange(len(batch)))) if keep_rows else None
+                sides = [sentences_of_cells(column.cells(batch)) for column in (source, target)]
+                yield Block(sides[0], sides[1], line, "row", whole)
+                line += len(batch)

@@ -1,27 +1,18 @@
-"""Choosing the source and the target among named columns."""
+"""Recognising the names of columns, and choosing the source and the target among them."""
 
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fastalign1._base.errors import InputError
+from fastalign1._base.log import log
+from fastalign1._base.options import Columns
 
 NESTED_TEXT = "translation"
 """The column under which Hugging Face's data sets keep a field for each language."""
 _SOURCE = {"source", "src", "original", "input", "from", "quelle", "quelltext", "ausgangstext"}
 _TARGET = {"target", "tgt", "trg", "translation", "output", "to", "foreign", "ziel", "zieltext"}
-_FILLERS = {
-    "text",
-    "sentence",
-    "sentences",
-    "segment",
-    "language",
-    "lang",
-    "word",
-    "column",
-    "a",
-    "b",
-}
+_FILLERS = set("text sentence sentences segment language lang word column a b".split())
 _LANGUAGES = set(
     """af am ar az be bg bn bs ca cs cy da de el en eo es et eu fa fi fr ga gl gu ha he hi hr hu hy
     id is it ja ka kk km kn ko lo lt lv mk ml mn mr ms mt my nb ne nl nn no pa pl ps pt ro ru si sk
@@ -34,21 +25,60 @@ _LANGUAGES = set(
     deutsch englisch französisch spanisch français anglais allemand espagnol español inglés francés
     alemán italiano inglese português inglês nederlands engels svenska русский английский""".split()
 )
+_ALSO_WORDS = set("a am b be da el es et from ha he hi is it ja ka lo my ne no si ta te to".split())
+"""Titles that might as well be the words of a first pair."""
+_SCRIPT_CODE = re.compile(r"(?<![a-z])[a-z]{3}_[A-Z][a-z]{3}\b")
+_REGION = re.compile(r"(?<=[a-z])[-_](?:[A-Z]{2}|[A-Z][a-z]{3})\b")
+_SENTENCE_PUNCTUATION = re.compile(r"[!?¿¡…;\"]|[.,](?![^\W\d])")
+
+
+def _title_words(cell: str) -> list[str]:
+    """Return the words of a cell that reads as a text column's name, or else none."""
+    cell = _REGION.sub("", _SCRIPT_CODE.sub("eng", cell.strip()))  # As in FLORES's deu_Latn.
+    words = re.findall(r"[^\W\d_]+", cell.lower())
+    known = _SOURCE | _TARGET | _FILLERS | _LANGUAGES
+    is_title = 0 < len(words) <= 2 and len(cell) > 1 and all(word in known for word in words)
+    return words if is_title and not _SENTENCE_PUNCTUATION.search(cell) else []
 
 
 def is_title(cell: str) -> bool:
     """Tell whether a cell reads as the name of a text column: 'source', 'German', 'en-GB'."""
-    cell = re.sub(r"(?<=[a-z])[-_][A-Z]{2}\b", "", cell).lower()
-    words = re.findall(r"[^\W\d_]+", cell)
-    known = _SOURCE | _TARGET | _FILLERS | _LANGUAGES
-    return 0 < len(words) <= 2 and len(cell) > 1 and all(word in known for word in words)
+    return bool(_title_words(cell))
+
+
+def is_plainly_a_header(cells: Sequence[str], later_rows: Sequence[Sequence[str]]) -> bool:
+    """Tell whether there is strong evidence that a row names columns, and is no sentence pair."""
+    titles = {cell.strip().lower(): index for index, cell in enumerate(cells) if is_title(cell)}
+    has_a_sentence = any(
+        len(cell.split()) > 4 or (len(cell.split()) > 1 and cell.strip()[-1] in ".!?")
+        for cell in cells
+    )
+    might_be_words = all(
+        set(_title_words(title)) <= _ALSO_WORDS and "-" not in title for title in titles
+    )
+    # A column of language codes repeats its first cell, as no header does.
+    repeats = [
+        index
+        for index in titles.values()
+        if len(later_rows) > 1
+        and all(row[index : index + 1] == cells[index : index + 1] for row in later_rows[:2])
+    ]
+    return len(titles) >= 2 and not (has_a_sentence or might_be_words or repeats)
 
 
 def lifted_fields(record: Mapping[str, Any]) -> tuple[Mapping[str, Any], list[str]]:
-    """Return a record with the fields under `NESTED_TEXT` lifted to its top, and their names."""
+    """Return a record with the fields under `NESTED_TEXT` lifted to its top, and their names.
+
+    Those fields are named by language, or else are two lists: the languages and their sentences.
+    """
     nested = record.get(NESTED_TEXT)
     if not isinstance(nested, Mapping):
         return record, []
+    languages, sentences = nested.get("language"), nested.get(NESTED_TEXT)
+    if isinstance(languages, list) and isinstance(sentences, list):
+        nested = {}
+        for language, sentence in zip(languages, sentences, strict=False):
+            nested.setdefault(str(language), sentence)
     others = {name: record[name] for name in record if name != NESTED_TEXT and name not in nested}
     return {**nested, **others}, list(nested)
 
@@ -61,10 +91,27 @@ def by_name(names: Sequence[str], wanted: str) -> int | None:
     return folded.index(wanted.strip().lower()) if wanted.strip().lower() in folded else None
 
 
+def _by_titles(names: Sequence[str], usable: Sequence[int]) -> list[int]:
+    """Return the columns that are named by a language, or else those named source and target."""
+    words = {
+        index: set(_title_words(names[index]))
+        for index in usable
+        if names[index].strip().lower() != "id"
+    }
+    by_language = [index for index in words if words[index] & _LANGUAGES]
+    about_languages = {"lang", "language"}
+    by_role = [
+        index
+        for index in words
+        if words[index] & (_SOURCE | _TARGET) and not words[index] & about_languages
+    ]
+    return by_language if len(by_language) >= 2 else by_role
+
+
 def choose_columns(
     names: Sequence[str],
     usable: Sequence[int],
-    wanted: Sequence[str | int] | None,
+    wanted: Columns | None,
     path: str | None,
     line: int | None = None,
 ) -> tuple[int, int]:
@@ -77,14 +124,19 @@ def choose_columns(
             if index is None and name.isdecimal() and 1 <= int(name) <= len(names):
                 index = int(name) - 1
             if index is None:
-                raise InputError(f"has no column {name!r}; its columns are: {shown}", path, line)
+                hint = " (numbers count from 1)" if name == "0" else ""
+                raise InputError(
+                    f"has no column {name!r}{hint}; its columns are: {shown}", path, line
+                )
             chosen.append(index)
         return chosen[0], chosen[1]
-    if len(usable) > 2:
-        usable = [k for k in usable if is_title(names[k]) and names[k].strip().lower() != "id"]
-    if len(usable) != 2:
+    chosen = _by_titles(names, usable) if len(usable) > 2 else list(usable)
+    if len(chosen) != 2:
         cause = f"cannot tell the source and target among its columns ({shown}); give --columns"
         raise InputError(cause, path, line)
-    first, second = (set(re.findall(r"[^\W_]+", names[k].lower())) for k in usable)
-    swapped = first & _TARGET and second & _SOURCE
-    return (usable[1], usable[0]) if swapped else (usable[0], usable[1])
+    first_words, second_words = (set(re.findall(r"[^\W_]+", names[k].lower())) for k in chosen)
+    source, target = chosen[::-1] if first_words & _TARGET and second_words & _SOURCE else chosen
+    if len(usable) > 2 or source > target:
+        choice = f"the source is the column {names[source]!r}, and the target {names[target]!r}"
+        log.info("%s", InputError(choice, path))
+    return source, target

@@ -10,9 +10,11 @@ from math import inf
 from typing import Any
 
 from fastalign1._base.errors import InputError, OptionError
+from fastalign1._base.log import log
 from fastalign1._base.options import Columns, TextOptions
 from fastalign1._corpus.corpus import Corpus, Origin, check_is_pair
 from fastalign1._corpus.input_warnings import InputWarnings
+from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.sentences import Sentence, side_of_sentences
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.source import CorpusSource, joined_up_to
@@ -20,8 +22,8 @@ from fastalign1._corpus.tokenize import side_of_lines
 from fastalign1._formats.corpora.columns import NESTED_TEXT, choose_columns, lifted_fields
 
 _ROWS_AT_ONCE = 20_000
-Cells = Any
-"""Some consecutive cells of one column, as a list or as an Arrow array."""
+Cells = Lines | list[Any]
+"""Some consecutive cells of one column."""
 
 
 def _is_missing(cell: object) -> bool:
@@ -38,6 +40,8 @@ def _record_batches(table: Any) -> Any:
     """Return an iterator of a table's Arrow batches, or None if it cannot give any."""
     if hasattr(table, "with_format") and hasattr(table, "iter"):
         # This is a Hugging Face data set. Its own table would ignore any shuffle or filter.
+        if getattr(table, "format", {}).get("type") == "custom":
+            return None  # Only its rows show what `with_transform` does.
         return iter(table.with_format("arrow").iter(batch_size=_ROWS_AT_ONCE))
     if not hasattr(table, "__arrow_c_stream__"):
         return None
@@ -53,11 +57,16 @@ def _record_batches(table: Any) -> Any:
 def _cells_of_batches(
     batches: Iterator[Any], columns: Columns | None
 ) -> Iterator[tuple[Cells, Cells]]:
-    from fastalign1._formats.corpora.arrow_text import paired_cells, text_columns
+    from fastalign1._formats.corpora.arrow_text import (
+        in_small_batches,
+        sentences_of_cells,
+        text_columns,
+    )
 
-    first = next(batches, None)
-    if first is not None:
-        yield from paired_cells(chain([first], batches), text_columns(first.schema, columns, None))
+    chosen = None
+    for batch in in_small_batches(batches):
+        source, target = chosen = chosen or text_columns(batch, columns, None)
+        yield sentences_of_cells(source.cells(batch)), sentences_of_cells(target.cells(batch))
 
 
 def _rows_of_columns(table: Any) -> Iterator[dict[str, Any]]:
@@ -108,12 +117,8 @@ def _cells_of_rows(rows: Iterator[Any], columns: Columns | None) -> Iterator[tup
 
 
 def _side_of_cells(cells: Cells, options: TextOptions, first_line: int) -> Side:
-    if not isinstance(cells, list):
-        from fastalign1._formats.corpora.arrow_text import holds_token_lists, lines_of_cells
-
-        if not holds_token_lists(cells.type):
-            return side_of_lines(lines_of_cells(cells), options, None, first_line)
-        cells = cells.to_pylist()
+    if isinstance(cells, Lines):
+        return side_of_lines(cells, options, None, first_line)
     sentences: list[Sentence] = ["" if _is_missing(cell) else cell for cell in cells]
     return side_of_sentences(sentences, options, first_line)
 
@@ -146,11 +151,15 @@ class InMemoryRows(CorpusSource):
             yield Corpus(source, target, self.text_options, Origin(line=line))
             line += len(source)
         if line == 1:
+            if isinstance(self.rows, Iterator):
+                log.warning("the iterator gave no pairs; one that was read before is used up")
             nothing = side_of_sentences([], self.text_options)
             yield Corpus(nothing, nothing, self.text_options)
 
     def _cells(self) -> Iterator[tuple[Cells, Cells]]:
         rows = self.rows
+        if type(rows).__name__ == "LazyFrame":
+            raise InputError("a LazyFrame must be collected first: give frame.collect()")
         if (batches := _record_batches(rows)) is not None:
             return _cells_of_batches(batches, self.columns)
         is_frame = hasattr(rows, "columns") and hasattr(rows, "items")

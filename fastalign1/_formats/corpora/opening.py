@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, astuple, dataclass, field, replace
 from typing import Any, Protocol
 
 from fastalign1._base.atomic_output import check_distinct, format_suffix, open_output
@@ -19,6 +19,7 @@ from fastalign1._base.options import (
 )
 from fastalign1._base.threads import thread_count
 from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.resplit import finer_of, resplit
 from fastalign1._corpus.source import CorpusSource, LoadedCorpus
 from fastalign1._formats.corpora.in_memory import InMemoryRows
 from fastalign1._formats.corpora.reader import CorpusReader, check_corpus_paths
@@ -79,29 +80,30 @@ def as_source(
     if isinstance(corpus, Corpus):
         if columns is not None:
             raise OptionError("columns needs a table, and this is a Corpus")
-        if choices.over(corpus.text_options) != corpus.text_options:
-            raise OptionError("a Corpus is split into tokens already: say how when you read it")
-        return LoadedCorpus(corpus)
+        was_read_plainly = corpus.text_options == TextOptions() and corpus.source.text is not None
+        options = defaults if was_read_plainly else finer_of(corpus.text_options, defaults)
+        return LoadedCorpus(resplit(corpus, choices.over(options)))
     if isinstance(corpus, CorpusFiles):
         file_options = corpus.file_options
         if columns is not None:
             file_options = replace(file_options, columns=columns)
         text_options = choices.over(corpus.text_choices.over(defaults))
+        is_exact = None not in astuple(choices)
         return CorpusReader(
-            corpus.paths, file_options, text_options, thread_count(threads), keep_text
+            corpus.paths, file_options, text_options, thread_count(threads), keep_text, is_exact
         )
     return InMemoryRows(corpus, FileOptions(columns=columns).columns, choices.over(defaults))
 
 
 def as_corpus(
-    corpus: AnyCorpus,
-    text_defaults: TextOptions | None = None,
-    *,
-    columns: Columns | None = None,
-    keep_text: bool = False,
+    corpus: AnyCorpus, text_options: TextOptions | None = None, *, columns: Columns | None = None
 ) -> Corpus:
-    """Return the whole of `corpus` in memory. The arguments are those of `as_source`."""
-    source = as_source(corpus, text_defaults, columns=columns, keep_text=keep_text)
+    """Return the whole of `corpus` with its lines, split by exactly these `text_options`, if any.
+
+    Links remember how their text was split, so that it can be split so again here.
+    """
+    choices = TextChoices(**asdict(text_options)) if text_options else None
+    source = as_source(corpus, text_choices=choices, columns=columns, keep_text=True)
     return source.read(thread_count(None))
 
 
@@ -164,8 +166,8 @@ def read_corpus(
     Args:
         source: As for `open_corpus`, or else a table, dict rows or pairs.
         target, input_format, encoding, columns, header: As for `open_corpus`.
-        split, tokenize, strip_punctuation: As for `open_corpus`. The text is split now, and an
-            aligner takes the tokens as they are.
+        split, tokenize, strip_punctuation: As for `open_corpus`. The text is split now. An
+            aligner that was trained on finer tokens splits it further, and its links count those.
         threads: The number of threads. The default is one for each core.
         format: Another name for `input_format`.
 
@@ -179,9 +181,13 @@ def read_corpus(
             source, target, input_format=input_format, encoding=encoding, header=header
         )
     elif any(option is not None for option in (target, input_format, encoding, header)):
-        raise OptionError("target, input_format, encoding and header are for files only")
+        raise OptionError(
+            "target, input_format, encoding and header are for files only; pair two lists with zip"
+        )
     choices = TextChoices(split=split, tokenize=tokenize, strip_punctuation=strip_punctuation)
-    reader = as_source(source, text_choices=choices, columns=columns, threads=threads)
+    reader = as_source(
+        source, text_choices=choices, columns=columns, keep_text=True, threads=threads
+    )
     return reader.read(thread_count(threads))
 
 
@@ -206,7 +212,7 @@ def save_corpus(corpus: AnyCorpus, path: PathLike, *, columns: Columns | None = 
     from fastalign1._formats.corpora.columnar import PART_BYTES, write_corpus
 
     as_parquet = stores_parquet(path)
-    source = as_source(corpus, columns=columns)
+    source = as_source(corpus, columns=columns, keep_text=True)
     check_distinct([path], source.input_paths)
     with open_output(path) as file:
         # A corpus that is in memory already is cut into groups by the writer alone.

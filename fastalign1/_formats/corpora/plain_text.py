@@ -1,50 +1,16 @@
-"""Parallel text as two files, or as one with a separator on each line."""
+"""Parallel text in one file, with ' ||| ' or a tab between the sides of each line."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
 from fastalign1._base.arrays import I32, I64
 from fastalign1._base.errors import InputError
-from fastalign1._base.pairing import paired_blocks
 from fastalign1._corpus.encode import checked_text
 from fastalign1._corpus.line_buffer import Lines
+from fastalign1._formats.corpora.rows import Block
 from fastalign1._formats.corpora.text_file import TextFile
 from fastalign1._kernels.text.scanning import find_separators
-
-_BATCH_CHARACTERS = 1 << 21
-
-
-class Block(NamedTuple):
-    """The two sides of some pairs, and the line of the first."""
-
-    source: Lines
-    target: Lines
-    line: int
-
-
-def batched(rows: Iterable[tuple[int, str, str] | None]) -> Iterator[Block]:
-    """Gather (line, source, target) rows into blocks; a None ends a block early."""
-    batch: list[tuple[int, str, str]] = []
-    size = 0
-    for row in chain(rows, [None]):
-        if row:
-            batch.append(row)
-            size += len(row[1]) + len(row[2]) + 50
-        if batch and (row is None or size > _BATCH_CHARACTERS):
-            lines, sources, targets = zip(*batch, strict=True)
-            yield Block(Lines.of(sources), Lines.of(targets), lines[0])
-            batch, size = [], 0
-
-
-def read_two_files(files: Sequence[Iterator[Lines]], paths: Sequence[str]) -> Iterator[Block]:
-    """Pair the lines of the source's file with those of the target's."""
-    line = 1
-    for source, target in paired_blocks(files, paths, Lines.part, lambda rest: rest.data.isspace()):
-        yield Block(source, target, line)
-        line += len(source)
 
 
 def separators(lines: Lines, bars: bool) -> tuple[I64, I32, I32]:
@@ -70,20 +36,13 @@ def has_mostly_tabs(file: TextFile) -> bool:
     return with_tabs > _count_separated_lines(file.first_lines, bars=True)
 
 
-def read_bars(file: TextFile) -> Iterator[Block]:
-    """Yield the pairs of a file whose lines are `source ||| target`."""
-    return separated(file.lines(), file.path, bars=True)
-
-
 def _fault(text: bytes, bars: bool | None, count: int) -> str | None:
     """Say what is wrong with a line that does not have exactly one separator."""
     if not text.strip() or (not bars and text.rstrip().count(b"\t") <= 1 <= count):
         return None
     if count > 1:
-        name, advice = (
-            ("' ||| '", "use two files") if bars else ("tab", "choose two with --columns")
-        )
-        return f"has {count} {name} separators, so more than two columns; {advice}"
+        name = "' ||| '" if bars else "tab"
+        return f"has {count} {name} separators, so more than two columns; choose two with --columns"
     if b"|||" in text and bars is not False:
         return "the separator ||| needs a space on each side"
     if bars is None:
@@ -93,12 +52,10 @@ def _fault(text: bytes, bars: bool | None, count: int) -> str | None:
     return "has no " + ("' ||| '" if bars else "tab") + " between source and target"
 
 
-def separated(
-    blocks: Iterator[Lines], path: str, bars: bool | None, lenient: bool = False
-) -> Iterator[Block]:
+def separated(file: TextFile, bars: bool | None) -> Iterator[Block]:
     """Cut each line at its ' ||| ' or tab; with `bars` None, at whichever more lines have."""
-    line = 1
-    for lines in blocks:
+    path, lenient, line = file.path, file.options.lenient, 1
+    for lines in file.lines():
         by_separator = {
             kind: separators(lines, kind) for kind in (True, False) if bars in (kind, None)
         }
@@ -115,14 +72,15 @@ def separated(
         if lenient:
             widths[by_separator[False][0] < first] = 1
             first = np.minimum(first, by_separator[False][0])
+        starts, stops = lines.bounds[:-1], lines.bounds[1:] - 1
         for odd in [] if lenient else np.flatnonzero(counts != 1).tolist():
             if fault := _fault(lines[odd], bars, counts[odd]):
-                checked_text(lines.part(0, odd + 1), path, line)
-                raise InputError(fault, path, line + odd)
-        starts, stops = lines.bounds[:-1], lines.bounds[1:] - 1
+                checked_text(lines.part(odd, odd + 1), path, line + odd)
+                file.bad_line(InputError(fault, path, line + odd))
+                first[odd] = stops[odd] = starts[odd]
         after = np.minimum(first + widths, stops)
         spaced = widths == 3
         before = first - (spaced & (first > starts) & (lines.text[first - 1] == 32))
-        after += spaced & (lines.text[after] == 32)
+        after += spaced & (after < stops) & (lines.text[after] == 32)
         yield Block(lines.cut(starts, before), lines.cut(after, stops), line)
         line += len(lines)

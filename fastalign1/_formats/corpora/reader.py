@@ -6,37 +6,34 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from math import inf
 
-import numpy as np
-
 from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.input_stream import Stream, open_input
-from fastalign1._base.memory import release_freed
 from fastalign1._base.options import FileOptions, TextOptions
 from fastalign1._base.threads import in_order, read_ahead
 from fastalign1._corpus.corpus import Corpus, Origin, blocks_of
-from fastalign1._corpus.encode import Encoded, SideBuilder, encode_block
 from fastalign1._corpus.input_warnings import InputWarnings
+from fastalign1._corpus.resplit import finer_of, resplit
 from fastalign1._corpus.source import CorpusSource, joined_up_to
-from fastalign1._corpus.tokenize import odd_space_lines, tokenized
+from fastalign1._corpus.written_lines import WrittenLines
 from fastalign1._formats.corpora.folders import folder_files, with_contents
-from fastalign1._formats.corpora.plain_text import Block, read_two_files
+from fastalign1._formats.corpora.part_builder import PartBuilder
 from fastalign1._formats.corpora.registry import read_blocks
+from fastalign1._formats.corpora.row_store import RowStore
+from fastalign1._formats.corpora.rows import Block
 from fastalign1._formats.corpora.text_file import TextFile
-from fastalign1._formats.text_lines import read_lines
+from fastalign1._formats.corpora.two_files import read_two_files
+from fastalign1._formats.corpora.unread_formats import check_is_readable
 
-_ODD_SPACE_WARNINGS = {
-    "unicode": "{} with a Unicode space, such as a no-break space: it splits tokens here, but not"
-    " in fast_align or with --split ascii",
-    "ascii": "{} with a Unicode space, such as a no-break space: it is kept inside its token",
-}
-_PIECE_ROWS = 250_000
+_PORTION_ROWS = 250_000
 """About how many rows of a Parquet or Arrow file one worker of a cluster reads at a time."""
 
 
 def _is_columnar(stream: Stream) -> bool:
     """Tell whether a file is Parquet or Arrow, and not text that starts with the same letters."""
     head = stream.head
-    return head.startswith(b"ARROW1\0") or (head.startswith(b"PAR1") and head[4:5] < b" ")
+    return head.startswith((b"ARROW1\0", b"\xff\xff\xff\xff")) or (
+        head.startswith(b"PAR1") and head[4:5] < b" "
+    )
 
 
 def check_corpus_paths(paths: Sequence[str]) -> None:
@@ -57,10 +54,14 @@ class CorpusReader(CorpusSource):
     threads: int = 1
     keep_text: bool = False
     """Whether each line is kept as it was written, beside its tokens."""
+    exact_splitting: bool = False
+    """Whether an encoded corpus is split as `text_options` say, even if it was split finer."""
     row_groups: range | None = None
     """The part of one Parquet or Arrow file to read, or None for all."""
     first_line: int = 1
     """The number of the first row of those groups."""
+    row_store: RowStore | None = None
+    """Where the whole rows go, if they are wanted."""
 
     def __post_init__(self) -> None:
         check_corpus_paths(self.paths)
@@ -69,6 +70,11 @@ class CorpusReader(CorpusSource):
     def input_paths(self) -> Sequence[str]:
         """The files that are read, with a folder replaced by those in it."""
         return list(with_contents(self.paths))
+
+    @property
+    def is_stream(self) -> bool:
+        """Whether any of the files is a pipe."""
+        return not all(os.path.isfile(path) or os.path.isdir(path) for path in self.paths)
 
     def parts(
         self, input_warnings: InputWarnings, part_bytes: float = inf, eager: bool = False
@@ -84,13 +90,11 @@ class CorpusReader(CorpusSource):
         if not has_words and not may_be_empty:
             raise InputError("the corpus is empty: it holds no words", self.paths[0])
 
-    def pieces(self, threads: int) -> Sequence["CorpusReader"]:
+    def portions(self, threads: int) -> Sequence["CorpusReader"]:
         """Return a reader for each run of row groups, or none unless all is Parquet or Arrow."""
         from fastalign1._formats.corpora.columnar import ColumnarFile
 
-        if len(self.paths) > 1 or not (
-            os.path.isdir(self.paths[0]) or os.path.isfile(self.paths[0])
-        ):
+        if len(self.paths) > 1 or self.is_stream or self.row_store:
             return []
         readers = []
         for path in self.input_paths:
@@ -102,7 +106,7 @@ class CorpusReader(CorpusSource):
             first_group, first_line, rows = 0, 1, 0
             for group, group_size in enumerate(group_sizes):
                 rows += group_size
-                if rows >= _PIECE_ROWS or group == len(group_sizes) - 1:
+                if rows >= _PORTION_ROWS or group == len(group_sizes) - 1:
                     groups = range(first_group, group + 1)
                     readers.append(replace(file_reader, row_groups=groups, first_line=first_line))
                     first_group, first_line, rows = group + 1, first_line + rows, 0
@@ -117,87 +121,98 @@ class CorpusReader(CorpusSource):
             return
         with ExitStack() as stack:
             streams = [stack.enter_context(open_input(path)) for path in self.paths]
-            if len(streams) == 1 and _is_columnar(streams[0]):
+            options = self.file_options
+            if len(streams) == 1 and streams[0].head.startswith(b"PK\x03\x04"):
+                from fastalign1._formats.corpora.archive import unpacked
+
+                streams, options = unpacked(streams[0], options, stack)
+            for stream in streams:
+                if len(streams) == 2 and (
+                    _is_columnar(stream) or stream.head.startswith(b"PK\x03\x04")
+                ):
+                    raise InputError("holds both sides of a corpus; give it alone", stream.path)
+                if options.format not in ("xlsx", "ods"):
+                    check_is_readable(stream)
+            if _is_columnar(streams[0]):
                 yield from self._columnar_parts(streams[0], input_warnings, part_bytes)
                 return
             # A file on disk never keeps its reader waiting, so it is read in full blocks.
-            eager = eager and not all(os.path.isfile(path) for path in self.paths)
-            blocks = self._text_blocks(streams, eager)
+            eager = eager and self.is_stream
+            files = [TextFile(stream, options, eager, bool(self.row_store)) for stream in streams]
+            if len(files) == 2:
+                blocks = read_two_files(files)
+            else:
+                blocks = read_blocks(files[0]) if eager else read_ahead(read_blocks(files[0]))
             yield from self._encoded_parts(blocks, input_warnings, 0 if eager else part_bytes)
-
-    def _text_blocks(self, streams: Sequence[Stream], eager: bool) -> Iterator[Block]:
-        if len(streams) == 1:
-            blocks = read_blocks(TextFile(streams[0], self.file_options, eager))
-            return blocks if eager else read_ahead(blocks)
-        for stream in streams:
-            if _is_columnar(stream):
-                raise InputError("holds both sides of a corpus; give it alone", stream.path)
-        files = [read_lines(stream, self.file_options.encoding, eager) for stream in streams]
-        return read_two_files(files if eager else [read_ahead(file) for file in files], self.paths)
 
     def _columnar_parts(
         self, stream: Stream, input_warnings: InputWarnings, part_bytes: float
     ) -> Iterator[Corpus]:
         from fastalign1._formats.corpora.columnar import ColumnarFile
 
-        file = ColumnarFile(stream)
+        file, options = ColumnarFile(stream), self.file_options
+        origin = Origin((stream.path, stream.path))
+        unused = {
+            "--input-format": options.format,
+            "--encoding": options.encoding,
+            "--header": options.header,
+        }
+        for flag, value in (
+            unused | {"--columns": options.columns if file.is_encoded else None}
+        ).items():
+            if value is not None:
+                input_warnings.remark(origin, f"{flag} has no effect on this Parquet or Arrow file")
         groups = range(file.group_count) if self.row_groups is None else self.row_groups
         if not file.is_encoded:
-            blocks = file.blocks(groups, self.first_line, self.file_options)
+            blocks = file.blocks(groups, self.first_line, options, bool(self.row_store))
             yield from self._encoded_parts(blocks, input_warnings, part_bytes)
             return
-        stored_parts = joined_up_to(file.corpora(groups, self.first_line), part_bytes, self.threads)
-        for part in map(self._split_further, stored_parts):
+        corpora = file.corpora(groups, self.first_line, self.keep_text or self.exact_splitting)
+        for part in joined_up_to(corpora, part_bytes, self.threads):
+            part = self._split_as_asked(part, input_warnings)
             # A stored group may be far larger than a part should be.
             yield from blocks_of(part, part_bytes * 1.5)
             del part
 
-    def _split_further(self, corpus: Corpus) -> Corpus:
-        """Split a stored corpus further, if more is asked for than was done before storing."""
-        stored, asked = corpus.text_options, self.text_options
-        combined = replace(
-            stored,
-            tokenize=stored.tokenize or asked.tokenize,
-            strip_punctuation=stored.strip_punctuation or asked.strip_punctuation,
+    def _split_as_asked(self, corpus: Corpus, input_warnings: InputWarnings) -> Corpus:
+        stored = corpus.text_options
+        if (
+            self.keep_text
+            and corpus.source.text is None
+            and not (stored.tokenize or stored.strip_punctuation)
+        ):
+            message = "was encoded without its lines, so they are taken to have single spaces"
+            input_warnings.remark(corpus.origin, message)
+            source, target = (replace(side, text=WrittenLines.none()) for side in corpus.sides)
+            corpus = replace(corpus, source=source, target=target)
+        return resplit(
+            corpus,
+            self.text_options if self.exact_splitting else finer_of(stored, self.text_options),
         )
-        if combined == stored:
-            return corpus
-        source, target = (tokenized(side, combined) for side in corpus.sides)
-        return Corpus(source, target, combined, corpus.origin)
 
     def _encoded_parts(
         self, blocks: Iterator[Block], input_warnings: InputWarnings, part_bytes: float
     ) -> Iterator[Corpus]:
         """Encode blocks of text on the threads, and gather them in order into parts."""
-        paths = self.paths[0], self.paths[-1]
-
-        def encode(block: Block) -> tuple[int, Encoded, Encoded]:
-            source = encode_block(block.source, paths[0], block.line, self.keep_text)
-            target = encode_block(block.target, paths[1], block.line, self.keep_text)
-            return block.line, source, target
-
-        def finish_part() -> Corpus:
-            sides = [builder.finish(self.threads) for builder in builders]
-            builders.clear()
-            odd_rows = np.union1d(odd_space_lines(sides[0]), odd_space_lines(sides[1]))
-            input_warnings.add(origin, _ODD_SPACE_WARNINGS[self.text_options.split], odd_rows)
-            # Popping frees each side as soon as its tokenised copy exists.
-            source = tokenized(sides.pop(0), self.text_options)
-            target = tokenized(sides.pop(0), self.text_options)
-            if part_bytes:
-                release_freed()
-            return Corpus(source, target, self.text_options, origin)
-
-        builders: list[SideBuilder] = []
+        builder = PartBuilder(
+            (self.paths[0], self.paths[-1]),
+            self.text_options,
+            self.keep_text,
+            self.threads,
+            input_warnings,
+        )
         # Threads would read ahead, and so hold back the lines that an eager caller waits for.
         threads = self.threads if part_bytes else 1
-        for line, source, target in in_order(encode, blocks, threads):
-            if not builders:
-                origin = Origin(paths, line)
-                builders += SideBuilder(), SideBuilder()
-            builders[0].add(source)
-            builders[1].add(target)
-            if builders[0].size + builders[1].size >= part_bytes:
-                yield finish_part()
-        if builders:
-            yield finish_part()
+
+        def stored_blocks() -> Iterator[Block]:
+            for block in blocks:
+                if self.row_store and block.whole:
+                    self.row_store.put(block.whole)
+                yield block._replace(whole=None)
+
+        for encoded in in_order(builder.encode, stored_blocks(), threads):
+            builder.add(encoded)
+            if builder.size >= part_bytes:
+                yield builder.finish(release_memory=part_bytes > 0)
+        if builder.size:
+            yield builder.finish(release_memory=True)

@@ -1,176 +1,211 @@
-"""CSV and TSV as spreadsheets save them."""
+"""CSV and TSV as spreadsheets save them, and `|||` files whose columns the user chooses."""
 
 import csv
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from dataclasses import replace
+from itertools import islice
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.log import log
 from fastalign1._base.options import FileOptions
-from fastalign1._corpus.line_buffer import Lines
-from fastalign1._formats.corpora.columns import by_name, choose_columns, is_title
-from fastalign1._formats.corpora.plain_text import Block, batched, separated
+from fastalign1._corpus.encode import checked_text
+from fastalign1._formats.corpora.cell_rows import (
+    SAMPLE_ROWS,
+    CellRow,
+    find_header,
+    read_cell_rows,
+    wanted_names,
+)
+from fastalign1._formats.corpora.columns import by_name
+from fastalign1._formats.corpora.plain_text import separated
+from fastalign1._formats.corpora.rows import Block
 from fastalign1._formats.corpora.text_file import TextFile
-from fastalign1._formats.text_lines import LINE_LIMIT, strings
+from fastalign1._formats.text_lines import LINE_LIMIT
 
-_SAMPLE_ROWS = 200
-_TITLE_ROWS = 10
-_QUOTED = re.compile(r'(?<![^\t\n])"(?:[^"]|"")*+"(?![^\t\r\n])')
-Row = tuple[int, list[str]]
+_QUOTED_CELL = re.compile(r'(?<![^\t\n])"(?:[^"]|"")*+"(?![^\t\r\n])')
+_BARS = re.compile(r" ?(?<!\S)\|\|\|(?!\S) ?")
+_NAMED_DELIMITER = re.compile(r'"?sep=([^\r\n"])"?\r?\n')
+_MOST_LINES_IN_A_ROW = 100
+_MERGED = "{} with a line break inside quotes, so that several lines are one pair"
 
 
-def _is_quoted(sample: str) -> bool:
+class _LineQueue:
+    """A file's lines, one at a time, with a view of those that are at hand."""
+
+    def __init__(self, file: TextFile) -> None:
+        self._file, self._blocks = file, file.lines()
+        self.at_hand: deque[str] = deque()
+        self.next_line = 1
+
+    def fill(self, count: int) -> bool:
+        """Read until `count` lines are at hand, and tell whether the file has that many."""
+        while len(self.at_hand) < count and (block := next(self._blocks, None)):
+            text = checked_text(block, self._file.path, self.next_line + len(self.at_hand))
+            self.at_hand.extend(line.removesuffix("\r") for line in text.split("\n")[:-1])
+        return len(self.at_hand) >= count
+
+    def take(self) -> str:
+        self.next_line += 1
+        return self.at_hand.popleft()
+
+    def rows(self, next_cells: Callable[[], list[str]]) -> Iterator[CellRow | None]:
+        """Yield what `next_cells` takes from the queue, and None whenever a pipe might wait."""
+        while self.fill(1):
+            line = self.next_line
+            cells = next_cells()
+            if self.next_line > line + 1:
+                self._file.note(_MERGED, line)
+            yield CellRow(line, cells)
+            if self._file.eager and not self.at_hand:
+                yield None
+
+
+def _csv_reader(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
+    csv.field_size_limit(max(csv.field_size_limit(), LINE_LIMIT))
+    ended = (line.replace("\r", " ") + "\n" for line in lines)
+    return csv.reader(ended, delimiter=delimiter, strict=True, skipinitialspace=delimiter != "\t")
+
+
+def _csv_rows(file: TextFile, queue: _LineQueue, delimiter: str) -> Iterator[CellRow | None]:
+    def lines() -> Iterator[str]:
+        while queue.fill(1):
+            yield queue.take()
+
+    reader = _csv_reader(lines(), delimiter)
+
+    def next_cells() -> list[str]:
+        line = queue.next_line
+        try:
+            return next(reader)
+        except csv.Error as error:
+            file.bad_line(InputError(f"is not valid CSV: {error}", file.path, line))
+            return []
+
+    return queue.rows(next_cells)
+
+
+def _quoted_tab_rows(file: TextFile, queue: _LineQueue, width: int) -> Iterator[CellRow | None]:
+    """Read cells that may be quoted. Lines are merged only if they cannot be rows by themselves."""
+
+    def next_cells() -> list[str]:
+        if '"' in queue.at_hand[0]:
+            if not file.eager:
+                queue.fill(_MOST_LINES_IN_A_ROW)
+            reader = csv.reader(
+                (line + "\n" for line in islice(queue.at_hand, _MOST_LINES_IN_A_ROW)),
+                delimiter="\t",
+                strict=True,
+            )
+            with suppress(csv.Error):
+                cells = next(reader)
+                widths = {line.count("\t") + 1 for line in islice(queue.at_hand, reader.line_num)}
+                if reader.line_num == 1 or (len(cells) == width and widths != {width}):
+                    for _ in range(reader.line_num):
+                        queue.take()
+                    return cells
+        return queue.take().split("\t")
+
+    csv.field_size_limit(max(csv.field_size_limit(), LINE_LIMIT))
+    return queue.rows(next_cells)
+
+
+def _is_quoted(text: str) -> bool:
     """Tell a spreadsheet's quoting of tab-separated cells from quotes that belong to the text."""
-    if '"' not in sample:
+    if '"' not in text:
         return False
-    rest = _QUOTED.sub("", sample)
+    rest = _QUOTED_CELL.sub("", text)
+    # The sample may end inside a quoted cell.
     if '"' in rest[: max(rest.rfind("\n", 0, -1), 0)] or rest.count('"') > 1:
         return False
-    cells = [cell[1:-1] for cell in _QUOTED.findall(sample)]
+    cells = [cell[1:-1] for cell in _QUOTED_CELL.findall(text)]
+    if any("\n" in cell and "\t" in cell for cell in cells):
+        return False  # These are two stray quotes, with whole rows between them.
     return not rest.strip() or any('"' in cell or "\n" in cell for cell in cells)
 
 
-def _rows(lines: Iterable[str], delimiter: str, quoted: bool, path: str) -> Iterator[Row]:
-    if not quoted:
-        yield from enumerate((line.removesuffix("\r").split(delimiter) for line in lines), 1)
-        return
-    csv.field_size_limit(max(csv.field_size_limit(), LINE_LIMIT))
-    ended = (line.removesuffix("\r").replace("\r", " ") + "\n" for line in lines)
-    reader = csv.reader(ended, delimiter=delimiter, strict=True, skipinitialspace=delimiter != "\t")
-    line = 1
-    try:
-        for cells in reader:
-            yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"is not valid CSV: {error}", path, line) from None
-
-
-def _sample(text: str, delimiter: str, quoted: bool) -> list[Row]:
-    rows: list[Row] = []
-    with suppress(InputError):
-        for row in islice(_rows(text.split("\n"), delimiter, quoted, ""), _SAMPLE_ROWS):
-            rows.append(row)
+def _sample(text: str, delimiter: str, quoted: bool) -> list[CellRow]:
+    lines = (line.removesuffix("\r") for line in text.split("\n"))
+    all_cells = (
+        _csv_reader(lines, delimiter) if quoted else (line.split(delimiter) for line in lines)
+    )
+    rows: list[CellRow] = []
+    with suppress(csv.Error):
+        for cells in islice(all_cells, SAMPLE_ROWS):
+            rows.append(CellRow(len(rows) + 1, cells))
     return rows
+
+
+def _usual_width(text: str, delimiter: str, quoted: bool) -> tuple[int, int]:
+    """Return the commonest number of cells above one, and how many rows have it."""
+    widths = Counter(
+        len(row.cells) for row in _sample(text, delimiter, quoted) if len(row.cells) > 1
+    )
+    return widths.most_common(1)[0] if widths else (0, 0)
 
 
 def _delimiter(text: str) -> str:
     """Return the delimiter that gives the most rows one width; on a tie, the rarer in text."""
-    if named := re.match(r'"?sep=([^\r\n"])"?\r?\n', text):
+    if named := _NAMED_DELIMITER.match(text):
         return named[1]
-
-    def regularity(delimiter: str) -> int:
-        rows = _sample(text, delimiter, delimiter != "\t" or _is_quoted(text))
-        return max(Counter(len(cells) for _, cells in rows if len(cells) > 1).values(), default=0)
-
-    return max("\t;|,", key=regularity)
+    return max(
+        "\t;|,", key=lambda mark: _usual_width(text, mark, mark != "\t" or _is_quoted(text))[1]
+    )
 
 
-def _filled(cells: list[str]) -> list[int]:
-    return [k for k, cell in enumerate(cells) if cell.strip()]
+def _first_text(file: TextFile, most_bytes: int | None = None) -> str:
+    return file.first_lines.data[:most_bytes].decode(errors="replace")
 
 
-def _header(rows: list[Row], options: FileOptions) -> int | None:
-    """Return the index of the header row. Rows above it are a title."""
-    names = [str(name) for name in options.columns or () if not str(name).isdecimal()]
-    for index, (_, cells) in enumerate(rows[: _TITLE_ROWS * (options.header is not False)]):
-        titles = {cell.strip().lower() for cell in cells if is_title(cell)}
-        if names and all(by_name(cells, name) is not None for name in names):
-            return index
-        if len(_filled(cells)) >= 2 and not names:
-            return index if options.header or len(titles) >= 2 else None
-    if names and options.header is not False:
-        return next((k for k, (_, cells) in enumerate(rows) if len(_filled(cells)) >= 2), None)
-    return None
-
-
-def _looks_like_sheet(first: Lines, options: FileOptions) -> bool:
-    """Tell whether a tab-separated file needs more than a cut at each tab."""
-    text = first.data.decode(errors="replace")
-    if options.columns or _is_quoted(text) or text.startswith("sep="):
-        return True
-    rows = _sample(text[: 1 << 16], "\t", False)
-    return _header(rows, options) is not None
+def _read_sheet(file: TextFile, delimiter: str) -> Iterator[Block]:
+    if not len(file.first_lines):
+        return iter([])
+    text, queue = _first_text(file), _LineQueue(file)
+    if _NAMED_DELIMITER.match(text) and queue.fill(1):
+        queue.take()
+    if delimiter != "\t":
+        rows = _csv_rows(file, queue, delimiter)
+    elif (is_quoted := _is_quoted(text)) or file.options.format == "csv":
+        rows = _quoted_tab_rows(file, queue, _usual_width(text[: 1 << 18], "\t", is_quoted)[0])
+    else:
+        rows = queue.rows(lambda: queue.take().split("\t"))
+    return read_cell_rows(file, rows, delimiter)
 
 
 def is_csv(file: TextFile) -> bool:
     """Tell whether a file has a header as CSV does, or the user speaks of columns or a header."""
     if file.options.columns or file.options.header is not None:
         return True
-    text = file.first_lines.data[: 1 << 16].decode(errors="replace")
-    return _header(_sample(text, _delimiter(text), True), FileOptions()) is not None
+    text = _first_text(file, 1 << 16)
+    return find_header(_sample(text, _delimiter(text), True), FileOptions()) is not None
 
 
 def read_csv(file: TextFile) -> Iterator[Block]:
-    """Yield the pairs of a spreadsheet whose cells are parted by commas or semicolons."""
-    lines = file.lines()
-    if (first := next(lines, None)) is not None:
-        yield from _read_sheet(first, lines, file.path, file.options, tabs=False)
+    """Yield the pairs of a spreadsheet, whose delimiter is found from its first rows."""
+    return _read_sheet(file, _delimiter(_first_text(file, 1 << 18)))
 
 
 def read_tabs(file: TextFile) -> Iterator[Block]:
     """Yield the pairs of a tab-separated file, which may be plain or a spreadsheet's export."""
-    options, lines = file.options, file.lines()
-    if options.format is None:
-        is_sheet = _looks_like_sheet(file.first_lines, options)
-    else:
-        is_sheet = bool(options.columns or options.header)
-    if not is_sheet:
-        yield from separated(lines, file.path, bars=False)
-    elif (first := next(lines, None)) is not None:
-        yield from _read_sheet(first, lines, file.path, options, tabs=True)
+    options, text = file.options, _first_text(file)
+    is_sheet = bool(options.columns or options.header)
+    if options.format is None and not is_sheet:
+        has_header = find_header(_sample(text[: 1 << 16], "\t", False), options) is not None
+        is_sheet = has_header or _is_quoted(text) or text.startswith("sep=")
+    return _read_sheet(file, "\t") if is_sheet else separated(file, bars=False)
 
 
-def _warn_if_header(rows: list[Row], columns: tuple[int, int], path: str) -> None:
-    spaced = [any(" " in cells[k].strip() for k in columns if k < len(cells)) for _, cells in rows]
-    if len(rows) > 2 and not spaced[0] and sum(spaced) > len(rows) / 2:
-        log.warning("%s, line 1: read as a sentence pair; if it is a header, give --header", path)
-
-
-def _read_sheet(
-    first: Lines, blocks: Iterator[Lines], path: str, options: FileOptions, tabs: bool
-) -> Iterator[Block]:
-    """Yield a pair for each row under the header, but for empty rows at the end."""
-    text = first.data.decode(errors="replace")
-    delimiter = "\t" if tabs else _delimiter(text[: 1 << 18])
-    quoted = delimiter != "\t" or options.format == "csv" or _is_quoted(text)
-    rows = _rows(strings(chain([first], blocks), path), delimiter, quoted, path)
-    sample = list(islice(rows, _SAMPLE_ROWS))
-    if re.match('"?sep=', text):
-        del sample[0]
-    header = _header(sample, options)
-    body = sample if header is None else sample[header + 1 :]
-    if not any(_filled(cells) for _, cells in body):
-        raise InputError("holds no sentence pairs", path)
-    width = Counter(len(cells) for _, cells in body if _filled(cells)).most_common(1)[0][0]
-    line, names = (body[0][0], [""] * width) if header is None else sample[header]
-    used = sorted(
-        {k for _, cells in body for k in _filled(cells[: len(names)])} | {*_filled(names)}
-    )
-    worded = [
-        k for k in used if any(re.search(r"[^\d\s.]", "".join(c[k : k + 1])) for _, c in body)
-    ]
-    usable = [0, 1] if len(names) == 2 else worded if len(worded) == 2 else used
-    columns = choose_columns(names, usable, options.columns, path, line)
-    if header is not None and options.header is None and not options.columns:
-        log.info("%s, line %d: read as a header (--no-header keeps it as a pair)", path, line)
-    elif header is None and options.header is None:
-        _warn_if_header(body, columns, path)
-
-    def pairs() -> Iterator[tuple[int, str, str]]:
-        blank_rows = []
-        for line, cells in chain(body, rows):
-            if not "".join(cells).strip():
-                blank_rows.append((line, "", ""))
-                continue
-            if len(cells) <= max(columns) or "".join(cells[len(names) :]).strip():
-                cause = f"has {len(cells)} columns where {len(names)} are expected"
-                raise InputError(cause, path, line)
-            yield from blank_rows
-            blank_rows.clear()
-            yield line, cells[columns[0]], cells[columns[1]]
-
-    yield from batched(pairs())
+def read_bars(file: TextFile) -> Iterator[Block]:
+    """Yield the pairs of a file whose columns are parted by ' ||| '."""
+    first_cells = _BARS.split(_first_text(file, 1 << 16).partition("\n")[0])
+    if (
+        any(by_name(first_cells, name) is None for name in wanted_names(file.options))
+        and not file.options.header
+    ):
+        file.warn("--columns has no effect, since no header has those names")
+        file.options = replace(file.options, columns=None)
+    if not (file.options.columns or file.options.header) or not len(file.first_lines):
+        return separated(file, bars=True)
+    queue = _LineQueue(file)
+    return read_cell_rows(file, queue.rows(lambda: _BARS.split(queue.take())), " ||| ")

@@ -2,141 +2,138 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
-from xml.parsers import expat
+from itertools import chain
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, tostring
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.input_stream import Stream
-from fastalign1._base.options import FileOptions
-from fastalign1._formats.corpora.plain_text import Block, batched
+from fastalign1._formats.corpora.inline_codes import segment_text
+from fastalign1._formats.corpora.rows import Block, Row, RowLayout, batched
 from fastalign1._formats.corpora.text_file import TextFile
-from fastalign1._formats.text_lines import LINE_LIMIT, utf8_chunks
-
-# These hold the original file's markup, not text.
-_CODES = {"bpt", "ept", "it", "ph", "ut"}
+from fastalign1._formats.corpora.xml_units import XmlUnits
 
 
-def is_tmx(head: bytes) -> bool:
-    """Tell whether a file starts like XML, in UTF-8, -16 or -32."""
-    start = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return bool(re.match(rb"<\?x|<tmx|<!DOC", start))
+class _Unit(NamedTuple):
+    texts: dict[str, str]
+    """The unit's text by language code."""
+    source_language: str
+    xml: str | None
 
 
-def _base(language: str) -> str:
-    return re.split("[-_]", language)[0]
+def _code(language: str) -> str:
+    return language.lower().replace("_", "-")
 
 
-def _segment(unit: dict[str, str], language: str, other_language: str) -> str:
-    """Return a unit's text in `language`, or failing that in a regional variant of it."""
-    near = (v for k, v in unit.items() if _base(k) == _base(language) != _base(other_language))
-    return unit[language] if language in unit else next(near, "")
+def _base(code: str) -> str:
+    return re.split("-", code)[0]
 
 
-class _Units:
-    """Collects each translation unit's text by language."""
-
-    def __init__(self, path: str) -> None:
-        self.parser = expat.ParserCreate("utf-8")
-        self.parser.buffer_text = True
-        self.parser.StartElementHandler = self._start
-        self.parser.EndElementHandler = self._end
-        self.parser.CharacterDataHandler = self._characters
-        self.parser.EntityDeclHandler = self.parser.SkippedEntityHandler = self._entity
-        self.done: list[dict[str, str]] = []
-        self.source = ""
-        self.read_at_last_unit = 0
-        self._path = path
-        self._unit: dict[str, str] = {}
-        self._language = ""
-        self._text: list[str] | None = None
-        self._codes = 0
-
-    def refuse(self, cause: str) -> InputError:
-        return InputError(cause, self._path, self.parser.CurrentLineNumber)
-
-    def _entity(self, *_: Any) -> None:
-        raise self.refuse("uses an XML entity of its own; these are refused, as they can explode")
-
-    def _start(self, name: str, attributes: dict[str, str]) -> None:
-        if name == "header":
-            self.source = attributes.get("srclang", "").lower()
-        elif name == "tuv":
-            self._language = attributes.get("xml:lang", attributes.get("lang", "")).lower()
-        elif name == "seg":
-            self._text = []
-        self._codes += name in _CODES
-
-    def _characters(self, text: str) -> None:
-        if self._text is not None and not self._codes:
-            self._text.append(text)
-
-    def _end(self, name: str) -> None:
-        self._codes -= name in _CODES
-        if name == "seg":
-            self._unit.setdefault(self._language, "".join(self._text or ()))
-            self._text = None
-        elif name == "tu":
-            self.done.append(self._unit)
-            self._unit = {}
-            self.read_at_last_unit = self.parser.CurrentByteIndex
+def _unit(element: Element, file: TextFile, unit_number: int, default_source: str) -> _Unit:
+    texts: dict[str, str] = {}
+    for variant in element.iterfind("tuv"):
+        segment = variant.find("seg")
+        if segment is None and (variant.text or "").strip():
+            raise InputError(
+                "has text outside a <seg>, where TMX needs it", file.path, unit_number, "unit"
+            )
+        texts.setdefault(
+            _code(variant.get("xml:lang") or variant.get("lang", "")), segment_text(segment)
+        )
+    source_language = _code(element.get("srclang", "*all*"))
+    xml = tostring(element, "unicode") if file.keep_rows else None
+    return _Unit(texts, default_source if source_language == "*all*" else source_language, xml)
 
 
-def _languages(units: _Units, wanted: Sequence[str | int] | None, path: str) -> list[str]:
-    seen = list(dict.fromkeys(language for unit in units.done for language in unit))
-    shown = ", ".join(seen) or "none"
+def _unit_batches(file: TextFile, xml: XmlUnits) -> Iterator[list[_Unit]]:
+    count = 0
+    for elements in xml.batches():
+        default_source = _code(xml.header.get("srclang", ""))
+        yield [
+            _unit(element, file, count + index, default_source)
+            for index, element in enumerate(elements, 1)
+        ]
+        count += len(elements)
+
+
+def _is_settled(wanted: Sequence[str], seen: Sequence[str]) -> bool:
+    """Tell whether enough has been read to know which codes are meant."""
+    bases = {_base(code) for code in seen}
+    return all(code in seen or code in bases for code in wanted) if wanted else len(bases) >= 2
+
+
+def _languages(
+    wanted: Sequence[str], seen: Sequence[str], units: Sequence[_Unit], path: str
+) -> list[str]:
+    """Return the source's and the target's code. A code without a region takes every region."""
+    shown, bases = ", ".join(seen) or "none", list(dict.fromkeys(map(_base, seen)))
+    for code in wanted:
+        if _base(code) not in bases:
+            raise InputError(f"has no language {code!r}; it has: {shown}", path)
     if wanted:
-        names = [str(name).lower() for name in wanted]
-        if missing := [name for name in names if _base(name) not in map(_base, seen)]:
-            raise InputError(f"has no language {missing[0]!r}; it has: {shown}", path)
-        return names
-    languages = seen if len(seen) == 2 else list(dict.fromkeys(map(_base, seen)))
+        same_base = _base(wanted[0]) == _base(wanted[1])
+        if same_base and not set(wanted) <= set(seen):
+            raise InputError(
+                f"does not have both {wanted[0]} and {wanted[1]}; it has: {shown}", path
+            )
+        return [code if code in seen else _base(code) for code in wanted]
+    languages = list(seen) if len(bases) == 1 else bases
     if len(languages) != 2:
         raise InputError(f"needs two languages and has: {shown}; choose with --columns", path)
-    return sorted(
-        languages, key=lambda name: (name != units.source, _base(name) != _base(units.source))
+    source = next(
+        (unit.source_language for unit in units if _base(unit.source_language) in bases), ""
     )
+    return sorted(languages, key=lambda code: (code != source, _base(code) != _base(source)))
 
 
-def read_tmx(file: TextFile) -> Iterator[Block]:
-    """Yield a pair for each translation unit; a language that it lacks gives an empty side."""
-    stream, options = file.stream, file.options
-    units = _Units(stream.path)
+def read_tmx(file: TextFile, xml: XmlUnits) -> Iterator[Block]:
+    """Yield a pair for each translation unit. A language that it lacks gives an empty side."""
+    wanted = [_code(str(name)) for name in file.options.columns or ()]
+    batches, first_units = _unit_batches(file, xml), list[_Unit]()
+    seen: dict[str, None] = {}
+    for batch in batches:
+        first_units += batch
+        seen |= {code: None for unit in batch for code in unit.texts}
+        if _is_settled(wanted, list(seen)):
+            break
+    if not first_units:
+        raise InputError("holds no <tu> units", file.path)
+    source, target = _languages(wanted, list(seen), first_units, file.path)
+    used_codes: dict[str, set[str]] = {source: set(), target: set()}
+    takes_regions = _base(source) != _base(target)
 
-    def parsed() -> Iterator[None]:
-        size = 0
-        try:
-            for chunk in utf8_chunks(stream, options.encoding or _declared(stream), False):
-                units.parser.Parse(bytes(chunk), False)
-                size += len(chunk)
-                if size - units.read_at_last_unit > LINE_LIMIT:
-                    raise units.refuse(f"a unit passes the limit of {LINE_LIMIT:,} bytes")
-                yield
-            units.parser.Parse(b"", True)
-            yield
-        except expat.ExpatError as error:
-            cause = f"is not valid XML: {expat.ErrorString(error.code)}"
-            raise InputError(cause, stream.path, error.lineno) from None
+    def text(unit: _Unit, language: str) -> str:
+        regional = (code for code in unit.texts if takes_regions and _base(code) == language)
+        code = language if language in unit.texts else next(regional, None)
+        if code is None:
+            return ""
+        used_codes[language].add(code)
+        return unit.texts[code]
 
-    def pairs() -> Iterator[tuple[int, str, str]]:
-        languages: list[str] = []
-        unit_number = 0
-        for _ in parsed():
-            if units.done and not languages:
-                languages = _languages(units, options.columns, stream.path)
-            for unit in units.done:
-                unit_number += 1
-                yield unit_number, _segment(unit, *languages), _segment(unit, *languages[::-1])
-            units.done.clear()
+    def pairs() -> Iterator[Row]:
+        held_units = (first_units.pop() for _ in range(len(first_units)))
+        for unit_number, unit in enumerate(chain(held_units, chain.from_iterable(batches)), 1):
+            if not wanted and any(
+                _base(code) not in (_base(source), _base(target)) for code in unit.texts
+            ):
+                file.note(
+                    "{} with a third language, which is left out (see --columns)",
+                    unit_number,
+                    "unit",
+                )
+            if not wanted and takes_regions and _base(unit.source_language) == _base(target):
+                file.note(
+                    f"{{}} translated from {target}, but read with {source} as the source",
+                    unit_number,
+                    "unit",
+                )
+            yield Row(unit_number, text(unit, source), text(unit, target), unit.xml)
+        for language, codes in used_codes.items():
+            if len(codes) > 1:
+                file.warn(
+                    f"{', '.join(sorted(codes))} are merged as {language}; --columns can choose one"
+                )
+            elif wanted and codes and not (codes | {language}) & set(wanted):
+                file.warn(f"has no language of that region, so {min(codes)} is read")
 
-    return batched(pairs())
-
-
-def _declared(stream: Stream) -> str | None:
-    """Return the 8-bit encoding that the XML declaration names, if any."""
-    match = re.match(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""", stream.head)
-    if not match or match[1].lower().startswith(b"utf"):
-        return None
-    try:
-        return FileOptions(encoding=match[1].decode()).encoding
-    except ValueError as error:
-        raise InputError(str(error), stream.path, 1) from None
+    first_units.reverse()  # They are popped from the end, and so freed as they are used.
+    return batched(pairs(), "unit", RowLayout("tmx", (source, target)) if file.keep_rows else None)

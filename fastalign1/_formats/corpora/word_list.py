@@ -10,7 +10,7 @@ from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._formats.corpora.reader import CorpusReader
 from fastalign1._formats.text_lines import open_strings
 
-_TABLES = (".csv", ".tmx", ".jsonl", ".parquet", ".arrow")
+_TABLES = (".csv", ".tmx", ".jsonl", ".parquet", ".arrow", ".xlsx", ".ods", ".xlf", ".po")
 _HEADER = ["source", "target"]
 
 

@@ -115,8 +115,7 @@ def write_links(
     if format_name == "logprob" or lacks_probabilities:
         raise OptionError(f"these links do not have what the format {format_name} shows")
     if corpus is not None:
-        keep_text = format_name in NEED_TEXT
-        pairs = as_corpus(corpus, links.text_options, columns=columns, keep_text=keep_text)
+        pairs = as_corpus(corpus, links.text_options, columns=columns)
         check_distinct([path], pairs.origin.files)
         batches = batches_of(pairs, links)
     elif format_name in ("pharaoh", "probabilities"):

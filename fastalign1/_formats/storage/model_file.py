@@ -140,7 +140,9 @@ def read_model(path: str) -> SavedModel:
     with refusing_damage(path, "model"):
         tables = ("/columns", "/values")
         file.check(k for k in file.arrays if not (k.startswith("model/") and k.endswith(tables)))
-        options = completed_options(TrainOptions(**{"unify_spellings": False} | file.settings["training"]))
+        options = completed_options(
+            TrainOptions(**{"unify_spellings": False} | file.settings["training"])
+        )
         source, target = (_vocabulary(file.under(side)) for side in SIDE_NAMES)
         model = model_kind(options.model).load(
             _StoredModel(file), Lexicon((source, target), options)

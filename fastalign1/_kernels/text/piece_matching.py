@@ -94,7 +94,9 @@ def _mark_code_points(text: U8, at: int, stop: int, present: Bool) -> None:
 
 
 @kernel
-def mark_characters(text: U8, bounds: I64, pieces: PieceLines, joined: Joined, present: Bool) -> None:
+def mark_characters(
+    text: U8, bounds: I64, pieces: PieceLines, joined: Joined, present: Bool
+) -> None:
     """Mark each code point that is in the lines or in their pieces."""
     _mark_code_points(text, bounds[0], bounds[-1], present)
     for row in range(len(bounds) - 1):
@@ -159,7 +161,9 @@ def _walk(line: Units, line_size: int, pieces: Units, pieces_size: int, spans: I
                 continue
             if not both_left or piece_kind < UNKNOWN_WORD:
                 return False
-            end = _end_of_unknown(line.units[:line_size], in_line, pieces.units[:pieces_size], in_pieces)
+            end = _end_of_unknown(
+                line.units[:line_size], in_line, pieces.units[:pieces_size], in_pieces
+            )
         for piece in range(pieces.first_owners[u(in_pieces)], pieces.last_owners[u(in_pieces)] + 1):
             if spans[u(piece), 1] == 0:
                 spans[u(piece), 0] = line.first_owners[u(in_line)]
@@ -194,7 +198,13 @@ class MatchScratch(NamedTuple):
 
 @kernel
 def match_pieces(
-    text: U8, bounds: I64, pieces: PieceLines, table: FoldingTable, scratch: MatchScratch, matched: Bool, spans: I32
+    text: U8,
+    bounds: I64,
+    pieces: PieceLines,
+    table: FoldingTable,
+    scratch: MatchScratch,
+    matched: Bool,
+    spans: I32,
 ) -> None:
     """Try the sentences that are not yet `matched`, and write each piece's (start, stop) characters.
 
@@ -204,9 +214,13 @@ def match_pieces(
     for row in range(len(matched)):
         if matched[row]:
             continue
-        line_size = _fold(text, bounds[row], bounds[row + 1] - 1, joined.owners[:0], table, scratch.line)
+        line_size = _fold(
+            text, bounds[row], bounds[row + 1] - 1, joined.owners[:0], table, scratch.line
+        )
         byte_count = _join_pieces(pieces, row, joined)
-        pieces_size = _fold(joined.text, signed(0), byte_count, joined.owners, table, scratch.pieces)
+        pieces_size = _fold(
+            joined.text, signed(0), byte_count, joined.owners, table, scratch.pieces
+        )
         matched[row] = _walk(scratch.line, line_size, scratch.pieces, pieces_size, spans)
         if matched[row]:
             _place_empty_pieces(pieces, row, spans)

@@ -64,9 +64,15 @@ def mark_irregular_lines(text: U8, start: int, stop: int, is_irregular: Bool) ->
     for at in range(start, stop, 64):
         inside = ~u(0) >> u(max(0, at + 64 - stop))
         feeds = bytes_between(text, at, LINE_FEED, LINE_FEED) & inside
-        ends = feeds | bytes_between(text, at, RETURN, RETURN) & bytes_between(text, at + 1, LINE_FEED, LINE_FEED)
-        before_whitespace = bytes_between(text, at + 1, SPACE, SPACE) | bytes_between(text, at + 1, TAB, RETURN)
-        spare_spaces = bytes_between(text, at, SPACE, SPACE) & (before_whitespace | feeds << u(1) | after_feed)
+        ends = feeds | bytes_between(text, at, RETURN, RETURN) & bytes_between(
+            text, at + 1, LINE_FEED, LINE_FEED
+        )
+        before_whitespace = bytes_between(text, at + 1, SPACE, SPACE) | bytes_between(
+            text, at + 1, TAB, RETURN
+        )
+        spare_spaces = bytes_between(text, at, SPACE, SPACE) & (
+            before_whitespace | feeds << u(1) | after_feed
+        )
         irregular = (spare_spaces | bytes_between(text, at, TAB, RETURN) & ~ends) & inside
         while irregular:
             earlier = (irregular ^ (irregular - u(1))) >> u(1)

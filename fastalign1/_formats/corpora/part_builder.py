@@ -1,0 +1,98 @@
+"""Gathering a file's blocks into parts of a corpus, which are checked and split into tokens."""
+
+from typing import NamedTuple
+
+from fastalign1._base.memory import release_freed
+from fastalign1._base.options import TextOptions
+from fastalign1._corpus.corpus import Corpus, Origin
+from fastalign1._corpus.encode import Encoded, SideBuilder, encode_block
+from fastalign1._corpus.input_warnings import InputWarnings
+from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.oddities import note_oddities
+from fastalign1._corpus.sentences import side_of_sentences
+from fastalign1._corpus.side import Side
+from fastalign1._corpus.tokenize import side_of_lines, tokenized
+from fastalign1._formats.corpora.rows import Block, Sentences
+
+
+class EncodedBlock(NamedTuple):
+    """A block after the work that threads can do."""
+
+    origin: Origin
+    content: tuple[Encoded, Encoded] | Corpus
+    """Plain text waits to be tokenised with its whole part. A block with token lists is finished."""
+
+
+class PartBuilder:
+    """Collects encoded blocks, in order, until `finish` makes one part of them."""
+
+    def __init__(
+        self,
+        paths: tuple[str, str],
+        options: TextOptions,
+        keep_text: bool,
+        threads: int,
+        input_warnings: InputWarnings,
+    ) -> None:
+        self._paths, self._options, self._keep_text = paths, options, keep_text
+        self._threads, self._input_warnings = threads, input_warnings
+        self._finished: list[Corpus] = []
+        self._builders: list[SideBuilder] = []
+        self._origin = Origin()
+
+    @property
+    def size(self) -> int:
+        """About how many bytes have been collected."""
+        return sum(part.nbytes for part in self._finished) + sum(
+            side.size for side in self._builders
+        )
+
+    def encode(self, block: Block) -> EncodedBlock:
+        """Encode one block. Several threads may call this at once."""
+        origin = Origin(self._paths, block.line, block.counted)
+        if isinstance(block.source, Lines) and isinstance(block.target, Lines):
+            source = encode_block(block.source, self._paths[0], block.line, self._keep_text)
+            target = encode_block(block.target, self._paths[1], block.line, self._keep_text)
+            return EncodedBlock(origin, (source, target))
+
+        def side(sentences: Sentences, path: str) -> Side:
+            if isinstance(sentences, Lines):
+                return side_of_lines(sentences, self._options, path, block.line)
+            return side_of_sentences(sentences, self._options, block.line, path)
+
+        sides = side(block.source, self._paths[0]), side(block.target, self._paths[1])
+        return EncodedBlock(origin, Corpus(sides[0], sides[1], self._options, origin))
+
+    def add(self, block: EncodedBlock) -> None:
+        """Append a block."""
+        if isinstance(block.content, Corpus):
+            self._finish_text()
+            self._finished.append(block.content)
+            return
+        if not self._builders:
+            self._origin = block.origin
+            self._builders = [SideBuilder(self._keep_text), SideBuilder(self._keep_text)]
+        for builder, encoded in zip(self._builders, block.content, strict=True):
+            builder.add(encoded)
+
+    def _finish_text(self) -> None:
+        if not self._builders:
+            return
+        sides = [builder.finish(self._threads) for builder in self._builders]
+        self._builders = []
+        note_oddities(
+            Corpus(sides[0], sides[1], origin=self._origin), self._options, self._input_warnings
+        )
+        # Popping frees each side as soon as its tokenised copy exists.
+        source = tokenized(sides.pop(0), self._options)
+        target = tokenized(sides.pop(0), self._options)
+        self._finished.append(Corpus(source, target, self._options, self._origin))
+
+    def finish(self, release_memory: bool) -> Corpus:
+        """Return all that was collected as one part, and start afresh."""
+        self._finish_text()
+        part = Corpus.concatenate(self._finished, self._threads)
+        self._finished = []
+        if release_memory:
+            release_freed()
+        return part
