@@ -4,7 +4,7 @@ from fastalign1._base.errors import InputError
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._formats.corpora.opening import CorpusFiles, open_corpus, read_corpus, save_corpus
 from fastalign1._formats.links.gold import read_gold
-from fastalign1._formats.links.pharaoh import read_links
+from fastalign1._formats.links.reading import read_links
 from fastalign1._formats.links.writers import write_links
 from fastalign1._formats.tables.lexical_table import write_lexical_table
 from fastalign1._links.alignment import Alignment

@@ -56,11 +56,14 @@ class _NamedFile(io.FileIO):
     """A file whose write errors name the user's path."""
 
     path: PathLike
+    outlives_reader = False
 
     def write(self, data: Any) -> int:
         try:
             return super().write(data)
         except OSError as error:
+            if self.outlives_reader and error.errno == errno.EPIPE:
+                return memoryview(data).nbytes
             raise _named(error, self.path) from None
 
 
@@ -125,14 +128,17 @@ def _compressor(file: BinaryIO, path: PathLike) -> Any:
 
 
 @contextmanager
-def open_output(path: PathLike) -> Iterator[BinaryIO]:
-    """Open `path`, or stdout for '-'. A file appears only if the block ends without an error."""
+def open_output(path: PathLike, outlives_reader: bool = False) -> Iterator[BinaryIO]:
+    """Open `path`, or stdout for '-'. A file appears only if the block ends without an error.
+
+    If it `outlives_reader`, what is written to a pipe that was closed is dropped without an error.
+    """
     try:
         destination = _Destination(path)
     except OSError as error:
         raise _named(error, path) from None
     raw = _NamedFile(destination.descriptor, "w")
-    raw.path = path
+    raw.path, raw.outlives_reader = path, outlives_reader
     file = cast(BinaryIO, io.BufferedWriter(raw))
     writer = _compressor(file, path)
     try:

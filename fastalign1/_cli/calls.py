@@ -3,13 +3,15 @@
 Commands import this only when they run, because it loads numba.
 """
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from typing import Any
 
 from fastalign1._base.direction import Direction
 from fastalign1._base.errors import OptionError
+from fastalign1._base.log import log
 from fastalign1._base.options import (
     FileOptions,
     LengthRules,
@@ -26,38 +28,70 @@ from fastalign1._cli.options import TRAINING, TUNING, Values
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.source import CorpusSource
 from fastalign1._formats.corpora.opening import CorpusFiles, as_source
-from fastalign1._formats.links.pharaoh import read_links, without_blank_end
+from fastalign1._formats.corpora.reader import CorpusReader
+from fastalign1._formats.corpora.row_store import RowStore
+from fastalign1._formats.links.reading import read_links, without_blank_end
 from fastalign1._formats.tables.translation_table import TableSelection, write_model_table
 from fastalign1._links.links import Links
 from fastalign1._models.queries import with_max_length
 from fastalign1._models.registry import completed_options
-from fastalign1._pipeline.aligner import Aligner, load_aligner, write_aligner
+from fastalign1._pipeline.aligner import Aligner, load_aligner, open_aligner, write_aligner
 from fastalign1._pipeline.aligning import GivenLinks, LinkedCorpus, ModelLinks
+from fastalign1._pipeline.piece_links import PIECE_SPLITTING
 from fastalign1._pipeline.prior_inputs import PriorInputs, read_prior_dictionary
 from fastalign1._pipeline.resources import open_shards
 from fastalign1._pipeline.training import train_on
 
+_QUICK_RUN_BYTES = 1_000_000
+_FEWEST_USEFUL_PAIRS = 20
+_HIGHEST_SINGLE_SHARE = 0.15
+"""The share of tokens whose word occurs once. Real text has this at a few hundred pairs."""
+
 
 def corpus_source(
-    values: Values, text_defaults: TextOptions | None = None, keep_text: bool = False
+    values: Values,
+    text_defaults: TextOptions | None = None,
+    keep_text: bool = False,
+    row_store: RowStore | None = None,
 ) -> CorpusSource:
     """Return CORPUS, to be read as the flags say, and otherwise by `text_defaults`."""
-    file_options = options_from(FileOptions, values | {"format": values["input_format"]})
-    files = CorpusFiles(values["corpus"], file_options, options_from(TextChoices, values))
-    return as_source(files, text_defaults, keep_text=keep_text, threads=values["threads"])
+    answers_lines = bool(values.get("load")) and not values["strict"]
+    file_options = options_from(
+        FileOptions, values | {"format": values["input_format"], "skip_bad_lines": answers_lines}
+    )
+    text_options = options_from(TextChoices, values).over(text_defaults or TextOptions())
+    threads = thread_count(values["threads"])
+    return CorpusReader(
+        values["corpus"], file_options, text_options, threads, keep_text, row_store=row_store
+    )
 
 
-def corpus_and_links(values: Values, keep_text: bool = False) -> tuple[Corpus, Links]:
-    """Read the whole of CORPUS and of --links."""
-    source = corpus_source(values, keep_text=keep_text)
-    corpus = source.read(thread_count(values["threads"]), options_from(LengthRules, values))
-    return corpus, without_blank_end(read_links(values["links"]), len(corpus))
+def piece_source(values: Values, paths: Sequence[str]) -> CorpusSource:
+    """Return the subword pieces in these files."""
+    files = CorpusFiles(paths, FileOptions(encoding=values["encoding"]))
+    return as_source(files, text_choices=PIECE_SPLITTING, threads=values["threads"])
+
+
+def whole_corpus(values: Values) -> Corpus:
+    """Read all of CORPUS, with its lines."""
+    source = corpus_source(values, keep_text=True)
+    return source.read(thread_count(values["threads"]), options_from(LengthRules, values))
+
+
+def links_of(values: Values, corpus: Corpus) -> Links:
+    """Read --links, which are for this corpus."""
+    return without_blank_end(read_links(values["links"], corpus=corpus), len(corpus))
 
 
 def loaded_aligner(values: Values) -> Aligner:
     """Open the model of --load, and refuse training flags that contradict how it was trained."""
     path = values["load"]
-    aligner = load_aligner(path)
+    # A run of a moment maps the model. A longer one must outlive a change of the file.
+    is_quick = all(
+        os.path.isfile(name) and os.path.getsize(name) < _QUICK_RUN_BYTES
+        for name in values["corpus"]
+    )
+    aligner = open_aligner(path, mapped=is_quick)
     trained = aligner.lexicon.options
     stored = asdict(trained) | {"iterations": trained.passes}
     for name in (option.name for option in TRAINING + TUNING if option.name != "seed"):
@@ -70,7 +104,12 @@ def loaded_aligner(values: Values) -> Aligner:
 
 @contextmanager
 def aligner_and_corpus(
-    values: Values, *, keep_text: bool = False, keep_corpus: bool = True, **defaults: Any
+    values: Values,
+    *,
+    keep_text: bool = False,
+    keep_corpus: bool = True,
+    row_store: RowStore | None = None,
+    **defaults: Any,
 ) -> Iterator[tuple[Aligner, CorpusSource]]:
     """Load the model or train it, and yield it with the corpus, which is read only once.
 
@@ -78,12 +117,13 @@ def aligner_and_corpus(
         values: The flags.
         keep_text: Whether the lines are needed as they were written.
         keep_corpus: Whether the corpus is needed after training.
+        row_store: Where the corpus's whole rows go, if they are needed.
         defaults: The command's own choice for training options that no flag sets.
     """
     run = options_from(RunOptions, values)
     if values.get("load"):
         aligner = loaded_aligner(values)
-        source = corpus_source(values, aligner.text_options, keep_text)
+        source = corpus_source(values, aligner.text_options, keep_text, row_store)
         if not values.get("language_model"):
             yield aligner, source
             return
@@ -95,7 +135,11 @@ def aligner_and_corpus(
     given = {name: value for name, value in values.items() if value is not None}
     options = completed_options(options_from(TrainOptions, defaults | given))
     start = load_aligner(values["start"]) if values["start"] else None
-    source = corpus_source(values, start.text_options if start else None, keep_text)
+    # Pieces are cut from raw text, where a comma must not share the links of the word before it.
+    text_defaults = (
+        start.text_options if start else TextOptions(tokenize=bool(values.get("pieces")))
+    )
+    source = corpus_source(values, text_defaults, keep_text, row_store)
     dictionary = read_prior_dictionary(
         values["dictionary"], source.text_options, values["encoding"]
     )
@@ -106,23 +150,36 @@ def aligner_and_corpus(
 
 def link_options(values: Values, probabilities: bool = False) -> LinkOptions:
     """Return the user's choice of links."""
-    return options_from(LinkOptions, values | {"probabilities": probabilities})
+    by_whitespace = values.get("whitespace_positions") and not values.get("pieces")
+    return options_from(
+        LinkOptions,
+        values | {"probabilities": probabilities, "whitespace_positions": by_whitespace},
+    )
 
 
 @contextmanager
 def linked_corpus(
-    values: Values, *, probabilities: bool = False, keep_text: bool = False
+    values: Values,
+    *,
+    probabilities: bool = False,
+    keep_text: bool = False,
+    row_store: RowStore | None = None,
 ) -> Iterator[LinkedCorpus]:
     """Yield CORPUS with the links of --links, or else with those of a loaded or a new model."""
     options, run = link_options(values, probabilities), options_from(RunOptions, values)
     if not values.get("links"):
-        with aligner_and_corpus(values, keep_text=keep_text) as (aligner, source):
+        with aligner_and_corpus(values, keep_text=keep_text, row_store=row_store) as (
+            aligner,
+            source,
+        ):
             yield ModelLinks(aligner.trained_model, source, options, run)
     elif values.get("load"):
         raise OptionError("give --load or --links, not both")
     else:
-        corpus, links = corpus_and_links(values, keep_text)
-        yield GivenLinks(corpus, links, values["links"], options.whitespace_positions)
+        corpus = whole_corpus(values)
+        yield GivenLinks(
+            corpus, links_of(values, corpus), values["links"], options.whitespace_positions
+        )
 
 
 def save_aligner(
@@ -144,3 +201,14 @@ def write_table(values: Values, files: Files, path: str, aligner: Aligner) -> No
     threads = thread_count(values["threads"])
     write_model_table(files[path], path, aligner.trained_model, selection, threads)
     files.finish(path)
+
+
+def warn_if_too_small(aligner: Aligner, source: CorpusSource) -> None:
+    """Warn if a model has just been trained on too few pairs, or on too many words seen once."""
+    counts = [vocabulary.counts for vocabulary in aligner.lexicon.vocabularies]
+    single_share = min((side == 1).sum() / side.sum() for side in counts)
+    if (source.pair_count or 0) < _FEWEST_USEFUL_PAIRS or single_share > _HIGHEST_SINGLE_SHARE:
+        log.warning(
+            "the corpus is too small to learn from, so many links will be wrong:"
+            " add more text of the same languages, or use --load or --start"
+        )

@@ -1,16 +1,28 @@
 """A command's outputs: checked against its inputs, and opened before any work starts."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from io import BufferedWriter
-from typing import BinaryIO, Self
+from typing import BinaryIO, Self, TypeVar
 
 from fastalign1._base.atomic_output import check_distinct, open_output
 from fastalign1._base.errors import OptionError
 from fastalign1._cli.options import Values
 from fastalign1._formats.corpora.folders import with_contents
 
-_INPUT_PARAMETERS = ("corpus", "load", "links", "gold", "dictionary", "start", "tags", "spans")
+T = TypeVar("T")
+_INPUT_PARAMETERS = (
+    "corpus",
+    "load",
+    "links",
+    "gold",
+    "dictionary",
+    "start",
+    "tags",
+    "spans",
+    "pieces",
+    "text",
+)
 
 
 class Files(ExitStack):
@@ -46,9 +58,11 @@ class Files(ExitStack):
     def __enter__(self) -> Self:
         check_distinct([*self._outputs, *self._written_elsewhere], with_contents(self._inputs))
         with ExitStack() as stack:
-            for path in self._outputs:
+            # If one output's reader leaves early, as `head` does, the others must still be written.
+            has_several = len(set(self._outputs)) > 1
+            for path in dict.fromkeys(self._outputs):
                 self._stacks[path] = stack.enter_context(ExitStack())
-                self._open[path] = self._stacks[path].enter_context(open_output(path))
+                self._open[path] = self._stacks[path].enter_context(open_output(path, has_several))
             # A full disk must show before the first of several files takes its name.
             stack.push(lambda error_type, *_: None if error_type else self.flush())
             self.push(stack.pop_all())
@@ -61,10 +75,18 @@ class Files(ExitStack):
         """Write lines of text to one output, all of them or none."""
         self[path].write("".join(line + "\n" for line in lines).encode(errors="replace"))
 
+    def flushing(self, items: Iterable[T]) -> Iterator[T]:
+        """Yield the items, and `flush` what was written of each before the next is waited for."""
+        for item in items:
+            yield item
+            self.flush()
+
     def finish(self, path: str) -> None:
         """Let one file appear now, whatever becomes of the others."""
-        del self._open[path]
-        self._stacks[path].close()
+        self._outputs.remove(path)
+        if path not in self._outputs:  # Several outputs may go to one device, such as /dev/null.
+            del self._open[path]
+            self._stacks[path].close()
 
     def flush(self) -> None:
         """Hand on what is written to stdout or a pipe, so that a reader need not wait."""

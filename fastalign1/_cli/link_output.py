@@ -4,6 +4,9 @@ from functools import partial
 from typing import Any
 
 from fastalign1._base.direction import BOTH_DIRECTIONS
+from fastalign1._base.errors import OptionError
+from fastalign1._base.threads import thread_count
+from fastalign1._cli import calls
 from fastalign1._cli.files import Files
 from fastalign1._cli.options import Values
 from fastalign1._formats.links.writers import (
@@ -17,6 +20,7 @@ from fastalign1._formats.tables.lexical_table import write_lexical
 from fastalign1._links.link_counts import LinkCounter, LinkCounts, count_links
 from fastalign1._links.links import AlignedBatch
 from fastalign1._pipeline.aligning import LinkedCorpus
+from fastalign1._pipeline.piece_links import PieceLinks
 
 _TABLE_SUFFIXES = {"marian": ("s2t", "t2s"), "moses": ("f2e", "e2f")}
 """For each flag that asks for lexical tables, the suffixes of the forward and the reverse one."""
@@ -30,6 +34,7 @@ class LinkOutput:
     """What the options of `options.LINK_OUTPUT` ask for."""
 
     def __init__(self, values: Values) -> None:
+        self._values = values
         self._links_path = values["output"]
         self._tables = [
             (f"{values[flag]}.{suffixes[direction]}", direction)
@@ -40,11 +45,22 @@ class LinkOutput:
         self.format = link_format(values["format"], self._links_path)
         self.paths = [self._links_path, *(path for path, _ in self._tables)]
         self.needs_probabilities = self.format in NEED_PROBABILITIES
-        self.needs_text = self.format in NEED_TEXT or bool(values["whitespace_positions"])
+        self.needs_text = self.format in NEED_TEXT or bool(
+            values["whitespace_positions"] or values["pieces"]
+        )
 
     def write(self, files: Files, linked: LinkedCorpus) -> None:
         """Write the links as they come, and then the tables."""
-        counter = LinkCounter()
+        values, counter = self._values, LinkCounter()
+        if values["pieces"]:
+            if self.format == "offsets":
+                raise OptionError(
+                    "offsets count characters of the text, so they do not go with --pieces"
+                )
+            pieces = calls.piece_source(values, values["pieces"])
+            linked = PieceLinks(
+                linked, pieces, thread_count(values["threads"]), bool(values["strict"])
+            )
         convert = partial(_converted, self.format, bool(self._tables))
         with link_writer(files[self._links_path], self.format) as write:
             for chunk, link_counts in linked.batches(convert):

@@ -9,6 +9,7 @@ import click
 from fastalign1._base.checks import check_range
 from fastalign1._base.options import INPUT_FORMATS, LINK_FORMATS, SPLITS, SYMMETRIZATIONS
 from fastalign1._cli import console
+from fastalign1._cli.idle_flags import warn_of_idle_flags
 from fastalign1._models.registry import MODELS
 
 Values = dict[str, Any]
@@ -29,7 +30,8 @@ class Option(click.Option):
         self, names: str, help: str, kind: Any = None, heading: str = "Options", **rest: Any
     ) -> None:
         words = names.split()
-        metavar = words.pop() if words[-1].isupper() and words[-1][0] != "-" else None
+        placeholders = [word for word in words if word.isupper() and word[0] != "-"]
+        words, metavar = words[: len(words) - len(placeholders)], " ".join(placeholders) or None
         if isinstance(kind, tuple):
             kind = click.Choice(kind)
         rest.setdefault("default", None)
@@ -68,6 +70,11 @@ def _comma_separated(text: str) -> list[str]:
 
 
 class _Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        _, _, typed = self.make_parser(ctx).parse_args(list(args))
+        ctx.meta["typed"] = [parameter for parameter in typed if isinstance(parameter, Option)]
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups: dict[str, list[tuple[str, str]]] = {}
         for param in self.get_params(ctx):
@@ -87,6 +94,7 @@ def define(
     def decorate(function: Callable[[Values], None]) -> click.Command:
         def callback(**values: Any) -> None:
             console.start(bool(values.get("quiet")))
+            warn_of_idle_flags(name, values, click.get_current_context().meta["typed"])
             function(values)
 
         name = function.__module__.rpartition(".")[2].replace("_names", "-names")
@@ -125,6 +133,12 @@ GOLD_OPTIONS = [
 ]
 LINK_OUTPUT = [
     Option("--format NAME", f"{', '.join(LINK_FORMATS)}.", LINK_FORMATS),
+    Option(
+        "--pieces SOURCE TARGET",
+        "Count the tokens of these two files: the same lines as subwords.",
+        FILE,
+        nargs=2,
+    ),
     Option("--whitespace-positions", "With --tokenize, count positions in whitespace tokens."),
     Option("--marian PREFIX", "Also write lexical tables PREFIX.s2t and PREFIX.t2s.", FILE),
     Option("--moses PREFIX", "Also write lexical tables PREFIX.f2e and PREFIX.e2f.", FILE),
@@ -152,7 +166,7 @@ READING = under(
     Option("--tokenize", "Split punctuation from raw text."),
     Option("--strip-punctuation", "Turn punctuation into spaces."),
     Option("--max-length N", "Skip pairs with a longer side (default 1000).", int),
-    Option("--strict", "Refuse empty and overlong pairs."),
+    Option("--strict", "Refuse empty, overlong and unreadable pairs."),
 )
 TRAINING = under(
     "Training",

@@ -87,7 +87,7 @@ _NOTATIONS = (
 def _readings(vocabulary: Vocabulary) -> Iterator[list[bytes]]:
     """Yield the text of all pieces under each notation, the likeliest first, and last as they are.
 
-    The order only saves time. A line matches under a wrong notation only if that makes no difference.
+    The order only saves time. A wrong notation matches only where it makes no difference.
     """
     data, pieces = vocabulary.lines.data, vocabulary.words
     for notation in sorted(_NOTATIONS, key=lambda notation: -data.count(notation.mark)):

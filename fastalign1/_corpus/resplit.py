@@ -29,7 +29,7 @@ def finer_of(stored: TextOptions, asked: TextOptions) -> TextOptions:
 
 
 def resplit(corpus: Corpus, options: TextOptions) -> Corpus:
-    """Return the corpus as `options` split it. Lists of tokens that the user gave stay as they are."""
+    """Return the corpus as `options` split it. The user's lists of tokens stay as they are."""
     if options == corpus.text_options:
         return corpus
     only_finer = finer_of(corpus.text_options, options) == options

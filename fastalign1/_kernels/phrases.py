@@ -89,11 +89,34 @@ def find_phrases(
 
 
 @kernel
-def sort_keys(tokens: I32, starts: I64, lengths: I32, skip: int, bits: int, out: U64) -> None:
-    """Pack as many of each phrase's tokens, after the first `skip`, as fit in a key."""
+def hash_inner_links(link_offsets: I64, link_positions: I32, places: I32, out: U64) -> None:
+    """Write a hash of the links inside each phrase pair, counted from the pair's start."""
+    for pair in range(len(places)):
+        sentence, state = places[pair, SENTENCE], u(0)
+        for link in range(link_offsets[sentence], link_offsets[sentence + 1]):
+            i = link_positions[link, 0] - places[pair, SOURCE_START]
+            if 0 <= i < places[pair, SOURCE_LENGTH]:
+                state = _mixed(
+                    state, i << 16 | link_positions[link, 1] - places[pair, TARGET_START]
+                )
+        out[pair] = state
+
+
+class Phrases(NamedTuple):
+    """Runs of tokens. Each is followed by the word `end`, as it is by '|||' in a phrase table."""
+
+    tokens: I32
+    starts: I64
+    lengths: I32
+    end: int
+
+
+@kernel
+def sort_keys(phrases: Phrases, skip: int, bits: int, out: U64) -> None:
+    """Pack as many of each phrase's words, after the first `skip`, as fit in a key."""
     for phrase in range(len(out)):
-        key = u(0)
+        key, start, length = u(0), phrases.starts[phrase], phrases.lengths[phrase]
         for place in range(skip, skip + 64 // bits):
-            word = tokens[starts[phrase] + place] + 1 if place < lengths[phrase] else 0
+            word = phrases.tokens[start + place] if place < length else phrases.end
             key = key << u(bits) | u(word)
         out[phrase] = key

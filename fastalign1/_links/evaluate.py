@@ -1,7 +1,7 @@
 """Precision, recall and alignment error rate against gold links (Och and Ney 2003)."""
 
 import operator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,6 +22,8 @@ class Gold:
         possible: The links that do not count against it. They include the sure ones.
         path: The file that they were read from, if any.
         open_ended: Whether that file cannot show pairs without links at its end.
+        other_readings: The same links under the other ways to read that file's sentence numbers.
+            `evaluate` takes the one that has as many pairs as the links have.
 
     Example:
         >>> Gold.from_lists(sure=[[(0, 0)]], possible=[[(1, 1)]]).possible[0]
@@ -32,6 +34,7 @@ class Gold:
     possible: Links
     path: str | None = None
     open_ended: bool = False
+    other_readings: tuple["Gold", ...] = field(default=(), repr=False, compare=False)
 
     @staticmethod
     def from_lists(sure: LinkLists, possible: LinkLists | None = None) -> "Gold":
@@ -119,6 +122,24 @@ def _warn_if_misread(links: Links, gold: Gold, aer: float) -> None:
         log.warning("%s", InputError(f"{cause}; read so, AER would be {best_aer:.4f}", gold.path))
 
 
+def fitting_reading(gold: Gold, links: Links, first_pairs_only: bool = False) -> Gold:
+    """Return the reading of the gold's sentence numbers that goes with these links.
+
+    One that covers exactly their pairs is certain. Otherwise the links must decide, with a warning.
+    """
+    readings = [gold, *gold.other_readings]
+    exact = [reading for reading in readings if len(reading) == len(links)]
+    if exact and not first_pairs_only:
+        return replace(exact[0], other_readings=())
+    possible = [reading for reading in readings if len(reading) <= len(links)]
+    if len(possible) < 2:
+        return replace(possible[0] if possible else gold, other_readings=())
+    best = min(possible, key=lambda reading: _scores(links[: len(reading)], reading).aer)
+    cause = f"its sentence numbers leave open which pairs it covers; it fits best as the first {len(best)}"
+    log.warning("%s", InputError(f"{cause} (see --gold-first-id)", gold.path))
+    return replace(best, other_readings=())
+
+
 def evaluate(links: LinkLists, gold: Gold | LinkLists) -> Scores:
     """Compare links with gold links, and warn if the gold looks shifted or swapped.
 
@@ -132,6 +153,7 @@ def evaluate(links: LinkLists, gold: Gold | LinkLists) -> Scores:
     """
     links = Links.from_lists(links)
     gold = gold if isinstance(gold, Gold) else Gold.from_lists(gold)
+    gold = fitting_reading(gold, links)
     has_blank_end = len(gold) > len(links) and not len(gold.possible[len(links) :].positions)
     if has_blank_end or (gold.open_ended and len(gold) < len(links)):
         gold = gold.resized(len(links))

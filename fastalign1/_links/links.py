@@ -270,4 +270,5 @@ def check_links_fit(
         pair = int(pairs[link])
         sizes = f"{source_lengths[pair]} and {target_lengths[pair]} tokens"
         cause = f"the link {source[link]}-{target[link]} is out of range for {sizes}"
-        raise InputError(cause, path, first_line + pair)
+        hint = "were the links made with another choice of --tokenize?"
+        raise InputError(f"{cause} ({hint})", path, first_line + pair)

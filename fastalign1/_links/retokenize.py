@@ -106,7 +106,7 @@ def to_pieces(links: Links, text: Corpus, pieces: Corpus) -> tuple[Links, Bool]:
 
 
 def from_pieces(links: Links, text: Corpus, pieces: Corpus) -> tuple[Links, Bool]:
-    """Move links from pieces to the tokens of their `text`, and tell which pairs could be matched."""
+    """Move links from pieces to the tokens of their `text`, and tell which pairs matched."""
     spans, matched = _located(text, pieces)
     links = filter_links(links, matched[pair_numbers(links)])
     moved = moved_links(links, spans, [TokenSpans.of(side) for side in text.sides])

@@ -27,6 +27,9 @@ class ModelKind:
     """The highest `max_length` that the model's kernels can take."""
     own_options: frozenset[str]
     """Those of `registry.SPECIAL_OPTIONS` that mean something to this model."""
+    tuning_options: frozenset[str] = frozenset()
+    """Those of `registry.TUNING_OPTIONS` that have an effect on this model."""
+    trains_directions_apart: bool = True
     lowercases: bool = False
     """Whether training folds case unless the user says otherwise."""
     default_alpha: float = 0.0

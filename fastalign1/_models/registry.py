@@ -23,6 +23,8 @@ SPECIAL_OPTIONS = {
     "start": "a start model needs",
 }
 """The options that not every model takes, each with the start of its refusal."""
+TUNING_OPTIONS = ("tension", "learn_tension", "null_probability", "alpha")
+"""The options that every model accepts, but that only warn where they have no effect."""
 
 
 def model_kind(name: str) -> ModelKind:

@@ -29,6 +29,7 @@ from fastalign1._formats.corpora.opening import AnyCorpus, as_source
 from fastalign1._formats.links.writers import (
     NEED_PROBABILITIES,
     NEED_TEXT,
+    likelihood_direction,
     link_format,
     link_writer,
     rendered,
@@ -42,7 +43,8 @@ from fastalign1._links.alignment import Alignment, alignments_of
 from fastalign1._links.links import AlignedBatch, Links, unchanged
 from fastalign1._models.interface import Model
 from fastalign1._models.queries import ranked_translations, with_max_length
-from fastalign1._pipeline.aligning import ModelLinks
+from fastalign1._pipeline.aligning import LinkedCorpus, ModelLinks
+from fastalign1._pipeline.piece_links import PIECE_SPLITTING, PieceLinks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,6 +70,7 @@ class Aligner:
     """Arrays that are stored with the model and mean nothing to it, such as language models."""
     library_versions: Mapping[str, str] | None = None
     """For a loaded model, the versions of the libraries that prepared its words in training."""
+    _model_files: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         source, target = map(len, self.lexicon.vocabularies)
@@ -214,6 +217,7 @@ class Aligner:
         path: PathLike,
         *,
         format: LinkFormat | None = None,
+        pieces: AnyCorpus | None = None,
         columns: Columns | None = None,
         symmetrize: Symmetrization | None = None,
         link_threshold: float | None = None,
@@ -232,6 +236,7 @@ class Aligner:
             path: The file to write. The suffixes .gz, .bz2, .xz and .zst compress it.
             format: How to write the links. The default is 'jsonl' or 'parquet' if the suffix says
                 so, and otherwise 'pharaoh', which is a line of `i-j` for each pair.
+            pieces: The same pairs as a subword tokeniser split them. The links then count those.
             columns, symmetrize, link_threshold, link_identical: As for `align`.
             whitespace_positions, max_length, strict, threads, cluster, progress: As for `align`.
 
@@ -245,10 +250,15 @@ class Aligner:
             link_identical=link_identical,
             whitespace_positions=whitespace_positions,
             probabilities=format_name in NEED_PROBABILITIES,
+            likelihood_of=likelihood_direction(format_name),
         )
         run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
-        linked = self._linked(corpus, columns, options, run, max_length, format_name in NEED_TEXT)
-        check_distinct([path], [*linked.input_paths, *self._training_files])
+        keep_text = format_name in NEED_TEXT or pieces is not None
+        linked: LinkedCorpus = self._linked(corpus, columns, options, run, max_length, keep_text)
+        if pieces is not None:
+            piece_source = as_source(pieces, text_choices=PIECE_SPLITTING, threads=threads)
+            linked = PieceLinks(linked, piece_source, thread_count(threads), strict)
+        check_distinct([path], [*linked.input_paths, *self._training_files, *self._model_files])
         with open_output(path) as file, link_writer(file, format_name) as write:
             for chunk in linked.batches(partial(rendered, format=format_name)):
                 write(chunk)
@@ -361,7 +371,8 @@ class Aligner:
         """Write the translation table as `fastalign1 table` does.
 
         Args:
-            path: The file to write: Parquet if it ends in .parquet, and otherwise text.
+            path: The file to write. It is text, unless its suffix names CSV, JSON lines, Parquet,
+                Arrow or XLSX.
             threshold, top, reverse: As for `table`.
             threads: The number of threads. The default is one for each core.
 
@@ -369,7 +380,7 @@ class Aligner:
             >>> aligner.write_table("table.tsv", threshold=0.1)
         """
         selection = TableSelection(Direction.from_flag(reverse), threshold, top)
-        check_distinct([path], self._training_files)
+        check_distinct([path], [*self._training_files, *self._model_files])
         with open_output(path) as file:
             write_model_table(file, path, self.trained_model, selection, thread_count(threads))
 
@@ -431,7 +442,14 @@ def load_aligner(path: PathLike) -> Aligner:
         >>> load_aligner("en-fr.model").model
         'hmm'
     """
+    return open_aligner(os.fspath(path), mapped=False)
+
+
+def open_aligner(path: str, mapped: bool) -> Aligner:
+    """Open a model. Mapping it is quicker, but the process dies if the file is then overwritten."""
     from fastalign1._formats.storage.model_file import read_model
 
-    saved = read_model(os.fspath(path))
-    return Aligner(saved.model, saved.text_options, (), saved.extras, saved.library_versions)
+    saved = read_model(path, mapped)
+    return Aligner(
+        saved.model, saved.text_options, (), saved.extras, saved.library_versions, (path,)
+    )

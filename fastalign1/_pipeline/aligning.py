@@ -190,6 +190,13 @@ def _align_block(
     options, lexicon = plan.options, plan.model.lexicon
     identical_words = IdenticalWords(block, lexicon.options) if options.link_identical else None
     decoder = plan.model.decoder(block, plan.request, threads)
+    # A decoder gives the log-probabilities of its first direction, which may not be the wanted one.
+    wanted, likelihood_decoder = options.likelihood_of, None
+    needs_other_direction = wanted is not None and wanted != plan.request.directions[0]
+    if needs_other_direction and wanted is not None and wanted in plan.model.directions:
+        likelihood_decoder = plan.model.decoder(
+            block, DecodeRequest((wanted,), True, None), threads
+        )
 
     def align_span(span: Span) -> Result:
         pairs = block[span[0] : span[1]]
@@ -200,7 +207,12 @@ def _align_block(
         if identical_words:
             links = identical_words.forced(pairs, links)
         scores = None if decoded.scores is None else decoded.scores * lexicon.length_fit(pairs)
-        batch = AlignedBatch(pairs, links, decoded.likelihoods, scores)
+        likelihoods = decoded.likelihoods
+        if needs_other_direction:
+            likelihoods = (
+                likelihood_decoder.decode(span).likelihoods if likelihood_decoder else None
+            )
+        batch = AlignedBatch(pairs, links, likelihoods, scores)
         return convert(by_whitespace(batch) if options.whitespace_positions else batch)
 
     return in_order(align_span, decoder.spans, threads)

@@ -4,21 +4,23 @@ import json
 import os
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from fastalign1._base.atomic_output import open_output
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import PathLike
 from fastalign1._base.log import log
-from fastalign1._base.options import TrainOptions, options_from
+from fastalign1._base.options import RunOptions, TrainOptions, options_from
 from fastalign1._formats.storage.array_file import ArrayFile, write_arrays
 from fastalign1._formats.storage.arrow import refusing_damage
 from fastalign1._models.em import Trainer
 from fastalign1._models.registry import completed_options
+from fastalign1._pipeline.memory_budget import LEAST_MEMORY, budget_of, local_budget
 from fastalign1._pipeline.shards import Shards
 
 VERSION = 1
+_RESOURCES = "memory or cluster"
 _WORK_PER_WRITE = 5
 """Training runs at least this many times as long as writing its checkpoints."""
 _QUICK_WRITE_SECONDS = 0.1
@@ -36,14 +38,32 @@ def run_identity(
         **asdict(options),
         "corpus": shards.checksums(),
         "dictionary or start model": list(prior_checksums),
-        "memory or cluster": [shards.runner.table_bytes, shards.runner.worker_count],
+        _RESOURCES: [shards.runner.table_bytes, shards.runner.worker_count],
     }
     return dict(json.loads(json.dumps(identity, default=int)))
 
 
 def _with_model_defaults(stored: Mapping[str, Any]) -> dict[str, Any]:
     """Fill in the options that a checkpoint may have left to its model, such as `lowercase`."""
-    return {**stored, **asdict(completed_options(options_from(TrainOptions, stored)))}
+    options = options_from(TrainOptions, {"unify_spellings": False, **stored})
+    return {**stored, **asdict(completed_options(options))}
+
+
+def as_when_written(options: TrainOptions, run: RunOptions) -> tuple[TrainOptions, RunOptions]:
+    """Take from an existing checkpoint what the user did not choose, so that the run is the same.
+
+    That is the way of folding case, and the memory, if there is more of it now than there was.
+    """
+    if run.checkpoint is None or not os.path.exists(run.checkpoint):
+        return options, run
+    path = os.fspath(run.checkpoint)
+    settings = ArrayFile(path, "checkpoint", VERSION).settings
+    with refusing_damage(path, "checkpoint"):
+        options = replace(options, unify_spellings=bool(settings.get("unify_spellings")))
+        earlier_budget = budget_of(float(settings[_RESOURCES][0]))
+    if run.cluster is None and LEAST_MEMORY <= earlier_budget < local_budget(run):
+        run = replace(run, memory=earlier_budget)
+    return options, run
 
 
 class Checkpoint:
@@ -65,9 +85,15 @@ class Checkpoint:
         file = ArrayFile(self._path, "checkpoint", VERSION)
         with refusing_damage(self._path, "checkpoint"):
             stored = _with_model_defaults(file.settings)
+            stored_bytes, stored_workers = stored[_RESOURCES]
+        # Memory matters only through the shards, whose checksums are compared, and through pruning.
+        table_bytes = self._identity[_RESOURCES][0]
+        stored[_RESOURCES] = [table_bytes, stored_workers]
         for key, value in self._identity.items():
             if stored.get(key) != value:
                 cause = f"is the checkpoint of another run: its {key} differs"
+                if key == "corpus" and stored_bytes != table_bytes:
+                    cause += ", or is cut into other shards because there is less memory"
                 raise InputError(f"{cause}; remove it or choose another name", self._path)
         file.check(file.arrays)
         with refusing_damage(self._path, "checkpoint"):

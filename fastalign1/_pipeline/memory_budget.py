@@ -9,7 +9,7 @@ from fastalign1._base.options import RunOptions
 from fastalign1._base.runner import Runner
 from fastalign1._base.threads import thread_count
 
-_LEAST_MEMORY = 300e6
+LEAST_MEMORY = 300e6
 _LIBRARY_BYTES = 220e6
 """What Python, numba and pyarrow take before any work is done."""
 _SHARD_SHARE = 1 / 16
@@ -19,18 +19,27 @@ _SHARE_OF_MACHINE = 0.9
 
 def shares_of(budget: float) -> tuple[float, float]:
     """Return the bytes that the tables and that one shard may take, out of a process's `budget`."""
-    if budget < _LEAST_MEMORY:
+    if budget < LEAST_MEMORY:
         what = f"{in_words(budget)} is allowed, and even the smallest runs"
-        raise TooLargeError(what, _LEAST_MEMORY)
+        raise TooLargeError(what, LEAST_MEMORY)
     free_bytes = budget - _LIBRARY_BYTES
     return _TABLE_SHARE * free_bytes, _SHARD_SHARE * free_bytes
 
 
+def budget_of(table_bytes: float) -> int:
+    """Return the budget of which the tables get this share."""
+    return round(table_bytes / _TABLE_SHARE + _LIBRARY_BYTES)
+
+
+def local_budget(run: RunOptions) -> float:
+    """Return the bytes that this process may take."""
+    return _SHARE_OF_MACHINE * memory_limit() if run.memory is None else parse_size(run.memory)
+
+
 def local_runner(run: RunOptions) -> Runner:
     """Return a runner that keeps to the given memory, or else to what the machine allows."""
-    budget = _SHARE_OF_MACHINE * memory_limit() if run.memory is None else parse_size(run.memory)
     if run.temp_dir is not None and not os.path.isdir(run.temp_dir):
         raise InputError("is not a folder, so temporary files cannot go there", run.temp_dir)
     folder = None if run.temp_dir is None else os.fspath(run.temp_dir)
-    table_bytes, shard_bytes = shares_of(budget)
+    table_bytes, shard_bytes = shares_of(local_budget(run))
     return Runner(thread_count(run.threads), table_bytes, shard_bytes, folder)

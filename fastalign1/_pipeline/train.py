@@ -7,6 +7,7 @@ from typing import Any
 from fastalign1._base.atomic_output import check_distinct
 from fastalign1._base.direction import Direction
 from fastalign1._base.input_stream import PathLike
+from fastalign1._base.log import log
 from fastalign1._base.options import (
     Columns,
     Directions,
@@ -19,10 +20,24 @@ from fastalign1._base.options import (
 from fastalign1._base.threads import thread_count
 from fastalign1._formats.corpora.opening import AnyCorpus, as_source
 from fastalign1._formats.tables.translation_table import TableSelection, table_as_arrow
-from fastalign1._models.registry import ModelName, model_kind
+from fastalign1._models.registry import TUNING_OPTIONS, ModelName, model_kind
 from fastalign1._pipeline.aligner import Aligner, load_aligner
 from fastalign1._pipeline.prior_inputs import PriorInputs, read_prior_dictionary
 from fastalign1._pipeline.training import train_on
+
+
+def _warn_of_idle_keywords(options: TrainOptions, has_start: bool, has_dictionary: bool) -> None:
+    idle = set(TUNING_OPTIONS) - model_kind(options.model).tuning_options
+    reasons = dict.fromkeys(sorted(idle), f"on the model {options.model}")
+    if has_start:
+        reasons |= dict.fromkeys(
+            ("lowercase", "stem", "prefix"), "with start, whose model decides that"
+        )
+    if not has_dictionary:
+        reasons["dictionary_weight"] = "without a dictionary"
+    for name, reason in reasons.items():
+        if getattr(options, name) != getattr(TrainOptions(), name):
+            log.warning("%s has no effect %s", name, reason)
 
 
 def train(
@@ -116,6 +131,9 @@ def train(
     keywords = dict(locals())
     options, run = options_from(TrainOptions, keywords), options_from(RunOptions, keywords)
     text_choices = options_from(TextChoices, keywords)
+    _warn_of_idle_keywords(
+        options, has_start=start is not None, has_dictionary=dictionary is not None
+    )
     given_files = [path for path in (dictionary, start) if isinstance(path, str | os.PathLike)]
     if isinstance(start, str | os.PathLike):
         start = load_aligner(start)

@@ -44,6 +44,10 @@ def train_on(
     Unless asked to `keep_corpus`, this frees the shards as early as it can, and yields none.
     """
     options = priors.fitted_options(options)
+    if run.checkpoint is not None:
+        from fastalign1._pipeline.checkpoint import as_when_written
+
+        options, run = as_when_written(options, run)
     rules = LengthRules(max_length=options.max_length, strict=run.strict)
     with open_shards(source, run, rules, for_sampling=bool(options.sample)) as shards:
         training_shards = shards.copy()

@@ -7,7 +7,7 @@ from fastalign1._pipeline.aligner import Aligner
 from fastalign1._pipeline.aligning import GivenLinks, LinkedCorpus, ModelLinks
 
 
-def linked_corpus(
+def with_user_links(
     corpus: AnyCorpus,
     links: LinkLists | Aligner,
     columns: Columns | None,

@@ -1,7 +1,5 @@
 """A bilingual dictionary from counted links."""
 
-import csv
-import io
 import re
 from typing import Any, BinaryIO, NamedTuple
 
@@ -11,14 +9,14 @@ from fastalign1._base.checks import check_count, check_range
 from fastalign1._base.options import Columns, RunOptions
 from fastalign1._corpus.lexicon import case_folded
 from fastalign1._formats.corpora.opening import AnyCorpus
+from fastalign1._formats.tables.tabular import write_batches, write_records
 from fastalign1._links.link_counts import NO_LINK, LinkCounts, count_links, total_counts
 from fastalign1._links.links import LinkLists
 from fastalign1._pipeline.aligner import Aligner
 from fastalign1._pipeline.aligning import LinkedCorpus
-from fastalign1._pipeline.user_links import linked_corpus
+from fastalign1._pipeline.user_links import with_user_links
 
 _COLUMNS = ("source", "target", "count", "p_target_given_source", "p_source_given_target")
-_FORMULA_START = re.compile(r"[=+\-@\t\r]")
 _LETTER = re.compile(r"[^\W\d_]")
 
 
@@ -78,27 +76,15 @@ def _as_arrow(entries: list[DictionaryEntry]) -> Any:
     return pa.Table.from_pylist(rows, schema)
 
 
-def _as_cell_text(word: str) -> str:
-    """Keep a spreadsheet from running a word as a formula."""
-    return "'" + word if _FORMULA_START.match(word) else word
-
-
 def write_dictionary(file: BinaryIO, entries: list[DictionaryEntry], format: str) -> None:
-    """Write a header and the entries as tsv, csv or parquet."""
-    if format == "tsv":
-        lines = ["\t".join(map(str, row)) + "\n" for row in [_COLUMNS, *entries]]
-        file.write("".join(lines).encode())
-    elif format == "csv":
-        text = io.StringIO()
-        writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(_COLUMNS)
-        for source, target, *numbers in entries:
-            writer.writerow([_as_cell_text(source), _as_cell_text(target), *numbers])
-        file.write(text.getvalue().encode("utf-8-sig"))  # Excel needs the mark to see UTF-8.
+    """Write a header and the entries, in one of the `TABULAR_FORMATS`."""
+    if format in ("parquet", "arrow"):
+        table = _as_arrow(entries)
+        write_batches(file, format, table.schema, table.to_batches())
     else:
-        from pyarrow.parquet import write_table
-
-        write_table(_as_arrow(entries), file)
+        write_records(
+            file, format, _COLUMNS, (dict(zip(_COLUMNS, entry, strict=True)) for entry in entries)
+        )
 
 
 def dictionary(
@@ -139,5 +125,5 @@ def dictionary(
     check_count("min-links", min_links, 1)
     check_range("threshold", threshold, 0, 1)
     run = RunOptions(threads=threads, progress=progress)
-    linked = linked_corpus(corpus, links, columns, run, symmetrize="intersect")
+    linked = with_user_links(corpus, links, columns, run, symmetrize="intersect")
     return _as_arrow(dictionary_entries(linked, min_links, threshold, all_tokens, lowercase))

@@ -1,31 +1,56 @@
-"""Turning a batch's scores into output: the numbers, or the pairs that reach a score."""
+"""Turning scores into output: the numbers, or the pairs that reach a score."""
 
-from fastalign1._base.arrays import F64
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fastalign1._base.arrays import F64, Bool
 from fastalign1._corpus.line_buffer import Lines
+from fastalign1._formats.corpora.row_output import KeptRows
+from fastalign1._formats.corpora.row_store import RowStore
 from fastalign1._formats.numbers import float_lines
 from fastalign1._links.links import AlignedBatch
+from fastalign1._pipeline.aligning import LinkedCorpus
 
 
-def _printed_scores(batch: AlignedBatch) -> F64:
+class KeptPairs(NamedTuple):
+    """Which pairs of a batch reach a score, and the lines of those."""
+
+    is_kept: Bool
+    source: Lines
+    target: Lines
+
+
+def printed_scores(batch: AlignedBatch) -> F64:
     """Return the scores as they are printed, so that a filter agrees with what the user saw."""
     assert batch.scores is not None
     return batch.scores.round(6)
 
 
-def score_lines(batch: AlignedBatch) -> list[bytes]:
-    """Return the text of the one output: a number for each pair."""
-    return [float_lines(_printed_scores(batch))]
+def score_lines(batch: AlignedBatch) -> bytes:
+    """Return a line with a number for each pair."""
+    return float_lines(printed_scores(batch))
 
 
-def kept_lines(min_score: float, two_files: bool, batch: AlignedBatch) -> list[bytes]:
-    """Return the text of each output: the pairs that reach the score, parted by file or by tab."""
-    from fastalign1._formats.arrow_strings import glued, of_lines, text_of
+def kept_pairs(min_score: float, batch: AlignedBatch) -> KeptPairs:
+    """Return the pairs of a batch that reach the score."""
+    is_kept = printed_scores(batch) >= min_score
+    kept = batch.corpus.take(is_kept)
+    return KeptPairs(is_kept, kept.source.lines(), kept.target.lines())
 
-    kept = (_printed_scores(batch) >= min_score).nonzero()[0]
-    source, target = (side.lines().take(kept).data for side in batch.corpus.sides)
-    if two_files:
-        return [source, target]
-    source_cells, target_cells = (
-        of_lines(Lines.of_bytes(text.replace(b"\t", b" "))) for text in (source, target)
-    )
-    return [text_of(glued(source_cells, "\t", target_cells))]
+
+def kept_rows(linked: LinkedCorpus, min_score: float, row_store: RowStore) -> Iterator[KeptRows]:
+    """Yield the pairs that reach the score, with the whole rows that the reader has stored."""
+    for is_kept, source, target in linked.batches(partial(kept_pairs, min_score)):
+        sources, targets = source.strings(), target.strings()
+        rows_done = kept_done = 0
+        for layout, rows in row_store.take(len(is_kept)):
+            chosen = np.flatnonzero(is_kept[rows_done : rows_done + len(rows)])
+            whole = rows.take(chosen) if layout.kind == "arrow" else [rows[row] for row in chosen]
+            texts = slice(kept_done, kept_done + len(chosen))
+            yield KeptRows(sources[texts], targets[texts], layout, whole)
+            rows_done, kept_done = rows_done + len(rows), texts.stop
+        if not rows_done:
+            yield KeptRows(sources, targets, None, None)

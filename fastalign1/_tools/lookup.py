@@ -110,6 +110,8 @@ def lookup(
         >>> lookup(aligner, "maison")[0]["translations"][0]["word"]
         'house'
     """
+    if not isinstance(aligner, Aligner):
+        raise TypeError("lookup takes an Aligner first; load_aligner opens a saved one")
     check_count("top", top, 1)
     check_count("examples", examples, 1)
     entries = word_entries(aligner, word, top)

@@ -22,13 +22,19 @@ from fastalign1._kernels.phrases import (
     TARGET_START,
     LinkedSentences,
     PhrasePairs,
+    Phrases,
     find_phrases,
+    hash_inner_links,
     sort_keys,
 )
 from fastalign1._kernels.text.formatting import PhraseSide, write_phrases
 from fastalign1._links.links import Links, token_indices
 
 _PEAK_BYTES_PER_OCCURRENCE = 130
+_SPECIAL_TO_MOSES = b"|[] "
+"""A bar parts the fields, and a word in square brackets is a non-terminal."""
+_SEPARATOR = b"|||"
+_HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
 _LINES_AT_ONCE = 50_000
 _MOST_BYTES_OF_NUMBERS = 140
 """What a line takes beside its words and links."""
@@ -59,10 +65,20 @@ def _occurrences(keys: Array) -> I64:
 
 
 def _alphabetical(side: Side) -> Side:
-    """Number words as their lines sort, with Moses' escape for the bar that parts its fields."""
-    spelled = side.vocabulary.lines.data.replace(b"|", b"&#124;")
-    words = Vocabulary(Lines.of_bytes(spelled), np.ones(len(side.vocabulary), np.int64))
-    vocabulary, ids = words.ranked()
+    """Escape what Moses would misread, and number the words as `LC_ALL=C sort` orders its lines.
+
+    There each word is followed by a space, and a phrase by the separator, which is added as a word.
+    """
+    spelled = side.vocabulary.lines.data
+    for character in _SPECIAL_TO_MOSES:
+        spelled = spelled.replace(bytes([character]), b"&#%d;" % character)
+    words = [*spelled.split(b"\n")[:-1], _SEPARATOR]
+    in_order = sorted(set(words), key=lambda word: word + b" ")
+    new_ids = {word: word_id for word_id, word in enumerate(in_order)}
+    ids = np.array([new_ids[word] for word in words], np.int32)
+    vocabulary = Vocabulary(
+        Lines.of_bytes(b"\n".join([*in_order, b""])), np.ones(len(in_order), np.int64)
+    )
     return Side(renumbered([(side.tokens, ids)]), side.offsets, vocabulary)
 
 
@@ -124,15 +140,39 @@ def _all_occurrences(
     return occurrences
 
 
-def _distinct_pairs(occurrences: PhrasePairs, least: int, threads: int) -> tuple[I32, I64]:
-    """Return the first place of each frequent pair, and the counts of its two phrases and of it."""
+def _distinct_pairs(
+    occurrences: PhrasePairs, links: Links, least: int, threads: int
+) -> tuple[I32, I64]:
+    """Return a place of each frequent pair, and the counts of its two phrases and of the pair.
+
+    The place is the first of those at which the pair has its commonest links.
+    """
     source_hashes, target_hashes = occurrences.hashes.T
     source_counts, target_counts = in_order(_occurrences, [source_hashes, target_hashes], threads)
-    order, bounds = _Groups.of(source_hashes * np.uint64(0x9E3779B97F4A7C15) + target_hashes)
-    frequent = np.diff(bounds) >= least
-    first = np.minimum.reduceat(order, bounds[:-1])[frequent] if len(order) else order
-    counts = [source_counts[first], target_counts[first], np.diff(bounds)[frequent]]
-    return occurrences.places[first], np.column_stack(counts)
+    pair_hashes = source_hashes * _HASH_FACTOR + target_hashes
+    order, bounds = _Groups.of(pair_hashes)
+    pair_counts = np.diff(bounds)
+    # Most pairs occur once. Only among the others is there a choice.
+    repeated = order[np.repeat(pair_counts > 1, pair_counts)]
+    link_hashes = np.empty(len(repeated), np.uint64)
+    hash_inner_links(
+        links.offsets,
+        np.ascontiguousarray(links.positions),
+        occurrences.places[repeated],
+        link_hashes,
+    )
+    preferences = np.arange(len(order))
+    preferences[repeated] -= _occurrences(pair_hashes[repeated] * _HASH_FACTOR + link_hashes) * len(
+        order
+    )
+    frequent = pair_counts >= least
+    chosen = (
+        np.minimum.reduceat(preferences[order], bounds[:-1])[frequent] % len(order)
+        if len(order)
+        else order
+    )
+    counts = [source_counts[chosen], target_counts[chosen], pair_counts[frequent]]
+    return occurrences.places[chosen], np.column_stack(counts)
 
 
 def _first_tokens(side: Side, side_index: int, places: I32) -> I64:
@@ -147,8 +187,11 @@ def _ranks(side: Side, starts: I64, lengths: I32) -> I64:
     word_bits = len(side.vocabulary).bit_length()
     ranks, keys = np.zeros(len(starts), np.uint64), np.empty(len(starts), np.uint64)
     words_done, free_bits = 0, 64
+    phrases = Phrases(
+        side.tokens, starts, lengths, side.vocabulary.words.index(_SEPARATOR.decode())
+    )
     while words_done < lengths.max(initial=0):
-        sort_keys(side.tokens, starts, lengths, words_done, word_bits, keys)
+        sort_keys(phrases, words_done, word_bits, keys)
         words_taken = free_bits // word_bits
         keys >>= np.uint64(word_bits * (64 // word_bits - words_taken))
         order, bounds = _Groups.of(keys | ranks << np.uint64(word_bits * words_taken % 64))
@@ -162,11 +205,12 @@ def moses_lines(
 ) -> Iterator[U8]:
     """Yield Moses' lines for pairs of up to `longest` words a side, seen `least` times or more.
 
-    A pair's links and lexical weights are those of its first occurrence.
+    A pair's links and lexical weights are those of the first occurrence that has its
+    commonest links.
     """
     sides = _alphabetical(corpus.source), _alphabetical(corpus.target)
     places, counts = _distinct_pairs(
-        _all_occurrences(sides, links, longest, threads), least, threads
+        _all_occurrences(sides, links, longest, threads), links, least, threads
     )
 
     def ranks(side_index: int) -> I64:

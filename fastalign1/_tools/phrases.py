@@ -11,6 +11,7 @@ from fastalign1._base.atomic_output import check_distinct, open_output
 from fastalign1._base.checks import check_count
 from fastalign1._base.input_stream import PathLike
 from fastalign1._base.options import Columns, RunOptions
+from fastalign1._base.suffixes import format_of_output
 from fastalign1._base.threads import thread_count
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.line_buffer import Lines
@@ -18,7 +19,7 @@ from fastalign1._formats.corpora.opening import AnyCorpus
 from fastalign1._links.links import LinkLists, Links, unchanged
 from fastalign1._pipeline.aligner import Aligner
 from fastalign1._pipeline.aligning import LinkedCorpus
-from fastalign1._pipeline.user_links import linked_corpus
+from fastalign1._pipeline.user_links import with_user_links
 from fastalign1._tools.phrase_extraction import moses_lines
 
 _SCORE_COLUMNS = (
@@ -82,7 +83,7 @@ def phrases(
 
     Its columns are the fields of Moses' phrase table: source, target, links, p_source_given_target,
     lexical_source_given_target, p_target_given_source, lexical_target_given_source, target_count,
-    source_count and count. As in Moses, the character | is written `&#124;`.
+    source_count and count. As in Moses, | [ and ] are written `&#124;`, `&#91;` and `&#93;`.
 
     Args:
         corpus: The sentence pairs.
@@ -99,7 +100,7 @@ def phrases(
     """
     import pyarrow as pa
 
-    linked = linked_corpus(corpus, links, columns, RunOptions(threads=threads, progress=progress))
+    linked = with_user_links(corpus, links, columns, RunOptions(threads=threads, progress=progress))
     chunks = phrase_table_text(linked, max_phrase, min_links, thread_count(threads))
     return pa.concat_tables([_parsed(chunk.tobytes()) for chunk in chunks] or [_parsed(b"")])
 
@@ -125,7 +126,8 @@ def write_phrase_table(
     Example:
         >>> write_phrase_table(open_corpus("small.en", "small.fr"), aligner, "phrase-table.gz")
     """
-    linked = linked_corpus(corpus, links, columns, RunOptions(threads=threads, progress=progress))
+    linked = with_user_links(corpus, links, columns, RunOptions(threads=threads, progress=progress))
+    format_of_output(path)
     check_distinct([path], linked.input_paths)
     with open_output(path) as file:
         for chunk in phrase_table_text(linked, max_phrase, min_links, thread_count(threads)):

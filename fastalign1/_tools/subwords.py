@@ -37,7 +37,7 @@ def moved_by_text(
     links_path: str | None = None,
     strict: bool = False,
 ) -> Links:
-    """Move links `down` from the tokens of `text` to its pieces, or else up, by their characters."""
+    """Move links `down` from the tokens of `text` to its pieces, or else up, by characters."""
     if len(pieces) != len(text):
         cause = f"has {len(pieces)} lines, but the text has {len(text)}: they must be parallel"
         raise InputError(cause, pieces.origin.paths[0])

@@ -1,7 +1,11 @@
 """`fastalign1 align`."""
 
+from dataclasses import replace
+
+from fastalign1._base.direction import Direction
 from fastalign1._base.errors import OptionError
 from fastalign1._base.options import RunOptions, options_from
+from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import (
     CORPUS,
     FILE,
@@ -28,11 +32,13 @@ _GOES_WITH = {"top": "table", "threshold": "table", "prune": "save", "language_m
 _DEFAULT_TOP = 10
 
 
-def _directions_needed(values: Values) -> str:
+def _directions_needed(values: Values, likelihood_of: Direction | None) -> str:
     """Return the directions to train: only one, if no output uses the other."""
     of_links = values["symmetrize"]
     of_table = "reverse" if values["reverse"] else "forward"
     if of_links not in ("forward", "reverse") or values["save"]:
+        return "both"
+    if likelihood_of is not None and likelihood_of.label != of_links:
         return "both"
     return of_links if not values["table"] or of_table == of_links else "both"
 
@@ -62,21 +68,32 @@ def command(values: Values) -> None:
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
     from fastalign1._cli.link_output import LinkOutput
+    from fastalign1._formats.links.writers import likelihood_direction
+    from fastalign1._formats.tables.tabular import TABULAR_FORMATS
     from fastalign1._pipeline.aligning import ModelLinks
 
     if values["reverse"]:
         values["symmetrize"] = values["symmetrize"] or "reverse"
     output = LinkOutput(values)
-    options = calls.link_options(values, output.needs_probabilities)
+    likelihood_of = likelihood_direction(
+        output.format, bool(values["reverse"]) and values["symmetrize"] == "reverse"
+    )
+    options = replace(
+        calls.link_options(values, output.needs_probabilities), likelihood_of=likelihood_of
+    )
+    if values["table"]:
+        format_of_output(values["table"], TABULAR_FORMATS)
     with (
         Files.of_command(values, *output.paths, values["save"], values["table"]) as files,
         calls.aligner_and_corpus(
-            values, keep_text=output.needs_text, direction=_directions_needed(values)
+            values, keep_text=output.needs_text, direction=_directions_needed(values, likelihood_of)
         ) as (aligner, source),
     ):
         linked = ModelLinks(
             aligner.trained_model, source, options, options_from(RunOptions, values)
         )
+        if not (values["load"] or values["start"]):
+            calls.warn_if_too_small(aligner, source)
         if values["save"]:
             calls.save_aligner(values, files, values["save"], aligner, source)
         if values["table"]:

@@ -2,6 +2,7 @@
 
 import click
 
+from fastalign1._base.suffixes import agreed_format
 from fastalign1._cli.options import (
     AS_ALIGN,
     CORPUS,
@@ -13,8 +14,7 @@ from fastalign1._cli.options import (
     define,
     fraction_option,
 )
-
-_FORMATS = ("tsv", "csv", "parquet")
+from fastalign1._formats.tables.tabular import TABULAR_FORMATS
 
 
 @define(
@@ -23,7 +23,11 @@ _FORMATS = ("tsv", "csv", "parquet")
     LOAD,
     LINKS,
     OUTPUT,
-    Option("--format NAME", "tsv, csv or parquet (default: by suffix, or tsv).", _FORMATS),
+    Option(
+        "--format NAME",
+        f"{', '.join(TABULAR_FORMATS)} (default: by suffix, or tsv).",
+        TABULAR_FORMATS,
+    ),
     Option(
         "--min-links N", "Keep pairs linked this often (default 2).", click.IntRange(1), default=2
     ),
@@ -38,7 +42,6 @@ def command(values: Values) -> None:
 
     It also takes the options of align.
     """
-    from fastalign1._base.atomic_output import format_suffix
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
     from fastalign1._tools.dictionary import dictionary_entries, write_dictionary
@@ -46,8 +49,7 @@ def command(values: Values) -> None:
     if not values["symmetrize"] and values["link_threshold"] is None:
         values["symmetrize"] = "intersect"
     path = values["output"]
-    suffix = format_suffix(path).lstrip(".")
-    format_name = values["format"] or (suffix if suffix in _FORMATS else "tsv")
+    format_name = agreed_format(path, values["format"], TABULAR_FORMATS) or "tsv"
     with Files.of_command(values, path) as files, calls.linked_corpus(values) as linked:
         entries = dictionary_entries(
             linked,

@@ -23,5 +23,5 @@ def command(values: Values) -> None:
     as_parquet = stores_parquet(path)
     with Files.of_command(values, path) as files:
         rules = options_from(LengthRules, values)
-        parts = calls.corpus_source(values).checked_parts(rules, PART_BYTES)
+        parts = calls.corpus_source(values, keep_text=True).checked_parts(rules, PART_BYTES)
         write_corpus(parts, files[path], as_parquet)

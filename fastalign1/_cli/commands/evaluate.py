@@ -4,6 +4,7 @@ import json
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
+from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import GOLD_OPTIONS, OUTPUT, QUIET, Option, Values, argument, define
 
 if TYPE_CHECKING:
@@ -35,18 +36,18 @@ def command(values: Values) -> None:
     """
     from fastalign1._base.errors import InputError
     from fastalign1._cli.files import Files
-    from fastalign1._formats.links.pharaoh import read_links, without_blank_end
-    from fastalign1._links.evaluate import evaluate
+    from fastalign1._formats.links.reading import read_links, without_blank_end
+    from fastalign1._links.evaluate import evaluate, fitting_reading
 
+    as_json = format_of_output(values["output"], ("json", "jsonl")) or values["json"]
     with Files.of_command(values, values["output"]) as files:
-        gold = gold_of(values)
-        links = without_blank_end(read_links(values["links"]), len(gold))
-        if values["first"]:
-            links = links[: min(len(gold), len(links))]
+        gold, links = gold_of(values), read_links(values["links"])
+        gold = fitting_reading(gold, links, bool(values["first"]))
+        links = links[: len(gold)] if values["first"] else without_blank_end(links, len(gold))
         if len(links) > len(gold) + (10 if gold.open_ended else 0):
             cause = f"has {len(links)} lines, but {values['gold']} covers {len(gold)} pairs"
             raise InputError(f"{cause} (see --first)", values["links"])
         scores = asdict(evaluate(links, gold))
         lines = [f"{name:<10}{value:.4f}" for name, value in scores.items()]
-        text = json.dumps(scores) if values["json"] else "\n".join(lines)
+        text = json.dumps(scores) if as_json else "\n".join(lines)
         files[values["output"]].write(f"{text}\n".encode())

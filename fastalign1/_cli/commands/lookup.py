@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from fastalign1._base.options import LengthRules
+from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import (
     FILE,
     OUTPUT,
@@ -63,6 +64,7 @@ def command(values: Values) -> None:
     from fastalign1._pipeline.aligning import BLOCK_BYTES
     from fastalign1._tools.lookup import add_examples, word_entries
 
+    as_json = format_of_output(values["output"], ("jsonl",)) or values["json"]
     with Files.of_command(values, values["output"]) as files:
         aligner = calls.loaded_aligner(values)
         entries = [
@@ -80,7 +82,7 @@ def command(values: Values) -> None:
                 source.checked_parts(rules, BLOCK_BYTES),
                 values["examples"],
             )
-        if values["json"]:
+        if as_json:
             lines = [json.dumps(entry, ensure_ascii=False) for entry in entries]
         else:
             lines = [line for entry in entries for line in _printed_lines(entry)]

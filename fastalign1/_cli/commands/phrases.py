@@ -2,6 +2,7 @@
 
 import click
 
+from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import AS_ALIGN, CORPUS, LINKS, LOAD, OUTPUT, Option, Values, define
 
 
@@ -28,6 +29,7 @@ def command(values: Values) -> None:
     from fastalign1._tools.phrases import phrase_table_text
 
     path, threads = values["output"], thread_count(values["threads"])
+    format_of_output(path)
     with Files.of_command(values, path) as files, calls.linked_corpus(values) as linked:
         for chunk in phrase_table_text(linked, values["max_phrase"], values["min_links"], threads):
             files[path].write(chunk.data)

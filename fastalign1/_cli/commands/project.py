@@ -1,6 +1,7 @@
 """`fastalign1 project`."""
 
 from fastalign1._base.errors import OptionError
+from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import (
     AS_ALIGN,
     CORPUS,
@@ -33,17 +34,16 @@ def command(values: Values) -> None:
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
     from fastalign1._formats.text_lines import open_strings
-    from fastalign1._tools.projection_lines import (
-        project_span_line,
-        project_tag_line,
-        projected_lines,
-    )
+    from fastalign1._tools.projection_lines import projected_spans, projected_tags
 
-    labels_path = values["tags"] or values["spans"]
-    project_line = project_tag_line if values["tags"] else project_span_line
-    with Files.of_command(values, values["output"]) as files:
+    path, labels_path = values["output"], values["tags"] or values["spans"]
+    format_of_output(path, ("tsv",) if values["tags"] else ("jsonl",))
+    with Files.of_command(values, path) as files:
         with open_strings(labels_path, values["encoding"]) as strings:
             labels = list(strings)
-        with calls.linked_corpus(values) as linked:
-            lines = projected_lines(linked, labels, labels_path, project_line)
-            files.write_lines(values["output"], lines)
+        with calls.linked_corpus(values, keep_text=True) as linked:
+            if values["tags"]:
+                files.write_lines(path, projected_tags(linked, labels, labels_path))
+            else:
+                count_tokens = bool(values["tokenize"] or values["strip_punctuation"])
+                files.write_lines(path, projected_spans(linked, labels, labels_path, count_tokens))

@@ -3,6 +3,7 @@
 from functools import partial
 
 from fastalign1._base.errors import OptionError
+from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import (
     CORPUS,
     FILE,
@@ -20,12 +21,76 @@ from fastalign1._cli.options import (
 )
 
 
+def _write_scores(values: Values) -> None:
+    from fastalign1._cli import calls
+    from fastalign1._cli.files import Files
+    from fastalign1._formats.tables.tabular import TABULAR_FORMATS, write_records
+    from fastalign1._tools.filtering import printed_scores, score_lines
+
+    path = values["output"]
+    format_name = format_of_output(path, TABULAR_FORMATS)
+    with (
+        Files.of_command(values, path) as files,
+        calls.linked_corpus(values, probabilities=True) as linked,
+    ):
+        # Lines with a number on each are TSV, CSV and JSON lines already.
+        if format_name in ("parquet", "arrow", "xlsx"):
+            scores = (score for batch in linked.batches(printed_scores) for score in batch.tolist())
+            write_records(
+                files[path], format_name, ["score"], ({"score": score} for score in scores)
+            )
+            return
+        for chunk in linked.batches(score_lines):
+            files[path].write(chunk)
+            files.flush()
+
+
+def _write_two_sides(values: Values) -> None:
+    from fastalign1._cli import calls
+    from fastalign1._cli.files import Files
+    from fastalign1._tools.filtering import kept_pairs
+
+    source_path, target_path = values["output"], values["target_output"]
+    format_of_output(source_path)
+    format_of_output(target_path)
+    with (
+        Files.of_command(values, source_path, target_path) as files,
+        calls.linked_corpus(values, probabilities=True, keep_text=True) as linked,
+    ):
+        for kept in linked.batches(partial(kept_pairs, values["min_score"])):
+            files[source_path].write(kept.source.data)
+            files[target_path].write(kept.target.data)
+            files.flush()
+
+
+def _write_rows(values: Values) -> None:
+    from fastalign1._cli import calls
+    from fastalign1._cli.files import Files
+    from fastalign1._formats.corpora.row_output import ROW_FORMATS, write_kept_rows
+    from fastalign1._formats.corpora.row_store import RowStore
+    from fastalign1._tools.filtering import kept_rows
+
+    path = values["output"]
+    format_name = format_of_output(path, ROW_FORMATS)
+    with (
+        Files.of_command(values, path) as files,
+        RowStore(values["temp_dir"]) as row_store,
+        calls.linked_corpus(
+            values, probabilities=True, keep_text=True, row_store=row_store
+        ) as linked,
+    ):
+        runs = kept_rows(linked, values["min_score"], row_store)
+        write_kept_rows(files[path], format_name, files.flushing(runs))
+
+
 @define(
     "noisy.en noisy.fr --min-score 0.3 -o clean.en --target-output clean.fr",
     CORPUS,
     OUTPUT,
     LOAD,
-    fraction_option("--min-score X", "Print the pairs that reach X instead, as source TAB target."),
+    fraction_option(
+        "--min-score X", "Write the rows that reach X instead, with all their columns."
+    ),
     Option(
         "--target-output FILE", "With --min-score: the target side here, the source in -o.", FILE
     ),
@@ -39,21 +104,11 @@ def command(values: Values) -> None:
 
     It is the share of the longer side that both directions link alike. Skipped pairs get 0.
     """
-    min_score, target_output = values["min_score"], values["target_output"]
-    filtering = min_score is not None
-    if target_output and not filtering:
+    if values["min_score"] is None and values["target_output"]:
         raise OptionError("--target-output goes with --min-score")
-    from fastalign1._cli import calls
-    from fastalign1._cli.files import Files
-    from fastalign1._tools.filtering import kept_lines, score_lines
-
-    paths = [values["output"], target_output] if target_output else [values["output"]]
-    convert = partial(kept_lines, min_score, bool(target_output)) if filtering else score_lines
-    with (
-        Files.of_command(values, *paths) as files,
-        calls.linked_corpus(values, probabilities=True, keep_text=filtering) as linked,
-    ):
-        for chunks in linked.batches(convert):
-            for path, chunk in zip(paths, chunks, strict=True):
-                files[path].write(chunk)
-            files.flush()
+    if values["min_score"] is None:
+        _write_scores(values)
+    elif values["target_output"]:
+        _write_two_sides(values)
+    else:
+        _write_rows(values)

@@ -1,6 +1,7 @@
 """`fastalign1 symmetrize`."""
 
 from fastalign1._base.options import HEURISTICS
+from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import (
     OUTPUT,
     QUIET,
@@ -27,10 +28,12 @@ _HELP = f"{', '.join(HEURISTICS)} (the default)."
 def command(values: Values) -> None:
     """Join two files of links for the same pairs. Both are source-target."""
     from fastalign1._cli.files import Files
-    from fastalign1._formats.links.pharaoh import link_lines, zipped_links
+    from fastalign1._formats.links.pharaoh import link_lines
+    from fastalign1._formats.links.reading import zipped_links
     from fastalign1._links.symmetrize import Candidates
 
     paths = values["forward"], values["reverse"]
+    format_of_output(values["output"], ("tsv",))
     with Files(paths, [values["output"]]) as files:
         for forward, reverse in zipped_links(paths):
             links = Candidates.of_links(forward, reverse).chosen(values["symmetrize"])

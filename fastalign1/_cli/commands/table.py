@@ -1,6 +1,7 @@
 """`fastalign1 table`."""
 
 from fastalign1._base.errors import OptionError
+from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import (
     LOAD,
     OUTPUT,
@@ -39,8 +40,10 @@ def command(values: Values) -> None:
         raise OptionError("give a corpus or --load MODEL" + ", not both" * bool(values["load"]))
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
+    from fastalign1._formats.tables.tabular import TABULAR_FORMATS
 
     path = values["output"]
+    format_of_output(path, TABULAR_FORMATS)
     with Files.of_command(values, path) as files:
         if values["load"]:
             calls.write_table(values, files, path, calls.loaded_aligner(values))

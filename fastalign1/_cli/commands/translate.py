@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from fastalign1._base.direction import Direction
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import SMOOTHINGS, FileOptions
+from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import (
     ENCODING,
     OUTPUT,
@@ -73,6 +74,7 @@ def command(values: Values) -> None:
     path, encoding = values["file"], FileOptions(encoding=values["encoding"]).encoding
     names = ("reverse", "smoothing", "beam", "window")
     keywords = {name: values[name] for name in names if values[name] is not None}
+    format_of_output(values["output"], ("tsv",))
     with Files([values["load"], path], [values["output"]]) as files, open_input(path) as stream:
         aligner = load_aligner(values["load"])
         translator = Translator(aligner, **keywords)

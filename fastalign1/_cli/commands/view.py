@@ -5,6 +5,7 @@ import re
 import click
 
 from fastalign1._base.errors import InputError, OptionError
+from fastalign1._base.suffixes import agreed_format
 from fastalign1._cli.commands.evaluate import gold_of
 from fastalign1._cli.options import (
     AS_ALIGN,
@@ -60,7 +61,9 @@ def command(values: Values) -> None:
     from fastalign1._tools.view.view import View
 
     path = values["output"]
-    format_name = values["format"] or ("text" if path == "-" or path.endswith(".txt") else "html")
+    format_name = agreed_format(path, values["format"], ("html",)) or (
+        "text" if path == "-" or path.endswith(".txt") else "html"
+    )
     choice = PairChoice(
         rows=values["lines"],
         word=values["word"],

@@ -19,7 +19,7 @@ def _alternating() -> Iterator[tuple["Links", "Links"]]:
     """Yield stdin's odd and even lines."""
     import numpy as np
 
-    from fastalign1._formats.links.pharaoh import link_blocks
+    from fastalign1._formats.links.reading import link_blocks
     from fastalign1._links.links import Links
 
     waiting = Links.from_lists([])
@@ -72,7 +72,8 @@ def command(values: Values) -> None:
     if name not in _OF_ONE and paths[1] is None:
         raise OptionError(f"{name} needs a second input: give -j")
     from fastalign1._cli.files import Files
-    from fastalign1._formats.links.pharaoh import link_blocks, link_lines, zipped_links
+    from fastalign1._formats.links.pharaoh import link_lines
+    from fastalign1._formats.links.reading import link_blocks, zipped_links
     from fastalign1._links.links import swapped_links
     from fastalign1._links.symmetrize import symmetrize
 

@@ -23,7 +23,7 @@ def reader_of(path: str, threads: int) -> "CorpusReader":
     """Return a reader that parts lines and tokens as fast_align does."""
     from fastalign1._formats.corpora.reader import CorpusReader
 
-    return CorpusReader([path], FileOptions(lenient=True), _TEXT, threads)
+    return CorpusReader([path], FileOptions(lenient=True, skip_bad_lines=True), _TEXT, threads)
 
 
 def aligner_of_table(path: str, options: TrainOptions) -> "Aligner":
@@ -116,7 +116,7 @@ def command(values: Values) -> None:
             # Scripts read these two lines from the end of the log, so no progress follows them.
             console.hide_progress()
             console.say(f"expected target length = source length * {length_ratio:.6g}", "")
-            if (tension := model.tension(direction)) is not None:
+            for tension in model.tensions(direction):
                 console.say(f"     final tension: {tension:.6g}", "")
             if table_output:
                 write_log_table(files[table_output], model, values["beam_threshold"], threads)

@@ -20,6 +20,19 @@ def _is_original(path: str | None) -> bool:
         return _MARK.encode() not in file.read(200)
 
 
+def _script(command_name: str) -> str:
+    """Return a script that both sh and Python can run, since people type `python force_align.py`.
+
+    To Python, the line that sh runs is a string.
+    """
+    call = [sys.executable, "-P", "-m", "fastalign1", command_name]
+    return (
+        f"#!/bin/sh\n{_MARK}\n"
+        f"''''exec {shlex.join(call)} \"$@\" #'''\n"
+        f"import os, sys\nos.execv({sys.executable!r}, {call!r} + sys.argv[1:])\n"
+    )
+
+
 @define(
     "~/.local/bin",
     argument("folder"),
@@ -41,6 +54,5 @@ def command(values: Values) -> None:
         if os.path.islink(path):
             os.unlink(path)  # The program that it points to must stay.
         with open_output(path) as file:
-            call = f'exec {shlex.quote(sys.executable)} -P -m fastalign1 {command_name} "$@"'
-            file.write(os.fsencode(f"#!/bin/sh\n{_MARK}\n{call}\n"))
+            file.write(os.fsencode(_script(command_name)))
         os.chmod(path, 0o755)

@@ -133,6 +133,10 @@ def read_cell_rows(
                 yield Row(line, "", "", cells)
 
     layout = RowLayout(
-        "cells", (names[source], names[target]), None if header is None else names, delimiter
+        "cells",
+        (names[source], names[target]),
+        len(names),
+        None if header is None else names,
+        delimiter,
     )
     return batched(pairs(), counted, layout if file.keep_rows else None)

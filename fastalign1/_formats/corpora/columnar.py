@@ -12,6 +12,7 @@ import pyarrow as pa
 from fastalign1._base.arrays import Array, are_ids, are_offsets
 from fastalign1._base.arrow_arrays import as_numpy
 from fastalign1._base.direction import SIDE_NAMES
+from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream
 from fastalign1._base.options import FileOptions, TextOptions
 from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, compacted
@@ -224,7 +225,7 @@ class ColumnarFile:
             batches = chain([first], batches)
             if self._parquet and not keep_rows and len(self._names) > 2:
                 batches = self._batches(groups, list(dict.fromkeys([source.column, target.column])))
-            layout = RowLayout("arrow", (source.name, target.name))
+            layout = RowLayout("arrow", (source.name, target.name), len(self._names))
             for batch in batches:
                 # Taking the rows copies them out of a batch that may be far larger.
                 whole = WholeRows(layout, batch.take(np.arange(len(batch)))) if keep_rows else None

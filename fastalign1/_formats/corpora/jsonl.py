@@ -51,12 +51,13 @@ def _sentence(
 
 def read_jsonl(file: TextFile) -> Iterator[Block]:
     """Yield a pair for each line, but for blank lines at the end."""
-    path, keys = file.path, list[str]()
+    path, keys, widths = file.path, list[str](), list[int]()
 
     def pair(text: str, line: int) -> Row:
         fields, nested_names = lifted_fields(json_object(text, path, line))
         if not keys:
             names = list(fields)
+            widths.append(len(names))
             text_names = nested_names or [
                 k for k in names if isinstance(fields[k], str | list | None)
             ]
@@ -97,5 +98,5 @@ def read_jsonl(file: TextFile) -> Iterator[Block]:
         first_rows.append(row)
         if keys:
             break
-    layout = RowLayout("jsonl", (keys[0], keys[1])) if keys else None
+    layout = RowLayout("jsonl", (keys[0], keys[1]), widths[0]) if keys else None
     return batched(chain(first_rows, rows), layout=layout)

@@ -20,7 +20,7 @@ class EncodedBlock(NamedTuple):
 
     origin: Origin
     content: tuple[Encoded, Encoded] | Corpus
-    """Plain text waits to be tokenised with its whole part. A block with token lists is finished."""
+    """Plain text waits to be tokenised with its whole part. A block with token lists is done."""
 
 
 class PartBuilder:

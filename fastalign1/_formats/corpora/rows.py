@@ -22,6 +22,8 @@ class RowLayout(NamedTuple):
     """A row is a list of cells, a line of JSON or a unit's XML, or all rows are one Arrow batch."""
     text_names: tuple[str, str]
     """The names of the source's and the target's column, or their languages."""
+    width: int = 2
+    """The number of columns."""
     header: Sequence[str] | None = None
     delimiter: str | None = None
     """What parts the cells, if the file is text."""

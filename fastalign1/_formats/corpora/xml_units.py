@@ -43,7 +43,7 @@ def _declared_encoding(stream: Stream) -> str | None:
 
 
 class XmlUnits:
-    """A file's units as small trees. Entities of the file's own are refused, as they can explode."""
+    """A file's units as small trees. Its own entities are refused, as they can explode."""
 
     def __init__(self, file: TextFile) -> None:
         self._file = file

@@ -1,23 +1,41 @@
-"""Gold links: a line for each pair, or the NAACL 2003 format with a line for each link."""
+"""Gold links: in any format of links, or in NAACL 2003's, which has a line for each link."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 
-from fastalign1._base.arrays import Bool, offsets_of
+from fastalign1._base.arrays import I64, Bool, offsets_of
 from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.input_stream import PathLike, open_input
+from fastalign1._base.log import log
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._formats.links.pharaoh import parsed
+from fastalign1._formats.links.reading import blocks_of_stream, has_records
 from fastalign1._formats.text_lines import read_lines
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import Links, filter_links, pair_numbers, sorted_links
 
+_NAACL_START = re.compile(rb"\s*\d+[ \t]+\d+[ \t]+\d+(?![-p?\d])")
 _NAACL = re.compile(rb"\s*0*(\d{1,8})\s+(\d{1,6})\s+(\d{1,6})(?:\s+([SPsp]))?(?:\s+[\d.eE+-]+)?\s*")
+_HIGHEST_USUAL_START = 50
+"""A file whose first sentence has a higher number is taken for a part of a larger set."""
+_MOST_GAPS = 100_000
 
 
-def _naacl(lines: Lines, path: str, first: int | None) -> tuple[Links, Bool]:
+def _gold(links: Links, is_possible: Bool, base: int, swapped: bool, path: str) -> Gold:
+    if not len(links.positions):
+        raise InputError("holds no gold links", path)
+    positions = links.positions - np.int32(base)
+    if positions.min() < 0:
+        line = int(pair_numbers(links)[positions.min(1).argmin()]) + 1
+        raise InputError("has a position 0, so it does not count from 1", path, line)
+    links = replace(links, positions=positions[:, ::-1] if swapped else positions)
+    return Gold(sorted_links(filter_links(links, ~is_possible)), sorted_links(links), path)
+
+
+def _naacl_table(lines: Lines, path: str) -> I64:
+    """Return a row (sentence number, position, position, whether possible) for each link."""
     rows = []
     for line_number, line in enumerate(lines.data.split(b"\n"), 1):
         if not line.strip():
@@ -26,16 +44,44 @@ def _naacl(lines: Lines, path: str, first: int | None) -> tuple[Links, Bool]:
             raise InputError("is not 'sentence position position [S|P]'", path, line_number)
         rows.append([*map(int, match.groups()[:3]), match[4] in (b"P", b"p")])
     table = np.array(rows, np.int64)
-    least = int(table[:, 0].min())
-    # Numbers start at 1, unless the file plainly starts elsewhere, as a part of a larger set does.
-    first = first if first is not None else least if least == 0 or least > 50 else 1
-    if least < first:
-        raise InputError(f"has sentence {least}, before the first, {first}", path)
-    count = int(table[:, 0].max()) - first + 1
-    table = table[table[:, 1:3].min(1) > 0]  # Position 0 is the null word.
-    table = table[np.argsort(table[:, 0], kind="stable")]
-    offsets = offsets_of(np.bincount(table[:, 0] - first, minlength=count))
-    return Links(offsets, table[:, 1:3].astype(np.int32)), table[:, 3] > 0
+    return table[np.argsort(table[:, 0], kind="stable")]
+
+
+def _numberings(sentence_numbers: I64, first_id: int | None, path: str) -> list[I64]:
+    """Return each link's pair, for every way to read the sentence numbers, the likeliest first.
+
+    A number that is missing may be a pair without links, or a pair that is not in the set.
+    """
+    lowest = int(sentence_numbers.min())
+    in_order = np.unique(sentence_numbers, return_inverse=True)[1]
+    if first_id is not None:
+        if lowest < first_id:
+            raise InputError(f"has sentence {lowest}, before the first, {first_id}", path)
+        return [sentence_numbers - first_id]
+    from_lowest, from_one = sentence_numbers - lowest, sentence_numbers - min(lowest, 1)
+    numberings = (
+        [from_one, from_lowest, in_order]
+        if lowest <= _HIGHEST_USUAL_START
+        else [in_order, from_lowest, from_one]
+    )
+    # With the same start, two numberings differ exactly if they end differently.
+    distinct = {
+        (int(rows[0]), int(rows[-1])): rows
+        for rows in numberings
+        if rows[-1] - in_order[-1] <= _MOST_GAPS
+    }
+    return list(distinct.values())
+
+
+def _naacl(lines: Lines, base: int, swapped: bool, first_id: int | None, path: str) -> Gold:
+    table = _naacl_table(lines, path)
+    is_link = table[:, 1:3].min(1) >= base  # Where positions count from 1, 0 is the null word.
+    positions, is_possible = table[is_link, 1:3].astype(np.int32), table[is_link, 3] > 0
+    readings = []
+    for rows in _numberings(table[:, 0], first_id, path):
+        links = Links(offsets_of(np.bincount(rows[is_link], minlength=rows[-1] + 1)), positions)
+        readings.append(replace(_gold(links, is_possible, base, swapped, path), open_ended=True))
+    return replace(readings[0], other_readings=tuple(readings[1:]))
 
 
 def read_gold(
@@ -44,8 +90,8 @@ def read_gold(
     """Read gold links: a line for each pair (i-j is sure, ipj and i?j are possible), or NAACL's.
 
     Args:
-        path: The file.
-        base: Whether positions count from 0, the default, or from 1. NAACL's count from 1.
+        path: The file. It may also be A3, JSON lines or Parquet, whose links are all sure.
+        base: Whether positions count from 0 or from 1. The default is 0, but 1 for NAACL's.
         swapped: Whether the file's links are target-source.
         first_id: The number of the first pair in a NAACL file.
 
@@ -57,14 +103,14 @@ def read_gold(
     if base not in (None, 0, 1):
         raise OptionError(f"base must be 0 or 1, not {base}")
     with open_input(path) as stream:
-        lines, name = Lines.joined(list(read_lines(stream))), stream.path
-    naacl = bool(re.match(rb"\s*\d+[ \t]+\d+[ \t]+\d", lines.data))
-    links, possible = _naacl(lines, name, first_id) if naacl else parsed(lines, name, 1)
-    if not len(links.positions):
-        raise InputError("holds no gold links", name)
-    pairs = links.positions - np.int32(1 if naacl else base or 0)
-    if pairs.min() < 0:
-        line = int(pair_numbers(links)[pairs.min(1).argmin()]) + 1
-        raise InputError("has a position 0, so it does not count from 1", name, line)
-    links = replace(links, positions=pairs[:, ::-1] if swapped else pairs)
-    return Gold(sorted_links(filter_links(links, ~possible)), sorted_links(links), name, naacl)
+        if has_records(stream):
+            links = Links.concatenate(list(blocks_of_stream(stream)))
+            is_possible = np.zeros(len(links.positions), np.bool_)
+        else:
+            lines = Lines.joined(list(read_lines(stream)))
+            if _NAACL_START.match(lines.data):
+                return _naacl(lines, 1 if base is None else base, swapped, first_id, stream.path)
+            links, is_possible = parsed(lines, stream.path, 1)
+    if first_id is not None:
+        log.warning("--gold-first-id has no effect, since the gold is not in NAACL's format")
+    return _gold(links, is_possible, base or 0, swapped, stream.path)

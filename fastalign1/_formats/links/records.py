@@ -10,6 +10,7 @@ import pyarrow as pa
 from fastalign1._base.arrays import I32, offsets_of
 from fastalign1._base.arrow_arrays import from_numpy
 from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.resplit import require_text
 from fastalign1._corpus.side import Side
 from fastalign1._formats.arrow_strings import (
     Strings,
@@ -60,6 +61,7 @@ def _spans(spans: I32, between: str) -> Strings:
 
 def _as_offsets(aligned: AlignedBatch) -> bytes:
     """Return lines of `start:stop-start:stop`, in characters of the lines as they were written."""
+    require_text(aligned.corpus)
     source, target = (
         _spans(side.character_spans()[token_indices(aligned.links, k, side.offsets)], ":")
         for k, side in enumerate(aligned.corpus.sides)
@@ -86,15 +88,17 @@ def _as_jsonl(aligned: AlignedBatch) -> bytes:
         lists["probabilities"] = joined(
             fixed(links.link_probabilities, _DECIMALS), links.offsets, ", "
         )
-    for name, side in sides.items() if corpus.text_options.tokenize else ():
+    for name, side in sides.items() if corpus.text_options.tokenize and corpus.source.text else ():
         spans = glued("[", _spans(side.character_spans(), ", "), "]")
         lists[f"{name}_offsets"] = joined(spans, side.offsets, ", ")
     fields = [
         cell for name, column in lists.items() for cell in (", ", f'"{name}": [', column, "]")
     ]
-    if likelihoods is not None and scores is not None:
+    if likelihoods is not None:
         logs = of_lines(Lines.of_bytes(float_lines(likelihoods).replace(b"-inf", b"null")))
-        fields += [', "log_probability": ', logs, ', "score": ', fixed(scores, 6)]
+        fields += [', "log_probability": ', logs]
+    if scores is not None:
+        fields += [', "score": ', fixed(scores, 6)]
     return text_of(glued("{", *fields[1:], "}"))
 
 
@@ -132,8 +136,8 @@ def _as_parquet(aligned: AlignedBatch) -> Any:
     sides = dict(zip(("source", "target"), corpus.sides, strict=True))
     columns = {name: listed(_tokens(side), side.offsets) for name, side in sides.items()}
     columns["links"] = links.to_arrow()
-    if likelihoods is not None and scores is not None:
-        columns |= {"log_probability": from_numpy(likelihoods), "score": from_numpy(scores)}
+    numbers = {"log_probability": likelihoods, "score": scores}
+    columns |= {name: from_numpy(values) for name, values in numbers.items() if values is not None}
     return pa.Table.from_arrays([*columns.values()], [*columns], metadata=marked("set of links", 1))
 
 

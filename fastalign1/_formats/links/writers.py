@@ -6,9 +6,11 @@ from typing import Any, BinaryIO
 
 from fastalign1._base.atomic_output import check_distinct, format_suffix, open_output
 from fastalign1._base.checks import check_choice
+from fastalign1._base.direction import Direction
 from fastalign1._base.errors import OptionError
 from fastalign1._base.input_stream import PathLike
 from fastalign1._base.options import LINK_FORMATS, Columns, LinkFormat
+from fastalign1._base.suffixes import agreed_format
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus
 from fastalign1._formats.links.pharaoh import link_lines
@@ -19,15 +21,28 @@ NEED_PROBABILITIES = ("probabilities", "jsonl", "parquet", "a3", "logprob")
 """The formats that show what a model thinks of links or pairs."""
 NEED_TEXT = ("offsets", "jsonl")
 """The formats that count characters in the lines as they were written."""
-_FORMATS_BY_SUFFIX = {".jsonl": "jsonl", ".parquet": "parquet"}
+_SHOW_LIKELIHOOD = ("jsonl", "parquet", "a3", "logprob")
 _PARQUET_GROUP_ROWS = 100_000
 
 
 def link_format(name: str | None, path: PathLike) -> str:
     """Return the format that is named, or else the one that the file's suffix suggests."""
-    name = name or _FORMATS_BY_SUFFIX.get(format_suffix(path), "pharaoh")
-    check_choice("format", name, LINK_FORMATS)
-    return name
+    if name is not None:
+        check_choice("format", name, LINK_FORMATS)
+    if format_suffix(path) == ".tsv" and name in (
+        None,
+        "pharaoh",
+        "probabilities",
+        "offsets",
+        "logprob",
+    ):
+        return name or "pharaoh"  # A line without a tab is a table of one column.
+    return agreed_format(path, name, ("jsonl", "parquet")) or "pharaoh"
+
+
+def likelihood_direction(format: str, reverse: bool = False) -> Direction | None:
+    """Return the direction whose log-probability a format shows, if it shows one."""
+    return Direction.from_flag(reverse) if format in _SHOW_LIKELIHOOD else None
 
 
 def rendered(batch: AlignedBatch, format: str) -> Any:
@@ -35,7 +50,8 @@ def rendered(batch: AlignedBatch, format: str) -> Any:
     if format == "pharaoh":
         return link_lines(batch.links)
     if format == "logprob":
-        assert batch.likelihoods is not None
+        if batch.likelihoods is None:
+            raise OptionError("ln p(target | source) needs a model with the forward direction")
         return float_lines(batch.likelihoods)
     # The other formats are built with pyarrow, which takes a tenth of a second to load.
     from fastalign1._formats.links.records import RENDERERS

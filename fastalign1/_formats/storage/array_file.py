@@ -77,7 +77,7 @@ def _cell(column: Any) -> Array:
 class ArrayFile:
     """An open file of this kind. No array may be used before it is checked."""
 
-    def __init__(self, path: str, kind: str, newest: int) -> None:
+    def __init__(self, path: str, kind: str, newest: int, mapped: bool = True) -> None:
         self._path, self._kind = path, kind
         self.arrays: dict[str, Array] = {}
         self._sums: dict[str, Array] = {}
@@ -87,7 +87,7 @@ class ArrayFile:
         with open_input(path) as stream, refusing_damage(path, kind):
             if stream.head.startswith(b"PAR1") or not b"ARROW1".startswith(stream.head[:6]):
                 raise InputError(f"is not a fastalign1 {kind}", path)
-            reader = pa.ipc.open_file(whole_file(stream))
+            reader = pa.ipc.open_file(whole_file(stream, mapped))
             if read_mark(reader.schema, kind, newest, path) is None:
                 raise InputError(f"is not a fastalign1 {kind}", path)
             for batch_index in range(reader.num_record_batches):

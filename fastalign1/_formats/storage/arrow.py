@@ -2,10 +2,12 @@
 
 import json
 import mmap
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from fastalign1._base.errors import InputError
@@ -14,11 +16,14 @@ from fastalign1._base.input_stream import Stream
 _KEY = b"fastalign1"
 
 
-def whole_file(stream: Stream) -> Any:
-    """Return the file as a writable Arrow buffer: mapped if it is plain, or else read."""
+def whole_file(stream: Stream, mapped: bool = True) -> Any:
+    """Return the file as a writable Arrow buffer: read, or `mapped` if it is a plain file."""
     if not stream.is_plain_file():
         return pa.py_buffer(bytearray(stream.readall()))
     with open(stream.path, "rb") as file:
+        if not mapped:
+            data = np.empty(os.fstat(file.fileno()).st_size, np.uint8)
+            return pa.py_buffer(data[: file.readinto(data.data)])
         return pa.py_buffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
 
 

@@ -134,9 +134,9 @@ def _vocabulary(arrays: Mapping[str, Array]) -> Vocabulary:
     return Vocabulary(words, counts)
 
 
-def read_model(path: str) -> SavedModel:
+def read_model(path: str, mapped: bool) -> SavedModel:
     """Open what `write_model` wrote."""
-    file = ArrayFile(path, "model", VERSION)
+    file = ArrayFile(path, "model", VERSION, mapped)
     with refusing_damage(path, "model"):
         tables = ("/columns", "/values")
         file.check(k for k in file.arrays if not (k.startswith("model/") and k.endswith(tables)))

@@ -8,6 +8,7 @@ from fastalign1._base.atomic_output import check_distinct, open_output
 from fastalign1._base.direction import Direction
 from fastalign1._base.input_stream import PathLike
 from fastalign1._base.options import Columns
+from fastalign1._base.suffixes import format_of_output
 from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus
 from fastalign1._formats.tables.translation_table import with_null
 from fastalign1._links.link_counts import LinkCounts, count_links, total_counts
@@ -65,6 +66,7 @@ def write_lexical_table(
     """
     links = Links.from_lists(links)
     pairs = as_corpus(corpus, links.text_options, columns=columns)
+    format_of_output(path)
     check_distinct([path], pairs.origin.files)
     link_counts = total_counts(map(count_links, batches_of(pairs, links)))
     with open_output(path) as file:

@@ -9,14 +9,15 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from fastalign1._base.arrays import I32, U8
-from fastalign1._base.atomic_output import format_suffix
 from fastalign1._base.checks import check_count, check_range
 from fastalign1._base.direction import Direction
 from fastalign1._base.input_stream import PathLike
+from fastalign1._base.suffixes import format_of_output
 from fastalign1._base.threads import in_order
 from fastalign1._corpus.line_buffer import SPARE, Lines
 from fastalign1._corpus.vocabulary import Vocabulary, alphabetical
 from fastalign1._formats.numbers import powers_of_ten
+from fastalign1._formats.tables.tabular import TABULAR_FORMATS, write_batches
 from fastalign1._kernels.text.formatting import FLOAT_BYTES, WordColumn, write_entries
 from fastalign1._models.interface import Model
 from fastalign1._models.queries import require_direction
@@ -133,15 +134,12 @@ def table_as_arrow(model: Model, selection: TableSelection, threads: int) -> Any
 def write_model_table(
     file: BinaryIO, path: PathLike, model: Model, selection: TableSelection, threads: int
 ) -> None:
-    """Write the wanted entries to an open file: as Parquet if its `path` says so, or as text."""
-    if format_suffix(path) != ".parquet":
+    """Write the wanted entries to an open file, in the format that its `path` names or as text."""
+    format_name = format_of_output(path, TABULAR_FORMATS)
+    if format_name in (None, "tsv"):
         given, emitted = _vocabularies(model, selection.direction)
         entries = selected_entries(model, selection, threads)
         write_table(file, with_null(given.lines), emitted.lines, entries, threads)
-        return
-    from pyarrow.parquet import ParquetWriter
-
-    batches = _record_batches(model, selection, threads)
-    with ParquetWriter(file, batches.schema, compression="zstd") as writer:
-        for batch in batches:
-            writer.write_batch(batch)
+    else:
+        batches = _record_batches(model, selection, threads)
+        write_batches(file, str(format_name), batches.schema, batches)

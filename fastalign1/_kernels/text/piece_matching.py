@@ -153,7 +153,7 @@ def _walk(line: Units, line_size: int, pieces: Units, pieces_size: int, spans: I
             in_pieces += 1
             continue
         if not both_left or line_unit != piece_unit:
-            if line_kind == BLANK or line_kind == OPTIONAL:
+            if line_kind in (BLANK, OPTIONAL):
                 in_line += 1
                 continue
             if piece_kind == OPTIONAL:
@@ -206,7 +206,7 @@ def match_pieces(
     matched: Bool,
     spans: I32,
 ) -> None:
-    """Try the sentences that are not yet `matched`, and write each piece's (start, stop) characters.
+    """Try the sentences that are not yet `matched`, and write each piece's span of characters.
 
     The pieces of a sentence that does not match get (0, 0).
     """

@@ -27,6 +27,7 @@ HMM = ModelKind(
     load=_load,
     max_length_limit=2048,  # A soft link has eleven bits for each of its two positions.
     own_options=frozenset({"dictionary", "start"}),
+    trains_directions_apart=False,
     lowercases=True,
     default_symmetrization="posterior",
     libraries=("anyascii",),

@@ -40,18 +40,21 @@ IBM1 = ModelKind(
     load=_load,
     max_length_limit=30_000,  # Positions and lengths are held in fifteen bits.
     own_options=_FAMILY_OPTIONS | {"sets"},
+    tuning_options=frozenset({"alpha"}),
     prefers_large_shards=True,
 )
 IBM2 = replace(
     IBM1,
     name="ibm2",
     start_training=partial(_start_training, PriorKind.TABLE),
+    tuning_options=frozenset({"alpha", "tension", "null_probability"}),
     own_options=_FAMILY_OPTIONS,
 )
 DIAGONAL = replace(
     IBM1,
     name="diagonal",
     start_training=partial(_start_training, PriorKind.DIAGONAL),
+    tuning_options=frozenset({"alpha", "tension", "null_probability", "learn_tension"}),
     own_options=_FAMILY_OPTIONS,
     default_alpha=0.01,
 )

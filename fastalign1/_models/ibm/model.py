@@ -41,6 +41,8 @@ class DirectionalModel:
     scales: F64
     alpha: float
     positions: PositionPrior
+    learned_tensions: tuple[float, ...] = ()
+    """The tension after each pass that learned it. A model file does not keep these."""
 
     @staticmethod
     def of_arrays(arrays: Mapping[str, Array], has_null: bool) -> "DirectionalModel":
@@ -97,10 +99,14 @@ class IbmModel:
         """The directions that were trained."""
         return tuple(self.by_direction)
 
-    def tension(self, direction: Direction) -> float | None:
-        """Return how strongly one direction favours the diagonal, or None for Model 1."""
-        positions = self.by_direction[direction].positions
-        return None if positions.is_uniform else positions.tension
+    def tensions(self, direction: Direction) -> tuple[float, ...]:
+        """Return each tension that a direction learned, or its only one. Model 1 has none."""
+        model = self.by_direction[direction]
+        return (
+            ()
+            if model.positions.is_uniform
+            else model.learned_tensions or (model.positions.tension,)
+        )
 
     def constants(self) -> dict[str, Any]:
         """Return the one constant that decides links and is not in the arrays."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastalign1._base.arrays import F64, I64, Array
 from fastalign1._base.direction import Direction
+from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
 from fastalign1._base.memory import release_freed
 from fastalign1._base.runner import Handle, Task
@@ -56,6 +57,7 @@ class IbmTrainer:
         self._positions = (
             self._diagonal() if prior_kind is PriorKind.DIAGONAL else PositionPrior(options.null)
         )
+        self._learned_tensions: list[float] = []
         self._shards = list(task.shards)
         # Each of the next three has an item for each worker.
         self._indexed_shards: list[list[Handle]] = []
@@ -133,6 +135,10 @@ class IbmTrainer:
             shared=(frequencies, options.null, table_bytes, runner.threads),
         )
         pairs, pruned = np.sum(self._from_workers(slices.pair_counts, self._pair_indexes), 0)
+        if self._slices and pairs != sum(len(restored.values) for restored in self._slices):
+            raise InputError(
+                "the checkpoint's table does not fit in this memory: give more (--memory)"
+            )
         release_freed()
         log.info("%s: %s word pairs", self.name, f"{pairs:,}")
         if pruned:
@@ -223,6 +229,7 @@ class IbmTrainer:
                 )
             else:
                 self._positions = positions.with_tension(pass_totals.sums)
+            self._learned_tensions.append(self._positions.tension)
         if converged:
             self.total = self.done
 
@@ -244,7 +251,9 @@ class IbmTrainer:
         elif alpha and not self._options.like_fast_align:
             # Most counts end up too small to change alpha when added to it, so they can go.
             table = table.above(np.minimum(alpha, self._totals) * 2.0**-55)
-        self.result = DirectionalModel(table, scales, alpha, self._positions)
+        self.result = DirectionalModel(
+            table, scales, alpha, self._positions, tuple(self._learned_tensions)
+        )
         release_freed()
 
     def state(self) -> Iterator[tuple[str, Array]]:

@@ -16,6 +16,7 @@ from fastalign1._base.atomic_output import check_distinct, open_output
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import PathLike
 from fastalign1._base.options import Columns
+from fastalign1._base.suffixes import format_of_output
 from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import AlignedBatch, LinkLists, Links, check_links_fit
@@ -90,6 +91,7 @@ class View:
 
     def save(self, path: PathLike) -> None:
         """Write the page."""
+        format_of_output(path, ("html",))
         check_distinct([path], self._inputs)
         with open_output(path) as file:
             file.write(self.html().encode())

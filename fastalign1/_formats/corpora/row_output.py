@@ -1,0 +1,187 @@
+"""Writing the rows that a filter keeps, whole, in the format that the output's suffix names."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any, BinaryIO, NamedTuple
+from xml.sax.saxutils import escape, quoteattr
+
+from fastalign1._base.direction import SIDE_NAMES
+from fastalign1._base.errors import InputError
+from fastalign1._formats.corpora.rows import RowLayout
+from fastalign1._formats.tables.tabular import (
+    TABULAR_FORMATS,
+    Record,
+    cell_of,
+    write_batches,
+    write_records,
+)
+
+ROW_FORMATS = (*TABULAR_FORMATS, "tmx")
+_LANGUAGE_CODE = re.compile(r"[A-Za-z]{2,3}([-_][A-Za-z0-9]{2,8})*")
+_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+class KeptRows(NamedTuple):
+    """Some pairs that a filter keeps."""
+
+    sources: list[str]
+    targets: list[str]
+    layout: RowLayout | None
+    """This is None if the input has nothing but the two sentences."""
+    rows: Any
+    """The whole rows, as the layout describes them."""
+
+
+def _column_names(layout: RowLayout, width: int) -> list[str]:
+    """Return a distinct name for each of so many cells. One without a header is named by number."""
+    names: list[str] = []
+    for index, name in enumerate(chain(layout.header or (), [""] * width)):
+        names.append(name if name.strip() and name not in names else str(index + 1))
+    return names[: max(width, len(layout.header or ()))]
+
+
+def _records(kept: KeptRows) -> list[Record]:
+    layout = kept.layout
+    if layout is None or layout.kind == "tmx":
+        names = layout.text_names if layout else SIDE_NAMES
+        return [
+            dict(zip(names, pair, strict=True))
+            for pair in zip(kept.sources, kept.targets, strict=True)
+        ]
+    if layout.kind == "cells":
+        columns = _column_names(layout, max(map(len, kept.rows), default=0))
+        return [dict(zip(columns, cells, strict=False)) for cells in kept.rows]
+    return (
+        [json.loads(line, strict=False) for line in kept.rows]
+        if layout.kind == "jsonl"
+        else list(kept.rows.to_pylist())
+    )
+
+
+def _xml_text(text: str) -> str:
+    return escape(_NOT_IN_XML.sub(" ", text))
+
+
+def _tmx_unit(languages: list[str], source: str, target: str, record: Record) -> str:
+    properties = "".join(
+        f"<prop type={quoteattr(_NOT_IN_XML.sub(' ', f'x-{name}'))}>{_xml_text(str(cell_of(value)))}</prop>"
+        for name, value in record.items()
+        if value not in (source, target)
+    )
+    variants = "".join(
+        f"<tuv xml:lang={quoteattr(language)}><seg>{_xml_text(text)}</seg></tuv>"
+        for language, text in zip(languages, (source, target), strict=True)
+    )
+    return f"<tu>{properties}{variants}</tu>"
+
+
+def _write_tmx(file: BinaryIO, layout: RowLayout | None, runs: Iterator[KeptRows]) -> None:
+    names = layout.text_names if layout else SIDE_NAMES
+    are_codes = layout is not None and (
+        layout.kind == "tmx" or all(map(_LANGUAGE_CODE.fullmatch, names))
+    )
+    # TMX needs languages. Where they are unknown, these two codes for private use stand in.
+    languages = [name.replace("_", "-") for name in names] if are_codes else ["qaa", "qab"]
+    tool = 'creationtool="fastalign1" creationtoolversion="1" o-tmf="fastalign1" adminlang="en"'
+    header = f'<header {tool} segtype="sentence" datatype="plaintext" srclang={quoteattr(languages[0])}/>'
+    file.write(
+        f'<?xml version="1.0" encoding="UTF-8"?>\n<tmx version="1.4">{header}<body>\n'.encode()
+    )
+    for kept in runs:
+        units = kept.rows
+        if layout is None or layout.kind != "tmx":
+            units = [
+                _tmx_unit(languages, *row)
+                for row in zip(kept.sources, kept.targets, _records(kept), strict=True)
+            ]
+        file.write("".join(f"{unit}\n" for unit in units).encode(errors="replace"))
+    file.write(b"</body></tmx>\n")
+
+
+def _copied_cells(rows: list[list[str]], delimiter: str) -> str:
+    """Return rows of a text file as it had them. Cells are quoted only where they must be."""
+    text = io.StringIO()
+    for cells in rows:
+        is_plain = delimiter == "\t" and not any("\t" in cell or "\n" in cell for cell in cells)
+        if is_plain or len(delimiter) > 1:
+            text.write(delimiter.join(cells) + "\n")
+        else:
+            csv.writer(text, delimiter=delimiter, lineterminator="\n").writerow(cells)
+    return text.getvalue()
+
+
+def _own_format(layout: RowLayout) -> str | None:
+    """Return the format in which these rows can be copied as they are."""
+    if layout.kind == "cells" and layout.delimiter:
+        return {"\t": "tsv", " ||| ": "bars"}.get(layout.delimiter, "csv")
+    return "jsonl" if layout.kind == "jsonl" else None
+
+
+def _write_copies(file: BinaryIO, layout: RowLayout, runs: Iterator[KeptRows]) -> None:
+    if layout.header and layout.delimiter:
+        file.write(_copied_cells([list(layout.header)], layout.delimiter).encode())
+    for kept in runs:
+        text = (
+            _copied_cells(kept.rows, layout.delimiter)
+            if layout.delimiter
+            else "".join(f"{row}\n" for row in kept.rows)
+        )
+        file.write(text.encode())
+
+
+def _arrow_batches(runs: Iterator[KeptRows], schema: Any) -> Iterator[Any]:
+    """Yield all rows again in batches of one size, so that the bytes do not depend on the runs."""
+    import pyarrow as pa
+
+    waiting = schema.empty_table()
+    for kept in runs:
+        if not kept.rows.schema.equals(schema):
+            raise InputError(
+                "the corpus's files have different columns, so one file cannot hold them"
+            )
+        waiting = pa.concat_tables([waiting, pa.Table.from_batches([kept.rows], schema)])
+        while len(waiting) >= 100_000:
+            yield from waiting[:100_000].combine_chunks().to_batches()
+            waiting = waiting[100_000:]
+    yield from waiting.combine_chunks().to_batches()
+
+
+def write_kept_rows(file: BinaryIO, format: str | None, runs: Iterator[KeptRows]) -> None:
+    """Write rows in one of the `ROW_FORMATS`.
+
+    With no format, two sentences alone are parted by a tab, and rows that have other columns keep
+    the input's format if that is text.
+    """
+    if (first := next(runs, None)) is None:
+        return
+    layout, runs = first.layout, chain([first], runs)
+    if format is None and layout and layout.width > 2:
+        format = _own_format(layout) or "tsv"
+    if format == "tmx":
+        _write_tmx(file, layout, runs)
+    elif format is None or (format == "tsv" and (layout is None or layout.kind == "tmx")):
+        for kept in runs:
+            pairs = zip(kept.sources, kept.targets, strict=True)
+            file.write(
+                "".join(
+                    "\t".join(text.replace("\t", " ") for text in pair) + "\n" for pair in pairs
+                ).encode()
+            )
+    elif layout and format == _own_format(layout):
+        _write_copies(file, layout, runs)
+    elif layout and layout.kind == "arrow":
+        write_batches(file, format, first.rows.schema, _arrow_batches(runs, first.rows.schema))
+    else:
+        names = None
+        if layout is None or layout.kind == "tmx":
+            names = list(layout.text_names if layout else SIDE_NAMES)
+        elif layout.kind == "cells":
+            names = _column_names(layout, layout.width)
+        has_header = not (layout and layout.kind == "cells" and layout.header is None)
+        write_records(
+            file, format, names, (record for kept in runs for record in _records(kept)), has_header
+        )

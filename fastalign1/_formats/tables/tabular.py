@@ -1,0 +1,128 @@
+"""Writing rows with named columns as CSV, JSON lines, Parquet, Arrow or XLSX."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
+from itertools import chain
+from typing import Any, BinaryIO
+
+from fastalign1._base.errors import InputError, import_extra
+
+TABULAR_FORMATS = ("tsv", "csv", "jsonl", "parquet", "arrow", "xlsx")
+_FORMULA_START = re.compile(r"[=+\-@\t\r]")
+_MOST_SHEET_ROWS, _MOST_CELL_CHARACTERS = 1_048_576, 32_767
+Record = Mapping[str, Any]
+
+
+def json_line(record: Record) -> str:
+    """Return an object on one line, without the characters at which some readers would end it."""
+    text = json.dumps(record, ensure_ascii=False, default=str)
+    return re.sub("[\x85\u2028\u2029]", lambda match: f"\\u{ord(match[0]):04x}", text)
+
+
+def cell_of(value: Any) -> str | float:
+    """Return a value as text or a number. A list or an object becomes JSON."""
+    if isinstance(value, str) or type(value) in (int, float):
+        return value  # type: ignore[no-any-return]
+    return "" if value is None else json.dumps(value, ensure_ascii=False, default=str).strip('"')
+
+
+def _as_cell_text(cell: str | float) -> str | float:
+    """Keep a spreadsheet from running text as a formula."""
+    return "'" + cell if isinstance(cell, str) and _FORMULA_START.match(cell) else cell
+
+
+def _write_csv(file: BinaryIO, rows: Iterable[Sequence[str | float]]) -> None:
+    file.write("\ufeff".encode())  # Excel needs the mark to see UTF-8.
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    for row in rows:
+        writer.writerow(map(_as_cell_text, row))
+        file.write(text.getvalue().encode(errors="replace"))
+        text.seek(text.truncate(0))
+
+
+def _write_xlsx(file: BinaryIO, rows: Iterable[Sequence[str | float]]) -> None:
+    xlsxwriter = import_extra("xlsxwriter", "sheets")
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True, "nan_inf_to_errors": True}) as workbook:
+        workbook.set_properties({"created": datetime(2000, 1, 1)})  # The bytes must not vary.
+        sheet = workbook.add_worksheet()
+        for row_index, row in enumerate(rows):
+            if row_index >= _MOST_SHEET_ROWS or any(
+                len(str(cell)) > _MOST_CELL_CHARACTERS for cell in row
+            ):
+                limits = (
+                    f"{_MOST_SHEET_ROWS:,} rows and {_MOST_CELL_CHARACTERS:,} characters in a cell"
+                )
+                raise InputError(f"the output passes Excel's limits of {limits}; write CSV")
+            for column, cell in enumerate(row):
+                write = sheet.write_string if isinstance(cell, str) else sheet.write_number
+                write(row_index, column, cell)
+    file.write(buffer.getvalue())
+
+
+def write_batches(file: BinaryIO, format: str, schema: Any, batches: Iterable[Any]) -> None:
+    """Write Arrow's record batches in one of the `TABULAR_FORMATS`."""
+    if format not in ("parquet", "arrow"):
+        write_records(
+            file, format, schema.names, (row for batch in batches for row in batch.to_pylist())
+        )
+        return
+    import pyarrow as pa
+    from pyarrow.parquet import ParquetWriter
+
+    writer = (
+        ParquetWriter(file, schema, compression="zstd")
+        if format == "parquet"
+        else pa.ipc.new_file(file, schema)
+    )
+    with writer:
+        for batch in batches:
+            writer.write_batch(batch)
+
+
+def _arrow_column(values: list[Any]) -> Any:
+    import pyarrow as pa
+
+    try:
+        return pa.array(values)
+    except (pa.ArrowException, OverflowError):  # The values have no one type.
+        return pa.array([None if value is None else str(cell_of(value)) for value in values])
+
+
+def write_records(
+    file: BinaryIO,
+    format: str,
+    names: Sequence[str] | None,
+    records: Iterable[Record],
+    header: bool = True,
+) -> None:
+    """Write records in one of the `TABULAR_FORMATS`.
+
+    Without `names`, the columns are all the keys that occur, so the records are first collected.
+    """
+    if format == "jsonl":
+        file.writelines((json_line(record) + "\n").encode(errors="replace") for record in records)
+        return
+    if names is None or format in ("parquet", "arrow"):
+        records = list(records)
+        names = names or list(dict.fromkeys(name for record in records for name in record))
+    if format in ("parquet", "arrow"):
+        import pyarrow as pa
+
+        table = pa.table(
+            {name: _arrow_column([record.get(name) for record in records]) for name in names}
+        )
+        write_batches(file, format, table.schema, table.to_batches())
+        return
+    cells = ([cell_of(record.get(name)) for name in names] for record in records)
+    rows: Iterator[Sequence[str | float]] = chain([names] if header else [], cells)
+    if format == "tsv":
+        lines = ("\t".join(re.sub("[\t\n]", " ", str(cell)) for cell in row) + "\n" for row in rows)
+        file.writelines(line.encode(errors="replace") for line in lines)
+    else:
+        (_write_csv if format == "csv" else _write_xlsx)(file, rows)
