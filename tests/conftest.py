@@ -1,9 +1,11 @@
 import logging
+import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support import Result, planted, write_pair
+from support import CASES, EXAMPLE, Result, planted, write_pair
 
+from fastalign1 import open_corpus, train
 from fastalign1._cli.main import main
 
 settings.register_profile(
@@ -54,3 +56,18 @@ def corpus(tmp_path):
 def warned(caplog):
     caplog.set_level(logging.WARNING, "fastalign1")
     return caplog
+
+
+@pytest.fixture
+def cases(tmp_path, monkeypatch):
+    """Work in a fresh folder that holds the small odd files of `tests/cases`."""
+    shutil.copytree(CASES, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def model(tmp_path_factory):
+    """The file of an HMM that was trained on the example, with --tokenize."""
+    path = tmp_path_factory.mktemp("model") / "example.model"
+    train(open_corpus(*EXAMPLE), tokenize=True).save(path)
+    return path

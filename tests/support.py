@@ -1,6 +1,7 @@
 """Test corpora and small helpers."""
 
 import random
+import select
 import subprocess
 import sys
 from pathlib import Path
@@ -70,3 +71,26 @@ def corpora(least=1):
     side = lambda letters: st.lists(st.sampled_from(letters), min_size=least, max_size=11)
     rest = st.lists(st.tuples(side("abcdefg"), side("tuvwxyz")), max_size=8)
     return rest.map(lambda pairs: [(["a", "b"], ["x", "y", "z"]), *pairs])
+
+
+CASES = ROOT / "tests/cases"
+
+
+def texts(corpus):
+    """Return each pair of a corpus as two strings of tokens."""
+    return [(" ".join(source), " ".join(target)) for source, target in corpus]
+
+
+def conversation(arguments, lines):
+    """Send lines to a command one by one, each after the answer to the one before."""
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([*PROGRAM, *map(str, arguments)], **pipes) as running:
+        answers = []
+        for line in lines:
+            running.stdin.write(line() if callable(line) else line)
+            running.stdin.flush()
+            if not select.select([running.stdout], [], [], 120)[0]:
+                running.kill()
+            answers.append(running.stdout.readline().decode())
+        rest, errors = running.communicate()
+    return Result("".join(answers) + rest.decode(), errors.decode()), answers, running.returncode

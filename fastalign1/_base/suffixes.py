@@ -6,9 +6,10 @@ from fastalign1._base.atomic_output import format_suffix
 from fastalign1._base.errors import OptionError
 from fastalign1._base.input_stream import PathLike
 
-_FORMAT_NAMES = """arrow avro csv db doc docx feather htm html json jsonl mo mqxliff ndjson npy npz ods
-    orc parquet pdf pickle pkl png po sdlxliff sqlite svg tar tbx tgz tmx tsv xlf xliff xls xlsx xml
-    yaml zip 7z""".split()
+_FORMAT_NAMES = """
+    7z arrow avro csv db doc docx feather htm html json jsonl mo mqxliff ndjson npy npz ods orc
+    parquet pdf pickle pkl png po sdlxliff sqlite svg tar tbx tgz tmx tsv xlf xliff xls xlsx xml
+    yaml zip""".split()
 """The suffixes that promise a format. Any other, such as .txt or .links, promises nothing."""
 _SAME_AS = {"ndjson": "jsonl", "feather": "arrow", "htm": "html"}
 

@@ -7,8 +7,9 @@ import click
 from fastalign1._base.log import log
 from fastalign1._models.registry import MODELS, TUNING_OPTIONS
 
-_OF_TRAINING = """model iterations lowercase stem prefix min_count dictionary start sample seed tolerance
-    sets null random_start drop_rare tension null_probability alpha dictionary_weight""".split()
+_OF_TRAINING = """
+    model iterations lowercase stem prefix min_count dictionary start sample seed tolerance sets
+    null random_start drop_rare tension null_probability alpha dictionary_weight""".split()
 _OF_LINKING = ["symmetrize", "link_threshold", "link_identical"]
 _OF_HOLDING = ["memory", "temp_dir"]
 _OF_READING = """input_format encoding columns header split tokenize strip_punctuation max_length
@@ -52,7 +53,8 @@ def _rules(command: str, values: dict[str, object]) -> Iterator[Rule]:
         yield {*_OF_TRAINING, *_OF_LINKING, *running} - still_used, "with --links"
     elif values.get("load"):
         still_used = {"seed"} if values.get("random") else set()
-        yield {*_OF_TRAINING, "checkpoint", "verbose"} - still_used, "with --load"
+        # The other flags of training are checked against the model, and refused if they differ.
+        yield {"seed", "checkpoint", "verbose"} - still_used, "with --load"
         if not (has_corpus and (values.get("cluster") or values.get("language_model"))):
             yield _OF_HOLDING, "with a saved model, which holds little of the corpus at a time"
     elif "model" in values:

@@ -135,7 +135,7 @@ def fitting_reading(gold: Gold, links: Links, first_pairs_only: bool = False) ->
     if len(possible) < 2:
         return replace(possible[0] if possible else gold, other_readings=())
     best = min(possible, key=lambda reading: _scores(links[: len(reading)], reading).aer)
-    cause = f"its sentence numbers leave open which pairs it covers; it fits best as the first {len(best)}"
+    cause = f"its numbers leave open which pairs it covers; it fits best as the first {len(best)}"
     log.warning("%s", InputError(f"{cause} (see --gold-first-id)", gold.path))
     return replace(best, other_readings=())
 

@@ -84,7 +84,7 @@ def projected_tags(linked: LinkedCorpus, lines: list[str], path: str) -> Iterato
     if _tags_fit(words, lines) or not _tags_fit(tokens, lines):
         return _projected(words, lines, path, _project_tag_line)
     log.warning(
-        "%s: the tags fit the tokens of --tokenize and not the words, so the result counts those too",
+        "%s: the tags fit the tokens of --tokenize, not the words, so the result counts those",
         path,
     )
     return _projected(tokens, lines, path, _project_tag_line)
@@ -96,7 +96,7 @@ def projected_spans(
     """Project lines of JSON lists of spans. They count words, unless told to `count_tokens`."""
     if count_tokens:
         log.warning(
-            "%s: with --tokenize or --strip-punctuation, spans count those tokens and not the words",
+            "%s: with --tokenize or --strip-punctuation, spans count those tokens, not the words",
             path,
         )
     batches = [

@@ -156,15 +156,34 @@ def test_both_spellings_of_an_option_work(aligner, raw, tmp_path):
         assert fa.read_corpus(path, **keywords)[0] == (["a,", "b"], ["c"])
 
 
-def test_a_corpus_that_is_split_already_is_not_split_otherwise(raw):
-    with pytest.raises(ValueError, match="split into tokens already"):
-        fa.train(fa.read_corpus(*raw), tokenize=True)
+def test_a_corpus_is_split_again_from_its_lines_if_training_asks(raw, aligner):
+    assert list(fa.train(fa.read_corpus(*raw), tokenize=True).table()) == list(aligner.table())
+
+
+def test_mistakes_get_a_hint(aligner, raw, warned, tmp_path):
+    corpus, used_up = fa.read_corpus(*raw), iter([])
+    aligner.align(used_up)
+    fa.train(corpus, tension=8.0)
+    assert "is used up" in warned.text and "tension has no effect on the model hmm" in warned.text
+    with pytest.raises(fa.InputError, match="not this Aligner"):
+        fa.view(corpus, aligner)
+    with pytest.raises(IndexError, match="the row 30 is out of range for 30 pairs"):
+        corpus[30]
+    assert len(corpus.take(aligner.score(corpus) > 2)) == 0
+    aligner.save(tmp_path / "m")
+    with pytest.raises(fa.InputError, match="also an input"):
+        fa.load_aligner(tmp_path / "m").align_to_file(corpus, tmp_path / "m")
 
 
 def test_a_dictionary_and_a_start_model_may_be_files(aligner, raw, tmp_path):
     corpus, entries = fa.open_corpus(*raw), put(tmp_path / "entries", "hat\tchapeau\n")
     aligner.save(tmp_path / "m")
-    for dictionary in (entries, {"hat": "chapeau"}, [("hat", "chapeau")]):
+    for dictionary in (
+        entries,
+        {"hat": "chapeau"},
+        {"hat": ["chapeau"], "cap": ["bonnet", "toque"]},
+        [("hat", "chapeau")],
+    ):
         continued = fa.train(corpus, dictionary=dictionary, start=tmp_path / "m")
         assert continued.translations("hat")[0][0] == "chapeau" and continued.text_options.tokenize
 

@@ -1,5 +1,8 @@
 """Phrase extraction against its definition."""
 
+import os
+import random
+import subprocess
 from collections import Counter
 from itertools import product
 
@@ -36,7 +39,9 @@ def test_all_consistent_pairs_are_counted(cli, pairs, chance, longest):
     expected = Counter(
         p for pair, own in zip(pairs, links, strict=True) for p in consistent(*pair, own, longest)
     )
-    assert [(row[0], row[1]) for row in rows] == sorted(expected)
+    assert [(row[0], row[1]) for row in rows] == sorted(
+        expected, key=lambda pair: " ||| ".join([*pair, ""])
+    )
     totals = Counter(e for e, _ in expected.elements()), Counter(f for _, f in expected.elements())
     for e, f, scores, _, counts in rows:
         assert counts == f"{totals[1][f]} {totals[0][e]} {expected[e, f]}"
@@ -50,3 +55,25 @@ def test_lexical_weights_and_inner_links(cli):
     assert "a b ||| x y ||| 1 0.5 1 0.5 ||| 0-1 1-0 ||| 1 1 1" in out and out[0].startswith(
         "&#124; ||| x"
     )
+
+
+def test_the_table_is_as_moses_needs_it(cli):
+    words = ["a", "ab", "a!", "~", "é", "[x]", "|", "&#91;x&#93;", "Z", "{", "a\x01"]
+    chance = random.Random(0)
+    sentence = lambda: " ".join(chance.choices(words, k=5))
+    put("c", "".join(f"{sentence()}\t{sentence()}\n" for _ in range(200)))
+    table = cli("phrases", "c", "--links", put("l", "0-0 1-1 3-2 4-4\n" * 200)).out
+    in_order = subprocess.run(
+        ["sort"], input=table.encode(), env=os.environ | {"LC_ALL": "C"}, capture_output=True
+    )
+    assert in_order.stdout.decode() == table and "&#91;x&#93;" in table and "[" not in table
+
+
+def test_a_pair_has_its_commonest_links(cli):
+    put("c", "a b\tx y\n" * 3), put("l", "0-0 1-1\n0-1 1-0\n0-1 1-0\n")
+    (line,) = [
+        line
+        for line in cli("phrases", "c", "--links", "l").out.splitlines()
+        if line.startswith("a b |")
+    ]
+    assert line == "a b ||| x y ||| 1 0.444444 1 0.444444 ||| 0-1 1-0 ||| 3 3 3"

@@ -66,9 +66,14 @@ def _xml_text(text: str) -> str:
     return escape(_NOT_IN_XML.sub(" ", text))
 
 
+def _tmx_property(name: str, value: Any) -> str:
+    kind = quoteattr(_NOT_IN_XML.sub(" ", f"x-{name}"))
+    return f"<prop type={kind}>{_xml_text(str(cell_of(value)))}</prop>"
+
+
 def _tmx_unit(languages: list[str], source: str, target: str, record: Record) -> str:
     properties = "".join(
-        f"<prop type={quoteattr(_NOT_IN_XML.sub(' ', f'x-{name}'))}>{_xml_text(str(cell_of(value)))}</prop>"
+        _tmx_property(name, value)
         for name, value in record.items()
         if value not in (source, target)
     )
@@ -87,7 +92,8 @@ def _write_tmx(file: BinaryIO, layout: RowLayout | None, runs: Iterator[KeptRows
     # TMX needs languages. Where they are unknown, these two codes for private use stand in.
     languages = [name.replace("_", "-") for name in names] if are_codes else ["qaa", "qab"]
     tool = 'creationtool="fastalign1" creationtoolversion="1" o-tmf="fastalign1" adminlang="en"'
-    header = f'<header {tool} segtype="sentence" datatype="plaintext" srclang={quoteattr(languages[0])}/>'
+    content = f'segtype="sentence" datatype="plaintext" srclang={quoteattr(languages[0])}'
+    header = f"<header {tool} {content}/>"
     file.write(
         f'<?xml version="1.0" encoding="UTF-8"?>\n<tmx version="1.4">{header}<body>\n'.encode()
     )

@@ -36,7 +36,7 @@ def has_records(stream: Stream) -> bool:
 def blocks_of_stream(
     stream: Stream, eager: bool = False, corpus: Corpus | None = None
 ) -> Iterator[Links]:
-    """Yield a file's links, some pairs at a time. Two formats can be read only with the `corpus`."""
+    """Yield a file's links, some pairs at a time. Two formats need the `corpus`."""
     path = stream.path
     if stream.head.startswith(b"PAR1"):
         yield from record_readers.of_parquet(stream)
