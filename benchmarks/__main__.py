@@ -19,6 +19,7 @@ PARTS = (
     "scoring",
     "scale",
     "uses",
+    "readers",
     "experiments",
 )
 SIZES = {"quick": "1000,10000,50000", "full": "10000,100000,1900000"}

@@ -96,7 +96,7 @@ def phrases(
 
     Example:
         >>> phrases([("the house", "la maison")], aligner)["target"].to_pylist()
-        ['maison', 'la', 'la maison']
+        ['maison', 'la maison', 'la']
     """
     import pyarrow as pa
 

@@ -152,7 +152,7 @@ def test_tags_count_the_users_tokens_although_the_model_splits_them(cli):
         ("United", "unies"),
     ]
     fa.train(filler * 20 + planted(50)[0], tokenize=True).save("m")
-    command = "project", "ner.en", "ner.fr", "--load", "m"
+    command = "project", "ner.en", "ner.fr", "--load", "m", "--link-identical"
     tags = dict(
         zip(
             Path("ner.fr").read_text("utf-8").split(),

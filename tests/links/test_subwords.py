@@ -4,13 +4,14 @@ import io
 import itertools
 import random
 import re
+import unicodedata
 from pathlib import Path
 
 import pytest
 import sentencepiece
 from subword_nmt import apply_bpe, learn_bpe
 from support import EXAMPLE, conversation, put, write_pair
-from tokenizers import BertWordPieceTokenizer, ByteLevelBPETokenizer
+from tokenizers import Regex, Tokenizer, models, normalizers, pre_tokenizers
 
 import fastalign1 as fa
 
@@ -45,18 +46,54 @@ def with_sentencepiece(training, **options):
     return lambda text: processor.encode(text, out_type=str)
 
 
-def with_hugging_face(kind, training, **options):
-    tokenizer = kind(**options)
-    tokenizer.train_from_iterator(
-        training, vocab_size=300 if kind is ByteLevelBPETokenizer else 120, show_progress=False
+def with_wordpiece(training, lowercase):
+    """Return BERT's tokeniser, over the letters and some longer pieces of the training text."""
+    text = " ".join(training)
+    words = unicodedata.normalize("NFD", text.lower()).split() if lowercase else text.split()
+    parts = sorted(
+        {
+            word[at : at + size]
+            for word in words
+            for at in range(len(word))
+            for size in (1, 1 + 2 * (at % 2))
+        }
     )
-    return lambda text: tokenizer.encode(text).tokens
+    pieces = dict.fromkeys(["[UNK]", *parts, *(f"##{part}" for part in parts)])
+    tokenizer = Tokenizer(models.WordPiece({piece: k for k, piece in enumerate(pieces)}))
+    tokenizer.normalizer = normalizers.BertNormalizer(lowercase=lowercase)
+    tokenizer.pre_tokenizer = pre_tokenizers.BertPreTokenizer()
+    return tokenizer.compile().tokenize
+
+
+def with_byte_level_bpe(training):
+    """Return GPT-2's kind of tokeniser, with merges that leave many characters in pieces."""
+    letters = [chr(code) for code in (*range(33, 127), *range(161, 173), *range(174, 324))]
+    merges = [("Ġ", letter) for letter in letters[33:200:2]] + [
+        ("Ġ", "Ä"),
+        ("Ø", "§"),
+        ("h", "e"),
+        ("ä", "»"),
+    ]
+    pieces = dict.fromkeys([*letters, *map("".join, merges)])
+    tokenizer = Tokenizer(
+        models.BPE(
+            {piece: k for k, piece in enumerate(pieces)},
+            list(dict.fromkeys(merges)),
+            byte_level=True,
+        )
+    )
+    tokenizer.pre_tokenizer = pre_tokenizers.Split(
+        Regex(r" ?\p{L}+| ?\p{N}+| ?[^\s\p{L}\p{N}]+|\s+(?!\S)|\s+")
+    )
+    compiled = tokenizer.compile()
+    return lambda text: compiled.tokenize(" " + text)
 
 
 def with_subword_nmt(training):
     codes = io.StringIO()
     learn_bpe.learn_bpe(iter(training), codes, 30)
-    return lambda text, bpe=apply_bpe.BPE(codes): bpe.process_line(text).split()
+    bpe = apply_bpe.BPE(codes)
+    return lambda text: bpe.process_line(text).split()
 
 
 TOKENISERS = {
@@ -64,13 +101,9 @@ TOKENISERS = {
     "sentencepiece with bytes": lambda training: with_sentencepiece(
         training, byte_fallback=True, model_type="bpe"
     ),
-    "wordpiece": lambda training: with_hugging_face(BertWordPieceTokenizer, training),
-    "cased wordpiece": lambda training: with_hugging_face(
-        BertWordPieceTokenizer, training, lowercase=False
-    ),
-    "byte-level": lambda training: with_hugging_face(
-        ByteLevelBPETokenizer, training, add_prefix_space=True
-    ),
+    "wordpiece": lambda training: with_wordpiece(training, lowercase=True),
+    "cased wordpiece": lambda training: with_wordpiece(training, lowercase=False),
+    "byte-level": with_byte_level_bpe,
     "subword-nmt": with_subword_nmt,
 }
 

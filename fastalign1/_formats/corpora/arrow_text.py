@@ -118,3 +118,19 @@ def sentences_of_cells(cells: Any) -> Sentences:
     text = bytes(memoryview(text_buffer or b"")[bounds[0] : bounds[-1]]).replace(b"\n", b" ")
     bounds = offsets_of(np.diff(bounds))
     return Lines.of_bytes(text + b"\n").cut(bounds[:-1], bounds[1:])
+
+
+def _without_views(arrow_type: Any) -> Any:
+    if pa.types.is_struct(arrow_type):
+        return pa.struct([field.with_type(_without_views(field.type)) for field in arrow_type])
+    if pa.types.is_large_list(arrow_type):
+        return pa.large_list(_without_views(arrow_type.value_type))
+    return {"string_view": pa.large_string(), "binary_view": pa.large_binary()}.get(
+        str(arrow_type), arrow_type
+    )
+
+
+def without_views(batch: Any) -> Any:
+    """Return a batch without the view types that Polars writes, from which Arrow takes no rows."""
+    fields = [field.with_type(_without_views(field.type)) for field in batch.schema]
+    return batch.cast(pa.schema(fields, batch.schema.metadata))

@@ -27,6 +27,7 @@ from fastalign1._formats.corpora.arrow_text import (
     in_small_batches,
     sentences_of_cells,
     text_columns,
+    without_views,
 )
 from fastalign1._formats.corpora.rows import Block, RowLayout, WholeRows
 from fastalign1._formats.storage.arrow import (
@@ -203,7 +204,7 @@ class ColumnarFile:
                     for side, given in zip(sides, token_lists, strict=True)
                 )
                 options = TextOptions(**self._mark["text"])
-            yield Corpus(source, target, options, Origin((self._path, self._path), line, "row"))
+            yield Corpus(source, target, options, Origin((self._path, self._path), line))
             line += len(source)
 
     def _batches(self, groups: Sequence[int], names: list[str] | None) -> Iterator[Any]:
@@ -228,7 +229,11 @@ class ColumnarFile:
             layout = RowLayout("arrow", (source.name, target.name), len(self._names))
             for batch in batches:
                 # Taking the rows copies them out of a batch that may be far larger.
-                whole = WholeRows(layout, batch.take(np.arange(len(batch)))) if keep_rows else None
+                whole = (
+                    WholeRows(layout, without_views(batch).take(np.arange(len(batch))))
+                    if keep_rows
+                    else None
+                )
                 sides = [sentences_of_cells(column.cells(batch)) for column in (source, target)]
-                yield Block(sides[0], sides[1], line, "row", whole)
+                yield Block(sides[0], sides[1], line, whole=whole)
                 line += len(batch)

@@ -54,7 +54,8 @@ def is_plainly_a_header(cells: Sequence[str], later_rows: Sequence[Sequence[str]
         for cell in cells
     )
     might_be_words = all(
-        set(_title_words(title)) <= _ALSO_WORDS and "-" not in title for title in titles
+        set(_title_words(cells[index])) <= _ALSO_WORDS and "-" not in title
+        for title, index in titles.items()
     )
     # A column of language codes repeats its first cell, as no header does.
     repeats = [

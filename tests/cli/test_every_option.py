@@ -1,0 +1,182 @@
+"""Every option of every command changes something, or warns that it does not."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+
+import click
+import pytest
+from support import EXAMPLE, planted, put
+
+from fastalign1._base import threads
+from fastalign1._base.errors import InputError
+from fastalign1._base.log import log
+from fastalign1._base.runner import Runner
+from fastalign1._cli import console
+from fastalign1._cli.main import COMMANDS, main
+from fastalign1._pipeline import cluster
+
+ALIGNING = ["c", "c --model ibm1", "c --load m", "c --links links"]
+SETTINGS = {
+    "align": [*ALIGNING[:3], "c --model diagonal --format probabilities", "c --start m"],
+    "table": ["c", "c --model hmm", "c --model ibm2", "--load m"],
+    "train": ["c -o out", "c -o out --model diagonal"],
+    "score": ALIGNING[:3],
+    "encode": ["c -o out.arrow"],
+    "evaluate": ["links gold", "links naacl"],
+    "symmetrize": ["links gold"],
+    "convert": ["c --links links --format words"],
+    "subwords": [
+        "pieces.source pieces.target --links links",
+        "pieces.source pieces.target --links links --text c.source c.target",
+    ],
+    "project": [f"{setting} --spans spans" for setting in ALIGNING],
+    "view": [*ALIGNING, "c --load m --gold gold"],
+    "lookup": ["m house", "m house --corpus c"],
+    "dictionary": ALIGNING,
+    "phrases": ALIGNING,
+    "translate": ["m c.source", "m c --rank"],
+    "fast_align": ["-i c", "-i c -d -o -v -s -p table", "-i c -d -f known.table"],
+    "atools": ["-i links", "-i links -j gold -c union"],
+    "force_align": ["known.table log known.table log"],
+    "old-names": ["bin"],
+}
+"""For each command, the command lines to which each of its options is added in turn."""
+VALUES = """
+    output=out load=m links=other.links save=saved table=written pieces=pieces.source,pieces.target
+    marian=lex moses=lex link_threshold=0.999 encoding=latin-1 columns=2,1 max_length=4 iterations=2
+    stem=english,french prefix=2 min_count=9 dictionary=entries start=m sample=40 seed=5 threads=3
+    tolerance=0.3 tension=20 null_probability=0.7 alpha=30 dictionary_weight=50 memory=1G
+    temp_dir=bin checkpoint=state cluster=local top=1 threshold=0.9 prune=0.3 min_score=0.5
+    target_output=kept gold_base=1 gold_first_id=0 text=c.source,c.target tags=spans spans=other.spans
+    gold=other.links lines=2-3 random=2 worst=2 word=house corpus=c.source examples=1 min_links=9
+    max_phrase=1 beam=1 window=1 input=other input_1=other.links input_2=other.links p0=0.7
+    diagonal_tension=20 conditional_probabilities=written beam_threshold=-0.1 force_align=other.table
+    mean_srclen_multiplier=3 thread_buffer_size=5 symmetrize=intersect input_format=jsonl split=ascii
+    model=ibm2 direction=reverse to=words style=wordpiece smoothing=add-one command=invert"""
+VALUES = dict(entry.split("=") for entry in VALUES.split())
+FORMATS = {"align": "words", "convert": "a3", "view": "html", "dictionary": "csv"}
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    """A folder of files with all that options can act on: case, punctuation, odd and long pairs."""
+    folder, before = tmp_path_factory.mktemp("inputs"), Path.cwd()
+    os.chdir(folder)
+    source, target = (path.read_text("utf-8").splitlines() for path in EXAMPLE)
+    noise = [(f"{e} 7", f"7 {f}") for e, f in zip(source, target[7:] + target[:7], strict=True)]
+    odd = [("The\xa0house, houses house 7 7", "La\xa0maison, maisons é 7"), ("", "seul")]
+    pairs = [*odd, *zip(source, target, strict=True), *noise, *odd[:1] * 2, *planted(20, 15)[0]]
+    put("c", "".join(f"{e}\t{f}\n" for e, f in pairs)), put("other", "a\tb\n")
+    for side, name in enumerate(("source", "target")):
+        put(f"c.{name}", "".join(pair[side] + "\n" for pair in pairs))
+        put(
+            f"pieces.{name}",
+            "".join(
+                " ".join(f"▁{word[0]} {word[1:]}" for word in pair[side].split()) + "\n"
+                for pair in pairs
+            ),
+        )
+    for arguments in (
+        "align c -o links --save m --language-model",
+        "align c --model ibm1 --symmetrize reverse -o other.links",
+        "fast_align -i c -d -p known.table",
+    ):
+        assert main(arguments.split()) == 0
+    put("gold", re.sub(r"\b0-\d+ ?|\d+-0 ?", "", Path("other.links").read_text()))
+    put("naacl", f"1 2 3 S\n{len(pairs)} 1 1 S\n"), put("entries", "house\tchien\n")
+    for name, spans in (
+        ("spans", '[[0, 1, "A"], [1, 2, "B"], [2, 3, "C"]]'),
+        ("other.spans", "[]"),
+    ):
+        put(name, "".join((spans if pair[0] else "[]") + "\n" for pair in pairs))
+    put("log", "final tension: 4\n"), put("other.table", "a\tb\t-1\n")
+    Path("bin").mkdir(), put("bin/atools", "the original")
+    os.chdir(before)
+    return folder
+
+
+@pytest.fixture
+def observe(inputs, tmp_path, monkeypatch, capfdbinary):
+    """Run a command line, and return all that it did: output, files, and the means that it used."""
+    means = []
+
+    def spy(owner, name, note):
+        original = getattr(owner, name)
+        monkeypatch.setattr(
+            owner, name, lambda *values: (means.append(note(*values)), original(*values))[1]
+        )
+
+    def no_cluster(run):
+        raise InputError("a cluster was asked for")
+
+    spy(threads, "ThreadPoolExecutor", lambda count: ("threads", count))
+    spy(Runner, "__init__", lambda runner, *settings: settings)
+    spy(console, "close", lambda: ("level", log.level))
+    monkeypatch.setattr(cluster, "connect", no_cluster)
+
+    def run(arguments):
+        monkeypatch.chdir(tmp_path)
+        shutil.rmtree("run", ignore_errors=True)
+        monkeypatch.chdir(shutil.copytree(inputs, "run"))
+        means.clear()
+        capfdbinary.readouterr()
+        stdin = os.dup(0)
+        with open("c") as file:
+            os.dup2(file.fileno(), 0)
+            code = main(arguments)
+        os.dup2(stdin, 0), os.close(stdin)
+        out, err = capfdbinary.readouterr()
+        files = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+        return code, out, re.sub(r"done in .*|.*compiling.*\n", "", err.decode()), files, set(means)
+
+    return run
+
+
+def spellings(command, option):
+    """Yield the ways to give an option a value other than the one that it has anyway."""
+    if option.is_flag:
+        yield from ([flag] for flag in (option.opts[-1], *option.secondary_opts))
+    else:
+        value = FORMATS[command] if option.name == "format" else VALUES[option.name]
+        yield [option.opts[-1], *(value.split(",") if option.nargs == 2 else [value])]
+
+
+def test_every_command_is_walked():
+    assert set(SETTINGS) == set(COMMANDS)
+
+
+@pytest.mark.parametrize(
+    ("command", "setting"), [(name, line) for name in SETTINGS for line in SETTINGS[name]]
+)
+def test_each_option_changes_something_or_warns(observe, command, setting):
+    arguments = [command, *setting.split()]
+    usual, silent = observe(arguments), []
+    assert usual[0] == (command == "old-names"), usual[2]
+    for option in COMMANDS[command].params:
+        if not isinstance(option, click.Option) or set(option.opts) & set(arguments):
+            continue
+        # Of a flag and its opposite, one is the default. The other must then show.
+        if all(observe([*arguments, *added]) == usual for added in spellings(command, option)):
+            silent.append(option.opts[-1])
+    assert silent == []
+
+
+@pytest.mark.parametrize(
+    ("line", "warning"),
+    [
+        ("align c --tension 9", "--tension has no effect on the model hmm"),
+        (
+            "align c --model ibm1 --null-probability 0.5",
+            "--null-probability has no effect on the model ibm1",
+        ),
+        ("align c --start m --keep-case", "--keep-case has no effect with --start"),
+        ("align c --start nowhere --start m", "--start is given more than once"),
+        ("phrases c --links links --symmetrize union", "--symmetrize has no effect with --links"),
+        ("align c --load m --checkpoint state", "--checkpoint has no effect with --load"),
+    ],
+)
+def test_an_idle_flag_is_named_and_stays_accepted(observe, line, warning):
+    code, _, err, _, _ = observe([*line.split(), "-q"])
+    assert code == 0 and warning in err
