@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, replace
 from typing import Any
 
+from fastalign1._base.atomic_output import format_suffix
 from fastalign1._base.direction import Direction
 from fastalign1._base.errors import OptionError
 from fastalign1._base.log import log
@@ -177,6 +178,7 @@ def linked_corpus(
         raise OptionError("give --load or --links, not both")
     else:
         corpus = whole_corpus(values)
+        warn_if_already_by_whitespace(values, corpus.text_options)
         yield GivenLinks(
             corpus, links_of(values, corpus), values["links"], options.whitespace_positions
         )
@@ -211,4 +213,17 @@ def warn_if_too_small(aligner: Aligner, source: CorpusSource) -> None:
         log.warning(
             "the corpus is too small to learn from, so many links will be wrong:"
             " add more text of the same languages, or use --load or --start"
+        )
+
+
+def warn_if_already_by_whitespace(values: Values, text_options: TextOptions) -> None:
+    """Warn of --whitespace-positions if text that is split so has no other tokens anyway."""
+    splitting = options_from(TextChoices, values).over(text_options)
+    may_be_encoded = format_suffix(values["corpus"][0]) in (".parquet", ".arrow") and values.get(
+        "load"
+    )
+    is_split_further = splitting.tokenize or splitting.strip_punctuation or may_be_encoded
+    if values.get("whitespace_positions") and not (is_split_further or values["pieces"]):
+        log.warning(
+            "--whitespace-positions has no effect without --tokenize: positions count so already"
         )

@@ -42,6 +42,10 @@ class LinkedCorpus(Protocol):
     def input_paths(self) -> Sequence[str]:
         """The files of the corpus, which no output may overwrite."""
 
+    @property
+    def is_stream(self) -> bool:
+        """Whether the pairs come through a pipe, whose writer may be waiting for an answer."""
+
     def batches(self, convert: Convert[Result], rows: range = ALL_ROWS) -> Iterator[Result]:
         """Yield what `convert` makes of consecutive batches that cover at least these `rows`.
 
@@ -58,6 +62,7 @@ class GivenLinks:
     links_path: str | None = None
     whitespace_positions: bool = False
     folds_case: bool = False
+    is_stream = False
 
     @property
     def input_paths(self) -> Sequence[str]:
@@ -94,6 +99,7 @@ class ModelLinks:
         self._rules = LengthRules(max_length=model.lexicon.options.max_length, strict=run.strict)
         self.folds_case = bool(model.lexicon.options.lowercase)
         self.input_paths = source.input_paths
+        self.is_stream = source.is_stream
 
     def batches(self, convert: Convert[Result], rows: range = ALL_ROWS) -> Iterator[Result]:
         """Yield what `convert` makes of each batch of these `rows`, and read no further."""

@@ -60,6 +60,11 @@ class PieceLinks:
         """The files of the text and of the pieces."""
         return [*self.text.input_paths, *self.pieces.input_paths]
 
+    @property
+    def is_stream(self) -> bool:
+        """Whether the text or the pieces come through a pipe."""
+        return self.text.is_stream or self.pieces.is_stream
+
     def batches(self, convert: Convert[Result], rows: range = ALL_ROWS) -> Iterator[Result]:
         """Yield what `convert` makes of each batch of pieces with their links."""
 
@@ -71,7 +76,7 @@ class PieceLinks:
 
         input_warnings = InputWarnings()
         # Threads would read ahead, and so hold back the answer to a line from a pipe.
-        threads = 1 if self.pieces.is_stream else self.threads
+        threads = 1 if self.is_stream else self.threads
         for result, origin, matched in in_order(move, self._with_pieces(), threads):
             note_unmatched(input_warnings, origin, matched, self.strict)
             yield result
@@ -88,7 +93,7 @@ class PieceLinks:
                 waiting = []
             waiting.append(batch)
             tokens = sum(len(held.corpus.source.tokens) for held in waiting)
-            if tokens >= _BATCH_TOKENS or self.pieces.is_stream:
+            if tokens >= _BATCH_TOKENS or self.is_stream:
                 yield _joined(waiting)
                 waiting = []
         if waiting:

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from itertools import chain, repeat
 from pathlib import Path
 
 import click
@@ -24,7 +25,7 @@ SETTINGS = {
     "train": ["c -o out", "c -o out --model diagonal"],
     "score": ALIGNING[:3],
     "encode": ["c -o out.arrow"],
-    "evaluate": ["links gold", "links naacl"],
+    "evaluate": ["links gold --first", "links naacl --gold-base 0"],
     "symmetrize": ["links gold"],
     "convert": ["c --links links --format words"],
     "subwords": [
@@ -56,7 +57,12 @@ VALUES = """
     mean_srclen_multiplier=3 thread_buffer_size=5 symmetrize=intersect input_format=jsonl split=ascii
     model=ibm2 direction=reverse to=words style=wordpiece smoothing=add-one command=invert"""
 VALUES = dict(entry.split("=") for entry in VALUES.split())
-FORMATS = {"align": "words", "convert": "a3", "view": "html", "dictionary": "csv"}
+OWN_VALUES = {
+    "align": {"format": "words"},
+    "convert": {"format": "a3"},
+    "view": {"format": "html"},
+    "dictionary": {"format": "csv", "symmetrize": "union"},
+}
 
 
 @pytest.fixture(scope="module")
@@ -65,17 +71,24 @@ def inputs(tmp_path_factory):
     folder, before = tmp_path_factory.mktemp("inputs"), Path.cwd()
     os.chdir(folder)
     source, target = (path.read_text("utf-8").splitlines() for path in EXAMPLE)
-    noise = [(f"{e} 7", f"7 {f}") for e, f in zip(source, target[7:] + target[:7], strict=True)]
+    noise = [(f"{e} ok", f"ok {f}") for e, f in zip(source, target[7:] + target[:7], strict=True)]
     odd = [("The\xa0house, houses house 7 7", "La\xa0maison, maisons é 7"), ("", "seul")]
-    pairs = [*odd, *zip(source, target, strict=True), *noise, *odd[:1] * 2, *planted(20, 15)[0]]
+    pairs = [
+        *odd,
+        *zip(source, target, strict=True),
+        *noise,
+        *odd[:1] * 2,
+        *planted(20, 15)[0],
+        ("the house " * 55, "la maison " * 55),
+    ]
     put("c", "".join(f"{e}\t{f}\n" for e, f in pairs)), put("other", "a\tb\n")
     for side, name in enumerate(("source", "target")):
         put(f"c.{name}", "".join(pair[side] + "\n" for pair in pairs))
         put(
             f"pieces.{name}",
             "".join(
-                " ".join(f"▁{word[0]} {word[1:]}" for word in pair[side].split()) + "\n"
-                for pair in pairs
+                " ".join(f"▁{word[0]}{gap}{word[1:]}" for word in pair[side].split()) + "\n"
+                for pair, gap in zip(pairs, chain("\xa0", repeat(" ")), strict=False)
             ),
         )
     for arguments in (
@@ -85,7 +98,10 @@ def inputs(tmp_path_factory):
     ):
         assert main(arguments.split()) == 0
     put("gold", re.sub(r"\b0-\d+ ?|\d+-0 ?", "", Path("other.links").read_text()))
-    put("naacl", f"1 2 3 S\n{len(pairs)} 1 1 S\n"), put("entries", "house\tchien\n")
+    (
+        put("naacl", f"5 1 2 S\n5 2 1 S\n5 0 1 S\n{len(pairs) - 2} 1 1 S\n"),
+        put("entries", "house\tchien\n"),
+    )
     for name, spans in (
         ("spans", '[[0, 1, "A"], [1, 2, "B"], [2, 3, "C"]]'),
         ("other.spans", "[]"),
@@ -139,7 +155,7 @@ def spellings(command, option):
     if option.is_flag:
         yield from ([flag] for flag in (option.opts[-1], *option.secondary_opts))
     else:
-        value = FORMATS[command] if option.name == "format" else VALUES[option.name]
+        value = (VALUES | OWN_VALUES.get(command, {}))[option.name]
         yield [option.opts[-1], *(value.split(",") if option.nargs == 2 else [value])]
 
 

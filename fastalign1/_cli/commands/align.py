@@ -92,6 +92,7 @@ def command(values: Values) -> None:
         linked = ModelLinks(
             aligner.trained_model, source, options, options_from(RunOptions, values)
         )
+        calls.warn_if_already_by_whitespace(values, aligner.text_options)
         if not (values["load"] or values["start"]):
             calls.warn_if_too_small(aligner, source)
         if values["save"]:
