@@ -16,7 +16,7 @@ from fastalign1._base.log import log
 from fastalign1._base.runner import Runner
 from fastalign1._cli import console
 from fastalign1._cli.main import COMMANDS, main
-from fastalign1._pipeline import cluster
+from fastalign1._pipeline import aligning, cluster
 
 ALIGNING = ["c", "c --model ibm1", "c --load m", "c --links links"]
 SETTINGS = {
@@ -78,6 +78,7 @@ def inputs(tmp_path_factory):
         *zip(source, target, strict=True),
         *noise,
         *odd[:1] * 2,
+        *[("house cat", "maison house")] * 2,
         *planted(20, 15)[0],
         ("the house " * 55, "la maison " * 55),
     ]
@@ -99,8 +100,8 @@ def inputs(tmp_path_factory):
         assert main(arguments.split()) == 0
     put("gold", re.sub(r"\b0-\d+ ?|\d+-0 ?", "", Path("other.links").read_text()))
     (
-        put("naacl", f"5 1 2 S\n5 2 1 S\n5 0 1 S\n{len(pairs) - 2} 1 1 S\n"),
-        put("entries", "house\tchien\n"),
+        put("naacl", f"5 1 2 S\n5 0 0 S\n5 3 0 S\n{len(pairs) - 2} 1 1 S\n"),
+        put("entries", "house\tchien\nblue\trouge\nthe\t.\n" * 200),
     )
     for name, spans in (
         ("spans", '[[0, 1, "A"], [1, 2, "B"], [2, 3, "C"]]'),
@@ -128,6 +129,7 @@ def observe(inputs, tmp_path, monkeypatch, capfdbinary):
         raise InputError("a cluster was asked for")
 
     spy(threads, "ThreadPoolExecutor", lambda count: ("threads", count))
+    spy(aligning, "in_order", lambda function, spans, count: ("decoding", count))
     spy(Runner, "__init__", lambda runner, *settings: settings)
     spy(console, "close", lambda: ("level", log.level))
     monkeypatch.setattr(cluster, "connect", no_cluster)
