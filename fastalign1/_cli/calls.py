@@ -63,7 +63,13 @@ def corpus_source(
     text_options = options_from(TextChoices, values).over(text_defaults or TextOptions())
     threads = thread_count(values["threads"])
     return CorpusReader(
-        values["corpus"], file_options, text_options, threads, keep_text, row_store=row_store
+        values["corpus"],
+        file_options,
+        text_options,
+        threads,
+        keep_text,
+        row_store=row_store,
+        exact_lines=values.get("min_score") is not None,
     )
 
 

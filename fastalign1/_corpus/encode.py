@@ -37,8 +37,10 @@ def checked_text(lines: Lines, path: str | None, first_line: int) -> str:
         ) from None
 
 
-def encode_block(lines: Lines, path: str | None, first_line: int, keep_text: bool) -> Encoded:
-    """Split a block at ASCII whitespace and number its words."""
+def encode_block(
+    lines: Lines, path: str | None, first_line: int, text: WrittenLines | None
+) -> Encoded:
+    """Split a block at ASCII whitespace and number its words. `text` is what is kept of it."""
     edges = np.empty(lines.size + SPARE, np.int32)
     ends = np.zeros(len(lines) + 1, np.int32)
     count = find_tokens(lines.text, int(lines.bounds[0]), int(lines.bounds[-1]), edges, ends[1:])
@@ -49,9 +51,7 @@ def encode_block(lines: Lines, path: str | None, first_line: int, keep_text: boo
     except UnicodeDecodeError:
         checked_text(lines, path, first_line)
     vocabulary = Vocabulary(interner.words, interner.counts)
-    return Encoded(
-        tokens, np.diff(ends), vocabulary, WrittenLines.of_block(lines) if keep_text else None
-    )
+    return Encoded(tokens, np.diff(ends), vocabulary, text)
 
 
 class SideBuilder:

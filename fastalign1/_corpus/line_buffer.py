@@ -48,7 +48,11 @@ class Lines:
         """Return the lines of all blocks, in order."""
         if len(blocks) == 1:
             return blocks[0]
-        return Lines.of_bytes(b"".join(block.data for block in blocks))
+        texts = [block.text[block.bounds[0] : block.bounds[-1]] for block in blocks]
+        lengths = np.concatenate(
+            [np.zeros(0, np.int64), *(np.diff(block.bounds) for block in blocks)]
+        )
+        return Lines(np.concatenate([*texts, np.zeros(SPARE, np.uint8)]), offsets_of(lengths))
 
     def __len__(self) -> int:
         return len(self.bounds) - 1

@@ -13,6 +13,7 @@ from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.tokenize import tokenized
 from fastalign1._corpus.vocabulary import Vocabulary
+from fastalign1._corpus.written_lines import WrittenLines
 
 Sentence = str | Sequence[str]
 """A string, which is split into tokens, or a list of tokens, which is taken as it is."""
@@ -25,7 +26,7 @@ def _side_of_strings(
     builder = SideBuilder(keep_text=True)
     for start in range(0, len(sentences), _SENTENCES_AT_ONCE):
         lines = Lines.of(sentences[start : start + _SENTENCES_AT_ONCE])
-        builder.add(encode_block(lines, path, first_line + start, True))
+        builder.add(encode_block(lines, path, first_line + start, WrittenLines.of_all(lines)))
     return tokenized(builder.finish(1), options)
 
 
@@ -73,4 +74,6 @@ def side_of_sentences(
             cause = f"a sentence must be a string or a list of tokens, not {sentence!r:.60}"
             raise InputError(cause, path, first_line + row)
     side = _side_of_token_lists(token_lists, first_line, path)
-    return replace(side, text=split_strings.text, presplit=True)
+    string_rows = np.flatnonzero([bool(string) for string in strings])
+    text = WrittenLines(string_rows, split_strings.lines().take(string_rows))
+    return replace(side, text=text, presplit=True)

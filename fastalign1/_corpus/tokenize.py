@@ -11,6 +11,7 @@ from fastalign1._base.options import TextOptions
 from fastalign1._corpus.encode import SideBuilder, encode_block
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.side import Side
+from fastalign1._corpus.written_lines import WrittenLines
 
 # What str.split() takes for a space, and bytes.split() does not.
 _ODD_SPACE = re.compile("[\x1c-\x1f\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
@@ -83,7 +84,7 @@ def side_of_lines(
 ) -> Side:
     """Encode a block of lines, the first of which is `line` of `path`."""
     builder = SideBuilder(keep_text=True)
-    builder.add(encode_block(lines, path, line, True))
+    builder.add(encode_block(lines, path, line, WrittenLines.of_all(lines)))
     return tokenized(builder.finish(1), options)
 
 
@@ -97,7 +98,7 @@ def tokenized(side: Side, options: TextOptions) -> Side:
     else:
         return side
     pieces = [split(word) for word in words]
-    if side.text is not None:
+    if side.text is not None and len(side.text.rows) < len(side):
         is_changed = [run != [word] for run, word in zip(pieces, words, strict=True)]
         side = side.with_lines_kept(side.sentences_with(np.array(is_changed, np.bool_)))
     counts = np.array([len(run) for run in pieces], np.int64)

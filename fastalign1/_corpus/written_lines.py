@@ -14,7 +14,8 @@ from fastalign1._kernels.text.scanning import mark_irregular_lines
 class WrittenLines:
     """Some sentences of a side as they were written. Every other is its tokens, joined by spaces.
 
-    Text that was tokenised beforehand therefore costs next to nothing to keep.
+    A space at the end of a line moves no token, and need not be kept. Text that was tokenised
+    beforehand therefore costs next to nothing.
     """
 
     rows: I64
@@ -27,8 +28,13 @@ class WrittenLines:
         return WrittenLines(np.zeros(0, np.int64), Lines.of([]))
 
     @staticmethod
-    def of_block(lines: Lines) -> "WrittenLines":
-        """Keep those lines that have any whitespace but single spaces between tokens."""
+    def of_all(lines: Lines) -> "WrittenLines":
+        """Keep every line of a block."""
+        return WrittenLines(np.arange(len(lines)), lines.without_returns())
+
+    @staticmethod
+    def of_irregular(lines: Lines) -> "WrittenLines":
+        """Keep those lines in which a token stands elsewhere than single spaces would put it."""
         is_irregular = np.zeros(len(lines), np.bool_)
         mark_irregular_lines(lines.text, int(lines.bounds[0]), int(lines.bounds[-1]), is_irregular)
         rows = np.flatnonzero(is_irregular)

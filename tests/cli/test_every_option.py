@@ -107,7 +107,7 @@ def inputs(tmp_path_factory):
         ("spans", '[[0, 1, "A"], [1, 2, "B"], [2, 3, "C"]]'),
         ("other.spans", "[]"),
     ):
-        put(name, "".join((spans if pair[0] else "[]") + "\n" for pair in pairs))
+        put(name, "".join((spans if len(pair[0].split()) > 2 else "[]") + "\n" for pair in pairs))
     put("log", "final tension: 4\n"), put("other.table", "a\tb\t-1\n")
     Path("bin").mkdir(), put("bin/atools", "the original")
     os.chdir(before)

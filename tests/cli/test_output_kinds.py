@@ -90,6 +90,12 @@ def test_rows_of_text_are_copied_as_they_were(cli, model):
     ]
 
 
+def test_two_files_are_filtered_without_a_change_to_their_spaces(cli):
+    files = write_pair(".", [("the house ", "la  maison"), (" a car", "une\tvoiture ")])
+    cli("score", *files, "--split", "ascii", "--min-score", 0, "-o", "a", "--target-output", "b")
+    assert [Path(name).read_bytes() for name in "ab"] == [path.read_bytes() for path in files]
+
+
 def test_a_filter_writes_translation_memories(cli, model):
     keep_all = "--load", model, "--min-score", 0, "-o"
     for name in ("meta.jsonl", "line-break-code.tmx", "raw.tsv", "nbsp-entity.tmx"):

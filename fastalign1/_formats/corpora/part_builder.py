@@ -12,6 +12,7 @@ from fastalign1._corpus.oddities import note_oddities
 from fastalign1._corpus.sentences import side_of_sentences
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.tokenize import side_of_lines, tokenized
+from fastalign1._corpus.written_lines import WrittenLines
 from fastalign1._formats.corpora.rows import Block, Sentences
 
 
@@ -31,11 +32,14 @@ class PartBuilder:
         paths: tuple[str, str],
         options: TextOptions,
         keep_text: bool,
+        exact_lines: bool,
         threads: int,
         input_warnings: InputWarnings,
     ) -> None:
         self._paths, self._options, self._keep_text = paths, options, keep_text
         self._threads, self._input_warnings = threads, input_warnings
+        # Tokenising changes nearly every line, and keeping all is quicker than choosing.
+        self._keeps_all = exact_lines or options.tokenize or options.strip_punctuation
         self._finished: list[Corpus] = []
         self._builders: list[SideBuilder] = []
         self._origin = Origin()
@@ -47,12 +51,21 @@ class PartBuilder:
             side.size for side in self._builders
         )
 
+    def _kept(self, lines: Lines) -> WrittenLines | None:
+        if not self._keep_text:
+            return None
+        return WrittenLines.of_all(lines) if self._keeps_all else WrittenLines.of_irregular(lines)
+
     def encode(self, block: Block) -> EncodedBlock:
         """Encode one block. Several threads may call this at once."""
         origin = Origin(self._paths, block.line, block.counted)
         if isinstance(block.source, Lines) and isinstance(block.target, Lines):
-            source = encode_block(block.source, self._paths[0], block.line, self._keep_text)
-            target = encode_block(block.target, self._paths[1], block.line, self._keep_text)
+            source = encode_block(
+                block.source, self._paths[0], block.line, self._kept(block.source)
+            )
+            target = encode_block(
+                block.target, self._paths[1], block.line, self._kept(block.target)
+            )
             return EncodedBlock(origin, (source, target))
 
         def side(sentences: Sentences, path: str) -> Side:

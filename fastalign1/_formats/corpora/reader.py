@@ -62,6 +62,8 @@ class CorpusReader(CorpusSource):
     """The number of the first row of those groups."""
     row_store: RowStore | None = None
     """Where the whole rows go, if they are wanted."""
+    exact_lines: bool = False
+    """Whether the text that is kept must even have the spaces at the ends of its lines."""
 
     def __post_init__(self) -> None:
         check_corpus_paths(self.paths)
@@ -198,6 +200,7 @@ class CorpusReader(CorpusSource):
             (self.paths[0], self.paths[-1]),
             self.text_options,
             self.keep_text,
+            self.exact_lines,
             self.threads,
             input_warnings,
         )

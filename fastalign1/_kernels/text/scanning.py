@@ -58,21 +58,16 @@ def find_tokens(text: U8, start: int, stop: int, edges: I32, line_ends: I32) -> 
 def mark_irregular_lines(text: U8, start: int, stop: int, is_irregular: Bool) -> None:
     """Mark the lines of text[start:stop] that have whitespace but single spaces between tokens.
 
-    A carriage return before a line feed does not count. `text` needs 64 spare bytes.
+    A space and a carriage return at the end of a line do not count. `text` needs 64 spare bytes.
     """
     line, after_feed = 0, u(1)
     for at in range(start, stop, 64):
         inside = ~u(0) >> u(max(0, at + 64 - stop))
         feeds = bytes_between(text, at, LINE_FEED, LINE_FEED) & inside
-        ends = feeds | bytes_between(text, at, RETURN, RETURN) & bytes_between(
-            text, at + 1, LINE_FEED, LINE_FEED
-        )
-        before_whitespace = bytes_between(text, at + 1, SPACE, SPACE) | bytes_between(
-            text, at + 1, TAB, RETURN
-        )
-        spare_spaces = bytes_between(text, at, SPACE, SPACE) & (
-            before_whitespace | feeds << u(1) | after_feed
-        )
+        before_feed = bytes_between(text, at + 1, LINE_FEED, LINE_FEED)
+        ends = feeds | bytes_between(text, at, RETURN, RETURN) & before_feed
+        is_spare = bytes_between(text, at + 1, SPACE, SPACE) | feeds << u(1) | after_feed
+        spare_spaces = bytes_between(text, at, SPACE, SPACE) & is_spare
         irregular = (spare_spaces | bytes_between(text, at, TAB, RETURN) & ~ends) & inside
         while irregular:
             earlier = (irregular ^ (irregular - u(1))) >> u(1)
