@@ -11,10 +11,9 @@ from fastalign1._base.options import TextOptions
 from fastalign1._corpus.encode import SideBuilder, encode_block
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.side import Side
+from fastalign1._corpus.vocabulary import ODD_SPACE
 from fastalign1._corpus.written_lines import WrittenLines
 
-# What str.split() takes for a space, and bytes.split() does not.
-_ODD_SPACE = re.compile("[\x1c-\x1f\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
 # How Unicode's names begin for the letters of scripts that are written without spaces.
 _UNSPACED = re.compile(
     "CJK|HIRAGANA|(HALFWIDTH )?KATAKANA|IDEOGRAPHIC|BOPOMOFO|YI |THAI|LAO|KHMER|MYANMAR"
@@ -27,11 +26,9 @@ _PARTED_BY_ZERO_WIDTH_SPACE = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17
 
 def odd_space_lines(side: Side) -> I64:
     """Return the sentences in which a token holds a Unicode space."""
-    if not _ODD_SPACE.search("".join(side.vocabulary.words)):
+    if not side.vocabulary.has_odd_spaces:
         return np.zeros(0, np.int64)
-    return side.sentences_with(
-        np.array([bool(_ODD_SPACE.search(w)) for w in side.vocabulary.words])
-    )
+    return side.sentences_with(np.array([bool(ODD_SPACE.search(w)) for w in side.vocabulary.words]))
 
 
 def is_unspaced_letter(character: str) -> bool:
@@ -90,13 +87,13 @@ def side_of_lines(
 
 def tokenized(side: Side, options: TextOptions) -> Side:
     """Return `side` with its tokens split as `options` say."""
-    words = side.vocabulary.words
     if options.tokenize or options.strip_punctuation:
-        split = _splitter(set("".join(words)), options)
-    elif options.split == "unicode" and _ODD_SPACE.search("".join(words)):
+        split = _splitter(set(side.vocabulary.lines.data.decode()) - {"\n"}, options)
+    elif options.split == "unicode" and side.vocabulary.has_odd_spaces:
         split = str.split
     else:
         return side
+    words = side.vocabulary.words
     pieces = [split(word) for word in words]
     if side.text is not None and len(side.text.rows) < len(side):
         is_changed = [run != [word] for run, word in zip(pieces, words, strict=True)]

@@ -1,19 +1,35 @@
 """The distinct words of one side, and how often each occurs."""
 
-from collections.abc import Sequence
+import re
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fastalign1._base.arrays import I32, I64, Array
 from fastalign1._corpus.interner import Interner, edges_of
 from fastalign1._corpus.line_buffer import Lines
 
+_KEY_BYTES = 16
+# What str.split() takes for a space, and bytes.split() does not.
+ODD_SPACE = re.compile("[\x1c-\x1f\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]")
 
-def alphabetical(words: Sequence[str]) -> I32:
-    """Return the indices that sort `words` by code point."""
-    return np.array(sorted(range(len(words)), key=words.__getitem__), np.int32)
+
+def alphabetical(words: Lines) -> I32:
+    """Return the indices that sort `words` by code point, which is the order of their bytes."""
+    starts, lengths = words.bounds[:-1], np.diff(words.bounds) - 1
+    heads = sliding_window_view(words.text, _KEY_BYTES)[starts]
+    heads[np.arange(_KEY_BYTES) >= lengths[:, None]] = 0
+    first_keys, second_keys = heads.view(">u8").astype(np.uint64).T
+    order = np.lexsort((second_keys, first_keys))
+    # The few words whose first bytes are all the same are sorted again, by their whole text.
+    is_tied = (np.diff(first_keys[order]) == 0) & (np.diff(second_keys[order]) == 0)
+    places = np.flatnonzero(np.append(is_tied, False) | np.append(False, is_tied))
+    tied = order[places]
+    texts = words.take(tied).data.split(b"\n")
+    order[places] = tied[sorted(range(len(tied)), key=texts.__getitem__)]
+    return order.astype(np.int32)
 
 
 class Vocabulary:
@@ -35,6 +51,11 @@ class Vocabulary:
         return self.lines.strings()
 
     @cached_property
+    def has_odd_spaces(self) -> bool:
+        """Whether any word holds a space that is not ASCII's."""
+        return bool(ODD_SPACE.search(self.lines.data.decode()))
+
+    @cached_property
     def _interner(self) -> Interner:
         interner = Interner(len(self), self.lines.size)
         interner.ids(self.lines, edges_of(self.lines))
@@ -43,7 +64,7 @@ class Vocabulary:
     @cached_property
     def order(self) -> I32:
         """The ids in code point order."""
-        return alphabetical(self.words)
+        return alphabetical(self.lines)
 
     def find(self, words: Lines) -> I32:
         """Return each word's id, or -1."""

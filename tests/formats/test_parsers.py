@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastalign1 import InputError, Links, read_corpus, read_gold, read_links, write_links
+from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.vocabulary import alphabetical
 
 PIECES = [
     *(
@@ -64,3 +66,8 @@ def test_links_survive_writing_and_reading(tmp_path, lists):
     write_links(lists, tmp_path / "l")
     assert read_links(tmp_path / "l") == Links.from_lists(lists)
     assert list(read_links(tmp_path / "l")) == [sorted(set(own)) for own in lists]
+
+
+@given(st.lists(st.text("aé\0😀", max_size=30).map(lambda end: "a" * (len(end) % 17) + end)))
+def test_words_are_ordered_by_code_point(words):
+    assert [words[k] for k in alphabetical(Lines.of(words))] == sorted(words)

@@ -54,7 +54,7 @@ def _printed_order(vocabulary: Vocabulary) -> I32:
     names = with_null(vocabulary.lines)
     some_are_escaped = names.size != vocabulary.lines.size + len(NULL) + 1
     if some_are_escaped:
-        return alphabetical(names.strings())
+        return alphabetical(names)
     place = bisect_left(vocabulary.order, NULL.encode(), key=vocabulary.lines.__getitem__)
     return np.insert(vocabulary.order, place, len(vocabulary))
 
