@@ -66,6 +66,8 @@ class Bench:
     repeats: int = 1
     only: str = ""
     results: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    """The stored versions. A peer that is no longer installed keeps its own, with its results."""
 
     def __post_init__(self) -> None:
         self.work.mkdir(parents=True, exist_ok=True)
@@ -73,7 +75,8 @@ class Bench:
 
     def _load(self) -> None:
         if self.store.exists():
-            self.results = json.loads(self.store.read_text("utf-8"))["results"]
+            stored = json.loads(self.store.read_text("utf-8"))
+            self.results, self.versions = stored["results"], stored["versions"]
 
     def wants(self, key: str) -> bool:
         """Tell whether this run measures `key`."""
@@ -93,10 +96,11 @@ class Bench:
         self._load()
         self.results[key] = result
         packages = "fastalign1 numba numpy pyarrow systran-align eflomal nltk distributed".split()
+        installed = {package: found for package in packages if (found := version(package))}
         whole = {
             "format": 1,
             "machine": _machine(),
-            "versions": {"python": platform.python_version()} | {p: version(p) for p in packages},
+            "versions": self.versions | {"python": platform.python_version()} | installed,
             "method": METHOD,
             "results": dict(sorted(self.results.items())),
         }
