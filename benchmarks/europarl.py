@@ -4,6 +4,7 @@ import shutil
 import tarfile
 import tempfile
 import urllib.request
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -31,10 +32,13 @@ def prepare(language: str, folder: Path, home: str) -> None:
                     with Path(scratch, side).open("wb") as file:
                         shutil.copyfileobj(text, file)
         corpus = read_corpus(Path(scratch, "en"), Path(scratch, language), tokenize=True)
-    for name, own in zip(names.values(), corpus.sides, strict=True):
+    for name, written in zip(names.values(), corpus.sides, strict=True):
+        spaced = replace(written, text=None)  # Without its text, a side's lines are its tokens.
         with open_output(folder / f"{name}.txt") as out:
-            for start in range(0, len(own), 100_000):
-                out.write(own.part(start, start + 100_000).lines().data.decode().lower().encode())
+            for start in range(0, len(spaced), 100_000):
+                out.write(
+                    spaced.part(start, start + 100_000).lines().data.decode().lower().encode()
+                )
 
 
 @click.command()

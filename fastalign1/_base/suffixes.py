@@ -7,7 +7,7 @@ from fastalign1._base.errors import OptionError
 from fastalign1._base.input_stream import PathLike
 
 _FORMAT_NAMES = """
-    7z arrow avro csv db doc docx feather htm html json jsonl mo mqxliff ndjson npy npz ods orc
+    7z a3 arrow avro csv db doc docx feather htm html json jsonl mo mqxliff ndjson npy npz ods orc
     parquet pdf pickle pkl png po sdlxliff sqlite svg tar tbx tgz tmx tsv xlf xliff xls xlsx xml
     yaml zip""".split()
 """The suffixes that promise a format. Any other, such as .txt or .links, promises nothing."""

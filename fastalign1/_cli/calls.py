@@ -33,7 +33,7 @@ from fastalign1._formats.corpora.reader import CorpusReader
 from fastalign1._formats.corpora.row_store import RowStore
 from fastalign1._formats.links.reading import read_links, without_blank_end
 from fastalign1._formats.tables.translation_table import TableSelection, write_model_table
-from fastalign1._links.links import Links
+from fastalign1._links.links import Links, warn_if_counted_by_whitespace
 from fastalign1._models.queries import with_max_length
 from fastalign1._models.registry import completed_options
 from fastalign1._pipeline.aligner import Aligner, load_aligner, open_aligner, write_aligner
@@ -87,7 +87,10 @@ def whole_corpus(values: Values) -> Corpus:
 
 def links_of(values: Values, corpus: Corpus) -> Links:
     """Read --links, which are for this corpus."""
-    return without_blank_end(read_links(values["links"], corpus=corpus), len(corpus))
+    links = without_blank_end(read_links(values["links"], corpus=corpus), len(corpus))
+    if corpus.text_options.tokenize:
+        warn_if_counted_by_whitespace(links, corpus, values["links"])
+    return links
 
 
 def loaded_aligner(values: Values) -> Aligner:

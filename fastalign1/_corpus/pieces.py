@@ -71,7 +71,7 @@ class _Notation(NamedTuple):
     """One way in which tokenisers write pieces."""
 
     mark: bytes
-    """What is often seen in pieces that are written so."""
+    """What is often seen in such pieces, in a vocabulary that has a line for each piece."""
     text_of: Callable[[str], bytes]
 
 

@@ -21,6 +21,7 @@ from fastalign1._base.arrays import (
 )
 from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.errors import InputError
+from fastalign1._base.log import log
 from fastalign1._base.options import TextOptions
 from fastalign1._corpus.corpus import Corpus
 
@@ -31,6 +32,8 @@ _POSITION_BITS = 20
 _PAIRS_SORTED_AT_ONCE = 1 << 22
 """A key of `link_keys` has room for the numbers of this many pairs."""
 _BATCH_PAIRS = 100_000
+_PAIRS_TO_JUDGE = 1000
+_FEWEST_TELLING_SIDES = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -272,3 +275,17 @@ def check_links_fit(
         cause = f"the link {source[link]}-{target[link]} is out of range for {sizes}"
         hint = "were the links made with another choice of --tokenize?"
         raise InputError(f"{cause} ({hint})", path, first_line + pair)
+
+
+def warn_if_counted_by_whitespace(links: Links, corpus: Corpus, path: str | None) -> None:
+    """Warn of links that fit the tokens, but that never reach past a line's number of words."""
+    sample = min(len(links), len(corpus), _PAIRS_TO_JUDGE)
+    links, corpus, telling_sides = links[:sample], corpus[:sample], 0
+    for side_index, side in enumerate(corpus.sides):
+        word_counts = np.array([len(line.split()) for line in side.lines().strings()], np.int64)
+        if (links.positions[:, side_index] >= word_counts[pair_numbers(links)]).any():
+            return
+        telling_sides += ((side.lengths > word_counts + 1) & (np.diff(links.offsets) > 0)).sum()
+    if telling_sides >= _FEWEST_TELLING_SIDES:
+        cause = "seems to count whitespace-separated words, but is read as counting finer tokens"
+        log.warning("%s", InputError(f"{cause} (was it made without --tokenize?)", path))

@@ -1,7 +1,8 @@
 """Moving links from one splitting of some lines to another, by the characters that tokens share.
 
 Every other way of counting positions is worked out here: whitespace tokens, subword pieces, and
-the spans of the format 'offsets'. Two new tokens are linked if they overlap two that were.
+the spans of the format 'offsets'. If old tokens i and j were linked, then every new token that
+shares a character with i is linked to every new token that shares one with j.
 """
 
 from collections.abc import Sequence

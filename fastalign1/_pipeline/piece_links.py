@@ -21,6 +21,15 @@ PIECE_SPLITTING = TextChoices(split="ascii", tokenize=False, strip_punctuation=F
 _PART_BYTES = 8e6
 _BATCH_TOKENS = 100_000
 """Batches are joined up to this size, since each must look at its whole vocabulary."""
+_FEWEST_PAIRS_TO_JUDGE = 20
+_MOST_UNMATCHED = 0.9
+
+
+def check_some_matched(unmatched_count: int, pair_count: int, path: str | None) -> None:
+    """Refuse pieces that are not those of the text at all."""
+    if pair_count >= _FEWEST_PAIRS_TO_JUDGE and unmatched_count > _MOST_UNMATCHED * pair_count:
+        cause = f"the pieces of {unmatched_count:,} of {pair_count:,} pairs do not spell the text"
+        raise InputError(f"{cause}; are the sides swapped, or are these ids and not pieces?", path)
 
 
 def note_unmatched(
@@ -54,6 +63,7 @@ class PieceLinks:
     threads: int
     strict: bool = False
     folds_case = False
+    """Pieces keep their case in the tables made of them, as a translation system needs them."""
 
     @property
     def input_paths(self) -> Sequence[str]:
@@ -77,9 +87,15 @@ class PieceLinks:
         input_warnings = InputWarnings()
         # Threads would read ahead, and so hold back the answer to a line from a pipe.
         threads = 1 if self.is_stream else self.threads
+        unmatched_count = pair_count = 0
         for result, origin, matched in in_order(move, self._with_pieces(), threads):
             note_unmatched(input_warnings, origin, matched, self.strict)
+            unmatched_count, pair_count = (
+                unmatched_count + (~matched).sum(),
+                pair_count + len(matched),
+            )
             yield result
+        check_some_matched(unmatched_count, pair_count, next(iter(self.pieces.input_paths), None))
         input_warnings.report()
 
     def _larger_batches(self) -> Iterator[AlignedBatch]:

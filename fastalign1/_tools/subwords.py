@@ -10,7 +10,7 @@ from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus, as_source
 from fastalign1._links.links import LinkLists, Links, check_links_fit
 from fastalign1._links.retokenize import from_pieces, to_pieces
 from fastalign1._links.subword_marks import moved_by_marks
-from fastalign1._pipeline.piece_links import PIECE_SPLITTING, note_unmatched
+from fastalign1._pipeline.piece_links import PIECE_SPLITTING, check_some_matched, note_unmatched
 
 _BLOCK_BYTES = 4e6
 
@@ -29,6 +29,12 @@ def moved_without_text(
     return moved
 
 
+def _marked_share(corpus: Corpus) -> float:
+    """Return the share of the first source sentences that have SentencePiece's mark."""
+    lines = corpus[:100].source.lines().strings()
+    return sum("▁" in line for line in lines) / max(len(lines), 1)
+
+
 def moved_by_text(
     links: Links,
     pieces: Corpus,
@@ -41,16 +47,20 @@ def moved_by_text(
     if len(pieces) != len(text):
         cause = f"has {len(pieces)} lines, but the text has {len(text)}: they must be parallel"
         raise InputError(cause, pieces.origin.paths[0])
+    if _marked_share(text) > 0.5 > _marked_share(pieces):
+        cause = "is full of ▁, so it seems to be the pieces, and the pieces to be the text"
+        raise InputError(cause, text.origin.paths[0])
     linked = text if down else pieces
     check_links_fit(links, linked.source.lengths, linked.target.lengths, links_path)
     move = to_pieces if down else from_pieces
-    input_warnings, results, start = InputWarnings(), [], 0
+    input_warnings, results, start, unmatched_count = InputWarnings(), [], 0, 0
     for block in blocks_of(pieces, _BLOCK_BYTES):
         rows = slice(start, start + len(block))
         moved, matched = move(links[rows], text[rows], compacted(block))
         note_unmatched(input_warnings, block.origin, matched, strict)
         results.append(moved)
-        start = rows.stop
+        start, unmatched_count = rows.stop, unmatched_count + (~matched).sum()
+    check_some_matched(unmatched_count, len(pieces), pieces.origin.paths[0])
     input_warnings.report()
     return Links.concatenate(results)
 

@@ -100,7 +100,7 @@ def inputs(tmp_path_factory):
         assert main(arguments.split()) == 0
     put("gold", re.sub(r"\b0-\d+ ?|\d+-0 ?", "", Path("other.links").read_text()))
     (
-        put("naacl", f"5 1 2 S\n5 0 0 S\n5 3 0 S\n{len(pairs) - 2} 1 1 S\n"),
+        put("naacl", f"5 1 2 S\n5 0 0 S\n5 3 0 S\n{len(pairs)} 1 1 S\n"),
         put("entries", "house\tchien\nblue\trouge\nthe\t.\n" * 200),
     )
     for name, spans in (

@@ -66,7 +66,7 @@ def test_every_format_is_read_back(cli, refused, model, format):
 
 
 def test_what_cannot_be_read_back_is_refused_and_not_guessed(cli, refused, model):
-    assert "is there twice" in refused(
+    assert "its pair repeats" in refused(
         "convert", put("c", "a a\tx\n"), "--links", put("l", "a<sep>x\n")
     )
     cli("align", *EXAMPLE, "--load", model, "--format", "logprob", "-o", "l")

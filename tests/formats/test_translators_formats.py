@@ -264,3 +264,67 @@ BOMB = '<!DOCTYPE x [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;">]>'
 )
 def test_what_is_not_read_is_named(refused, make, message):
     assert message in refused("align", make(), "-q")
+
+
+def xliff_file(source, target, *pair, attributes=""):
+    unit = "<trans-unit><source>{}</source><target>{}</target></trans-unit>".format(*pair)
+    languages = f'source-language="{source}" target-language="{target}"'
+    return f"<file {languages}><body><group {attributes}>{unit}</group></body></file>"
+
+
+def test_a_job_in_several_languages_gives_one_pair_of_them_the_same_way_round(warned):
+    files = [
+        xliff_file("en", "fr", "house", "maison"),
+        xliff_file("en", "de", "house", "Haus"),
+        xliff_file("fr", "en", "fleur", "flower"),
+        xliff_file("en", "fr", "OK", "OK", attributes='translate="no"'),
+    ]
+    path = put("job.xlf", f"<xliff>{''.join(files)}</xliff>")
+    assert (
+        read(path) == read(path, columns=("en", "fr")) == [("house", "maison"), ("flower", "fleur")]
+    )
+    assert "in other languages" in warned.text and 'translate="no"' in warned.text
+    assert read(path, columns=(2, 1)) == [("maison", "house"), ("fleur", "flower")]
+    assert read(path, columns=("de", "en")) == [("Haus", "house")]
+    with pytest.raises(fa.InputError, match="has only the columns en and fr; en and de; fr and en"):
+        read(path, columns=("en", "es"))
+
+
+def test_a_catalogue_that_has_lost_the_end_of_a_string_is_refused():
+    for ending in ("", '\\"'):
+        with pytest.raises(fa.InputError, match=r"line 2.*closing quote"):
+            read(put("cut.po", f'msgid "the house"\nmsgstr "la maison{ending}\n'))
+    catalogue = polib.POFile()
+    catalogue.append(polib.POEntry(msgid="the house", msgstr="la maison"))
+    with pytest.raises(fa.InputError, match="cut short"):
+        read(put("cut.mo", catalogue.to_binary()[:-4]))
+
+
+def test_a_folder_of_unlike_files_or_of_several_splits_is_refused():
+    Path("mixed").mkdir(), Path("hub").mkdir()
+    frame = pl.DataFrame({"en": [DOOR[0]], "de": [DOOR[1]]})
+    (
+        frame.write_parquet("mixed/1.parquet"),
+        frame.select("de", "en").write_parquet("mixed/2.parquet"),
+    )
+    with pytest.raises(fa.InputError, match=r"2\.parquet: has the columns de, en"):
+        read("mixed")
+    assert read("mixed", columns=("en", "de")) == [DOOR, DOOR]
+    for split in ("train", "test"):
+        frame.write_parquet(f"hub/{split}-00000-of-00001.parquet")
+    with pytest.raises(fa.InputError, match=r"several splits \(test, train\)"):
+        read("hub")
+
+
+def test_columns_name_two_files_of_an_archive():
+    path = zipped("two.zip", {"de.txt": DOOR[1], "en.txt": DOOR[0], "notes.md": "x"})
+    assert read(path, columns=("en.txt", "de.txt")) == [DOOR]
+
+
+def test_a_cover_sheet_does_not_hide_the_pairs():
+    book = openpyxl.Workbook()
+    book.active.append(["client", "someone"])
+    sheet = book.create_sheet("Data")
+    sheet.append(DOOR), sheet.append(DOOR)
+    book.save("cover.xlsx")
+    assert read("cover.xlsx") == [DOOR, DOOR]

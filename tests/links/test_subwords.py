@@ -239,3 +239,29 @@ def test_lines_from_a_pipe_are_answered_over_their_pieces_at_once(model):
         ["align", "-", "--load", model, "--pieces", *pieces], [b"the house\tla maison\n"] * 2
     )
     assert answers == ["0-0 1-1 2-1\n"] * 2
+
+
+def test_an_unknown_piece_may_stand_for_a_character_that_other_tokenisers_drop():
+    for line, pieces, expected in (
+        ("la \xad maison", "▁la ▁ <unk> ▁maison", [(0, 0), (3, 0)]),
+        ("la x mai\xadson", "▁la ▁x ▁mai <unk> son", [(0, 0), (2, 0), (3, 0), (4, 0)]),
+    ):
+        assert (
+            fa.to_subwords([[(0, 0), (2, 0)]], [(pieces, "▁a")], text=[(line, "a")])[0] == expected
+        )
+
+
+def test_inputs_that_were_mixed_up_are_refused_or_warned_of(cli, refused):
+    text = write_pair(".", [("Yes, the house.", "Oui, la maison.")] * 30, "text")
+    pieces = write_pair(".", [("▁Yes , ▁the ▁house .", "▁Oui , ▁la ▁maison .")] * 30, "pieces")
+    links = "--links", put("links", "0-0 1-1 2-2\n" * 30)
+    assert cli("subwords", *pieces, *links, "--text", *text).err == ""
+    assert (
+        "without --tokenize?" in cli("subwords", *pieces, *links, "--text", *text, "--tokenize").err
+    )
+    assert "seems to be the pieces" in refused("subwords", *text, *links, "--text", *pieces)
+    assert "sides swapped" in refused("subwords", *pieces[::-1], *links, "--text", *text)
+    assert (
+        "sides swapped" in cli("align", *text, "--pieces", *pieces[::-1], "-o", "out", code=1).err
+    )
+    assert not Path("out").exists()

@@ -18,9 +18,9 @@ from fastalign1._cli.options import (
 @define(
     "corpus.en corpus.fr --tags corpus.en.bio -o corpus.fr.bio",
     CORPUS,
-    Option("--tags FILE", "A line of BIO tags for each pair, one for each source token.", FILE),
+    Option("--tags FILE", "A line of BIO tags for each pair, one for each source word.", FILE),
     Option(
-        "--spans FILE", 'A JSON list for each pair: [[start, stop, "label"], ...], in tokens.', FILE
+        "--spans FILE", 'A JSON list for each pair: [[start, stop, "label"], ...], in words.', FILE
     ),
     LOAD,
     LINKS,
@@ -28,7 +28,10 @@ from fastalign1._cli.options import (
     *AS_ALIGN,
 )
 def command(values: Values) -> None:
-    """Carry labels from source tokens to target tokens. It also takes the options of align."""
+    """Carry labels from source words to target words. It also takes the options of align.
+
+    Words are what whitespace parts. With an explicit --tokenize, spans count its tokens instead.
+    """
     if bool(values["tags"]) == bool(values["spans"]):
         raise OptionError("give one of --tags and --spans")
     from fastalign1._cli import calls

@@ -21,7 +21,9 @@ _DOCUMENTS = {
     "META-INF/container.xml": "an EPUB book",
     "content.xml": "an OpenDocument text or presentation",
 }
-_NOT_TEXT = re.compile(r"(^|/)(__MACOSX/|\.|README|LICEN[CS]E)|\.(xml|ids|scores)$", re.IGNORECASE)
+_NOT_TEXT = re.compile(
+    r"(^|/)(__MACOSX/|\.|README|LICEN[CS]E)|\.(xml|ids|scores|md)$", re.IGNORECASE
+)
 _LANGUAGE_SUFFIX = re.compile(r"(.*)\.([a-z]{2,3}(?:[-_][A-Za-z]{2,4})?)")
 _FORMAT_SUFFIXES = ("tmx", "xlf", "tsv", "csv", "txt", "po", "mo", "ods", "zip", "gz", "xz", "zst")
 _ZIP_ERRORS = (zipfile.BadZipFile, NotImplementedError, RuntimeError, ValueError, EOFError, OSError)
@@ -78,10 +80,13 @@ def _chosen_members(archive: zipfile.ZipFile, options: FileOptions, path: str) -
         if len(all_names) == 1
         else [name for name in all_names if not _NOT_TEXT.search(name)]
     )
+    named = [str(name) for name in options.columns or ()]
+    if named and set(named) <= set(all_names):
+        return named
     chosen = names if len(names) == 1 else _parallel_members(names, options)
     if not chosen:
         shown = ", ".join(names[:6]) or "nothing"
-        cause = "must hold one corpus, or two files such as x.en and x.fr (see --columns)"
+        cause = "must hold one corpus, or two files such as x.en and x.fr (--columns can name two)"
         raise InputError(f"{cause}, but holds: {shown}", path)
     return chosen
 
@@ -100,6 +105,7 @@ def unpacked(
         archive = stack.enter_context(zipfile.ZipFile(file))
         if _is_workbook(archive):
             file.seek(0)
+            # One reader serves XLSX and ODS, so either name will do.
             return [Stream(file, path)], replace(options, format="xlsx")
         names = _chosen_members(archive, options, path)
         members = [_Member(stack.enter_context(archive.open(name))) for name in names]

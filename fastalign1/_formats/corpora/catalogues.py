@@ -5,11 +5,15 @@ import struct
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from fastalign1._base.errors import InputError
 from fastalign1._formats.corpora.rows import Block, Row, batched, in_chosen_order
 from fastalign1._formats.corpora.text_file import TextFile
 
 _CHARSET = re.compile(rb"Content-Type:[^\n]*charset=([\w.:-]+)")
+_STARTS_STRING = re.compile(r'\s*(msg\S+\s+)?"')
+_WHOLE_STRING = re.compile(r'[^"]*"(?:[^\\]|\\.)*"\s*')
 
 
 def is_po(file: TextFile) -> bool:
@@ -73,6 +77,10 @@ def read_po(file: TextFile) -> Iterator[Block]:
         raise InputError(cause, file.path, data.count(b"\n", 0, error.start) + 1) from None
     except LookupError:
         raise InputError(f"names the unknown character set {charset!r}", file.path) from None
+    # polib would take the last letter of such a line for its closing quote.
+    for line_number, line_text in enumerate(text.split("\n"), 1):
+        if _STARTS_STRING.match(line_text) and not _WHOLE_STRING.fullmatch(line_text):
+            raise InputError("has a string without its closing quote", file.path, line_number)
     try:
         # polib would also end a line at these characters, and would open a name of a file.
         catalogue = polib.pofile(
@@ -94,12 +102,19 @@ def read_mo(file: TextFile) -> Iterator[Block]:
     try:
         byte_order = "<" if data[0] == 0xDE else ">"
         count, *table_starts = struct.unpack_from(f"{byte_order}3I", data, 8)
-        lengths = [
-            struct.unpack_from(f"{byte_order}{2 * count}I", data, start)[::2]
-            for start in table_starts
-        ]
+        lengths, offsets = (
+            np.concatenate(
+                [
+                    np.frombuffer(data, f"{byte_order}u4", 2 * count, start)
+                    for start in table_starts
+                ],
+                dtype=np.int64,
+            )
+            .reshape(-1, 2)
+            .T
+        )
         # Entries that overlap could make a small file fill the memory.
-        if sum(map(sum, lengths)) > len(data):
+        if lengths.sum() > len(data) or (offsets + lengths > len(data)).any():
             raise ValueError
         named = _CHARSET.search(data)
         catalogue = polib.mofile(

@@ -86,7 +86,7 @@ def _report_first_rows(
         if _filled(row.cells):
             file.warn("left out, as a title above the header", row.line, counted)
     if options.header is None and not wanted_names(options):
-        cause = "read as a header (--header says so, and --no-header keeps it as a pair)"
+        cause = "read as a header (give --header to confirm that, or --no-header to keep it)"
         file.warn(cause, sample[header].line, counted)
 
 

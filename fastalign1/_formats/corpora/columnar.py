@@ -152,9 +152,9 @@ class ColumnarFile:
                 # Arrow's stream format has no index, so it counts as one group.
                 self._arrow_stream = pa.ipc.open_stream(source)
                 schema, self.group_count = self._arrow_stream.schema, 1
-            self._names: list[str] = schema.names
+            self.column_names: list[str] = schema.names
             self._mark = read_mark(schema, "corpus", VERSION, self._path)
-            require(self._mark or "source_words" not in self._names, "no format version")
+            require(self._mark or "source_words" not in self.column_names, "no format version")
 
     @property
     def is_encoded(self) -> bool:
@@ -180,7 +180,7 @@ class ColumnarFile:
         """Yield the groups of an encoded corpus, numbering rows from `line`."""
         assert self._mark
         keep_text = keep_text and self.has_text
-        names = [name for name in self._names if keep_text or "text" not in name]
+        names = [name for name in self.column_names if keep_text or "text" not in name]
         for group_index in groups:
             with refusing_damage(self._path, "encoded corpus"):
                 if self._parquet:
@@ -224,9 +224,9 @@ class ColumnarFile:
                 return
             source, target = text_columns(first, options.columns, self._path)
             batches = chain([first], batches)
-            if self._parquet and not keep_rows and len(self._names) > 2:
+            if self._parquet and not keep_rows and len(self.column_names) > 2:
                 batches = self._batches(groups, list(dict.fromkeys([source.column, target.column])))
-            layout = RowLayout("arrow", (source.name, target.name), len(self._names))
+            layout = RowLayout("arrow", (source.name, target.name), len(self.column_names))
             for batch in batches:
                 # Taking the rows copies them out of a batch that may be far larger.
                 whole = (

@@ -8,6 +8,9 @@ from typing import Any
 
 from fastalign1._base.errors import InputError
 
+_HUB_FILE = re.compile(r"(train|validation|dev|test)-\d+-of-\d+")
+"""How the Hugging Face Hub names the files of a split."""
+
 
 def _numeric_order(path: str) -> list[Any]:
     """Return a key under which part.2 comes before part.10."""
@@ -54,6 +57,12 @@ def folder_files(folder: str) -> list[str]:
         ]
     if not paths:
         raise InputError("is a folder with no .parquet or .arrow file in it", folder)
+    named_splits = {
+        match[1] for path in paths if (match := _HUB_FILE.match(os.path.basename(path)))
+    }
+    if len(named_splits) > 1:
+        cause = f"holds several splits ({', '.join(sorted(named_splits))})"
+        raise InputError(f"{cause}; name one file, or a folder that holds one split", folder)
     return sorted(paths, key=lambda path: (_numeric_order(path), path))
 
 

@@ -88,9 +88,13 @@ def as_source(
         if columns is not None:
             file_options = replace(file_options, columns=columns)
         text_options = choices.over(corpus.text_choices.over(defaults))
-        is_exact = None not in astuple(choices)
         return CorpusReader(
-            corpus.paths, file_options, text_options, thread_count(threads), keep_text, is_exact
+            corpus.paths,
+            file_options,
+            text_options,
+            thread_count(threads),
+            keep_text,
+            overrules_stored_splitting=None not in astuple(choices),
         )
     return InMemoryRows(corpus, FileOptions(columns=columns).columns, choices.over(defaults))
 

@@ -54,7 +54,7 @@ class CorpusReader(CorpusSource):
     threads: int = 1
     keep_text: bool = False
     """Whether each line is kept as it was written, beside its tokens."""
-    exact_splitting: bool = False
+    overrules_stored_splitting: bool = False
     """Whether an encoded corpus is split as `text_options` say, even if it was split finer."""
     row_groups: range | None = None
     """The part of one Parquet or Arrow file to read, or None for all."""
@@ -98,6 +98,7 @@ class CorpusReader(CorpusSource):
 
         if len(self.paths) > 1 or self.is_stream or self.row_store:
             return []
+        self._check_same_columns()
         readers = []
         for path in self.input_paths:
             with open_input(path) as stream:
@@ -114,10 +115,29 @@ class CorpusReader(CorpusSource):
                     first_group, first_line, rows = group + 1, first_line + rows, 0
         return readers
 
+    def _check_same_columns(self) -> None:
+        """Refuse a folder whose files differ in their columns, unless those are chosen by name."""
+        from fastalign1._formats.corpora.columnar import ColumnarFile
+
+        if not any(str(name).isdecimal() for name in self.file_options.columns or ["1"]):
+            return
+        first_names = None
+        for path in self.input_paths:
+            with open_input(path) as stream:
+                file = ColumnarFile(stream) if _is_columnar(stream) else None
+                if file is None or file.is_encoded:
+                    continue
+                first_names = first_names or file.column_names
+                if file.column_names != first_names:
+                    own, earlier = ", ".join(file.column_names), ", ".join(first_names)
+                    cause = f"has the columns {own}, but the files before it have {earlier}"
+                    raise InputError(f"{cause}; name two with --columns", path)
+
     def _parts(
         self, input_warnings: InputWarnings, part_bytes: float, eager: bool
     ) -> Iterator[Corpus]:
         if len(self.paths) == 1 and os.path.isdir(self.paths[0]):
+            self._check_same_columns()
             for path in folder_files(self.paths[0]):
                 yield from replace(self, paths=[path])._parts(input_warnings, part_bytes, False)
             return
@@ -129,9 +149,10 @@ class CorpusReader(CorpusSource):
 
                 streams, options = unpacked(streams[0], options, stack)
             for stream in streams:
-                if len(streams) == 2 and (
-                    _is_columnar(stream) or stream.head.startswith(b"PK\x03\x04")
-                ):
+                if len(streams) == 2 and stream.head.startswith(b"PK\x03\x04"):
+                    cause = "is a zip file or a workbook, so must hold both sides; give it alone"
+                    raise InputError(cause, stream.path)
+                if len(streams) == 2 and _is_columnar(stream):
                     raise InputError("holds both sides of a corpus; give it alone", stream.path)
                 if options.format not in ("xlsx", "ods"):
                     check_is_readable(stream)
@@ -169,7 +190,9 @@ class CorpusReader(CorpusSource):
             blocks = file.blocks(groups, self.first_line, options, bool(self.row_store))
             yield from self._encoded_parts(blocks, input_warnings, part_bytes)
             return
-        corpora = file.corpora(groups, self.first_line, self.keep_text or self.exact_splitting)
+        corpora = file.corpora(
+            groups, self.first_line, self.keep_text or self.overrules_stored_splitting
+        )
         for part in joined_up_to(corpora, part_bytes, self.threads):
             part = self._split_as_asked(part, input_warnings)
             # A stored group may be far larger than a part should be.
@@ -189,7 +212,9 @@ class CorpusReader(CorpusSource):
             corpus = replace(corpus, source=source, target=target)
         return resplit(
             corpus,
-            self.text_options if self.exact_splitting else finer_of(stored, self.text_options),
+            self.text_options
+            if self.overrules_stored_splitting
+            else finer_of(stored, self.text_options),
         )
 
     def _encoded_parts(

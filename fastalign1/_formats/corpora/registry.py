@@ -49,6 +49,7 @@ def _read_workbook(file: TextFile) -> Iterator[Block]:
 
 
 FORMATS = (
+    # Any XML has this signature. The reader then tells TMX from XLIFF by the root element.
     CorpusFormat("tmx", _read_xml, (".tmx",), has_signature=_is_xml),
     CorpusFormat("xliff", _read_xml, (".xlf", ".xliff", ".sdlxliff", ".mqxliff")),
     CorpusFormat("mo", catalogues.read_mo, has_signature=catalogues.is_mo),
@@ -66,8 +67,8 @@ FORMATS = (
 """Where several formats would fit a file, the earlier one wins."""
 
 
-def whole_corpus_format(file: TextFile) -> str | None:
-    """Name the format of a file that certainly holds both sides, and so is no half of a corpus."""
+def whole_corpus_description(file: TextFile) -> str | None:
+    """Describe a file for an error message if it certainly holds both sides, or return None."""
     if any(row.has_signature and row.has_signature(file.stream.head) for row in FORMATS):
         return "a translation memory or catalogue"
     return "a gettext catalogue" if format_suffix(file.path) in (".po", ".pot") else None
@@ -83,6 +84,7 @@ def _candidates(file: TextFile) -> Iterator[CorpusFormat]:
 
 def read_blocks(file: TextFile) -> Iterator[Block]:
     """Yield the pairs of a file, in the format that the user named or that it is found to have."""
+    # The drop-in for fast_align is lenient: like the original, it reads only separated lines.
     chosen = None if file.options.lenient else next(_candidates(file), None)
     if chosen and file.options.header is not None and not chosen.has_header:
         file.warn("--header and --no-header have no effect, since this format has no header row")

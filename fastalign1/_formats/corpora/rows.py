@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any, Literal, NamedTuple
 
-from fastalign1._base.direction import SIDE_NAMES
+from fastalign1._base.direction import SIDE_NAMES, SOURCE, TARGET
 from fastalign1._base.errors import InputError
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.sentences import Sentence
@@ -81,17 +81,32 @@ def batched(
             batch, size = [], 0
 
 
-def in_chosen_order(
-    file: TextFile, blocks: Iterator[Block], names: Sequence[str]
-) -> Iterator[Block]:
-    """Apply `--columns` to a format that has just a source and a target, with these `names`."""
-    wanted = [str(name).lower() for name in file.options.columns or ()]
+def chosen_sides(columns: Sequence[object] | None, names: Sequence[str]) -> tuple[int, int] | None:
+    """Return the order in which `--columns` wants two columns, or None if it names others."""
+    wanted = [str(name).lower() for name in columns or ()]
     source_names, target_names = (
         {str(side + 1), role, name.lower(), name.lower().partition("-")[0]}
         for side, (role, name) in enumerate(zip(SIDE_NAMES, names, strict=True))
     )
     if not wanted or (wanted[0] in source_names and wanted[1] in target_names):
-        return blocks
+        return SOURCE, TARGET
     if wanted[0] in target_names and wanted[1] in source_names:
-        return (block._replace(source=block.target, target=block.source) for block in blocks)
-    raise InputError(f"has only the columns {names[0]} and {names[1]}", file.path)
+        return TARGET, SOURCE
+    return None
+
+
+def with_sides(blocks: Iterator[Block], sides: tuple[int, int]) -> Iterator[Block]:
+    """Return the blocks with their two sides in this order."""
+    if sides == (SOURCE, TARGET):
+        return blocks
+    return (block._replace(source=block.target, target=block.source) for block in blocks)
+
+
+def in_chosen_order(
+    file: TextFile, blocks: Iterator[Block], names: Sequence[str]
+) -> Iterator[Block]:
+    """Apply `--columns` to a format that has just a source and a target, with these `names`."""
+    sides = chosen_sides(file.options.columns, names)
+    if sides is None:
+        raise InputError(f"has only the columns {names[0]} and {names[1]}", file.path)
+    return with_sides(blocks, sides)

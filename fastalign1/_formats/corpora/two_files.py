@@ -9,7 +9,7 @@ from fastalign1._base.errors import InputError
 from fastalign1._base.pairing import paired_blocks
 from fastalign1._base.threads import read_ahead
 from fastalign1._corpus.line_buffer import Lines
-from fastalign1._formats.corpora.registry import read_blocks, whole_corpus_format
+from fastalign1._formats.corpora.registry import read_blocks, whole_corpus_description
 from fastalign1._formats.corpora.rows import Block, Sentences
 from fastalign1._formats.corpora.text_file import TextFile
 
@@ -45,7 +45,7 @@ def _whole_lines(file: TextFile) -> Iterator[Sentences]:
 def read_two_files(files: Sequence[TextFile]) -> Iterator[Block]:
     """Pair the files' lines or, if they are tables and the user names columns, a column of each."""
     for file in files:
-        if name := whole_corpus_format(file):
+        if name := whole_corpus_description(file):
             raise InputError(
                 f"is {name}, which holds both sides of a corpus; give it alone", file.path
             )

@@ -75,7 +75,7 @@ def _cell_text(value: Any) -> str:
 
 
 def read_workbook(file: TextFile) -> Iterator[Block]:
-    """Yield the pairs of the first sheet that has two columns or more."""
+    """Yield the pairs of the longest sheet that has two columns or more."""
     calamine = import_extra("python_calamine", "sheets")
     data = file.stream.readall()
     try:
@@ -88,12 +88,14 @@ def read_workbook(file: TextFile) -> Iterator[Block]:
         raise InputError(
             f"the workbook is cut short or damaged ({str(error)[:100]})", file.path
         ) from None
-    sheets = [sheet for sheet in sheets if sheet.width >= 2]
+    sheets = sorted(
+        (sheet for sheet in sheets if sheet.width >= 2), key=lambda sheet: -sheet.height
+    )
     if not sheets:
         raise InputError("has no sheet with two columns", file.path)
     if len(sheets) > 1:
         others = ", ".join(repr(sheet.name) for sheet in sheets[1:])
-        file.warn(f"only the sheet {sheets[0].name!r} is read, and not {others}")
+        file.warn(f"only the longest sheet, {sheets[0].name!r}, is read, and not {others}")
 
     def rows() -> Iterator[CellRow]:
         first_row = sheets[0].start[0]

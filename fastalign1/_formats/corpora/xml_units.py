@@ -15,6 +15,8 @@ from fastalign1._formats.text_lines import LINE_LIMIT, utf8_chunks
 
 _UNIT_NAMES = {"tmx": ("tu",), "xliff": ("trans-unit", "unit")}
 """For each root element that is read, the names of its units."""
+_INHERITED = {"source-language", "target-language", "srcLang", "trgLang", "translate"}
+"""The attributes of XLIFF that a unit takes from the groups and the file around it."""
 _OTHER_ROOTS = {
     "martif": "a TBX termbase",
     "tbx": "a TBX termbase",
@@ -50,8 +52,8 @@ class XmlUnits:
         self.root = ""
         self.header: dict[str, str] = {}
         """The attributes of a TMX file's header."""
-        self.languages = ("source", "target")
-        """The languages that an XLIFF file names."""
+        self._inherited: list[dict[str, str]] = [{}]
+        """For each open element outside the units, the attributes that it hands down to them."""
         self._finished: list[Element] = []
         self._builder: TreeBuilder | None = None
         self._depth = 0
@@ -94,13 +96,13 @@ class XmlUnits:
                 self._check_root(name)
             elif name == "header":
                 self.header = attributes
-            for source, target in (("source-language", "target-language"), ("srcLang", "trgLang")):
-                if source in attributes:
-                    self.languages = attributes[source], attributes.get(target, "target")
+            inherited = self._inherited[-1]
             self._unit_start = self._parser.CurrentByteIndex
             if name not in _UNIT_NAMES[self.root]:
+                handed_down = {key: attributes[key] for key in attributes.keys() & _INHERITED}
+                self._inherited.append(inherited | handed_down if handed_down else inherited)
                 return
-            self._builder = TreeBuilder()
+            self._builder, attributes = TreeBuilder(), inherited | attributes
         self._depth += 1
         if self._depth > _DEEPEST_UNIT:
             raise self._refusal(f"a unit is nested deeper than the limit of {_DEEPEST_UNIT}")
@@ -120,7 +122,9 @@ class XmlUnits:
             self._unit_start = self._parser.CurrentByteIndex
 
     def _end(self, name: str) -> None:
-        if self._builder is not None:
+        if self._builder is None:
+            self._inherited.pop()
+        else:
             element = self._builder.end(name)
             self._depth -= 1
             if not self._depth:

@@ -148,7 +148,9 @@ def of_words(lines: list[str], corpus: Corpus, path: str, first_line: int) -> Li
             options.append(list(product(source_positions, target_positions)))
         if (links := _only_rising_choice(options)) is None:
             cause = (
-                "has a word that is not in its pair, or is there twice, so its position is unknown"
+                "has a word that its pair repeats, and this format does not say which is meant"
+                if all(options)
+                else "has a word that is not in its pair"
             )
             raise InputError(cause, path, line)
         pairs.append(links)

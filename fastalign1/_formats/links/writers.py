@@ -37,7 +37,7 @@ def link_format(name: str | None, path: PathLike) -> str:
         "logprob",
     ):
         return name or "pharaoh"  # A line without a tab is a table of one column.
-    return agreed_format(path, name, ("jsonl", "parquet")) or "pharaoh"
+    return agreed_format(path, name, ("a3", "jsonl", "parquet")) or "pharaoh"
 
 
 def likelihood_direction(format: str, reverse: bool = False) -> Direction | None:

@@ -140,6 +140,26 @@ def _end_of_unknown(line: I32, at: int, pieces: I32, unknown: int) -> int:
 
 
 @helper
+def _is_blank_at(units: I32, at: int) -> bool:
+    return not 0 <= at < len(units) or bool(units[at] & _KIND_MASK == BLANK)
+
+
+@helper
+def _unknown_is_just_this(line: I32, at: int, pieces: I32, piece: int) -> bool:
+    """Tell whether pieces[piece] is <unk> and has the same neighbours as line[at].
+
+    It then stands for that unit, which the tokeniser kept although others drop it.
+    """
+    if piece >= len(pieces) or pieces[piece] & _KIND_MASK != UNKNOWN_CHARACTERS:
+        return False
+    if _is_blank_at(line, at - 1) != _is_blank_at(pieces, piece - 1):
+        return False
+    if _is_blank_at(line, at + 1) or _is_blank_at(pieces, piece + 1):
+        return _is_blank_at(line, at + 1) and _is_blank_at(pieces, piece + 1)
+    return bool(line[at + 1] == pieces[piece + 1])
+
+
+@helper
 def _walk(line: Units, line_size: int, pieces: Units, pieces_size: int, spans: I32) -> bool:
     """Widen each piece's span over the characters that it matches, and tell whether all did."""
     in_line = in_pieces = signed(0)
@@ -153,7 +173,10 @@ def _walk(line: Units, line_size: int, pieces: Units, pieces_size: int, spans: I
             in_pieces += 1
             continue
         if not both_left or line_unit != piece_unit:
-            if line_kind in (BLANK, OPTIONAL):
+            is_unknown = line_kind == OPTIONAL and _unknown_is_just_this(
+                line.units[:line_size], in_line, pieces.units[:pieces_size], in_pieces
+            )
+            if line_kind in (BLANK, OPTIONAL) and not is_unknown:
                 in_line += 1
                 continue
             if piece_kind == OPTIONAL:
