@@ -199,3 +199,9 @@ def test_force_align_goes_on_after_a_bad_byte(cli):
     assert (
         done.stdout == b"0-0\n\n0-0\n" and b"warning: stdin, line 2: invalid UTF-8" in done.stderr
     )
+
+
+def test_script_codes_make_a_header_in_any_case(tmp_path):
+    for header in ("ENG_LATN\tDEU_LATN", "Eng Latn\tRus Cyrl"):
+        (tmp_path / "c.tsv").write_text(f"{header}\nthe door\tdie Tür\n", "utf-8")
+        assert len(fa.read_corpus(tmp_path / "c.tsv")) == 1

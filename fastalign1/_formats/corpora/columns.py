@@ -27,7 +27,9 @@ _LANGUAGES = set(
 )
 _ALSO_WORDS = set("a am b be da el es et from ha he hi is it ja ka lo my ne no si ta te to".split())
 """Titles that might as well be the words of a first pair."""
-_SCRIPT_CODE = re.compile(r"(?<![a-z])[a-z]{3}_[A-Z][a-z]{3}\b")
+_SCRIPT_CODE = re.compile(
+    r"(?<![a-z])[a-z]{3}_[A-Z][a-z]{3}\b|(?i:\b[a-z]{3}[_ ](latn|cyrl|hans|hant|jpan)\b)"
+)
 _REGION = re.compile(r"(?<=[a-z])[-_](?:[A-Z]{2}|[A-Z][a-z]{3})\b")
 _SENTENCE_PUNCTUATION = re.compile(r"[!?¿¡…;\"]|[.,](?![^\W\d])")
 
