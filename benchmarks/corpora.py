@@ -76,18 +76,24 @@ def named(data: Path, name: str) -> Pair:
 
 def gold_part(data: Path, name: str, part: str) -> Pair:
     """Return the text of one part of a gold set."""
-    return data / "gold" / name / f"{part}.en", data / "gold" / name / f"{part}.{name[-2:]}"
+    source, target = ("en", *name.split("-")[1:])[-2:]
+    return data / "gold" / name / f"{part}.{source}", data / "gold" / name / f"{part}.{target}"
+
+
+def training_text(data: Path, name: str) -> Lines:
+    """Return the text without gold that goes with a gold set. Some sets have none."""
+    files = named(data, name) if (data / name).exists() else gold_part(data, name, "train")
+    return pairs(files) if files[0].exists() else []
 
 
 def with_gold(bench: Bench, name: str, size: int | None = None, lower: bool = True) -> Pair:
     """Return a gold set's dev and test text, followed by `size` pairs of its training text."""
     data = bench.data
     assert data
-    train = named(data, name) if (data / name).exists() else gold_part(data, name, "train")
 
     def make() -> Lines:
         parts = [pairs(gold_part(data, name, part)) for part in ("dev", "test")]
-        for source, target in chain(*parts, islice(pairs(train), size)):
+        for source, target in chain(*parts, islice(training_text(data, name), size)):
             yield (source.lower(), target.lower()) if lower else (source, target)
 
     return written(bench.work, f"{name}-{'all' if size is None else size}-{lower:d}", make)

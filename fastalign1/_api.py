@@ -11,6 +11,7 @@ from fastalign1._links.alignment import Alignment
 from fastalign1._links.evaluate import Gold, Scores, evaluate
 from fastalign1._links.links import Links
 from fastalign1._links.symmetrize import symmetrize
+from fastalign1._models.interface import FitReport
 from fastalign1._pipeline.aligner import Aligner, load_aligner
 from fastalign1._pipeline.train import model1_table, train
 from fastalign1._tools.dictionary import dictionary
@@ -26,6 +27,7 @@ __all__ = [
     "Alignment",
     "Corpus",
     "CorpusFiles",
+    "FitReport",
     "Gold",
     "InputError",
     "Links",

@@ -25,6 +25,7 @@ from fastalign1._base.options import (
 )
 from fastalign1._base.threads import thread_count
 from fastalign1._cli.files import Files
+from fastalign1._cli.gold import gold_of
 from fastalign1._cli.options import TRAINING, TUNING, Values
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.source import CorpusSource
@@ -33,11 +34,18 @@ from fastalign1._formats.corpora.reader import CorpusReader
 from fastalign1._formats.corpora.row_store import RowStore
 from fastalign1._formats.links.reading import read_links, without_blank_end
 from fastalign1._formats.tables.translation_table import TableSelection, write_model_table
-from fastalign1._links.links import Links, warn_if_counted_by_whitespace
+from fastalign1._links.links import Links, seems_counted_by_whitespace
 from fastalign1._models.queries import with_max_length
-from fastalign1._models.registry import completed_options
-from fastalign1._pipeline.aligner import Aligner, load_aligner, open_aligner, write_aligner
+from fastalign1._models.registry import check_model_takes, completed_options
+from fastalign1._pipeline.aligner import (
+    Aligner,
+    fitted_aligner,
+    load_aligner,
+    open_aligner,
+    write_aligner,
+)
 from fastalign1._pipeline.aligning import GivenLinks, LinkedCorpus, ModelLinks
+from fastalign1._pipeline.fitting import check_size_of_gold
 from fastalign1._pipeline.piece_links import PIECE_SPLITTING
 from fastalign1._pipeline.prior_inputs import PriorInputs, read_prior_dictionary
 from fastalign1._pipeline.resources import open_shards
@@ -88,8 +96,9 @@ def whole_corpus(values: Values) -> Corpus:
 def links_of(values: Values, corpus: Corpus) -> Links:
     """Read --links, which are for this corpus."""
     links = without_blank_end(read_links(values["links"], corpus=corpus), len(corpus))
-    if corpus.text_options.tokenize:
-        warn_if_counted_by_whitespace(links, corpus, values["links"])
+    if seems_counted_by_whitespace(links, corpus):
+        cause = "seems to count whitespace-separated words, but is read as counting finer tokens"
+        log.warning("%s: %s (was it made without --tokenize?)", values["links"], cause)
     return links
 
 
@@ -130,20 +139,43 @@ def aligner_and_corpus(
         row_store: Where the corpus's whole rows go, if they are needed.
         defaults: The command's own choice for training options that no flag sets.
     """
+    gold = gold_of(values, "fit") if values.get("fit") else None
+    if gold is not None:
+        check_size_of_gold(gold)
+    keep_text, keep_corpus = (wanted or gold is not None for wanted in (keep_text, keep_corpus))
+    with _loaded_or_trained(values, keep_text, keep_corpus, row_store, defaults) as (
+        aligner,
+        source,
+    ):
+        if gold is not None:
+            aligner = fitted_aligner(aligner, source, gold, values["threads"])
+        yield aligner, source
+
+
+@contextmanager
+def _loaded_or_trained(
+    values: Values,
+    keep_text: bool,
+    keep_corpus: bool,
+    row_store: RowStore | None,
+    defaults: dict[str, Any],
+) -> Iterator[tuple[Aligner, CorpusSource]]:
     run = options_from(RunOptions, values)
     if values.get("load"):
         aligner = loaded_aligner(values)
         source = corpus_source(values, aligner.text_options, keep_text, row_store)
-        if not values.get("language_model"):
+        if not (values.get("language_model") or (values.get("fit") and source.is_stream)):
             yield aligner, source
             return
-        # Counting bigrams goes through the corpus again, and a pipe can be read only once.
+        # Counting bigrams and fitting read the corpus again, and a pipe can be read only once.
         rules = LengthRules(max_length=aligner.lexicon.options.max_length, strict=run.strict)
         with open_shards(source, run, rules) as shards:
             yield aligner, shards
         return
     given = {name: value for name, value in values.items() if value is not None}
     options = completed_options(options_from(TrainOptions, defaults | given))
+    if values.get("fit"):
+        check_model_takes(options.model, "fit")
     start = load_aligner(values["start"]) if values["start"] else None
     # Pieces are cut from raw text, where a comma must not share the links of the word before it.
     text_defaults = (

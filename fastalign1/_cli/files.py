@@ -16,6 +16,7 @@ _INPUT_PARAMETERS = (
     "load",
     "links",
     "gold",
+    "fit",
     "dictionary",
     "start",
     "tags",

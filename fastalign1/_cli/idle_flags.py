@@ -15,6 +15,7 @@ _OF_HOLDING = ["memory", "temp_dir"]
 _OF_READING = """input_format encoding columns header split tokenize strip_punctuation max_length
     strict""".split()
 _OF_GOLD = ["gold_base", "gold_swapped", "gold_first_id"]
+_BY_CLASSIFIER = (None, "posterior")
 _ONE_THREAD = ("symmetrize", "translate")
 Rule = tuple[Iterable[str], str]
 """Some flags, and the end of the sentence that says why they have no effect."""
@@ -55,6 +56,7 @@ def _rules(command: str, values: dict[str, object]) -> Iterator[Rule]:
         still_used = {"seed"} if values.get("random") else set()
         # The other flags of training are checked against the model, and refused if they differ.
         yield {"seed", "checkpoint", "verbose"} - still_used, "with --load"
+        yield ["direction", "reverse"] if command == "train" else [], "with --load"
         if not (has_corpus and (values.get("cluster") or values.get("language_model"))):
             yield _OF_HOLDING, "with a saved model, which holds little of the corpus at a time"
     elif "model" in values:
@@ -65,6 +67,14 @@ def _rules(command: str, values: dict[str, object]) -> Iterator[Rule]:
         yield [*_OF_READING, "cluster", "examples"], "without a corpus"
     if command == "view" and not values["gold"]:
         yield _OF_GOLD, "without --gold"
+    if "fit" in values and not values["fit"]:
+        yield _OF_GOLD, "without --fit"
+    if (
+        values.get("fit")
+        and not values.get("save")
+        and values.get("symmetrize") not in _BY_CLASSIFIER
+    ):
+        yield ["fit"], "on the links of this symmetrisation, only on their probabilities"
     if command in _ONE_THREAD or (command == "lookup" and not has_corpus):
         yield ["threads"], "on this command"
     if command == "translate" and values["rank"]:

@@ -131,6 +131,10 @@ GOLD_OPTIONS = [
     Option("--gold-swapped", "Gold links are target-source."),
     Option("--gold-first-id N", "The NAACL number of the first pair.", click.IntRange(0)),
 ]
+FIT = [
+    Option("--fit GOLD", "Learn the style of these gold links for the first pairs (hmm).", FILE),
+    *unlisted(GOLD_OPTIONS),
+]
 LINK_OUTPUT = [
     Option("--format NAME", f"{', '.join(LINK_FORMATS)}.", LINK_FORMATS),
     Option(

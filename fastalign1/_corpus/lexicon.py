@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fastalign1._base.arrays import F64, I32, Bool
+from fastalign1._base.arrays import I32, Bool
 from fastalign1._base.errors import OptionError, import_extra
 from fastalign1._base.options import TrainOptions
 from fastalign1._corpus.corpus import Corpus, usable_pairs
@@ -16,7 +16,6 @@ from fastalign1._corpus.side import Side
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
 
 UNKNOWN = "<UNK>"
-_FIT = 0.75
 Vocabularies = tuple[Vocabulary, Vocabulary]
 
 
@@ -104,15 +103,17 @@ class Lexicon:
         return int(self.vocabularies[side].find(forms)[0])
 
     @cached_property
-    def _length_ratio(self) -> float:
-        source, target = (int(side.counts.sum()) for side in self.vocabularies)
-        return max(target, 1) / max(source, 1)
+    def token_counts(self) -> list[int]:
+        """The number of tokens that each side had in training, or 1 if it had none."""
+        return [max(int(side.counts.sum()), 1) for side in self.vocabularies]
 
-    def length_fit(self, corpus: Corpus) -> F64:
-        """Return 1 for each pair whose lengths compare as in training, and down to _FIT if not."""
-        source, target = corpus.source.lengths * self._length_ratio, corpus.target.lengths
-        balance = np.minimum(source, target) / np.maximum(np.maximum(source, target), 1)
-        return np.asarray(np.clip(balance / _FIT, _FIT, 1))
+    @cached_property
+    def entropies(self) -> list[float]:
+        """For each side, the mean over its tokens of -ln(the word's share of all tokens)."""
+        return [
+            float((side.counts * np.log(tokens / np.maximum(side.counts, 1))).sum() / tokens)
+            for side, tokens in zip(self.vocabularies, self.token_counts, strict=True)
+        ]
 
     def usable(self, corpus: Corpus, keep_empty: bool = False) -> Bool:
         """Tell which pairs the model looks at."""

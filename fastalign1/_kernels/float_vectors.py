@@ -1,6 +1,7 @@
 """A 256-bit vector of floats for kernels: eight float32 or four float64, with + - * and /.
 
 LLVM's own vectoriser is made for long loops; a sentence is a few vectors long.
+A wide vector has 512 bits. On a processor that has none so wide, LLVM cuts it into parts.
 """
 
 import operator
@@ -13,17 +14,21 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from fastalign1._kernels.intrinsics import address_of, call_llvm, operation, repeated
 
 _I32 = ir.IntType(32)
+WIDE_LANES = 16
+"""The number of float32 in a wide vector."""
 
 
 class _Vector(types.Type):
-    def __init__(self, item: Any) -> None:
+    def __init__(self, item: Any, bits: int = 256) -> None:
         self.item = item
-        self.lanes = 256 // item.bitwidth
-        super().__init__(f"vector_{item}")
+        self.lanes = bits // item.bitwidth
+        super().__init__(f"vector_{item}_{bits}")
 
     @property
     def llvm(self) -> Any:
-        return ir.VectorType(ir.FloatType() if self.lanes == 8 else ir.DoubleType(), self.lanes)
+        return ir.VectorType(
+            ir.FloatType() if self.item.bitwidth == 32 else ir.DoubleType(), self.lanes
+        )
 
 
 @register_model(_Vector)
@@ -62,16 +67,24 @@ for _name in ("add", "sub", "mul", "truediv"):
         _define(getattr(operator, _prefix + _name), "f" + _name.removeprefix("true"))
 
 
-@operation
-def load(_: Any, array: Any, index: Any) -> Any:
-    """Return the vector that starts at array[index]."""
-    kind = _Vector(array.dtype)
-
+def _loader(kind: _Vector, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = address_of(context, builder, signature, args, kind.llvm, kind.lanes)
         return builder.load(address, align=1)
 
     return kind(array, index), generate
+
+
+@operation
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Return the vector that starts at array[index]."""
+    return _loader(_Vector(array.dtype), array, index)
+
+
+@operation
+def load_wide(_: Any, array: Any, index: Any) -> Any:
+    """Return the wide vector that starts at array[index]."""
+    return _loader(_Vector(array.dtype, 512), array, index)
 
 
 @operation
@@ -82,7 +95,7 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
         address = address_of(context, builder, signature, args, vector.llvm, vector.lanes)
         builder.store(args[2], address, align=1)
 
-    return types.void(array, index, _Vector(array.dtype)), generate
+    return (types.void(array, index, vector), generate) if vector.item == array.dtype else None
 
 
 @operation
@@ -133,18 +146,33 @@ def lanes_above(_: Any, vector: Any, limit: Any) -> Any:
     return types.uint64(vector, vector.item), generate
 
 
-@operation
-def total(_: Any, vector: Any) -> Any:
-    """Return the sum of the lanes."""
+def _reducer(vector: Any, combine: Any) -> Any:
+    """Type and emit an operation that halves a vector by `combine` until one lane is left."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         rest, lanes = args[0], vector.lanes
         while lanes := lanes // 2:
             halves = ([*range(start, start + lanes)] for start in (0, lanes))
-            rest = builder.fadd(*(_shuffled(builder, rest, rest, half) for half in halves))
+            rest = combine(builder, *(_shuffled(builder, rest, rest, half) for half in halves))
         return builder.extract_element(rest, _I32(0))
 
     return vector.item(vector), generate
+
+
+@operation
+def total(_: Any, vector: Any) -> Any:
+    """Return the sum of the lanes."""
+    return _reducer(vector, lambda builder, left, right: builder.fadd(left, right))
+
+
+@operation
+def greatest(_: Any, vector: Any) -> Any:
+    """Return the largest of the lanes."""
+
+    def combine(builder: Any, left: Any, right: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+    return _reducer(vector, combine)
 
 
 @operation

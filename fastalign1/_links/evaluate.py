@@ -92,7 +92,8 @@ class Scores:
     aer: float
 
 
-def _scores(links: Links, gold: Gold) -> Scores:
+def plain_scores(links: Links, gold: Gold) -> Scores:
+    """Compare links with the gold of exactly the same pairs, and check nothing."""
     proposed, sure, possible = link_keys(links), link_keys(gold.sure), link_keys(gold.possible)
     in_sure, in_possible = (int(np.isin(proposed, keys).sum()) for keys in (sure, possible))
     precision, recall = in_possible / max(len(proposed), 1), in_sure / max(len(sure), 1)
@@ -115,7 +116,7 @@ def _warn_if_misread(links: Links, gold: Gold, aer: float) -> None:
         guesses[f"{from_one} and {swapped}"] = swapped_links(_shifted(links, 1))
     if links.positions.min(initial=1) > 0:
         guesses["counts from 0, and the links from 1"] = _shifted(links, -1)
-    best_aer, guess = min((_scores(guesses[guess], gold).aer, guess) for guess in guesses)
+    best_aer, guess = min((plain_scores(guesses[guess], gold).aer, guess) for guess in guesses)
     if best_aer < aer - _CLEARLY_BETTER:
         fault = "shifted by one" if "counts" in guess else "misread"
         cause = f"the gold looks {fault}: it seems that it {guess}"
@@ -134,7 +135,7 @@ def fitting_reading(gold: Gold, links: Links, first_pairs_only: bool = False) ->
     possible = [reading for reading in readings if len(reading) <= len(links)]
     if len(possible) < 2:
         return replace(possible[0] if possible else gold, other_readings=())
-    best = min(possible, key=lambda reading: _scores(links[: len(reading)], reading).aer)
+    best = min(possible, key=lambda reading: plain_scores(links[: len(reading)], reading).aer)
     cause = f"its numbers leave open which pairs it covers; it fits best as the first {len(best)}"
     log.warning("%s", InputError(f"{cause} (see --gold-first-id)", gold.path))
     return replace(best, other_readings=())
@@ -161,6 +162,6 @@ def evaluate(links: LinkLists, gold: Gold | LinkLists) -> Scores:
         raise InputError(
             f"the gold covers {len(gold)} pairs, and the links {len(links)}", gold.path
         )
-    scores = _scores(links, gold)
+    scores = plain_scores(links, gold)
     _warn_if_misread(links, gold, scores.aer)
     return scores

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastalign1._base.arrays import I64, offsets_of
+from fastalign1._base.arrays import I32, I64, offsets_of
 from fastalign1._base.options import TrainOptions
 from fastalign1._corpus.corpus import Corpus, usable_pairs
 from fastalign1._corpus.interner import Interner, edges_of
@@ -18,17 +18,22 @@ from fastalign1._links.links import (
 )
 
 
+def shared_word_ids(corpus: Corpus, options: TrainOptions) -> tuple[I32, I32]:
+    """Return ids for both sides' words that are equal where the words are, case aside if folded.
+
+    A target word that the source lacks gets -1.
+    """
+    plain = TrainOptions(lowercase=options.lowercase, unify_spellings=options.unify_spellings)
+    source, target = (word_forms(side.vocabulary.lines, plain, 0) for side in corpus.sides)
+    interner = Interner(len(source))
+    return interner.ids(source, edges_of(source)), interner.ids(target, edges_of(target), False)
+
+
 class IdenticalWords:
     """Knows which of a corpus's words are the same in both languages, case aside if folded."""
 
     def __init__(self, corpus: Corpus, options: TrainOptions) -> None:
-        plain = TrainOptions(lowercase=options.lowercase, unify_spellings=options.unify_spellings)
-        source, target = (word_forms(side.vocabulary.lines, plain, 0) for side in corpus.sides)
-        interner = Interner(len(source))
-        self._ids = (
-            interner.ids(source, edges_of(source)),
-            interner.ids(target, edges_of(target), False),
-        )
+        self._ids = shared_word_ids(corpus, options)
         self._max_length = options.max_length
 
     def _keys(self, side: Side, side_index: int, usable: I64) -> tuple[I64, I64]:

@@ -21,7 +21,6 @@ from fastalign1._base.arrays import (
 )
 from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.errors import InputError
-from fastalign1._base.log import log
 from fastalign1._base.options import TextOptions
 from fastalign1._corpus.corpus import Corpus
 
@@ -192,8 +191,13 @@ class AlignedBatch(NamedTuple):
     links: Links
     likelihoods: F64 | None = None
     """Each pair's log-probability, if probabilities were asked for."""
-    scores: F64 | None = None
-    """Each pair's score from 0 to 1, if probabilities were asked for."""
+    score_parts: F64 | None = None
+    """Likewise, a row for each pair with a column for each of `scoring.ScoreParts`."""
+
+    @property
+    def scores(self) -> F64 | None:
+        """Each pair's score from 0 to 1, if probabilities were asked for."""
+        return None if self.score_parts is None else np.asarray(self.score_parts.prod(1))
 
 
 def unchanged(batch: AlignedBatch) -> AlignedBatch:
@@ -277,15 +281,15 @@ def check_links_fit(
         raise InputError(f"{cause} ({hint})", path, first_line + pair)
 
 
-def warn_if_counted_by_whitespace(links: Links, corpus: Corpus, path: str | None) -> None:
-    """Warn of links that fit the tokens, but that never reach past a line's number of words."""
+def seems_counted_by_whitespace(links: Links, corpus: Corpus) -> bool:
+    """Tell whether links never reach past a line's words, although it has more tokens than that."""
+    if not corpus.text_options.tokenize:
+        return False
     sample = min(len(links), len(corpus), _PAIRS_TO_JUDGE)
     links, corpus, telling_sides = links[:sample], corpus[:sample], 0
     for side_index, side in enumerate(corpus.sides):
         word_counts = np.array([len(line.split()) for line in side.lines().strings()], np.int64)
         if (links.positions[:, side_index] >= word_counts[pair_numbers(links)]).any():
-            return
+            return False
         telling_sides += ((side.lengths > word_counts + 1) & (np.diff(links.offsets) > 0)).sum()
-    if telling_sides >= _FEWEST_TELLING_SIDES:
-        cause = "seems to count whitespace-separated words, but is read as counting finer tokens"
-        log.warning("%s", InputError(f"{cause} (was it made without --tokenize?)", path))
+    return bool(telling_sides >= _FEWEST_TELLING_SIDES)

@@ -5,6 +5,7 @@ questions, and nothing changes it.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from fastalign1._base.arrays import F64, I32, I64, Array
@@ -37,7 +38,10 @@ class Decoded(NamedTuple):
     candidates: Candidates
     likelihoods: F64 | None
     """ln p(target | source) for each pair, or ln p(source | target) if only the reverse ran."""
-    scores: F64 | None
+    agreement: F64 | None
+    """The share of each pair's longer side that both directions link alike."""
+    support: F64 | None
+    """How far other pairs bear those links out, from 0 to 1. A model that cannot tell gives 1."""
 
 
 class Decoder(NamedTuple):
@@ -84,6 +88,36 @@ class Model(Protocol):
 
     def constants(self) -> dict[str, Any]:
         """Return, as JSON values, every constant that decides the links and might be retuned."""
+
+
+@dataclass(frozen=True)
+class FitReport:
+    """What came of fitting a model to gold links. Error rates are fractions from 0 to 1.
+
+    Attributes:
+        pairs: The number of gold pairs that were used.
+        aer_before: The alignment error rate of the model as it was, on those pairs.
+        aer_after: That of the fitted model, by cross-validation: each pair is judged by a fit that
+            did not see its gold links.
+        adopted: Whether fitting helped. If not, the model was left as it was.
+
+    Example:
+        >>> corpus = read_corpus("small.en", "small.fr")
+        >>> aligner.fit(corpus, read_gold("small.gold")).fit_report.pairs
+        30
+    """
+
+    pairs: int
+    aer_before: float
+    aer_after: float
+    adopted: bool
+
+
+class Fitted(NamedTuple):
+    """A model after it was offered some gold links."""
+
+    model: Model
+    report: FitReport
 
 
 class StoredTable(NamedTuple):

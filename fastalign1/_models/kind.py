@@ -11,8 +11,10 @@ from fastalign1._base.checks import check_count
 from fastalign1._base.options import TrainOptions
 
 if TYPE_CHECKING:
+    from fastalign1._corpus.corpus import Corpus
     from fastalign1._corpus.lexicon import Lexicon
-    from fastalign1._models.interface import Model, StoredModel, Training, TrainingTask
+    from fastalign1._links.evaluate import Gold
+    from fastalign1._models.interface import Fitted, Model, StoredModel, Training, TrainingTask
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +39,10 @@ class ModelKind:
     """With None, two directions are joined by grow-diag-final-and, and one stands alone."""
     prefers_large_shards: bool = False
     """Whether a cluster's small shards should be joined before training."""
+    fit: "Callable[[Model, Corpus, Gold, float, int], Fitted] | None" = None
+    """Fits a model to some pairs' gold, given its error rate on them and a number of threads."""
+    training_revision: int = 1
+    """This grows whenever training changes so that it cannot go on from an older checkpoint."""
     libraries: tuple[str, ...] = ()
     """The packages whose results the links depend on. A model file notes their versions."""
 

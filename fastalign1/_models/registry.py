@@ -21,6 +21,7 @@ SPECIAL_OPTIONS = {
     "tolerance": "a tolerance needs",
     "dictionary": "a dictionary needs",
     "start": "a start model needs",
+    "fit": "fitting to gold links needs",
 }
 """The options that not every model takes, each with the start of its refusal."""
 TUNING_OPTIONS = ("tension", "learn_tension", "null_probability", "alpha")

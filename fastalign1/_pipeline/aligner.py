@@ -25,6 +25,7 @@ from fastalign1._base.options import (
 from fastalign1._base.threads import thread_count
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.sentences import Sentence
+from fastalign1._corpus.source import CorpusSource
 from fastalign1._formats.corpora.opening import AnyCorpus, as_source
 from fastalign1._formats.links.writers import (
     NEED_PROBABILITIES,
@@ -40,10 +41,13 @@ from fastalign1._formats.tables.translation_table import (
     write_model_table,
 )
 from fastalign1._links.alignment import Alignment, alignments_of
+from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import AlignedBatch, Links, unchanged
-from fastalign1._models.interface import Model
+from fastalign1._links.scoring import ScoreParts
+from fastalign1._models.interface import FitReport, Model
 from fastalign1._models.queries import ranked_translations, with_max_length
 from fastalign1._pipeline.aligning import LinkedCorpus, ModelLinks
+from fastalign1._pipeline.fitting import AnyGold, as_gold, fit_to_gold
 from fastalign1._pipeline.piece_links import PIECE_SPLITTING, PieceLinks
 
 
@@ -71,6 +75,8 @@ class Aligner:
     library_versions: Mapping[str, str] | None = None
     """For a loaded model, the versions of the libraries that prepared its words in training."""
     _model_files: tuple[str, ...] = ()
+    fit_report: FitReport | None = None
+    """What came of fitting, for an aligner that `fit` or `train(fit=...)` has just returned."""
 
     def __repr__(self) -> str:
         source, target = map(len, self.lexicon.vocabularies)
@@ -276,8 +282,7 @@ class Aligner:
     ) -> F64:
         """Rate each pair from 0 to 1: the share of its longer side that both directions link alike.
 
-        If the pair's length ratio is far from the training average, the score is lowered by up to
-        25%. A pair that is skipped gets 0.
+        The score is lowered for the faults that `explain_scores` lists. A skipped pair gets 0.
 
         Args:
             corpus, columns, max_length, strict, threads, cluster, progress: As for `align`.
@@ -290,6 +295,36 @@ class Aligner:
         run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
         linked = self._linked(corpus, columns, LinkOptions(probabilities=True), run, max_length)
         return np.concatenate([np.zeros(0), *linked.batches(attrgetter("scores"))])
+
+    def explain_scores(
+        self,
+        corpus: AnyCorpus,
+        *,
+        columns: Columns | None = None,
+        max_length: int | None = None,
+        strict: bool = False,
+        threads: int | None = None,
+        cluster: Any = None,
+        progress: bool = False,
+    ) -> dict[str, F64]:
+        """Return each pair's `score` and the parts whose product it is, as named columns.
+
+        `agreement` is the share of the longer side that is linked. The other parts are 1 unless
+        they find a fault: `support` nonsense, `length` unequal lengths, `ending` a side that is cut
+        off, `translated` copied words, `numbers` a changed number, and `language` a wrong one.
+
+        Args:
+            corpus, columns, max_length, strict, threads, cluster, progress: As for `align`.
+
+        Example:
+            >>> aligner.explain_scores([("the house 12", "la maison 13")])["numbers"].tolist()
+            [0.2]
+        """
+        run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
+        linked = self._linked(corpus, columns, LinkOptions(probabilities=True), run, max_length)
+        no_rows = np.zeros((0, len(ScoreParts._fields)))
+        parts = np.concatenate([no_rows, *linked.batches(attrgetter("score_parts"))])
+        return {"score": parts.prod(1), **dict(zip(ScoreParts._fields, parts.T, strict=True))}
 
     def log_probabilities(
         self,
@@ -318,6 +353,35 @@ class Aligner:
         run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
         linked = self._linked(corpus, columns, options, run, max_length)
         return np.concatenate([np.zeros(0), *linked.batches(attrgetter("likelihoods"))])
+
+    def fit(
+        self,
+        corpus: AnyCorpus,
+        gold: AnyGold,
+        *,
+        columns: Columns | None = None,
+        threads: int | None = None,
+    ) -> "Aligner":
+        """Return an aligner that links in the style of some gold links. About 100 pairs will do.
+
+        Only the HMM can be fitted. If cross-validation finds no gain, the new aligner links as this
+        one does. Either way, its `fit_report` has the error rates, and `save` keeps the result.
+
+        Args:
+            corpus: Sentence pairs, of which the gold covers the first.
+            gold: What `read_gold` returns, a file for it to read, or a list of links for each pair.
+                A pair without links counts as not labelled.
+            columns, threads: As for `align`.
+
+        Example:
+            >>> fitted = aligner.fit(open_corpus("small.en", "small.fr"), "small.gold")
+            >>> fitted.fit_report.pairs
+            30
+        """
+        source = as_source(
+            corpus, self.text_options, columns=columns, keep_text=True, threads=threads
+        )
+        return fitted_aligner(self, source, as_gold(gold), threads)
 
     def translations(
         self, word: str, *, top: int | None = None, reverse: bool = False
@@ -419,6 +483,15 @@ class Aligner:
 
 def _links_with_text_options(batch: AlignedBatch) -> Links:
     return replace(batch.links, text_options=batch.corpus.text_options)
+
+
+def fitted_aligner(
+    aligner: Aligner, source: CorpusSource, gold: Gold, threads: int | None
+) -> Aligner:
+    """Return the aligner as `fit_to_gold` leaves its model."""
+    model, report = fit_to_gold(aligner.trained_model, source, gold, thread_count(threads))
+    files = (*aligner._training_files, *source.input_paths, *filter(None, [gold.path]))
+    return replace(aligner, trained_model=model, fit_report=report, _training_files=files)
 
 
 def write_aligner(file: BinaryIO, aligner: Aligner, prune: float | None) -> None:

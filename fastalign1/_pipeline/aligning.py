@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import NamedTuple, Protocol, TypeVar
 
+import numpy as np
+
 from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
 from fastalign1._base.options import LengthRules, LinkOptions, RunOptions
 from fastalign1._base.progress import Progress
@@ -19,6 +21,7 @@ from fastalign1._corpus.source import CorpusSource
 from fastalign1._links.identical_words import IdenticalWords
 from fastalign1._links.links import AlignedBatch, Links, batches_of
 from fastalign1._links.retokenize import by_whitespace
+from fastalign1._links.scoring import PairScorer
 from fastalign1._models.interface import DecodeRequest, Model
 from fastalign1._models.queries import require_direction
 from fastalign1._models.registry import model_kind
@@ -195,6 +198,7 @@ def _align_block(
     """Decode a block batch by batch on the threads, and yield the results in order."""
     options, lexicon = plan.options, plan.model.lexicon
     identical_words = IdenticalWords(block, lexicon.options) if options.link_identical else None
+    scorer = PairScorer(lexicon, block) if options.probabilities else None
     decoder = plan.model.decoder(block, plan.request, threads)
     # A decoder gives the log-probabilities of its first direction, which may not be the wanted one.
     wanted, likelihood_decoder = options.likelihood_of, None
@@ -212,13 +216,15 @@ def _align_block(
             links = replace(links, link_probabilities=None)
         if identical_words:
             links = identical_words.forced(pairs, links)
-        scores = None if decoded.scores is None else decoded.scores * lexicon.length_fit(pairs)
+        score_parts = None
+        if scorer and decoded.agreement is not None and decoded.support is not None:
+            score_parts = np.column_stack(scorer.parts(pairs, decoded.agreement, decoded.support))
         likelihoods = decoded.likelihoods
         if needs_other_direction:
             likelihoods = (
                 likelihood_decoder.decode(span).likelihoods if likelihood_decoder else None
             )
-        batch = AlignedBatch(pairs, links, likelihoods, scores)
+        batch = AlignedBatch(pairs, links, likelihoods, score_parts)
         return convert(by_whitespace(batch) if options.whitespace_positions else batch)
 
     return in_order(align_span, decoder.spans, threads)

@@ -15,12 +15,13 @@ from fastalign1._base.options import RunOptions, TrainOptions, options_from
 from fastalign1._formats.storage.array_file import ArrayFile, write_arrays
 from fastalign1._formats.storage.arrow import refusing_damage
 from fastalign1._models.em import Trainer
-from fastalign1._models.registry import completed_options
+from fastalign1._models.registry import completed_options, model_kind
 from fastalign1._pipeline.memory_budget import LEAST_MEMORY, budget_of, local_budget
 from fastalign1._pipeline.shards import Shards
 
 VERSION = 1
 _RESOURCES = "memory or cluster"
+_REVISION = "revision of training"
 _WORK_PER_WRITE = 5
 """Training runs at least this many times as long as writing its checkpoints."""
 _QUICK_WRITE_SECONDS = 0.1
@@ -36,6 +37,7 @@ def run_identity(
     """
     identity = {
         **asdict(options),
+        _REVISION: model_kind(options.model).training_revision,
         "corpus": shards.checksums(),
         "dictionary or start model": list(prior_checksums),
         _RESOURCES: [shards.runner.table_bytes, shards.runner.worker_count],
@@ -46,7 +48,13 @@ def run_identity(
 def _with_model_defaults(stored: Mapping[str, Any]) -> dict[str, Any]:
     """Fill in the options that a checkpoint may have left to its model, such as `lowercase`."""
     options = options_from(TrainOptions, {"unify_spellings": False, **stored})
-    return {**stored, **asdict(completed_options(options))}
+    return {_REVISION: 1, **stored, **asdict(completed_options(options))}
+
+
+def _is_outdated(stored: Mapping[str, Any], model: str) -> bool:
+    """Tell whether a checkpoint is of this model, from when it was trained in another way."""
+    revision = model_kind(model).training_revision
+    return stored.get("model") == model and stored.get(_REVISION, 1) != revision
 
 
 def as_when_written(options: TrainOptions, run: RunOptions) -> tuple[TrainOptions, RunOptions]:
@@ -58,6 +66,8 @@ def as_when_written(options: TrainOptions, run: RunOptions) -> tuple[TrainOption
         return options, run
     path = os.fspath(run.checkpoint)
     settings = ArrayFile(path, "checkpoint", VERSION).settings
+    if _is_outdated(settings, options.model):
+        return options, run
     with refusing_damage(path, "checkpoint"):
         options = replace(options, unify_spellings=bool(settings.get("unify_spellings")))
         earlier_budget = budget_of(float(settings[_RESOURCES][0]))
@@ -83,6 +93,11 @@ class Checkpoint:
             self.write()
             return
         file = ArrayFile(self._path, "checkpoint", VERSION)
+        if _is_outdated(file.settings, self._identity["model"]):
+            cause = "training has changed since this checkpoint was written, so it starts afresh"
+            log.warning("%s: %s", self._path, cause)
+            self.write()
+            return
         with refusing_damage(self._path, "checkpoint"):
             stored = _with_model_defaults(file.settings)
             stored_bytes, stored_workers = stored[_RESOURCES]

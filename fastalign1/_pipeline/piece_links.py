@@ -45,12 +45,12 @@ def note_unmatched(
 
 def _joined(batches: list[AlignedBatch]) -> AlignedBatch:
     likelihoods = [batch.likelihoods for batch in batches if batch.likelihoods is not None]
-    scores = [batch.scores for batch in batches if batch.scores is not None]
+    parts = [batch.score_parts for batch in batches if batch.score_parts is not None]
     return AlignedBatch(
         Corpus.concatenate([batch.corpus for batch in batches]),
         Links.concatenate([batch.links for batch in batches]),
         np.concatenate(likelihoods) if likelihoods else None,
-        np.concatenate(scores) if scores else None,
+        np.concatenate(parts) if parts else None,
     )
 
 

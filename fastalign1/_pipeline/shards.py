@@ -11,9 +11,9 @@ import numpy as np
 from fastalign1._base.arrays import I64, offsets_of
 from fastalign1._base.direction import Direction
 from fastalign1._base.log import log
-from fastalign1._base.options import LengthRules, TextOptions
+from fastalign1._base.options import LengthRules, TextOptions, TrainOptions
 from fastalign1._base.runner import Handle, Runner
-from fastalign1._corpus.corpus import Corpus, compacted, given_and_emitted
+from fastalign1._corpus.corpus import Corpus, compacted, given_and_emitted, usable_pairs
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.side import checksum
 from fastalign1._corpus.source import CorpusSource
@@ -67,15 +67,18 @@ class Shards(CorpusSource):
             count += has_both.sum()
         return float(total / count)
 
-    def sample(self, size: int, seed: int) -> "Shards":
-        """Return `size` pairs drawn at random, the same ones however the corpus is cut."""
-        if size >= self.pair_count:
+    def sample(self, options: TrainOptions) -> "Shards":
+        """Return `options.sample` of the usable pairs, the same ones however the corpus is cut."""
+        usable_tasks = [(handle, options) for handle in self.handles]
+        usable_counts = np.array(list(self.runner.stream(_count_usable, usable_tasks)))
+        first_ranks = offsets_of(usable_counts)
+        if options.sample is None or options.sample >= first_ranks[-1]:
             return self.copy()
-        chosen = np.sort(np.random.default_rng(seed).choice(self.pair_count, size, replace=False))
-        first_rows = offsets_of(np.array(self.lengths))
-        cuts = np.searchsorted(chosen, first_rows)
+        chance = np.random.default_rng(options.seed)
+        chosen = np.sort(chance.choice(first_ranks[-1], options.sample, replace=False))
+        cuts = np.searchsorted(chosen, first_ranks)
         tasks = [
-            (handle, chosen[cuts[index] : cuts[index + 1]] - first_rows[index])
+            (handle, options, chosen[cuts[index] : cuts[index + 1]] - first_ranks[index])
             for index, handle in enumerate(self.handles)
         ]
         handles = self.runner.map(_chosen_rows, tasks)
@@ -113,8 +116,14 @@ def _checksum(shard: Corpus) -> int:
     return checksum(shard.sides)
 
 
-def _chosen_rows(shard: Corpus, rows: I64) -> Corpus:
-    return compacted(shard.take(rows))
+def _count_usable(shard: Corpus, options: TrainOptions) -> int:
+    return int(usable_pairs(shard, options.max_length, options.keep_empty).sum())
+
+
+def _chosen_rows(shard: Corpus, options: TrainOptions, ranks: I64) -> Corpus:
+    """Return the pairs that have these ranks among the usable ones."""
+    usable = usable_pairs(shard, options.max_length, options.keep_empty)
+    return compacted(shard.take(np.flatnonzero(usable)[ranks]))
 
 
 def _row_range(shard: Corpus, start: int, stop: int) -> Corpus:

@@ -20,8 +20,9 @@ from fastalign1._base.options import (
 from fastalign1._base.threads import thread_count
 from fastalign1._formats.corpora.opening import AnyCorpus, as_source
 from fastalign1._formats.tables.translation_table import TableSelection, table_as_arrow
-from fastalign1._models.registry import TUNING_OPTIONS, ModelName, model_kind
-from fastalign1._pipeline.aligner import Aligner, load_aligner
+from fastalign1._models.registry import TUNING_OPTIONS, ModelName, check_model_takes, model_kind
+from fastalign1._pipeline.aligner import Aligner, fitted_aligner, load_aligner
+from fastalign1._pipeline.fitting import AnyGold, as_gold, check_size_of_gold
 from fastalign1._pipeline.prior_inputs import PriorInputs, read_prior_dictionary
 from fastalign1._pipeline.training import train_on
 
@@ -59,6 +60,7 @@ def train(
     dictionary: PathLike | AnyCorpus | None = None,
     dictionary_weight: float = 1.0,
     start: Aligner | PathLike | None = None,
+    fit: AnyGold | None = None,
     sample: int | None = None,
     seed: int = 0,
     tolerance: float | None = None,
@@ -103,6 +105,7 @@ def train(
             each word to its translation or to a list of them.
         dictionary_weight: The number of links that an entry of the dictionary counts as.
         start: An HMM, or its file, whose counts training starts from.
+        fit: Gold links for the first pairs, whose style the HMM learns. See `Aligner.fit`.
         sample: Train on this many pairs, drawn at random.
         seed: The seed of every random choice.
         tolerance: Stop when no probability changes by this much. Not for the HMM.
@@ -134,14 +137,19 @@ def train(
     _warn_of_idle_keywords(
         options, has_start=start is not None, has_dictionary=dictionary is not None
     )
-    given_files = [path for path in (dictionary, start) if isinstance(path, str | os.PathLike)]
+    given_files = [path for path in (dictionary, start, fit) if isinstance(path, str | os.PathLike)]
     if isinstance(start, str | os.PathLike):
         start = load_aligner(start)
+    gold = None if fit is None else as_gold(fit)
+    if gold is not None:
+        check_model_takes(options.model, "fit")
+        check_size_of_gold(gold)
     source = as_source(
         corpus,
         start.text_options if start else None,
         text_choices=text_choices,
         columns=columns,
+        keep_text=gold is not None,
         threads=threads,
     )
     if checkpoint is not None:
@@ -150,8 +158,8 @@ def train(
         read_prior_dictionary(dictionary, source.text_options),
         start.trained_model if start else None,
     )
-    with train_on(source, options, run, priors, keep_corpus=False) as trained:
-        return trained.aligner
+    with train_on(source, options, run, priors, keep_corpus=gold is not None) as (aligner, shards):
+        return aligner if gold is None else fitted_aligner(aligner, shards, gold, threads)
 
 
 def model1_table(

@@ -54,7 +54,7 @@ def train_on(
         if not keep_corpus:
             shards.handles.clear()
         if options.sample:
-            training_shards = training_shards.sample(options.sample, options.seed)
+            training_shards = training_shards.sample(options)
         elif model_kind(options.model).prefers_large_shards and not shards.runner.shares_memory:
             training_shards = training_shards.joined()
         statistics = corpus_statistics(training_shards, options, priors.forms(options))

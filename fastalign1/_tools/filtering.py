@@ -12,7 +12,10 @@ from fastalign1._formats.corpora.row_output import KeptRows
 from fastalign1._formats.corpora.row_store import RowStore
 from fastalign1._formats.numbers import float_lines
 from fastalign1._links.links import AlignedBatch
+from fastalign1._links.scoring import ScoreParts
 from fastalign1._pipeline.aligning import LinkedCorpus
+
+EXPLAINED_COLUMNS = ("score", *ScoreParts._fields)
 
 
 class KeptPairs(NamedTuple):
@@ -32,6 +35,12 @@ def printed_scores(batch: AlignedBatch) -> F64:
 def score_lines(batch: AlignedBatch) -> bytes:
     """Return a line with a number for each pair."""
     return float_lines(printed_scores(batch))
+
+
+def printed_parts(batch: AlignedBatch) -> F64:
+    """Return a row for each pair, with a number for each of EXPLAINED_COLUMNS."""
+    assert batch.score_parts is not None
+    return np.column_stack([printed_scores(batch), batch.score_parts.round(6)])
 
 
 def kept_pairs(min_score: float, batch: AlignedBatch) -> KeptPairs:

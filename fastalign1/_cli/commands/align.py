@@ -9,6 +9,7 @@ from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import (
     CORPUS,
     FILE,
+    FIT,
     LANGUAGE_MODEL,
     LINK_OUTPUT,
     LINKING,
@@ -49,6 +50,7 @@ def _directions_needed(values: Values, likelihood_of: Direction | None) -> str:
     OUTPUT,
     LOAD,
     Option("--save MODEL", "Also save the model.", FILE),
+    *FIT,
     *LINK_OUTPUT,
     Option("--table FILE", "Also write the table (--top K, by default 10; --threshold P).", FILE),
     *LINKING,

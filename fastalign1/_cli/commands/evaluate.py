@@ -2,21 +2,9 @@
 
 import json
 from dataclasses import asdict
-from typing import TYPE_CHECKING
 
 from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import GOLD_OPTIONS, OUTPUT, QUIET, Option, Values, argument, define
-
-if TYPE_CHECKING:
-    from fastalign1._links.evaluate import Gold
-
-
-def gold_of(values: Values) -> "Gold":
-    """Read the gold as its options say."""
-    from fastalign1._formats.links.gold import read_gold
-
-    base, swapped, first = (values[f"gold_{name}"] for name in ("base", "swapped", "first_id"))
-    return read_gold(values["gold"], base=base, swapped=bool(swapped), first_id=first)
 
 
 @define(
@@ -36,6 +24,7 @@ def command(values: Values) -> None:
     """
     from fastalign1._base.errors import InputError
     from fastalign1._cli.files import Files
+    from fastalign1._cli.gold import gold_of
     from fastalign1._formats.links.reading import read_links, without_blank_end
     from fastalign1._links.evaluate import evaluate, fitting_reading
 

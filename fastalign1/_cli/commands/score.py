@@ -45,6 +45,26 @@ def _write_scores(values: Values) -> None:
             files.flush()
 
 
+def _write_parts(values: Values) -> None:
+    from fastalign1._cli import calls
+    from fastalign1._cli.files import Files
+    from fastalign1._formats.tables.tabular import TABULAR_FORMATS, write_records
+    from fastalign1._tools.filtering import EXPLAINED_COLUMNS, printed_parts
+
+    path = values["output"]
+    format_name = format_of_output(path, TABULAR_FORMATS) or "tsv"
+    with (
+        Files.of_command(values, path) as files,
+        calls.linked_corpus(values, probabilities=True) as linked,
+    ):
+        records = (
+            dict(zip(EXPLAINED_COLUMNS, row, strict=True))
+            for rows in files.flushing(linked.batches(printed_parts))
+            for row in rows.tolist()
+        )
+        write_records(files[path], format_name, EXPLAINED_COLUMNS, records)
+
+
 def _write_two_sides(values: Values) -> None:
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
@@ -88,6 +108,7 @@ def _write_rows(values: Values) -> None:
     CORPUS,
     OUTPUT,
     LOAD,
+    Option("--explain", "Print a table of each score and its parts."),
     fraction_option(
         "--min-score X", "Write the rows that reach X instead, with all their columns."
     ),
@@ -102,11 +123,17 @@ def _write_rows(values: Values) -> None:
 def command(values: Values) -> None:
     """Print a number from 0 to 1 for each pair: higher is a better translation.
 
-    It is the share of the longer side that both directions link alike. Skipped pairs get 0.
+    It is the share of the longer side that both directions link alike, lowered for nonsense,
+    unequal lengths, a cut ending, untranslated words, changed numbers and a wrong language.
+    Skipped pairs get 0.
     """
     if values["min_score"] is None and values["target_output"]:
         raise OptionError("--target-output goes with --min-score")
-    if values["min_score"] is None:
+    if values["min_score"] is not None and values["explain"]:
+        raise OptionError("give --explain or --min-score, not both")
+    if values["explain"]:
+        _write_parts(values)
+    elif values["min_score"] is None:
         _write_scores(values)
     elif values["target_output"]:
         _write_two_sides(values)

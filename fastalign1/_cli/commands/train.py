@@ -1,9 +1,11 @@
 """`fastalign1 train`."""
 
+from fastalign1._base.errors import OptionError
 from fastalign1._base.options import DIRECTIONS
 from fastalign1._cli.options import (
     CORPUS,
     FILE,
+    FIT,
     LANGUAGE_MODEL,
     PRUNE,
     READING,
@@ -23,6 +25,8 @@ from fastalign1._cli.options import (
     CORPUS,
     Option("-o --output MODEL", "The file to write.", FILE, required=True),
     Option("--direction NAME", "both (default), forward or reverse; hmm has both.", DIRECTIONS),
+    *FIT,
+    Option("--load MODEL", "With --fit: fit this saved model instead of training.", FILE),
     PRUNE,
     LANGUAGE_MODEL,
     *READING,
@@ -36,6 +40,8 @@ def command(values: Values) -> None:
 
     CORPUS is two parallel files, or one with both sides; - is stdin.
     """
+    if values["load"] and not values["fit"]:
+        raise OptionError("--load goes with --fit here; to train on from a model, use --start")
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
 

@@ -6,7 +6,6 @@ import click
 
 from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.suffixes import agreed_format
-from fastalign1._cli.commands.evaluate import gold_of
 from fastalign1._cli.options import (
     AS_ALIGN,
     CORPUS,
@@ -57,6 +56,7 @@ def command(values: Values) -> None:
         raise OptionError("--worst goes with neither --random nor --links")
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
+    from fastalign1._cli.gold import gold_of
     from fastalign1._tools.view.selection import PairChoice, chosen_records
     from fastalign1._tools.view.view import View
 

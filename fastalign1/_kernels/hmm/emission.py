@@ -48,6 +48,9 @@ from fastalign1._kernels.hmm.spelling import (
 from fastalign1._kernels.intrinsics import prefetch
 from fastalign1._kernels.jit import helper, kernel
 
+_MOST_SHARPNESS = 8.0
+"""With more, the exponentials in `_favour_diagonal` might overflow."""
+
 
 class SideWords(NamedTuple):
     """One side of a corpus, and what the model knows of each of its words."""
@@ -80,6 +83,7 @@ class Smoothing(NamedTuple):
     null_prior: float
     usual_unlinked_share: float
     tension: float
+    tension_span: float
 
 
 class EmissionInputs(NamedTuple):
@@ -259,9 +263,14 @@ def _add_level(
 
 @helper
 def _favour_diagonal(
-    tension: float, n: int, m: int, scratch: EmissionScratch, forward_weights: F32
+    smoothing: Smoothing, n: int, m: int, scratch: EmissionScratch, forward_weights: F32
 ) -> None:
-    """Multiply both directions' weights by 2 exp(-tension |(i + 0.5) / n - (j + 0.5) / m|)."""
+    """Multiply both directions' weights by 2 s exp(-s tension |(i + 0.5) / n - (j + 0.5) / m|).
+
+    The sharpness s is 1 for a sentence, and grows with the length of a paragraph.
+    """
+    sharpness = min(max((n + m) / (2 * smoothing.tension_span), 1.0), _MOST_SHARPNESS)
+    tension, peak = sharpness * smoothing.tension, f(2 * sharpness)
     # exp(-|x - y|) is the smaller of exp(x) / exp(y) and its inverse, so n + m exponentials do.
     width, rising, falling = padded_length(n), scratch.source_factors, scratch.source_rarities
     for i in range(n):
@@ -272,7 +281,7 @@ def _favour_diagonal(
         for i in range(0, width, LANES):
             cell = j * width + i
             factor = smaller(
-                load(rising, i) * (f(2) / at_target), load(falling, i) * (f(2) * at_target)
+                load(rising, i) * (peak / at_target), load(falling, i) * (peak * at_target)
             )
             store(forward_weights, cell, load(forward_weights, cell) * factor)
             store(scratch.reverse_weights, cell, load(scratch.reverse_weights, cell) * factor)
@@ -330,6 +339,6 @@ def fill_emissions(
         for level in range(len(smoothing.back_off) - 1, -1, -1):
             _add_level(inputs, level, source_words, target_words, scratch, forward_weights)
         if smoothing.tension:
-            _favour_diagonal(smoothing.tension, n, m, scratch, forward_weights)
+            _favour_diagonal(smoothing, n, m, scratch, forward_weights)
         reverse_cells = reverse.cells[reverse.cell_offsets[pair] :]
         transpose_matrix(scratch.reverse_weights, padded_length(m), padded_length(n), reverse_cells)

@@ -49,6 +49,11 @@ class Jumps(NamedTuple):
     """By class of emitted word, the factors of the jump onto it."""
     after: F32
     """Likewise for the jump that follows it."""
+    far_span: float
+    """Among more given tokens than this, the base weight of a far jump falls as 1 / n.
+
+    Otherwise far jumps would together outweigh all near ones in a paragraph.
+    """
 
 
 class JumpCounts(NamedTuple):
@@ -87,6 +92,8 @@ class _Pair(NamedTuple):
     """m rows of WIDTH: what each near jump weighs beyond a far one, and then the far weight."""
     scales: int
     """m numbers: what step j was multiplied by, so that nothing underflows."""
+    base: int
+    """WIDTH numbers: the base weights of the jumps in this pair."""
 
 
 def workspace_size(n: I64, m: I64) -> I64:
@@ -117,6 +124,7 @@ def _lay_out(lattice: Lattice, index: int) -> _Pair:
         arrivals=departures + m * stride,
         taps=departures + 2 * m * stride,
         scales=departures + 2 * m * stride + m * WIDTH,
+        base=departures + 2 * m * stride + m * (WIDTH + 1),
     )
 
 
@@ -289,8 +297,13 @@ def forward_backward(
     """
     for index in range(len(lattice.cell_offsets) - 1):
         pair = _lay_out(lattice, index)
-        first_total, last_total = _prepare_positions(jumps.base, pair, work)
-        all_paths = _forward_sweep(lattice, jumps, pair, first_total, work)
+        base = work[pair.base : pair.base + WIDTH]
+        for k in range(0, WIDTH, LANES):
+            store(base, k, load(jumps.base, k))
+        base[_FAR] *= f(min(1.0, jumps.far_span / max(pair.n, 1)))
+        pair_jumps = Jumps(base, jumps.onto, jumps.after, jumps.far_span)
+        first_total, last_total = _prepare_positions(base, pair, work)
+        all_paths = _forward_sweep(lattice, pair_jumps, pair, first_total, work)
         if len(likelihoods):
             log_unscaling = 0.0
             for j in range(pair.m):

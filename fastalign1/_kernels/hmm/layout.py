@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, TypeVar
 
-from fastalign1._base.arrays import F32, I32, I64, U32
+from fastalign1._base.arrays import F32, I32, I64, U8, U32
 from fastalign1._kernels.casts import u
 from fastalign1._kernels.jit import helper, shared_helper
 
@@ -45,6 +45,20 @@ class Posteriors(NamedTuple):
     cell_offsets: I64
     source_offsets: I64
     target_offsets: I64
+
+
+class Decisions(NamedTuple):
+    """Where a batch's links are written. There must be room for one more link than cells."""
+
+    offsets: I64
+    positions: I32
+    marks: U8
+    """FORWARD if the link is its target token's best, and REVERSE if it is its source token's.
+
+    A link is a token's best if its posterior in that token's direction beats all others, and beats
+    that of having no link.
+    """
+    probabilities: F32
 
 
 class SoftLinks(NamedTuple):

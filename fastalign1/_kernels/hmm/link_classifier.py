@@ -1,312 +1,197 @@
 """From the two directions' posteriors to links with probabilities.
 
-A link's probability is a logistic function of its posteriors and those around it. That calibrates
-it, and lets a word that neither direction can place, such as an article, join its neighbour.
-
-A pair has n source tokens at positions i, and m target tokens at positions j. All matrices here
-have a row for each source token.
+A small network gives each candidate link its probability. That calibrates it, and lets a word that
+neither direction can place, such as an article, join its neighbour. `link_features` says which
+cells are candidates and what the network knows of them, and `network` has its arithmetic.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from fastalign1._base.arrays import F32, I32, I64, U8
+from fastalign1._base.arrays import F32, I32, I64
 from fastalign1._kernels.casts import f, signed, u
-from fastalign1._kernels.float_vectors import (
-    filled,
-    lanes_above,
-    larger,
-    load,
-    multiply_add,
-    store,
-    total,
+from fastalign1._kernels.hmm.emission import SideWords
+from fastalign1._kernels.hmm.layout import Decisions, Posteriors, padded_length
+from fastalign1._kernels.hmm.link_features import (
+    CELL_INPUTS,
+    FRAME,
+    TOKEN_INPUTS,
+    DescribedPair,
+    PairSide,
+    TokenTotals,
+    candidate_cells,
+    describe_cell,
+    describe_tokens,
+    summarise_pair,
 )
-from fastalign1._kernels.hmm.layout import LANES, Posteriors, first_bits, padded_length
+from fastalign1._kernels.hmm.network import (
+    HIDDEN,
+    WORD_ROWS,
+    Examples,
+    Network,
+    add_products,
+    add_rows,
+    log_odds_of,
+    probability_of,
+)
 from fastalign1._kernels.intrinsics import lowest_bit
 from fastalign1._kernels.jit import helper, kernel
 from fastalign1._kernels.symmetrize import FORWARD, REVERSE
 
+CELLS_AT_ONCE = 32
 _ALREADY_MARKED = f(2)
 """No posterior equals this, so that of two equally good links only the first is marked as best."""
 
 
-class Features(NamedTuple):
-    """What the classifier knows of the link (i, j). Exchanging source and target changes none.
+class BatchSide(NamedTuple):
+    """One side of a batch, and room to work on its longest sentence."""
 
-    `mean` is the mean of the two directions' posteriors. A token is `taken` by the sum of the means
-    of its other links, up to 1, and is `free` by the rest. A link is `offered` to a free token by
-    the neighbouring token that is linked to the same partner: by mean(i + 1, j) * free(i) to the
-    source token from the next one, and likewise from the previous one and on the target side.
-    """
-
-    bias: np.float32
-    log_mean: np.float32
-    log_one_minus_mean: np.float32
-    product_of_posteriors: np.float32
-    gap_between_posteriors: np.float32
-    taken_sum: np.float32
-    taken_product: np.float32
-    offered_by_next: np.float32
-    offered_by_previous: np.float32
-    offered_by_next_to_common_word: np.float32
-    offered_by_previous_to_common_word: np.float32
-    offered_by_next_with_common_partner: np.float32
-    offered_by_previous_with_common_partner: np.float32
-    diagonal_neighbours: np.float32
-    crossing_neighbours: np.float32
-    commonness_sum: np.float32
-    commonness_gap: np.float32
+    known: SideWords
+    habits: F32
+    """For each class of word, a row of `link_features.HABITS` numbers."""
+    emissions: F32
+    """The cells of the direction that emits this side, as they were before `forward_backward`."""
+    totals: TokenTotals
+    inputs: F32
+    """Room for a row of TOKEN_INPUTS for each token, and one more."""
+    sums: F32
+    """Likewise for rows of HIDDEN."""
 
 
-FEATURES = len(Features._fields)
+class CellScratch(NamedTuple):
+    """Room to work on the cells of the largest pair."""
+
+    means: F32
+    """(n + 5) * (padded m + FRAME) + 2 * FRAME numbers."""
+    inputs: F32
+    """CELLS_AT_ONCE rows of CELL_INPUTS."""
+    sums: F32
+    """As many rows of HIDDEN."""
 
 
-class Classifier(NamedTuple):
-    """The constants of the decision. `HmmParameters` explains each."""
+class Batch(NamedTuple):
+    """Some rows of a corpus, and their posteriors with a row for each source token."""
 
-    weights: F32
-    threshold: float
-    least_posterior: np.float32
-    least_neighbour: np.float32
-    log_floor: np.float32
-
-
-class Commonness(NamedTuple):
-    """For each token of a batch, how frequent its word is, from 0 to 1."""
-
-    source: F32
-    target: F32
-
-
-class Decisions(NamedTuple):
-    """Where the links are written. There must be room for one more link than there are cells."""
-
-    offsets: I64
-    positions: I32
-    marks: U8
-    """FORWARD if the link is its target token's best, and REVERSE if it is its source token's."""
-    probabilities: F32
-    agreement: F32
-    """For each pair, the sum of the products of the two directions' posteriors."""
-    features: F32
-    """(links, FEATURES) to keep each link's features, or (0, FEATURES) not to."""
-
-
-class _Pair(NamedTuple):
-    """One pair's sizes and place in the batch, and where its rows start in the workspace."""
-
-    n: int
-    m: int
-    width: int
-    first_cell: int
-    stride: int
-    """The distance from one row of the workspace to the next."""
-    mean_sums: int
-    """For each target token, the sum of its means."""
-    forward_sums: int
-    """For each target token, the sum of its forward posteriors."""
-    forward_best: int
-    """For each target token, its highest forward posterior."""
-    means: int
-    """n rows of means, in a frame of zeros."""
-
-
-def workspace_size(n: I64, m: I64) -> I64:
-    """Return how many float32 `decide_links` needs for sentences of these lengths."""
-    return (n + 6) * (m + 3 * LANES)
+    rows: I64
+    posteriors: Posteriors
+    source: BatchSide
+    target: BatchSide
 
 
 @helper
-def _lay_out(posteriors: Posteriors, index: int) -> _Pair:
-    m = posteriors.target_offsets[index + 1] - posteriors.target_offsets[index]
-    stride = padded_length(m) + LANES
-    return _Pair(
-        n=posteriors.source_offsets[index + 1] - posteriors.source_offsets[index],
-        m=m,
-        width=padded_length(m),
-        first_cell=posteriors.cell_offsets[index],
-        stride=stride,
-        mean_sums=signed(LANES),
-        forward_sums=LANES + stride,
-        forward_best=LANES + 2 * stride,
-        means=LANES + 4 * stride,
-    )
+def _word_row(side: BatchSide, word: int, first_row: int) -> int:
+    word_class = side.known.classes[u(word)]
+    return first_row + (word_class if word_class < WORD_ROWS else 0)
 
 
 @helper
-def _summarise_columns(posteriors: Posteriors, pair: _Pair, work: F32) -> np.float32:
-    """Write the means and each target token's totals, and return the pair's agreement."""
-    for at in range(pair.mean_sums, pair.means, LANES):
-        store(work, at, filled(f(0)))
-    agreement = filled(f(0))
-    for i in range(pair.n):
-        cells, means = pair.first_cell + i * pair.width, pair.means + i * pair.stride
-        for j in range(0, pair.width, LANES):
-            forward = load(posteriors.forward, cells + j)
-            reverse = load(posteriors.reverse, cells + j)
-            agreement = multiply_add(forward, reverse, agreement)
-            store(work, means + j, (forward + reverse) * f(0.5))
-            mean_sums = multiply_add(forward + reverse, f(0.5), load(work, pair.mean_sums + j))
-            store(work, pair.mean_sums + j, mean_sums)
-            store(work, pair.forward_sums + j, load(work, pair.forward_sums + j) + forward)
-            store(work, pair.forward_best + j, larger(load(work, pair.forward_best + j), forward))
-        store(work, means + pair.width, filled(f(0)))
-    for j in range(0, pair.stride, LANES):
-        store(work, pair.means + pair.n * pair.stride + j, filled(f(0)))
-    return total(agreement)
+def _pair_side(batch: Batch, index: int, side: BatchSide, posteriors: F32) -> PairSide:
+    row, first_cell = batch.rows[index], batch.posteriors.cell_offsets[index]
+    words = side.known.tokens[side.known.offsets[row] : side.known.offsets[row + 1]]
+    return PairSide(words, posteriors[first_cell:], side.emissions[first_cell:])
 
 
 @helper
-def _summarise_row(
-    posteriors: Posteriors, pair: _Pair, i: int, work: F32
-) -> tuple[np.float32, np.float32, np.float32]:
-    """Return a source token's sum of means, its best reverse posterior, and that of no link."""
-    cells, means = pair.first_cell + i * pair.width, pair.means + i * pair.stride
-    mean_sums = reverse_sums = best_in_lane = filled(f(0))
-    for j in range(0, pair.width, LANES):
-        mean_sums += load(work, means + j)
-        reverse_sums += load(posteriors.reverse, cells + j)
-        best_in_lane = larger(best_in_lane, load(posteriors.reverse, cells + j))
-    store(work, 0, best_in_lane)
-    best = max(work[0], work[1], work[2], work[3], work[4], work[5], work[6], work[7])
-    return total(mean_sums), best, f(1) - total(reverse_sums)
+def _describe_pair(batch: Batch, index: int, scratch: CellScratch) -> DescribedPair:
+    """Write the means of a pair's cells, and the totals and the inputs of its tokens."""
+    source = _pair_side(batch, index, batch.source, batch.posteriors.reverse)
+    target = _pair_side(batch, index, batch.target, batch.posteriors.forward)
+    of_source, of_target = batch.source.totals, batch.target.totals
+    means = summarise_pair(source, target, scratch.means, of_source, of_target)
+    for side, own, other in ((batch.source, source, target), (batch.target, target, source)):
+        describe_tokens(side.known, side.habits, own, len(other.words), side.totals, side.inputs)
+    return DescribedPair(source, target, of_source, of_target, means)
 
 
 @helper
-def _candidates(classifier: Classifier, pair: _Pair, i: int, first: int, work: F32) -> int:
-    """Mark those of the 64 cells from (i, first) on that are likely, or beside a likely one."""
-    bits = u(0)
-    for j in range(first, min(first + 64, pair.width), LANES):
-        at = pair.means + i * pair.stride + j
-        beside = larger(load(work, at - 1), load(work, at + 1))
-        above_or_below = larger(load(work, at - pair.stride), load(work, at + pair.stride))
-        lanes = lanes_above(larger(beside, above_or_below), classifier.least_neighbour)
-        lanes |= lanes_above(load(work, at), classifier.least_posterior)
-        bits |= lanes << u(j - first)
-    return u(bits & first_bits(pair.m - first))
-
-
-class _Token(NamedTuple):
-    taken: np.float32
-    commonness: np.float32
+def _list_candidates(pair: DescribedPair, positions: I32, size: int) -> int:
+    """Write the candidates from positions[size] on, and return where they end."""
+    m = len(pair.target.words)
+    for i in range(len(pair.source.words)):
+        for first in range(0, m, 64):
+            bits = candidate_cells(pair.means, i, first, m, pair.of_source, pair.of_target)
+            while bits:
+                positions[u(size), 0], positions[u(size), 1] = i, first + lowest_bit(bits)
+                bits &= bits - u(1)
+                size += 1
+    return size
 
 
 @helper
-def _features(
-    means: F32,
-    at: int,
-    stride: int,
-    forward: np.float32,
-    reverse: np.float32,
-    source: _Token,
-    target: _Token,
-    log_floor: np.float32,
-) -> Features:
-    """Describe the link whose mean is means[at], in a matrix whose rows are `stride` apart."""
-    mean = means[u(at)]
-    free_source, free_target = f(1) - source.taken, f(1) - target.taken
-    next_to_source = means[u(at + stride)] * free_source
-    next_to_target = means[u(at + 1)] * free_target
-    previous_to_source = means[u(at - stride)] * free_source
-    previous_to_target = means[u(at - 1)] * free_target
-    common_source, common_target = source.commonness, target.commonness
-    return Features(
-        bias=f(1),
-        log_mean=np.log(mean + log_floor),
-        log_one_minus_mean=np.log(max(f(1) - mean, f(0)) + log_floor),
-        product_of_posteriors=forward * reverse,
-        gap_between_posteriors=abs(forward - reverse),
-        taken_sum=source.taken + target.taken,
-        taken_product=source.taken * target.taken,
-        offered_by_next=next_to_source + next_to_target,
-        offered_by_previous=previous_to_source + previous_to_target,
-        offered_by_next_to_common_word=(
-            next_to_source * common_source + next_to_target * common_target
-        ),
-        offered_by_previous_to_common_word=(
-            previous_to_source * common_source + previous_to_target * common_target
-        ),
-        offered_by_next_with_common_partner=(
-            next_to_source * common_target + next_to_target * common_source
-        ),
-        offered_by_previous_with_common_partner=(
-            previous_to_source * common_target + previous_to_target * common_source
-        ),
-        diagonal_neighbours=means[u(at + stride + 1)] + means[u(at - stride - 1)],
-        crossing_neighbours=means[u(at + stride - 1)] + means[u(at - stride + 1)],
-        commonness_sum=common_source + common_target,
-        commonness_gap=abs(common_source - common_target),
-    )
+def _add_up_tokens(network: Network, side: BatchSide, words: I32, side_index: int) -> None:
+    """Write each token's share of the hidden sums. The source's includes the biases."""
+    for position in range(len(words)):
+        row = _word_row(side, words[position], side_index * WORD_ROWS)
+        for unit in range(HIDDEN):
+            bias = network.biases[unit] * f(side_index == 0)
+            side.sums[u(position * HIDDEN + unit)] = (
+                network.word_rows[u(row * HIDDEN + unit)] + bias
+            )
+    weights = network.weights[(CELL_INPUTS + side_index * TOKEN_INPUTS) * HIDDEN :]
+    add_products(side.inputs, len(words), TOKEN_INPUTS, weights, side.sums)
 
 
 @helper
-def _probability(weights: F32, features: Features) -> np.float32:
-    log_odds = f(0)
-    for index in range(FEATURES):
-        log_odds += weights[index] * features[index]
-    return f(1) / (f(1) + f(math.exp(-log_odds)))
+def _is_best(posterior: float, totals: TokenTotals, position: int) -> bool:
+    """Tell whether a link beats its token's other links and having none. Only one link does."""
+    at = u(FRAME + position)
+    is_best = (posterior == totals.best_posterior[at]) & (posterior > f(1) - totals.posteriors[at])
+    totals.best_posterior[at] = _ALREADY_MARKED if is_best else totals.best_posterior[at]
+    return is_best
 
 
 @kernel
 def decide_links(
-    posteriors: Posteriors,
-    commonness: Commonness,
-    classifier: Classifier,
-    work: F32,
-    out: Decisions,
+    batch: Batch, network: Network, threshold: float, scratch: CellScratch, out: Decisions
 ) -> None:
-    """Write the links that reach the threshold, and those that are a token's best.
-
-    A link is a token's best if its posterior in that token's direction beats all others, and beats
-    that of having no link. `work` has the `workspace_size` of the largest pair.
-    """
-    size = out.offsets[0] = 0
-    for index in range(len(out.offsets) - 1):
-        pair = _lay_out(posteriors, index)
-        out.agreement[index] = _summarise_columns(posteriors, pair, work)
-        first_target = posteriors.target_offsets[index]
-        for i in range(pair.n):
-            mean_sum, reverse_best, reverse_null = _summarise_row(posteriors, pair, i, work)
-            common_source = commonness.source[posteriors.source_offsets[index] + i]
-            for first in range(0, pair.width, 64):
-                candidates = _candidates(classifier, pair, i, first, work)
-                while candidates:
-                    j = first + lowest_bit(candidates)
-                    candidates &= candidates - u(1)
-                    cell, at = (
-                        u(pair.first_cell + i * pair.width + j),
-                        pair.means + i * pair.stride + j,
-                    )
-                    forward, reverse = posteriors.forward[cell], posteriors.reverse[cell]
-                    source = _Token(min(mean_sum - work[u(at)], f(1)), common_source)
-                    target = _Token(
-                        min(work[u(pair.mean_sums + j)] - work[u(at)], f(1)),
-                        commonness.target[u(first_target + j)],
-                    )
-                    features = _features(
-                        work,
-                        at,
-                        pair.stride,
-                        forward,
-                        reverse,
-                        source,
-                        target,
-                        classifier.log_floor,
-                    )
-                    if len(out.features):
-                        for feature in range(FEATURES):
-                            out.features[size, feature] = features[feature]
-                    probability = _probability(classifier.weights, features)
-
-                    mark, forward_null = 0, f(1) - work[u(pair.forward_sums + j)]
-                    if forward == work[u(pair.forward_best + j)] and forward > forward_null:
-                        mark, work[u(pair.forward_best + j)] = FORWARD, _ALREADY_MARKED
-                    if reverse == reverse_best and reverse > reverse_null:
-                        mark, reverse_best = mark | REVERSE, _ALREADY_MARKED
-                    # Every candidate is written, and the next overwrites one that is not kept.
-                    out.positions[u(size), 0], out.positions[u(size), 1] = i, j
-                    out.marks[u(size)], out.probabilities[u(size)] = mark, probability
-                    size += (mark > 0) | (probability >= classifier.threshold)
+    """Write the links that reach the threshold, and those that are a token's best."""
+    # This spares most candidates their exponential. The margin allows for rounding.
+    capped = min(threshold, 0.999)
+    least_log_odds = f(math.log(capped / (1 - capped)) - 0.01 if threshold else -math.inf)
+    size = out.offsets[0] = signed(0)
+    for index in range(len(batch.rows)):
+        pair = _describe_pair(batch, index, scratch)
+        width = padded_length(len(pair.target.words))
+        _add_up_tokens(network, batch.source, pair.source.words, signed(0))
+        _add_up_tokens(network, batch.target, pair.target.words, signed(1))
+        # The links that are kept overwrite the candidates that they were chosen from.
+        stop = _list_candidates(pair, out.positions, size)
+        for first in range(size, stop, CELLS_AT_ONCE):
+            count = min(stop - first, CELLS_AT_ONCE)
+            for cell in range(count):
+                i, j = out.positions[u(first + cell), 0], out.positions[u(first + cell), 1]
+                describe_cell(pair, signed(i), signed(j), scratch.inputs, cell * CELL_INPUTS)
+                add_rows(batch.source.sums, i, batch.target.sums, j, scratch.sums, cell)
+            add_products(scratch.inputs, count, CELL_INPUTS, network.weights, scratch.sums)
+            for cell in range(count):
+                i, j = out.positions[u(first + cell), 0], out.positions[u(first + cell), 1]
+                at = u(i * width + j)
+                mark = FORWARD * _is_best(pair.target.posteriors[at], pair.of_target, j)
+                mark |= REVERSE * _is_best(pair.source.posteriors[at], pair.of_source, i)
+                out.positions[u(size), 0], out.positions[u(size), 1] = i, j
+                log_odds = log_odds_of(network, scratch.sums, cell)
+                out.marks[u(size)], out.probabilities[u(size)] = mark, log_odds
+                size += (mark > 0) | (log_odds >= least_log_odds)
         out.offsets[index + 1] = size
+    for link in range(size):
+        out.probabilities[link] = probability_of(out.probabilities[link])
+
+
+@kernel
+def describe_candidates(
+    batch: Batch, scratch: CellScratch, links: Decisions, out: Examples
+) -> None:
+    """Write what the network sees of the links that `decide_links` gave for the same batch."""
+    for index in range(len(batch.rows)):
+        pair = _describe_pair(batch, index, scratch)
+        for link in range(links.offsets[index], links.offsets[index + 1]):
+            i, j = signed(links.positions[link, 0]), signed(links.positions[link, 1])
+            inputs = out.inputs[link]
+            describe_cell(pair, i, j, inputs, signed(0))
+            for k in range(TOKEN_INPUTS):
+                inputs[CELL_INPUTS + k] = batch.source.inputs[i * TOKEN_INPUTS + k]
+                inputs[CELL_INPUTS + TOKEN_INPUTS + k] = batch.target.inputs[j * TOKEN_INPUTS + k]
+            out.word_rows[link, 0] = _word_row(batch.source, pair.source.words[i], signed(0))
+            out.word_rows[link, 1] = _word_row(
+                batch.target, pair.target.words[j], signed(WORD_ROWS)
+            )

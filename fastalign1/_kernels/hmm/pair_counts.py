@@ -7,8 +7,10 @@ so that puts the common groups side by side, in few cache lines.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fastalign1._base.arrays import F32, I32, I64
-from fastalign1._kernels.casts import u
+from fastalign1._kernels.casts import f, u
 from fastalign1._kernels.float_vectors import probe_eight, store
 from fastalign1._kernels.hmm.layout import LANES, first_bits
 from fastalign1._kernels.intrinsics import lowest_bit
@@ -83,6 +85,28 @@ def fill_hashed_counts(
 
 
 @helper
+def _spilled_count(hashed: HashedCounts, start: int, mask: int, key: int) -> np.float32:
+    """Return the count of a key whose first slot was taken by another."""
+    attempt = 0
+    while True:
+        slot = u(2 * (start + (_next_slot(key, attempt) & mask)))
+        if hashed.keys[slot] == 0 or hashed.keys[slot] & ~_SPILLED == key:
+            return hashed.counts[slot + u(1)]
+        attempt += 1
+
+
+@helper
+def look_up_count(hashed: HashedCounts, target_group: int, source_group: int) -> np.float32:
+    """Return how often two groups were linked."""
+    start = hashed.starts[u(target_group)]
+    mask = hashed.starts[u(target_group + 1)] - start - 1
+    key, slot = _key_of(source_group), u(2 * (start + (source_group & mask)))
+    if hashed.keys[slot] & ~_SPILLED == key:
+        return hashed.counts[slot + u(1)]
+    return _spilled_count(hashed, start, mask, key) if hashed.keys[slot] & _SPILLED else f(0)
+
+
+@helper
 def look_up_counts(
     hashed: HashedCounts, target_group: int, source_groups: I32, n: int, out: F32, at: int
 ) -> None:
@@ -100,10 +124,4 @@ def look_up_counts(
         while spilled:
             i = first + lowest_bit(spilled)
             spilled &= spilled - u(1)
-            key, attempt = _key_of(source_groups[u(i)]), 0
-            while True:
-                slot = u(2 * (start + (_next_slot(key, attempt) & mask)))
-                if hashed.keys[slot] == 0 or hashed.keys[slot] & ~_SPILLED == key:
-                    out[u(at + i)] = hashed.counts[slot + u(1)]
-                    break
-                attempt += 1
+            out[u(at + i)] = _spilled_count(hashed, start, mask, _key_of(source_groups[u(i)]))

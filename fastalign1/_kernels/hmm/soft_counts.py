@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, I32, I64, U32, U64
+from fastalign1._base.arrays import F32, I32, I64, U32, U64, Bool
 from fastalign1._kernels.casts import f, signed, u
 from fastalign1._kernels.float_vectors import lanes_above, load
-from fastalign1._kernels.hmm.emission import transpose_matrix
+from fastalign1._kernels.hmm.emission import EmissionInputs, transpose_matrix
 from fastalign1._kernels.hmm.layout import (
     COUNT_BITS,
     LANES,
@@ -20,8 +20,11 @@ from fastalign1._kernels.hmm.layout import (
     padded_length,
     unpack_link,
 )
+from fastalign1._kernels.hmm.pair_counts import look_up_count
 from fastalign1._kernels.intrinsics import lowest_bit
 from fastalign1._kernels.jit import kernel
+
+_NEGLIGIBLE_COUNT = 0.05
 
 
 class SoftLinkRule(NamedTuple):
@@ -97,10 +100,40 @@ def soft_links(posteriors: Posteriors, rule: SoftLinkRule, links: U32, link_coun
 
 
 @kernel
-def key_links(soft: SoftLinks, source: CountedSide, target: CountedSide, out: U64) -> None:
+def keep_new_links(
+    inputs: EmissionInputs, rows: I64, is_near_copy: Bool, links: U32, link_counts: I64
+) -> int:
+    """Leave near copies only their likely links between words that the model has not linked.
+
+    This works in place on what `soft_links` wrote for these rows, and returns the new size.
+    """
+    source, target = inputs.source, inputs.target
+    first = size = 0
+    for pair, row in enumerate(rows):
+        first_kept = size
+        for link in links[first : first + link_counts[pair]]:
+            links[size] = link
+            if is_near_copy[pair]:
+                i, j, units = unpack_link(link)
+                source_id = source.groups[source.tokens[source.offsets[row] + i], 0]
+                target_id = target.groups[target.tokens[target.offsets[row] + j], 0]
+                count = look_up_count(inputs.pair_counts, target_id, source_id)
+                if 2 * units < LINK_UNIT or count > _NEGLIGIBLE_COUNT:
+                    continue
+            size += 1
+        first += link_counts[pair]
+        link_counts[pair] = size - first_kept
+    return size
+
+
+@kernel
+def key_links(
+    soft: SoftLinks, is_near_copy: Bool, source: CountedSide, target: CountedSide, out: U64
+) -> None:
     """Write each soft link as the key of its words followed by its count, and count the tokens.
 
-    Pairs without soft links were not trained on, so their tokens are left out.
+    Pairs without soft links were not trained on, so their tokens are left out. Of a near copy, only
+    the tokens that have a link are counted.
     """
     for pair in range(len(soft.offsets) - 1):
         if soft.offsets[pair] == soft.offsets[pair + 1]:
@@ -113,6 +146,11 @@ def key_links(soft: SoftLinks, source: CountedSide, target: CountedSide, out: U6
             target_id = target.model_ids[u(target_words[u(j)])]
             key = u(target_id) << u(WORD_BITS) | u(source_id)
             out[u(link - soft.offsets[0])] = key << u(COUNT_BITS) | u(units)
+            if is_near_copy[pair]:
+                source.seen[u(source_id)] += 1
+                target.seen[u(target_id)] += 1
+        if is_near_copy[pair]:
+            continue
         for word in source_words:
             source.seen[u(source.model_ids[u(word)])] += 1
         for word in target_words:

@@ -12,6 +12,9 @@ _LENGTH, _REPEATS, _FIRST_LETTER = 0, 1, 2
 _SHORTEST_INEXACT = 4
 """A shorter word is like another only if they are spelled the same."""
 _ALL_POSITIONS = 0xFFFFFFFF
+_LETTER_BITS = ((1 << 26) - 1) << 1
+_DIGIT_BITS = ((1 << 10) - 1) << 48
+"""Where `fill_spellings` puts a to z, and 0 to 9, in a set of letters."""
 
 
 class Spellings(NamedTuple):
@@ -57,6 +60,24 @@ def fill_spellings(text: U8, bounds: I64, out: Spellings) -> None:
 
 
 @helper
+def spelled_length(spellings: Spellings, word: int) -> int:
+    """Return the number of characters in a word's spelling."""
+    return signed(spellings.rows[word, _LENGTH])
+
+
+@helper
+def has_letter(spellings: Spellings, word: int) -> bool:
+    """Tell whether a word's spelling has any of a to z."""
+    return spellings.letter_sets[word] & u(_LETTER_BITS) != 0
+
+
+@helper
+def has_digit(spellings: Spellings, word: int) -> bool:
+    """Tell whether it has any of 0 to 9."""
+    return spellings.letter_sets[word] & u(_DIGIT_BITS) != 0
+
+
+@helper
 def mark_letters(spellings: Spellings, word: int, letter_positions: U32) -> None:
     """Set, for each letter of the word, a bit for each position where it stands."""
     for position in range(spellings.rows[word, _LENGTH]):
@@ -84,8 +105,8 @@ def likeness(
     With r = (length of the longest common subsequence) / (length of the longer word), the result is
     (max(r - least, 0) / (1 - least)) ** 2. The subsequence is found bit-parallel (Hyyrö 2004).
     """
-    source_length = signed(source.rows[source_word, _LENGTH])
-    target_length = signed(target.rows[target_word, _LENGTH])
+    source_length = spelled_length(source, source_word)
+    target_length = spelled_length(target, target_word)
     longer = max(source_length, target_length)
     # The letters that the words share bound the subsequence, which rules out most pairs at once.
     shared = bit_count(source.letter_sets[source_word] & target.letter_sets[target_word])

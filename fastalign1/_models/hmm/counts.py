@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import I64
+from fastalign1._base.arrays import I64, Bool
 from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._base.threads import Span, in_order, spans
 from fastalign1._kernels.hmm.layout import SoftLinks
@@ -97,6 +97,7 @@ def sum_of_counts(parts: Iterable[Counts], pair_limit: float) -> Counts:
 def count_soft_links(
     sides: Sequence[FeaturizedSide],
     soft: SoftLinks,
+    is_near_copy: Bool,
     vocabulary_sizes: Sequence[int],
     pair_limit: float,
     threads: int,
@@ -117,7 +118,7 @@ def count_soft_links(
             for featurized, totals in zip(sides, seen, strict=True)
         )
         keyed_links = np.empty(links.offsets[-1] - links.offsets[0], np.uint64)
-        key_links(links, source, target, keyed_links)
+        key_links(links, is_near_copy[start:], source, target, keyed_links)
         keyed_links.sort()
         # The distinct keys overwrite the links that they were read from.
         pairs = PairCounts(keyed_links.view(np.int64), np.empty(len(keyed_links), np.int64))

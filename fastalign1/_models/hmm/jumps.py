@@ -1,5 +1,7 @@
 """The HMM's jump tables, from counts of jumps."""
 
+import math
+
 import numpy as np
 
 from fastalign1._base.arrays import F32, F64, I64
@@ -7,6 +9,8 @@ from fastalign1._kernels.hmm.forward_backward import COUNT_UNIT, REACH, WIDTH, J
 from fastalign1._models.hmm.parameters import CLASSES, HmmParameters
 
 _LEAST_WEIGHT = 1e-5
+_HABIT_PRIOR = 10
+"""The number of jumps that the overall shares count as, beside those of one class."""
 
 
 def no_jumps() -> I64:
@@ -17,7 +21,7 @@ def no_jumps() -> I64:
 def flat_jumps() -> Jumps:
     """Return tables under which every position is as likely as any other."""
     ones = np.ones(CLASSES * WIDTH, np.float32)
-    return Jumps(ones[:WIDTH], ones, ones)
+    return Jumps(ones[:WIDTH], ones, ones, far_span=math.inf)
 
 
 def _first_guess(parameters: HmmParameters) -> F64:
@@ -52,4 +56,22 @@ def learned_jumps(counts: I64, parameters: HmmParameters) -> Jumps:
         after=_as_table(
             _class_factors(after, shares, parameters.after_prior, parameters.after_power)
         ),
+        far_span=float(parameters.far_span),
     )
+
+
+def word_habits(counts: I64, unlinked_share: float) -> F32:
+    """Return what the link network is told of each class of word, from the jumps that emit it.
+
+    For the jumps onto the word and for those after it, that is the share that stay in place, that
+    go one step forward and that go far. Two last numbers describe the whole corpus: its share of
+    far jumps, and of tokens without a link. Shares that tend to be small come as square roots.
+    """
+    jumps = counts / COUNT_UNIT
+    overall = jumps[0].sum(0) + 1 / WIDTH
+    overall /= overall.sum()
+    shares = (jumps + _HABIT_PRIOR * overall) / (jumps.sum(2, keepdims=True) + _HABIT_PRIOR)
+    staying, stepping, far = shares[..., REACH], shares[..., REACH + 1], shares[..., -1]
+    of_corpus = np.full((CLASSES, 2), [np.sqrt(overall[-1]), unlinked_share])
+    habits = np.column_stack([*np.sqrt(staying), *stepping, *np.sqrt(far), of_corpus])
+    return habits.astype(np.float32).ravel()

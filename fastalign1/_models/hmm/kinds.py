@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 from fastalign1._models.kind import ModelKind
 
 if TYPE_CHECKING:
+    from fastalign1._corpus.corpus import Corpus
     from fastalign1._corpus.lexicon import Lexicon
-    from fastalign1._models.interface import Model, StoredModel, Training, TrainingTask
+    from fastalign1._links.evaluate import Gold
+    from fastalign1._models.interface import Fitted, Model, StoredModel, Training, TrainingTask
 
 
 def _start_training(task: "TrainingTask") -> "Training":
@@ -21,14 +23,22 @@ def _load(stored: "StoredModel", lexicon: "Lexicon") -> "Model":
     return load_model(stored, lexicon)
 
 
+def _fit(model: "Model", corpus: "Corpus", gold: "Gold", aer: float, threads: int) -> "Fitted":
+    from fastalign1._models.hmm.fitting import fit_model
+
+    return fit_model(model, corpus, gold, aer, threads)
+
+
 HMM = ModelKind(
     name="hmm",
     start_training=_start_training,
     load=_load,
     max_length_limit=2048,  # A soft link has eleven bits for each of its two positions.
-    own_options=frozenset({"dictionary", "start"}),
+    own_options=frozenset({"dictionary", "start", "fit"}),
     trains_directions_apart=False,
     lowercases=True,
     default_symmetrization="posterior",
+    fit=_fit,
+    training_revision=2,
     libraries=("anyascii",),
 )

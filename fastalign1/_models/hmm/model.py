@@ -12,18 +12,24 @@ from typing import Any
 
 import numpy as np
 
-from fastalign1._base.arrays import F64, I64, Array, offsets_of
+from fastalign1._base.arrays import F32, F64, I64, Array, offsets_of
 from fastalign1._base.direction import BOTH_DIRECTIONS, SIDE_NAMES, SOURCE, TARGET, Direction
+from fastalign1._base.threads import Span
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._kernels.hmm.emission import EmissionInputs
 from fastalign1._kernels.hmm.forward_backward import Jumps
 from fastalign1._kernels.hmm.layout import SoftLinks
-from fastalign1._models.hmm.decoding import decode_span
+from fastalign1._kernels.hmm.network import Examples, Network
+from fastalign1._links.links import Links
+from fastalign1._models.hmm.classifiers import Classifier
+from fastalign1._models.hmm.decoding import BlockDecoder
 from fastalign1._models.hmm.emission_tables import CountTable, EmissionTables
-from fastalign1._models.hmm.jumps import flat_jumps, learned_jumps, no_jumps
+from fastalign1._models.hmm.jumps import flat_jumps, learned_jumps, no_jumps, word_habits
+from fastalign1._models.hmm.link_network import default_network, network_arrays, stored_network
 from fastalign1._models.hmm.parameters import HmmParameters, stored_parameters
 from fastalign1._models.hmm.posteriors import CorpusPass, batch_spans, cell_counts, smoothing
+from fastalign1._models.hmm.space_marks import Unspaced
 from fastalign1._models.hmm.word_features import FeaturizedSide, WordFeaturizer
 from fastalign1._models.interface import Decoder, DecodeRequest, StoredModel
 from fastalign1._models.translation_table import TranslationTable, column_entries
@@ -36,11 +42,13 @@ class HmmModel:
     featurizer: WordFeaturizer
     counts: CountTable
     jump_counts: I64
+    network: Network | None
+    """The link classifier, or None for the logistic one of models in format version 1."""
     directions = BOTH_DIRECTIONS
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The cached tables are left behind when the model is sent to a cluster's worker.
-        return HmmModel, (self.featurizer, self.counts, self.jump_counts)
+        return HmmModel, (self.featurizer, self.counts, self.jump_counts, self.network)
 
     @property
     def lexicon(self) -> Lexicon:
@@ -59,7 +67,7 @@ class HmmModel:
 
     def constants(self) -> dict[str, Any]:
         """Return the constants that decide the links."""
-        return asdict(self.parameters)
+        return asdict(self.parameters) | {"has_network": self.network is not None}
 
     @cached_property
     def _emission_tables(self) -> EmissionTables:
@@ -69,6 +77,17 @@ class HmmModel:
     def _jumps(self) -> tuple[Jumps, Jumps]:
         forward, reverse = (learned_jumps(counts, self.parameters) for counts in self.jump_counts)
         return forward, reverse
+
+    @cached_property
+    def _habits(self) -> tuple[F32, F32]:
+        def of_emitted_side(direction: Direction) -> F32:
+            seen, linked = (
+                totals[direction.emitted_side].sum()
+                for totals in (self.counts.seen, self.counts.linked)
+            )
+            return word_habits(self.jump_counts[direction], max(1 - linked / max(seen, 1), 0))
+
+        return of_emitted_side(Direction.REVERSE), of_emitted_side(Direction.FORWARD)
 
     def corpus_pass(
         self,
@@ -93,13 +112,27 @@ class HmmModel:
         )
         return CorpusPass(inputs, (flat_jumps(), flat_jumps()) if flat else self._jumps)
 
+    def _block_decoder(
+        self, block: Corpus, network: Network | None, threads: int
+    ) -> tuple[BlockDecoder, list[Span]]:
+        sides = source, target = self.featurizer.featurize(block)
+        usable = self.featurizer.usable(block, sides)
+        unspaced = [Unspaced(featurized.side, featurized.positions) for featurized in sides]
+        classifier = Classifier(network, self._habits)
+        decoder = BlockDecoder(self.corpus_pass(sides, threads), classifier, unspaced, usable)
+        return decoder, batch_spans(cell_counts(source.side.lengths, target.side.lengths) * usable)
+
     def decoder(self, block: Corpus, request: DecodeRequest, threads: int) -> Decoder:
         """Prepare to find links with calibrated probabilities."""
-        corpus_pass = self.corpus_pass(self.featurizer.featurize(block), threads)
-        usable = self.lexicon.usable(block)
-        cells = cell_counts(block.source.lengths, block.target.lengths) * usable
-        decode = partial(decode_span, corpus_pass, self.parameters, request, usable)
-        return Decoder(batch_spans(cells), decode)
+        decoder, spans = self._block_decoder(block, self.network, threads)
+        return Decoder(spans, partial(decoder.decode, request))
+
+    def candidates(self, corpus: Corpus) -> tuple[Links, Examples]:
+        """Return every link that a network would look at in these pairs, and what it would see."""
+        decoder, spans = self._block_decoder(corpus, default_network(), threads=1)
+        links, examples = zip(*map(decoder.candidates, spans), strict=True)
+        arrays = (np.concatenate(column) for column in zip(*examples, strict=True))
+        return Links.concatenate(links), Examples(*arrays)
 
     def table(self, direction: Direction) -> TranslationTable:
         """Return one direction's translation table. Unlinked tokens come from the null word."""
@@ -163,6 +196,8 @@ class HmmModel:
             yield f"{name} seen", counts.seen[side]
             yield f"{name} linked", counts.linked[side]
         yield "jumps", self.jump_counts
+        if self.network is not None:
+            yield from network_arrays(self.network)
 
 
 def load_model(stored: StoredModel, lexicon: Lexicon) -> HmmModel:
@@ -186,4 +221,7 @@ def load_model(stored: StoredModel, lexicon: Lexicon) -> HmmModel:
     )
     jump_counts = stored.array("jumps", np.int64, no_jumps().shape)
     featurizer = WordFeaturizer(lexicon, stored_parameters(stored.constants))
-    return HmmModel(featurizer, counts, jump_counts)
+    has_network = stored.constants is not None and stored.constants["has_network"]
+    return HmmModel(
+        featurizer, counts, jump_counts, stored_network(stored) if has_network else None
+    )

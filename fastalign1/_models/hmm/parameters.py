@@ -9,10 +9,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
-from fastalign1._kernels.hmm.link_classifier import FEATURES
-
 CLASSES = 1000
 """The commonest words have jump tables of their own; all others share class 0."""
+_NEVER = 1e9
+"""A length or a share that nothing reaches."""
 
 
 class Levels(NamedTuple):
@@ -29,6 +29,9 @@ class Levels(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class HmmParameters:
     """Smoothing, schedule and decoding weights."""
+
+    space_share: float
+    """A mark for a space that makes up this share of a side's tokens is passed over."""
 
     # The emission weights: see `_kernels.hmm.emission`.
     small_levels: Levels
@@ -50,6 +53,8 @@ class HmmParameters:
     """`null_odds` for the first passes, which have flat jumps."""
     flat_tension: float
     """How strongly those passes favour the diagonal."""
+    flat_span: float
+    """In a pair with more tokens on a side than this, they favour it more strongly still."""
 
     # The jumps: see `jumps`.
     guess_power: float
@@ -59,6 +64,8 @@ class HmmParameters:
     jump_power: float
     far_positions: float
     """The number of positions that share the count of long jumps."""
+    far_span: float
+    """In a longer sentence than this, each of them weighs less."""
     onto_prior: float
     onto_power: float
     after_prior: float
@@ -79,16 +86,7 @@ class HmmParameters:
     jump_pairs: int
     """Jumps are learned from about this many pairs."""
 
-    # The decision: see `_kernels.hmm.link_classifier`.
-    common_share: float
-    """The share of all tokens at which a word counts as half common."""
-    least_posterior: float
-    least_neighbour: float
-    """A link is considered if its mean is over `least_posterior`, or a neighbour's is over this."""
-    log_floor: float
-    """What is added to a posterior before its logarithm is taken."""
-    link_weights: tuple[float, ...]
-    """One for each of the classifier's `Features`."""
+    # The decision. The classifier's own weights are arrays: see `link_network`.
     link_threshold: float
 
     def levels_for(self, tokens: int) -> Levels:
@@ -97,6 +95,7 @@ class HmmParameters:
 
 
 FORMAT_1 = HmmParameters(
+    space_share=_NEVER,
     small_levels=Levels(prefixes=(5, 3), back_off=(8.0, 4.0, 4.0), spelling_bonus=(0.1, 0.4, 1.0)),
     large_levels=Levels(prefixes=(4,), back_off=(8.0, 4.0), spelling_bonus=(0.1, 1.0)),
     large_tokens=1_000_000,
@@ -113,6 +112,8 @@ FORMAT_1 = HmmParameters(
     guess_weight=20.0,
     jump_power=1.0,
     far_positions=12.0,
+    far_span=_NEVER,
+    flat_span=_NEVER,
     onto_prior=30.0,
     onto_power=0.84,
     after_prior=30.0,
@@ -125,34 +126,22 @@ FORMAT_1 = HmmParameters(
     warm_pairs=12_000,
     growth=4,
     jump_pairs=25_000,
-    common_share=0.003,
-    least_posterior=0.01,
-    least_neighbour=0.3,
-    log_floor=0.003,
-    link_weights=(
-        -0.353,
-        0.489,
-        -0.763,
-        -0.466,
-        -0.072,
-        0.036,
-        -0.289,
-        1.759,
-        1.679,
-        3.096,
-        -0.586,
-        -3.369,
-        -1.163,
-        -0.003,
-        0.239,
-        -0.225,
-        -0.926,
-    ),
     link_threshold=0.4,
 )
 """The constants of every model file of format version 1, which stores none. Never edit them."""
 
-CURRENT = replace(FORMAT_1)
+CURRENT = replace(
+    FORMAT_1,
+    space_share=0.25,
+    large_levels=Levels(prefixes=(4,), back_off=(12.0, 5.0), spelling_bonus=(0.1, 1.0)),
+    null_odds=0.2,
+    null_prior=8.0,
+    flat_span=30.0,
+    guess_weight=200.0,
+    jump_power=0.92,
+    far_positions=20.0,
+    far_span=24.0,
+)
 """The constants of newly trained models. To retune one, give its new value here."""
 
 
@@ -179,9 +168,5 @@ def stored_parameters(constants: Mapping[str, Any] | None) -> HmmParameters:
         if field.type is Levels:
             values[field.name] = _levels(stored)
         else:
-            values[field.name] = (
-                tuple(map(_number, stored)) if field.name == "link_weights" else _number(stored)
-            )
-    if len(values["link_weights"]) != FEATURES:
-        raise ValueError("the number of link weights is wrong")
+            values[field.name] = _number(stored)
     return HmmParameters(**values)

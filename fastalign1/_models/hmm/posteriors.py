@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F64, I64, Array, Bool, offsets_of
+from fastalign1._base.arrays import F32, F64, I64, Array, Bool, offsets_of, run_indices
 from fastalign1._base.direction import BOTH_DIRECTIONS, SOURCE, Direction
 from fastalign1._base.threads import Span, spans
 from fastalign1._kernels.hmm.emission import (
@@ -46,6 +46,8 @@ class BatchResult(NamedTuple):
     posteriors: Posteriors
     likelihoods: F64
     """(direction, pair): ln of p(emitted | given) / p(the emitted words), if it was asked for."""
+    emissions: tuple[F32, F32] | None
+    """If they were to be kept, the weights of emitting the source's tokens, and the target's."""
 
 
 def smoothing(parameters: HmmParameters, levels: Levels, flat: bool) -> Smoothing:
@@ -60,6 +62,7 @@ def smoothing(parameters: HmmParameters, levels: Levels, flat: bool) -> Smoothin
         null_prior=_OVERWHELMING_PRIOR if flat else float(parameters.null_prior),
         usual_unlinked_share=float(parameters.usual_unlinked_share),
         tension=float(parameters.flat_tension if flat else 0),
+        tension_span=float(parameters.flat_span),
     )
 
 
@@ -87,6 +90,13 @@ class CorpusPass:
         if name not in buffers or len(buffers[name]) < size:
             buffers[name] = np.empty(size + size // 4, dtype)
         return buffers[name][:size]
+
+    def token_rarities(self, side_index: int, rows: I64) -> F32:
+        """Return 1 / the share of its word, for each token of these rows on one side."""
+        side = (self.inputs.source, self.inputs.target)[side_index]
+        starts = side.offsets[rows]
+        tokens = side.tokens[run_indices(starts, side.offsets[rows + 1] - starts)]
+        return np.asarray(side.rarity[tokens, 0])
 
     def emissions(self, rows: I64) -> tuple[Lattice, Lattice]:
         """Return the forward and the reverse lattice of these rows of the corpus."""
@@ -129,7 +139,12 @@ class CorpusPass:
         )
 
     def posteriors(
-        self, rows: I64, row_side: int, track_likelihood: bool, counting: JumpCounting | None = None
+        self,
+        rows: I64,
+        row_side: int,
+        track_likelihood: bool,
+        counting: JumpCounting | None = None,
+        keep_emissions: bool = False,
     ) -> BatchResult:
         """Run both HMMs on some rows of the corpus. The result lasts until the thread's next call.
 
@@ -137,6 +152,11 @@ class CorpusPass:
         """
         counting = counting or _NO_JUMP_COUNTING
         lattices = forward, reverse = self.emissions(rows)
+        emissions = None
+        if keep_emissions:
+            of_source, of_target = self.buffer("emissions", 2 * len(forward.cells)).reshape(2, -1)
+            of_source[:], of_target[:] = reverse.cells, forward.cells
+            emissions = of_source, of_target
         likelihoods = np.zeros((2, len(rows) if track_likelihood else 0))
         for direction, lattice in zip(BOTH_DIRECTIONS, lattices, strict=True):
             sizes = workspace_size(np.diff(lattice.given_offsets), np.diff(lattice.emitted_offsets))
@@ -153,4 +173,4 @@ class CorpusPass:
             source_offsets=forward.given_offsets,
             target_offsets=forward.emitted_offsets,
         )
-        return BatchResult(posteriors, likelihoods)
+        return BatchResult(posteriors, likelihoods, emissions)

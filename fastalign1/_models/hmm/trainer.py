@@ -7,19 +7,24 @@ All that a pass hands on is integers, so neither threads nor shards change the r
 
 import zlib
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import repeat
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, I64, U32, Array, offsets_of
+from fastalign1._base.arrays import F32, I64, U8, U32, Array, offsets_of
 from fastalign1._base.direction import TARGET
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
+from fastalign1._base.runner import Handle
 from fastalign1._base.threads import Span, in_order
 from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.lexicon import word_forms
+from fastalign1._kernels.hmm.fingerprints import HashedSide, hash_words
 from fastalign1._kernels.hmm.layout import WORD_BITS, SoftLinks
-from fastalign1._kernels.hmm.soft_counts import SoftLinkRule, soft_links
+from fastalign1._kernels.hmm.soft_counts import SoftLinkRule, keep_new_links, soft_links
 from fastalign1._models.em import Step
 from fastalign1._models.hmm import parameters as hmm_parameters
 from fastalign1._models.hmm.counts import Counts, count_soft_links, sum_of_counts
@@ -30,15 +35,25 @@ from fastalign1._models.hmm.initial_counts import (
     counts_of_model,
 )
 from fastalign1._models.hmm.jumps import no_jumps
+from fastalign1._models.hmm.link_network import default_network
 from fastalign1._models.hmm.model import HmmModel
 from fastalign1._models.hmm.parameters import HmmParameters
 from fastalign1._models.hmm.posteriors import JumpCounting, batch_spans, cell_counts
+from fastalign1._models.hmm.repeats import (
+    LAST_PASS,
+    ORIGINAL,
+    KeyedPairs,
+    keyed_pairs,
+    roles_of_pairs,
+    sample_keys,
+)
 from fastalign1._models.hmm.word_features import FeaturizedSide, WordFeaturizer
 from fastalign1._models.interface import Training, TrainingTask
 
 _PEAK_BYTES_PER_PAIR = 150
 """What a word pair takes at the peak: its counts while they merge, and its slots on every level."""
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
+_WITH_NEAR_COPIES = 2 * LAST_PASS
+"""A share that takes in the near copies too."""
 _LARGEST_SAMPLE = 0.6
 """A sample of this share of the corpus would save too little to be worth its pass."""
 _SAMPLES_FOR_ONE_PASS = 30
@@ -83,21 +98,57 @@ def schedule(
     share = min(1.0, parameters.warm_pairs / max(pair_count, 1))
     passes = [Pass(share, flat=True)] * (0 if knows_jumps else parameters.flat_passes)
     if share == 1:
-        return passes + [Pass(1.0)] * (iterations or parameters.small_passes)
-    passes += [Pass(share)] * parameters.warm_passes
-    while (share := share * parameters.growth) < _LARGEST_SAMPLE:
-        passes.append(Pass(share))
-    is_large = pair_count > _SAMPLES_FOR_ONE_PASS * parameters.warm_pairs
-    return passes + [Pass(1.0)] * (iterations or (1 if is_large else 2))
+        whole_passes = iterations or parameters.small_passes
+    else:
+        passes += [Pass(share)] * parameters.warm_passes
+        while (share := share * parameters.growth) < _LARGEST_SAMPLE:
+            passes.append(Pass(share))
+        is_large = pair_count > _SAMPLES_FOR_ONE_PASS * parameters.warm_pairs
+        whole_passes = iterations or (1 if is_large else 2)
+    return [*passes, *[Pass(1.0)] * (whole_passes - 1), Pass(_WITH_NEAR_COPIES)]
 
 
-def _prepared(corpus: Corpus, first_row: int, featurizer: WordFeaturizer) -> _Shard:
-    # Multiples of the golden ratio spread every sample evenly over the corpus. The last factor
-    # keeps a key from rounding up to 1.
-    rows = np.arange(first_row, first_row + len(corpus))
-    sample_keys = (rows * _GOLDEN_RATIO % 1 * 0.9999).astype(np.float32)
-    sample_keys[~featurizer.lexicon.usable(corpus)] = np.inf
-    return _Shard(featurizer.featurize(corpus), sample_keys)
+def _keyed(corpus: Corpus, featurizer: WordFeaturizer, threads: int) -> KeyedPairs:
+    lexicon, sides = featurizer.lexicon, []
+    for index, side in enumerate(corpus.sides):
+        forms = word_forms(side.vocabulary.lines, lexicon.options, index)
+        word_hashes = np.empty(len(forms), np.uint64)
+        hash_words(forms.text, forms.bounds, word_hashes)
+        if (mark := featurizer.space_marks[index]) is not None:
+            side = side.without(lexicon.vocabularies[index].find(forms) == mark)
+        sides.append(HashedSide(side.tokens, side.offsets, word_hashes))
+    source, target = sides
+    has_words = np.minimum(np.diff(source.offsets), np.diff(target.offsets)) > 0
+    return keyed_pairs(source, target, lexicon.usable(corpus) & has_words, threads)
+
+
+def _unlearned_tokens(corpus: Corpus, roles: U8, featurizer: WordFeaturizer) -> int:
+    """Count the tokens that the lexicon has counted, but that add little: those of all copies."""
+    is_copy = (roles != ORIGINAL) & featurizer.lexicon.usable(corpus)
+    return int(sum(side.lengths[is_copy].sum() for side in corpus.sides))
+
+
+def _prepared(corpus: Corpus, keyed: KeyedPairs, roles: U8, featurizer: WordFeaturizer) -> _Shard:
+    source, target = (replace(side, positions=None) for side in featurizer.featurize(corpus))
+    return _Shard((source, target), sample_keys(keyed, roles))
+
+
+def _prepare_shards(
+    task: TrainingTask, parameters: HmmParameters
+) -> tuple[WordFeaturizer, list[Handle], int]:
+    """Return how words are described, a handle to each `_Shard`, and the number of originals."""
+    runner = task.runner
+    featurizer = runner.share(WordFeaturizer(task.lexicon, parameters))
+    keyed = runner.map(_keyed, [(shard, featurizer, runner.threads) for shard in task.shards])
+    roles = roles_of_pairs(runner, keyed, task.shard_lengths)
+    # Copies do not make a corpus large, so they raise the size from which it counts as that.
+    tasks = zip(task.shards, roles, repeat(featurizer))
+    large_tokens = parameters.large_tokens + sum(runner.stream(_unlearned_tokens, list(tasks)))
+    final = WordFeaturizer(task.lexicon, replace(parameters, large_tokens=large_tokens))
+    shards = runner.map(
+        _prepared, list(zip(task.shards, keyed, roles, repeat(runner.share(final))))
+    )
+    return final, shards, sum(int((of_shard == ORIGINAL).sum()) for of_shard in roles)
 
 
 def _without_links(shard: _Shard, share: float) -> _Expectations:
@@ -124,12 +175,14 @@ def _expect(
         rows = sampled_rows[span[0] : span[1]]
         counts_jumps = shard.sample_keys[rows] < (0 if flat else settings.jump_share)
         counting = JumpCounting(counts_jumps, no_jumps()) if counts_jumps.any() else None
-        posteriors, likelihoods = corpus_pass.posteriors(
+        posteriors, likelihoods, _ = corpus_pass.posteriors(
             rows, TARGET, settings.track_likelihood, counting
         )
         links = corpus_pass.buffer("links", len(posteriors.forward), np.uint32)
         batch_link_counts = np.empty(len(rows), np.int64)
         size = soft_links(posteriors, rule, links, batch_link_counts)
+        if (is_near_copy := shard.sample_keys[rows] == LAST_PASS).any():
+            size = keep_new_links(corpus_pass.inputs, rows, is_near_copy, links, batch_link_counts)
         link_counts[rows] = batch_link_counts
         return links[:size].copy(), counting.jump_counts if counting else None, likelihoods.sum()
 
@@ -157,7 +210,10 @@ def _count(
     pair_limit: float,
     threads: int,
 ) -> tuple[Counts, I64, float]:
-    counts = count_soft_links(shard.sides, expectations.soft, vocabulary_sizes, pair_limit, threads)
+    is_near_copy = shard.sample_keys == LAST_PASS
+    counts = count_soft_links(
+        shard.sides, expectations.soft, is_near_copy, vocabulary_sizes, pair_limit, threads
+    )
     return counts, expectations.jump_counts, expectations.likelihood
 
 
@@ -169,23 +225,15 @@ class HmmTrainer:
     def __init__(self, task: TrainingTask, initial: InitialCounts | None) -> None:
         parameters = hmm_parameters.CURRENT
         self._runner = runner = task.runner
-        self._featurizer = WordFeaturizer(task.lexicon, parameters)
         self._initial = initial
         self._track_likelihood = task.track_likelihood
-        pair_count = int(task.length_histogram[:, 2].sum())
+        self._featurizer, self._shards, pair_count = _prepare_shards(task, parameters)
         knows_jumps = initial is not None and bool(initial.jump_counts.any())
         self._passes = schedule(
             parameters, pair_count, task.lexicon.options.iterations, knows_jumps
         )
-        self._jump_share = parameters.jump_pairs / max(pair_count, 1)
+        self._jump_share = min(parameters.jump_pairs / max(pair_count, 1), 1.0)
         self.done, self.total = 0, len(self._passes)
-
-        featurizer = runner.share(self._featurizer)
-        first_rows = offsets_of(np.array(task.shard_lengths))[:-1].tolist()
-        tasks = [
-            (shard, row, featurizer) for shard, row in zip(task.shards, first_rows, strict=True)
-        ]
-        self._shards = runner.map(_prepared, tasks)
         first_share = self._passes[0].share
         self._expectations = runner.map(
             _without_links, [(shard, first_share) for shard in self._shards]
@@ -214,12 +262,11 @@ class HmmTrainer:
                 yield initial.counts
 
         # An empty model takes the old one's place, to free its memory while the new counts add up.
-        self.model = HmmModel(
-            self._featurizer, CountTable.of(Counts.none(vocabulary_sizes)), jump_counts
-        )
+        no_counts = CountTable.of(Counts.none(vocabulary_sizes))
+        self.model = HmmModel(self._featurizer, no_counts, jump_counts, default_network())
         counts = sum_of_counts(all_counts(), pair_limit).at_least(1)
         self._pruned = counts.pruned
-        self.model = HmmModel(self._featurizer, CountTable.of(counts), jump_counts)
+        self.model = replace(self.model, counts=CountTable.of(counts))
         return sum(likelihoods)
 
     def _expect(self) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from anyascii import anyascii
 
-from fastalign1._base.arrays import F64, I32, I64
+from fastalign1._base.arrays import F64, I32, I64, Bool
 from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.interner import Interner, edges_of
@@ -21,6 +21,7 @@ from fastalign1._kernels.hmm.spelling import (
     find_prefixes,
 )
 from fastalign1._models.hmm.parameters import HmmParameters, Levels
+from fastalign1._models.hmm.space_marks import space_mark_of, without_marks
 
 
 def _prefixes(words: Lines, letters: int) -> Lines:
@@ -81,6 +82,9 @@ class FeaturizedSide:
     """One side of a corpus, with all about its words that stays the same while a model trains."""
 
     side: Side
+    """The sentences, without any marks for spaces."""
+    positions: I32 | None
+    """Where each of those tokens stood among the marks, or None if the model knows of no mark."""
     model_ids: I32
     """The model's id of each word of the side's own vocabulary, or -1."""
     groups: I32
@@ -101,8 +105,13 @@ class WordFeaturizer:
     @cached_property
     def levels(self) -> Levels:
         """The levels that suit the size of the training text."""
-        tokens = sum(int(vocabulary.counts.sum()) for vocabulary in self.lexicon.vocabularies)
-        return self.parameters.levels_for(tokens)
+        return self.parameters.levels_for(sum(self.lexicon.token_counts))
+
+    @cached_property
+    def space_marks(self) -> list[int | None]:
+        """For each side, the id of the word that stands for a space, if there is one."""
+        vocabularies = self.lexicon.vocabularies
+        return [space_mark_of(words, self.parameters.space_share) for words in vocabularies]
 
     @cached_property
     def groupings(self) -> tuple[Grouping, Grouping]:
@@ -120,4 +129,11 @@ class WordFeaturizer:
         model_ids = self.lexicon.ids(words, side_index)
         forms = word_forms(words, self.lexicon.options, side_index)
         groups = self.groupings[side_index].find(model_ids, forms)
-        return FeaturizedSide(replace(side, text=None), model_ids, groups, ascii_spellings(words))
+        mark = self.space_marks[side_index]
+        side, positions = without_marks(replace(side, text=None), model_ids, mark)
+        return FeaturizedSide(side, positions, model_ids, groups, ascii_spellings(words))
+
+    def usable(self, corpus: Corpus, sides: tuple[FeaturizedSide, FeaturizedSide]) -> Bool:
+        """Tell which pairs the model looks at. A side of nothing but marks for spaces is empty."""
+        shorter = np.minimum(sides[SOURCE].side.lengths, sides[TARGET].side.lengths)
+        return self.lexicon.usable(corpus) & (shorter > 0)

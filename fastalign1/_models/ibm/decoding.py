@@ -136,7 +136,7 @@ def united_decoder(
             forward_best, target_offsets, reverse_best, source_offsets
         )
         if not wants_posteriors:
-            return Decoded(Candidates(links, marks), None, None)
+            return Decoded(Candidates(links, marks), None, None, None)
         posteriors = np.array(
             [decoding.posteriors(links, start) for decoding in decodings.values()]
         )
@@ -146,9 +146,8 @@ def united_decoder(
         token_likelihoods = decodings[direction].best.likelihoods[bounds[0] : bounds[-1]]
         logs = run_sums(np.log(np.maximum(token_likelihoods, 1e-300)), bounds - bounds[0])
         longer = np.maximum(np.maximum(np.diff(source_offsets), np.diff(target_offsets)), 1)
-        scores = np.minimum(run_sums(posteriors.prod(0), links.offsets) / longer, 1)
-        return Decoded(
-            Candidates(links, marks), np.where(usable[start:stop], logs, -np.inf), scores
-        )
+        agreement = np.minimum(run_sums(posteriors.prod(0), links.offsets) / longer, 1)
+        likelihoods = np.where(usable[start:stop], logs, -np.inf)
+        return Decoded(Candidates(links, marks), likelihoods, agreement, np.ones(stop - start))
 
     return Decoder(spans(corpus.source.offsets + corpus.target.offsets, _TOKENS_PER_BATCH), unite)

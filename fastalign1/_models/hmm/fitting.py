@@ -1,0 +1,94 @@
+"""Adapting a model's link network to the style of some gold links."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fastalign1._base.arrays import F32, Bool
+from fastalign1._base.threads import in_order
+from fastalign1._corpus.corpus import Corpus
+from fastalign1._kernels.hmm.network import Examples, Network
+from fastalign1._links.evaluate import Gold, plain_scores
+from fastalign1._links.links import Links, filter_links, link_keys, pair_numbers
+from fastalign1._models.hmm.link_network import default_network
+from fastalign1._models.hmm.model import HmmModel
+from fastalign1._models.hmm.network_training import (
+    Labelled,
+    Scaling,
+    Schedule,
+    descend,
+    probabilities_of,
+)
+from fastalign1._models.hmm.word_features import WordFeaturizer
+from fastalign1._models.interface import FitReport, Fitted, Model
+
+FOLDS = 5
+SCHEDULE = Schedule(steps=400, batch_size=256, rate=0.004, decay=1.0, word_rate=3.0)
+_PAIRS_PER_SCHEDULE = 100
+_MOST_SCHEDULES = 8
+_LEAST_GAIN = 0.001
+"""A fall in the error rate that is smaller than this may well be chance."""
+
+
+class GoldCandidates(NamedTuple):
+    """The candidate links of some gold pairs."""
+
+    links: Links
+    labelled: Labelled
+
+
+def gold_candidates(model: HmmModel, corpus: Corpus, gold: Gold) -> GoldCandidates:
+    """Find the candidates of these pairs, and label them. Merely possible links do not count."""
+    links, examples = model.candidates(corpus)
+    is_sure, is_possible = (
+        np.isin(link_keys(links), link_keys(right)) for right in (gold.sure, gold.possible)
+    )
+    shares = (is_sure | ~is_possible).astype(np.float64)
+    return GoldCandidates(links, Labelled(examples, is_sure.astype(np.float32), shares))
+
+
+def _adapted(labelled: Labelled, is_used: Bool, pair_count: int) -> Network:
+    """Fit the default network to some candidates. The more pairs, the further it may move."""
+    growth = min(max(pair_count / _PAIRS_PER_SCHEDULE, 0.25), _MOST_SCHEDULES)
+    schedule = SCHEDULE._replace(steps=int(SCHEDULE.steps * growth), decay=SCHEDULE.decay / growth)
+    scaling = Scaling.of(labelled.examples.inputs)
+    start = scaling.for_scaled_inputs(default_network())
+    return descend(start, labelled._replace(shares=labelled.shares * is_used), scaling, schedule)
+
+
+def _held_out_probabilities(candidates: GoldCandidates, threads: int) -> F32:
+    """Return each candidate's probability under a network that was fitted without its pair."""
+    links, labelled = candidates
+    pairs = pair_numbers(links)
+    folds = np.unique(pairs, return_inverse=True)[1] % FOLDS
+    probabilities = np.empty(len(folds), np.float32)
+
+    def held_out(fold: int) -> F32:
+        network = _adapted(labelled, folds != fold, len(links))
+        chosen = Examples(*(array[folds == fold] for array in labelled.examples))
+        return probabilities_of(network, chosen)
+
+    for fold, of_fold in enumerate(in_order(held_out, list(range(FOLDS)), threads)):
+        probabilities[folds == fold] = of_fold
+    return probabilities
+
+
+def fit_model(model: Model, corpus: Corpus, gold: Gold, aer_before: float, threads: int) -> Fitted:
+    """Return the model with a network fitted to these pairs, if cross-validation favours that."""
+    assert isinstance(model, HmmModel)
+    candidates = gold_candidates(model, corpus, gold)
+    probabilities = _held_out_probabilities(candidates, threads)
+
+    def error_rate(threshold: float) -> float:
+        return plain_scores(filter_links(candidates.links, probabilities >= threshold), gold).aer
+
+    # Adding a link lowers the error rate if its probability is over (1 - the error rate) / 2.
+    threshold = round(max((1 - error_rate(model.link_threshold)) / 2, 0.1), 2)
+    aer_after = error_rate(threshold)
+    report = FitReport(len(gold), aer_before, aer_after, aer_after < aer_before - _LEAST_GAIN)
+    if not report.adopted:
+        return Fitted(model, report)
+    network = _adapted(candidates.labelled, np.ones(len(probabilities), np.bool_), len(gold))
+    featurizer = WordFeaturizer(model.lexicon, replace(model.parameters, link_threshold=threshold))
+    return Fitted(replace(model, featurizer=featurizer, network=network), report)

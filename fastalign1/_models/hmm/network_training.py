@@ -1,0 +1,124 @@
+"""Fitting the link network to labelled candidates, by Adam (Kingma and Ba 2015).
+
+Every sum runs on one thread in a fixed order, so the result is the same on any number of threads.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastalign1._base.arrays import F32, F64
+from fastalign1._kernels.hmm.network import (
+    HIDDEN,
+    INPUTS,
+    Examples,
+    Network,
+    add_gradient,
+    predict,
+)
+from fastalign1._models.hmm.link_network import PARAMETER_COUNT, network_over
+
+_GRADIENT_MEMORY, _SQUARE_MEMORY = 0.9, 0.99
+"""The share of each running mean that Adam keeps from one step to the next."""
+_WARM_UP_STEPS = 30
+_LEAST_SPREAD = 0.05
+
+
+class Labelled(NamedTuple):
+    """Candidate links, and what the network should say of them."""
+
+    examples: Examples
+    targets: F32
+    shares: F64
+    """How often each is drawn, relative to the others. A 0 leaves it out."""
+
+    @staticmethod
+    def joined(parts: Sequence["Labelled"]) -> "Labelled":
+        """Return the candidates of all parts."""
+        examples, targets, shares = zip(*parts, strict=True)
+        arrays = (np.concatenate(column) for column in zip(*examples, strict=True))
+        return Labelled(Examples(*arrays), np.concatenate(targets), np.concatenate(shares))
+
+
+class Schedule(NamedTuple):
+    """How long and how fast a network is fitted."""
+
+    steps: int
+    batch_size: int
+    rate: float
+    """The size of the first steps. It then falls evenly to 0."""
+    decay: float
+    """How strongly the parameters are drawn back to where they started."""
+    word_rate: float
+    """The factor on the steps of the rows for particular words."""
+
+
+class Scaling(NamedTuple):
+    """Each input's mean and spread. Fitting works on inputs that are freed of both."""
+
+    means: F32
+    spreads: F32
+
+    @staticmethod
+    def of(inputs: F32) -> "Scaling":
+        """Measure some inputs."""
+        means, spreads = inputs.mean(0, np.float64), inputs.std(0, np.float64) + _LEAST_SPREAD
+        return Scaling(means.astype(np.float32), spreads.astype(np.float32))
+
+    def inverse(self) -> "Scaling":
+        """Return the scaling that undoes this one."""
+        return Scaling(-self.means / self.spreads, np.reciprocal(self.spreads))
+
+    def for_scaled_inputs(self, network: Network) -> Network:
+        """Return the network that gives for scaled inputs what this one gives for the inputs."""
+        weights = network.weights.reshape(INPUTS, HIDDEN)
+        return network._replace(
+            weights=(weights * self.spreads[:, None]).ravel(),
+            biases=network.biases + (weights * self.means[:, None]).sum(0),
+        )
+
+
+def probabilities_of(network: Network, examples: Examples) -> F32:
+    """Return the network's probability for each example."""
+    probabilities = np.empty(len(examples.inputs), np.float32)
+    predict(network, examples, np.empty(HIDDEN, np.float32), probabilities)
+    return probabilities
+
+
+def descend(
+    start: Network,
+    labelled: Labelled,
+    scaling: Scaling,
+    schedule: Schedule,
+    tie: Callable[[Network], None] | None = None,
+) -> Network:
+    """Lower the cross-entropy from `start`, which takes scaled inputs. The result takes plain ones.
+
+    `tie` may change each gradient in place, to keep some parameters equal to each other.
+    """
+    examples = labelled.examples._replace(
+        inputs=(labelled.examples.inputs - scaling.means) / scaling.spreads
+    )
+    chances = labelled.shares / labelled.shares.sum()
+    shape = schedule.steps, schedule.batch_size
+    batches = np.random.default_rng(0).choice(len(chances), shape, p=chances)
+    first_parameters = np.concatenate(start)
+    parameters, scratch = first_parameters.copy(), np.empty(HIDDEN, np.float32)
+    gradient, mean_gradient, mean_square = np.zeros((3, PARAMETER_COUNT), np.float32)
+    rates = np.full(PARAMETER_COUNT, schedule.rate, np.float32)
+    network_over(rates).word_rows[:] *= schedule.word_rate
+    network, network_gradient = network_over(parameters), network_over(gradient)
+    for step, batch in enumerate(batches, 1):
+        gradient[:] = 0
+        add_gradient(network, examples, labelled.targets, batch, scratch, network_gradient)
+        if tie:
+            tie(network_gradient)
+        mean_gradient += (1 - _GRADIENT_MEMORY) * (gradient - mean_gradient)
+        mean_square += (1 - _SQUARE_MEMORY) * (gradient * gradient - mean_square)
+        # Both means started from 0, and these divisions make up for that.
+        spread = np.sqrt(mean_square / (1 - _SQUARE_MEMORY**step)) + 1e-4
+        direction = mean_gradient / (1 - _GRADIENT_MEMORY**step) / spread
+        pace = min(step / _WARM_UP_STEPS, 1 - (step - 1) / schedule.steps)
+        parameters -= pace * rates * (direction + schedule.decay * (parameters - first_parameters))
+    return scaling.inverse().for_scaled_inputs(network)
