@@ -16,6 +16,7 @@ PARTS = (
     "align",
     "stages",
     "accuracy",
+    "robustness",
     "scoring",
     "scale",
     "uses",
@@ -34,6 +35,12 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 )
 @click.option("--sizes", help="The three numbers of pairs, such as 1000,10000,50000.")
 @click.option("--only", default="", help="Measure only results whose names match this pattern.")
+@click.option(
+    "--release",
+    type=click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path),
+    help="A checkout of the last release, to run side by side.",
+)
+@click.option("--fast-align", type=_FILE, help="The original fast_align program, to run as a peer.")
 @click.option("--work", type=click.Path(path_type=Path), help="The scratch folder.")
 @click.option(
     "--docs", is_flag=True, help="Store the results in the checkout, and redraw its docs."
@@ -44,6 +51,8 @@ def main(
     data: Path | None,
     sizes: str | None,
     only: str,
+    release: Path | None,
+    fast_align: Path | None,
     work: Path | None,
     docs: bool,
 ) -> None:
@@ -61,7 +70,9 @@ def main(
             work, f"generated-{counts[-1]}", lambda: corpora.generated(counts[-1])
         )
         repeats = 5 if suite == "full" else 1
-        bench = Bench(corpus, small or corpus, data, counts, work, store, repeats, only)
+        bench = Bench(
+            corpus, small or corpus, data, counts, work, store, repeats, only, release, fast_align
+        )
         example = HERE.parent / "docs/example/memory.tmx"
         for command in (["table"], ["align"], ["align", "--model", "diagonal"]):
             bench.run("warm", *OURS, *command, example, "-q")

@@ -45,6 +45,20 @@ def version(package: str) -> str | None:
     return None
 
 
+def _commit() -> str | None:
+    """Return the commit that is measured, with a + if the package has changed since."""
+
+    def git(*arguments: str) -> str:
+        return subprocess.check_output(
+            ["git", *arguments], cwd=HERE.parent, text=True, stderr=subprocess.DEVNULL
+        ).strip()
+
+    with suppress(OSError, subprocess.CalledProcessError):
+        has_changes = git("status", "--porcelain", "fastalign1")
+        return git("rev-parse", "--short", "HEAD") + ("+" if has_changes else "")
+    return None
+
+
 def _machine() -> str:
     name = platform.machine()
     with suppress(OSError, IndexError):
@@ -65,6 +79,10 @@ class Bench:
     store: Path
     repeats: int = 1
     only: str = ""
+    release: Path | None = None
+    """A checkout of the last release, to run side by side."""
+    fast_align: Path | None = None
+    """The original fast_align program."""
     results: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     """The stored versions. A peer that is no longer installed keeps its own, with its results."""
@@ -77,6 +95,12 @@ class Bench:
         if self.store.exists():
             stored = json.loads(self.store.read_text("utf-8"))
             self.results, self.versions = stored["results"], stored["versions"]
+
+    @property
+    def programs(self) -> list[tuple[str, ...]]:
+        """The command that runs this code, and then, if it is at hand, that of the last release."""
+        released = "env", f"PYTHONPATH={self.release}", sys.executable, "-P", "-m", "fastalign1"
+        return [OURS, released] if self.release else [OURS]
 
     def wants(self, key: str) -> bool:
         """Tell whether this run measures `key`."""
@@ -91,7 +115,7 @@ class Bench:
         if not self.wants(key):
             return
         print(key, end=": ", file=sys.stderr, flush=True)
-        result = compute() | {"date": time.strftime("%Y-%m-%d")}
+        result = compute() | {"date": time.strftime("%Y-%m-%d"), "commit": _commit()}
         print(str(result)[:160], file=sys.stderr)
         self._load()
         self.results[key] = result

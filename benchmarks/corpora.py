@@ -11,7 +11,6 @@ from fastalign1._base.input_stream import open_input
 from .bench import Bench, Pair
 
 Lines = Iterable[tuple[str, str]]
-NOISE = ("shuffled", "shifted", "cut")
 
 
 def label(size: int) -> str:
@@ -97,33 +96,6 @@ def with_gold(bench: Bench, name: str, size: int | None = None, lower: bool = Tr
             yield (source.lower(), target.lower()) if lower else (source, target)
 
     return written(bench.work, f"{name}-{'all' if size is None else size}-{lower:d}", make)
-
-
-def noise_kinds(size: int) -> list[str]:
-    """Return each line's kind of damage: '' for nine in ten, or else one of NOISE."""
-    chance = random.Random(1)
-    return [chance.choice(NOISE) if chance.random() < 0.1 else "" for _ in range(size)]
-
-
-def noisy(folder: Path, files: Pair) -> Pair:
-    """Return a corpus damaged as `noise_kinds` says."""
-
-    def make() -> Lines:
-        clean = list(pairs(files))
-        chance = random.Random(2)
-        for number, kind in enumerate(noise_kinds(len(clean))):
-            sides = list(clean[number])
-            if kind == "shuffled":
-                sides[1] = chance.choice(clean)[1]
-            elif kind == "shifted":
-                sides[1] = clean[(number + 1) % len(clean)][1]
-            elif kind == "cut":
-                side = chance.randrange(2)
-                words = sides[side].split()
-                sides[side] = " ".join(words[: (len(words) + 1) // 2])
-            yield sides[0], sides[1]
-
-    return written(folder, f"noisy-{files[0].stem}", make)
 
 
 def generated(size: int) -> Lines:

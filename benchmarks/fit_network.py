@@ -57,7 +57,8 @@ SETS = [
     TuningSet("hansards-fr", 100_000, 0.5),
     TuningSet("czenali-cs", None, 2.0),
     TuningSet("czenali-cs", 0, 0.5),
-    TuningSet("kftt-ja", None, 1.5),
+    TuningSet("kftt-ja", None, 1.2),
+    TuningSet("kftt-ja", 0, 0.3),
 ]
 FITTED_ON = (
     "The development gold of XL-WA (CC BY-NC-SA 4.0), the Hansards (2003 shared task),"

@@ -203,6 +203,8 @@ def accuracy(results: Results, chosen: str = "") -> Rows:
     yield header[:width]
     sets = {f"XL-WA {code}": f"xlwa-{code}" for code in ("es", "it", "hu", "ru", "nl")}
     sets |= {f"Hansards {size}": f"hansards-{size}" for size in ("10K", "100K", "all")}
+    sets |= {"Czech": "czenali-cs", "Japanese": "kftt-ja"}
+    sets |= {"Finnish-Greek, unseen": "helfi-fi-grc", "Alibi French, unseen": "alibi-fr"}
     found = [
         [name, *(results[f"accuracy/{key}/errors"].get(s, {}).get("aer") for s in systems)]
         for name, key in sets.items()
@@ -319,4 +321,4 @@ TABLES: dict[str, Callable[[Results], Rows]] = {
     )
 }
 TABLES["headline_speed"] = lambda results: speed(results, r"M fast|diagonal|eflomal")
-TABLES["headline_accuracy"] = lambda results: accuracy(results, "mean|100K|all")
+TABLES["headline_accuracy"] = lambda results: accuracy(results, "mean|100K|Japanese|unseen")

@@ -9,13 +9,11 @@ import threading
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 
-import numpy as np
 import pytest
 from support import ROOT
 
-from benchmarks import report
+from benchmarks import damage, report
 from benchmarks.measure import measure
-from benchmarks.parts.scoring import area
 
 
 def module(name, *arguments):
@@ -66,8 +64,14 @@ def test_a_run_that_hits_a_limit_says_so_and_how_far_it_got(tmp_path, code, limi
     assert (run["status"], run["log"]) == (status, ["half way"])
 
 
-def test_the_area_under_the_curve_counts_ties_as_half():
-    assert area(np.array([1.0, 3.0]), np.array([1.0, 2.0])) == 2.5 / 4
+def test_each_kind_of_damage_changes_its_pair():
+    clean = [(f"a b {row} c d", f"w x {row} y z") for row in range(2000)]
+    damaged = damage.damaged_corpus(clean, [("a", "fremd")] * 100)
+    assert {kind for _, kind in damaged} == {*damage.KINDS, damage.SOUND, damage.SAME_BY_RIGHT}
+    assert all(
+        (pair == old) == (kind == "sound")
+        for (pair, kind), old in zip(damaged, clean, strict=False)
+    )
 
 
 def test_europarl_is_fetched_and_prepared(tmp_path):

@@ -26,7 +26,7 @@ METHODS = {
 
 def test_the_public_names_are_pinned_and_in_the_manual():
     assert " ".join(fa.__all__) == (
-        "Aligner Alignment Corpus CorpusFiles Gold InputError Links Scores Translator"
+        "Aligner Alignment Corpus CorpusFiles FitReport Gold InputError Links Scores Translator"
         " add_language_models dictionary evaluate load_aligner lookup model1_table open_corpus"
         " phrases project_spans project_tags read_corpus read_gold read_links save_corpus"
         " symmetrize to_subwords to_words train view write_lexical_table write_links"
@@ -65,11 +65,18 @@ def test_every_flag_of_train_and_align_is_a_keyword():
     def flags(command):
         return {parameter.name for parameter in COMMANDS[command].params}
 
+    of_gold = {f"gold_{name}" for name in keywords(fa.read_gold)}
     of_training = keywords(fa.train, fa.open_corpus, fa.Aligner.save)
-    assert flags("train") - of_training == {"output", "quiet", "reverse", "language_model"}
+    assert flags("train") - of_training - of_gold == {
+        "output",
+        "quiet",
+        "reverse",
+        "language_model",
+        "load",
+    }
     other_calls = {"load", "save", "table", "marian", "moses", "language_model", "output", "quiet"}
     of_aligning = keywords(fa.Aligner.align_to_file, fa.Aligner.write_table)
-    assert flags("align") - of_training - of_aligning == other_calls
+    assert flags("align") - of_training - of_aligning - of_gold == other_calls
 
 
 def test_a_misspelt_option_is_refused():

@@ -20,6 +20,7 @@ SETS: dict[str, tuple[str, int | None]] = {
     **{name: (name, None) for name in XLWA},
     **{f"hansards-{label(size)}": ("hansards-fr", size) for size in (10_000, 100_000)},
     "hansards-all": ("hansards-fr", None),
+    **{name: (name, None) for name in ("czenali-cs", "kftt-ja", "helfi-fi-grc", "alibi-fr")},
 }
 _SMALL = [SETS[name] for name in (*XLWA, "hansards-100K")]
 
@@ -30,9 +31,16 @@ def _heuristics(files: Pair, lines: int) -> dict[str, Links]:
 
 
 def _errors(bench: Bench, key: str, name: str, files: Pair) -> dict[str, Any]:
-    gold, found = GoldSet(bench, name), {}
+    """Score the runs that were made now. Other systems keep their stored error rates."""
+    gold, found = GoldSet(bench, name), dict(bench.results.get(f"{key}/errors", {}))
     for model in ("hmm", "diagonal"):
-        found[model] = {"aer": gold.of_links(read_links(bench.output(f"{key}/{model}"))).aer}
+        if bench.wants(f"{key}/{model}"):
+            found[model] = {"aer": gold.of_links(read_links(bench.output(f"{key}/{model}"))).aer}
+    if bench.wants(f"{key}/eflomal") and f"{key}/eflomal" in bench.results:
+        outputs = bench.output(f"{key}/eflomal.forward"), bench.output(f"{key}/eflomal.reverse")
+        found["eflomal"] = gold.best(_heuristics(outputs, gold.span[1]))
+    if not bench.wants(f"{key}/fast_align"):
+        return found
     # The packaged fast_align gives only grow-diag-final-and; the drop-in gives its two directions.
     command = *OURS, "fast_align", "-i", joined(files), "-dov"
     directions = bench.run("forward", *command), bench.run("reverse", *command, "-r")
@@ -41,9 +49,6 @@ def _errors(bench: Bench, key: str, name: str, files: Pair) -> dict[str, Any]:
     if f"{key}/fast_align" in bench.results:
         choices["packaged"] = read_links(bench.output(f"{key}/fast_align"))
     found["fast_align"] = gold.best(choices)
-    if f"{key}/eflomal" in bench.results:
-        outputs = bench.output(f"{key}/eflomal.forward"), bench.output(f"{key}/eflomal.reverse")
-        found["eflomal"] = gold.best(_heuristics(outputs, gold.span[1]))
     return found
 
 

@@ -1,52 +1,51 @@
 """How well scores tell damaged pairs from sound ones."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from fastalign1._base.arrays import F64
 
-from ..bench import OURS, Bench
-from ..corpora import NOISE, first, noise_kinds, noisy
+from ..bench import Bench
+from ..corpora import first, named, pairs, written
+from ..damage import KINDS, SAME_BY_RIGHT, SOUND, damaged_corpus
 from . import peer_runs
 
-
-def area(sound: F64, damaged: F64) -> float:
-    """Return the area under the ROC curve: the chance that a sound pair scores higher."""
-    ordered = np.sort(damaged)
-    below = np.searchsorted(ordered, sound, "left") + np.searchsorted(ordered, sound, "right")
-    return float(below.mean() / 2 / len(damaged))
+_SOUND_KEPT = 0.93
 
 
 def run(bench: Bench) -> None:
-    """Measure this part."""
-    files, kinds = (
-        noisy(bench.work, first(bench, bench.sizes[1])),
-        np.array(noise_kinds(bench.sizes[1])),
+    """Measure this part, if text in other languages is at hand."""
+    if not bench.data or not bench.wants("score/"):
+        return
+    in_german, in_swedish = (
+        pairs(named(bench.data, f"europarl-{code}-10k")) for code in ("de", "sv")
     )
+    foreign = [
+        pair for both in zip(in_german, in_swedish, strict=True) for pair in both if all(pair)
+    ]
+    damaged = damaged_corpus(list(pairs(first(bench, bench.sizes[1]))), foreign[:5000])
+    files = written(bench.work, "damaged", lambda: (pair for pair, _ in damaged))
+    kinds = np.array([kind for _, kind in damaged])
+    scores = {
+        name: np.loadtxt(bench.run("score", *program, "score", *files, "-q"))
+        for name, program in zip(("fastalign1", "the last release"), bench.programs, strict=False)
+    }
     theirs = peer_runs.eflomal(bench, "score/eflomal", files, scores=True)
-    bench.time("score/ours", *OURS, "score", *files)
+    if theirs[0].exists():
+        scores["eflomal, worse direction"] = -np.maximum(*(np.loadtxt(path) for path in theirs))
 
-    def areas() -> Iterator[list[str]]:
-        scores = {"fastalign1": np.loadtxt(bench.output("score/ours"))}
-        if theirs[0].exists():
-            forward, reverse = (-np.loadtxt(path) for path in theirs)
-            scores |= {"eflomal, forward": forward, "eflomal, reverse": reverse}
-            scores |= {
-                "eflomal, sum": forward + reverse,
-                "eflomal, worse of the two": np.minimum(forward, reverse),
-            }
-        for name, own in scores.items():
-            yield [name, *(f"{area(own[kinds == ''], own[kinds == kind]):.4f}" for kind in NOISE)]
+    def shares_kept(of_pairs: F64, cut: float, shown: Iterable[str]) -> list[str]:
+        return [f"{(of_pairs[kinds == kind] >= cut).mean():.1%}" for kind in shown]
+
+    def kept() -> Iterator[list[str]]:
+        for name, of_pairs in scores.items():
+            cut = np.quantile(of_pairs[kinds == SOUND], 1 - _SOUND_KEPT, method="lower")
+            yield [name, *shares_kept(of_pairs, float(cut), (*KINDS, SAME_BY_RIGHT))]
 
     def cuts() -> Iterator[list[object]]:
-        own = np.loadtxt(bench.output("score/ours"))
         for cut in (0.2, 0.3, 0.4, 0.5):
-            yield [cut, *(f"{(own[kinds == kind] >= cut).mean():.1%}" for kind in ("", *NOISE))]
+            yield [cut, *shares_kept(scores["fastalign1"], cut, (SOUND, *KINDS))]
 
-    bench.table("score/areas", "ROC AUC, " + ", ".join(NOISE), areas)
-    bench.table(
-        "score/cuts",
-        "--min-score, sound pairs kept, " + ", ".join(f"{k} kept" for k in NOISE),
-        cuts,
-    )
+    bench.table("score/kept", ", ".join(["share kept", *KINDS, SAME_BY_RIGHT]), kept)
+    bench.table("score/cuts", ", ".join(["share kept by --min-score", SOUND, *KINDS]), cuts)

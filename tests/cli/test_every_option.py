@@ -20,7 +20,12 @@ from fastalign1._pipeline import aligning, cluster
 
 ALIGNING = ["c", "c --model ibm1", "c --load m", "c --links links"]
 SETTINGS = {
-    "align": [*ALIGNING[:3], "c --model diagonal --format probabilities", "c --start m"],
+    "align": [
+        *ALIGNING[:3],
+        "c --model diagonal --format probabilities",
+        "c --start m",
+        "c --load m --fit gold",
+    ],
     "table": ["c", "c --model hmm", "c --model ibm2", "--load m"],
     "train": ["c -o out", "c -o out --model diagonal"],
     "score": ALIGNING[:3],
@@ -51,7 +56,7 @@ VALUES = """
     tolerance=0.3 tension=20 null_probability=0.7 alpha=30 dictionary_weight=50 memory=1G
     temp_dir=bin checkpoint=state cluster=local top=1 threshold=0.9 prune=0.3 min_score=0.5
     target_output=kept gold_base=1 gold_first_id=0 text=c.source,c.target tags=spans spans=other.spans
-    gold=other.links lines=2-3 random=2 worst=2 word=house corpus=c.source examples=1 min_links=9
+    fit=gold gold=other.links lines=2-3 random=2 worst=2 word=house corpus=c.source examples=1 min_links=9
     max_phrase=1 beam=1 window=1 input=other input_1=other.links input_2=other.links p0=0.7
     diagonal_tension=20 conditional_probabilities=written beam_threshold=-0.1 force_align=other.table
     mean_srclen_multiplier=3 thread_buffer_size=5 symmetrize=intersect input_format=jsonl split=ascii
@@ -100,7 +105,7 @@ def inputs(tmp_path_factory):
         assert main(arguments.split()) == 0
     put("gold", re.sub(r"\b0-\d+ ?|\d+-0 ?", "", Path("other.links").read_text()))
     (
-        put("naacl", f"5 1 2 S\n5 0 0 S\n5 3 0 S\n{len(pairs)} 1 1 S\n"),
+        put("naacl", f"5 1 1 S\n5 2 1 S\n5 1 2 S\n5 0 0 S\n5 3 0 S\n{len(pairs)} 1 1 S\n"),
         put("entries", "house\tchien\nblue\trouge\nthe\t.\n" * 200),
     )
     for name, spans in (

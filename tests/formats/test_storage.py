@@ -24,7 +24,7 @@ from fastalign1._formats.storage import array_file, model_file
 from fastalign1._models.hmm import parameters
 
 STORED = ROOT / "tests/stored"
-RETUNED = replace(parameters.CURRENT, null_odds=2.0, link_threshold=0.9, common_share=0.5)
+RETUNED = replace(parameters.CURRENT, null_odds=2.0, link_threshold=0.9)
 
 
 @pytest.mark.parametrize("name", ["corpus-1.parquet", "corpus-1.arrow"])
@@ -33,11 +33,15 @@ def test_stored_corpora_open(name):
 
 
 @pytest.mark.parametrize("name", ["hmm-1", "ibm2-1", "diagonal-1", "hmm-2", "diagonal-2"])
-def test_stored_models_give_their_links_whatever_is_retuned(name, monkeypatch):
+def test_stored_models_give_their_links_whatever_is_retuned(name, monkeypatch, tmp_path):
     monkeypatch.setattr(parameters, "CURRENT", RETUNED)
     aligner = load_aligner(STORED / f"{name}.model.xz")
     assert aligner.translations("house")[0][0] == "maison" and aligner.text_options.tokenize
     assert aligner.align(right_and_wrong_pairs()) == read_links(STORED / f"{name}.links")
+    aligner.save(tmp_path / "again")
+    assert load_aligner(tmp_path / "again").align(right_and_wrong_pairs()) == read_links(
+        STORED / f"{name}.links"
+    )
 
 
 def right_and_wrong_pairs():
@@ -61,7 +65,7 @@ def test_a_model_keeps_the_constants_that_it_was_trained_with(tmp_path, monkeypa
 
 @pytest.mark.parametrize(
     "change",
-    [{"link_weights": (1.0,)}, {"null_odds": "high"}, {"small_levels": ((5,), (1.0,), (1.0,))}],
+    [{"null_odds": "high"}, {"small_levels": ((5,), (1.0,), (1.0,))}],
 )
 def test_constants_that_the_kernels_cannot_use_are_refused(change, tmp_path, monkeypatch):
     aligner = train(read_corpus(*EXAMPLE))
@@ -88,7 +92,9 @@ def test_training_goes_on_from_a_stored_checkpoint(cli, model):
     put("state", lzma.decompress((STORED / f"{model}-1.checkpoint.xz").read_bytes()))
     command = "align", *EXAMPLE, "--model", model, "--memory", "1G"
     resumed = cli(*command, "--checkpoint", "state")
-    assert "going on after 3 iterations" in resumed.err and resumed.out == cli(*command).out
+    assert resumed.out == cli(*command).out
+    assert ("starts afresh" if model == "hmm" else "going on after 3 iterations") in resumed.err
+    assert "going on after" in cli(*command, "--checkpoint", "state").err
 
 
 @pytest.mark.parametrize("name", ["c.parquet", "c.arrow"])

@@ -35,7 +35,8 @@ def run(emissions, nulls, classes, jumps):
 def enumerated(emissions, nulls, classes, jumps):
     m, n = emissions.shape
     slot = lambda jump: jump + REACH if abs(jump) <= REACH else WIDTH - 1
-    base, onto, after = (table.astype(float).reshape(-1, WIDTH) for table in jumps)
+    base, onto, after = (table.astype(float).reshape(-1, WIDTH) for table in jumps[:3])
+    base[0, -1] *= min(1, jumps.far_span / n)
     posteriors, counts, total = np.zeros((m, n)), np.zeros(onto.shape), 0.0
     for path in itertools.product([None, *range(n)], repeat=m):
         weight, last, taken = 1.0, -1, []
@@ -71,7 +72,7 @@ def inputs(n, m, seed):
         floats(m, n) ** 3,
         floats(m),
         chance.integers(0, 2, m).astype(np.int32),
-        Jumps(floats(WIDTH), floats(2 * WIDTH), floats(2 * WIDTH)),
+        Jumps(floats(WIDTH), floats(2 * WIDTH), floats(2 * WIDTH), far_span=10.0),
     )
 
 

@@ -11,18 +11,17 @@ import pytest
 from fastalign1 import Corpus, train
 from fastalign1._kernels.hmm.layout import (
     LINK_UNIT,
+    Decisions,
     Posteriors,
     SoftLinks,
     pack_link,
     padded_length,
     unpack_link,
 )
-from fastalign1._kernels.hmm.link_classifier import (
-    FEATURES,
-    Classifier,
+from fastalign1._kernels.hmm.logistic_classifier import (
+    WEIGHTS,
     Commonness,
-    Decisions,
-    decide_links,
+    decide_by_logistic,
     workspace_size,
 )
 from fastalign1._kernels.hmm.soft_counts import SoftLinkRule, soft_links
@@ -143,8 +142,11 @@ def test_emissions_equal_their_formula(flat, large_tokens, monkeypatch):
                     (source[i], target[j]), given, counts[i, j], sums[given][(i, j)[given]]
                 )
                 distance = abs((i + 0.5) / n - (j + 0.5) / m)
+                sharpness = max((n + m) / 2 / CURRENT.flat_span, 1)
                 expected[i, j] = weight * (
-                    2 * math.exp(-CURRENT.flat_tension * distance) if flat else 1
+                    2 * sharpness * math.exp(-sharpness * CURRENT.flat_tension * distance)
+                    if flat
+                    else 1
                 )
             expected = expected if given else expected.T
             cells = lattice.cells[lattice.cell_offsets[row] : lattice.cell_offsets[row + 1]]
@@ -215,13 +217,13 @@ def test_soft_links_are_the_products_above_the_least(rule, seed):
 
 
 def plain_decisions(forward, reverse, source_common, target_common, threshold):
-    """Yield (i, j, mark, probability) as the docstrings of `link_classifier.py` describe them."""
+    """Yield (i, j, mark, probability) as the docstrings of `logistic_classifier.py` describe them."""
     means = (forward.astype(float) + reverse) / 2
     framed = np.pad(means, 1)
     for i, j in np.ndindex(means.shape):
         near = framed[i : i + 3, j : j + 3]
         mean, beside = means[i, j], max(near[0, 1], near[2, 1], near[1, 0], near[1, 2])
-        if mean <= CURRENT.least_posterior and beside <= CURRENT.least_neighbour:
+        if mean <= 0.01 and beside <= 0.3:
             continue
         taken = np.minimum([means[i].sum() - mean, means[:, j].sum() - mean], 1)
         common = np.array([source_common[i], target_common[j]])
@@ -231,8 +233,8 @@ def plain_decisions(forward, reverse, source_common, target_common, threshold):
         )
         features = [
             1,
-            math.log(mean + CURRENT.log_floor),
-            math.log(1 - mean + CURRENT.log_floor),
+            math.log(mean + 0.003),
+            math.log(1 - mean + 0.003),
             forward[i, j] * reverse[i, j],
             abs(forward[i, j] - reverse[i, j]),
             taken.sum(),
@@ -248,7 +250,7 @@ def plain_decisions(forward, reverse, source_common, target_common, threshold):
             common.sum(),
             abs(common[0] - common[1]),
         ]
-        probability = 1 / (1 + math.exp(-np.dot(features, CURRENT.link_weights)))
+        probability = 1 / (1 + math.exp(-np.dot(features, WEIGHTS)))
         mark = FORWARD * (i == forward[:, j].argmax() and forward[i, j] > 1 - forward[:, j].sum())
         mark |= REVERSE * (j == reverse[i].argmax() and reverse[i, j] > 1 - reverse[i].sum())
         if mark or probability >= threshold:
@@ -262,19 +264,15 @@ def test_decisions_equal_the_plain_classifier(threshold, seed):
     batch = as_batch(matrices, transposed=False)
     token_offsets = batch.source_offsets, batch.target_offsets
     commonness = Commonness(*(chance.random(side[-1], np.float32) for side in token_offsets))
-    limits = np.float32([CURRENT.least_posterior, CURRENT.least_neighbour, CURRENT.log_floor])
-    classifier = Classifier(np.float32(CURRENT.link_weights), threshold, *limits)
     most = len(batch.forward) + 1
     out = Decisions(
         offsets=np.empty(len(SHAPES) + 1, np.int64),
         positions=np.empty((most, 2), np.int32),
         marks=np.empty(most, np.uint8),
         probabilities=np.empty(most, np.float32),
-        agreement=np.empty(len(SHAPES), np.float32),
-        features=np.empty((0, FEATURES), np.float32),
     )
     work = np.full(workspace_size(*np.array(SHAPES).T).max(), np.nan, np.float32)
-    decide_links(batch, commonness, classifier, work, out)
+    decide_by_logistic(batch, commonness, threshold, work, out)
     expected, link_counts = [], []
     for row, (forward, reverse) in enumerate(matrices):
         common = [
@@ -283,7 +281,6 @@ def test_decisions_equal_the_plain_classifier(threshold, seed):
         decisions = list(plain_decisions(forward, reverse, *common, threshold))
         expected += decisions
         link_counts.append(len(decisions))
-        assert out.agreement[row] == pytest.approx((forward * reverse).sum(), rel=1e-4)
     assert out.offsets.tolist() == offsets(link_counts).tolist() and len(expected) > 50
     size = len(expected)
     written = np.column_stack([out.positions[:size], out.marks[:size], out.probabilities[:size]])

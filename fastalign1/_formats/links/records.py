@@ -80,7 +80,7 @@ def _quoted(side: Side) -> Strings:
 
 def _as_jsonl(aligned: AlignedBatch) -> bytes:
     """Return an object for each pair."""
-    corpus, links, likelihoods, scores = aligned
+    corpus, links, likelihoods, _ = aligned
     sides = dict(zip(("source", "target"), corpus.sides, strict=True))
     lists = {name: joined(_quoted(side), side.offsets, ", ") for name, side in sides.items()}
     lists["links"] = joined(glued("[", _positions(links, ", "), "]"), links.offsets, ", ")
@@ -97,7 +97,7 @@ def _as_jsonl(aligned: AlignedBatch) -> bytes:
     if likelihoods is not None:
         logs = of_lines(Lines.of_bytes(float_lines(likelihoods).replace(b"-inf", b"null")))
         fields += [', "log_probability": ', logs]
-    if scores is not None:
+    if (scores := aligned.scores) is not None:
         fields += [', "score": ', fixed(scores, 6)]
     return text_of(glued("{", *fields[1:], "}"))
 
@@ -132,11 +132,11 @@ def _as_a3(aligned: AlignedBatch) -> bytes:
 
 def _as_parquet(aligned: AlignedBatch) -> Any:
     """Return a table with a row for each pair."""
-    corpus, links, likelihoods, scores = aligned
+    corpus, links, likelihoods, _ = aligned
     sides = dict(zip(("source", "target"), corpus.sides, strict=True))
     columns = {name: listed(_tokens(side), side.offsets) for name, side in sides.items()}
     columns["links"] = links.to_arrow()
-    numbers = {"log_probability": likelihoods, "score": scores}
+    numbers = {"log_probability": likelihoods, "score": aligned.scores}
     columns |= {name: from_numpy(values) for name, values in numbers.items() if values is not None}
     return pa.Table.from_arrays([*columns.values()], [*columns], metadata=marked("set of links", 1))
 

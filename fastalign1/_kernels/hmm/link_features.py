@@ -3,6 +3,9 @@
 A stored network expects exactly these numbers, in this order. A change to them needs a new version
 of the model file, and these must then be kept for the models that exist.
 
+Nothing here describes the corpus as a whole or the length of a word. A network that is told those
+learns to recognise the languages that it was fitted on, and then fails on others.
+
 A pair has n source tokens at positions i, and m target tokens at positions j. A cell's `mean` is
 the mean of its two posteriors, and a token's `agreement` is the sum of their products. A token is
 `free` by the rest: 1 - agreement.
@@ -25,13 +28,15 @@ from fastalign1._kernels.float_vectors import (
 )
 from fastalign1._kernels.hmm.emission import SideWords
 from fastalign1._kernels.hmm.layout import LANES, first_bits, padded_length
-from fastalign1._kernels.hmm.spelling import has_digit, has_letter, spelled_length
+from fastalign1._kernels.hmm.spelling import has_digit, has_letter
 from fastalign1._kernels.jit import helper
 
 FRAME = LANES
 """The zeros before and after a row of numbers, which stand for the tokens beyond a sentence."""
 _COMMON_SHARE = 0.003
 """The share of all tokens at which a word counts as half common."""
+_FEWEST_TOKENS = 20_000
+"""Rarities are as in a corpus of at least this size, since in a tiny one every word is common."""
 _LEAST_MEAN = 0.015
 _LEAST_OFFER = 0.1
 """A cell is a candidate if its mean, or a neighbour's mean times its freedom, passes these."""
@@ -78,7 +83,7 @@ class TokenOutline(NamedTuple):
     exists: np.float32
     commonness: np.float32
     is_punctuation: np.float32
-    log_length: np.float32
+    has_digit: np.float32
     unlinked_share: np.float32
     """The share of the word's tokens that had no link in training."""
     sum_of_means: np.float32
@@ -93,13 +98,12 @@ class TokenDetails(NamedTuple):
     log_seen: np.float32
     log_rarity_over_prefix: np.float32
     """How much rarer the word is than its shortest prefix."""
-    has_digit: np.float32
 
 
 CELL_FEATURES = len(CellFeatures._fields)
 SIDE_FEATURES = len(SideFeatures._fields)
 TOKEN_DETAILS = len(TokenDetails._fields)
-HABITS = LANES
+HABITS = 6
 """The numbers that `jumps.word_habits` gives for each class of word."""
 CELL_INPUTS = CELL_FEATURES + 2 * SIDE_FEATURES
 """A cell's inputs are its `CellFeatures`, and then the source's and the target's `SideFeatures`."""
@@ -231,13 +235,14 @@ def describe_tokens(
         emissions = filled(f(0))
         for partner in range(0, width, LANES):
             emissions += load(side.emissions, position * width + partner)
-        rarity, seen = known.rarity[word, 0], known.seen[word]
+        seen = known.seen[word]
+        rarity = max(known.rarity[word, 0], f(_FEWEST_TOKENS) / max(seen, f(1)))
         is_number = has_digit(known.spellings, word)
         outline = TokenOutline(
             exists=f(1),
             commonness=f(1) / (f(1) + f(_COMMON_SHARE) * rarity),
             is_punctuation=f(not (is_number | has_letter(known.spellings, word))),
-            log_length=_rough_log(f(spelled_length(known.spellings, word) + 1)),
+            has_digit=f(is_number),
             # The word's own share is drawn towards 0.3, which counts as four tokens.
             unlinked_share=(known.unlinked[word] + f(1.2)) / (seen + f(4)),
             sum_of_means=totals.means[u(FRAME + position)],
@@ -247,12 +252,14 @@ def describe_tokens(
         details = TokenDetails(
             log_rarity=_rough_log(rarity),
             log_seen=_rough_log(seen + f(1)),
-            log_rarity_over_prefix=_rough_log(rarity) - _rough_log(known.rarity[word, -1]),
-            has_digit=f(is_number),
+            log_rarity_over_prefix=(
+                _rough_log(known.rarity[word, 0]) - _rough_log(known.rarity[word, -1])
+            ),
         )
         for index in range(LANES):
             out[u(at + index)] = outline[index]
-        store(out, at + 3 * LANES, load(habits, known.classes[word] * HABITS))
+        for index in range(HABITS):
+            out[u(at + 3 * LANES + index)] = habits[u(known.classes[word] * HABITS + index)]
         for index in range(TOKEN_DETAILS):
             out[u(at + 3 * LANES + HABITS + index)] = details[index]
     for position in range(length):

@@ -24,7 +24,7 @@ from fastalign1._models.hmm.word_features import WordFeaturizer
 from fastalign1._models.interface import FitReport, Fitted, Model
 
 FOLDS = 5
-SCHEDULE = Schedule(steps=400, batch_size=256, rate=0.004, decay=1.0, word_rate=3.0)
+SCHEDULE = Schedule(steps=400, batch_size=256, rate=0.004, decay=2.0, word_rate=3.0)
 _PAIRS_PER_SCHEDULE = 100
 _MOST_SCHEDULES = 8
 _LEAST_GAIN = 0.001

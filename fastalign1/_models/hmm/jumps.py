@@ -60,18 +60,17 @@ def learned_jumps(counts: I64, parameters: HmmParameters) -> Jumps:
     )
 
 
-def word_habits(counts: I64, unlinked_share: float) -> F32:
+def word_habits(counts: I64) -> F32:
     """Return what the link network is told of each class of word, from the jumps that emit it.
 
     For the jumps onto the word and for those after it, that is the share that stay in place, that
-    go one step forward and that go far. Two last numbers describe the whole corpus: its share of
-    far jumps, and of tokens without a link. Shares that tend to be small come as square roots.
+    go one step forward and that go far. The first and the last tend to be small, so they come as
+    square roots.
     """
     jumps = counts / COUNT_UNIT
     overall = jumps[0].sum(0) + 1 / WIDTH
     overall /= overall.sum()
     shares = (jumps + _HABIT_PRIOR * overall) / (jumps.sum(2, keepdims=True) + _HABIT_PRIOR)
     staying, stepping, far = shares[..., REACH], shares[..., REACH + 1], shares[..., -1]
-    of_corpus = np.full((CLASSES, 2), [np.sqrt(overall[-1]), unlinked_share])
-    habits = np.column_stack([*np.sqrt(staying), *stepping, *np.sqrt(far), of_corpus])
+    habits = np.column_stack([*np.sqrt(staying), *stepping, *np.sqrt(far)])
     return habits.astype(np.float32).ravel()

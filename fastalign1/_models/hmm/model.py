@@ -80,14 +80,8 @@ class HmmModel:
 
     @cached_property
     def _habits(self) -> tuple[F32, F32]:
-        def of_emitted_side(direction: Direction) -> F32:
-            seen, linked = (
-                totals[direction.emitted_side].sum()
-                for totals in (self.counts.seen, self.counts.linked)
-            )
-            return word_habits(self.jump_counts[direction], max(1 - linked / max(seen, 1), 0))
-
-        return of_emitted_side(Direction.REVERSE), of_emitted_side(Direction.FORWARD)
+        emitting_target, emitting_source = self.jump_counts
+        return word_habits(emitting_source), word_habits(emitting_target)
 
     def corpus_pass(
         self,

@@ -132,5 +132,7 @@ def view(
     check_links_fit(links, pairs.source.lengths, pairs.target.lengths, None)
     all_rows = range(len(pairs))
     shown = all_rows[:DEFAULT_PAIRS] if rows is None else [all_rows[row] for row in rows]
-    batch = AlignedBatch(pairs, links, None, None if scores is None else np.asarray(scores, float))
+    # Scores that were given have just one part each.
+    score_parts = None if scores is None else np.asarray(scores, float).reshape(-1, 1)
+    batch = AlignedBatch(pairs, links, None, score_parts)
     return View(pair_records(batch, np.array(shown, np.int64), 0, gold), pairs.origin.files)

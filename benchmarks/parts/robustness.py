@@ -1,0 +1,117 @@
+"""Accuracy on corpora that are hard to train on, and after fitting to a set's own gold."""
+
+import random
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import accumulate
+
+from fastalign1 import Gold, Links, evaluate, read_corpus, read_links, train
+
+from ..bench import Bench
+from ..corpora import pairs, with_gold, written
+from ..gold import GoldSet
+
+Pairs = list[tuple[str, str]]
+_XLWA = [f"xlwa-{code}" for code in ("es", "it", "hu", "ru", "nl")]
+_FIT_PAIRS = 100
+
+
+def _with_a_word_changed(text: Pairs, copies: int) -> Pairs:
+    chance = random.Random(0)
+
+    def changed(sentence: str) -> str:
+        words = sentence.split()
+        words[chance.randrange(len(words))] = str(chance.randrange(10**6))
+        return " ".join(words)
+
+    return [(changed(source), changed(target)) for source, target in text * copies]
+
+
+def _with_space_marks(text: Pairs) -> Pairs:
+    return [(" ▁ ".join(source.split()), " ▁ ".join(target.split())) for source, target in text]
+
+
+def _paragraphs(text: Pairs, size: int) -> Pairs:
+    groups = (text[start : start + size] for start in range(0, len(text), size))
+    return [(" ".join(s for s, _ in group), " ".join(t for _, t in group)) for group in groups]
+
+
+def _paragraph_links(links: Links, text: Pairs, size: int) -> Links:
+    """Move links as `_paragraphs` moves their sentences."""
+    joined = []
+    for start in range(0, len(text), size):
+        group = text[start : start + size]
+        source_starts, target_starts = (
+            accumulate((len(pair[side].split()) for pair in group), initial=0) for side in (0, 1)
+        )
+        sentences = zip(links[start : start + size], source_starts, target_starts, strict=False)
+        joined.append([(i + di, j + dj) for own, di, dj in sentences for i, j in own])
+    return Links.from_lists(joined)
+
+
+def _error_rates(
+    bench: Bench, text: Pairs, gold: Gold, moved: Callable[[Links], Links] = lambda links: links
+) -> list[str]:
+    """Align a text whose first pairs have this gold, with this code and with the release."""
+    files = written(bench.work, f"robustness-{hash(tuple(text)):x}", lambda: text)
+    outputs = (
+        bench.run("robustness", *program, "align", *files, "-q") for program in bench.programs
+    )
+    return [
+        f"{100 * evaluate(moved(read_links(out)[: len(gold)]), gold).aer:.1f}" for out in outputs
+    ]
+
+
+def _test_first(bench: Bench, name: str, size: int | None = None) -> tuple[Pairs, Gold]:
+    gold, text = GoldSet(bench, name), list(pairs(with_gold(bench, name, size)))
+    start, stop = gold.span
+    return text[start:stop] + text[:start] + text[stop:], gold.test
+
+
+def _hard_corpora(bench: Bench) -> Iterator[Sequence[str]]:
+    def halved(links: Links) -> Links:
+        return Links.from_lists(
+            [(i // 2, j // 2) for i, j in own if not (i | j) % 2] for own in links
+        )
+
+    for name in _XLWA:
+        text, gold = _test_first(bench, name)
+        variants = {"once": text, "twice": text * 2, "ten times": text * 10}
+        if name == "xlwa-es":
+            variants["with nine near copies of each pair"] = text + _with_a_word_changed(text, 9)
+        for title, variant in variants.items():
+            yield [f"{name}, {title}", *_error_rates(bench, variant, gold)]
+    text, gold = _test_first(bench, "xlwa-es")
+    yield [
+        "xlwa-es, every space a token",
+        *_error_rates(bench, _with_space_marks(text), gold, halved),
+    ]
+    for name, pair_count, size in (("xlwa-es", None, 15), ("hansards-fr", 10_000, 10)):
+        text, gold = _test_first(bench, name, pair_count)
+        labelled, rest = text[: len(gold)], text[len(gold) :]
+        gold = Gold(*(_paragraph_links(own, labelled, size) for own in (gold.sure, gold.possible)))
+        paragraphs = _paragraphs(labelled, size) + _paragraphs(rest, size)
+        title = f"{name}{' 10K' if pair_count else ''}, {size} sentences on a line"
+        yield [title, *_error_rates(bench, paragraphs, gold)]
+
+
+def _fitting(bench: Bench) -> Iterator[Sequence[str]]:
+    for name in ("czenali-cs", "kftt-ja", "helfi-fi-grc", "alibi-fr"):
+        gold, corpus = GoldSet(bench, name), read_corpus(*with_gold(bench, name))
+        aligner, start = train(corpus), time.perf_counter()
+        fitted = aligner.fit(corpus, gold.dev.resized(_FIT_PAIRS))
+        seconds = time.perf_counter() - start
+        errors = (f"{100 * gold.of_aligner(model, corpus).aer:.1f}" for model in (aligner, fitted))
+        assert fitted.fit_report
+        yield [name, *errors, "yes" if fitted.fit_report.adopted else "no", f"{seconds:.1f} s"]
+
+
+def run(bench: Bench) -> None:
+    """Measure this part, if gold links are at hand."""
+    if not bench.data:
+        return
+    columns = "corpus, AER %" + (", with the last release" if bench.release else "")
+    bench.table("robustness/corpora", columns, partial(_hard_corpora, bench))
+    columns = "set, AER % by default, after --fit, fit adopted, time to fit"
+    bench.table("robustness/fitting", columns, partial(_fitting, bench))

@@ -1,0 +1,199 @@
+"""The link network's kernels, each against a plain version of its formulas."""
+
+import numpy as np
+import pytest
+from test_hmm_kernels import similar_words
+
+from fastalign1 import Corpus, train
+from fastalign1._kernels.hmm.layout import padded_length
+from fastalign1._kernels.hmm.link_features import HABITS
+from fastalign1._kernels.hmm.network import HIDDEN, INPUTS, WORD_ROWS, Examples, add_gradient
+from fastalign1._kernels.symmetrize import FORWARD, REVERSE
+from fastalign1._models.hmm.classifiers import Classifier, decide, described_candidates
+from fastalign1._models.hmm.link_network import PARAMETER_COUNT, network_over
+from fastalign1._models.hmm.network_training import Scaling, probabilities_of
+
+CHANCE = np.random.default_rng(0)
+NETWORK = network_over(CHANCE.normal(0, 0.05, PARAMETER_COUNT).astype(np.float32))
+CLASSIFIER = Classifier(NETWORK, tuple(CHANCE.random((2, 1000 * HABITS), np.float32)))
+
+
+def plain_probabilities(network, inputs, word_rows):
+    weights, words = (array.reshape(-1, HIDDEN).astype(float) for array in network[:2])
+    hidden = np.maximum(inputs @ weights + words[word_rows].sum(1) + network.biases, 0)
+    return 1 / (1 + np.exp(-hidden @ network.output_weights - network.output_bias))
+
+
+def rough_log(value):
+    fraction, exponent = np.frexp(value)
+    return exponent - 2 + 2 * fraction
+
+
+class PlainSide:
+    """One side of a pair. Its matrices have a row for each of its tokens."""
+
+    def __init__(self, known, habits, row, strings, own, other, emissions):
+        words = known.tokens[known.offsets[row] : known.offsets[row + 1]]
+        self.own, self.means = own, np.pad((own + other) / 2, 2)
+        self.log_emissions = rough_log(np.pad(emissions, [(1, 1), (0, 0)]) + 0.01)
+        agreement, seen = (own * other).sum(1), known.seen[words]
+        self.free, self.classes = np.pad(np.maximum(1 - agreement, 0), 1), known.classes[words]
+        rarity = np.maximum(known.rarity[words, 0], 20_000 / np.maximum(seen, 1))
+        outlines = np.column_stack(
+            [
+                np.ones(len(words)),
+                1 / (1 + 0.003 * rarity),
+                [not any(map(str.isalnum, word)) for word in strings],
+                [any(map(str.isdigit, word)) for word in strings],
+                (known.unlinked[words] + 1.2) / (seen + 4),
+                self.means.sum(1)[2:-2],
+                agreement,
+                rough_log(emissions.sum(1) + 1),
+            ]
+        )
+        framed = np.pad(outlines, [(1, 1), (0, 0)])
+        over_prefix = rough_log(known.rarity[words, 0]) - rough_log(known.rarity[words, -1])
+        details = rough_log(rarity), rough_log(seen + 1), over_prefix
+        own_habits = habits.reshape(-1, HABITS)[self.classes]
+        self.tokens = np.column_stack([outlines, framed[:-2], framed[2:], own_habits, *details])
+
+    def features(self, k, partner):
+        column, free = self.means[k : k + 5, partner + 2], self.free[k : k + 3]
+        return [
+            self.own[k, partner],
+            *column[[3, 1]],
+            *column[[3, 1]] * free[1],
+            *column[[4, 0]] * free[[2, 0]],
+            self.means[k + 3, partner + 1],
+            *self.log_emissions[[k + 1, k + 2, k], partner],
+        ]
+
+    def is_best(self, k, partner):
+        return partner == self.own[k].argmax() and self.own[k, partner] > 1 - self.own[k].sum()
+
+
+def plain_candidates(source, target):
+    """Yield each candidate of a pair as its position, its mark, its inputs and its word rows."""
+    n, m = source.own.shape
+    for i, j in np.ndindex(n, m):
+        near, free = (
+            source.means[i + 1 : i + 4, j + 1 : j + 4],
+            (source.free[i + 1], target.free[j + 1]),
+        )
+        offers = (
+            near[::2, 1].max() * free[0],
+            near[1, ::2].max() * free[1],
+            near[::2, ::2].max() * free[0] * free[1],
+        )
+        if (mean := near[1, 1]) <= 0.015 and max(offers) <= 0.1:
+            continue
+        shared = [
+            mean,
+            rough_log(mean + 0.003),
+            rough_log(max(1 - mean, 0) + 0.003),
+            source.own[i, j] * target.own[j, i],
+            abs((i + 0.5) / n - (j + 0.5) / m),
+            near[2, 2],
+            near[0, 0],
+        ]
+        sides = *source.features(i, j), *target.features(j, i), *source.tokens[i], *target.tokens[j]
+        rows = [own * (own < WORD_ROWS) for own in (source.classes[i], target.classes[j])]
+        mark = FORWARD * target.is_best(j, i) | REVERSE * source.is_best(i, j)
+        yield (i, j), mark, [*shared, *sides], [rows[0], WORD_ROWS + rows[1]]
+
+
+@pytest.fixture(scope="module")
+def batch():
+    """A real batch, and what `plain_candidates` gives for each of its pairs."""
+    pairs = [([*source, "."], [*target, "x1"]) for source, target in similar_words(300, 0)]
+    long_pair = tuple([word for pair in pairs[:8] for word in pair[side]] for side in (0, 1))
+    corpus = Corpus.from_pairs([*pairs[:5], long_pair, (["a"], ["e"]), *similar_words(3, 1)])
+    model, rows = train(pairs).trained_model, np.arange(len(corpus))
+    corpus_pass = model.corpus_pass(model.featurizer.featurize(corpus), 1)
+    result, expected = corpus_pass.posteriors(rows, 0, False, keep_emissions=True), []
+    for row, (source, target) in enumerate(corpus):
+
+        def matrix(cells, height, width, row=row):
+            own = cells[slice(*result.posteriors.cell_offsets[row : row + 2])]
+            return own.reshape(padded_length(height), -1)[:height, :width].astype(float)
+
+        n, m, known = len(source), len(target), corpus_pass.inputs
+        forward, reverse = (matrix(cells, n, m) for cells in result.posteriors[:2])
+        emissions = matrix(result.emissions[0], n, m), matrix(result.emissions[1], m, n)
+        sides = (
+            PlainSide(
+                known.source, CLASSIFIER.habits[0], row, source, reverse, forward, emissions[0]
+            ),
+            PlainSide(
+                known.target, CLASSIFIER.habits[1], row, target, forward.T, reverse.T, emissions[1]
+            ),
+        )
+        expected.append(list(plain_candidates(*sides)))
+    return (CLASSIFIER, corpus_pass, rows, result), expected
+
+
+def test_candidates_and_their_features_equal_the_plain_ones(batch):
+    arguments, expected = batch
+    links, examples = described_candidates(*arguments)
+    assert list(links) == [[cell[0] for cell in pair] for pair in expected]
+    _, _, inputs, word_rows = zip(*(cell for pair in expected for cell in pair), strict=True)
+    assert len(inputs) > 200 and examples.word_rows.tolist() == list(word_rows)
+    np.testing.assert_allclose(examples.inputs, inputs, atol=1e-3)
+
+
+@pytest.mark.parametrize("share_kept", [0, 0.5, 1])
+def test_decisions_equal_the_plain_network(batch, share_kept):
+    arguments, expected = batch
+    columns = zip(*(cell for pair in expected for cell in pair), strict=True)
+    positions, marks, inputs, word_rows = map(np.array, columns)
+    chances = plain_probabilities(NETWORK, inputs, word_rows)
+    threshold = {0: 2, 0.5: np.median(chances) + 1e-4, 1: 0}[share_kept]
+    links, found_marks = decide(*arguments, threshold)
+    is_kept, was_kept = (
+        (chances >= threshold) | (marks > 0),
+        (links.link_probabilities >= threshold) | (found_marks > 0),
+    )
+    assert links.positions[was_kept].tolist() == positions[is_kept].tolist()
+    assert found_marks[was_kept].tolist() == marks[is_kept].tolist()
+    np.testing.assert_allclose(links.link_probabilities[was_kept], chances[is_kept], atol=1e-4)
+
+
+def random_examples(count):
+    chance = np.random.default_rng(1)
+    inputs = chance.normal(1, 2, (count, INPUTS)).astype(np.float32)
+    return Examples(inputs, chance.integers(0, 2 * WORD_ROWS, (count, 2), np.int32))
+
+
+def test_the_gradient_is_the_slope_of_the_cross_entropy():
+    examples, targets, chosen = (
+        random_examples(9),
+        np.float32([0, 1, 1] * 3),
+        np.array([0, 1, 1, 8]),
+    )
+    gradient = np.zeros(PARAMETER_COUNT, np.float32)
+    add_gradient(
+        NETWORK, examples, targets, chosen, np.empty(HIDDEN, np.float32), network_over(gradient)
+    )
+
+    def loss(parameters):
+        chances = plain_probabilities(network_over(parameters), *examples)
+        return -np.log(np.where(targets, chances, 1 - chances))[chosen].sum()
+
+    for seed in range(5):
+        start, step = (
+            np.concatenate(NETWORK),
+            np.random.default_rng(seed).normal(0, 1e-7, PARAMETER_COUNT),
+        )
+        assert gradient @ step == pytest.approx(
+            (loss(start + step) - loss(start - step)) / 2, rel=1e-3
+        )
+
+
+def test_scaling_the_inputs_leaves_the_probabilities_alone():
+    examples = random_examples(50)
+    scaling, expected = Scaling.of(examples.inputs), plain_probabilities(NETWORK, *examples)
+    scaled = examples._replace(inputs=(examples.inputs - scaling.means) / scaling.spreads)
+    network = scaling.for_scaled_inputs(NETWORK)
+    assert probabilities_of(network, scaled) == pytest.approx(expected, abs=1e-5)
+    back = scaling.inverse().for_scaled_inputs(network)
+    assert probabilities_of(back, examples) == pytest.approx(expected, abs=1e-5)
