@@ -5,9 +5,11 @@ read. With `--check` it writes nothing, and prints cross-validated error rates i
 """
 
 import logging
+import random
 from collections.abc import Iterable
 from itertools import chain, islice
 from pathlib import Path
+from string import ascii_lowercase
 from typing import NamedTuple
 
 import click
@@ -60,6 +62,9 @@ SETS = [
     TuningSet("kftt-ja", None, 1.2),
     TuningSet("kftt-ja", 0, 0.3),
 ]
+TOY_SIZES = [(12, 12), (20, 30), (30, 20), (30, 40), (60, 30), (200, 60)]
+"""The number of pairs and of words in each made-up corpus."""
+_TOY_WEIGHT = 0.05
 FITTED_ON = (
     "The development gold of XL-WA (CC BY-NC-SA 4.0), the Hansards (2003 shared task),"
     " CzEnAli (CC BY-SA 4.0) and KFTT (CC BY-SA 3.0)."
@@ -99,6 +104,32 @@ def read_task(data: Path, tuning_set: TuningSet) -> Task:
     parts = [pairs(gold_part(data, name, part)) for part in ("dev", "test")]
     corpus = Corpus.from_pairs(chain(*parts, islice(training_text(data, name), size)))
     return Task(corpus, read_gold(data / "gold" / name / "dev.gold"), weight)
+
+
+def toy_task(pair_count: int, word_count: int) -> Task:
+    """Make up a corpus that is translated word for word, with some neighbours swapped.
+
+    In so small a corpus every word is common. Without these, the network would take that for the
+    mark of an article or a particle, and join such words to their neighbours.
+    """
+    chance = random.Random(pair_count * word_count)
+
+    def made_up_word() -> str:
+        return "".join(chance.choices(ascii_lowercase, k=chance.randint(2, 7)))
+
+    words = [(made_up_word(), made_up_word()) for _ in range(word_count)]
+    weights = [1 / (rank + 2) for rank in range(word_count)]
+    sentences, links = [], []
+    for _ in range(pair_count):
+        chosen = list(dict.fromkeys(chance.choices(words, weights, k=chance.randint(2, 9))))
+        order = list(range(len(chosen)))
+        for at in range(len(order) - 1):
+            if chance.random() < 0.15:
+                order[at : at + 2] = order[at + 1], order[at]
+        sentences.append(([source for source, _ in chosen], [chosen[i][1] for i in order]))
+        links.append([(i, j) for j, i in enumerate(order)])
+    gold = Links.from_lists(links)
+    return Task(Corpus.from_pairs(sentences), Gold(gold, gold), _TOY_WEIGHT)
 
 
 def candidates_of(task: Task) -> Candidates:
@@ -164,6 +195,7 @@ def main(data: Path, check: bool, output: Path) -> None:
         for (name, size, _), error in zip(SETS, errors, strict=True):
             print(f"{name}\t{'all' if size is None else size}\t{error:.1f}")
     else:
+        sets += [candidates_of(toy_task(*sizes)) for sizes in TOY_SIZES]
         network = fitted_network(Labelled.joined([candidates.labelled for candidates in sets]))
         output.write_text(default_file_text(network, FITTED_ON), "utf-8")
 

@@ -10,6 +10,7 @@ import click
 import pytest
 from support import EXAMPLE, planted, put
 
+from fastalign1 import read_links
 from fastalign1._base import threads
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
@@ -66,6 +67,7 @@ OWN_VALUES = {
     "align": {"format": "words"},
     "convert": {"format": "a3"},
     "view": {"format": "html"},
+    "score": {"columns": "1,1"},
     "dictionary": {"format": "csv", "symmetrize": "union"},
 }
 
@@ -104,10 +106,14 @@ def inputs(tmp_path_factory):
     ):
         assert main(arguments.split()) == 0
     put("gold", re.sub(r"\b0-\d+ ?|\d+-0 ?", "", Path("other.links").read_text()))
-    (
-        put("naacl", f"5 1 1 S\n5 2 1 S\n5 1 2 S\n5 0 0 S\n5 3 0 S\n{len(pairs)} 1 1 S\n"),
-        put("entries", "house\tchien\nblue\trouge\nthe\t.\n" * 200),
-    )
+    naacl = [
+        f"{number} {i} {j} S\n"
+        for number, links in enumerate(read_links("links"), 1)
+        for i, j in links
+        if number >= 5
+    ]
+    put("naacl", "".join(naacl))
+    put("entries", "house\tchien\nblue\trouge\nthe\t.\n" * 200)
     for name, spans in (
         ("spans", '[[0, 1, "A"], [1, 2, "B"], [2, 3, "C"]]'),
         ("other.spans", "[]"),

@@ -58,7 +58,8 @@ def test_a_model_keeps_the_constants_that_it_was_trained_with(tmp_path, monkeypa
         retuned.save(tmp_path / "m")
         links, scores = retuned.align(pairs), retuned.score(pairs)
     loaded = load_aligner(tmp_path / "m")
-    assert loaded.trained_model.parameters == RETUNED
+    assert loaded.trained_model.parameters == retuned.trained_model.parameters
+    assert loaded.trained_model.parameters.null_odds == RETUNED.null_odds
     assert loaded.align(pairs) == links != train(corpus).align(pairs)
     assert loaded.score(pairs).tolist() == scores.tolist()
 

@@ -88,6 +88,7 @@ def test_forward_backward_equals_all_paths(lengths, seed):
 @pytest.mark.parametrize("scale", [1e-9, 1e6])
 def test_a_thousand_tokens_neither_underflow_nor_overflow(scale):
     emissions, nulls, classes, jumps = inputs(1000, 1000, 0)
+    jumps = jumps._replace(far_span=1000.0)
     emissions[np.arange(1000), np.arange(1000)] = 1e5
     posteriors, likelihood, _ = run(
         emissions * np.float32(scale), nulls * np.float32(scale), classes, jumps

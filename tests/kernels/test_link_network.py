@@ -38,7 +38,7 @@ class PlainSide:
         self.log_emissions = rough_log(np.pad(emissions, [(1, 1), (0, 0)]) + 0.01)
         agreement, seen = (own * other).sum(1), known.seen[words]
         self.free, self.classes = np.pad(np.maximum(1 - agreement, 0), 1), known.classes[words]
-        rarity = np.maximum(known.rarity[words, 0], 20_000 / np.maximum(seen, 1))
+        rarity = known.rarity[words, 0]
         outlines = np.column_stack(
             [
                 np.ones(len(words)),

@@ -97,7 +97,7 @@ def test_gold_that_cannot_be_used_is_refused(cli, refused):
         "align", *files, "--fit", gold, "--model", "ibm1", code=2
     )
     assert "--fit" in refused("train", *files, "--load", "m", "-o", "n", code=2)
-    assert "also an input" in refused("align", *files, "--fit", gold, "-o", gold, code=2)
+    assert "also an input" in refused("align", *files, "--fit", gold, "-o", gold)
     for wrong, cause in (
         (GOLD[:60], "covers 60 pairs, but the corpus has 50"),
         (GOLD[1:50], "out of range"),

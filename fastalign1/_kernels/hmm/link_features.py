@@ -35,8 +35,6 @@ FRAME = LANES
 """The zeros before and after a row of numbers, which stand for the tokens beyond a sentence."""
 _COMMON_SHARE = 0.003
 """The share of all tokens at which a word counts as half common."""
-_FEWEST_TOKENS = 20_000
-"""Rarities are as in a corpus of at least this size, since in a tiny one every word is common."""
 _LEAST_MEAN = 0.015
 _LEAST_OFFER = 0.1
 """A cell is a candidate if its mean, or a neighbour's mean times its freedom, passes these."""
@@ -235,8 +233,7 @@ def describe_tokens(
         emissions = filled(f(0))
         for partner in range(0, width, LANES):
             emissions += load(side.emissions, position * width + partner)
-        seen = known.seen[word]
-        rarity = max(known.rarity[word, 0], f(_FEWEST_TOKENS) / max(seen, f(1)))
+        seen, rarity = known.seen[word], known.rarity[word, 0]
         is_number = has_digit(known.spellings, word)
         outline = TokenOutline(
             exists=f(1),
@@ -252,9 +249,7 @@ def describe_tokens(
         details = TokenDetails(
             log_rarity=_rough_log(rarity),
             log_seen=_rough_log(seen + f(1)),
-            log_rarity_over_prefix=(
-                _rough_log(known.rarity[word, 0]) - _rough_log(known.rarity[word, -1])
-            ),
+            log_rarity_over_prefix=_rough_log(rarity) - _rough_log(known.rarity[word, -1]),
         )
         for index in range(LANES):
             out[u(at + index)] = outline[index]
