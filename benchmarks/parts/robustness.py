@@ -90,7 +90,10 @@ def _hard_corpora(bench: Bench) -> Iterator[Sequence[str]]:
     for name, pair_count, size in (("xlwa-es", None, 15), ("hansards-fr", 10_000, 10)):
         text, gold = _test_first(bench, name, pair_count)
         labelled, rest = text[: len(gold)], text[len(gold) :]
-        gold = Gold(*(_paragraph_links(own, labelled, size) for own in (gold.sure, gold.possible)))
+        sure, possible = (
+            _paragraph_links(own, labelled, size) for own in (gold.sure, gold.possible)
+        )
+        gold = Gold(sure, possible)
         paragraphs = _paragraphs(labelled, size) + _paragraphs(rest, size)
         title = f"{name}{' 10K' if pair_count else ''}, {size} sentences on a line"
         yield [title, *_error_rates(bench, paragraphs, gold)]
