@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+_CACHE_LINE = 64
 Array = NDArray[Any]
 Bool = NDArray[np.bool_]
 U8 = NDArray[np.uint8]
@@ -70,3 +71,11 @@ def checked_rows(rows: Sequence[int] | I64 | Bool, count: int) -> I64:
     if not are_ids(chosen, count):
         raise IndexError(f"a row number is out of range for {count} pairs")
     return chosen
+
+
+def aligned_zeros(size: int, dtype: Any = np.float32) -> Array:
+    """Return an array that starts at a cache line, so that no vector in it straddles two."""
+    byte_count = size * np.dtype(dtype).itemsize
+    room = np.zeros(byte_count + _CACHE_LINE, np.uint8)
+    start = -room.ctypes.data % _CACHE_LINE
+    return room[start : start + byte_count].view(dtype)

@@ -1,21 +1,30 @@
 """A 256-bit vector of floats for kernels: eight float32 or four float64, with + - * and /.
 
 LLVM's own vectoriser is made for long loops; a sentence is a few vectors long.
-A wide vector has 512 bits. On a processor that has none so wide, LLVM cuts it into parts.
+A wide vector has 512 bits where the processor has those. On a processor that lacks even 256 bits,
+LLVM cuts a vector into parts.
 """
 
 import operator
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from fastalign1._kernels.intrinsics import address_of, call_llvm, operation, repeated
 
+
+def _processor_features() -> str:
+    """Return the features of the processor that numba compiles for, such as '+avx2,-avx512f'."""
+    return str(get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
+
+
 _I32 = ir.IntType(32)
-WIDE_LANES = 16
+WIDE_LANES = 16 if "+avx512f" in _processor_features() else 8
 """The number of float32 in a wide vector."""
+FLAG_BITS = 4
 
 
 class _Vector(types.Type):
@@ -84,7 +93,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
 @operation
 def load_wide(_: Any, array: Any, index: Any) -> Any:
     """Return the wide vector that starts at array[index]."""
-    return _loader(_Vector(array.dtype, 512), array, index)
+    return _loader(_Vector(array.dtype, 32 * WIDE_LANES), array, index)
 
 
 @operation
@@ -201,35 +210,55 @@ def transpose_eight(
 
 
 @operation
-def probe_eight(_: Any, slots: Any, start: Any, mask: Any, ids: Any, at: Any) -> Any:
-    """Look for eight int32 ids[at:] in the int32 pairs slots[2 * (start + (id & mask)):].
+def store_fields(_: Any, array: Any, index: Any, fields: Any) -> Any:
+    """Write the floats of a named tuple from array[index] on."""
 
-    A pair is (id + 1) << 1 with a flag in the lowest bit, then a float32. Returns the floats of
-    the ids that were found, 0 for the rest, and a bit for each id that met another's set flag.
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        item = context.get_value_type(array.dtype)
+        first = address_of(context, builder, signature, args, item, len(fields))
+        for place, kind in enumerate(fields):
+            value = context.cast(builder, builder.extract_value(args[2], place), kind, array.dtype)
+            builder.store(value, builder.gep(first, [_I32(place)]))
+
+    return types.void(array, index, fields), generate
+
+
+@operation
+def probe_eight(_: Any, slots: Any, start: Any, mask: Any, keys: Any, at: Any) -> Any:
+    """Look for the eight uint32 keys[at:] in the pairs slots[2 * (start + (key & mask)):].
+
+    A pair is a key and a float32. A key's top FLAG_BITS are flags, which are not compared. Returns
+    the floats of the keys that were found, 0 for the rest, and a bit for each key that was not
+    found but shares a flag with its slot.
     """
     floats, integers = _Vector(types.float32), ir.VectorType(_I32, 8)
     result = types.Tuple([floats, types.uint64])
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def read(array: Any, index: Any, kind: Any, span: int) -> Any:
-            address = address_of(context, builder, signature, [array, index], kind, span)
-            return builder.load(address, align=4)
+        def address(array: Any, index: Any, kind: Any, span: int) -> Any:
+            return address_of(context, builder, signature, [array, index], kind, span)
 
         wide = ir.IntType(64)
+        table = address(args[0], builder.shl(args[1], wide(1)), wide, 2)
         pairs = ir.VectorType(wide, 8)(None)
-        for lane in range(8):
-            left = builder.sext(read(args[3], builder.add(args[4], wide(lane)), _I32, 1), wide)
-            slot = builder.add(args[1], builder.and_(left, args[2]))
-            pair = read(args[0], builder.shl(slot, wide(1)), wide, 2)
-            pairs = builder.insert_element(pairs, pair, _I32(lane))
+        # In this order of lanes, parting the keys from the floats takes one instruction each.
+        for place, lane in enumerate((0, 1, 4, 5, 2, 3, 6, 7)):
+            key = builder.load(address(args[3], builder.add(args[4], wide(lane)), _I32, 1))
+            slot = builder.zext(builder.and_(key, builder.trunc(args[2], _I32)), wide)
+            pair = builder.load(builder.gep(table, [slot]), align=4)
+            pairs = builder.insert_element(pairs, pair, _I32(place))
         halves = builder.bitcast(pairs, ir.VectorType(_I32, 16))
-        keys, values = (_shuffled(builder, halves, halves, [*range(k, 16, 2)]) for k in (0, 1))
-        ones = integers([1] * 8)
-        wanted = builder.add(read(args[3], args[4], integers, 8), ones)
-        found = builder.icmp_signed("==", builder.ashr(keys, ones), wanted)
-        values = builder.bitcast(builder.select(found, values, integers(None)), floats.llvm)
-        flags = builder.and_(builder.trunc(keys, found.type), builder.not_(found))
-        bits = builder.zext(builder.bitcast(flags, ir.IntType(8)), wide)
+        met, values = (
+            _shuffled(builder, halves, halves, [k + half for k in (0, 2, 8, 10, 4, 6, 12, 14)])
+            for half in (0, 1)
+        )
+        wanted = builder.load(address(args[3], args[4], integers, 8), align=4)
+        difference = builder.shl(builder.xor(met, wanted), integers(FLAG_BITS))
+        found = builder.icmp_signed("==", difference, integers(0))
+        values = builder.bitcast(builder.select(found, values, integers(0)), floats.llvm)
+        flags = builder.lshr(builder.and_(met, wanted), integers(32 - FLAG_BITS))
+        flagged = builder.icmp_signed(">", builder.select(found, integers(0), flags), integers(0))
+        bits = builder.zext(builder.bitcast(flagged, ir.IntType(8)), wide)
         return context.make_tuple(builder, result, [values, bits])
 
     return result(slots, types.int64, types.int64, slots, types.int64), generate

@@ -13,6 +13,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from fastalign1._base.log import log
+from fastalign1._kernels.compiler import FOR_HELPERS, FOR_KERNELS
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -84,21 +85,28 @@ _OPTIONS = _compiler_options()
 _QUICK_CACHE = _quick_cache_type()
 
 
-def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile `function` on first use, to run without the GIL and be cached on disk."""
+def cached_kernel(function: Callable[P, R], compiler_options: dict[str, Any]) -> Callable[P, R]:
+    """Do what `kernel` does, with one of the sets of options in `compiler.py`."""
     function.__qualname__ += f"_{_CHECKSUM:08x}"
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    options = _OPTIONS | compiler_options | {"nogil": True}
+    compiled = numba.njit(**options)(function)
     with suppress(RuntimeError):  # No cache folder can be written, so every run compiles.
         if _QUICK_CACHE and hasattr(compiled, "_cache"):
             compiled._cache = _QUICK_CACHE(function)
         else:
-            compiled = numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+            compiled = numba.njit(cache=True, **options)(function)
     return cast(Callable[P, R], compiled)
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile `function` on first use, to run without the GIL and be cached on disk."""
+    return cached_kernel(function, FOR_KERNELS)
 
 
 def helper(function: Callable[P, R]) -> Callable[P, R]:
     """Compile `function` into each kernel that calls it. Python cannot call it."""
-    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    options = _OPTIONS | FOR_HELPERS
+    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **options)(function)
     return cast(Callable[P, R], compiled)
 
 

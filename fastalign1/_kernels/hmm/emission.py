@@ -8,7 +8,8 @@ level, and each level, from the coarsest to level 0, turns the weight so far int
 
 Here `count` is how often the two groups were linked, plus a bonus if the words are spelled alike.
 A pair's own soft links from the last pass are taken out of `count` and of `links of g`, so that a
-rare word cannot confirm its own first guess.
+rare word cannot confirm its own first guess. Two common words have ample counts of their own, so
+their cell skips the levels of prefixes and enters level 0 with a fixed weight.
 
 A pair has n source tokens at positions i, and m target tokens at positions j. All matrices here
 have a row for each target token; the reverse direction's is transposed at the very end.
@@ -22,12 +23,10 @@ from fastalign1._base.arrays import F32, I32, I64, U32
 from fastalign1._kernels.casts import f, u
 from fastalign1._kernels.float_vectors import (
     filled,
-    larger,
     load,
     multiply_add,
     smaller,
     store,
-    transpose_eight,
 )
 from fastalign1._kernels.hmm.layout import (
     LANES,
@@ -35,18 +34,21 @@ from fastalign1._kernels.hmm.layout import (
     Lattice,
     SoftLinks,
     padded_length,
+    transpose_matrix,
     unpack_link,
 )
-from fastalign1._kernels.hmm.pair_counts import HashedCounts, look_up_counts
+from fastalign1._kernels.hmm.pair_counts import HashedCounts, key_of, look_up_counts
 from fastalign1._kernels.hmm.spelling import (
     SPELLING_BYTES,
+    AlikeCells,
+    SpelledSentence,
     Spellings,
-    likeness,
-    mark_letters,
-    unmark_letters,
+    SpellingScratch,
+    find_alike_cells,
 )
 from fastalign1._kernels.intrinsics import prefetch
-from fastalign1._kernels.jit import helper, kernel
+from fastalign1._kernels.jit import helper
+from fastalign1._kernels.stages import stage
 
 _MOST_SHARPNESS = 8.0
 """With more, the exponentials in `_favour_diagonal` might overflow."""
@@ -78,6 +80,8 @@ class Smoothing(NamedTuple):
     back_off: F32
     spelling_bonus: F32
     rare_count: float
+    ample_count: float
+    ample_weight: float
     least_likeness: float
     null_odds: float
     null_prior: float
@@ -97,53 +101,94 @@ class EmissionInputs(NamedTuple):
     """What each pair of the corpus added to the counts."""
 
 
-class EmissionScratch(NamedTuple):
-    """Room to work in. Only `letter_positions` must hold anything at the start: 256 zeros."""
+class Weights(NamedTuple):
+    """A matrix for each direction."""
 
-    # Each of these four is as large as the largest padded matrix.
+    forward: F32
+    reverse: F32
+
+
+class Columns(NamedTuple):
+    """An order of a pair's source tokens, and how many of them each row of a matrix covers."""
+
+    positions: I32
+    """The position of each column's token."""
+    of_positions: I32
+    """The column of each position."""
+    row_lengths: I32
+
+
+class EmissionScratch(NamedTuple):
+    """Room to work in: for the largest padded matrix, or for the longest padded sentence."""
+
     counts: F32
-    likenesses: F32
-    own_counts: F32
     reverse_weights: F32
-    # Each of these six is as long as the longest padded sentence.
+    prefix_weights: Weights
+    in_order: Columns
+    rare_first: Columns
     own_source_links: F32
     own_target_links: F32
     source_factors: F32
     source_rarities: F32
-    source_groups: I32
-    rare_positions: I32
-    letter_positions: U32
+    source_keys: U32
+    spelling: SpellingScratch
+    alike: AlikeCells
+
+
+class EmissionJob(NamedTuple):
+    """The rows of the corpus that make up a batch, and where each pair's weights are written."""
+
+    inputs: EmissionInputs
+    rows: I64
+    scratch: EmissionScratch
+    forward: Lattice
+    reverse: Lattice
+
+
+class _Pair(NamedTuple):
+    """One pair's words, its own soft links, and the number of its cells that are spelled alike."""
+
+    source_words: I32
+    target_words: I32
+    own_links: U32
+    alike_count: int
+
+
+@helper
+def tokens_of(side: SideWords, row: int) -> slice:
+    """Return where one sentence lies in `side.tokens`."""
+    return slice(side.offsets[u(row)], side.offsets[u(row + 1)])
 
 
 @helper
 def _prefetch_words(side: SideWords, row: int) -> None:
     level_count = side.groups.shape[1]
-    for word in side.tokens[side.offsets[row] : side.offsets[row + 1]]:
+    for word in side.tokens[tokens_of(side, row)]:
         prefetch(side.groups, word * level_count)
         prefetch(side.linked, word * level_count)
         prefetch(side.rarity, word * level_count)
+        prefetch(side.seen, word)
+        prefetch(side.unlinked, word)
         prefetch(side.spellings.rows, word * SPELLING_BYTES)
+        prefetch(side.spellings.letter_sets, word)
 
 
 @helper
 def _prefetch_tables(target: SideWords, row: int, pair_counts: HashedCounts) -> None:
-    for word in target.tokens[target.offsets[row] : target.offsets[row + 1]]:
-        for group in target.groups[u(word)]:
+    for word in target.tokens[tokens_of(target, row)]:
+        for level in range(target.groups.shape[1]):
+            start = 2 * pair_counts.starts[u(target.groups[u(word), level])]
             for cache_line in range(4):
-                prefetch(pair_counts.keys, 2 * pair_counts.starts[u(group)] + 16 * cache_line)
+                prefetch(pair_counts.keys, start + 16 * cache_line)
 
 
 @helper
-def _spread_own_links(links: U32, width: int, m: int, scratch: EmissionScratch) -> None:
-    """Write a pair's soft links as a matrix, with its sums for each token."""
-    for cell in range(0, width * padded_length(m), LANES):
-        store(scratch.own_counts, cell, filled(f(0)))
-    scratch.own_source_links[:width] = 0
-    scratch.own_target_links[:m] = 0
-    for link in links:
+def _add_up_own_links(pair: _Pair, scratch: EmissionScratch) -> None:
+    scratch.own_source_links[: len(pair.source_words)] = 0
+    scratch.own_target_links[: len(pair.target_words)] = 0
+    for link in pair.own_links:
         i, j, units = unpack_link(link)
         count = f(units) / f(LINK_UNIT)
-        scratch.own_counts[u(j) * u(width) + u(i)] = count
         scratch.own_source_links[u(i)] += count
         scratch.own_target_links[u(j)] += count
 
@@ -156,7 +201,6 @@ def _describe_emitted(
     was_counted: bool,
     smoothing: Smoothing,
     out: Lattice,
-    first_token: int,
 ) -> None:
     """Write each token's class, and the weight of leaving it without a link.
 
@@ -165,100 +209,126 @@ def _describe_emitted(
     """
     prior, usual_share = smoothing.null_prior, smoothing.usual_unlinked_share
     for position in range(len(words)):
-        word, token = u(words[position]), u(first_token + position)
+        word = u(words[position])
         own_unlinked = max(1 - own_links[position], 0.0) if was_counted else 0.0
         unlinked = max(side.unlinked[word] - own_unlinked, 0.0)
         seen = max(side.seen[word] - was_counted, 0.0)
         share = (unlinked + prior * usual_share) / (seen + prior)
-        out.null_weights[token] = smoothing.null_odds * share / usual_share
-        out.classes[token] = side.classes[word]
+        out.null_weights[position] = smoothing.null_odds * share / usual_share
+        out.classes[position] = side.classes[word]
 
 
 @helper
-def _compare_spellings(
-    inputs: EmissionInputs, source_words: I32, target_words: I32, scratch: EmissionScratch
-) -> None:
-    """Write the likeness of each two words of which at least one is rare, and 0 for the others."""
-    source, target, smoothing = inputs.source, inputs.target, inputs.smoothing
-    n, width = len(source_words), padded_length(len(source_words))
-    for cell in range(0, width * padded_length(len(target_words)), LANES):
-        store(scratch.likenesses, cell, filled(f(0)))
+def _order_columns(inputs: EmissionInputs, pair: _Pair, scratch: EmissionScratch) -> None:
+    """Set up both orders. In `rare_first`, a common word's row covers only the rare columns."""
+    n, ample_count = len(pair.source_words), f(inputs.smoothing.ample_count)
+    in_order, rare_first = scratch.in_order, scratch.rare_first
     rare_count = 0
     for i in range(n):
-        scratch.rare_positions[rare_count] = i
-        rare_count += source.seen[u(source_words[i])] <= smoothing.rare_count
-    for j in range(len(target_words)):
-        target_word = u(target_words[j])
-        target_is_rare = target.seen[target_word] <= smoothing.rare_count
-        if not (target_is_rare or rare_count):
-            continue
-        mark_letters(target.spellings, target_word, scratch.letter_positions)
-        for index in range(n if target_is_rare else rare_count):
-            i = index if target_is_rare else scratch.rare_positions[index]
-            scratch.likenesses[u(j * width + i)] = likeness(
-                source.spellings,
-                u(source_words[u(i)]),
-                target.spellings,
-                target_word,
-                smoothing.least_likeness,
-                scratch.letter_positions,
-            )
-        unmark_letters(target.spellings, target_word, scratch.letter_positions)
+        is_rare = inputs.source.seen[u(pair.source_words[i])] < ample_count
+        column = rare_count if is_rare else n - 1 - (i - rare_count)
+        rare_first.positions[u(column)], rare_first.of_positions[i] = i, column
+        in_order.positions[i] = in_order.of_positions[i] = i
+        rare_count += is_rare
+    for j in range(len(pair.target_words)):
+        is_rare = inputs.target.seen[u(pair.target_words[j])] < ample_count
+        in_order.row_lengths[j], rare_first.row_lengths[j] = n, n if is_rare else rare_count
 
 
 @helper
-def _start_weights(n: int, m: int, scratch: EmissionScratch, forward_weights: F32) -> None:
-    """Set both directions' weights to 1, and the padding that either will read to 0."""
-    width, is_token = padded_length(n), scratch.source_factors
-    for i in range(width):
-        is_token[i] = i < n
-    for j in range(padded_length(m)):
-        for i in range(0, width, LANES):
-            store(forward_weights, j * width + i, load(is_token, i))
-            store(scratch.reverse_weights, j * width + i, load(is_token, i) * f(j < m))
+def _fill_rows(columns: Columns, m: int, width: int, weight: np.float32, out: Weights) -> None:
+    for j in range(m):
+        for cell in range(j * width, j * width + columns.row_lengths[j], LANES):
+            store(out.forward, cell, filled(weight))
+            store(out.reverse, cell, filled(weight))
+
+
+@helper
+def _copy_into_order(columns: Columns, m: int, width: int, weights: Weights, out: Weights) -> None:
+    for j in range(m):
+        for column in range(columns.row_lengths[j]):
+            cell, to = u(j * width + column), u(j * width + columns.positions[column])
+            out.forward[to], out.reverse[to] = weights.forward[cell], weights.reverse[cell]
+
+
+@helper
+def _write_counts(
+    inputs: EmissionInputs, level: int, pair: _Pair, columns: Columns, scratch: EmissionScratch
+) -> None:
+    """Write each cell's `count`: without the pair's own links, and with the bonus for spelling."""
+    n, counts, keys = len(pair.source_words), scratch.counts, scratch.source_keys
+    width, bonus = padded_length(n), inputs.smoothing.spelling_bonus[level]
+    for i in range(n):
+        group = inputs.source.groups[u(pair.source_words[i]), level]
+        keys[u(columns.of_positions[i])] = key_of(group)
+    # All counts are fetched before any is used, so that their cache misses overlap.
+    for j in range(len(pair.target_words)):
+        group = inputs.target.groups[u(pair.target_words[j]), level]
+        look_up_counts(inputs.pair_counts, group, keys, columns.row_lengths[j], counts, j * width)
+    for link in pair.own_links:
+        i, j, units = unpack_link(link)
+        cell = u(j * width + columns.of_positions[u(i)])
+        counts[cell] = max(counts[cell] - f(units) / f(LINK_UNIT), f(0))
+    for index in range(pair.alike_count):
+        i, j = scratch.alike.source_positions[index], scratch.alike.target_positions[index]
+        cell = u(j * width + columns.of_positions[u(i)])
+        counts[cell] += np.float64(scratch.alike.likenesses[index]) * bonus
 
 
 @helper
 def _add_level(
     inputs: EmissionInputs,
     level: int,
-    source_words: I32,
-    target_words: I32,
+    pair: _Pair,
+    columns: Columns,
     scratch: EmissionScratch,
-    forward_weights: F32,
+    weights: Weights,
 ) -> None:
     """Apply the formula at the top of this file to both directions' weights, for one level."""
-    source, target = inputs.source, inputs.target
-    n, m, width = len(source_words), len(target_words), padded_length(len(source_words))
-    back_off, bonus = inputs.smoothing.back_off[level], inputs.smoothing.spelling_bonus[level]
-    scratch.source_groups[n:width] = -1
-    scratch.source_factors[:width] = 0
-    scratch.source_rarities[:width] = 0
+    source, target, back_off = inputs.source, inputs.target, inputs.smoothing.back_off[level]
+    n, width = len(pair.source_words), padded_length(len(pair.source_words))
+    factors, rarities = scratch.source_factors, scratch.source_rarities
+    # A factor of 0 gives the forward weights their padding of zeros.
+    store(factors, width - LANES, filled(f(0)))
+    store(rarities, width - LANES, filled(f(0)))
     for i in range(n):
-        word = u(source_words[i])
-        scratch.source_groups[i] = source.groups[word, level]
-        scratch.source_rarities[i] = source.rarity[word, level]
+        word, column = u(pair.source_words[i]), u(columns.of_positions[i])
         source_links = max(source.linked[word, level] - scratch.own_source_links[i], f(0))
-        scratch.source_factors[i] = f(1) / (source_links + back_off)
-    # All counts are fetched before any is used, so that their cache misses overlap.
-    for j in range(m):
-        group = target.groups[u(target_words[j]), level]
-        look_up_counts(
-            inputs.pair_counts, group, scratch.source_groups, n, scratch.counts, j * width
-        )
-    for j in range(m):
-        word = u(target_words[j])
+        factors[column] = f(1) / (source_links + back_off)
+        rarities[column] = source.rarity[word, level]
+    for j in range(len(pair.target_words)):
+        word = u(pair.target_words[j])
         target_links = max(target.linked[word, level] - scratch.own_target_links[j], f(0))
         target_factor, target_rarity = f(1) / (target_links + back_off), target.rarity[word, level]
-        for i in range(0, width, LANES):
-            cell = j * width + i
-            count = larger(load(scratch.counts, cell) - load(scratch.own_counts, cell), f(0))
-            count = multiply_add(load(scratch.likenesses, cell), bonus, count)
-            weight = multiply_add(count, target_rarity, load(forward_weights, cell) * back_off)
-            store(forward_weights, cell, weight * load(scratch.source_factors, i))
-            backed_off = load(scratch.reverse_weights, cell) * back_off
-            weight = multiply_add(count, load(scratch.source_rarities, i), backed_off)
-            store(scratch.reverse_weights, cell, weight * target_factor)
+        for column in range(0, columns.row_lengths[j], LANES):
+            cell = j * width + column
+            count = load(scratch.counts, cell)
+            weight = multiply_add(count, target_rarity, load(weights.forward, cell) * back_off)
+            store(weights.forward, cell, weight * load(factors, column))
+            backed_off = load(weights.reverse, cell) * back_off
+            weight = multiply_add(count, load(rarities, column), backed_off)
+            store(weights.reverse, cell, weight * target_factor)
+
+
+@helper
+def _write_weights(
+    inputs: EmissionInputs, pair: _Pair, scratch: EmissionScratch, out: Weights
+) -> None:
+    """Write both directions' weights, with zeros in the padding that either will read."""
+    m, width = len(pair.target_words), padded_length(len(pair.source_words))
+    _order_columns(inputs, pair, scratch)
+    columns = scratch.rare_first
+    weights = Weights(scratch.prefix_weights.forward, scratch.prefix_weights.reverse)
+    _fill_rows(columns, m, width, f(1), weights)
+    for level in range(len(inputs.smoothing.back_off) - 1, -1, -1):
+        if level == 0:
+            _fill_rows(scratch.in_order, m, width, f(inputs.smoothing.ample_weight), out)
+            _copy_into_order(columns, m, width, weights, out)
+            columns, weights = scratch.in_order, out
+        _write_counts(inputs, level, pair, columns, scratch)
+        _add_level(inputs, level, pair, columns, scratch, weights)
+    for cell in range(m * width, padded_length(m) * width, LANES):
+        store(out.reverse, cell, filled(f(0)))
 
 
 @helper
@@ -287,58 +357,40 @@ def _favour_diagonal(
             store(scratch.reverse_weights, cell, load(scratch.reverse_weights, cell) * factor)
 
 
-@helper
-def transpose_matrix(cells: F32, height: int, width: int, out: F32) -> None:
-    """Transpose a matrix whose sizes are multiples of LANES."""
-    for row in range(0, height, LANES):
-        for column in range(0, width, LANES):
-            transpose_eight(cells, row * width + column, width, out, column * height + row, height)
-
-
-@kernel
-def fill_emissions(
-    inputs: EmissionInputs, rows: I64, scratch: EmissionScratch, forward: Lattice, reverse: Lattice
-) -> None:
-    """Write both lattices' cells, null weights and classes, for these `rows` of the corpus."""
+@stage
+def fill_emissions(job: EmissionJob, index: int) -> None:
+    """Write all of both lattices but their posteriors."""
+    inputs, scratch, row = job.inputs, job.scratch, job.rows[index]
     source, target, smoothing = inputs.source, inputs.target, inputs.smoothing
-    for pair, row in enumerate(rows):
-        if pair + 2 < len(rows):
-            _prefetch_words(source, rows[pair + 2])
-            _prefetch_words(target, rows[pair + 2])
-            _prefetch_tables(target, rows[pair + 1], inputs.pair_counts)
-        source_words = source.tokens[source.offsets[row] : source.offsets[row + 1]]
-        target_words = target.tokens[target.offsets[row] : target.offsets[row + 1]]
-        n, m = len(source_words), len(target_words)
-        forward_weights = forward.cells[forward.cell_offsets[pair] :]
+    if index + 2 < len(job.rows):
+        _prefetch_words(source, job.rows[index + 2])
+        _prefetch_words(target, job.rows[index + 2])
+        _prefetch_tables(target, job.rows[index + 1], inputs.pair_counts)
+    source_words, target_words = (
+        source.tokens[tokens_of(source, row)],
+        target.tokens[tokens_of(target, row)],
+    )
+    n = job.forward.lengths[0] = job.reverse.lengths[1] = len(source_words)
+    m = job.forward.lengths[1] = job.reverse.lengths[0] = len(target_words)
+    alike_count = find_alike_cells(
+        SpelledSentence(source_words, source.spellings, source.seen),
+        SpelledSentence(target_words, target.spellings, target.seen),
+        smoothing.rare_count,
+        smoothing.least_likeness,
+        scratch.spelling,
+        scratch.alike,
+    )
+    link_offsets = inputs.own_links.offsets
+    own_links = inputs.own_links.links[link_offsets[row] : link_offsets[row + 1]]
+    pair = _Pair(source_words, target_words, own_links, alike_count)
+    _add_up_own_links(pair, scratch)
+    was_counted = len(own_links) > 0
+    own_source, own_target = scratch.own_source_links, scratch.own_target_links
+    _describe_emitted(source, source_words, own_source, was_counted, smoothing, job.reverse)
+    _describe_emitted(target, target_words, own_target, was_counted, smoothing, job.forward)
 
-        link_offsets = inputs.own_links.offsets
-        own_links = inputs.own_links.links[link_offsets[row] : link_offsets[row + 1]]
-        was_counted = len(own_links) > 0
-        _spread_own_links(own_links, padded_length(n), m, scratch)
-        _describe_emitted(
-            source,
-            source_words,
-            scratch.own_source_links,
-            was_counted,
-            smoothing,
-            reverse,
-            reverse.emitted_offsets[pair],
-        )
-        _describe_emitted(
-            target,
-            target_words,
-            scratch.own_target_links,
-            was_counted,
-            smoothing,
-            forward,
-            forward.emitted_offsets[pair],
-        )
-
-        _compare_spellings(inputs, source_words, target_words, scratch)
-        _start_weights(n, m, scratch, forward_weights)
-        for level in range(len(smoothing.back_off) - 1, -1, -1):
-            _add_level(inputs, level, source_words, target_words, scratch, forward_weights)
-        if smoothing.tension:
-            _favour_diagonal(smoothing, n, m, scratch, forward_weights)
-        reverse_cells = reverse.cells[reverse.cell_offsets[pair] :]
-        transpose_matrix(scratch.reverse_weights, padded_length(m), padded_length(n), reverse_cells)
+    _write_weights(inputs, pair, scratch, Weights(job.forward.emissions, scratch.reverse_weights))
+    if smoothing.tension:
+        _favour_diagonal(smoothing, n, m, scratch, job.forward.emissions)
+    height, width = padded_length(m), padded_length(n)
+    transpose_matrix(scratch.reverse_weights, height, width, job.reverse.emissions)

@@ -23,8 +23,9 @@ import numpy as np
 from fastalign1._base.arrays import F32, F64, I64, Bool
 from fastalign1._kernels.casts import f, signed, u
 from fastalign1._kernels.float_vectors import filled, larger, load, multiply_add, store, total
-from fastalign1._kernels.hmm.layout import LANES, Lattice, padded_length
-from fastalign1._kernels.jit import helper, kernel
+from fastalign1._kernels.hmm.layout import LANES, Lattice, padded_length, transpose_matrix
+from fastalign1._kernels.jit import helper
+from fastalign1._kernels.stages import stage
 
 REACH = 7
 """Jumps of up to this many positions have weights of their own; all longer ones share one."""
@@ -65,14 +66,24 @@ class JumpCounts(NamedTuple):
     after: I64
 
 
+class SweepJob(NamedTuple):
+    """One direction's lattice and jumps, and where its other results go."""
+
+    lattice: Lattice
+    jumps: Jumps
+    work: F32
+    """This has the `workspace_size` of the largest pair."""
+    likelihoods: F64
+    """Unless it is empty, this gets the log of each pair's total weight."""
+    counts: JumpCounts
+
+
 class _Pair(NamedTuple):
-    """One pair's sizes and place in the lattice, and where its rows start in the workspace."""
+    """One pair's sizes, and where its rows start in the workspace."""
 
     n: int
     m: int
     width: int
-    first_cell: int
-    first_token: int
     stride: int
     """The distance from one row of the workspace to the next."""
     normalisers: int
@@ -86,8 +97,6 @@ class _Pair(NamedTuple):
     """emission(j, i) * B(j, i) for the current j."""
     departures: int
     """m rows: A(j - 1, i) times the normaliser of i."""
-    arrivals: int
-    """m rows: arrival(j, i)."""
     taps: int
     """m rows of WIDTH: what each near jump weighs beyond a far one, and then the far weight."""
     scales: int
@@ -96,24 +105,21 @@ class _Pair(NamedTuple):
     """WIDTH numbers: the base weights of the jumps in this pair."""
 
 
-def workspace_size(n: I64, m: I64) -> I64:
+def workspace_size(n: int, m: int) -> int:
     """Return how many float32 `forward_backward` needs for sentences of these lengths."""
-    return (2 * m + 6) * (n + LANES + 2 * _MARGIN) + (m + 2) * (WIDTH + 1) + 9 * WIDTH
+    return (m + 7) * (n + LANES + 2 * _MARGIN) + (m + 2) * (WIDTH + 1) + 9 * WIDTH
 
 
 @helper
-def _lay_out(lattice: Lattice, index: int) -> _Pair:
-    n = lattice.given_offsets[index + 1] - lattice.given_offsets[index]
-    first_token = lattice.emitted_offsets[index]
-    m = lattice.emitted_offsets[index + 1] - first_token
+def _lay_out(lattice: Lattice) -> _Pair:
+    n, m = lattice.lengths[0], lattice.lengths[1]
     stride = padded_length(n) + _MARGIN
     departures = _MARGIN + 5 * stride
+    taps = departures + (m + 1) * stride
     return _Pair(
         n=n,
         m=m,
         width=padded_length(n),
-        first_cell=lattice.cell_offsets[index],
-        first_token=first_token,
         stride=stride,
         normalisers=signed(_MARGIN),
         first_jumps=_MARGIN + stride,
@@ -121,10 +127,9 @@ def _lay_out(lattice: Lattice, index: int) -> _Pair:
         forward=_MARGIN + 3 * stride,
         landings=_MARGIN + 4 * stride,
         departures=departures,
-        arrivals=departures + m * stride,
-        taps=departures + 2 * m * stride,
-        scales=departures + 2 * m * stride + m * WIDTH,
-        base=departures + 2 * m * stride + m * (WIDTH + 1),
+        taps=taps,
+        base=taps + m * WIDTH,
+        scales=taps + (m + 1) * WIDTH,
     )
 
 
@@ -171,56 +176,60 @@ def _prepare_positions(base: F32, pair: _Pair, work: F32) -> tuple[np.float32, n
 
 @helper
 def _write_taps(
-    jumps: Jumps, word_class: int, previous_class: int, work: F32, at: int
-) -> np.float32:
-    """Write the taps of the jump between two words, and return the weight of a far jump."""
+    jumps: Jumps, pair: _Pair, word_class: int, previous_class: int, work: F32, at: int
+) -> None:
+    """Write the taps of the jump between two words."""
     onto, after = word_class * WIDTH, previous_class * WIDTH
-    far = jumps.base[_FAR] * jumps.onto[onto + _FAR] * jumps.after[after + _FAR]
+    far = work[u(pair.base + _FAR)] * jumps.onto[u(onto + _FAR)] * jumps.after[u(after + _FAR)]
     for k in range(0, WIDTH, LANES):
         factors = load(jumps.onto, onto + k) * load(jumps.after, after + k)
-        store(work, at + k, larger(load(jumps.base, k) * factors - far, f(0)))
+        store(work, at + k, larger(load(work, pair.base + k) * factors - far, f(0)))
     work[u(at + _FAR)] = far
-    return far
 
 
 @helper
 def _forward_sweep(
     lattice: Lattice, jumps: Jumps, pair: _Pair, first_total: np.float32, work: F32
 ) -> np.float32:
-    """Write the arrivals, departures, taps and scales, and return all paths' scaled weight."""
+    """Write the departures, taps and scales, and return all paths' scaled weight.
+
+    The arrivals are kept in the place of the posteriors, until the backward sweep.
+    """
     m, width, stride = pair.m, pair.width, pair.stride
+    previous_class = signed(0)
+    for j in range(m):
+        word_class = signed(lattice.classes[j])
+        _write_taps(jumps, pair, word_class, previous_class, work, pair.taps + j * WIDTH)
+        previous_class = word_class
     unlinked_so_far = f(1)  # This is A(j, -1): the weight of the path that has no link yet.
     scale, departing = f(1), f(0)
     for j in range(m):
-        token, taps = pair.first_token + j, pair.taps + j * WIDTH
-        previous_class = lattice.classes[u(token - 1)] if j else 0
-        far = _write_taps(jumps, lattice.classes[u(token)], previous_class, work, taps)
-        cells, departures = pair.first_cell + j * width, pair.departures + j * stride
-        staying = lattice.null_weights[u(token)] * scale
+        taps = pair.taps + j * WIDTH
+        far = work[u(taps + _FAR)]
+        cells, departures = j * width, pair.departures + j * stride
+        staying = lattice.null_weights[u(j)] * scale
         entering, from_afar = unlinked_so_far / first_total, filled(far * departing)
         step_total = next_departing = filled(f(0))
         for i in range(0, width, LANES):
             reached = multiply_add(load(work, pair.first_jumps + i), entering, from_afar)
             reached = _convolved(work, departures + i, -1, taps, reached)
-            arrival = reached * (load(lattice.cells, cells + i) * scale)
-            store(work, pair.arrivals + j * stride + i, arrival)
+            arrival = reached * (load(lattice.emissions, cells + i) * scale)
+            store(lattice.posteriors, cells + i, arrival)
             weight = multiply_add(load(work, pair.forward + i), staying, arrival)
             store(work, pair.forward + i, weight)
             step_total += weight
-            if j + 1 < m:
-                departure = weight * load(work, pair.normalisers + i)
-                store(work, departures + stride + i, departure)
-                next_departing += departure
-        if j + 1 < m:
-            for i in range(width, stride, LANES):
-                store(work, departures + stride + i, filled(f(0)))
+            departure = weight * load(work, pair.normalisers + i)
+            store(work, departures + stride + i, departure)
+            next_departing += departure
+        for i in range(0, _MARGIN, LANES):
+            store(work, departures + stride + width + i, filled(f(0)))
         work[u(pair.scales + j)] = scale
         unlinked_so_far = unlinked_so_far * staying if unlinked_so_far > f(1e-18) else f(0)
         departing, scale = total(next_departing), f(1) / (total(step_total) + unlinked_so_far)
     ending = filled(f(0))
     for i in range(0, width, LANES):
         ending = multiply_add(load(work, pair.forward + i), load(work, pair.backward + i), ending)
-    return total(ending) + unlinked_so_far * _base_weight(jumps.base, pair.n + 1)
+    return total(ending) + unlinked_so_far * _base_weight(work[pair.base :], pair.n + 1)
 
 
 @helper
@@ -228,8 +237,8 @@ def _count_jumps(
     lattice: Lattice, pair: _Pair, j: int, landed: np.float32, work: F32, counts: JumpCounts
 ) -> None:
     """Add the expected jumps onto token j: departure(k) * jump(k -> i) * landing(i), by length."""
-    onto = lattice.classes[u(pair.first_token + j)] * WIDTH
-    after = lattice.classes[u(pair.first_token + j - 1)] * WIDTH
+    onto = lattice.classes[u(j)] * WIDTH
+    after = lattice.classes[u(j - 1)] * WIDTH
     departures, taps = pair.departures + j * pair.stride, pair.taps + j * WIDTH
     far = work[u(taps + _FAR)]
     sums = filled(f(0))
@@ -260,23 +269,23 @@ def _backward_sweep(
     counting: bool,
     counts: JumpCounts,
 ) -> None:
-    """Replace the emission weights by posteriors, and count the jumps if asked."""
-    width, cells = pair.width, lattice.cells
+    """Replace the arrivals by posteriors, and count the jumps if asked."""
+    width, posteriors = pair.width, lattice.posteriors
     for i in range(0, width, LANES):
         store(work, pair.backward + i, load(work, pair.backward + i) / all_paths)
     for j in range(pair.m - 1, -1, -1):
-        row, taps = pair.first_cell + j * width, pair.taps + j * WIDTH
+        row, taps = j * width, pair.taps + j * WIDTH
         scale = work[u(pair.scales + j)]
         all_landings = filled(f(0))
         for i in range(0, width, LANES):
             onward = load(work, pair.backward + i)
-            landing = load(cells, row + i) * scale * onward
+            landing = load(lattice.emissions, row + i) * scale * onward
             store(work, pair.landings + i, landing)
             all_landings += landing
-            store(cells, row + i, load(work, pair.arrivals + j * pair.stride + i) * onward)
+            store(posteriors, row + i, load(posteriors, row + i) * onward)
         landed = total(all_landings)
         to_afar = filled(work[u(taps + _FAR)] * landed)
-        staying = lattice.null_weights[u(pair.first_token + j)] * scale
+        staying = lattice.null_weights[u(j)] * scale
         for i in range(0, width, LANES):
             jumped = _convolved(work, pair.landings + i, 1, taps, to_afar)
             stayed = load(work, pair.backward + i) * staying
@@ -286,28 +295,36 @@ def _backward_sweep(
             _count_jumps(lattice, pair, j, landed, work, counts)
 
 
-@kernel
-def forward_backward(
-    lattice: Lattice, jumps: Jumps, work: F32, likelihoods: F64, counts: JumpCounts
-) -> None:
-    """Replace the emission weights in the lattice's cells by the posteriors of their links.
+@stage
+def forward_backward(job: SweepJob, index: int) -> None:
+    """Write the lattice's posteriors, and add the expected jumps to the counts."""
+    lattice, work, pair = job.lattice, job.work, _lay_out(job.lattice)
+    base = work[pair.base : pair.base + WIDTH]
+    for k in range(0, WIDTH, LANES):
+        store(base, k, load(job.jumps.base, k))
+    base[_FAR] *= f(min(1.0, job.jumps.far_span / max(pair.n, 1)))
+    first_total, last_total = _prepare_positions(base, pair, work)
+    all_paths = _forward_sweep(lattice, job.jumps, pair, first_total, work)
+    if len(job.likelihoods):
+        log_unscaling = 0.0
+        for j in range(pair.m):
+            log_unscaling -= math.log(work[u(pair.scales + j)])
+        job.likelihoods[index] = log_unscaling + math.log(all_paths / last_total)
+    counting = len(job.counts.counts_jumps) > 0 and job.counts.counts_jumps[index]
+    _backward_sweep(lattice, pair, all_paths, work, counting, job.counts)
+    for cell in range(pair.m * pair.width, padded_length(pair.m) * pair.width, LANES):
+        store(lattice.posteriors, cell, filled(f(0)))
 
-    `work` has the `workspace_size` of the largest pair. Unless it is empty, `likelihoods` gets the
-    log of each pair's total weight. Expected jumps are added to `counts`.
-    """
-    for index in range(len(lattice.cell_offsets) - 1):
-        pair = _lay_out(lattice, index)
-        base = work[pair.base : pair.base + WIDTH]
-        for k in range(0, WIDTH, LANES):
-            store(base, k, load(jumps.base, k))
-        base[_FAR] *= f(min(1.0, jumps.far_span / max(pair.n, 1)))
-        pair_jumps = Jumps(base, jumps.onto, jumps.after, jumps.far_span)
-        first_total, last_total = _prepare_positions(base, pair, work)
-        all_paths = _forward_sweep(lattice, pair_jumps, pair, first_total, work)
-        if len(likelihoods):
-            log_unscaling = 0.0
-            for j in range(pair.m):
-                log_unscaling -= math.log(work[u(pair.scales + j)])
-            likelihoods[index] = log_unscaling + math.log(all_paths / last_total)
-        counting = len(counts.counts_jumps) > 0 and counts.counts_jumps[index]
-        _backward_sweep(lattice, pair, all_paths, work, counting, counts)
+
+class TransposeJob(NamedTuple):
+    """A lattice, and where its posteriors are written with a row for each given token."""
+
+    lattice: Lattice
+    out: F32
+
+
+@stage
+def transpose_posteriors(job: TransposeJob, index: int) -> None:
+    """Turn one direction's posteriors so that they lie like those of the other."""
+    width, height = padded_length(job.lattice.lengths[0]), padded_length(job.lattice.lengths[1])
+    transpose_matrix(job.lattice.posteriors, height, width, job.out)

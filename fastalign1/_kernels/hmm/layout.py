@@ -4,6 +4,7 @@ from typing import NamedTuple, TypeVar
 
 from fastalign1._base.arrays import F32, I32, I64, U8, U32
 from fastalign1._kernels.casts import u
+from fastalign1._kernels.float_vectors import transpose_eight
 from fastalign1._kernels.jit import helper, shared_helper
 
 Length = TypeVar("Length", int, I64)
@@ -19,18 +20,17 @@ WORD_BITS = 27
 
 
 class Lattice(NamedTuple):
-    """One direction's inputs to `forward_backward`, for a batch of sentence pairs.
+    """One direction's view of the pair that is being worked on.
 
-    Pair k has a matrix at cells[cell_offsets[k]:], with a row for each emitted token and a column
-    for each given token. Its padding holds zeros.
+    Both matrices have a row for each emitted token and a column for each given token.
     """
 
-    cells: F32
-    cell_offsets: I64
-    given_offsets: I64
-    """The running totals of the given sentences' lengths."""
-    emitted_offsets: I64
-    """Likewise for the emitted sentences. These also cut up the next two arrays."""
+    lengths: I64
+    """The number of given tokens, and that of emitted tokens."""
+    emissions: F32
+    """The columns of padding hold zeros."""
+    posteriors: F32
+    """All padding holds zeros."""
     null_weights: F32
     """For each emitted token, the weight of leaving it without a link."""
     classes: I32
@@ -38,19 +38,19 @@ class Lattice(NamedTuple):
 
 
 class Posteriors(NamedTuple):
-    """Both directions' probability of each link, for a batch, in matrices that lie the same way."""
+    """Both directions' probability of each link of a pair, with a row for each source token."""
 
+    lengths: I64
+    """The number of source tokens, and that of target tokens."""
     forward: F32
     reverse: F32
-    cell_offsets: I64
-    source_offsets: I64
-    target_offsets: I64
 
 
 class Decisions(NamedTuple):
     """Where a batch's links are written. There must be room for one more link than cells."""
 
     offsets: I64
+    """Pair k's links run from offsets[k] to offsets[k + 1]. The first offset must be 0."""
     positions: I32
     marks: U8
     """FORWARD if the link is its target token's best, and REVERSE if it is its source token's.
@@ -92,3 +92,11 @@ def unpack_link(link: int) -> tuple[int, int, int]:
 def first_bits(count: int) -> int:
     """Return a mask of the lowest `count` bits, or of all 64 if `count` is larger."""
     return ~u(0) >> u(max(0, 64 - count))
+
+
+@helper
+def transpose_matrix(cells: F32, height: int, width: int, out: F32) -> None:
+    """Transpose a matrix whose sizes are multiples of LANES."""
+    for row in range(0, height, LANES):
+        for column in range(0, width, LANES):
+            transpose_eight(cells, row * width + column, width, out, column * height + row, height)

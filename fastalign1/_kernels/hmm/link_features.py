@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, I32
+from fastalign1._base.arrays import F32
 from fastalign1._kernels.casts import f, signed, u
 from fastalign1._kernels.float_vectors import (
     filled,
@@ -24,10 +24,11 @@ from fastalign1._kernels.float_vectors import (
     larger,
     load,
     store,
+    store_fields,
     total,
 )
-from fastalign1._kernels.hmm.emission import SideWords
-from fastalign1._kernels.hmm.layout import LANES, first_bits, padded_length
+from fastalign1._kernels.hmm.emission import SideWords, tokens_of
+from fastalign1._kernels.hmm.layout import LANES, Lattice, Posteriors, first_bits, padded_length
 from fastalign1._kernels.hmm.spelling import has_digit, has_letter
 from fastalign1._kernels.jit import helper
 
@@ -109,16 +110,6 @@ TOKEN_INPUTS = 3 * LANES + HABITS + TOKEN_DETAILS
 """A token's are its own, the previous and the next `TokenOutline`, its habits and its details."""
 
 
-class PairSide(NamedTuple):
-    """One sentence of a pair, and the matrices of the direction that emits it."""
-
-    words: I32
-    posteriors: F32
-    """These have a row for each source token, whichever side this is."""
-    emissions: F32
-    """These have a row for each token of this side."""
-
-
 class TokenTotals(NamedTuple):
     """Sums over each token's cells. The token at position k has the index FRAME + k."""
 
@@ -130,12 +121,38 @@ class TokenTotals(NamedTuple):
     best_posterior: F32
 
 
-class Means(NamedTuple):
-    """A pair's means. Cell (i, j) is at first + i * stride + j, with zeros two deep around all."""
+class PairSide(NamedTuple):
+    """One side of the pair that is being worked on."""
 
-    cells: F32
-    first: int
-    stride: int
+    known: SideWords
+    habits: F32
+    """For each class of word, a row of HABITS numbers."""
+    lattice: Lattice
+    """That of the direction which emits this side."""
+    totals: TokenTotals
+    inputs: F32
+    """A row of TOKEN_INPUTS for each token."""
+
+
+class DescribedPair(NamedTuple):
+    """All that the features of a pair's cells are read from."""
+
+    posteriors: Posteriors
+    source: PairSide
+    target: PairSide
+    means: F32
+    """The means of the cells, laid out by `_mean_at`, with zeros two deep around all."""
+
+
+def means_size(n: int, m: int) -> int:
+    """Return how many numbers the means of a pair of these lengths take."""
+    return (n + 5) * (padded_length(m) + FRAME) + 2 * FRAME
+
+
+@helper
+def _mean_at(i: int, j: int, stride: int) -> int:
+    """Return the place of a cell's mean. The `stride` is the padded width plus FRAME."""
+    return FRAME + (i + 2) * stride + j
 
 
 @helper
@@ -145,70 +162,63 @@ def _rough_log(value: np.float32) -> np.float32:
 
 
 @helper
-def _clear_frame(means: Means, n: int, m: int, source: TokenTotals, target: TokenTotals) -> None:
-    zeros = filled(f(0))
-    for at in range(0, means.first, LANES):
-        store(means.cells, at, zeros)
-        store(means.cells, means.first + n * means.stride + at, zeros)
-    for at in range(0, padded_length(n) + 2 * FRAME, LANES):
-        store(source.free, at, zeros)
+def _clear_frame(pair: DescribedPair, n: int, m: int) -> None:
+    zeros, stride, target = filled(f(0)), padded_length(m) + FRAME, pair.target.totals
+    for at in range(0, FRAME + 2 * stride, LANES):
+        store(pair.means, at, zeros)
+        store(pair.means, _mean_at(n, at, stride), zeros)
+    pair.source.totals.free[FRAME - 1] = pair.source.totals.free[u(FRAME + n)] = 0
     for at in range(0, padded_length(m) + 2 * FRAME, LANES):
-        store(target.means, at, zeros)
-        store(target.agreement, at, zeros)
         store(target.free, at, zeros)
-        store(target.posteriors, at, zeros)
-        store(target.best_posterior, at, zeros)
 
 
 @helper
-def summarise_pair(
-    source: PairSide, target: PairSide, cells: F32, of_source: TokenTotals, of_target: TokenTotals
-) -> Means:
-    """Write a pair's means into `cells`, and the totals of its tokens."""
-    n, m = len(source.words), len(target.words)
-    width = padded_length(m)
-    means = Means(cells, FRAME + 2 * (width + FRAME), width + FRAME)
-    _clear_frame(means, n, m, of_source, of_target)
-    # The forward posteriors have no zeros in their padding. For now, `free` serves to mask that.
-    of_target.free[FRAME : FRAME + m] = 1
+def summarise_pair(pair: DescribedPair) -> None:
+    """Write a pair's means, and the totals of its tokens."""
+    posteriors, source, target = pair.posteriors, pair.source.totals, pair.target.totals
+    n, m = posteriors.lengths[0], posteriors.lengths[1]
+    width, zeros = padded_length(m), filled(f(0))
+    _clear_frame(pair, n, m)
     for i in range(n):
-        row_means = row_agreement = row_posteriors = row_best = filled(f(0))
+        means = agreement = sums = best = zeros
         for j in range(0, width, LANES):
-            forward = load(target.posteriors, i * width + j) * load(of_target.free, FRAME + j)
-            reverse = load(source.posteriors, i * width + j)
-            mean, product, at = (forward + reverse) * f(0.5), forward * reverse, FRAME + j
-            store(cells, means.first + i * means.stride + j, mean)
-            store(of_target.means, at, load(of_target.means, at) + mean)
-            store(of_target.agreement, at, load(of_target.agreement, at) + product)
-            store(of_target.posteriors, at, load(of_target.posteriors, at) + forward)
-            store(of_target.best_posterior, at, larger(load(of_target.best_posterior, at), forward))
-            row_means += mean
-            row_agreement += product
-            row_posteriors += reverse
-            row_best = larger(row_best, reverse)
-        store(cells, means.first + i * means.stride + width, filled(f(0)))
+            forward = load(posteriors.forward, i * width + j)
+            reverse = load(posteriors.reverse, i * width + j)
+            mean = (forward + reverse) * f(0.5)
+            store(pair.means, _mean_at(i, j, width + FRAME), mean)
+            means, agreement = means + mean, agreement + forward * reverse
+            sums, best = sums + reverse, larger(best, reverse)
+        store(pair.means, _mean_at(i, width, width + FRAME), zeros)
         at = u(FRAME + i)
-        of_source.means[at], of_source.agreement[at] = total(row_means), total(row_agreement)
-        of_source.posteriors[at] = total(row_posteriors)
-        of_source.best_posterior[at] = greatest(row_best)
-        of_source.free[at] = max(f(1) - of_source.agreement[at], f(0))
-    for j in range(m):
-        of_target.free[u(FRAME + j)] = max(f(1) - of_target.agreement[u(FRAME + j)], f(0))
-    return means
+        source.means[at], source.agreement[at] = total(means), total(agreement)
+        source.posteriors[at], source.best_posterior[at] = total(sums), greatest(best)
+        source.free[at] = max(f(1) - total(agreement), f(0))
+    for j in range(0, width, LANES):
+        means = agreement = sums = best = zeros
+        for i in range(n):
+            forward = load(posteriors.forward, i * width + j)
+            reverse = load(posteriors.reverse, i * width + j)
+            means, agreement = means + (forward + reverse) * f(0.5), agreement + forward * reverse
+            sums, best = sums + forward, larger(best, forward)
+        store(target.means, FRAME + j, means)
+        store(target.agreement, FRAME + j, agreement)
+        store(target.posteriors, FRAME + j, sums)
+        store(target.best_posterior, FRAME + j, best)
+        store(target.free, FRAME + j, larger(filled(f(1)) - agreement, f(0)))
+    store(target.free, FRAME + m, zeros)
 
 
 @helper
-def candidate_cells(
-    means: Means, i: int, first: int, m: int, of_source: TokenTotals, of_target: TokenTotals
-) -> int:
+def candidate_cells(pair: DescribedPair, i: int, first: int) -> int:
     """Mark those of the 64 cells from (i, first) on that the network should look at.
 
     They are the likely cells, and those by which a free token could join a neighbour's link.
     """
-    cells, stride, free_source = means.cells, means.stride, of_source.free[u(FRAME + i)]
+    cells, m = pair.means, pair.posteriors.lengths[1]
+    stride, free_source = padded_length(m) + FRAME, pair.source.totals.free[u(FRAME + i)]
     bits = u(0)
     for j in range(first, min(first + 64, m), LANES):
-        at, free_target = means.first + i * stride + j, load(of_target.free, FRAME + j)
+        at, free_target = _mean_at(i, j, stride), load(pair.target.totals.free, FRAME + j)
         above, below = at - stride, at + stride
         corners = larger(
             larger(load(cells, above - 1), load(cells, above + 1)),
@@ -223,16 +233,16 @@ def candidate_cells(
 
 
 @helper
-def describe_tokens(
-    known: SideWords, habits: F32, side: PairSide, partners: int, totals: TokenTotals, out: F32
-) -> None:
-    """Write TOKEN_INPUTS numbers for each token of a sentence that faces so many `partners`."""
-    length, width = len(side.words), padded_length(partners)
+def describe_tokens(side: PairSide, row: int) -> None:
+    """Write the inputs of each token of the sentence in this row of the corpus."""
+    known, totals, out = side.known, side.totals, side.inputs
+    words, width = known.tokens[tokens_of(known, row)], padded_length(side.lattice.lengths[0])
+    length, coarsest = len(words), u(known.rarity.shape[1] - 1)
     for position in range(length):
-        word, at = u(side.words[position]), position * TOKEN_INPUTS
+        word, at = u(words[position]), position * TOKEN_INPUTS
         emissions = filled(f(0))
         for partner in range(0, width, LANES):
-            emissions += load(side.emissions, position * width + partner)
+            emissions += load(side.lattice.emissions, position * width + partner)
         seen, rarity = known.seen[word], known.rarity[word, 0]
         is_number = has_digit(known.spellings, word)
         outline = TokenOutline(
@@ -249,14 +259,13 @@ def describe_tokens(
         details = TokenDetails(
             log_rarity=_rough_log(rarity),
             log_seen=_rough_log(seen + f(1)),
-            log_rarity_over_prefix=_rough_log(rarity) - _rough_log(known.rarity[word, -1]),
+            log_rarity_over_prefix=_rough_log(rarity) - _rough_log(known.rarity[word, coarsest]),
         )
-        for index in range(LANES):
-            out[u(at + index)] = outline[index]
+        store_fields(out, at, outline)
+        habits = known.classes[word] * HABITS
         for index in range(HABITS):
-            out[u(at + 3 * LANES + index)] = habits[u(known.classes[word] * HABITS + index)]
-        for index in range(TOKEN_DETAILS):
-            out[u(at + 3 * LANES + HABITS + index)] = details[index]
+            out[u(at + 3 * LANES + index)] = side.habits[u(habits + index)]
+        store_fields(out, at + 3 * LANES + HABITS, details)
     for position in range(length):
         at, nothing = position * TOKEN_INPUTS, filled(f(0))
         store(out, at + LANES, load(out, at - TOKEN_INPUTS) if position else nothing)
@@ -265,9 +274,10 @@ def describe_tokens(
 
 
 @helper
-def _log_emission(side: PairSide, position: int, partner: int, width: int) -> np.float32:
-    inside = min(max(position, 0), len(side.words) - 1)
-    return _rough_log(side.emissions[u(inside * width + partner)] * f(inside == position) + f(0.01))
+def _log_emission(lattice: Lattice, position: int, partner: int) -> np.float32:
+    inside = min(max(position, 0), lattice.lengths[1] - 1)
+    emission = lattice.emissions[u(inside * padded_length(lattice.lengths[0]) + partner)]
+    return _rough_log(emission * f(inside == position) + f(0.01))
 
 
 class _View(NamedTuple):
@@ -275,7 +285,6 @@ class _View(NamedTuple):
 
     position: int
     partner: int
-    partner_width: int
     step: int
     """The distance in the means to the next token's cell."""
     partner_step: int
@@ -283,10 +292,10 @@ class _View(NamedTuple):
 
 @helper
 def _side_features(
-    side: PairSide, free: F32, view: _View, posterior: np.float32, means: F32, at: int
+    side: PairSide, view: _View, posterior: np.float32, means: F32, at: int
 ) -> SideFeatures:
-    position, partner, width, step, partner_step = view
-    own = FRAME + position
+    position, partner, step, partner_step = view
+    free, own = side.totals.free, FRAME + position
     return SideFeatures(
         posterior=posterior,
         next=means[u(at + step)],
@@ -296,29 +305,20 @@ def _side_features(
         second_next=means[u(at + 2 * step)] * free[u(own + 1)],
         second_previous=means[u(at - 2 * step)] * free[u(own - 1)],
         crossing=means[u(at + step - partner_step)],
-        log_emission=_log_emission(side, position, partner, width),
-        next_log_emission=_log_emission(side, position + 1, partner, width),
-        previous_log_emission=_log_emission(side, position - 1, partner, width),
+        log_emission=_log_emission(side.lattice, position, partner),
+        next_log_emission=_log_emission(side.lattice, position + 1, partner),
+        previous_log_emission=_log_emission(side.lattice, position - 1, partner),
     )
-
-
-class DescribedPair(NamedTuple):
-    """All that the features of a pair's cells are read from."""
-
-    source: PairSide
-    target: PairSide
-    of_source: TokenTotals
-    of_target: TokenTotals
-    means: Means
 
 
 @helper
 def describe_cell(pair: DescribedPair, i: int, j: int, out: F32, first: int) -> None:
     """Write the CELL_INPUTS numbers of the cell (i, j) from out[first] on."""
-    source, target, (means, first_mean, stride) = pair.source, pair.target, pair.means
-    n, m = len(source.words), len(target.words)
-    cell, at = u(i * padded_length(m) + j), first_mean + i * stride + j
-    forward, reverse, mean = target.posteriors[cell], source.posteriors[cell], means[u(at)]
+    means, n, m = pair.means, pair.posteriors.lengths[0], pair.posteriors.lengths[1]
+    cell, stride = u(i * padded_length(m) + j), padded_length(m) + FRAME
+    forward, reverse = pair.posteriors.forward[cell], pair.posteriors.reverse[cell]
+    at = _mean_at(i, j, stride)
+    mean = means[u(at)]
     shared = CellFeatures(
         mean=mean,
         log_mean=_rough_log(mean + f(0.003)),
@@ -328,12 +328,8 @@ def describe_cell(pair: DescribedPair, i: int, j: int, out: F32, first: int) -> 
         next_on_diagonal=means[u(at + stride + 1)],
         previous_on_diagonal=means[u(at - stride - 1)],
     )
-    source_view = _View(i, j, padded_length(m), stride, signed(1))
-    target_view = _View(j, i, padded_length(n), signed(1), stride)
-    of_source = _side_features(source, pair.of_source.free, source_view, reverse, means, at)
-    of_target = _side_features(target, pair.of_target.free, target_view, forward, means, at)
-    for index in range(CELL_FEATURES):
-        out[u(first + index)] = shared[index]
-    for index in range(SIDE_FEATURES):
-        out[u(first + CELL_FEATURES + index)] = of_source[index]
-        out[u(first + CELL_FEATURES + SIDE_FEATURES + index)] = of_target[index]
+    of_source = _side_features(pair.source, _View(i, j, stride, signed(1)), reverse, means, at)
+    of_target = _side_features(pair.target, _View(j, i, signed(1), stride), forward, means, at)
+    store_fields(out, first, shared)
+    store_fields(out, first + CELL_FEATURES, of_source)
+    store_fields(out, first + CELL_FEATURES + SIDE_FEATURES, of_target)

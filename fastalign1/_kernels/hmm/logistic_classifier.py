@@ -23,9 +23,11 @@ from fastalign1._kernels.float_vectors import (
     store,
     total,
 )
+from fastalign1._kernels.hmm.emission import EmissionInputs, SideWords
 from fastalign1._kernels.hmm.layout import LANES, Decisions, Posteriors, first_bits, padded_length
 from fastalign1._kernels.intrinsics import lowest_bit
-from fastalign1._kernels.jit import helper, kernel
+from fastalign1._kernels.jit import helper
+from fastalign1._kernels.stages import stage
 from fastalign1._kernels.symmetrize import FORWARD, REVERSE
 
 _ALREADY_MARKED = f(2)
@@ -87,20 +89,24 @@ LEAST_MEAN, LEAST_NEIGHBOUR = f(0.01), f(0.3)
 LOG_FLOOR = f(0.003)
 
 
-class Commonness(NamedTuple):
-    """For each token of a batch, how frequent its word is, from 0 to 1."""
+class LogisticJob(NamedTuple):
+    """The rows of the corpus that make up a batch, and where their links are written."""
 
-    source: F32
-    target: F32
+    inputs: EmissionInputs
+    rows: I64
+    posteriors: Posteriors
+    threshold: float
+    work: F32
+    """This has the `workspace_size` of the largest pair."""
+    out: Decisions
 
 
 class _Pair(NamedTuple):
-    """One pair's sizes and place in the batch, and where its rows start in the workspace."""
+    """One pair's sizes, and where its rows start in the workspace."""
 
     n: int
     m: int
     width: int
-    first_cell: int
     stride: int
     """The distance from one row of the workspace to the next."""
     mean_sums: int
@@ -113,20 +119,19 @@ class _Pair(NamedTuple):
     """n rows of means, in a frame of zeros."""
 
 
-def workspace_size(n: I64, m: I64) -> I64:
+def workspace_size(n: int, m: int) -> int:
     """Return how many float32 `decide_by_logistic` needs for sentences of these lengths."""
     return (n + 6) * (m + 3 * LANES)
 
 
 @helper
-def _lay_out(posteriors: Posteriors, index: int) -> _Pair:
-    m = posteriors.target_offsets[index + 1] - posteriors.target_offsets[index]
+def _lay_out(posteriors: Posteriors) -> _Pair:
+    m = posteriors.lengths[1]
     stride = padded_length(m) + LANES
     return _Pair(
-        n=posteriors.source_offsets[index + 1] - posteriors.source_offsets[index],
+        n=posteriors.lengths[0],
         m=m,
         width=padded_length(m),
-        first_cell=posteriors.cell_offsets[index],
         stride=stride,
         mean_sums=signed(LANES),
         forward_sums=LANES + stride,
@@ -141,7 +146,10 @@ def _summarise_columns(posteriors: Posteriors, pair: _Pair, work: F32) -> None:
     for at in range(pair.mean_sums, pair.means, LANES):
         store(work, at, filled(f(0)))
     for i in range(pair.n):
-        cells, means = pair.first_cell + i * pair.width, pair.means + i * pair.stride
+        cells, means = i * pair.width, pair.means + i * pair.stride
+        # The weights were fitted, and the links of stored models made, with ones in this padding.
+        for j in range(pair.m, pair.width):
+            posteriors.forward[u(cells + j)] = 1
         for j in range(0, pair.width, LANES):
             forward = load(posteriors.forward, cells + j)
             reverse = load(posteriors.reverse, cells + j)
@@ -160,7 +168,7 @@ def _summarise_row(
     posteriors: Posteriors, pair: _Pair, i: int, work: F32
 ) -> tuple[np.float32, np.float32, np.float32]:
     """Return a source token's sum of means, its best reverse posterior, and that of no link."""
-    cells, means = pair.first_cell + i * pair.width, pair.means + i * pair.stride
+    cells, means = i * pair.width, pair.means + i * pair.stride
     mean_sums = reverse_sums = best_in_lane = filled(f(0))
     for j in range(0, pair.width, LANES):
         mean_sums += load(work, means + j)
@@ -245,59 +253,44 @@ def _probability(features: Features) -> np.float32:
     return f(1) / (f(1) + f(math.exp(-log_odds)))
 
 
-@kernel
-def decide_by_logistic(
-    posteriors: Posteriors,
-    commonness: Commonness,
-    threshold: float,
-    work: F32,
-    out: Decisions,
-) -> None:
-    """Write the links that reach the threshold, and those that are a token's best.
+@helper
+def _commonness(side: SideWords, row: int, position: int) -> np.float32:
+    """Return how frequent a token's word is, from 0 to 1."""
+    word = u(side.tokens[u(side.offsets[row] + position)])
+    return f(1) / (f(1) + COMMON_SHARE * f(side.rarity[word, 0]))
 
-    `work` has the `workspace_size` of the largest pair.
-    """
-    size = out.offsets[0] = 0
-    for index in range(len(out.offsets) - 1):
-        pair = _lay_out(posteriors, index)
-        _summarise_columns(posteriors, pair, work)
-        first_target = posteriors.target_offsets[index]
-        for i in range(pair.n):
-            mean_sum, reverse_best, reverse_null = _summarise_row(posteriors, pair, i, work)
-            common_source = commonness.source[posteriors.source_offsets[index] + i]
-            for first in range(0, pair.width, 64):
-                candidates = _candidates(pair, i, first, work)
-                while candidates:
-                    j = first + lowest_bit(candidates)
-                    candidates &= candidates - u(1)
-                    cell, at = (
-                        u(pair.first_cell + i * pair.width + j),
-                        pair.means + i * pair.stride + j,
-                    )
-                    forward, reverse = posteriors.forward[cell], posteriors.reverse[cell]
-                    source = _Token(min(mean_sum - work[u(at)], f(1)), common_source)
-                    target = _Token(
-                        min(work[u(pair.mean_sums + j)] - work[u(at)], f(1)),
-                        commonness.target[u(first_target + j)],
-                    )
-                    features = _features(
-                        work,
-                        at,
-                        pair.stride,
-                        forward,
-                        reverse,
-                        source,
-                        target,
-                    )
-                    probability = _probability(features)
 
-                    mark, forward_null = 0, f(1) - work[u(pair.forward_sums + j)]
-                    if forward == work[u(pair.forward_best + j)] and forward > forward_null:
-                        mark, work[u(pair.forward_best + j)] = FORWARD, _ALREADY_MARKED
-                    if reverse == reverse_best and reverse > reverse_null:
-                        mark, reverse_best = mark | REVERSE, _ALREADY_MARKED
-                    # Every candidate is written, and the next overwrites one that is not kept.
-                    out.positions[u(size), 0], out.positions[u(size), 1] = i, j
-                    out.marks[u(size)], out.probabilities[u(size)] = mark, probability
-                    size += (mark > 0) | (probability >= threshold)
-        out.offsets[index + 1] = size
+@stage
+def decide_by_logistic(job: LogisticJob, index: int) -> None:
+    """Write a pair's links that reach the threshold, and those that are a token's best."""
+    posteriors, work, out, row = job.posteriors, job.work, job.out, job.rows[index]
+    pair, size = _lay_out(posteriors), out.offsets[index]
+    _summarise_columns(posteriors, pair, work)
+    for i in range(pair.n):
+        mean_sum, reverse_best, reverse_null = _summarise_row(posteriors, pair, i, work)
+        common_source = _commonness(job.inputs.source, row, i)
+        for first in range(0, pair.width, 64):
+            candidates = _candidates(pair, i, first, work)
+            while candidates:
+                j = first + lowest_bit(candidates)
+                candidates &= candidates - u(1)
+                cell, at = u(i * pair.width + j), pair.means + i * pair.stride + j
+                forward, reverse = posteriors.forward[cell], posteriors.reverse[cell]
+                source = _Token(min(mean_sum - work[u(at)], f(1)), common_source)
+                target = _Token(
+                    min(work[u(pair.mean_sums + j)] - work[u(at)], f(1)),
+                    _commonness(job.inputs.target, row, j),
+                )
+                features = _features(work, at, pair.stride, forward, reverse, source, target)
+                probability = _probability(features)
+
+                mark, forward_null = 0, f(1) - work[u(pair.forward_sums + j)]
+                if forward == work[u(pair.forward_best + j)] and forward > forward_null:
+                    mark, work[u(pair.forward_best + j)] = FORWARD, _ALREADY_MARKED
+                if reverse == reverse_best and reverse > reverse_null:
+                    mark, reverse_best = mark | REVERSE, _ALREADY_MARKED
+                # Every candidate is written, and the next overwrites one that is not kept.
+                out.positions[u(size), 0], out.positions[u(size), 1] = i, j
+                out.marks[u(size)], out.probabilities[u(size)] = mark, probability
+                size += (mark > 0) | (probability >= job.threshold)
+    out.offsets[index + 1] = size

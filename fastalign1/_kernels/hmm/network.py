@@ -13,19 +13,25 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32, I32, I64
-from fastalign1._kernels.casts import f, u
+from fastalign1._kernels.casts import f, signed, u
 from fastalign1._kernels.float_vectors import (
     WIDE_LANES,
+    filled,
     larger,
+    load,
     load_wide,
     multiply_add,
     store,
     total,
 )
+from fastalign1._kernels.hmm.layout import LANES
 from fastalign1._kernels.hmm.link_features import CELL_INPUTS, TOKEN_INPUTS
 from fastalign1._kernels.jit import helper, kernel
 
-HIDDEN = 3 * WIDE_LANES
+HIDDEN = 48
+ROWS_AT_ONCE = 4
+_UNITS_AT_ONCE = 3 * WIDE_LANES
+"""The sums of so many rows and units fill most of the processor's vector registers."""
 INPUTS = CELL_INPUTS + 2 * TOKEN_INPUTS
 WORD_ROWS = 64
 """Each of a side's commonest words has a row of its own, by its class. All others share row 0."""
@@ -53,9 +59,11 @@ class Examples(NamedTuple):
     """(links, 2): the rows of the two words in `Network.word_rows`."""
 
 
+_Units = tuple[np.float32, np.float32, np.float32]
+
+
 @helper
-def _load_row(rows: F32, row: int) -> tuple[np.float32, np.float32, np.float32]:
-    at = row * HIDDEN
+def _load_units(rows: F32, at: int) -> _Units:
     return (
         load_wide(rows, at),
         load_wide(rows, at + WIDE_LANES),
@@ -64,18 +72,14 @@ def _load_row(rows: F32, row: int) -> tuple[np.float32, np.float32, np.float32]:
 
 
 @helper
-def _store_row(rows: F32, row: int, values: tuple[np.float32, np.float32, np.float32]) -> None:
-    store(rows, row * HIDDEN, values[0])
-    store(rows, row * HIDDEN + WIDE_LANES, values[1])
-    store(rows, row * HIDDEN + 2 * WIDE_LANES, values[2])
+def _store_units(rows: F32, at: int, values: _Units) -> None:
+    store(rows, at, values[0])
+    store(rows, at + WIDE_LANES, values[1])
+    store(rows, at + 2 * WIDE_LANES, values[2])
 
 
 @helper
-def _plus_scaled(
-    sums: tuple[np.float32, np.float32, np.float32],
-    values: tuple[np.float32, np.float32, np.float32],
-    factor: np.float32,
-) -> tuple[np.float32, np.float32, np.float32]:
+def _plus_scaled(sums: _Units, values: _Units, factor: np.float32) -> _Units:
     return (
         multiply_add(values[0], factor, sums[0]),
         multiply_add(values[1], factor, sums[1]),
@@ -86,30 +90,58 @@ def _plus_scaled(
 @helper
 def add_rows(left: F32, left_row: int, right: F32, right_row: int, out: F32, row: int) -> None:
     """Write the sum of two rows of HIDDEN numbers."""
-    _store_row(out, row, _plus_scaled(_load_row(left, left_row), _load_row(right, right_row), f(1)))
+    for unit in range(0, HIDDEN, WIDE_LANES):
+        from_left = load_wide(left, left_row * HIDDEN + unit)
+        store(out, row * HIDDEN + unit, from_left + load_wide(right, right_row * HIDDEN + unit))
+
+
+@helper
+def write_word_row(
+    network: Network, word_row: int, share_of_biases: np.float32, out: F32, row: int
+) -> None:
+    """Start a token's row of sums with the row of its word, and with a share of the biases."""
+    for unit in range(0, HIDDEN, WIDE_LANES):
+        of_word = load_wide(network.word_rows, word_row * HIDDEN + unit)
+        biases = load_wide(network.biases, unit)
+        store(out, row * HIDDEN + unit, multiply_add(biases, share_of_biases, of_word))
+
+
+@helper
+def _add_scaled_row(rows: F32, row: int, factor: np.float32, sums: F32, sum_row: int) -> None:
+    for unit in range(0, HIDDEN, WIDE_LANES):
+        at, values = sum_row * HIDDEN + unit, load_wide(rows, row * HIDDEN + unit)
+        store(sums, at, multiply_add(values, factor, load_wide(sums, at)))
 
 
 @helper
 def add_products(inputs: F32, row_count: int, input_count: int, weights: F32, sums: F32) -> None:
-    """Add inputs @ weights to the sums. Both arrays must have room for one more row."""
-    # Two rows share each load of the weights, and neither waits for the other's additions.
-    for row in range(0, row_count, 2):
-        first, second = _load_row(sums, row), _load_row(sums, row + 1)
-        for index in range(input_count):
-            weight_row, at = _load_row(weights, index), row * input_count + index
-            first = _plus_scaled(first, weight_row, inputs[u(at)])
-            second = _plus_scaled(second, weight_row, inputs[u(at + input_count)])
-        _store_row(sums, row, first)
-        _store_row(sums, row + 1, second)
+    """Add inputs @ weights to the sums. Both must have room up to a multiple of ROWS_AT_ONCE."""
+    # Four rows share each load of the weights, and none waits for another's additions.
+    for row in range(0, row_count, ROWS_AT_ONCE):
+        for unit in range(0, HIDDEN, _UNITS_AT_ONCE):
+            to = row * HIDDEN + unit
+            first, second = _load_units(sums, to), _load_units(sums, to + HIDDEN)
+            third, fourth = _load_units(sums, to + 2 * HIDDEN), _load_units(sums, to + 3 * HIDDEN)
+            for index in range(input_count):
+                at, factors = row * input_count + index, _load_units(weights, index * HIDDEN + unit)
+                first = _plus_scaled(first, factors, inputs[u(at)])
+                second = _plus_scaled(second, factors, inputs[u(at + input_count)])
+                third = _plus_scaled(third, factors, inputs[u(at + 2 * input_count)])
+                fourth = _plus_scaled(fourth, factors, inputs[u(at + 3 * input_count)])
+            _store_units(sums, to, first)
+            _store_units(sums, to + HIDDEN, second)
+            _store_units(sums, to + 2 * HIDDEN, third)
+            _store_units(sums, to + 3 * HIDDEN, fourth)
 
 
 @helper
 def log_odds_of(network: Network, sums: F32, row: int) -> np.float32:
     """Return the network's output, given a row of sums that have yet to be rectified."""
-    hidden, weights = _load_row(sums, row), _load_row(network.output_weights, 0)
-    products = larger(hidden[0], f(0)) * weights[0]
-    products = multiply_add(larger(hidden[1], f(0)), weights[1], products)
-    products = multiply_add(larger(hidden[2], f(0)), weights[2], products)
+    # Narrow vectors keep the order of this sum the same on every processor.
+    products = filled(f(0))
+    for unit in range(0, HIDDEN, LANES):
+        hidden = larger(load(sums, row * HIDDEN + unit), f(0))
+        products = multiply_add(hidden, load(network.output_weights, unit), products)
     return total(products) + network.output_bias[0]
 
 
@@ -122,12 +154,16 @@ def probability_of(log_odds: np.float32) -> np.float32:
 @helper
 def _predict(network: Network, examples: Examples, example: int, sums: F32) -> np.float32:
     source_row, target_row = examples.word_rows[example, 0], examples.word_rows[example, 1]
-    add_rows(network.word_rows, source_row, network.word_rows, target_row, sums, 0)
-    row = _plus_scaled(_load_row(sums, 0), _load_row(network.biases, 0), f(1))
-    for index in range(INPUTS):
-        row = _plus_scaled(row, _load_row(network.weights, index), examples.inputs[example, index])
-    _store_row(sums, 0, row)
-    return probability_of(log_odds_of(network, sums, 0))
+    only = signed(0)
+    add_rows(network.word_rows, source_row, network.word_rows, target_row, sums, only)
+    _add_scaled_row(network.biases, only, f(1), sums, only)
+    for unit in range(0, HIDDEN, _UNITS_AT_ONCE):
+        units = _load_units(sums, unit)
+        for index in range(INPUTS):
+            weights = _load_units(network.weights, index * HIDDEN + unit)
+            units = _plus_scaled(units, weights, examples.inputs[example, index])
+        _store_units(sums, unit, units)
+    return probability_of(log_odds_of(network, sums, only))
 
 
 @kernel
@@ -148,10 +184,9 @@ def add_gradient(
         for unit in range(HIDDEN):
             out.output_weights[unit] += error * max(scratch[unit], f(0))
             scratch[unit] = error * network.output_weights[unit] * f(scratch[unit] > 0)
-        add_rows(out.biases, 0, scratch, 0, out.biases, 0)
+        only = signed(0)
+        _add_scaled_row(scratch, only, f(1), out.biases, only)
         for word_row in examples.word_rows[example]:
-            add_rows(out.word_rows, word_row, scratch, 0, out.word_rows, word_row)
-        hidden_errors = _load_row(scratch, 0)
+            _add_scaled_row(scratch, only, f(1), out.word_rows, signed(word_row))
         for index in range(INPUTS):
-            so_far, value = _load_row(out.weights, index), examples.inputs[example, index]
-            _store_row(out.weights, index, _plus_scaled(so_far, hidden_errors, value))
+            _add_scaled_row(scratch, only, examples.inputs[example, index], out.weights, index)

@@ -1,30 +1,33 @@
 """Hash tables from which the counts of word pairs are read, eight at a time.
 
 Each target group (a word, or all words with one prefix) has a table of the source groups that it
-was linked to. A source group's first slot is its id modulo the table's size. Ids go by frequency,
-so that puts the common groups side by side, in few cache lines.
+was linked to. A source group's first slot follows from its id modulo the table's size. Ids go by
+frequency, so that puts the common groups side by side, in few cache lines.
+
+A key that finds its first slot taken spills into another, and leaves its flag behind. Each key has
+one of a few flags, so a search for an absent key can nearly always end at the first slot.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, I32, I64
-from fastalign1._kernels.casts import f, u
-from fastalign1._kernels.float_vectors import probe_eight, store
+from fastalign1._base.arrays import F32, I32, I64, U32
+from fastalign1._kernels.casts import f, signed, u
+from fastalign1._kernels.float_vectors import FLAG_BITS, probe_eight, store
 from fastalign1._kernels.hmm.layout import LANES, first_bits
 from fastalign1._kernels.intrinsics import lowest_bit
 from fastalign1._kernels.jit import helper, kernel
 
-_SPILLED = 1
-"""The lowest bit of a key, which says that another key wanted this slot first and went on."""
+_ID_BITS = 32 - FLAG_BITS
+_WITHOUT_FLAGS = (1 << _ID_BITS) - 1
 
 
 class HashedCounts(NamedTuple):
     """Target group g has the slots from starts[g] up to starts[g + 1], a power of two of them."""
 
     starts: I64
-    keys: I32
+    keys: U32
     """Slot k's key is keys[2k], which is 0 if the slot is free."""
     counts: F32
     """The same memory as `keys`: slot k's count is counts[2k + 1]."""
@@ -49,14 +52,21 @@ class LevelGroups(NamedTuple):
 
 
 @helper
-def _key_of(source_group: int) -> int:
-    return (source_group + 1) << 1
+def key_of(source_group: int) -> int:
+    """Return a source group's key, with its flag."""
+    number = signed(source_group) + 1
+    return number | 1 << (_ID_BITS + (number * 0x9E3779B1 >> 29) % FLAG_BITS)
 
 
 @helper
 def _next_slot(key: int, attempt: int) -> int:
     """Return where to look after the first slot: a hash of the key, then ever longer steps."""
     return (key * 0x9E3779B1 >> 13) + (attempt * (attempt + 1) >> 1)
+
+
+@helper
+def _holds(hashed: HashedCounts, slot: int, key: int) -> bool:
+    return (hashed.keys[slot] ^ key) & _WITHOUT_FLAGS == 0
 
 
 @kernel
@@ -70,17 +80,13 @@ def fill_hashed_counts(
         mask = out.starts[group + 1] - start - 1
         for word in level.members[level.member_offsets[group] : level.member_offsets[group + 1]]:
             for pair in range(u(pairs.rows[word]), u(pairs.rows[word + 1])):
-                source_group = level.source_groups[u(pairs.columns[pair])]
-                key, slot, attempt = (
-                    _key_of(source_group),
-                    u(2 * (start + (source_group & mask))),
-                    0,
-                )
-                while keys[slot] and keys[slot] & ~_SPILLED != key:
-                    keys[slot] |= _SPILLED * (attempt == 0)
+                key = key_of(level.source_groups[u(pairs.columns[pair])])
+                slot, attempt = u(2 * (start + (key & mask))), 0
+                while keys[slot] and not _holds(out, slot, key):
+                    keys[slot] |= (key & ~_WITHOUT_FLAGS) * (attempt == 0)
                     slot = u(2 * (start + (_next_slot(key, attempt) & mask)))
                     attempt += 1
-                keys[slot] |= key
+                keys[slot] |= key & _WITHOUT_FLAGS
                 out.counts[slot + u(1)] += pairs.counts[pair]
 
 
@@ -90,7 +96,7 @@ def _spilled_count(hashed: HashedCounts, start: int, mask: int, key: int) -> np.
     attempt = 0
     while True:
         slot = u(2 * (start + (_next_slot(key, attempt) & mask)))
-        if hashed.keys[slot] == 0 or hashed.keys[slot] & ~_SPILLED == key:
+        if hashed.keys[slot] == 0 or _holds(hashed, slot, key):
             return hashed.counts[slot + u(1)]
         attempt += 1
 
@@ -100,15 +106,17 @@ def look_up_count(hashed: HashedCounts, target_group: int, source_group: int) ->
     """Return how often two groups were linked."""
     start = hashed.starts[u(target_group)]
     mask = hashed.starts[u(target_group + 1)] - start - 1
-    key, slot = _key_of(source_group), u(2 * (start + (source_group & mask)))
-    if hashed.keys[slot] & ~_SPILLED == key:
+    key = key_of(source_group)
+    slot = u(2 * (start + (key & mask)))
+    if _holds(hashed, slot, key):
         return hashed.counts[slot + u(1)]
-    return _spilled_count(hashed, start, mask, key) if hashed.keys[slot] & _SPILLED else f(0)
+    may_have_spilled = hashed.keys[slot] & key & ~_WITHOUT_FLAGS
+    return _spilled_count(hashed, start, mask, key) if may_have_spilled else f(0)
 
 
 @helper
 def look_up_counts(
-    hashed: HashedCounts, target_group: int, source_groups: I32, n: int, out: F32, at: int
+    hashed: HashedCounts, target_group: int, source_keys: U32, n: int, out: F32, at: int
 ) -> None:
     """Write to out[at:] how often the target group was linked to each of n source groups."""
     start = hashed.starts[u(target_group)]
@@ -117,11 +125,11 @@ def look_up_counts(
         # Nearly every key is in its first slot or nowhere. A bit marks each of the others.
         spilled = u(0)
         for i in range(first, min(first + 64, n), LANES):
-            counts, bits = probe_eight(hashed.keys, start, mask, source_groups, i)
+            counts, bits = probe_eight(hashed.keys, start, mask, source_keys, i)
             store(out, at + i, counts)
             spilled |= bits << u(i - first)
         spilled &= first_bits(n - first)
         while spilled:
             i = first + lowest_bit(spilled)
             spilled &= spilled - u(1)
-            out[u(at + i)] = _spilled_count(hashed, start, mask, _key_of(source_groups[u(i)]))
+            out[u(at + i)] = _spilled_count(hashed, start, mask, signed(source_keys[u(i)]))

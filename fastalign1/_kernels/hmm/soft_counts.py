@@ -4,16 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, I32, I64, U32, U64, Bool
+from fastalign1._base.arrays import I32, I64, U32, U64, Bool
 from fastalign1._kernels.casts import f, signed, u
 from fastalign1._kernels.float_vectors import lanes_above, load
-from fastalign1._kernels.hmm.emission import EmissionInputs, transpose_matrix
+from fastalign1._kernels.hmm.emission import EmissionInputs
 from fastalign1._kernels.hmm.layout import (
     COUNT_BITS,
     LANES,
     LINK_UNIT,
     WORD_BITS,
-    Lattice,
     Posteriors,
     SoftLinks,
     pack_link,
@@ -22,7 +21,8 @@ from fastalign1._kernels.hmm.layout import (
 )
 from fastalign1._kernels.hmm.pair_counts import look_up_count
 from fastalign1._kernels.intrinsics import lowest_bit
-from fastalign1._kernels.jit import kernel
+from fastalign1._kernels.jit import helper, kernel
+from fastalign1._kernels.stages import stage
 
 _NEGLIGIBLE_COUNT = 0.05
 
@@ -52,78 +52,75 @@ class PairCounts(NamedTuple):
     counts: I64
 
 
-@kernel
-def transpose_cells(lattice: Lattice, out: F32) -> None:
-    """Write each pair's matrix with a row for each given token."""
-    for pair in range(len(lattice.cell_offsets) - 1):
-        height = padded_length(lattice.emitted_offsets[pair + 1] - lattice.emitted_offsets[pair])
-        width = padded_length(lattice.given_offsets[pair + 1] - lattice.given_offsets[pair])
-        first_cell = lattice.cell_offsets[pair]
-        transpose_matrix(lattice.cells[first_cell:], height, width, out[first_cell:])
+class SoftLinkJob(NamedTuple):
+    """The rows of the corpus that make up a batch, and where their soft links are written."""
+
+    inputs: EmissionInputs
+    rows: I64
+    is_near_copy: Bool
+    posteriors: Posteriors
+    rule: SoftLinkRule
+    out: SoftLinks
+    """The first offset must be 0, and there must be room for as many links as cells."""
 
 
-@kernel
-def soft_links(posteriors: Posteriors, rule: SoftLinkRule, links: U32, link_counts: I64) -> int:
-    """Write the soft links of each pair and their number, and return the number of all.
-
-    Both matrices have a row for each target token. Every pair gets at least one link, if need be
-    with a count of 0, so that it is known to have been trained on.
-    """
+@helper
+def list_soft_links(posteriors: Posteriors, rule: SoftLinkRule, links: U32, size: int) -> int:
+    """Write a pair's soft links from links[size] on, and return where they end."""
     forward, reverse = posteriors.forward, posteriors.reverse
-    least_product = f(
-        rule.least_count * rule.least_count if rule.geometric_mean else rule.least_count
-    )
-    size = 0
-    for pair in range(len(link_counts)):
-        width = padded_length(posteriors.source_offsets[pair + 1] - posteriors.source_offsets[pair])
-        first_link = size
-        for j in range(posteriors.target_offsets[pair + 1] - posteriors.target_offsets[pair]):
-            row = posteriors.cell_offsets[pair] + j * width
-            for first in range(0, width, 64):
-                kept = u(0)
-                for i in range(first, min(first + 64, width), LANES):
-                    product = load(forward, row + i) * load(reverse, row + i)
-                    kept |= lanes_above(product, least_product) << u(i - first)
-                while kept:
-                    i = first + lowest_bit(kept)
-                    kept &= kept - u(1)
-                    count = forward[u(row + i)] * reverse[u(row + i)]
-                    count = np.sqrt(count) if rule.geometric_mean else count
-                    units = min(int(count * f(LINK_UNIT) + f(0.5)), LINK_UNIT)
-                    links[u(size)] = pack_link(i, j, units)
-                    size += 1
-        if size == first_link:
-            links[size] = pack_link(0, 0, 0)
+    least = rule.least_count
+    least_product = f(least * least if rule.geometric_mean else least)
+    width = padded_length(posteriors.lengths[1])
+    cell_count = posteriors.lengths[0] * width
+    rows_per_cell = f(1) / f(width)
+    for first in range(0, cell_count, 64):
+        kept = u(0)
+        for cell in range(first, min(first + 64, cell_count), LANES):
+            product = load(forward, cell) * load(reverse, cell)
+            kept |= lanes_above(product, least_product) << u(cell - first)
+        while kept:
+            cell = first + lowest_bit(kept)
+            kept &= kept - u(1)
+            count = forward[u(cell)] * reverse[u(cell)]
+            count = np.sqrt(count) if rule.geometric_mean else count
+            units = min(int(count * f(LINK_UNIT) + f(0.5)), LINK_UNIT)
+            # This is cell // width, without the slow division of integers.
+            i = int(f((cell & -LANES) + LANES // 2) * rows_per_cell)
+            links[u(size)] = pack_link(i, cell - i * width, units)
             size += 1
-        link_counts[pair] = size - first_link
     return size
 
 
-@kernel
-def keep_new_links(
-    inputs: EmissionInputs, rows: I64, is_near_copy: Bool, links: U32, link_counts: I64
-) -> int:
-    """Leave near copies only their likely links between words that the model has not linked.
-
-    This works in place on what `soft_links` wrote for these rows, and returns the new size.
-    """
+@helper
+def _keep_new_links(inputs: EmissionInputs, row: int, links: U32, first: int, stop: int) -> int:
+    """Keep only the likely links between words that the model has not linked. Return their end."""
     source, target = inputs.source, inputs.target
-    first = size = 0
-    for pair, row in enumerate(rows):
-        first_kept = size
-        for link in links[first : first + link_counts[pair]]:
-            links[size] = link
-            if is_near_copy[pair]:
-                i, j, units = unpack_link(link)
-                source_id = source.groups[source.tokens[source.offsets[row] + i], 0]
-                target_id = target.groups[target.tokens[target.offsets[row] + j], 0]
-                count = look_up_count(inputs.pair_counts, target_id, source_id)
-                if 2 * units < LINK_UNIT or count > _NEGLIGIBLE_COUNT:
-                    continue
-            size += 1
-        first += link_counts[pair]
-        link_counts[pair] = size - first_kept
+    size = first
+    for index in range(first, stop):
+        links[u(size)] = links[u(index)]
+        i, j, units = unpack_link(links[u(index)])
+        source_id = source.groups[u(source.tokens[u(source.offsets[u(row)] + i)]), 0]
+        target_id = target.groups[u(target.tokens[u(target.offsets[u(row)] + j)]), 0]
+        count = look_up_count(inputs.pair_counts, target_id, source_id)
+        size += (2 * units >= LINK_UNIT) & (count <= _NEGLIGIBLE_COUNT)
     return size
+
+
+@stage
+def write_soft_links(job: SoftLinkJob, index: int) -> None:
+    """Write a pair's soft links.
+
+    An original gets at least one link, if need be with a count of 0, so that it is known to have
+    been trained on. A near copy gets only the links that are new.
+    """
+    first, links = job.out.offsets[u(index)], job.out.links
+    stop = list_soft_links(job.posteriors, job.rule, links, first)
+    if job.is_near_copy[u(index)]:
+        stop = _keep_new_links(job.inputs, job.rows[u(index)], links, first, stop)
+    elif stop == first:
+        links[u(stop)] = 0
+        stop += 1
+    job.out.offsets[u(index + 1)] = stop
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fastalign1._base.arrays import I64, U8, U32, U64
+from fastalign1._base.arrays import F32, I32, I64, U8, U32, U64
 from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.intrinsics import bit_count
 from fastalign1._kernels.jit import helper, kernel
@@ -24,6 +24,33 @@ class Spellings(NamedTuple):
     """(words, SPELLING_BYTES): the length, the number of repeated letters, and then the letters."""
     letter_sets: U64
     """A bit for each letter that the word has."""
+
+
+class SpelledSentence(NamedTuple):
+    """A sentence's words, and for all words, their spellings and how often training saw them."""
+
+    words: I32
+    spellings: Spellings
+    seen: F32
+
+
+class AlikeCells(NamedTuple):
+    """A list of the cells of a pair whose two words are spelled alike, with room for every cell."""
+
+    source_positions: I32
+    target_positions: I32
+    likenesses: F32
+
+
+class SpellingScratch(NamedTuple):
+    """Room for the source tokens of a pair, which are listed with the rare ones first."""
+
+    positions: I32
+    letter_sets: U64
+    repeats: I32
+    too_few: I32
+    letter_positions: U32
+    """256 zeros."""
 
 
 @kernel
@@ -108,11 +135,6 @@ def likeness(
     source_length = spelled_length(source, source_word)
     target_length = spelled_length(target, target_word)
     longer = max(source_length, target_length)
-    # The letters that the words share bound the subsequence, which rules out most pairs at once.
-    shared = bit_count(source.letter_sets[source_word] & target.letter_sets[target_word])
-    shared += min(source.rows[source_word, _REPEATS], target.rows[target_word, _REPEATS])
-    if shared <= least * longer:
-        return 0.0
     unmatched = u(_ALL_POSITIONS)
     for column in range(_FIRST_LETTER, _FIRST_LETTER + source_length):
         matches = unmatched & u(target_letter_positions[source.rows[source_word, u(column)]])
@@ -121,3 +143,72 @@ def likeness(
     if min(source_length, target_length) < _SHORTEST_INEXACT and common < longer:
         return 0.0
     return float((max(common / longer - least, 0.0) / (1 - least)) ** 2)
+
+
+@helper
+def _too_few_letters(spellings: Spellings, word: int, least: float) -> int:
+    """Return the most letters that a word can share with another and be sure to be unlike it."""
+    length = spelled_length(spellings, word)
+    return length - 1 if length < _SHORTEST_INEXACT else int(least * length)
+
+
+@helper
+def _list_rare_first(
+    sentence: SpelledSentence, rare_count: float, least: float, out: SpellingScratch
+) -> int:
+    """Describe a sentence's tokens, and return how many are rare."""
+    rare_tokens, spellings = 0, sentence.spellings
+    for i in range(len(sentence.words)):
+        word = u(sentence.words[i])
+        is_rare = sentence.seen[word] <= rare_count
+        at = u(rare_tokens if is_rare else len(sentence.words) - 1 - (i - rare_tokens))
+        out.positions[at], out.letter_sets[at] = i, spellings.letter_sets[word]
+        out.repeats[at] = spellings.rows[word, _REPEATS]
+        out.too_few[at] = _too_few_letters(spellings, word, least)
+        rare_tokens += is_rare
+    return rare_tokens
+
+
+@helper
+def find_alike_cells(
+    source: SpelledSentence,
+    target: SpelledSentence,
+    rare_count: float,
+    least: float,
+    scratch: SpellingScratch,
+    out: AlikeCells,
+) -> int:
+    """List the cells that have some `likeness` and a rare word, and return their number."""
+    rare_tokens, size = _list_rare_first(source, rare_count, least, scratch), 0
+    for j in range(len(target.words)):
+        word = u(target.words[j])
+        letter_set, repeats = (
+            target.spellings.letter_sets[word],
+            target.spellings.rows[word, _REPEATS],
+        )
+        too_few, first, stop = _too_few_letters(target.spellings, word, least), size, size
+        # The letters that two words share bound their subsequence, which rules out most cells.
+        for at in range(len(source.words) if target.seen[word] <= rare_count else rare_tokens):
+            shared = bit_count(scratch.letter_sets[at] & letter_set)
+            shared += min(scratch.repeats[at], repeats)
+            out.source_positions[u(stop)] = scratch.positions[at]
+            stop += shared > max(scratch.too_few[at], too_few)
+        if stop == first:
+            continue
+        mark_letters(target.spellings, word, scratch.letter_positions)
+        for index in range(first, stop):
+            i = out.source_positions[u(index)]
+            source_word = u(source.words[u(i)])
+            alike = likeness(
+                source.spellings,
+                source_word,
+                target.spellings,
+                word,
+                least,
+                scratch.letter_positions,
+            )
+            out.source_positions[u(size)], out.target_positions[u(size)] = i, j
+            out.likenesses[u(size)] = alike
+            size += alike > 0
+        unmark_letters(target.spellings, word, scratch.letter_positions)
+    return size

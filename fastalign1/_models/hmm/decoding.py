@@ -5,18 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastalign1._base.arrays import F64, I64, Bool, offsets_of, run_sums
-from fastalign1._base.direction import SOURCE, Direction
+from fastalign1._base.direction import Direction
 from fastalign1._base.threads import Span
-from fastalign1._kernels.hmm.evidence import Agreement, weigh_links
-from fastalign1._kernels.hmm.layout import Posteriors
+from fastalign1._kernels.hmm.evidence import Agreement, EvidenceJob, weigh_links
 from fastalign1._kernels.hmm.network import Examples
+from fastalign1._kernels.hmm.soft_counts import SoftLinkRule
+from fastalign1._kernels.stages import BoundStage, run_stages
 from fastalign1._links.links import Links
 from fastalign1._links.symmetrize import Candidates
-from fastalign1._models.hmm.classifiers import Classifier, decide, described_candidates
-from fastalign1._models.hmm.posteriors import BatchResult, CorpusPass
+from fastalign1._models.hmm.classifiers import Classifier, Deciding
+from fastalign1._models.hmm.posteriors import Batch, CorpusPass
 from fastalign1._models.hmm.space_marks import Unspaced, with_marks_counted
 from fastalign1._models.interface import Decoded, DecodeRequest
 
+_COUNTED_FOR_SCORES = SoftLinkRule(geometric_mean=False, least_count=0.004)
 _UNREACHABLE_THRESHOLD = 2.0
 
 
@@ -40,44 +42,58 @@ class BlockDecoder:
 
     def decode(self, request: DecodeRequest, span: Span) -> Decoded:
         """Decode a range of pairs."""
-        rows, has_network = self._usable_rows(span), self.classifier.network is not None
-        result = self.corpus_pass.posteriors(
-            rows, SOURCE, request.probabilities, keep_emissions=has_network
-        )
+        rows = self._usable_rows(span)
+        batch = Batch(self.corpus_pass, rows)
         threshold = _UNREACHABLE_THRESHOLD if request.threshold is None else request.threshold
-        links, marks = decide(self.classifier, self.corpus_pass, rows, result, threshold)
+        deciding = Deciding(self.classifier, batch, threshold)
+        stages = [batch.emission_stage(), *batch.posterior_stages(request.probabilities)]
+        sums = Agreement(np.empty(len(rows)), np.empty(len(rows)))
+        if request.probabilities:
+            stages.append(_evidence_stage(batch, sums))
+        run_stages([*stages, *deciding.stages], len(rows))
+        links, marks = deciding.candidates()
         candidates = Candidates(self._for_whole_span(links, rows, span), marks)
         if not request.probabilities:
             return Decoded(candidates, None, None, None)
         start, stop = span
         log_probabilities = np.full(stop - start, -np.inf)
-        log_probabilities[rows - start] = self._log_probabilities(
-            rows, result, request.directions[0]
-        )
+        log_probabilities[rows - start] = _log_probabilities(batch, request.directions[0])
         agreement, support = np.zeros(stop - start), np.ones(stop - start)
-        agreement[rows - start], support[rows - start] = self._agreement(rows, result.posteriors)
+        agreement[rows - start] = np.minimum(sums.plain / np.maximum(*batch.lengths), 1)
+        has_links = sums.plain > 0
+        support[rows[has_links] - start] = sums.supported[has_links] / sums.plain[has_links]
         return Decoded(candidates, log_probabilities, agreement, support)
 
     def candidates(self, span: Span) -> tuple[Links, Examples]:
         """Return every candidate link of a range of pairs, and what the network sees of each."""
         rows = self._usable_rows(span)
-        result = self.corpus_pass.posteriors(rows, SOURCE, False, keep_emissions=True)
-        links, examples = described_candidates(self.classifier, self.corpus_pass, rows, result)
-        return self._for_whole_span(links, rows, span), examples
+        batch = Batch(self.corpus_pass, rows)
+        deciding = Deciding(self.classifier, batch, threshold=0.0)
+        stages = [batch.emission_stage(), *batch.posterior_stages(), *deciding.stages]
+        # The first run only finds out how much room the second needs.
+        run_stages(stages, len(rows))
+        describing, examples = deciding.example_stage()
+        run_stages([*stages, describing], len(rows))
+        return self._for_whole_span(deciding.candidates().links, rows, span), examples
 
-    def _agreement(self, rows: I64, posteriors: Posteriors) -> tuple[F64, F64]:
-        """Return the share of each longer side that is linked, and how well that is supported."""
-        sums, corpus_pass = Agreement(np.empty(len(rows)), np.empty(len(rows))), self.corpus_pass
-        links = corpus_pass.buffer("links", len(posteriors.forward), np.uint32)
-        weigh_links(corpus_pass.inputs, rows, posteriors, links, np.zeros(256, np.uint32), sums)
-        longer = np.maximum(np.diff(posteriors.source_offsets), np.diff(posteriors.target_offsets))
-        support = np.divide(sums.supported, sums.plain, np.ones(len(rows)), where=sums.plain > 0)
-        return np.minimum(sums.plain / longer, 1), support
 
-    def _log_probabilities(self, rows: I64, result: BatchResult, direction: Direction) -> F64:
-        """Return ln p(emitted | given), by undoing the division of each weight by p(its word)."""
-        posteriors, side = result.posteriors, direction.emitted_side
-        offsets = (posteriors.source_offsets, posteriors.target_offsets)[side]
-        rarities = self.corpus_pass.token_rarities(side, rows).astype(np.float64)
-        logs = np.log(rarities * (1 + self.corpus_pass.inputs.smoothing.null_odds))
-        return np.asarray(np.minimum(result.likelihoods[direction] - run_sums(logs, offsets), 0))
+def _evidence_stage(batch: Batch, out: Agreement) -> BoundStage:
+    job = EvidenceJob(
+        inputs=batch.inputs,
+        rows=batch.rows,
+        posteriors=batch.posteriors,
+        rule=_COUNTED_FOR_SCORES,
+        links=batch.matrix("soft links", np.uint32),
+        letter_positions=np.zeros(256, np.uint32),
+        out=out,
+    )
+    return weigh_links(job)
+
+
+def _log_probabilities(batch: Batch, direction: Direction) -> F64:
+    """Return ln p(emitted | given), by undoing the division of each weight by p(its word)."""
+    side = direction.emitted_side
+    rarities = batch.corpus_pass.token_rarities(side, batch.rows).astype(np.float64)
+    logs = np.log(rarities * (1 + batch.inputs.smoothing.null_odds))
+    of_words = run_sums(logs, offsets_of(batch.lengths[side]))
+    return np.asarray(np.minimum(batch.likelihoods[direction] - of_words, 0))

@@ -87,7 +87,7 @@ class EmissionTables:
         )
         _, size_exponents = np.frexp(np.floor(most_entries * _SLOTS_PER_ENTRY))
         starts = offsets_of(np.int64(1) << size_exponents)
-        slots = np.zeros(2 * starts[-1], np.int32)
+        slots = np.zeros(2 * starts[-1], np.uint32)
         self.pair_counts = HashedCounts(starts, slots, slots.view(np.float32))
         self._is_filled = np.zeros(len(most_entries), np.bool_)
         self._lock = threading.Lock()

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 CLASSES = 1000
 """The commonest words have jump tables of their own; all others share class 0."""
-_NEVER = 1e9
-"""A length or a share that nothing reaches."""
+_NEVER = 1e18
+"""A count, a length or a share that nothing reaches."""
 
 
 class Levels(NamedTuple):
@@ -42,6 +42,10 @@ class HmmParameters:
     """Word frequencies are worked out as if training had seen at least this many tokens."""
     rare_count: float
     """Spelling counts only if one of the two words was seen no more often than this."""
+    ample_count: float
+    """Prefixes count only if one of the two words was seen less often than this."""
+    ample_weight: float
+    """What two commoner words back off to instead."""
     least_likeness: float
     """The share of their letters that two words must have in common to be alike at all."""
     null_odds: float
@@ -101,6 +105,8 @@ FORMAT_1 = HmmParameters(
     large_tokens=1_000_000,
     fewest_tokens=100,
     rare_count=50.0,
+    ample_count=_NEVER,
+    ample_weight=1.0,
     least_likeness=0.38,
     null_odds=0.22,
     usual_unlinked_share=0.3,
@@ -134,6 +140,8 @@ CURRENT = replace(
     FORMAT_1,
     space_share=0.25,
     large_levels=Levels(prefixes=(4,), back_off=(12.0, 5.0), spelling_bonus=(0.1, 1.0)),
+    ample_count=100.0,
+    ample_weight=0.1,
     null_odds=0.2,
     null_prior=8.0,
     flat_span=30.0,

@@ -5,28 +5,47 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, F64, I64, Array, Bool, offsets_of, run_indices
-from fastalign1._base.direction import BOTH_DIRECTIONS, SOURCE, Direction
+from fastalign1._base.arrays import (
+    F32,
+    F64,
+    I64,
+    Array,
+    Bool,
+    aligned_zeros,
+    offsets_of,
+    run_indices,
+)
+from fastalign1._base.direction import BOTH_DIRECTIONS, SOURCE, TARGET, Direction
 from fastalign1._base.threads import Span, spans
 from fastalign1._kernels.hmm.emission import (
+    Columns,
     EmissionInputs,
+    EmissionJob,
     EmissionScratch,
     Smoothing,
+    Weights,
     fill_emissions,
 )
 from fastalign1._kernels.hmm.forward_backward import (
     JumpCounts,
     Jumps,
+    SweepJob,
+    TransposeJob,
     forward_backward,
+    transpose_posteriors,
     workspace_size,
 )
 from fastalign1._kernels.hmm.layout import LANES, Lattice, Posteriors, padded_length
-from fastalign1._kernels.hmm.soft_counts import transpose_cells
+from fastalign1._kernels.hmm.spelling import AlikeCells, SpellingScratch
+from fastalign1._kernels.stages import BoundStage
 from fastalign1._models.hmm.parameters import HmmParameters, Levels
 
-_CELLS_PER_BATCH = 4e5
-"""Few enough that a batch's matrices stay in the processor's cache."""
+_CELLS_PER_BATCH = 1e6
+"""Enough that Python's share of a batch is slight."""
 _OVERWHELMING_PRIOR = 1e12
+_BYTES_PER_CELL = 56
+"""What all stages together touch for each cell of the largest pair."""
+_BYTES_PER_BATCH = 4e6
 
 
 class JumpCounting(NamedTuple):
@@ -40,22 +59,14 @@ class JumpCounting(NamedTuple):
 _NO_JUMP_COUNTING = JumpCounting(np.zeros(0, np.bool_), np.zeros((2, 2, 0), np.int64))
 
 
-class BatchResult(NamedTuple):
-    """What the two HMMs say of a batch."""
-
-    posteriors: Posteriors
-    likelihoods: F64
-    """(direction, pair): ln of p(emitted | given) / p(the emitted words), if it was asked for."""
-    emissions: tuple[F32, F32] | None
-    """If they were to be kept, the weights of emitting the source's tokens, and the target's."""
-
-
 def smoothing(parameters: HmmParameters, levels: Levels, flat: bool) -> Smoothing:
     """Return the constants of an HMM pass, or of a `flat` one, which knows nothing of jumps."""
     return Smoothing(
         back_off=np.array(levels.back_off, np.float32),
         spelling_bonus=np.array(levels.spelling_bonus, np.float32),
         rare_count=float(parameters.rare_count),
+        ample_count=float(parameters.ample_count),
+        ample_weight=float(parameters.ample_weight),
         least_likeness=float(parameters.least_likeness),
         null_odds=float(parameters.flat_null_odds if flat else parameters.null_odds),
         # In the first passes, a word's own share of unlinked tokens means nothing yet.
@@ -76,19 +87,24 @@ def batch_spans(cells: I64) -> list[Span]:
     return spans(offsets_of(cells + 16), _CELLS_PER_BATCH)
 
 
+def bytes_per_thread(cells: I64) -> float:
+    """Return the memory that one thread needs to work on pairs that have so many cells each."""
+    return _BYTES_PER_BATCH + _BYTES_PER_CELL * float(cells.max(initial=0))
+
+
 class CorpusPass:
-    """One pass of a model over a corpus. Several threads may ask it for batches at once."""
+    """One pass of a model over a corpus. Several threads may work on its batches at once."""
 
     def __init__(self, inputs: EmissionInputs, jumps: tuple[Jumps, Jumps]) -> None:
         self.inputs = inputs
-        self._jumps = jumps
+        self.jumps = jumps
         self._buffers = threading.local()
 
     def buffer(self, name: str, size: int, dtype: Any = np.float32) -> Array:
         """Return this thread's array of this name, with whatever it held before."""
         buffers: dict[str, Array] = vars(self._buffers)
         if name not in buffers or len(buffers[name]) < size:
-            buffers[name] = np.empty(size + size // 4, dtype)
+            buffers[name] = aligned_zeros(size + size // 4, dtype)
         return buffers[name][:size]
 
     def token_rarities(self, side_index: int, rows: I64) -> F32:
@@ -98,79 +114,92 @@ class CorpusPass:
         tokens = side.tokens[run_indices(starts, side.offsets[rows + 1] - starts)]
         return np.asarray(side.rarity[tokens, 0])
 
-    def emissions(self, rows: I64) -> tuple[Lattice, Lattice]:
-        """Return the forward and the reverse lattice of these rows of the corpus."""
-        source, target = self.inputs.source, self.inputs.target
-        lengths = [side.offsets[rows + 1] - side.offsets[rows] for side in (source, target)]
-        token_offsets = [offsets_of(side_lengths) for side_lengths in lengths]
-        cells = cell_counts(lengths[0], lengths[1])
-        cell_offsets = offsets_of(cells)
 
-        def empty_lattice(direction: Direction) -> Lattice:
-            emitted_offsets = token_offsets[direction.emitted_side]
-            return Lattice(
-                cells=self.buffer(direction.label, cell_offsets[-1]),
-                cell_offsets=cell_offsets,
-                given_offsets=token_offsets[direction.given_side],
-                emitted_offsets=emitted_offsets,
-                null_weights=np.empty(emitted_offsets[-1], np.float32),
-                classes=np.empty(emitted_offsets[-1], np.int32),
-            )
+class Batch:
+    """Some rows of a corpus, and the matrices in which one pair after another is worked on.
 
-        forward, reverse = map(empty_lattice, BOTH_DIRECTIONS)
-        longest = int(max(side_lengths.max(initial=0) for side_lengths in lengths))
-        scratch = self._scratch(int(cells.max(initial=0)), longest + LANES)
-        fill_emissions(self.inputs, rows, scratch, forward, reverse)
-        return forward, reverse
+    The matrices belong to the thread, so it can work on only one batch of a pass at a time.
+    """
 
-    def _scratch(self, most_cells: int, most_tokens: int) -> EmissionScratch:
-        return EmissionScratch(
-            counts=self.buffer("counts", most_cells),
-            likenesses=self.buffer("likenesses", most_cells),
-            own_counts=self.buffer("own counts", most_cells),
-            reverse_weights=self.buffer("reverse weights", most_cells),
-            own_source_links=np.empty(most_tokens, np.float32),
-            own_target_links=np.empty(most_tokens, np.float32),
-            source_factors=np.empty(most_tokens, np.float32),
-            source_rarities=np.empty(most_tokens, np.float32),
-            source_groups=np.empty(most_tokens, np.int32),
-            rare_positions=np.empty(most_tokens, np.int32),
-            letter_positions=np.zeros(256, np.uint32),
+    def __init__(self, corpus_pass: CorpusPass, rows: I64) -> None:
+        self.corpus_pass, self.rows = corpus_pass, rows
+        self.inputs, self.buffer = corpus_pass.inputs, corpus_pass.buffer
+        source, target = self.inputs.source.offsets, self.inputs.target.offsets
+        self.lengths = source[rows + 1] - source[rows], target[rows + 1] - target[rows]
+        self.longest = [int(lengths.max(initial=0)) for lengths in self.lengths]
+        self.cell_count = int(cell_counts(*self.lengths).sum())
+        self.lattices = forward, reverse = [self._lattice(way) for way in BOTH_DIRECTIONS]
+        self.posteriors = Posteriors(forward.lengths, self.matrix("turned"), reverse.posteriors)
+        self.likelihoods: F64 = np.zeros((2, 0))
+        """(direction, pair): ln of p(emitted | given) / p(the emitted words), if asked for."""
+
+    def matrix(self, name: str, dtype: Any = np.float32) -> Array:
+        """Return room for the padded cells of any of the pairs, and for one more."""
+        cells = padded_length(self.longest[SOURCE]) * padded_length(self.longest[TARGET])
+        return self.buffer(name, cells + 1, dtype)
+
+    def row(self, name: str, dtype: Any = np.float32, per_token: int = 1) -> Array:
+        """Return room for the tokens of any of the sentences, with margins."""
+        return self.buffer(name, (padded_length(max(self.longest)) + 3 * LANES) * per_token, dtype)
+
+    def _lattice(self, direction: Direction) -> Lattice:
+        return Lattice(
+            lengths=np.zeros(2, np.int64),
+            emissions=self.matrix(f"{direction.label} emissions"),
+            posteriors=self.matrix(f"{direction.label} posteriors"),
+            null_weights=self.row(f"{direction.label} null weights"),
+            classes=self.row(f"{direction.label} classes", np.int32),
         )
 
-    def posteriors(
-        self,
-        rows: I64,
-        row_side: int,
-        track_likelihood: bool,
-        counting: JumpCounting | None = None,
-        keep_emissions: bool = False,
-    ) -> BatchResult:
-        """Run both HMMs on some rows of the corpus. The result lasts until the thread's next call.
+    def _emission_scratch(self) -> EmissionScratch:
+        matrix, row = self.matrix, self.row
 
-        Both matrices get a row for each token of `row_side`, which is SOURCE or TARGET.
-        """
+        def columns(order: str) -> Columns:
+            return Columns(*(row(f"{order} {field}", np.int32) for field in Columns._fields))
+
+        return EmissionScratch(
+            counts=matrix("counts"),
+            reverse_weights=matrix("reverse weights"),
+            prefix_weights=Weights(matrix("forward prefixes"), matrix("reverse prefixes")),
+            in_order=columns("in order"),
+            rare_first=columns("rare first"),
+            own_source_links=row("own source links"),
+            own_target_links=row("own target links"),
+            source_factors=row("source factors"),
+            source_rarities=row("source rarities"),
+            source_keys=row("source keys", np.uint32),
+            spelling=SpellingScratch(
+                positions=row("positions of letters", np.int32),
+                letter_sets=row("letter sets", np.uint64),
+                repeats=row("repeats", np.int32),
+                too_few=row("too few", np.int32),
+                letter_positions=np.zeros(256, np.uint32),
+            ),
+            alike=AlikeCells(
+                matrix("alike sources", np.int32),
+                matrix("alike targets", np.int32),
+                matrix("alike"),
+            ),
+        )
+
+    def emission_stage(self) -> BoundStage:
+        """Return the stage that fills the `lattices`, but for their posteriors."""
+        scratch = self._emission_scratch()
+        return fill_emissions(EmissionJob(self.inputs, self.rows, scratch, *self.lattices))
+
+    def posterior_stages(
+        self, track_likelihood: bool = False, counting: JumpCounting | None = None
+    ) -> list[BoundStage]:
+        """Return the stages that run both HMMs on the `lattices`, and write the `posteriors`."""
         counting = counting or _NO_JUMP_COUNTING
-        lattices = forward, reverse = self.emissions(rows)
-        emissions = None
-        if keep_emissions:
-            of_source, of_target = self.buffer("emissions", 2 * len(forward.cells)).reshape(2, -1)
-            of_source[:], of_target[:] = reverse.cells, forward.cells
-            emissions = of_source, of_target
-        likelihoods = np.zeros((2, len(rows) if track_likelihood else 0))
-        for direction, lattice in zip(BOTH_DIRECTIONS, lattices, strict=True):
-            sizes = workspace_size(np.diff(lattice.given_offsets), np.diff(lattice.emitted_offsets))
-            work = self.buffer("work", int(sizes.max(initial=0)))
+        self.likelihoods = np.zeros((2, len(self.rows) if track_likelihood else 0))
+        n, m = self.longest
+        work = self.buffer("work", max(workspace_size(n, m), workspace_size(m, n)))
+        stages = []
+        for direction, lattice in zip(BOTH_DIRECTIONS, self.lattices, strict=True):
             onto, after = (counts.ravel() for counts in counting.jump_counts[direction])
             counts = JumpCounts(counting.counts_jumps, onto, after)
-            forward_backward(lattice, self._jumps[direction], work, likelihoods[direction], counts)
-        transposed = self.buffer("transposed", len(forward.cells))
-        transpose_cells(forward if row_side == SOURCE else reverse, transposed)
-        posteriors = Posteriors(
-            forward=transposed if row_side == SOURCE else forward.cells,
-            reverse=reverse.cells if row_side == SOURCE else transposed,
-            cell_offsets=forward.cell_offsets,
-            source_offsets=forward.given_offsets,
-            target_offsets=forward.emitted_offsets,
-        )
-        return BatchResult(posteriors, likelihoods, emissions)
+            jumps, likelihoods = self.corpus_pass.jumps[direction], self.likelihoods[direction]
+            stages.append(forward_backward(SweepJob(lattice, jumps, work, likelihoods, counts)))
+        turning = TransposeJob(self.lattices[Direction.FORWARD], self.posteriors.forward)
+        return [*stages, transpose_posteriors(turning)]

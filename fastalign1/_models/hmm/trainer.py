@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32, I64, U8, U32, Array, offsets_of
-from fastalign1._base.direction import TARGET
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
 from fastalign1._base.runner import Handle
@@ -24,7 +23,8 @@ from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import word_forms
 from fastalign1._kernels.hmm.fingerprints import HashedSide, hash_words
 from fastalign1._kernels.hmm.layout import WORD_BITS, SoftLinks
-from fastalign1._kernels.hmm.soft_counts import SoftLinkRule, keep_new_links, soft_links
+from fastalign1._kernels.hmm.soft_counts import SoftLinkJob, SoftLinkRule, write_soft_links
+from fastalign1._kernels.stages import run_stages
 from fastalign1._models.em import Step
 from fastalign1._models.hmm import parameters as hmm_parameters
 from fastalign1._models.hmm.counts import Counts, count_soft_links, sum_of_counts
@@ -38,7 +38,7 @@ from fastalign1._models.hmm.jumps import no_jumps
 from fastalign1._models.hmm.link_network import default_network
 from fastalign1._models.hmm.model import HmmModel
 from fastalign1._models.hmm.parameters import HmmParameters
-from fastalign1._models.hmm.posteriors import JumpCounting, batch_spans, cell_counts
+from fastalign1._models.hmm.posteriors import Batch, JumpCounting, batch_spans, cell_counts
 from fastalign1._models.hmm.repeats import (
     LAST_PASS,
     ORIGINAL,
@@ -175,16 +175,22 @@ def _expect(
         rows = sampled_rows[span[0] : span[1]]
         counts_jumps = shard.sample_keys[rows] < (0 if flat else settings.jump_share)
         counting = JumpCounting(counts_jumps, no_jumps()) if counts_jumps.any() else None
-        posteriors, likelihoods, _ = corpus_pass.posteriors(
-            rows, TARGET, settings.track_likelihood, counting
+        batch = Batch(corpus_pass, rows)
+        out = SoftLinks(
+            np.zeros(len(rows) + 1, np.int64), batch.buffer("links", batch.cell_count, np.uint32)
         )
-        links = corpus_pass.buffer("links", len(posteriors.forward), np.uint32)
-        batch_link_counts = np.empty(len(rows), np.int64)
-        size = soft_links(posteriors, rule, links, batch_link_counts)
-        if (is_near_copy := shard.sample_keys[rows] == LAST_PASS).any():
-            size = keep_new_links(corpus_pass.inputs, rows, is_near_copy, links, batch_link_counts)
-        link_counts[rows] = batch_link_counts
-        return links[:size].copy(), counting.jump_counts if counting else None, likelihoods.sum()
+        is_near_copy = shard.sample_keys[rows] == LAST_PASS
+        stages = [
+            batch.emission_stage(),
+            *batch.posterior_stages(settings.track_likelihood, counting),
+            write_soft_links(
+                SoftLinkJob(batch.inputs, rows, is_near_copy, batch.posteriors, rule, out)
+            ),
+        ]
+        run_stages(stages, len(rows))
+        link_counts[rows] = np.diff(out.offsets)
+        jump_counts = counting.jump_counts if counting else None
+        return out.links[: out.offsets[-1]].copy(), jump_counts, batch.likelihoods.sum()
 
     all_links, used = np.empty(1024, np.uint32), 0
     jump_counts, likelihood = no_jumps(), 0.0

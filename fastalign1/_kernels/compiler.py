@@ -1,0 +1,84 @@
+"""Quicker compiling, through parts of numba that are not public.
+
+By itself, numba optimises every helper and makes machine code of it, and then does both again for
+each function that the helper is inlined into. Here that is done once, for the finished kernel. If
+numba's private names have changed, its own compiler is used, which is slower and otherwise alike.
+"""
+
+from typing import Any
+
+from numba.core import codegen, compiler
+
+_PRIVATE_METHODS = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module")
+
+
+class _KernelLibrary(codegen.JITCodeLibrary):
+    """The code of a kernel, which is optimised once its helpers have been linked in."""
+
+    vectorizes_loops = True
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager(loop_vectorize=self.vectorizes_loops)
+        passes.run(self._final_module, builder)
+
+
+class _ShortLoopLibrary(_KernelLibrary):
+    """The code of a stage. Its loops are too short to gain from being vectorised or unrolled."""
+
+    vectorizes_loops = False
+
+
+class _HelperLibrary(_KernelLibrary):
+    """The code of a helper, which is only ever linked into other code."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return _WithoutMachineCode(self._codegen)
+
+
+class _WithoutMachineCode:
+    """numba's code generator, except that it does not look for a helper's machine code."""
+
+    def __init__(self, generator: Any) -> None:
+        self._generator = generator
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._generator, name)
+
+    def set_env(self, *_: Any) -> None:
+        pass
+
+
+def _options_for(library_type: Any) -> dict[str, Any]:
+    if not all(hasattr(codegen.JITCodeLibrary, name) for name in _PRIVATE_METHODS):
+        return {}
+    # An older numba has another kind of pass manager.
+    if not hasattr(codegen.JITCPUCodegen, "_pass_builder"):
+        return {}
+
+    class Pipeline(compiler.Compiler):
+        def compile_extra(self, function: Any) -> Any:
+            library = library_type(self.state.targetctx.codegen(), function.__qualname__)
+            library.enable_object_caching()
+            self.state.library = library
+            return super().compile_extra(function)
+
+    return {"pipeline_class": Pipeline}
+
+
+FOR_KERNELS = _options_for(_KernelLibrary)
+FOR_STAGES = _options_for(_ShortLoopLibrary)
+FOR_HELPERS = _options_for(_HelperLibrary)
