@@ -4,9 +4,10 @@ import ctypes
 import math
 import os
 import re
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+
+from fastalign1._base.container import memory_limits
 
 _ARENA_MAX = -8
 _MAPPED = 600e6
@@ -25,16 +26,6 @@ def release_freed() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
-def _container_limits() -> Iterator[int]:
-    for line in Path("/proc/self/cgroup").read_text().splitlines():
-        _, controllers, group = line.split(":", 2)
-        if controllers in ("", "memory"):
-            name = "memory.limit_in_bytes" if controllers else "memory.max"
-            for folder in (Path(group), *Path(group).parents):
-                with suppress(OSError, ValueError):
-                    yield int(Path(f"/sys/fs/cgroup/{controllers}/{folder}/{name}").read_text())
-
-
 def memory_limit() -> float:
     """Return the bytes that the machine, its container and the process's limits allow.
 
@@ -43,8 +34,7 @@ def memory_limit() -> float:
     byte_limits: list[float] = [math.inf]
     with suppress(OSError, ValueError, AttributeError):
         byte_limits.append(os.sysconf("SC_PAGESIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(OSError, ValueError):
-        byte_limits.extend(_container_limits())
+    byte_limits.extend(memory_limits())
     with suppress(OSError):
         limits = Path("/proc/self/limits").read_text()
         if match := re.search(r"Max address space\s+(\d+)", limits):

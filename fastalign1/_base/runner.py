@@ -15,11 +15,14 @@ from typing import Any
 import numpy as np
 
 from fastalign1._base.memory import release_freed
+from fastalign1._base.threads import threads_within
 
 Task = Callable[..., Any]
 Handle = Any
 """A handle to a task's result."""
 _ALIGNMENT = 64
+THREADS_SHARE = 0.2
+"""What all threads may take for their own work, as a share of what the tables may."""
 
 
 class _Spill:
@@ -105,6 +108,15 @@ class Runner:
         self.shard_bytes = shard_bytes
         self.folder = folder
         self.on_disk = False
+
+    @property
+    def bytes_for_threads(self) -> float:
+        """The memory that all threads together may take for their own work."""
+        return THREADS_SHARE * self.table_bytes
+
+    def threads_within(self, thread_bytes: float) -> int:
+        """Return how many of the threads fit in memory, if each takes `thread_bytes`."""
+        return threads_within(self.bytes_for_threads, thread_bytes, self.threads)
 
     def run(self, function: Task, *arguments: Any, worker: int = 0) -> Handle:
         """Return a handle to function(*arguments); handles, also in lists, become their values."""

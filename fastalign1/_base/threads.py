@@ -1,5 +1,6 @@
 """Cutting work into blocks, and running them on threads with results in order."""
 
+import math
 import os
 import queue
 import threading
@@ -7,12 +8,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 
 from fastalign1._base.arrays import Array
+from fastalign1._base.container import core_quotas
 from fastalign1._base.errors import OptionError
 
 T = TypeVar("T")
@@ -20,11 +23,31 @@ R = TypeVar("R")
 Span = tuple[int, int]
 
 
+@cache
+def _cores_of_container() -> float:
+    return min(core_quotas(), default=math.inf)
+
+
+def _default_threads() -> int:
+    """Return the fewest that the processor, a container's quota and OMP_NUM_THREADS allow."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    limits = [len(affinity(0)) if affinity else os.cpu_count() or 1, _cores_of_container()]
+    # The variable may list a number for each level of nesting.
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if asked.isdecimal() and int(asked) > 0:
+        limits.append(int(asked))
+    return math.ceil(min(limits))
+
+
+def threads_within(byte_limit: float, thread_bytes: float, threads: int) -> int:
+    """Return how many of the `threads` fit in `byte_limit`, if each takes `thread_bytes`."""
+    return int(max(1, min(threads, byte_limit / max(thread_bytes, 1))))
+
+
 def thread_count(threads: int | None) -> int:
     """Return `threads`, or by default the number of cores that this process may use."""
     if threads is None:
-        affinity = getattr(os, "sched_getaffinity", None)
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
+        return _default_threads()
     if threads < 1:
         raise OptionError(f"threads must be at least 1, not {threads}")
     return threads

@@ -88,7 +88,7 @@ _QUICK_CACHE = _quick_cache_type()
 def cached_kernel(function: Callable[P, R], compiler_options: dict[str, Any]) -> Callable[P, R]:
     """Do what `kernel` does, with one of the sets of options in `compiler.py`."""
     function.__qualname__ += f"_{_CHECKSUM:08x}"
-    options = _OPTIONS | compiler_options | {"nogil": True}
+    options: dict[str, Any] = _OPTIONS | compiler_options | {"nogil": True}
     compiled = numba.njit(**options)(function)
     with suppress(RuntimeError):  # No cache folder can be written, so every run compiles.
         if _QUICK_CACHE and hasattr(compiled, "_cache"):

@@ -154,9 +154,22 @@ def _run_all(addresses: I64, pair_count: int) -> bool:
     return True
 
 
+class StageRun:
+    """Some stages, ready to be run any number of times."""
+
+    def __init__(self, stages: Sequence[BoundStage]) -> None:
+        self._stages = stages
+        self._addresses = np.array(
+            [(bound.code_address, bound.job_address) for bound in stages], np.int64
+        )
+
+    def __call__(self, pair_count: int) -> None:
+        """Run all stages on pair 0, then all on pair 1, and so on."""
+        # A stage can fail only if numba's bounds check is on.
+        if not _run_all(self._addresses, pair_count):
+            raise IndexError("a stage left the bounds of an array")
+
+
 def run_stages(stages: Sequence[BoundStage], pair_count: int) -> None:
-    """Run all stages on pair 0, then all on pair 1, and so on."""
-    addresses = np.array([(bound.code_address, bound.job_address) for bound in stages], np.int64)
-    # A stage can fail only if numba's bounds check is on.
-    if not _run_all(addresses, pair_count):
-        raise IndexError("a stage left the bounds of an array")
+    """Run some stages once on each of so many pairs."""
+    StageRun(stages)(pair_count)

@@ -1,10 +1,10 @@
 """One sentence pair with its links, as plain Python values."""
 
 import html
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -53,6 +53,9 @@ class Alignment:
     source_offsets: list[tuple[int, int]] = field(repr=False)
     target_offsets: list[tuple[int, int]] = field(repr=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"score": self.score}
+
     def matrix(self) -> F32:
         """Return a row for each source token and a column for each target token.
 
@@ -81,6 +84,23 @@ class Alignment:
         )
 
 
+class _ScoreOnDemand:
+    """A field that may be given a function, which is then called when the field is first read."""
+
+    def __set__(self, alignment: Alignment, score: float | Callable[[], float]) -> None:
+        vars(alignment)["score"] = score
+
+    def __get__(self, alignment: Alignment | None, _: object = None) -> Any:
+        if alignment is None:
+            return self
+        if callable(score := vars(alignment)["score"]):
+            score = vars(alignment)["score"] = score()
+        return score
+
+
+Alignment.score = _ScoreOnDemand()  # type: ignore[assignment, misc]
+
+
 def _as_html_text(token: str) -> str:
     """Escape a token. The span keeps a notebook from reading dollar signs as mathematics."""
     return html.escape(token).replace("$", "<span>$</span>")
@@ -93,20 +113,22 @@ def _cell(probability: float | None) -> str:
     return f'<td style="{_CELL_STYLE};background:{colour}" title="{probability:.2f}"></td>'
 
 
-class _Sentence(NamedTuple):
+class SplitSentence(NamedTuple):
+    """A sentence, its tokens, and the (start, stop) characters of each."""
+
     text: str
     tokens: list[str]
     offsets: list[tuple[int, int]]
 
 
-def _sentences(side: Side) -> Iterator[_Sentence]:
+def _sentences(side: Side) -> Iterator[SplitSentence]:
     # Converting whole arrays and then slicing lists is far faster than converting each sentence.
     tokens = side.vocabulary.lines.take(side.tokens.astype(np.int64)).strings()
     starts, stops = side.character_spans().T.tolist()
     bounds = pairwise(side.offsets.tolist())
     for text, (first, last) in zip(side.lines().strings(), bounds, strict=True):
         offsets = list(zip(starts[first:last], stops[first:last], strict=True))
-        yield _Sentence(text, tokens[first:last], offsets)
+        yield SplitSentence(text, tokens[first:last], offsets)
 
 
 def alignments_of(batch: AlignedBatch) -> Iterator[Alignment]:
@@ -122,16 +144,28 @@ def alignments_of(batch: AlignedBatch) -> Iterator[Alignment]:
         batch.scores.tolist(),
         strict=True,
     ):
-        yield Alignment(
-            source=source.tokens,
-            target=target.tokens,
-            links=list(
-                zip(source_positions[first:last], target_positions[first:last], strict=True)
-            ),
-            probabilities=probabilities[first:last],
-            score=score,
-            source_text=source.text,
-            target_text=target.text,
-            source_offsets=source.offsets,
-            target_offsets=target.offsets,
+        positions = list(
+            zip(source_positions[first:last], target_positions[first:last], strict=True)
         )
+        yield alignment_of(source, target, positions, probabilities[first:last], score)
+
+
+def alignment_of(
+    source: SplitSentence,
+    target: SplitSentence,
+    links: list[tuple[int, int]],
+    probabilities: list[float],
+    score: float | Callable[[], float],
+) -> Alignment:
+    """Put an alignment together. A function may stand in for a score that is seldom read."""
+    return Alignment(
+        source=source.tokens,
+        target=target.tokens,
+        links=links,
+        probabilities=probabilities,
+        score=cast(float, score),
+        source_text=source.text,
+        target_text=target.text,
+        source_offsets=source.offsets,
+        target_offsets=target.offsets,
+    )

@@ -14,6 +14,8 @@ from fastalign1._base.runner import Handle, Runner
 from fastalign1._base.threads import Span
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
+from fastalign1._corpus.side import Side
+from fastalign1._links.links import Links
 from fastalign1._links.symmetrize import Candidates
 from fastalign1._models.em import Trainer
 from fastalign1._models.translation_table import ChecksumVerifier, TranslationTable
@@ -51,6 +53,21 @@ class Decoder(NamedTuple):
     """Consecutive ranges of the block's pairs, each a good amount of work for one thread."""
     decode: Callable[[Span], Decoded]
     """Decodes one of those ranges. Several threads may call it at once."""
+    thread_bytes: float = 0.0
+    """The memory that each of those threads takes."""
+
+
+class PairDecoder(Protocol):
+    """A model that is ready to align single pairs quickly, on one thread at a time."""
+
+    longest: int
+    """The most tokens that a sentence may have."""
+
+    def add_words(self, side: Side, side_index: int) -> int:
+        """Take in the words of `side`, and return the number that the first of them gets."""
+
+    def links(self, source: list[int], target: list[int]) -> Links:
+        """Return the default links of one pair of such numbers, with their probabilities."""
 
 
 class Model(Protocol):

@@ -14,7 +14,14 @@ if TYPE_CHECKING:
     from fastalign1._corpus.corpus import Corpus
     from fastalign1._corpus.lexicon import Lexicon
     from fastalign1._links.evaluate import Gold
-    from fastalign1._models.interface import Fitted, Model, StoredModel, Training, TrainingTask
+    from fastalign1._models.interface import (
+        Fitted,
+        Model,
+        PairDecoder,
+        StoredModel,
+        Training,
+        TrainingTask,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +50,8 @@ class ModelKind:
     """Fits a model to some pairs' gold, given its error rate on them and a number of threads."""
     training_revision: int = 1
     """This grows whenever training changes so that it cannot go on from an older checkpoint."""
+    pair_decoder: "Callable[[Model], PairDecoder | None] | None" = None
+    """Returns a quicker way to align single pairs, if the model has one."""
     libraries: tuple[str, ...] = ()
     """The packages whose results the links depend on. A model file notes their versions."""
 

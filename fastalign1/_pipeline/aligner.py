@@ -3,16 +3,16 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from operator import attrgetter
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeGuard
 
 import numpy as np
 
 from fastalign1._base.arrays import F64, Array
 from fastalign1._base.atomic_output import check_distinct, open_output
 from fastalign1._base.checks import check_range, either_spelling
-from fastalign1._base.direction import Direction
+from fastalign1._base.direction import SOURCE, TARGET, Direction
 from fastalign1._base.input_stream import PathLike
 from fastalign1._base.options import (
     Columns,
@@ -40,7 +40,7 @@ from fastalign1._formats.tables.translation_table import (
     selected_entries,
     write_model_table,
 )
-from fastalign1._links.alignment import Alignment, alignments_of
+from fastalign1._links.alignment import Alignment, alignment_of, alignments_of
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import AlignedBatch, Links, unchanged
 from fastalign1._links.scoring import ScoreParts
@@ -49,6 +49,9 @@ from fastalign1._models.queries import ranked_translations, with_max_length
 from fastalign1._pipeline.aligning import LinkedCorpus, ModelLinks
 from fastalign1._pipeline.fitting import AnyGold, as_gold, fit_to_gold
 from fastalign1._pipeline.piece_links import PIECE_SPLITTING, PieceLinks
+from fastalign1._pipeline.single_pairs import SinglePairs
+
+_DEFAULT_LINKS = (LinkOptions(), LinkOptions(probabilities=True))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,6 +94,10 @@ class Aligner:
     def model(self) -> str:
         """The kind of model: ibm1, ibm2, diagonal or hmm."""
         return self.lexicon.options.model
+
+    @cached_property
+    def _single_pairs(self) -> SinglePairs:
+        return SinglePairs(self.trained_model, self.text_options)
 
     def align(
         self,
@@ -146,6 +153,11 @@ class Aligner:
             probabilities=probabilities,
         )
         run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
+        is_usual = options in _DEFAULT_LINKS and (columns, max_length, cluster) == (None,) * 3
+        if is_usual and _is_one_pair(corpus) and (pair := self._single_pairs.align(*corpus[0])):
+            offsets, positions = pair.links.offsets, pair.links.positions
+            chances = pair.links.link_probabilities if probabilities else None
+            return Links(offsets, positions, chances, self.text_options)
         linked = self._linked(corpus, columns, options, run, max_length)
         return Links.concatenate(list(linked.batches(_links_with_text_options)))
 
@@ -159,7 +171,10 @@ class Aligner:
         link_identical: bool = False,
         whitespace_positions: bool = False,
     ) -> Alignment:
-        """Align one pair. For many pairs, `iter_align` is far faster than calling this in a loop.
+        """Align one pair.
+
+        With an HMM and the default options this is quick enough to call in a loop, unless each
+        `score` is read. Otherwise `iter_align` is far faster for many pairs.
 
         Args:
             source: The source sentence, as a string or as a list of tokens.
@@ -170,6 +185,23 @@ class Aligner:
             >>> aligner.align_pair("the house", "la maison").links
             [(0, 0), (1, 1)]
         """
+        is_usual = not (symmetrize or link_identical or whitespace_positions)
+        if (
+            is_usual
+            and link_threshold is None
+            and (pair := self._single_pairs.align(source, target))
+        ):
+            sides = pair.split(source, SOURCE), pair.split(target, TARGET)
+            # The caller may change its lists of tokens before the score is read.
+            same_pair = [
+                tuple(side if isinstance(side, str) else list(side) for side in (source, target))
+            ]
+            return alignment_of(
+                *sides,
+                pair.links[0],
+                pair.links.probabilities(0),
+                lambda: float(self.score(same_pair, threads=1)[0]),
+            )
         (alignment,) = self.iter_align(
             [(source, target)],
             symmetrize=symmetrize,
@@ -479,6 +511,12 @@ class Aligner:
             threads=run.threads,
         )
         return ModelLinks(with_max_length(self.trained_model, max_length), source, options, run)
+
+
+def _is_one_pair(corpus: AnyCorpus) -> TypeGuard[list[tuple[Sentence, Sentence]]]:
+    if type(corpus) is not list or len(corpus) != 1:
+        return False
+    return type(corpus[0]) in (tuple, list) and len(corpus[0]) == 2
 
 
 def _links_with_text_options(batch: AlignedBatch) -> Links:

@@ -4,6 +4,7 @@ Whoever wants the batches passes a `convert` function, such as one that turns a 
 It runs on the thread or the worker that decoded the batch, so that this work is shared out too.
 """
 
+import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ import numpy as np
 from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
 from fastalign1._base.options import LengthRules, LinkOptions, RunOptions
 from fastalign1._base.progress import Progress
-from fastalign1._base.threads import Span, in_order, thread_count
+from fastalign1._base.threads import Span, in_order, thread_count, threads_within
 from fastalign1._corpus.corpus import Corpus, blocks_of
 from fastalign1._corpus.source import CorpusSource
 from fastalign1._links.identical_words import IdenticalWords
@@ -25,6 +26,7 @@ from fastalign1._links.scoring import PairScorer
 from fastalign1._models.interface import DecodeRequest, Model
 from fastalign1._models.queries import require_direction
 from fastalign1._models.registry import model_kind
+from fastalign1._pipeline.memory_budget import bytes_for_threads
 from fastalign1._pipeline.resources import open_shards
 
 Result = TypeVar("Result")
@@ -85,6 +87,8 @@ class _Plan(NamedTuple):
     options: LinkOptions
     symmetrization: str
     request: DecodeRequest
+    bytes_for_threads: float = math.inf
+    """The memory that all threads together may take for their own work."""
 
 
 class ModelLinks:
@@ -116,13 +120,14 @@ class ModelLinks:
         self, convert: Convert[Result], rows: range, progress: Progress
     ) -> Iterator[Result]:
         threads, total = thread_count(self._run.threads), self._source.pair_count
+        plan = self._plan._replace(bytes_for_threads=bytes_for_threads(self._run))
         first_row = 0
         for part in self._source.checked_parts(self._rules, BLOCK_BYTES, eager=True):
             if first_row >= rows.stop:
                 break
             for block in _blocks_within(part, first_row, rows):
                 progress.report("links", block.origin.line - 1, total)
-                yield from _align_block(self._plan, block, convert, threads)
+                yield from _align_block(plan, block, convert, threads)
                 del block
             first_row += len(part)
             del part  # Otherwise two parts would be in memory while the next is read.
@@ -133,7 +138,7 @@ class ModelLinks:
     ) -> Iterator[Result]:
         with open_shards(self._source, self._run, self._rules) as shards:
             runner = shards.runner
-            plan = runner.share(self._plan)
+            plan = runner.share(self._plan._replace(bytes_for_threads=runner.bytes_for_threads))
             first_rows = list(accumulate(shards.lengths, initial=0))
             tasks = [
                 (plan, handle, first_row, rows, convert, runner.threads)
@@ -227,4 +232,5 @@ def _align_block(
         batch = AlignedBatch(pairs, links, likelihoods, score_parts)
         return convert(by_whitespace(batch) if options.whitespace_positions else batch)
 
+    threads = threads_within(plan.bytes_for_threads, decoder.thread_bytes, threads)
     return in_order(align_span, decoder.spans, threads)

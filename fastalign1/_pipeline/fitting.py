@@ -41,7 +41,7 @@ def _first_pairs(source: CorpusSource, count: int) -> Corpus:
 
 def _default_links(model: Model, corpus: Corpus, threads: int) -> Links:
     request = DecodeRequest(model.directions, False, model.link_threshold)
-    spans, decode = model.decoder(corpus, request, threads)
+    spans, decode, _ = model.decoder(corpus, request, threads)
     return Links.concatenate(
         [decode(span).candidates.chosen("posterior", model.link_threshold) for span in spans]
     )

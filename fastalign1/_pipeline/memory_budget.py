@@ -6,7 +6,7 @@ from fastalign1._base.checks import parse_size
 from fastalign1._base.errors import InputError, TooLargeError
 from fastalign1._base.memory import in_words, memory_limit
 from fastalign1._base.options import RunOptions
-from fastalign1._base.runner import Runner
+from fastalign1._base.runner import THREADS_SHARE, Runner
 from fastalign1._base.threads import thread_count
 
 LEAST_MEMORY = 300e6
@@ -34,6 +34,12 @@ def budget_of(table_bytes: float) -> int:
 def local_budget(run: RunOptions) -> float:
     """Return the bytes that this process may take."""
     return _SHARE_OF_MACHINE * memory_limit() if run.memory is None else parse_size(run.memory)
+
+
+def bytes_for_threads(run: RunOptions) -> float:
+    """Return the memory that all threads of this process together may take for their own work."""
+    table_bytes, _ = shares_of(max(local_budget(run), LEAST_MEMORY))
+    return THREADS_SHARE * table_bytes
 
 
 def local_runner(run: RunOptions) -> Runner:

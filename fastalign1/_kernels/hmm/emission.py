@@ -8,8 +8,8 @@ level, and each level, from the coarsest to level 0, turns the weight so far int
 
 Here `count` is how often the two groups were linked, plus a bonus if the words are spelled alike.
 A pair's own soft links from the last pass are taken out of `count` and of `links of g`, so that a
-rare word cannot confirm its own first guess. Two common words have ample counts of their own, so
-their cell skips the levels of prefixes and enters level 0 with a fixed weight.
+rare word cannot confirm its own first guess. Two words with ample links have no need of prefixes,
+so their cell skips the levels of prefixes and enters level 0 with a fixed weight.
 
 A pair has n source tokens at positions i, and m target tokens at positions j. All matrices here
 have a row for each target token; the reverse direction's is transposed at the very end.
@@ -225,13 +225,13 @@ def _order_columns(inputs: EmissionInputs, pair: _Pair, scratch: EmissionScratch
     in_order, rare_first = scratch.in_order, scratch.rare_first
     rare_count = 0
     for i in range(n):
-        is_rare = inputs.source.seen[u(pair.source_words[i])] < ample_count
+        is_rare = inputs.source.linked[u(pair.source_words[i]), 0] < ample_count
         column = rare_count if is_rare else n - 1 - (i - rare_count)
         rare_first.positions[u(column)], rare_first.of_positions[i] = i, column
         in_order.positions[i] = in_order.of_positions[i] = i
         rare_count += is_rare
     for j in range(len(pair.target_words)):
-        is_rare = inputs.target.seen[u(pair.target_words[j])] < ample_count
+        is_rare = inputs.target.linked[u(pair.target_words[j]), 0] < ample_count
         in_order.row_lengths[j], rare_first.row_lengths[j] = n, n if is_rare else rare_count
 
 

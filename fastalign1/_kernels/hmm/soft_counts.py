@@ -7,7 +7,7 @@ import numpy as np
 from fastalign1._base.arrays import I32, I64, U32, U64, Bool
 from fastalign1._kernels.casts import f, signed, u
 from fastalign1._kernels.float_vectors import lanes_above, load
-from fastalign1._kernels.hmm.emission import EmissionInputs
+from fastalign1._kernels.hmm.emission import EmissionInputs, SideWords, tokens_of
 from fastalign1._kernels.hmm.layout import (
     COUNT_BITS,
     LANES,
@@ -121,6 +121,16 @@ def write_soft_links(job: SoftLinkJob, index: int) -> None:
         links[u(stop)] = 0
         stop += 1
     job.out.offsets[u(index + 1)] = stop
+
+
+@kernel
+def mark_scarce_sentences(side: SideWords, start: int, stop: int, limit: float, out: Bool) -> None:
+    """Mark each of these rows that has a word which was seen less often than `limit`."""
+    for row in range(start, stop):
+        is_scarce = out[row]
+        for word in side.tokens[tokens_of(side, row)]:
+            is_scarce |= side.seen[u(word)] < limit
+        out[row] = is_scarce
 
 
 @kernel

@@ -19,7 +19,9 @@ from fastalign1._kernels.hmm.soft_counts import (
 )
 from fastalign1._models.hmm.word_features import FeaturizedSide
 
-_LINKS_PER_TASK = 1.5e6
+_LINKS_PER_TASK = 1e6
+_BYTES_PER_LINK = 24
+"""What a link takes while it is sorted and counted."""
 
 
 class Counts(NamedTuple):
@@ -94,6 +96,15 @@ def sum_of_counts(parts: Iterable[Counts], pair_limit: float) -> Counts:
     return stack[0].within(pair_limit)
 
 
+def _links_per_task(pair_limit: float) -> float:
+    return min(_LINKS_PER_TASK, pair_limit / 4)
+
+
+def bytes_per_counting_thread(pair_limit: float) -> float:
+    """Return the memory that `count_soft_links` needs for each of its threads."""
+    return _BYTES_PER_LINK * _links_per_task(pair_limit)
+
+
 def count_soft_links(
     sides: Sequence[FeaturizedSide],
     soft: SoftLinks,
@@ -127,5 +138,5 @@ def count_soft_links(
             PairCounts(pairs.keys[:size].copy(), pairs.counts[:size].copy()), seen
         )
 
-    tasks = spans(soft.offsets, min(_LINKS_PER_TASK, pair_limit / 4)) or [(0, 0)]
+    tasks = spans(soft.offsets, _links_per_task(pair_limit)) or [(0, 0)]
     return sum_of_counts(in_order(count, tasks, threads), pair_limit)

@@ -8,7 +8,14 @@ if TYPE_CHECKING:
     from fastalign1._corpus.corpus import Corpus
     from fastalign1._corpus.lexicon import Lexicon
     from fastalign1._links.evaluate import Gold
-    from fastalign1._models.interface import Fitted, Model, StoredModel, Training, TrainingTask
+    from fastalign1._models.interface import (
+        Fitted,
+        Model,
+        PairDecoder,
+        StoredModel,
+        Training,
+        TrainingTask,
+    )
 
 
 def _start_training(task: "TrainingTask") -> "Training":
@@ -29,6 +36,15 @@ def _fit(model: "Model", corpus: "Corpus", gold: "Gold", aer: float, threads: in
     return fit_model(model, corpus, gold, aer, threads)
 
 
+def _pair_decoder(model: "Model") -> "PairDecoder | None":
+    from fastalign1._models.hmm.model import HmmModel
+    from fastalign1._models.hmm.pair_decoder import HmmPairDecoder
+
+    assert isinstance(model, HmmModel)
+    has_space_marks = any(mark is not None for mark in model.featurizer.space_marks)
+    return None if has_space_marks else HmmPairDecoder(model)
+
+
 HMM = ModelKind(
     name="hmm",
     start_training=_start_training,
@@ -40,5 +56,6 @@ HMM = ModelKind(
     default_symmetrization="posterior",
     fit=_fit,
     training_revision=2,
+    pair_decoder=_pair_decoder,
     libraries=("anyascii",),
 )

@@ -12,12 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, F64, I64, Array, offsets_of
+from fastalign1._base.arrays import F64, I64, Array, offsets_of
 from fastalign1._base.direction import BOTH_DIRECTIONS, SIDE_NAMES, SOURCE, TARGET, Direction
-from fastalign1._base.threads import Span
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
-from fastalign1._kernels.hmm.emission import EmissionInputs
+from fastalign1._kernels.hmm.emission import EmissionInputs, SideWords
 from fastalign1._kernels.hmm.forward_backward import Jumps
 from fastalign1._kernels.hmm.layout import SoftLinks
 from fastalign1._kernels.hmm.network import Examples, Network
@@ -28,7 +27,13 @@ from fastalign1._models.hmm.emission_tables import CountTable, EmissionTables
 from fastalign1._models.hmm.jumps import flat_jumps, learned_jumps, no_jumps, word_habits
 from fastalign1._models.hmm.link_network import default_network, network_arrays, stored_network
 from fastalign1._models.hmm.parameters import HmmParameters, stored_parameters
-from fastalign1._models.hmm.posteriors import CorpusPass, batch_spans, cell_counts, smoothing
+from fastalign1._models.hmm.posteriors import (
+    CorpusPass,
+    batch_spans,
+    bytes_per_thread,
+    cell_counts,
+    smoothing,
+)
 from fastalign1._models.hmm.space_marks import Unspaced
 from fastalign1._models.hmm.word_features import FeaturizedSide, WordFeaturizer
 from fastalign1._models.interface import Decoder, DecodeRequest, StoredModel
@@ -79,14 +84,20 @@ class HmmModel:
         return forward, reverse
 
     @cached_property
-    def _habits(self) -> tuple[F32, F32]:
+    def classifier(self) -> Classifier:
+        """What decides the links, given the posteriors."""
         emitting_target, emitting_source = self.jump_counts
-        return word_habits(emitting_source), word_habits(emitting_target)
+        habits = word_habits(emitting_source), word_habits(emitting_target)
+        return Classifier(self.network, habits)
 
-    def corpus_pass(
+    def side_words(self, featurized: FeaturizedSide, side: int, threads: int) -> SideWords:
+        """Return the SOURCE or the TARGET side of a corpus as the kernels take it."""
+        return self._emission_tables.side_words(featurized, side, threads)
+
+    def pass_over(
         self,
-        sides: tuple[FeaturizedSide, FeaturizedSide],
-        threads: int,
+        source: SideWords,
+        target: SideWords,
         own_links: SoftLinks | None = None,
         flat: bool = False,
     ) -> CorpusPass:
@@ -95,36 +106,45 @@ class HmmModel:
         Training gives the corpus's `own_links`, which are left out of the counts, and may ask for
         `flat` jumps.
         """
-        tables = self._emission_tables
-        source = tables.side_words(sides[SOURCE], SOURCE, threads)
         inputs = EmissionInputs(
             source=source,
-            target=tables.side_words(sides[TARGET], TARGET, threads),
-            pair_counts=tables.pair_counts,
+            target=target,
+            pair_counts=self._emission_tables.pair_counts,
             smoothing=smoothing(self.parameters, self.featurizer.levels, flat),
             own_links=own_links or SoftLinks(np.zeros_like(source.offsets), np.zeros(0, np.uint32)),
         )
         return CorpusPass(inputs, (flat_jumps(), flat_jumps()) if flat else self._jumps)
 
+    def both_sides(
+        self, sides: tuple[FeaturizedSide, FeaturizedSide], threads: int
+    ) -> tuple[SideWords, SideWords]:
+        """Return the `side_words` of the source and of the target."""
+        source = self.side_words(sides[SOURCE], SOURCE, threads)
+        return source, self.side_words(sides[TARGET], TARGET, threads)
+
     def _block_decoder(
-        self, block: Corpus, network: Network | None, threads: int
-    ) -> tuple[BlockDecoder, list[Span]]:
+        self, block: Corpus, classifier: Classifier, threads: int
+    ) -> tuple[BlockDecoder, I64]:
+        """Return a decoder for the block, and the number of cells that it has in each pair."""
         sides = source, target = self.featurizer.featurize(block)
         usable = self.featurizer.usable(block, sides)
         unspaced = [Unspaced(featurized.side, featurized.positions) for featurized in sides]
-        classifier = Classifier(network, self._habits)
-        decoder = BlockDecoder(self.corpus_pass(sides, threads), classifier, unspaced, usable)
-        return decoder, batch_spans(cell_counts(source.side.lengths, target.side.lengths) * usable)
+        corpus_pass = self.pass_over(*self.both_sides(sides, threads))
+        cells = cell_counts(source.side.lengths, target.side.lengths) * usable
+        return BlockDecoder(corpus_pass, classifier, unspaced, usable), cells
 
     def decoder(self, block: Corpus, request: DecodeRequest, threads: int) -> Decoder:
         """Prepare to find links with calibrated probabilities."""
-        decoder, spans = self._block_decoder(block, self.network, threads)
-        return Decoder(spans, partial(decoder.decode, request))
+        decoder, cells = self._block_decoder(block, self.classifier, threads)
+        return Decoder(
+            batch_spans(cells), partial(decoder.decode, request), bytes_per_thread(cells)
+        )
 
     def candidates(self, corpus: Corpus) -> tuple[Links, Examples]:
         """Return every link that a network would look at in these pairs, and what it would see."""
-        decoder, spans = self._block_decoder(corpus, default_network(), threads=1)
-        links, examples = zip(*map(decoder.candidates, spans), strict=True)
+        classifier = self.classifier._replace(network=default_network())
+        decoder, cells = self._block_decoder(corpus, classifier, threads=1)
+        links, examples = zip(*map(decoder.candidates, batch_spans(cells)), strict=True)
         arrays = (np.concatenate(column) for column in zip(*examples, strict=True))
         return Links.concatenate(links), Examples(*arrays)
 

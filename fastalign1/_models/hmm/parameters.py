@@ -43,9 +43,9 @@ class HmmParameters:
     rare_count: float
     """Spelling counts only if one of the two words was seen no more often than this."""
     ample_count: float
-    """Prefixes count only if one of the two words was seen less often than this."""
+    """Prefixes count only if one of the two words had fewer links than this."""
     ample_weight: float
-    """What two commoner words back off to instead."""
+    """What two better known words back off to instead."""
     least_likeness: float
     """The share of their letters that two words must have in common to be alike at all."""
     null_odds: float
@@ -87,6 +87,8 @@ class HmmParameters:
     """The size of the first sample."""
     growth: int
     """How many times larger each later sample is than the one before."""
+    scarce_count: float
+    """In a large corpus, all pairs of a word are trained on if the last sample had fewer of it."""
     jump_pairs: int
     """Jumps are learned from about this many pairs."""
 
@@ -131,6 +133,7 @@ FORMAT_1 = HmmParameters(
     warm_passes=4,
     warm_pairs=12_000,
     growth=4,
+    scarce_count=_NEVER,
     jump_pairs=25_000,
     link_threshold=0.4,
 )
@@ -140,8 +143,8 @@ CURRENT = replace(
     FORMAT_1,
     space_share=0.25,
     large_levels=Levels(prefixes=(4,), back_off=(12.0, 5.0), spelling_bonus=(0.1, 1.0)),
-    ample_count=100.0,
-    ample_weight=0.1,
+    ample_count=40.0,
+    ample_weight=0.05,
     null_odds=0.2,
     null_prior=8.0,
     flat_span=30.0,
@@ -149,6 +152,7 @@ CURRENT = replace(
     jump_power=0.92,
     far_positions=20.0,
     far_span=24.0,
+    scarce_count=6.0,
 )
 """The constants of newly trained models. To retune one, give its new value here."""
 

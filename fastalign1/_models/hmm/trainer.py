@@ -2,6 +2,8 @@
 
 A link counts as the product of its posteriors in the two directions. The first passes see a small
 sample, which then grows to the whole corpus: the slow early progress is made where it is cheap.
+A very large corpus has little more to tell of its common words than a large sample has, so its last
+pass sees that sample and, of the other pairs, only those with a word that the sample had few of.
 All that a pass hands on is integers, so neither threads nor shards change the result.
 """
 
@@ -18,16 +20,27 @@ from fastalign1._base.arrays import F32, I64, U8, U32, Array, offsets_of
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
 from fastalign1._base.runner import Handle
-from fastalign1._base.threads import Span, in_order
+from fastalign1._base.threads import Span, for_each, in_order, spans, threads_within
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import word_forms
+from fastalign1._kernels.hmm.emission import EmissionInputs
 from fastalign1._kernels.hmm.fingerprints import HashedSide, hash_words
 from fastalign1._kernels.hmm.layout import WORD_BITS, SoftLinks
-from fastalign1._kernels.hmm.soft_counts import SoftLinkJob, SoftLinkRule, write_soft_links
+from fastalign1._kernels.hmm.soft_counts import (
+    SoftLinkJob,
+    SoftLinkRule,
+    mark_scarce_sentences,
+    write_soft_links,
+)
 from fastalign1._kernels.stages import run_stages
 from fastalign1._models.em import Step
 from fastalign1._models.hmm import parameters as hmm_parameters
-from fastalign1._models.hmm.counts import Counts, count_soft_links, sum_of_counts
+from fastalign1._models.hmm.counts import (
+    Counts,
+    bytes_per_counting_thread,
+    count_soft_links,
+    sum_of_counts,
+)
 from fastalign1._models.hmm.emission_tables import CountTable
 from fastalign1._models.hmm.initial_counts import (
     InitialCounts,
@@ -38,7 +51,13 @@ from fastalign1._models.hmm.jumps import no_jumps
 from fastalign1._models.hmm.link_network import default_network
 from fastalign1._models.hmm.model import HmmModel
 from fastalign1._models.hmm.parameters import HmmParameters
-from fastalign1._models.hmm.posteriors import Batch, JumpCounting, batch_spans, cell_counts
+from fastalign1._models.hmm.posteriors import (
+    Batch,
+    JumpCounting,
+    batch_spans,
+    bytes_per_thread,
+    cell_counts,
+)
 from fastalign1._models.hmm.repeats import (
     LAST_PASS,
     ORIGINAL,
@@ -56,15 +75,18 @@ _WITH_NEAR_COPIES = 2 * LAST_PASS
 """A share that takes in the near copies too."""
 _LARGEST_SAMPLE = 0.6
 """A sample of this share of the corpus would save too little to be worth its pass."""
-_SAMPLES_FOR_ONE_PASS = 30
-"""A corpus of more than this many first samples gets one full pass, and a smaller one two."""
+_SAMPLES_OF_A_LARGE_CORPUS = 30
+"""A corpus of more than this many first samples gets no full pass, and a smaller one two."""
+_TOKENS_PER_TASK = 1e6
 
 
 class Pass(NamedTuple):
-    """The share of the pairs that a pass sees, and whether it ignores jumps."""
+    """Which pairs a pass sees, and whether it ignores jumps."""
 
     share: float
     flat: bool = False
+    scarce_count: float = 0.0
+    """The pass also sees every pair with a word that the pass before it saw less often."""
 
 
 class _Shard(NamedTuple):
@@ -89,6 +111,8 @@ class _PassSettings(NamedTuple):
     """The share of the pairs whose jumps are counted."""
     track_likelihood: bool
     threads: int
+    bytes_for_threads: float
+    """The memory that all threads together may work in."""
 
 
 def schedule(
@@ -98,14 +122,19 @@ def schedule(
     share = min(1.0, parameters.warm_pairs / max(pair_count, 1))
     passes = [Pass(share, flat=True)] * (0 if knows_jumps else parameters.flat_passes)
     if share == 1:
-        whole_passes = iterations or parameters.small_passes
-    else:
-        passes += [Pass(share)] * parameters.warm_passes
-        while (share := share * parameters.growth) < _LARGEST_SAMPLE:
-            passes.append(Pass(share))
-        is_large = pair_count > _SAMPLES_FOR_ONE_PASS * parameters.warm_pairs
-        whole_passes = iterations or (1 if is_large else 2)
-    return [*passes, *[Pass(1.0)] * (whole_passes - 1), Pass(_WITH_NEAR_COPIES)]
+        return passes + _whole_passes(iterations or parameters.small_passes)
+    passes += [Pass(share)] * parameters.warm_passes
+    is_large = pair_count > _SAMPLES_OF_A_LARGE_CORPUS * parameters.warm_pairs
+    if is_large and not iterations:
+        passes += [Pass(share * parameters.growth), Pass(share * parameters.growth**2)]
+        return [*passes, passes[-1]._replace(scarce_count=parameters.scarce_count)]
+    while (share := share * parameters.growth) < _LARGEST_SAMPLE:
+        passes.append(Pass(share))
+    return passes + _whole_passes(iterations or 2)
+
+
+def _whole_passes(count: int) -> list[Pass]:
+    return [*[Pass(1.0)] * (count - 1), Pass(_WITH_NEAR_COPIES)]
 
 
 def _keyed(corpus: Corpus, featurizer: WordFeaturizer, threads: int) -> KeyedPairs:
@@ -157,13 +186,31 @@ def _without_links(shard: _Shard, share: float) -> _Expectations:
     return _Expectations(SoftLinks(offsets, np.zeros(offsets[-1], np.uint32)), no_jumps())
 
 
+def _rows_of_pass(shard: _Shard, inputs: EmissionInputs, settings: _PassSettings) -> I64:
+    """Return the rows of the pairs that the current pass sees."""
+    share, _, scarce_count = settings.current
+    is_seen = shard.sample_keys < share
+
+    def add_scarce_pairs(span: Span) -> None:
+        for side in (inputs.source, inputs.target):
+            mark_scarce_sentences(side, *span, float(scarce_count), is_seen)
+
+    if scarce_count:
+        tasks = spans(inputs.source.offsets, _TOKENS_PER_TASK)
+        for_each(add_scarce_pairs, tasks, settings.threads)
+        is_seen &= np.isfinite(shard.sample_keys)
+    return np.flatnonzero(is_seen)
+
+
 def _expect(
     shard: _Shard, previous: _Expectations, model: HmmModel, settings: _PassSettings
 ) -> _Expectations:
     """Run the E-step on one shard."""
     flat, parameters = settings.current.flat, model.parameters
-    corpus_pass = model.corpus_pass(shard.sides, settings.threads, previous.soft, flat)
-    sampled_rows = np.flatnonzero(shard.sample_keys < settings.current.share)
+    corpus_pass = model.pass_over(
+        *model.both_sides(shard.sides, settings.threads), previous.soft, flat
+    )
+    sampled_rows = _rows_of_pass(shard, corpus_pass.inputs, settings)
     source_lengths, target_lengths = (side.side.lengths[sampled_rows] for side in shard.sides)
     # Without jumps the posteriors are so spread out that their products would all be tiny.
     rule = SoftLinkRule(
@@ -194,8 +241,10 @@ def _expect(
 
     all_links, used = np.empty(1024, np.uint32), 0
     jump_counts, likelihood = no_jumps(), 0.0
-    batches = batch_spans(cell_counts(source_lengths, target_lengths))
-    for links, batch_jumps, batch_likelihood in in_order(link_batch, batches, settings.threads):
+    cells = cell_counts(source_lengths, target_lengths)
+    batches = batch_spans(cells)
+    threads = threads_within(settings.bytes_for_threads, bytes_per_thread(cells), settings.threads)
+    for links, batch_jumps, batch_likelihood in in_order(link_batch, batches, threads):
         # Growing in place needs half the memory that joining the batches at the end would.
         if used + len(links) > len(all_links):
             all_links.resize((used + len(links)) * 9 // 8, refcheck=False)
@@ -253,11 +302,12 @@ class HmmTrainer:
         pair_limit = runner.table_bytes / _PEAK_BYTES_PER_PAIR
         vocabulary_sizes = tuple(map(len, self._featurizer.lexicon.vocabularies))
         jump_counts = no_jumps() if initial is None else initial.jump_counts.copy()
+        threads = runner.threads_within(bytes_per_counting_thread(pair_limit))
         likelihoods = []
 
         def all_counts() -> Iterator[Counts]:
             tasks = [
-                (shard, expectations, vocabulary_sizes, pair_limit, runner.threads)
+                (shard, expectations, vocabulary_sizes, pair_limit, threads)
                 for shard, expectations in zip(self._shards, self._expectations, strict=True)
             ]
             for counts, shard_jumps, likelihood in runner.stream(_count, tasks):
@@ -271,14 +321,18 @@ class HmmTrainer:
         no_counts = CountTable.of(Counts.none(vocabulary_sizes))
         self.model = HmmModel(self._featurizer, no_counts, jump_counts, default_network())
         counts = sum_of_counts(all_counts(), pair_limit).at_least(1)
-        self._pruned = counts.pruned
+        self._pruned |= counts.pruned
         self.model = replace(self.model, counts=CountTable.of(counts))
         return sum(likelihoods)
 
     def _expect(self) -> None:
         runner = self._runner
         settings = _PassSettings(
-            self._passes[self.done], self._jump_share, self._track_likelihood, runner.threads
+            self._passes[self.done],
+            self._jump_share,
+            self._track_likelihood,
+            runner.threads,
+            runner.bytes_for_threads,
         )
         model = runner.share(self.model)
         tasks = [

@@ -122,9 +122,11 @@ class WordFeaturizer:
 
     def featurize(self, corpus: Corpus) -> tuple[FeaturizedSide, FeaturizedSide]:
         """Describe the words of both sides."""
-        return self._featurize(corpus.source, SOURCE), self._featurize(corpus.target, TARGET)
+        source = self.featurize_side(corpus.source, SOURCE)
+        return source, self.featurize_side(corpus.target, TARGET)
 
-    def _featurize(self, side: Side, side_index: int) -> FeaturizedSide:
+    def featurize_side(self, side: Side, side_index: int) -> FeaturizedSide:
+        """Describe the words of the SOURCE or the TARGET side."""
         words = side.vocabulary.lines
         model_ids = self.lexicon.ids(words, side_index)
         forms = word_forms(words, self.lexicon.options, side_index)

@@ -1,0 +1,153 @@
+"""A short cut for programs that align one pair at a time.
+
+Setting up for a corpus takes far longer than aligning one pair does. Here all that depends on a
+word alone is worked out once, by the usual code, and remembered. Whatever the short cut does not
+cover, such as an empty or very long sentence, it leaves to the usual way, which also warns of it.
+"""
+
+import threading
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from fastalign1._base.direction import SOURCE, TARGET
+from fastalign1._base.errors import InputError
+from fastalign1._base.options import TextOptions
+from fastalign1._corpus.sentences import Sentence, side_of_sentences
+from fastalign1._links.alignment import SplitSentence
+from fastalign1._links.links import Links
+from fastalign1._models.interface import Model, PairDecoder
+from fastalign1._models.registry import model_kind
+
+_FIRST_READ_AHEAD, _LONGEST_READ_AHEAD = 64, 8192
+"""With each new word, so many of the model's commonest words are remembered too."""
+_MOST_NEW_WORDS = 200_000
+"""After so many words that had to be worked out on demand, all are forgotten, to bound memory."""
+
+
+class _Token(NamedTuple):
+    number: int
+    """What the decoder calls the token's word."""
+    text: str
+    start: int
+    stop: int
+    """Where the token lies within its word, in characters."""
+
+
+class _Words:
+    """The tokens of each word that one side has met. A word is what stands between two spaces."""
+
+    def __init__(
+        self, model: Model, options: TextOptions, decoder: PairDecoder, side_index: int
+    ) -> None:
+        self._options, self._decoder, self._side_index = options, decoder, side_index
+        self._vocabulary = model.lexicon.vocabularies[side_index].lines
+        self._lowercases = model.lexicon.options.lowercase
+        self._read_so_far = 0
+        self._in_strings: dict[str, list[_Token]] = {}
+        self._in_lists: dict[str, list[_Token]] = {}
+        """A word from a list of tokens is never split."""
+        self.new_word_count = 0
+
+    def _next_common_words(self) -> list[str]:
+        start = self._read_so_far
+        count = min(max(start, _FIRST_READ_AHEAD), _LONGEST_READ_AHEAD)
+        self._read_so_far = stop = min(start + count, len(self._vocabulary))
+        words = self._vocabulary.part(start, stop).strings()
+        return words + [word.capitalize() for word in words] if self._lowercases else words
+
+    def _remember(self, words: list[str], is_string: bool) -> None:
+        side = side_of_sentences([word if is_string else [word] for word in words], self._options)
+        first_number = self._decoder.add_words(side, self._side_index)
+        texts, spans = side.vocabulary.words, side.character_spans().tolist()
+        tokens = [
+            _Token(first_number + word_id, texts[word_id], *span)
+            for word_id, span in zip(side.tokens.tolist(), spans, strict=True)
+        ]
+        known = self._in_strings if is_string else self._in_lists
+        for word, (first, stop) in zip(words, pairwise(side.offsets.tolist()), strict=True):
+            known[word] = tokens[first:stop]
+
+    def tokens(self, sentence: Sentence) -> list[list[_Token]]:
+        """Return the tokens of each word of a sentence."""
+        is_string = isinstance(sentence, str)
+        words = sentence.split(" ") if isinstance(sentence, str) else sentence
+        known = self._in_strings if is_string else self._in_lists
+        if new_words := [word for word in words if word not in known]:
+            self.new_word_count += len(new_words)
+            self._remember(new_words + self._next_common_words(), is_string)
+        return [known[word] for word in words]
+
+
+class AlignedPair(NamedTuple):
+    """The links of one pair, and the tokens of each word of its source and of its target."""
+
+    links: Links
+    words: list[list[list[_Token]]]
+
+    def split(self, sentence: Sentence, side_index: int) -> SplitSentence:
+        """Return one of the two sentences with its tokens, and with their places in it."""
+        text = sentence.replace("\n", " ") if isinstance(sentence, str) else " ".join(sentence)
+        words = sentence.split(" ") if isinstance(sentence, str) else sentence
+        texts, offsets, word_start = [], [], 0
+        for word, tokens in zip(words, self.words[side_index], strict=True):
+            for _, token, start, stop in tokens:
+                texts.append(token)
+                offsets.append((word_start + start, word_start + stop))
+            word_start += len(word) + 1
+        return SplitSentence(
+            text.removesuffix("\r") if isinstance(sentence, str) else text, texts, offsets
+        )
+
+
+def _is_plain(sentence: object) -> bool:
+    """Tell whether a sentence is a string, or a list or tuple of strings."""
+    if type(sentence) in (list, tuple):
+        return all(type(token) is str for token in sentence)  # type: ignore[attr-defined]
+    return type(sentence) is str
+
+
+class SinglePairs:
+    """Aligns single pairs with a model's default options. Any thread may call it."""
+
+    def __init__(self, model: Model, text_options: TextOptions) -> None:
+        self._model, self._text_options = model, text_options
+        self._lock = threading.Lock()
+        self._start_afresh()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The decoder holds addresses, which mean nothing in a copy or in another process.
+        return SinglePairs, (self._model, self._text_options)
+
+    def _start_afresh(self) -> None:
+        model = self._model
+        make_decoder = model_kind(model.lexicon.options.model).pair_decoder
+        self._decoder = decoder = make_decoder(model) if make_decoder else None
+        self._sides = [
+            _Words(model, self._text_options, decoder, side) for side in (SOURCE, TARGET) if decoder
+        ]
+
+    def align(self, source: Sentence, target: Sentence) -> AlignedPair | None:
+        """Align a pair, or return None if it must go the usual way."""
+        if not (_is_plain(source) and _is_plain(target)):
+            return None
+        # A thread that finds the decoder busy goes the usual way, where threads work side by side.
+        if not self._lock.acquire(blocking=False):
+            return None
+        try:
+            return self._align(source, target)
+        except InputError:
+            return None  # The usual way raises it again, with the right line.
+        finally:
+            self._lock.release()
+
+    def _align(self, source: Sentence, target: Sentence) -> AlignedPair | None:
+        if any(side.new_word_count > _MOST_NEW_WORDS for side in self._sides):
+            self._start_afresh()
+        if self._decoder is None:
+            return None
+        words = [self._sides[SOURCE].tokens(source), self._sides[TARGET].tokens(target)]
+        numbers = [[token[0] for tokens in side for token in tokens] for side in words]
+        longest = min(self._decoder.longest, self._model.lexicon.options.max_length)
+        if not all(0 < len(side) <= longest for side in numbers):
+            return None
+        return AlignedPair(self._decoder.links(*numbers), words)
