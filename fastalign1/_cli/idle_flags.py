@@ -42,6 +42,8 @@ def _model_rules(command: str, values: dict[str, object]) -> Iterator[Rule]:
 
 def _rules(command: str, values: dict[str, object]) -> Iterator[Rule]:
     has_corpus = values.get("corpus") != ()
+    # A phrase table has its own use for memory and temporary files, wherever its links come from.
+    of_holding = [] if command == "phrases" else _OF_HOLDING
     if values.get("links"):
         still_used = (
             {"lowercase"}
@@ -50,7 +52,7 @@ def _rules(command: str, values: dict[str, object]) -> Iterator[Rule]:
             if values.get("random")
             else set()
         )
-        running = [*_OF_HOLDING, "checkpoint", "cluster", "verbose"]
+        running = [*of_holding, "checkpoint", "cluster", "verbose"]
         yield {*_OF_TRAINING, *_OF_LINKING, *running} - still_used, "with --links"
     elif values.get("load"):
         still_used = {"seed"} if values.get("random") else set()
@@ -58,10 +60,10 @@ def _rules(command: str, values: dict[str, object]) -> Iterator[Rule]:
         yield {"seed", "checkpoint", "verbose"} - still_used, "with --load"
         yield ["direction", "reverse"] if command == "train" else [], "with --load"
         if not (has_corpus and (values.get("cluster") or values.get("language_model"))):
-            yield _OF_HOLDING, "with a saved model, which holds little of the corpus at a time"
+            yield of_holding, "with a saved model, which holds little of the corpus at a time"
     elif "model" in values:
         yield from _model_rules(command, values)
-    if values.get("cluster") not in (None, "local"):
+    if values.get("cluster") not in (None, "local") and of_holding:
         yield ["temp_dir"], "on a cluster, whose workers have their own folders"
     if not has_corpus:
         yield [*_OF_READING, "cluster", "examples"], "without a corpus"

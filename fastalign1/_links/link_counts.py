@@ -12,7 +12,8 @@ from fastalign1._links.links import AlignedBatch, token_indices
 
 NO_LINK = -1
 """The id of the partner of a token that has none."""
-_LEAST_MERGED_AT_ONCE = 1 << 22
+_LEAST_MERGED_AT_ONCE = 1 << 18
+_SHARE_MERGED_AT_ONCE = 1 / 8
 
 
 class LinkCounts(NamedTuple):
@@ -39,13 +40,25 @@ def _renumbered(ids: I32, new_ids: I32) -> I32:
     return np.append(new_ids, NO_LINK).astype(np.int32)[ids]
 
 
+def _summed_by_key(keys: I64, counts: I64) -> tuple[I64, I64]:
+    """Return the distinct keys in order, and the sum of the counts of each."""
+    order = np.argsort(keys)
+    keys = keys[order]
+    firsts = np.flatnonzero(np.diff(keys, prepend=-1))
+    return keys[firsts], np.add.reduceat(counts[order], firsts)
+
+
 def count_links(batch: AlignedBatch) -> LinkCounts:
     """Count each link of a batch, and each token that has none."""
     words, linked, unlinked = [], [], []
     for side_index, side in enumerate(batch.corpus.sides):
-        used_words, ids = np.unique(side.tokens, return_inverse=True)
+        is_used = np.zeros(len(side.vocabulary), np.bool_)
+        is_used[side.tokens] = True
+        used_words, new_ids = np.flatnonzero(is_used), np.empty(len(is_used), np.int32)
+        new_ids[used_words] = np.arange(len(used_words))
+        ids = new_ids[side.tokens]
         linked_tokens = token_indices(batch.links, side_index, side.offsets)
-        words.append(side.vocabulary.lines.take(used_words.astype(np.int64)))
+        words.append(side.vocabulary.lines.take(used_words))
         linked.append(ids[linked_tokens])
         unlinked.append(np.delete(ids, linked_tokens))
     nobody = np.array(NO_LINK)
@@ -64,9 +77,10 @@ class LinkCounter:
 
     def __init__(self) -> None:
         self._vocabularies = VocabularyBuilder(), VocabularyBuilder()
-        self._keys = [np.zeros(0, np.int64)]
-        self._counts = [np.zeros(0, np.int64)]
-        self._unmerged_rows = 0
+        self._keys = np.zeros(0, np.int64)
+        self._counts = np.zeros(0, np.int64)
+        self._waiting: list[tuple[I64, I64]] = []
+        self._waiting_rows = 0
 
     def add(self, link_counts: LinkCounts) -> None:
         """Count these pairs of words in."""
@@ -76,29 +90,37 @@ class LinkCounter:
         )
         source = _renumbered(link_counts.source, source_ids)
         target = _renumbered(link_counts.target, target_ids)
-        self._keys.append(_pair_keys(source, target))
-        self._counts.append(link_counts.counts)
-        self._unmerged_rows += len(source)
-        # Merging only when the rows have doubled keeps the total work near that of one sort.
-        if self._unmerged_rows > max(_LEAST_MERGED_AT_ONCE, len(self._keys[0])):
+        self._waiting.append((_pair_keys(source, target), link_counts.counts))
+        self._waiting_rows += len(source)
+        # Waiting for a fixed share of the rows bounds both the copying and the extra memory.
+        if self._waiting_rows > max(_LEAST_MERGED_AT_ONCE, _SHARE_MERGED_AT_ONCE * len(self._keys)):
             self._merge()
 
     def _merge(self) -> None:
-        keys, rows = np.unique(np.concatenate(self._keys), return_inverse=True)
-        counts = np.bincount(rows, np.concatenate(self._counts), len(keys)).astype(np.int64)
-        self._keys, self._counts, self._unmerged_rows = [keys], [counts], 0
+        """Add the waiting rows to the sorted keys and their counts."""
+        if not self._waiting:
+            return
+        all_keys, all_counts = map(np.concatenate, zip(*self._waiting, strict=True))
+        self._waiting, self._waiting_rows = [], 0
+        keys, counts = _summed_by_key(all_keys, all_counts)
+        places = np.searchsorted(self._keys, keys)
+        is_known = places < len(self._keys)
+        is_known[is_known] = self._keys[places[is_known]] == keys[is_known]
+        self._counts[places[is_known]] += counts[is_known]
+        self._keys = np.insert(self._keys, places[~is_known], keys[~is_known])
+        self._counts = np.insert(self._counts, places[~is_known], counts[~is_known])
 
     def total(self) -> LinkCounts:
         """Return the sum, with each side's words numbered in code point order."""
         self._merge()
         words, ids = [], []
-        for builder, old_ids in zip(self._vocabularies, _ids_of_keys(self._keys[0]), strict=True):
+        for builder, old_ids in zip(self._vocabularies, _ids_of_keys(self._keys), strict=True):
             lines = builder.vocabulary.lines
             # Among words of equal count, ranking goes by spelling.
             ranked, new_ids = Vocabulary(lines, np.ones(len(lines), np.int64)).ranked()
             words.append(ranked.lines)
             ids.append(_renumbered(old_ids, new_ids))
-        return LinkCounts((words[0], words[1]), ids[0], ids[1], self._counts[0])
+        return LinkCounts((words[0], words[1]), ids[0], ids[1], self._counts)
 
 
 def total_counts(parts: Iterable[LinkCounts]) -> LinkCounts:

@@ -12,14 +12,15 @@ from fastalign1._base.threads import in_order
 from fastalign1._corpus.corpus import Corpus, Origin, compacted
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.source import CorpusSource
-from fastalign1._links.links import AlignedBatch, Links, unchanged
+from fastalign1._links.batching import joined_batches
+from fastalign1._links.links import AlignedBatch, unchanged
 from fastalign1._links.retokenize import to_pieces
 from fastalign1._pipeline.aligning import ALL_ROWS, Convert, LinkedCorpus, Result
 
 PIECE_SPLITTING = TextChoices(split="ascii", tokenize=False, strip_punctuation=False)
 """How pieces are read. One may hold a no-break space, and none is split again."""
 _PART_BYTES = 8e6
-_BATCH_TOKENS = 100_000
+_BATCH_TOKENS = 200_000
 """Batches are joined up to this size, since each must look at its whole vocabulary."""
 _FEWEST_PAIRS_TO_JUDGE = 20
 _MOST_UNMATCHED = 0.9
@@ -41,17 +42,6 @@ def note_unmatched(
         cause = "the pieces do not spell the line of the text (--strict)"
         raise InputError(cause, origin.paths[0], origin.line + int(rows[0]))
     input_warnings.add(origin, "{} whose pieces do not spell the text, so with no links", rows)
-
-
-def _joined(batches: list[AlignedBatch]) -> AlignedBatch:
-    likelihoods = [batch.likelihoods for batch in batches if batch.likelihoods is not None]
-    parts = [batch.score_parts for batch in batches if batch.score_parts is not None]
-    return AlignedBatch(
-        Corpus.concatenate([batch.corpus for batch in batches]),
-        Links.concatenate([batch.links for batch in batches]),
-        np.concatenate(likelihoods) if likelihoods else None,
-        np.concatenate(parts) if parts else None,
-    )
 
 
 @dataclass(frozen=True)
@@ -98,30 +88,14 @@ class PieceLinks:
         check_some_matched(unmatched_count, pair_count, next(iter(self.pieces.input_paths), None))
         input_warnings.report()
 
-    def _larger_batches(self) -> Iterator[AlignedBatch]:
-        waiting: list[AlignedBatch] = []
-        for batch in self.text.batches(unchanged):
-            if (
-                waiting
-                and batch.corpus.source.vocabulary is not waiting[0].corpus.source.vocabulary
-            ):
-                yield _joined(waiting)
-                waiting = []
-            waiting.append(batch)
-            tokens = sum(len(held.corpus.source.tokens) for held in waiting)
-            if tokens >= _BATCH_TOKENS or self.is_stream:
-                yield _joined(waiting)
-                waiting = []
-        if waiting:
-            yield _joined(waiting)
-
     def _with_pieces(self) -> Iterator[tuple[AlignedBatch, Corpus]]:
         """Yield each batch with the same rows of the pieces, and refuse unequal numbers of rows."""
         path = next(iter(self.pieces.input_paths), None)
         # What is odd in text, such as a tag at the start of a line, is usual among pieces.
         parts = self.pieces.parts(InputWarnings(), _PART_BYTES, eager=True)
         unread, done = Corpus.from_pairs([]), 0
-        for batch in self._larger_batches():
+        batch_tokens = 0 if self.is_stream else _BATCH_TOKENS
+        for batch in joined_batches(self.text.batches(unchanged), batch_tokens):
             taken: list[Corpus] = []
             missing = len(batch.corpus)
             while missing:

@@ -1,26 +1,19 @@
 """The phrase table of a linked corpus, as Moses' text or as an Arrow table."""
 
-from collections.abc import Iterator
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from fastalign1._base.arrays import U8
 from fastalign1._base.atomic_output import check_distinct, open_output
-from fastalign1._base.checks import check_count
 from fastalign1._base.input_stream import PathLike
 from fastalign1._base.options import Columns, RunOptions
 from fastalign1._base.suffixes import format_of_output
-from fastalign1._base.threads import thread_count
-from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._formats.corpora.opening import AnyCorpus
-from fastalign1._links.links import LinkLists, Links, unchanged
+from fastalign1._links.links import LinkLists
 from fastalign1._pipeline.aligner import Aligner
-from fastalign1._pipeline.aligning import LinkedCorpus
 from fastalign1._pipeline.user_links import with_user_links
-from fastalign1._tools.phrase_extraction import moses_lines
+from fastalign1._tools.phrase_table.lines import PhraseTable
 
 _SCORE_COLUMNS = (
     "p_source_given_target",
@@ -29,22 +22,6 @@ _SCORE_COLUMNS = (
     "lexical_target_given_source",
 )
 _COUNT_COLUMNS = ("target_count", "source_count", "count")
-
-
-def phrase_table_text(
-    linked: LinkedCorpus, max_phrase: int, min_links: int, threads: int
-) -> Iterator[U8]:
-    """Yield the lines of Moses' phrase table in chunks. The whole corpus is held in memory."""
-    check_count("max-phrase", max_phrase, 1, 50)
-    check_count("min-links", min_links, 1)
-    batches = list(linked.batches(unchanged))
-    if not batches:
-        return iter([])
-    # Batches that share a vocabulary join cheaply, so they are joined first.
-    groups = groupby((batch.corpus for batch in batches), lambda part: part.source.vocabulary)
-    corpus = Corpus.concatenate([Corpus.concatenate(list(parts)) for _, parts in groups], threads)
-    links = Links.concatenate([batch.links for batch in batches])
-    return moses_lines(corpus, links, max_phrase, min_links, threads)
 
 
 def _parsed(text: bytes) -> Any:
@@ -100,8 +77,9 @@ def phrases(
     """
     import pyarrow as pa
 
-    linked = with_user_links(corpus, links, columns, RunOptions(threads=threads, progress=progress))
-    chunks = phrase_table_text(linked, max_phrase, min_links, thread_count(threads))
+    run = RunOptions(threads=threads, progress=progress)
+    linked = with_user_links(corpus, links, columns, run)
+    chunks = PhraseTable(max_phrase, min_links, run).read(linked).lines()
     return pa.concat_tables([_parsed(chunk.tobytes()) for chunk in chunks] or [_parsed(b"")])
 
 
@@ -114,6 +92,8 @@ def write_phrase_table(
     max_phrase: int = 7,
     min_links: int = 1,
     threads: int | None = None,
+    memory: str | float | None = None,
+    temp_dir: PathLike | None = None,
     progress: bool = False,
 ) -> None:
     """Write a Moses phrase table, as `fastalign1 phrases` does.
@@ -122,13 +102,16 @@ def write_phrase_table(
         corpus, links: As for `phrases`.
         path: The file to write. The suffixes .gz, .bz2, .xz and .zst compress it.
         columns, max_phrase, min_links, threads, progress: As for `phrases`.
+        memory: The memory to stay within, as bytes or as in '4G'. The default is the machine's.
+        temp_dir: The folder where phrase pairs wait if the corpus does not fit in memory.
 
     Example:
         >>> write_phrase_table(open_corpus("small.en", "small.fr"), aligner, "phrase-table.gz")
     """
-    linked = with_user_links(corpus, links, columns, RunOptions(threads=threads, progress=progress))
+    run = RunOptions(threads=threads, memory=memory, temp_dir=temp_dir, progress=progress)
+    linked = with_user_links(corpus, links, columns, run)
     format_of_output(path)
     check_distinct([path], linked.input_paths)
     with open_output(path) as file:
-        for chunk in phrase_table_text(linked, max_phrase, min_links, thread_count(threads)):
+        for chunk in PhraseTable(max_phrase, min_links, run).read(linked).lines():
             file.write(chunk.data)

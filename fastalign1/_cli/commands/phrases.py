@@ -2,6 +2,7 @@
 
 import click
 
+from fastalign1._base.options import RunOptions, options_from
 from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import AS_ALIGN, CORPUS, LINKS, LOAD, OUTPUT, Option, Values, define
 
@@ -23,13 +24,17 @@ def command(values: Values) -> None:
 
     It also takes the options of align.
     """
-    from fastalign1._base.threads import thread_count
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
-    from fastalign1._tools.phrases import phrase_table_text
+    from fastalign1._tools.phrase_table.lines import PhraseTable
 
-    path, threads = values["output"], thread_count(values["threads"])
+    path = values["output"]
     format_of_output(path)
-    with Files.of_command(values, path) as files, calls.linked_corpus(values) as linked:
-        for chunk in phrase_table_text(linked, values["max_phrase"], values["min_links"], threads):
+    with Files.of_command(values, path) as files:
+        run = options_from(RunOptions, values)
+        table = PhraseTable(values["max_phrase"], values["min_links"], run)
+        with calls.linked_corpus(values) as linked:
+            table.read(linked)
+        del linked  # The memory of its model is needed for the phrases.
+        for chunk in table.lines():
             files[path].write(chunk.data)

@@ -1,14 +1,14 @@
-"""Writing numbers, table rows, links and phrases as text. Every buffer needs 64 spare bytes."""
+"""Writing numbers, table rows and links as text. Every buffer needs 64 spare bytes."""
 
 from typing import NamedTuple
 
-from fastalign1._base.arrays import F64, I32, I64, U8, U64
+import numpy as np
+
+from fastalign1._base.arrays import I32, I64, U8, U64
 from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.intrinsics import high_product, load_eight, store_eight
 from fastalign1._kernels.jit import helper, kernel
-from fastalign1._kernels.phrases import SENTENCE, SOURCE_LENGTH, SOURCE_START, TARGET_START
 from fastalign1._kernels.text.characters import (
-    BAR,
     HYPHEN,
     LETTER_E,
     LINE_FEED,
@@ -21,6 +21,10 @@ from fastalign1._kernels.text.characters import (
 
 FLOAT_BYTES = 25
 LEAST_POWER = -292
+_THREE_DIGITS = np.array([int.from_bytes(b"%03d" % k, "little") for k in range(1000)], np.int32)
+"""For each number below 1000, its three digits as the bytes of one integer."""
+_WIDTH_WITHOUT_ZEROS = np.array([len((b"%03d" % k).rstrip(b"0")) for k in range(1000)], np.int8)
+"""How many of those digits are left without the zeros at their end."""
 
 
 @helper
@@ -169,88 +173,40 @@ def write_links(offsets: I64, pairs: I32, out: U8) -> int:
 
 
 @helper
-def _put_bars(out: U8, at: int) -> int:
-    out[at], out[at + 1], out[at + 2], out[at + 3] = BAR, BAR, BAR, SPACE
-    return at + 4
-
-
-@helper
-def _put_number(out: U8, at: int, number: int, end: int) -> int:
-    at = _put_digits(out, at, number, _width(number))
-    out[at] = end
+def put_number(out: U8, at: int, number: int, end: int) -> int:
+    """Write a whole number and then the byte `end`, and return where they stop."""
+    if number < 1000:
+        width = 1 + int(number > 9) + int(number > 99)
+        store_eight(out, at, u(_THREE_DIGITS[u(number)] >> 8 * (3 - width)))
+        at += width
+    else:
+        at = _put_digits(out, at, number, _width(number))
+    out[u(at)] = end
     return at + 1
 
 
 @helper
-def _put_short(out: U8, at: int, value: float) -> int:
-    """Write a number above 0 and up to 1, with at most six significant digits."""
+def put_short(out: U8, at: int, value: float, end: int) -> int:
+    """Write a number from 0 to 1 with at most six significant digits, and then the byte `end`."""
     zeros = 0
     while value < 0.09999995 and zeros < 300:
         value, zeros = value * 10, zeros + 1
-    digits, width = int(value * 1e6 + 0.5), 6
-    if digits >= 10**6:
-        out[at] = ZERO + 1
-        return at + 1
-    while width > 1 and digits % 10 == 0:
-        digits, width = digits // 10, width - 1
+    digits = u(int(value * 1e6 + 0.5))
+    if digits >= u(10**6):
+        return put_number(out, at, signed(1), end)
+    high, low = digits // u(1000), digits % u(1000)
+    characters = signed(_THREE_DIGITS[high]) | signed(_THREE_DIGITS[low]) << 24
+    width = 3 + _WIDTH_WITHOUT_ZEROS[low] if low else max(_WIDTH_WITHOUT_ZEROS[high], 1)
     if zeros < 4:
         store_eight(out, at, u(0x3030303030302E30))  # 0.000000
-        return _put_digits(out, at + 2 + zeros, digits, width)
-    stop = _put_digits(out, at + 1, digits, width) - int(width == 1)
-    out[at], out[at + 1] = out[at + 1], POINT
-    out[stop], out[stop + 1] = LETTER_E, HYPHEN
-    return _put_digits(out, stop + 2, zeros + 1, 2 + int(zeros > 98))
-
-
-class PhraseSide(NamedTuple):
-    """One side of a corpus, its words as lines, and each token's lexical weight."""
-
-    tokens: I32
-    offsets: I64
-    words: U8
-    word_bounds: I64
-    weights: F64
-
-
-@kernel
-def write_phrases(
-    sides: tuple[PhraseSide, PhraseSide],
-    link_offsets: I64,
-    link_positions: I32,
-    places: I32,
-    counts: I64,
-    out: U8,
-) -> int:
-    """Write a line of a Moses phrase table for each row of `places`, and return the bytes written.
-
-    A row of `counts` has those of the source phrase, the target phrase and the pair.
-    """
-    at, space = signed(0), signed(SPACE)
-    for row in range(len(places)):
-        sentence, source_weight, target_weight = places[row, SENTENCE], 1.0, 1.0
-        for side_index in range(2):
-            side, weight = sides[side_index], 1.0
-            first = side.offsets[sentence] + places[row, SOURCE_START + 2 * side_index]
-            for token in range(first, first + places[row, SOURCE_LENGTH + 2 * side_index]):
-                at = _put_word(out, at, side.words, side.word_bounds, side.tokens[token], space)
-                weight *= side.weights[token]
-            source_weight, target_weight = target_weight, weight
-            at = _put_bars(out, at)
-        pair_count = counts[row, 2]
-        given_target, given_source = pair_count / counts[row, 1], pair_count / counts[row, 0]
-        for score in (given_target, source_weight, given_source, target_weight):
-            at = _put_short(out, at, score)
-            out[at] = space
-            at += 1
-        at = _put_bars(out, at)
-        for link in range(link_offsets[sentence], link_offsets[sentence + 1]):
-            i = link_positions[link, 0] - places[row, SOURCE_START]
-            j = link_positions[link, 1] - places[row, TARGET_START]
-            if 0 <= i < places[row, SOURCE_LENGTH]:
-                at = _put_number(out, at, i, signed(HYPHEN))
-                at = _put_number(out, at, j, space)
-        at = _put_bars(out, at)
-        for column in (1, 0, 2):
-            at = _put_number(out, at, counts[row, column], space)
-        out[at - 1] = LINE_FEED
-    return at
+        store_eight(out, at + 2 + zeros, u(characters))
+        at += 2 + zeros + width
+    else:
+        store_eight(out, at, u(characters & 255 | POINT << 8 | characters >> 8 << 16))
+        at += width + int(width > 1)
+        exponent_width = 2 + int(zeros > 98)
+        exponent = signed(_THREE_DIGITS[u(zeros + 1)]) >> 8 * (3 - exponent_width)
+        store_eight(out, at, u(LETTER_E | HYPHEN << 8 | exponent << 16))
+        at += 2 + exponent_width
+    out[u(at)] = end
+    return at + 1

@@ -1,0 +1,1 @@
+"""The kernels behind the phrase table. `_tools/phrase_table` explains how they fit together."""

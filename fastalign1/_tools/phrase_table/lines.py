@@ -1,0 +1,156 @@
+"""From a linked corpus to the lines of Moses' phrase table, within a limit on memory."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from fastalign1._base.arrays import U8, U32
+from fastalign1._base.checks import check_count
+from fastalign1._base.direction import SOURCE, TARGET
+from fastalign1._base.errors import TooLargeError
+from fastalign1._base.log import log
+from fastalign1._base.memory import release_freed
+from fastalign1._base.options import RunOptions
+from fastalign1._base.threads import for_each
+from fastalign1._corpus.line_buffer import SPARE
+from fastalign1._kernels.phrases.variants import MOST_BYTES_OF_NUMBERS, Variants, write_lines
+from fastalign1._pipeline.aligning import LinkedCorpus
+from fastalign1._pipeline.memory_budget import budget_of, local_runner
+from fastalign1._tools.phrase_table.counted_corpus import CountedCorpus, HeldBatch, read_and_count
+from fastalign1._tools.phrase_table.phrase_totals import PhraseTotals
+from fastalign1._tools.phrase_table.shard import Shard
+from fastalign1._tools.phrase_table.sorted_runs import SortedRuns
+
+_TOKEN_BYTES = 35
+_SPAN_BYTES = 12
+"""What a shard takes for each token, and for each length of phrase that may start there."""
+_SPILLED_SPAN_BYTES = 20
+"""Adding up the counts of several shards takes more."""
+_WORD_BYTES = 100
+_WORD_PAIR_BYTES = 12
+_THREAD_BYTES = 12e6
+"""What each thread holds of batches, variants and lines."""
+_SHARE_FOR_THREADS = 0.25
+_MOST_SPANS = 2**30
+"""A shard counts its positions and its phrases in 32 bits."""
+_MOST_BATCH_TOKENS = 200_000
+_BATCHES_IN_A_SHARD = 8
+_BUCKETS_FOR_A_SHARD = 4
+_MERGED_ROWS = 16_000, 250_000
+"""The fewest and the most rows that one thread merges at a time."""
+_MERGED_ROW_BYTES = 1000
+
+
+def _lines(least_count: int, variants: Variants) -> U8:
+    rows = variants.rows
+    text_bytes = int(rows["pair_size"].sum() + rows["links_size"].sum())
+    out = np.empty(text_bytes + MOST_BYTES_OF_NUMBERS * len(rows) + SPARE, np.uint8)
+    return out[: write_lines(variants, least_count, out)]
+
+
+class PhraseTable:
+    """The pairs with up to `max_phrase` words a side that occur `min_links` times or more.
+
+    Call `read` and then `lines`. In between, the model that made the links can be freed.
+    """
+
+    _corpus: CountedCorpus
+
+    def __init__(self, max_phrase: int, min_links: int, run: RunOptions) -> None:
+        check_count("max-phrase", max_phrase, 1, 50)
+        check_count("min-links", min_links, 1)
+        self._longest = int(max_phrase)
+        self._render = partial(_lines, min(int(min_links), 2**62))
+        self._runner = runner = local_runner(run)
+        affordable_threads = _SHARE_FOR_THREADS * runner.table_bytes / _THREAD_BYTES
+        runner.threads = int(min(runner.threads, max(affordable_threads, 1)))
+
+    def _tokens_within(self, room: float, span_bytes: int) -> int:
+        """Return how many tokens a shard may have, if it is to take up to `room` bytes."""
+        token_bytes = _TOKEN_BYTES + span_bytes * self._longest
+        return int(min(room / token_bytes, _MOST_SPANS / self._longest))
+
+    def read(self, linked: LinkedCorpus) -> Self:
+        """Go through the corpus and its links, which are not needed after this."""
+        shard_tokens = self._tokens_within(self._runner.table_bytes, _SPILLED_SPAN_BYTES)
+        batch_tokens = min(shard_tokens // _BATCHES_IN_A_SHARD + 1, _MOST_BATCH_TOKENS)
+        self._corpus = read_and_count(linked, self._runner, batch_tokens)
+        return self
+
+    def _room_for_shards(self) -> float:
+        """Return the bytes that the words leave, and refuse words that leave too few."""
+        word_count = sum(len(words.vocabulary) for words in self._corpus.words)
+        pair_count = len(self._corpus.word_links.targets)
+        word_bytes = _WORD_BYTES * word_count + _WORD_PAIR_BYTES * pair_count
+        if 2 * word_bytes > self._runner.table_bytes:
+            what = f"its {word_count:,} distinct words and {pair_count:,} pairs of linked words"
+            raise TooLargeError(what, budget_of(2.1 * word_bytes))
+        return self._runner.table_bytes - word_bytes
+
+    def _shards(self, room: float) -> list[list[HeldBatch]]:
+        """Return the batches of each shard."""
+        batches = self._corpus.batches
+        if sum(sum(batch.positions) for batch in batches) <= self._tokens_within(room, _SPAN_BYTES):
+            return [batches]
+        most_tokens = self._tokens_within(room, _SPILLED_SPAN_BYTES)
+        shards: list[list[HeldBatch]] = []
+        tokens = 0
+        for batch in batches:
+            if not shards or tokens + sum(batch.positions) > most_tokens:
+                shards.append([])
+                tokens = 0
+            shards[-1].append(batch)
+            tokens += sum(batch.positions)
+        return shards
+
+    def _phrase_totals(self, shards: list[list[HeldBatch]]) -> list[PhraseTotals]:
+        """Count each side's phrases in all shards."""
+        threads, folder = self._runner.threads, self._runner.folder
+        bucket_count = _BUCKETS_FOR_A_SHARD * len(shards) * threads
+        totals = [PhraseTotals(bucket_count, folder) for _ in (SOURCE, TARGET)]
+
+        def add_side(shard: Shard, side: int) -> None:
+            totals[side].add_shard(*shard.hashes_and_counts(side))
+
+        for batches in shards:
+            add_sides = partial(add_side, Shard(self._corpus, batches, self._longest))
+            for_each(add_sides, [SOURCE, TARGET], threads)
+            del add_sides  # Otherwise two shards would be in memory while the next is laid out.
+        release_freed()
+        for side_totals in totals:
+            side_totals.add_up(threads)
+        return totals
+
+    def _sorted_runs(self, shards: list[list[HeldBatch]]) -> SortedRuns:
+        totals, runs = self._phrase_totals(shards), SortedRuns(self._runner.folder)
+
+        def totals_of(number: int, side: int) -> U32:
+            return totals[side].of_shard(number)
+
+        for number, batches in enumerate(shards):
+            release_freed()
+            shard = Shard(self._corpus, batches, self._longest)
+            runs.add_run(shard.variants(lambda variants: variants, partial(totals_of, number)))
+            del shard
+        return runs
+
+    def lines(self) -> Iterator[U8]:
+        """Yield the table's lines in chunks.
+
+        A pair's links and lexical weights are those of the first occurrence that has its
+        commonest links.
+        """
+        release_freed()
+        room, threads = self._room_for_shards(), self._runner.threads
+        shards = self._shards(room)
+        if len(shards) == 1:
+            chunks = Shard(self._corpus, shards[0], self._longest).variants(self._render)
+        else:
+            log.info("the phrase pairs pass through temporary files, in %d shards", len(shards))
+            runs = self._sorted_runs(shards)
+            release_freed()
+            rows_at_once = int(np.clip(room / threads / _MERGED_ROW_BYTES, *_MERGED_ROWS))
+            chunks = runs.merged(self._render, rows_at_once, threads)
+        return (chunk for chunk in chunks if len(chunk))

@@ -1,0 +1,217 @@
+"""The phrases and the phrase pairs of as many sentence pairs as fit in memory."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from operator import call
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from fastalign1._base.arrays import I32, U32, U64, offsets_of
+from fastalign1._base.direction import SOURCE, TARGET
+from fastalign1._base.memory import release_freed
+from fastalign1._base.threads import Span, for_each, in_order, spans
+from fastalign1._kernels.phrases.extraction import IndexedText, Scratch, find_variants
+from fastalign1._kernels.phrases.index import (
+    OPEN_PHRASE_FIELDS,
+    Phrases,
+    Suffixes,
+    hash_phrases,
+    list_phrases,
+    number_spans,
+    sort_suffixes,
+)
+from fastalign1._kernels.phrases.sorting import DIGIT_VALUES, KEY_SHIFT
+from fastalign1._kernels.phrases.spans import (
+    BARRIER,
+    UNLINKED,
+    LinkedSide,
+    LinkedText,
+    add_links,
+    count_partners,
+)
+from fastalign1._kernels.phrases.variants import VARIANT, Variants
+from fastalign1._links.links import AlignedBatch, token_indices
+from fastalign1._tools.phrase_table.counted_corpus import CountedCorpus, HeldBatch, TableWords
+
+Result = TypeVar("Result")
+Totals = Callable[[int], U32]
+"""Returns the counts in the whole corpus of the phrases that a shard has on one side."""
+OCCURRENCES_AT_ONCE = 16_000
+"""About how many occurrences of pairs a thread turns into variants and lines at a time."""
+_PHRASES_KEPT_TOGETHER = 64
+_USUAL_TEXT_BYTES = 100
+"""The room that a variant's text gets at first."""
+
+
+class _PhraseIndex(NamedTuple):
+    """One side's suffix array, and its phrases in the order of the table."""
+
+    starts: I32
+    phrases: Phrases
+
+
+def _empty_side(size: int, words: TableWords) -> LinkedSide:
+    """Return a side that is all barriers."""
+    partners = np.empty((size, 2), np.int32)
+    partners[:, 0], partners[:, 1] = BARRIER
+    return LinkedSide(np.full(size, words.separator, np.int32), partners, np.zeros(size))
+
+
+def _lay_out(
+    batch: AlignedBatch, corpus: CountedCorpus, firsts: Sequence[int], out: LinkedText
+) -> None:
+    """Write a batch into `out`. `firsts` is where its source, its target and its links start."""
+    sides, first_link = (out.source, out.target), firsts[-1]
+    links = np.empty((len(batch.links.positions), 2), np.int32)
+    sizes = []
+    for index, side in enumerate(batch.corpus.sides):
+        sentence_numbers = np.repeat(np.arange(len(side)), side.lengths)
+        positions = firsts[index] + np.arange(len(side.tokens)) + sentence_numbers
+        ids = corpus.words[index].vocabulary.find(side.vocabulary.lines)
+        sides[index].words[positions] = ids[side.tokens]
+        for column, value in enumerate(UNLINKED):
+            sides[index].partners[positions, column] = value
+        links[:, index] = positions[token_indices(batch.links, index, side.offsets)]
+        sizes.append(len(side.tokens) + len(side))
+    add_links(out.source, out.target, links, corpus.word_links)
+    for index, size in enumerate(sizes):
+        own = slice(firsts[index], firsts[index] + size)
+        link_counts = np.bincount(links[:, index] - own.start, minlength=size)
+        means = sides[index].weights[own] / np.maximum(link_counts, 1)
+        from_null = corpus.words[index].null_weights[sides[index].words[own]]
+        sides[index].weights[own] = np.where(link_counts > 0, means, from_null)
+        if index == SOURCE:
+            out.link_offsets[own] = first_link + offsets_of(link_counts)[:-1]
+    out.link_targets[first_link : first_link + len(links)] = links[:, TARGET]
+
+
+def _linked_text(corpus: CountedCorpus, batches: Sequence[HeldBatch]) -> LinkedText:
+    # Each side starts with a barrier, which belongs to no batch.
+    sizes = [(1, 1, 0), *((*batch.positions, batch.link_count) for batch in batches)]
+    *firsts, (source_size, target_size, link_count) = np.cumsum(sizes, axis=0).tolist()
+    text = LinkedText(
+        _empty_side(source_size, corpus.words[SOURCE]),
+        _empty_side(target_size, corpus.words[TARGET]),
+        np.zeros(source_size, np.int32),
+        np.empty(link_count, np.int32),
+    )
+    for_each(
+        lambda k: _lay_out(corpus.runner.value(batches[k].handle), corpus, firsts[k], text),
+        range(len(batches)),
+        corpus.runner.threads,
+    )
+    return text
+
+
+def _sorted_suffixes(words: I32, separator: int, longest: int) -> Suffixes:
+    items = words.astype(np.int64)
+    items <<= KEY_SHIFT
+    items |= np.arange(len(words), dtype=np.int32)
+    items.sort()
+    starts = items.astype(np.int32)
+    word_counts = np.bincount(words)
+    shared = np.ones(len(words), np.uint8)
+    shared[offsets_of(word_counts[word_counts > 0])[:-1]] = 0
+    suffixes = Suffixes(words, separator, longest, starts, shared)
+    sort_suffixes(suffixes, items, np.empty(word_counts.max() + DIGIT_VALUES, np.int64))
+    return suffixes
+
+
+def _some(phrases: Phrases, start: int, stop: int) -> Phrases:
+    return Phrases._make(column[start:stop] for column in phrases)
+
+
+def _spans_of_work(counts: U32) -> list[Span]:
+    """Cut phrases with these counts into runs that have about `OCCURRENCES_AT_ONCE` each."""
+    step = _PHRASES_KEPT_TOGETHER
+    whole_groups = counts[: len(counts) // step * step].reshape(-1, step)
+    work = offsets_of(np.append(whole_groups.sum(1, np.int64), 1))
+    bounds = spans(work, OCCURRENCES_AT_ONCE)
+    return [(start * step, stop * step) for start, stop in bounds if start * step < len(counts)]
+
+
+def _variants(text: IndexedText, phrases: Phrases, total_counts: U32) -> Variants:
+    """Return the variants of some source phrases, which have `total_counts` in the whole corpus."""
+    most_suffixes = int((phrases.stops - phrases.firsts).max())
+    most_occurrences, total = int(phrases.counts.max()), int(phrases.counts.sum())
+    scratch = Scratch(
+        np.empty(most_suffixes, np.int64),
+        np.empty((most_occurrences, 3), np.int32),
+        np.empty(most_occurrences, np.int64),
+        np.empty(max(most_suffixes, most_occurrences) + DIGIT_VALUES, np.int64),
+    )
+    rows, text_bytes = np.empty(total, VARIANT), _USUAL_TEXT_BYTES * total + 1000
+    while True:
+        out = Variants(rows, np.empty(text_bytes, np.uint8))
+        count = find_variants(text, phrases._replace(counts=total_counts), scratch, out)
+        if count >= 0:
+            return out._replace(rows=rows[:count])
+        text_bytes *= 4
+
+
+class Shard:
+    """Consecutive batches of a corpus, laid out for finding phrases of up to `longest` words."""
+
+    def __init__(self, corpus: CountedCorpus, batches: Sequence[HeldBatch], longest: int) -> None:
+        self._words, self._threads = corpus.words, corpus.runner.threads
+        self._longest = longest
+        self._text = _linked_text(corpus, batches)
+        self._sides = self._text.source, self._text.target
+        release_freed()
+
+    def _index(self, side_index: int) -> _PhraseIndex:
+        """Return one side's phrases, with their counts in this shard."""
+        side, longest = self._sides[side_index], self._longest
+        suffixes = _sorted_suffixes(side.words, self._words[side_index].separator, longest)
+        partner_counts = np.zeros((len(side.words), longest), np.uint16)
+        count_partners(side, self._sides[1 - side_index], partner_counts)
+        room = np.count_nonzero(partner_counts)
+        types = np.int32, np.int32, np.uint8, np.uint32
+        phrases = Phrases._make(np.empty(room, dtype) for dtype in types)
+        open_phrases = np.empty((longest + 1, OPEN_PHRASE_FIELDS), np.int64)
+        count = list_phrases(suffixes, partner_counts, open_phrases, phrases)
+        return _PhraseIndex(suffixes.starts, _some(phrases, 0, count))
+
+    def hashes_and_counts(self, side_index: int) -> tuple[U64, U32]:
+        """Return one side's phrases as hashes that are the same in every shard, and counts."""
+        starts, phrases = self._index(side_index)
+        hashes = np.empty(len(phrases.counts), np.uint64)
+        hash_phrases(self._sides[side_index].words, starts, phrases, hashes)
+        return hashes, phrases.counts
+
+    def _numbered_targets(self) -> tuple[I32, U32]:
+        """Return the number of the target phrase at each start and length, and their counts."""
+        starts, phrases = self._index(TARGET)
+        numbers = np.empty((len(starts), self._longest), np.int32)
+        number_spans(starts, phrases, numbers)
+        return numbers, phrases.counts
+
+    def variants(
+        self, convert: Callable[[Variants], Result], totals: Totals | None = None
+    ) -> Iterator[Result]:
+        """Yield what `convert` makes of all the variants, some at a time and on the threads.
+
+        `totals` is needed if there are other shards. It replaces the counts of the phrases.
+        """
+        prepared: list[Callable[[], Any]] = [self._numbered_targets, partial(self._index, SOURCE)]
+        (target_numbers, target_counts), (starts, phrases) = in_order(call, prepared, self._threads)
+        release_freed()
+        if not len(phrases.counts):
+            return
+        source_counts = totals(SOURCE) if totals else phrases.counts
+        text = IndexedText(
+            self._text,
+            self._words[SOURCE].spellings,
+            self._words[TARGET].spellings,
+            starts,
+            target_numbers,
+            totals(TARGET) if totals else target_counts,
+        )
+        del target_counts
+
+        def converted(span: Span) -> Result:
+            own = _some(phrases, *span)
+            return convert(_variants(text, own, source_counts[span[0] : span[1]]))
+
+        yield from in_order(converted, _spans_of_work(phrases.counts), self._threads)
