@@ -7,6 +7,7 @@ import numpy as np
 
 from fastalign1._base.arrays import I32, I64, Array
 from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.side import Side
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
 from fastalign1._links.links import AlignedBatch, token_indices
 
@@ -48,17 +49,22 @@ def _summed_by_key(keys: I64, counts: I64) -> tuple[I64, I64]:
     return keys[firsts], np.add.reduceat(counts[order], firsts)
 
 
+def used_words(side: Side) -> tuple[Lines, I32]:
+    """Return the words that occur in these sentences, and each token's id among those."""
+    is_used = np.zeros(len(side.vocabulary), np.bool_)
+    is_used[side.tokens] = True
+    old_ids, new_ids = np.flatnonzero(is_used), np.empty(len(is_used), np.int32)
+    new_ids[old_ids] = np.arange(len(old_ids))
+    return side.vocabulary.lines.take(old_ids), new_ids[side.tokens]
+
+
 def count_links(batch: AlignedBatch) -> LinkCounts:
     """Count each link of a batch, and each token that has none."""
     words, linked, unlinked = [], [], []
     for side_index, side in enumerate(batch.corpus.sides):
-        is_used = np.zeros(len(side.vocabulary), np.bool_)
-        is_used[side.tokens] = True
-        used_words, new_ids = np.flatnonzero(is_used), np.empty(len(is_used), np.int32)
-        new_ids[used_words] = np.arange(len(used_words))
-        ids = new_ids[side.tokens]
+        own_words, ids = used_words(side)
         linked_tokens = token_indices(batch.links, side_index, side.offsets)
-        words.append(side.vocabulary.lines.take(used_words))
+        words.append(own_words)
         linked.append(ids[linked_tokens])
         unlinked.append(np.delete(ids, linked_tokens))
     nobody = np.array(NO_LINK)

@@ -2,38 +2,33 @@
 
 from typing import NamedTuple
 
-from fastalign1._base.arrays import I32, I64, U8, U32
+from fastalign1._base.arrays import I32, I64, U8, U32, Array
 from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.intrinsics import prefetch, store_eight
 from fastalign1._kernels.jit import helper, kernel
 from fastalign1._kernels.phrases.index import Phrases
+from fastalign1._kernels.phrases.layout import LinkedSide
 from fastalign1._kernels.phrases.sorting import KEY_SHIFT, PAYLOAD, sort_by_key
-from fastalign1._kernels.phrases.spans import HIGHEST, LOWEST, LinkedSide, LinkedText, reach_of
+from fastalign1._kernels.phrases.spans import link_count, outermost_partners
 from fastalign1._kernels.phrases.variants import Variants, find_links, put_bars, put_bytes
 from fastalign1._kernels.text.characters import HYPHEN, SPACE, ZERO
 from fastalign1._kernels.text.formatting import put_number
 
-SOURCE_START, TARGET_START, TARGET_LENGTH = range(3)
-"""The columns of `Scratch.occurrences`."""
-_AHEAD = 6
+_SOURCE_START, _TARGET_START, _TARGET_STOP = range(3)
+OCCURRENCE_FIELDS = 3
+_AHEAD = 8
 """How many turns early a target span is fetched into the cache. The source comes twice as early."""
 _LINK_BYTES = len("49-49 ")
-_SPARE_BYTES = 80
-
-
-class Spellings(NamedTuple):
-    """Word k is text[bounds[k] : bounds[k + 1]], which ends in a space."""
-
-    text: U8
-    bounds: I64
+_SPARE_BYTES = 64
 
 
 class IndexedText(NamedTuple):
-    """Linked text, with all that is needed to go from a source phrase to its variants."""
+    """Linked sentences, with all that is needed to go from a source phrase to its variants."""
 
-    linked: LinkedText
-    source_spellings: Spellings
-    target_spellings: Spellings
+    source: LinkedSide
+    target: LinkedSide
+    links: I32
+    """A row (source position, target position) for each link, in sorted order."""
     source_starts: I32
     """The suffix array of the source."""
     target_numbers: I32
@@ -52,90 +47,102 @@ class Scratch(NamedTuple):
 
 
 @helper
-def _fetch_source(linked: LinkedText, start: int) -> None:
-    prefetch(linked.source.words, start)
-    prefetch(linked.source.partners, 2 * start)
-    prefetch(linked.source.partners, 2 * start + 12)
-    prefetch(linked.source.weights, start)
-    prefetch(linked.source.weights, start + 6)
+def _fetch_tokens(tokens: Array, start: int, count: int) -> None:
+    for position in range(start, start + count + 1, 2):  # A cache line holds two.
+        prefetch(tokens, position)
 
 
 @helper
-def _fetch_target(text: IndexedText, start: int) -> None:
-    """Fetch the tokens around the partners of the source tokens at `start`."""
-    partners, target = text.linked.source.partners, text.linked.target
-    near = signed(min(partners[u(start), LOWEST], partners[u(start + 1), LOWEST]))
-    prefetch(target.words, near)
-    prefetch(target.partners, 2 * near - 2)
-    prefetch(target.partners, 2 * near + 12)
-    prefetch(target.weights, near)
-    prefetch(target.weights, near + 6)
-    prefetch(text.target_numbers, near * text.target_numbers.shape[1] - 4)
-    prefetch(text.target_numbers, near * text.target_numbers.shape[1] + 6)
+def _fetch_target(text: IndexedText, start: int, count: int) -> None:
+    """Fetch what the source tokens at `start` lead to, which were fetched themselves before."""
+    token, longest = text.source.tokens[u(start)], text.target_numbers.shape[1]
+    near = signed(min(token.lowest, text.source.tokens[u(start + 1)].lowest))
+    prefetch(text.source.text, token.text_start)
+    prefetch(text.links, 2 * token.links_before)
+    _fetch_tokens(text.target.tokens, near - 1, count + 1)
+    prefetch(text.target_numbers, (near - 1) * longest)
+    prefetch(text.target_numbers, (near + 1) * longest - 1)
 
 
 @helper
 def _find_occurrences(text: IndexedText, suffix_count: int, length: int, scratch: Scratch) -> int:
     """List the pairs of the source phrase at `scratch.suffixes`, and return how many there are."""
-    linked, longest, count = text.linked, text.target_numbers.shape[1], signed(0)
+    source, target = text.source.tokens, text.target.tokens
+    longest, count = text.target_numbers.shape[1], signed(0)
     for suffix in range(suffix_count):
         if suffix + 2 * _AHEAD < suffix_count:
-            _fetch_source(linked, scratch.suffixes[u(suffix + 2 * _AHEAD)] >> KEY_SHIFT)
-            _fetch_target(text, scratch.suffixes[u(suffix + _AHEAD)] >> KEY_SHIFT)
+            _fetch_tokens(source, scratch.suffixes[u(suffix + 2 * _AHEAD)] >> KEY_SHIFT, 2)
+            _fetch_target(text, scratch.suffixes[u(suffix + _AHEAD)] >> KEY_SHIFT, 2)
         start = scratch.suffixes[u(suffix)] >> KEY_SHIFT
-        reach = reach_of(linked.source, linked.target, start, start + length, longest)
-        for begin in range(reach.low, reach.first - 1, -1):
-            for end in range(reach.high, min(reach.last + 1, begin + longest)):
+        low, high = outermost_partners(source, start, start + length)
+        if not 0 <= high < low + longest:
+            continue
+        if link_count(source, start, start + length) != link_count(target, low, high + 1):
+            continue
+        prefetch(text.target.text, target[u(low)].text_start)
+        first = max(low - target[u(low)].unlinked_before, high + 1 - longest)
+        last = high + target[u(high)].unlinked_after
+        for begin in range(low, first - 1, -1):
+            for end in range(high, min(last + 1, begin + longest)):
                 number = signed(text.target_numbers[u(begin), u(end - begin)])
                 prefetch(text.target_counts, number)
                 scratch.order[u(count)] = number << KEY_SHIFT | count
-                scratch.occurrences[u(count), SOURCE_START] = start
-                scratch.occurrences[u(count), TARGET_START] = begin
-                scratch.occurrences[u(count), TARGET_LENGTH] = end + 1 - begin
+                scratch.occurrences[u(count), _SOURCE_START] = start
+                scratch.occurrences[u(count), _TARGET_START] = begin
+                scratch.occurrences[u(count), _TARGET_STOP] = end + 1
                 count += 1
     return count
 
 
 @helper
-def _put_phrase(
-    out: U8, at: int, side: LinkedSide, spellings: Spellings, start: int, stop: int
-) -> tuple[int, float]:
-    """Write the words of a span and the separator. Return where they end, and the span's weight.
+def _fetch_later_occurrences(text: IndexedText, scratch: Scratch, index: int) -> None:
+    """Fetch what will be written soon. A common phrase has left the cache since it was listed."""
+    source, target = text.source.tokens, text.target.tokens
+    prefetch(
+        scratch.occurrences, OCCURRENCE_FIELDS * (scratch.order[u(index + 3 * _AHEAD)] & PAYLOAD)
+    )
+    later = scratch.occurrences[u(scratch.order[u(index + 2 * _AHEAD)] & PAYLOAD)]
+    _fetch_tokens(source, signed(later[_SOURCE_START]), 2)
+    _fetch_tokens(target, signed(later[_TARGET_START]), 4)
+    item = scratch.order[u(index + _AHEAD)]
+    sooner = scratch.occurrences[u(item & PAYLOAD)]
+    prefetch(text.source.text, source[u(sooner[_SOURCE_START])].text_start)
+    prefetch(text.links, 2 * source[u(sooner[_SOURCE_START])].links_before)
+    prefetch(text.target.text, target[u(sooner[_TARGET_START])].text_start)
+    prefetch(text.target_counts, item >> KEY_SHIFT)
 
-    If they do not fit, the end of `out` is returned.
-    """
+
+@helper
+def _text_size(side: LinkedSide, start: int, stop: int) -> int:
+    return side.tokens[u(stop)].text_start - side.tokens[u(start)].text_start
+
+
+@helper
+def _put_phrase(out: U8, at: int, side: LinkedSide, start: int, stop: int) -> int:
+    first_byte = side.tokens[u(start)].text_start
+    return put_bars(out, put_bytes(out, at, side.text, first_byte, _text_size(side, start, stop)))
+
+
+@helper
+def _put_links(out: U8, at: int, text: IndexedText, start: int, stop: int, begin: int) -> int:
+    """Write the links of source[start:stop], counted from `start` and from the target's `begin`."""
+    source = text.source.tokens
+    for link in range(source[u(start)].links_before, source[u(stop)].links_before):
+        i, j = text.links[u(link), 0] - start, text.links[u(link), 1] - begin
+        if max(i, j) > 9:
+            at = put_number(out, put_number(out, at, i, signed(HYPHEN)), j, signed(SPACE))
+        else:
+            store_eight(out, at, u(ZERO + i | HYPHEN << 8 | ZERO + j << 16 | SPACE << 24))
+            at += 4
+    return at
+
+
+@helper
+def _weight(side: LinkedSide, start: int, stop: int) -> float:
     weight = 1.0
     for position in range(start, stop):
-        word = side.words[u(position)]
-        first_byte = spellings.bounds[u(word)]
-        size = spellings.bounds[u(word + 1)] - first_byte
-        if at + size + _SPARE_BYTES > len(out):
-            return len(out), weight
-        at = put_bytes(out, at, spellings.text, first_byte, size)
-        weight *= side.weights[u(position)]
-    return put_bars(out, at), weight
-
-
-@helper
-def _put_link(out: U8, at: int, i: int, j: int) -> int:
-    if i > 9 or j > 9:
-        return put_number(out, put_number(out, at, i, signed(HYPHEN)), j, signed(SPACE))
-    store_eight(out, at, u(ZERO + i | HYPHEN << 8 | ZERO + j << 16 | SPACE << 24))
-    return at + 4
-
-
-@helper
-def _put_links(out: U8, at: int, linked: LinkedText, start: int, stop: int, begin: int) -> int:
-    """Write the links of source[start:stop], counted from `start` and from the target's `begin`."""
-    for position in range(start, stop):
-        lowest = linked.source.partners[u(position), LOWEST]
-        highest = linked.source.partners[u(position), HIGHEST]
-        if lowest == highest:
-            at = _put_link(out, at, position - start, lowest - begin)
-        elif lowest < highest:
-            for link in range(linked.link_offsets[position], linked.link_offsets[position + 1]):
-                at = _put_link(out, at, position - start, linked.link_targets[u(link)] - begin)
-    return at
+        weight *= side.tokens[u(position)].weight
+    return weight
 
 
 @kernel
@@ -144,15 +151,17 @@ def find_variants(text: IndexedText, phrases: Phrases, scratch: Scratch, out: Va
 
     `out.rows` needs room for all their occurrences. If `out.text` is too short, -1 is returned.
     """
-    linked, starts = text.linked, text.source_starts
-    size, at = signed(0), signed(0)
-    for phrase in range(len(phrases.firsts)):
+    source, target, starts = text.source, text.target, text.source_starts
+    size, at, last_phrase = signed(0), signed(0), len(phrases.firsts) - 1
+    for phrase in range(last_phrase + 1):
+        later = starts[u(phrases.firsts[u(min(phrase + 4 * _AHEAD, last_phrase))])]
+        _fetch_tokens(source.tokens, signed(later), 8)
+        sooner = starts[u(phrases.firsts[u(min(phrase + 2 * _AHEAD, last_phrase))])]
+        _fetch_target(text, signed(sooner), 8)
+
+        # Both sorts are stable, so the occurrences of one pair end up in the order of the corpus.
         first, length = signed(phrases.firsts[phrase]), signed(phrases.lengths[phrase])
         suffix_count = phrases.stops[phrase] - first
-        later = phrases.firsts[u(min(phrase + 4 * _AHEAD, len(phrases.firsts) - 1))]
-        _fetch_source(linked, signed(starts[u(later)]))
-        later = phrases.firsts[u(min(phrase + 2 * _AHEAD, len(phrases.firsts) - 1))]
-        _fetch_target(text, signed(starts[u(later)]))
         for suffix in range(suffix_count):
             scratch.suffixes[u(suffix)] = signed(starts[u(first + suffix)]) << KEY_SHIFT
         sort_by_key(scratch.suffixes, suffix_count, scratch.spare)
@@ -161,30 +170,31 @@ def find_variants(text: IndexedText, phrases: Phrases, scratch: Scratch, out: Va
 
         last_number, first_of_pair = signed(-1), size
         for index in range(count):
+            if index + 3 * _AHEAD < count:
+                _fetch_later_occurrences(text, scratch, index)
             item = scratch.order[u(index)]
             number, occurrence = item >> KEY_SHIFT, scratch.occurrences[u(item & PAYLOAD)]
-            start, begin = signed(occurrence[SOURCE_START]), signed(occurrence[TARGET_START])
-            end = begin + occurrence[TARGET_LENGTH]
+            start, stop = signed(occurrence[_SOURCE_START]), occurrence[_SOURCE_START] + length
+            begin, end = signed(occurrence[_TARGET_START]), signed(occurrence[_TARGET_STOP])
+            most_bytes = _text_size(source, start, stop) + _text_size(target, begin, end)
+            most_bytes += _LINK_BYTES * link_count(source.tokens, start, stop) + _SPARE_BYTES
+            if at + most_bytes > len(out.text):
+                return -1
+            middle = _put_phrase(out.text, at, source, start, stop)
+            links_start = _put_phrase(out.text, middle, target, begin, end)
+            links_size = _put_links(out.text, links_start, text, start, stop, begin) - links_start
             if number != last_number:
                 last_number, first_of_pair = number, size
-            middle, source_weight = _put_phrase(
-                out.text, at, linked.source, text.source_spellings, start, start + length
-            )
-            links_start, target_weight = _put_phrase(
-                out.text, middle, linked.target, text.target_spellings, begin, end
-            )
-            if links_start + _LINK_BYTES * length * (end - begin) + _SPARE_BYTES > len(out.text):
-                return -1
-            stop = _put_links(out.text, links_start, linked, start, start + length, begin)
-            known = find_links(out, first_of_pair, size, links_start, stop - links_start)
+            known = find_links(out, first_of_pair, size, links_start, links_size)
             if known >= 0:
                 out.rows[u(known)].count += 1
                 continue
             row = out.rows[u(size)]
-            row.start, row.pair_size, row.links_size = at, links_start - at, stop - links_start
-            row.source_weight, row.target_weight = source_weight, target_weight
+            row.start, row.pair_size, row.links_size = at, links_start - at, links_size
+            row.source_weight = _weight(source, start, stop)
+            row.target_weight = _weight(target, begin, end)
             row.source_count = phrases.counts[phrase]
             row.target_count = text.target_counts[u(number)]
             row.count = 1
-            size, at = size + 1, stop
+            size, at = size + 1, links_start + links_size
     return size

@@ -6,16 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F64, I32, I64, offsets_of
+from fastalign1._base.arrays import I32, I64, offsets_of
 from fastalign1._base.runner import Handle, Runner
 from fastalign1._base.threads import in_order
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.vocabulary import Vocabulary, alphabetical
-from fastalign1._kernels.phrases.extraction import Spellings
-from fastalign1._kernels.phrases.spans import WordLinks
+from fastalign1._kernels.phrases.layout import SideWords, WordLinks
 from fastalign1._links.batching import cut_batch, joined_batches
-from fastalign1._links.link_counts import NO_LINK, LinkCounter, LinkCounts, count_links
+from fastalign1._links.link_counts import NO_LINK, LinkCounter, LinkCounts, count_links, used_words
 from fastalign1._links.links import AlignedBatch, sorted_links, unchanged
 from fastalign1._pipeline.aligning import LinkedCorpus
 
@@ -28,19 +27,41 @@ class TableWords(NamedTuple):
     """One side's words and the separator, numbered as `LC_ALL=C sort` orders the table's lines."""
 
     vocabulary: Vocabulary
-    spellings: Spellings
-    separator: int
-    null_weights: F64
-    """Each word's probability given the null word."""
+    for_kernels: SideWords
+
+
+class Extent(NamedTuple):
+    """How much room some sentence pairs take in a shard."""
+
+    positions: tuple[int, int]
+    """For each side, its tokens and one barrier for each sentence."""
+    text_bytes: tuple[int, int]
+    links: int
+
+    @staticmethod
+    def of(batch: AlignedBatch) -> "Extent":
+        """Measure a batch."""
+        source, target = batch.corpus.sides
+        return Extent(
+            (len(source.tokens) + len(source), len(target.tokens) + len(target)),
+            (_text_bytes(source), _text_bytes(target)),
+            len(batch.links.positions),
+        )
+
+    def plus(self, other: "Extent") -> "Extent":
+        """Return the room that both take."""
+        return Extent(
+            (self.positions[0] + other.positions[0], self.positions[1] + other.positions[1]),
+            (self.text_bytes[0] + other.text_bytes[0], self.text_bytes[1] + other.text_bytes[1]),
+            self.links + other.links,
+        )
 
 
 class HeldBatch(NamedTuple):
     """A batch that a runner holds, and its size."""
 
     handle: Handle
-    positions: tuple[int, int]
-    """For each side, its tokens and one barrier for each sentence."""
-    link_count: int
+    extent: Extent
 
 
 @dataclass(frozen=True)
@@ -53,13 +74,18 @@ class CountedCorpus:
     word_links: WordLinks
 
 
+def _text_bytes(side: Side) -> int:
+    return int(np.diff(side.vocabulary.lines.bounds) @ side.vocabulary.counts)
+
+
 def _escaped(side: Side) -> Side:
     """Return a copy with only its own words, in which nothing would be misread by Moses."""
-    side = replace(side, text=None).compacted()
-    spelled = side.vocabulary.lines.data
+    words, ids = used_words(side)
+    spelled = words.data
     for character in _SPECIAL_TO_MOSES:
         spelled = spelled.replace(bytes([character]), b"&#%d;" % character)
-    return replace(side, vocabulary=Vocabulary(Lines.of_bytes(spelled), side.vocabulary.counts))
+    counts = np.bincount(ids, minlength=len(words))
+    return Side(ids, side.offsets, Vocabulary(Lines.of_bytes(spelled), counts))
 
 
 def _escaped_and_counted(batch: AlignedBatch) -> tuple[AlignedBatch, LinkCounts]:
@@ -80,8 +106,8 @@ def _table_words(words: Lines, unlinked_counts: I64) -> tuple[TableWords, I32]:
     spaced[words.bounds[1:] - 1] = ord(" ")
     null_weights = np.append(unlinked_counts, 0)[order] / max(unlinked_counts.sum(), 1)
     vocabulary = Vocabulary(words, np.ones(len(words), np.int64))
-    spellings = Spellings(spaced, words.bounds)
-    return TableWords(vocabulary, spellings, int(new_ids[-1]), null_weights), new_ids
+    for_kernels = SideWords(spaced, words.bounds, int(new_ids[-1]), null_weights)
+    return TableWords(vocabulary, for_kernels), new_ids
 
 
 def _sums(ids: I32, counts: I64, id_count: int) -> I64:
@@ -111,7 +137,7 @@ def _words_and_links(total: LinkCounts) -> tuple[tuple[TableWords, TableWords], 
 def read_and_count(linked: LinkedCorpus, runner: Runner, batch_tokens: int) -> CountedCorpus:
     """Go through a corpus once. What passes the size of one of the runner's shards goes to disk."""
     counter = LinkCounter()
-    sizes: list[tuple[tuple[int, int], int]] = []
+    extents: list[Extent] = []
 
     def counted_batches() -> Iterator[AlignedBatch]:
         batches = (
@@ -122,12 +148,11 @@ def read_and_count(linked: LinkedCorpus, runner: Runner, batch_tokens: int) -> C
         held_bytes = 0
         for batch, link_counts in in_order(_escaped_and_counted, batches, runner.threads):
             counter.add(link_counts)
-            source, target = (len(side.tokens) + len(side) for side in batch.corpus.sides)
-            sizes.append(((source, target), len(batch.links.positions)))
+            extents.append(Extent.of(batch))
             held_bytes += batch.corpus.nbytes + batch.links.positions.nbytes
             runner.on_disk = held_bytes > runner.shard_bytes
             yield batch
 
     handles = runner.hold(counted_batches())
-    batches = [HeldBatch(handle, *size) for handle, size in zip(handles, sizes, strict=True)]
+    batches = list(map(HeldBatch, handles, extents))
     return CountedCorpus(runner, batches, *_words_and_links(counter.total()))

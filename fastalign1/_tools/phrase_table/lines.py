@@ -1,7 +1,7 @@
 """From a linked corpus to the lines of Moses' phrase table, within a limit on memory."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import partial, reduce
 from typing import Self
 
 import numpy as np
@@ -18,23 +18,29 @@ from fastalign1._corpus.line_buffer import SPARE
 from fastalign1._kernels.phrases.variants import MOST_BYTES_OF_NUMBERS, Variants, write_lines
 from fastalign1._pipeline.aligning import LinkedCorpus
 from fastalign1._pipeline.memory_budget import budget_of, local_runner
-from fastalign1._tools.phrase_table.counted_corpus import CountedCorpus, HeldBatch, read_and_count
+from fastalign1._tools.phrase_table.counted_corpus import (
+    CountedCorpus,
+    Extent,
+    HeldBatch,
+    read_and_count,
+)
 from fastalign1._tools.phrase_table.phrase_totals import PhraseTotals
 from fastalign1._tools.phrase_table.shard import Shard
 from fastalign1._tools.phrase_table.sorted_runs import SortedRuns
 
-_TOKEN_BYTES = 35
-_SPAN_BYTES = 12
+_TOKEN_BYTES = 42
+_SPAN_BYTES = 10
 """What a shard takes for each token, and for each length of phrase that may start there."""
-_SPILLED_SPAN_BYTES = 20
+_SPILLED_SPAN_BYTES = 18
 """Adding up the counts of several shards takes more."""
+_LINK_BYTES = 8
 _WORD_BYTES = 100
 _WORD_PAIR_BYTES = 12
 _THREAD_BYTES = 12e6
 """What each thread holds of batches, variants and lines."""
 _SHARE_FOR_THREADS = 0.25
 _MOST_SPANS = 2**30
-"""A shard counts its positions and its phrases in 32 bits."""
+"""A shard counts its positions, phrases and links in 32 bits."""
 _MOST_BATCH_TOKENS = 200_000
 _BATCHES_IN_A_SHARD = 8
 _BUCKETS_FOR_A_SHARD = 4
@@ -67,15 +73,18 @@ class PhraseTable:
         affordable_threads = _SHARE_FOR_THREADS * runner.table_bytes / _THREAD_BYTES
         runner.threads = int(min(runner.threads, max(affordable_threads, 1)))
 
-    def _tokens_within(self, room: float, span_bytes: int) -> int:
-        """Return how many tokens a shard may have, if it is to take up to `room` bytes."""
-        token_bytes = _TOKEN_BYTES + span_bytes * self._longest
-        return int(min(room / token_bytes, _MOST_SPANS / self._longest))
+    def _fits(self, extent: Extent, room: float, span_bytes: int) -> bool:
+        """Tell whether a shard of this extent takes no more than `room` bytes."""
+        tokens = sum(extent.positions)
+        shard_bytes = tokens * (_TOKEN_BYTES + span_bytes * self._longest)
+        shard_bytes += sum(extent.text_bytes) + _LINK_BYTES * extent.links
+        return shard_bytes <= room and max(tokens * self._longest, extent.links) <= _MOST_SPANS
 
     def read(self, linked: LinkedCorpus) -> Self:
         """Go through the corpus and its links, which are not needed after this."""
-        shard_tokens = self._tokens_within(self._runner.table_bytes, _SPILLED_SPAN_BYTES)
-        batch_tokens = min(shard_tokens // _BATCHES_IN_A_SHARD + 1, _MOST_BATCH_TOKENS)
+        token_bytes = _TOKEN_BYTES + _SPILLED_SPAN_BYTES * self._longest
+        shard_tokens = self._runner.table_bytes / token_bytes
+        batch_tokens = min(int(shard_tokens / _BATCHES_IN_A_SHARD) + 1, _MOST_BATCH_TOKENS)
         self._corpus = read_and_count(linked, self._runner, batch_tokens)
         return self
 
@@ -91,18 +100,18 @@ class PhraseTable:
 
     def _shards(self, room: float) -> list[list[HeldBatch]]:
         """Return the batches of each shard."""
-        batches = self._corpus.batches
-        if sum(sum(batch.positions) for batch in batches) <= self._tokens_within(room, _SPAN_BYTES):
+        batches, nothing = self._corpus.batches, Extent((0, 0), (0, 0), 0)
+        whole = reduce(Extent.plus, (batch.extent for batch in batches), nothing)
+        if self._fits(whole, room, _SPAN_BYTES):
             return [batches]
-        most_tokens = self._tokens_within(room, _SPILLED_SPAN_BYTES)
         shards: list[list[HeldBatch]] = []
-        tokens = 0
+        extent = nothing
         for batch in batches:
-            if not shards or tokens + sum(batch.positions) > most_tokens:
+            extent = extent.plus(batch.extent)
+            if not shards or not self._fits(extent, room, _SPILLED_SPAN_BYTES):
                 shards.append([])
-                tokens = 0
+                extent = batch.extent
             shards[-1].append(batch)
-            tokens += sum(batch.positions)
         return shards
 
     def _phrase_totals(self, shards: list[list[HeldBatch]]) -> list[PhraseTotals]:

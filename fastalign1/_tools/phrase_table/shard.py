@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import accumulate
 from operator import call
 from typing import Any, NamedTuple, TypeVar
 
@@ -11,7 +12,13 @@ from fastalign1._base.arrays import I32, U32, U64, offsets_of
 from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._base.memory import release_freed
 from fastalign1._base.threads import Span, for_each, in_order, spans
-from fastalign1._kernels.phrases.extraction import IndexedText, Scratch, find_variants
+from fastalign1._corpus.line_buffer import SPARE
+from fastalign1._kernels.phrases.extraction import (
+    OCCURRENCE_FIELDS,
+    IndexedText,
+    Scratch,
+    find_variants,
+)
 from fastalign1._kernels.phrases.index import (
     OPEN_PHRASE_FIELDS,
     Phrases,
@@ -21,18 +28,24 @@ from fastalign1._kernels.phrases.index import (
     number_spans,
     sort_suffixes,
 )
-from fastalign1._kernels.phrases.sorting import DIGIT_VALUES, KEY_SHIFT
-from fastalign1._kernels.phrases.spans import (
-    BARRIER,
-    UNLINKED,
+from fastalign1._kernels.phrases.layout import (
+    TOKEN,
     LinkedSide,
-    LinkedText,
+    Sentences,
     add_links,
-    count_partners,
+    finish_tokens,
+    place_tokens,
 )
+from fastalign1._kernels.phrases.sorting import DIGIT_VALUES, KEY_SHIFT
+from fastalign1._kernels.phrases.spans import count_partners
 from fastalign1._kernels.phrases.variants import VARIANT, Variants
 from fastalign1._links.links import AlignedBatch, token_indices
-from fastalign1._tools.phrase_table.counted_corpus import CountedCorpus, HeldBatch, TableWords
+from fastalign1._tools.phrase_table.counted_corpus import (
+    CountedCorpus,
+    Extent,
+    HeldBatch,
+    TableWords,
+)
 
 Result = TypeVar("Result")
 Totals = Callable[[int], U32]
@@ -44,6 +57,13 @@ _USUAL_TEXT_BYTES = 100
 """The room that a variant's text gets at first."""
 
 
+class _LinkedText(NamedTuple):
+    """Both sides, and a row (source position, target position) for each link."""
+
+    sides: tuple[LinkedSide, LinkedSide]
+    links: I32
+
+
 class _PhraseIndex(NamedTuple):
     """One side's suffix array, and its phrases in the order of the table."""
 
@@ -51,53 +71,43 @@ class _PhraseIndex(NamedTuple):
     phrases: Phrases
 
 
-def _empty_side(size: int, words: TableWords) -> LinkedSide:
-    """Return a side that is all barriers."""
-    partners = np.empty((size, 2), np.int32)
-    partners[:, 0], partners[:, 1] = BARRIER
-    return LinkedSide(np.full(size, words.separator, np.int32), partners, np.zeros(size))
-
-
-def _lay_out(
-    batch: AlignedBatch, corpus: CountedCorpus, firsts: Sequence[int], out: LinkedText
-) -> None:
-    """Write a batch into `out`. `firsts` is where its source, its target and its links start."""
-    sides, first_link = (out.source, out.target), firsts[-1]
-    links = np.empty((len(batch.links.positions), 2), np.int32)
-    sizes = []
-    for index, side in enumerate(batch.corpus.sides):
-        sentence_numbers = np.repeat(np.arange(len(side)), side.lengths)
-        positions = firsts[index] + np.arange(len(side.tokens)) + sentence_numbers
-        ids = corpus.words[index].vocabulary.find(side.vocabulary.lines)
-        sides[index].words[positions] = ids[side.tokens]
-        for column, value in enumerate(UNLINKED):
-            sides[index].partners[positions, column] = value
-        links[:, index] = positions[token_indices(batch.links, index, side.offsets)]
-        sizes.append(len(side.tokens) + len(side))
-    add_links(out.source, out.target, links, corpus.word_links)
-    for index, size in enumerate(sizes):
-        own = slice(firsts[index], firsts[index] + size)
-        link_counts = np.bincount(links[:, index] - own.start, minlength=size)
-        means = sides[index].weights[own] / np.maximum(link_counts, 1)
-        from_null = corpus.words[index].null_weights[sides[index].words[own]]
-        sides[index].weights[own] = np.where(link_counts > 0, means, from_null)
-        if index == SOURCE:
-            out.link_offsets[own] = first_link + offsets_of(link_counts)[:-1]
-    out.link_targets[first_link : first_link + len(links)] = links[:, TARGET]
-
-
-def _linked_text(corpus: CountedCorpus, batches: Sequence[HeldBatch]) -> LinkedText:
-    # Each side starts with a barrier, which belongs to no batch.
-    sizes = [(1, 1, 0), *((*batch.positions, batch.link_count) for batch in batches)]
-    *firsts, (source_size, target_size, link_count) = np.cumsum(sizes, axis=0).tolist()
-    text = LinkedText(
-        _empty_side(source_size, corpus.words[SOURCE]),
-        _empty_side(target_size, corpus.words[TARGET]),
-        np.zeros(source_size, np.int32),
-        np.empty(link_count, np.int32),
+def _empty_side(position_count: int, byte_count: int, words: TableWords) -> LinkedSide:
+    """Return a side in which only the first barrier is written."""
+    side = LinkedSide(
+        np.empty(position_count, np.int32),
+        np.empty(position_count, TOKEN),
+        np.empty(byte_count + SPARE, np.uint8),
     )
+    no_words = Sentences(np.zeros(0, np.int32), np.zeros(2, np.int64), 0, 0, 0)
+    place_tokens(no_words, words.for_kernels, side)
+    finish_tokens(no_words, words.for_kernels, side)
+    return side
+
+
+def _lay_out(batch: AlignedBatch, corpus: CountedCorpus, start: Extent, out: _LinkedText) -> None:
+    """Write a batch into `out`, after the batches that fill it up to `start`."""
+    links = out.links[start.links : start.links + len(batch.links.positions)]
+    placed = []
+    for index, (side, words) in enumerate(zip(batch.corpus.sides, corpus.words, strict=True)):
+        ids = words.vocabulary.find(side.vocabulary.lines)[side.tokens]
+        first_position, first_byte = start.positions[index], start.text_bytes[index]
+        placed.append(Sentences(ids, side.offsets, first_position, first_byte, start.links))
+        place_tokens(placed[index], words.for_kernels, out.sides[index])
+        position_offsets = first_position + side.offsets + np.arange(len(side.offsets))
+        links[:, index] = token_indices(batch.links, index, position_offsets)
+    add_links(*out.sides, links, corpus.word_links)
+    for sentences, words, linked_side in zip(placed, corpus.words, out.sides, strict=True):
+        finish_tokens(sentences, words.for_kernels, linked_side)
+
+
+def _linked_text(corpus: CountedCorpus, batches: Sequence[HeldBatch]) -> _LinkedText:
+    first_barriers = Extent((1, 1), (0, 0), 0)
+    extents = (batch.extent for batch in batches)
+    *starts, whole = accumulate(extents, Extent.plus, initial=first_barriers)
+    source, target = map(_empty_side, whole.positions, whole.text_bytes, corpus.words)
+    text = _LinkedText((source, target), np.empty((whole.links, 2), np.int32))
     for_each(
-        lambda k: _lay_out(corpus.runner.value(batches[k].handle), corpus, firsts[k], text),
+        lambda k: _lay_out(corpus.runner.value(batches[k].handle), corpus, starts[k], text),
         range(len(batches)),
         corpus.runner.threads,
     )
@@ -137,7 +147,7 @@ def _variants(text: IndexedText, phrases: Phrases, total_counts: U32) -> Variant
     most_occurrences, total = int(phrases.counts.max()), int(phrases.counts.sum())
     scratch = Scratch(
         np.empty(most_suffixes, np.int64),
-        np.empty((most_occurrences, 3), np.int32),
+        np.empty((most_occurrences, OCCURRENCE_FIELDS), np.int32),
         np.empty(most_occurrences, np.int64),
         np.empty(max(most_suffixes, most_occurrences) + DIGIT_VALUES, np.int64),
     )
@@ -156,16 +166,17 @@ class Shard:
     def __init__(self, corpus: CountedCorpus, batches: Sequence[HeldBatch], longest: int) -> None:
         self._words, self._threads = corpus.words, corpus.runner.threads
         self._longest = longest
-        self._text = _linked_text(corpus, batches)
-        self._sides = self._text.source, self._text.target
+        self._sides, self._links = _linked_text(corpus, batches)
         release_freed()
 
     def _index(self, side_index: int) -> _PhraseIndex:
         """Return one side's phrases, with their counts in this shard."""
         side, longest = self._sides[side_index], self._longest
-        suffixes = _sorted_suffixes(side.words, self._words[side_index].separator, longest)
+        suffixes = _sorted_suffixes(
+            side.words, self._words[side_index].for_kernels.separator, longest
+        )
         partner_counts = np.zeros((len(side.words), longest), np.uint16)
-        count_partners(side, self._sides[1 - side_index], partner_counts)
+        count_partners(side.tokens, self._sides[1 - side_index].tokens, partner_counts)
         room = np.count_nonzero(partner_counts)
         types = np.int32, np.int32, np.uint8, np.uint32
         phrases = Phrases._make(np.empty(room, dtype) for dtype in types)
@@ -201,9 +212,8 @@ class Shard:
             return
         source_counts = totals(SOURCE) if totals else phrases.counts
         text = IndexedText(
-            self._text,
-            self._words[SOURCE].spellings,
-            self._words[TARGET].spellings,
+            *self._sides,
+            self._links,
             starts,
             target_numbers,
             totals(TARGET) if totals else target_counts,

@@ -1,0 +1,147 @@
+"""Laying out linked sentences so that all that a phrase pair needs stands close together.
+
+Phrases are visited in alphabetical order, and so all over the corpus. The time goes by how many
+places in memory each visit touches.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastalign1._base.arrays import F64, I32, I64, U8, Array
+from fastalign1._kernels.casts import signed, u
+from fastalign1._kernels.jit import helper, kernel
+from fastalign1._kernels.search import find_sorted
+
+TOKEN = np.dtype(
+    [
+        ("weight", np.float64),
+        ("text_start", np.int64),
+        ("lowest", np.int32),
+        ("highest", np.int32),
+        ("links_before", np.int32),
+        ("unlinked_before", np.int16),
+        ("unlinked_after", np.int16),
+    ]
+)
+"""What is known of a token.
+
+`weight` is its mean probability given its partners, or else given the null word. `lowest` and
+`highest` are the positions of its outermost partners. `links_before` counts the links of all
+earlier tokens of its side, and the last two fields count the unlinked tokens next to it.
+"""
+FAR = 2**31 - 1
+"""An unlinked token has the partners (FAR, -1), which change no minimum and no maximum.
+
+A barrier has (-1, FAR), which lie so far apart that no phrase pair can hold it.
+"""
+_MOST_UNLINKED = 100
+
+
+class LinkedSide(NamedTuple):
+    """One side's tokens end to end, with a barrier before and after each sentence.
+
+    A position counts in these arrays, and not in a sentence.
+    """
+
+    words: I32
+    """Each token's word. A barrier has the separator of the table's fields."""
+    tokens: Array
+    """A `TOKEN` for each."""
+    text: U8
+    """Each token as it is spelled in the table, and a space."""
+
+
+class SideWords(NamedTuple):
+    """Word k is text[bounds[k] : bounds[k + 1]], which ends in a space."""
+
+    text: U8
+    bounds: I64
+    separator: int
+    null_weights: F64
+    """Each word's probability given the null word."""
+
+
+class Sentences(NamedTuple):
+    """Some sentences of one side, and where they go in a `LinkedSide`."""
+
+    words: I32
+    offsets: I64
+    first_position: int
+    first_byte: int
+    first_link: int
+
+
+class WordLinks(NamedTuple):
+    """How often words are linked in the whole corpus, as a sorted row for each source word."""
+
+    row_offsets: I64
+    targets: I32
+    counts: I64
+    source_totals: I64
+    """For each source word, its links and its tokens that have none."""
+    target_totals: I64
+
+
+@kernel
+def place_tokens(sentences: Sentences, words: SideWords, out: LinkedSide) -> None:
+    """Write the tokens of some sentences, as yet unlinked, and a barrier after each sentence."""
+    position, at = sentences.first_position, sentences.first_byte
+    for sentence in range(len(sentences.offsets) - 1):
+        stop = sentences.offsets[sentence + 1]
+        for index in range(sentences.offsets[sentence], stop + 1):
+            token = out.tokens[u(position)]
+            token.weight, token.text_start, token.links_before = 0.0, at, 0
+            if index == stop:
+                out.words[u(position)], token.lowest, token.highest = words.separator, -1, FAR
+            else:
+                word = sentences.words[u(index)]
+                out.words[u(position)], token.lowest, token.highest = word, FAR, -1
+                for byte in range(words.bounds[u(word)], words.bounds[u(word + 1)]):
+                    out.text[u(at)] = words.text[u(byte)]
+                    at += 1
+            position += 1
+
+
+@helper
+def _add_link(side: LinkedSide, position: int, partner: int, probability: float) -> None:
+    token = side.tokens[u(position)]
+    token.lowest, token.highest = min(token.lowest, partner), max(token.highest, partner)
+    token.weight += probability
+    token.links_before += 1
+
+
+@kernel
+def add_links(source: LinkedSide, target: LinkedSide, links: I32, word_links: WordLinks) -> None:
+    """Give each link's two tokens their partner, and add its probabilities to their weights.
+
+    `links` has a row (source position, target position) for each, and `word_links` counts them all.
+    Until `finish_tokens` has run, `links_before` counts a token's own links.
+    """
+    for link in range(len(links)):
+        i, j = links[link, 0], links[link, 1]
+        source_word, target_word = source.words[i], target.words[j]
+        start, stop = word_links.row_offsets[source_word], word_links.row_offsets[source_word + 1]
+        count = word_links.counts[find_sorted(word_links.targets, start, stop, target_word)]
+        _add_link(source, i, j, count / word_links.target_totals[target_word])
+        _add_link(target, j, i, count / word_links.source_totals[source_word])
+
+
+@kernel
+def finish_tokens(sentences: Sentences, words: SideWords, side: LinkedSide) -> None:
+    """Work out the fields of these sentences' tokens that need all of their links."""
+    first = sentences.first_position
+    stop = first + len(sentences.words) + len(sentences.offsets) - 1
+    links, unlinked = sentences.first_link, signed(0)
+    for position in range(first, stop):
+        token = side.tokens[u(position)]
+        own_links = token.links_before
+        from_null = words.null_weights[u(side.words[u(position)])]
+        token.weight = token.weight / own_links if own_links else from_null
+        token.links_before, token.unlinked_before = links, unlinked
+        links += own_links
+        unlinked = min(unlinked + 1, _MOST_UNLINKED) if token.highest < 0 else 0
+    for position in range(stop - 1, first - 1, -1):
+        token = side.tokens[u(position)]
+        token.unlinked_after = unlinked
+        unlinked = min(unlinked + 1, _MOST_UNLINKED) if token.highest < 0 else 0
