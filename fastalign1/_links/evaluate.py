@@ -7,7 +7,8 @@ import numpy as np
 
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
-from fastalign1._links.links import LinkLists, Links, link_keys, sorted_links, swapped_links
+from fastalign1._kernels.link_matching import LinkArrays, count_shared_links
+from fastalign1._links.links import LinkLists, Links
 
 _CLEARLY_BETTER = 0.15
 """How much lower the error rate must be under another reading of the gold, to warn of it."""
@@ -92,28 +93,45 @@ class Scores:
     aer: float
 
 
+def _shared_count(links: Links, gold_links: Links) -> int:
+    if len(links) != len(gold_links):
+        raise ValueError("the links and the gold must be for the same pairs")
+    proposed, right = (
+        LinkArrays(np.ascontiguousarray(own.offsets), np.ascontiguousarray(own.positions))
+        for own in (links, gold_links)
+    )
+    return count_shared_links(proposed, right)
+
+
 def plain_scores(links: Links, gold: Gold) -> Scores:
-    """Compare links with the gold of exactly the same pairs, and check nothing."""
-    proposed, sure, possible = link_keys(links), link_keys(gold.sure), link_keys(gold.possible)
-    in_sure, in_possible = (int(np.isin(proposed, keys).sum()) for keys in (sure, possible))
-    precision, recall = in_possible / max(len(proposed), 1), in_sure / max(len(sure), 1)
+    """Compare links in any order with the gold of exactly the same pairs, and warn of nothing."""
+    proposed, sure = len(links.positions), len(gold.sure.positions)
+    in_sure = _shared_count(links, gold.sure)
+    in_possible = in_sure if gold.possible is gold.sure else _shared_count(links, gold.possible)
+    precision, recall = in_possible / max(proposed, 1), in_sure / max(sure, 1)
     f1 = 2 * precision * recall / (precision + recall) if precision + recall else 0.0
-    link_count = len(proposed) + len(sure)
+    link_count = proposed + sure
     aer = 1 - (in_sure + in_possible) / link_count if link_count else 0.0
     return Scores(precision, recall, f1, aer)
 
 
 def _shifted(links: Links, step: int) -> Links:
-    return sorted_links(replace(links, positions=np.maximum(links.positions + step, 0)))
+    return replace(links, positions=links.positions + step)
+
+
+def _swapped(links: Links) -> Links:
+    return replace(links, positions=np.column_stack(links.positions.T[::-1]))
 
 
 def _warn_if_misread(links: Links, gold: Gold, aer: float) -> None:
+    if aer <= _CLEARLY_BETTER:
+        return
     from_one = "counts from 1, not from 0 (see --gold-base)"
     swapped = "has source and target swapped (see --gold-swapped)"
-    guesses = {swapped: swapped_links(links)}
+    guesses = {swapped: _swapped(links)}
     if gold.possible.positions.min(initial=1) > 0:
         guesses[from_one] = _shifted(links, 1)
-        guesses[f"{from_one} and {swapped}"] = swapped_links(_shifted(links, 1))
+        guesses[f"{from_one} and {swapped}"] = _swapped(_shifted(links, 1))
     if links.positions.min(initial=1) > 0:
         guesses["counts from 0, and the links from 1"] = _shifted(links, -1)
     best_aer, guess = min((plain_scores(guesses[guess], gold).aer, guess) for guess in guesses)

@@ -28,6 +28,7 @@ LinkLists = Iterable[Iterable[tuple[int, int]]]
 """For each sentence pair, its (source position, target position) links."""
 POSITION_LIMIT = 1_000_000
 _POSITION_BITS = 20
+_POSITION = (1 << _POSITION_BITS) - 1
 _PAIRS_SORTED_AT_ONCE = 1 << 22
 """A key of `link_keys` has room for the numbers of this many pairs."""
 _BATCH_PAIRS = 100_000
@@ -220,8 +221,11 @@ def pair_numbers(links: Links) -> I64:
 
 def link_keys(links: Links) -> I64:
     """Return a number for each link that sorts as (pair, source, target) does."""
-    source, target = links.positions.astype(np.int64).T
-    return np.asarray((pair_numbers(links) << _POSITION_BITS | source) << _POSITION_BITS | target)
+    keys = pair_numbers(links)
+    for positions in links.positions.T:
+        keys <<= _POSITION_BITS
+        keys |= positions
+    return keys
 
 
 def token_indices(links: Links, side: int, sentence_offsets: I64) -> I64:
@@ -241,21 +245,34 @@ def filter_links(links: Links, keep: Bool) -> Links:
     return select_links(links, np.searchsorted(chosen, links.offsets), chosen)
 
 
+def _are_in_order(links: Links) -> bool:
+    """Tell whether each link comes after the one before it, or else starts a pair."""
+    source, target = links.positions.T
+    rises = np.ones(len(source) + 1, np.bool_)
+    rises[1:-1] = source[1:] - source[:-1] >= (target[1:] <= target[:-1])
+    rises[links.offsets] = True
+    return bool(rises.all())
+
+
 def sorted_links(links: Links) -> Links:
     """Return each pair's links in order, each link once and with its highest probability."""
     if len(links) > _PAIRS_SORTED_AT_ONCE:
         starts = range(0, len(links), _PAIRS_SORTED_AT_ONCE)
         parts = [links[start : start + _PAIRS_SORTED_AT_ONCE] for start in starts]
         return Links.concatenate([sorted_links(part) for part in parts])
-    keys = link_keys(links)
-    if (keys[1:] > keys[:-1]).all():
+    if _are_in_order(links):
         return links
+    keys = link_keys(links)
     if links.link_probabilities is None:
-        order = np.argsort(keys, kind="stable")
+        keys.sort()
+        positions = np.empty((len(keys), 2), np.int32)
+        positions[:, 0], positions[:, 1] = keys >> _POSITION_BITS & _POSITION, keys & _POSITION
+        in_order = replace(links, positions=positions)
     else:
         order = np.lexsort((-links.link_probabilities, keys))
-    is_first = np.diff(keys[order], prepend=-1) != 0
-    return filter_links(select_links(links, links.offsets, order), is_first)
+        keys, in_order = keys[order], select_links(links, links.offsets, order)
+    is_first = np.append(True, keys[1:] != keys[:-1])
+    return in_order if is_first.all() else filter_links(in_order, is_first)
 
 
 def swapped_links(links: Links) -> Links:

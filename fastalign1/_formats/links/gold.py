@@ -26,12 +26,14 @@ _MOST_GAPS = 100_000
 def _gold(links: Links, is_possible: Bool, base: int, swapped: bool, path: str) -> Gold:
     if not len(links.positions):
         raise InputError("holds no gold links", path)
-    positions = links.positions - np.int32(base)
+    positions = links.positions - np.int32(base) if base else links.positions
     if positions.min() < 0:
         line = int(pair_numbers(links)[positions.min(1).argmin()]) + 1
         raise InputError("has a position 0, so it does not count from 1", path, line)
     links = replace(links, positions=positions[:, ::-1] if swapped else positions)
-    return Gold(sorted_links(filter_links(links, ~is_possible)), sorted_links(links), path)
+    possible = sorted_links(links)
+    sure = sorted_links(filter_links(links, ~is_possible)) if is_possible.any() else possible
+    return Gold(sure, possible, path)
 
 
 def _naacl_table(lines: Lines, path: str) -> I64:
