@@ -27,14 +27,11 @@ from fastalign1._base.threads import thread_count
 from fastalign1._cli.files import Files
 from fastalign1._cli.gold import gold_of
 from fastalign1._cli.options import TRAINING, TUNING, Values
-from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.source import CorpusSource
 from fastalign1._formats.corpora.opening import CorpusFiles, as_source
 from fastalign1._formats.corpora.reader import CorpusReader
 from fastalign1._formats.corpora.row_store import RowStore
-from fastalign1._formats.links.reading import read_links, without_blank_end
 from fastalign1._formats.tables.translation_table import TableSelection, write_model_table
-from fastalign1._links.links import Links, seems_counted_by_whitespace
 from fastalign1._models.queries import with_max_length
 from fastalign1._models.registry import check_model_takes, completed_options
 from fastalign1._pipeline.aligner import (
@@ -44,7 +41,8 @@ from fastalign1._pipeline.aligner import (
     open_aligner,
     write_aligner,
 )
-from fastalign1._pipeline.aligning import GivenLinks, LinkedCorpus, ModelLinks
+from fastalign1._pipeline.aligning import LinkedCorpus, ModelLinks
+from fastalign1._pipeline.file_links import FileLinks
 from fastalign1._pipeline.fitting import check_size_of_gold
 from fastalign1._pipeline.piece_links import PIECE_SPLITTING
 from fastalign1._pipeline.prior_inputs import PriorInputs, read_prior_dictionary
@@ -85,21 +83,6 @@ def piece_source(values: Values, paths: Sequence[str]) -> CorpusSource:
     """Return the subword pieces in these files."""
     files = CorpusFiles(paths, FileOptions(encoding=values["encoding"]))
     return as_source(files, text_choices=PIECE_SPLITTING, threads=values["threads"])
-
-
-def whole_corpus(values: Values) -> Corpus:
-    """Read all of CORPUS, with its lines."""
-    source = corpus_source(values, keep_text=True)
-    return source.read(thread_count(values["threads"]), options_from(LengthRules, values))
-
-
-def links_of(values: Values, corpus: Corpus) -> Links:
-    """Read --links, which are for this corpus."""
-    links = without_blank_end(read_links(values["links"], corpus=corpus), len(corpus))
-    if seems_counted_by_whitespace(links, corpus):
-        cause = "seems to count whitespace-separated words, but is read as counting finer tokens"
-        log.warning("%s: %s (was it made without --tokenize?)", values["links"], cause)
-    return links
 
 
 def loaded_aligner(values: Values) -> Aligner:
@@ -218,11 +201,10 @@ def linked_corpus(
     elif values.get("load"):
         raise OptionError("give --load or --links, not both")
     else:
-        corpus = whole_corpus(values)
-        warn_if_already_by_whitespace(values, corpus.text_options)
-        yield GivenLinks(
-            corpus, links_of(values, corpus), values["links"], options.whitespace_positions
-        )
+        source, rules = corpus_source(values, keep_text=True), options_from(LengthRules, values)
+        warn_if_already_by_whitespace(values, source.text_options)
+        threads = thread_count(values["threads"])
+        yield FileLinks(source, rules, values["links"], threads, options.whitespace_positions)
 
 
 def save_aligner(
@@ -260,8 +242,8 @@ def warn_if_too_small(aligner: Aligner, source: CorpusSource) -> None:
 def warn_if_already_by_whitespace(values: Values, text_options: TextOptions) -> None:
     """Warn of --whitespace-positions if text that is split so has no other tokens anyway."""
     splitting = options_from(TextChoices, values).over(text_options)
-    may_be_encoded = format_suffix(values["corpus"][0]) in (".parquet", ".arrow") and values.get(
-        "load"
+    may_be_encoded = format_suffix(values["corpus"][0]) in (".parquet", ".arrow") and (
+        values.get("load") or values.get("links")
     )
     is_split_further = splitting.tokenize or splitting.strip_punctuation or may_be_encoded
     if values.get("whitespace_positions") and not (is_split_further or values["pieces"]):

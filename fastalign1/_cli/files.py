@@ -11,6 +11,7 @@ from fastalign1._cli.options import Values
 from fastalign1._formats.corpora.folders import with_contents
 
 T = TypeVar("T")
+_SHORT_OUTPUT_BYTES = 1_000_000
 _INPUT_PARAMETERS = (
     "corpus",
     "load",
@@ -75,6 +76,16 @@ class Files(ExitStack):
     def write_lines(self, path: str, lines: Iterable[str]) -> None:
         """Write lines of text to one output, all of them or none."""
         self[path].write("".join(line + "\n" for line in lines).encode(errors="replace"))
+
+    def write_chunks(self, path: str, chunks: Iterable[bytes]) -> None:
+        """Write to one output as the chunks come, but nothing of a short one before it is whole."""
+        waiting = bytearray()
+        for chunk in chunks:
+            waiting += chunk
+            if len(waiting) >= _SHORT_OUTPUT_BYTES:
+                self[path].write(waiting)
+                waiting.clear()
+        self[path].write(waiting)
 
     def flushing(self, items: Iterable[T]) -> Iterator[T]:
         """Yield the items, and `flush` what was written of each before the next is waited for."""

@@ -28,7 +28,7 @@ def count_shared_links(links: LinkArrays, gold: LinkArrays) -> int:
         if not gold_count:
             continue
         for link in range(links.offsets[pair], links.offsets[pair + 1]):
-            # The number of steps depends on nothing that is compared, so no branch is guessed wrong.
+            # No branch depends on a comparison, so the processor guesses none wrong.
             key, found, left = _key(links.positions, link), first, gold_count
             while left > 1:
                 half = left >> 1

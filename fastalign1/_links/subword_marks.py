@@ -94,13 +94,12 @@ def _doubtful(side: Side, style: str, starts: Bool) -> tuple[Bool, str]:
     return doubtful, "its mark may stand for an accent, a joiner or a second space"
 
 
-def _word_spans(pieces: Corpus, side_index: int, named_style: str | None) -> TokenSpans:
+def _word_spans(pieces: Corpus, side_index: int, style: str, is_named: bool) -> TokenSpans:
     """Return each word as a span of the pieces of its sentence."""
     side = pieces.sides[side_index]
-    style = _style(side, named_style)
     starts = _word_starts(side, style)
     doubtful, reason = _doubtful(side, style, starts)
-    if doubtful.any() and named_style is None:
+    if doubtful.any() and not is_named:
         token = int(doubtful.argmax())
         row = int(np.searchsorted(side.offsets, token, "right")) - 1
         piece = side.vocabulary.words[side.tokens[token]]
@@ -118,12 +117,32 @@ def _piece_spans(side: Side) -> TokenSpans:
     return TokenSpans(side.offsets, np.column_stack([positions, positions + 1]).astype(np.int32))
 
 
-def moved_by_marks(
-    links: Links, pieces: Corpus, to_subwords: bool, style: str | None, path: str | None
-) -> Links:
-    """Move links from words to their pieces, or else back. `path` is the links' file."""
-    words = [_word_spans(pieces, side, style) for side in (0, 1)]
-    subwords = [_piece_spans(side) for side in pieces.sides]
-    old, new = (words, subwords) if to_subwords else (subwords, words)
-    check_links_fit(links, np.diff(old[0].offsets), np.diff(old[1].offsets), path)
-    return moved_links(links, old, new)
+class MarkedWords:
+    """Moves links between words and their pieces, for one part of a corpus after another.
+
+    Each side keeps the style of the first part in which it has marks.
+    """
+
+    def __init__(self, to_subwords: bool, named_style: str | None, links_path: str | None) -> None:
+        self._to_subwords = to_subwords
+        self._named_style = named_style
+        self._links_path = links_path
+        self._styles: dict[int, str] = {}
+        self._next_line = 1
+
+    def _words(self, pieces: Corpus, side_index: int) -> TokenSpans:
+        side = pieces.sides[side_index]
+        style = self._styles.get(side_index) or _style(side, self._named_style)
+        if side_index not in self._styles and _marked(side, _MARKS[style]).any():
+            self._styles[side_index] = style
+        return _word_spans(pieces, side_index, style, self._named_style is not None)
+
+    def moved(self, pieces: Corpus, links: Links) -> Links:
+        """Return the moved links of the next part."""
+        words = [self._words(pieces, side_index) for side_index in (0, 1)]
+        subwords = [_piece_spans(side) for side in pieces.sides]
+        old, new = (words, subwords) if self._to_subwords else (subwords, words)
+        lengths = np.diff(old[0].offsets), np.diff(old[1].offsets)
+        check_links_fit(links, *lengths, self._links_path, self._next_line)
+        self._next_line += len(pieces)
+        return moved_links(links, old, new)

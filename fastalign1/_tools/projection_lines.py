@@ -6,15 +6,21 @@ however finely the links' text was split.
 
 import json
 from collections.abc import Callable, Iterator
-from itertools import chain
+from functools import partial
+from itertools import chain, islice
+from tempfile import SpooledTemporaryFile
 from typing import NamedTuple
+
+import numpy as np
 
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
-from fastalign1._links.links import AlignedBatch, unchanged
+from fastalign1._links.links import AlignedBatch
 from fastalign1._links.retokenize import by_whitespace
 from fastalign1._pipeline.aligning import LinkedCorpus
 from fastalign1._tools.projection import project_spans, project_tags
+
+_BYTES_IN_MEMORY = 1 << 20
 
 
 class _LinkedPair(NamedTuple):
@@ -49,57 +55,131 @@ def _project_span_line(line: str, pair: _LinkedPair) -> str:
     return json.dumps(project_spans(pair.links, spans), ensure_ascii=False)
 
 
-def _projected(
-    batches: list[AlignedBatch],
-    lines: list[str],
-    path: str,
-    project_line: Callable[[str, _LinkedPair], str],
-) -> Iterator[str]:
-    line_number = 0
-    for line_number, pair in enumerate(chain.from_iterable(map(_pairs, batches)), 1):
-        is_past_the_end = line_number > len(lines)
-        if is_past_the_end and pair.source_length:
-            raise InputError(f"has {len(lines)} lines, and the corpus has more", path)
-        try:
-            yield project_line("" if is_past_the_end else lines[line_number - 1], pair)
-        except InputError as error:
-            raise InputError(error.cause, path, line_number) from None
-    if "".join(lines[line_number:]).strip():
-        raise InputError(f"has {len(lines)} lines, but the corpus has {line_number}", path)
+class _Labels(NamedTuple):
+    """The lines of a file of labels that go with one batch. They are fewer if the file ends."""
+
+    lines: list[str]
+    lines_before: int
+    path: str
+
+    def fit_as_tags(self, batch: AlignedBatch) -> bool:
+        lengths = batch.corpus.source.lengths.tolist()
+        return [len(line.split()) for line in self.lines] == lengths[: len(self.lines)]
+
+    def projected(
+        self, batch: AlignedBatch, project_line: Callable[[str, _LinkedPair], str]
+    ) -> bytes:
+        results = []
+        for row, pair in enumerate(_pairs(batch)):
+            is_past_the_end = row >= len(self.lines)
+            if is_past_the_end and pair.source_length:
+                line_count = self.lines_before + len(self.lines)
+                raise InputError(f"has {line_count} lines, and the corpus has more", self.path)
+            try:
+                results.append(project_line("" if is_past_the_end else self.lines[row], pair))
+            except InputError as error:
+                raise InputError(error.cause, self.path, self.lines_before + row + 1) from None
+        return "".join(line + "\n" for line in results).encode(errors="replace")
 
 
-def _in_both_splittings(batch: AlignedBatch) -> tuple[AlignedBatch, AlignedBatch]:
-    return by_whitespace(batch), batch
+class _Splittings(NamedTuple):
+    """One batch over the words that whitespace parts, and over the tokens that were aligned."""
+
+    words: AlignedBatch
+    tokens: AlignedBatch
+
+    @staticmethod
+    def of(batch: AlignedBatch) -> "_Splittings":
+        return _Splittings(by_whitespace(batch), batch)
+
+    @staticmethod
+    def of_tokens_only(batch: AlignedBatch) -> "_Splittings":
+        return _Splittings(batch, batch)
+
+    def project_alike(self) -> bool:
+        sides = zip(self.words.corpus.sides, self.tokens.corpus.sides, strict=True)
+        same_lengths = all(np.array_equal(one.offsets, other.offsets) for one, other in sides)
+        return same_lengths and self.words.links == self.tokens.links
 
 
-def _tags_fit(batches: list[AlignedBatch], lines: list[str]) -> bool:
-    lengths = chain.from_iterable(batch.corpus.source.lengths.tolist() for batch in batches)
-    return all(len(line.split()) == length for line, length in zip(lines, lengths, strict=False))
+def _labelled(
+    batches: Iterator[_Splittings], lines: Iterator[str], path: str
+) -> Iterator[tuple[_Splittings, _Labels]]:
+    """Yield each batch with its labels, and refuse labels that go on after the corpus."""
+    line_count = 0
+    for batch in batches:
+        own_lines = list(islice(lines, len(batch.words.corpus)))
+        yield batch, _Labels(own_lines, line_count, path)
+        line_count += len(own_lines)
+    pair_count, has_more_labels = line_count, False
+    for line in lines:
+        line_count, has_more_labels = line_count + 1, has_more_labels or bool(line.strip())
+    if has_more_labels:
+        raise InputError(f"has {line_count} lines, but the corpus has {pair_count}", path)
 
 
-def projected_tags(linked: LinkedCorpus, lines: list[str], path: str) -> Iterator[str]:
-    """Project the `lines` of the file at `path`, which have a BIO tag for each source token."""
-    both = list(linked.batches(_in_both_splittings))
-    words, tokens = [batch for batch, _ in both], [batch for _, batch in both]
-    if _tags_fit(words, lines) or not _tags_fit(tokens, lines):
-        return _projected(words, lines, path, _project_tag_line)
+def _tags_of_tokens(
+    first: tuple[_Splittings, _Labels], rest: Iterator[tuple[_Splittings, _Labels]]
+) -> Iterator[bytes]:
+    """Project tags over tokens, given that the `first` batch's do not fit its words."""
+    for batch, labels in chain([first], rest):
+        if not labels.fit_as_tags(batch.tokens):
+            # Tags that fit neither way are taken to be for words, so this raises their error.
+            first[1].projected(first[0].words, _project_tag_line)
+        yield labels.projected(batch.tokens, _project_tag_line)
     log.warning(
         "%s: the tags fit the tokens of --tokenize, not the words, so the result counts those",
-        path,
+        first[1].path,
     )
-    return _projected(tokens, lines, path, _project_tag_line)
+
+
+def _read_back(file: SpooledTemporaryFile[bytes]) -> Iterator[bytes]:
+    file.seek(0)
+    return iter(partial(file.read, _BYTES_IN_MEMORY), b"")
+
+
+def projected_tags(linked: LinkedCorpus, lines: Iterator[str], path: str) -> Iterator[bytes]:
+    """Project the `lines` of the file at `path`, which have a BIO tag for each source word.
+
+    They may have one for each token instead. For as long as they fit both ways and it matters which
+    is meant, both results wait in temporary files.
+    """
+    labelled = _labelled(linked.batches(_Splittings.of), lines, path)
+    with (
+        SpooledTemporaryFile(_BYTES_IN_MEMORY) as as_words,
+        SpooledTemporaryFile(_BYTES_IN_MEMORY) as as_tokens,
+    ):
+        for batch, labels in labelled:
+            if not labels.fit_as_tags(batch.tokens):
+                labelled = chain([(batch, labels)], labelled)
+                break
+            if not labels.fit_as_tags(batch.words):
+                yield from _read_back(as_tokens)
+                yield from _tags_of_tokens((batch, labels), labelled)
+                return
+            text = labels.projected(batch.words, _project_tag_line)
+            is_alike = batch.project_alike()
+            if is_alike and not as_words.tell():
+                yield text
+            else:
+                as_words.write(text)
+                as_tokens.write(
+                    text if is_alike else labels.projected(batch.tokens, _project_tag_line)
+                )
+        yield from _read_back(as_words)
+    for batch, labels in labelled:
+        yield labels.projected(batch.words, _project_tag_line)
 
 
 def projected_spans(
-    linked: LinkedCorpus, lines: list[str], path: str, count_tokens: bool
-) -> Iterator[str]:
+    linked: LinkedCorpus, lines: Iterator[str], path: str, count_tokens: bool
+) -> Iterator[bytes]:
     """Project lines of JSON lists of spans. They count words, unless told to `count_tokens`."""
     if count_tokens:
         log.warning(
             "%s: with --tokenize or --strip-punctuation, spans count those tokens, not the words",
             path,
         )
-    batches = [
-        batch if count_tokens else by_whitespace(batch) for batch in linked.batches(unchanged)
-    ]
-    return _projected(batches, lines, path, _project_span_line)
+    batches = linked.batches(_Splittings.of_tokens_only if count_tokens else _Splittings.of)
+    for batch, labels in _labelled(batches, lines, path):
+        yield labels.projected(batch.words, _project_span_line)

@@ -1,32 +1,44 @@
 """Moving links that exist between words and subwords."""
 
+from collections.abc import Iterable, Iterator
+from itertools import starmap
+from typing import NamedTuple
+
+from fastalign1._base.arrays import Bool
 from fastalign1._base.checks import check_choice
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
 from fastalign1._base.options import SUBWORD_STYLES, Columns, SubwordStyle
-from fastalign1._corpus.corpus import Corpus, blocks_of, compacted
+from fastalign1._base.threads import in_order
+from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, compacted
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus, as_source
 from fastalign1._links.links import LinkLists, Links, check_links_fit
 from fastalign1._links.retokenize import from_pieces, to_pieces
-from fastalign1._links.subword_marks import moved_by_marks
+from fastalign1._links.subword_marks import MarkedWords
 from fastalign1._pipeline.piece_links import PIECE_SPLITTING, check_some_matched, note_unmatched
 
-_BLOCK_BYTES = 4e6
+_BLOCK_BYTES = 1e6
+
+
+class PiecesAndText(NamedTuple):
+    """The same sentence pairs, split into subwords and as they were written."""
+
+    pieces: Corpus
+    text: Corpus
 
 
 def moved_without_text(
-    links: Links, pieces: Corpus, down: bool, style: str | None, links_path: str | None = None
-) -> Links:
-    """Move links `down` to subwords, or else up to words, by the marks on the pieces."""
+    parts: Iterable[tuple[Corpus, Links]], down: bool, style: str | None, links_path: str | None
+) -> Iterator[Links]:
+    """Move each part's links `down` to subwords, or else up to words, by its pieces' marks."""
     if style is not None:
         check_choice("style", style, SUBWORD_STYLES)
-    moved = moved_by_marks(links, pieces, down, style, links_path)
+    yield from starmap(MarkedWords(down, style, links_path).moved, parts)
     log.warning(
         "words are told from the marks on the pieces, which is wrong wherever the tokeniser"
         " changed the spaces: give --text to be sure"
     )
-    return moved
 
 
 def _marked_share(corpus: Corpus) -> float:
@@ -35,34 +47,65 @@ def _marked_share(corpus: Corpus) -> float:
     return sum("▁" in line for line in lines) / max(len(lines), 1)
 
 
-def moved_by_text(
-    links: Links,
-    pieces: Corpus,
-    text: Corpus,
-    down: bool,
-    links_path: str | None = None,
-    strict: bool = False,
-) -> Links:
-    """Move links `down` from the tokens of `text` to its pieces, or else up, by characters."""
-    if len(pieces) != len(text):
-        cause = f"has {len(pieces)} lines, but the text has {len(text)}: they must be parallel"
-        raise InputError(cause, pieces.origin.paths[0])
-    if _marked_share(text) > 0.5 > _marked_share(pieces):
+def _check_not_mixed_up(first: PiecesAndText) -> None:
+    if _marked_share(first.text) > 0.5 > _marked_share(first.pieces):
         cause = "is full of ▁, so it seems to be the pieces, and the pieces to be the text"
-        raise InputError(cause, text.origin.paths[0])
-    linked = text if down else pieces
-    check_links_fit(links, linked.source.lengths, linked.target.lengths, links_path)
-    move = to_pieces if down else from_pieces
-    input_warnings, results, start, unmatched_count = InputWarnings(), [], 0, 0
-    for block in blocks_of(pieces, _BLOCK_BYTES):
-        rows = slice(start, start + len(block))
-        moved, matched = move(links[rows], text[rows], compacted(block))
-        note_unmatched(input_warnings, block.origin, matched, strict)
-        results.append(moved)
-        start, unmatched_count = rows.stop, unmatched_count + (~matched).sum()
-    check_some_matched(unmatched_count, len(pieces), pieces.origin.paths[0])
+        raise InputError(cause, first.text.origin.paths[0])
+
+
+def side_by_side(
+    piece_parts: Iterator[Corpus], text_parts: Iterator[Corpus], pieces_path: str | None
+) -> Iterator[PiecesAndText]:
+    """Yield the same pairs of the pieces and of the text, and refuse unequal numbers of them."""
+    pieces, text = next(piece_parts, None), next(text_parts, None)
+    done = 0
+    while pieces is not None and text is not None:
+        count = min(len(pieces), len(text))
+        same_pairs = PiecesAndText(pieces[:count], text[:count])
+        pieces = pieces[count:] if count < len(pieces) else next(piece_parts, None)
+        text = text[count:] if count < len(text) else next(text_parts, None)
+        if (pieces is None) == (text is None):
+            if not done:
+                _check_not_mixed_up(same_pairs)
+            yield same_pairs
+        done += count
+    piece_count = done + len(pieces or ()) + sum(map(len, piece_parts))
+    text_count = done + len(text or ()) + sum(map(len, text_parts))
+    if piece_count != text_count:
+        cause = f"has {piece_count} lines, but the text has {text_count}: they must be parallel"
+        raise InputError(cause, pieces_path)
+
+
+def _blocks(parts: Iterable[tuple[PiecesAndText, Links]]) -> Iterator[tuple[PiecesAndText, Links]]:
+    for (pieces, text), links in parts:
+        start = 0
+        for block in blocks_of(pieces, _BLOCK_BYTES):
+            rows = slice(start, start + len(block))
+            yield PiecesAndText(block, text[rows]), links[rows]
+            start = rows.stop
+
+
+def moved_by_text(
+    parts: Iterable[tuple[PiecesAndText, Links]], down: bool, strict: bool, threads: int
+) -> Iterator[Links]:
+    """Move each part's links `down` from the text's tokens to its pieces, or else up.
+
+    The two are matched by their characters. The links must have been checked to fit.
+    """
+
+    def move(block: tuple[PiecesAndText, Links]) -> tuple[Links, Bool, Origin]:
+        (pieces, text), links = block
+        moved, matched = (to_pieces if down else from_pieces)(links, text, compacted(pieces))
+        return moved, matched, pieces.origin
+
+    input_warnings, unmatched_count, pair_count, path = InputWarnings(), 0, 0, None
+    for moved, matched, origin in in_order(move, _blocks(parts), threads):
+        note_unmatched(input_warnings, origin, matched, strict)
+        unmatched_count += int((~matched).sum())
+        pair_count, path = pair_count + len(matched), path or origin.paths[0]
+        yield moved
+    check_some_matched(unmatched_count, pair_count, path)
     input_warnings.report()
-    return Links.concatenate(results)
 
 
 def _moved(
@@ -75,10 +118,14 @@ def _moved(
 ) -> Links:
     links = Links.from_lists(links)
     if text is None:
-        return moved_without_text(links, as_corpus(pieces, columns=columns), down, style)
+        parts = [(as_corpus(pieces, columns=columns), links)]
+        return Links.concatenate(list(moved_without_text(parts, down, style, None)))
     piece_corpus = as_source(pieces, text_choices=PIECE_SPLITTING, columns=columns).read()
     text_corpus = as_corpus(text, links.text_options if down else None)
-    return moved_by_text(links, piece_corpus, text_corpus, down)
+    (both,) = side_by_side(iter([piece_corpus]), iter([text_corpus]), piece_corpus.origin.paths[0])
+    linked = text_corpus if down else piece_corpus
+    check_links_fit(links, linked.source.lengths, linked.target.lengths, None)
+    return Links.concatenate(list(moved_by_text([(both, links)], down, strict=False, threads=1)))
 
 
 def to_subwords(

@@ -41,12 +41,13 @@ def command(values: Values) -> None:
 
     path, labels_path = values["output"], values["tags"] or values["spans"]
     format_of_output(path, ("tsv",) if values["tags"] else ("jsonl",))
-    with Files.of_command(values, path) as files:
-        with open_strings(labels_path, values["encoding"]) as strings:
-            labels = list(strings)
-        with calls.linked_corpus(values, keep_text=True) as linked:
-            if values["tags"]:
-                files.write_lines(path, projected_tags(linked, labels, labels_path))
-            else:
-                count_tokens = bool(values["tokenize"] or values["strip_punctuation"])
-                files.write_lines(path, projected_spans(linked, labels, labels_path, count_tokens))
+    with (
+        Files.of_command(values, path) as files,
+        open_strings(labels_path, values["encoding"]) as labels,
+        calls.linked_corpus(values, keep_text=True) as linked,
+    ):
+        if values["tags"]:
+            files.write_chunks(path, projected_tags(linked, labels, labels_path))
+        else:
+            count_tokens = bool(values["tokenize"] or values["strip_punctuation"])
+            files.write_chunks(path, projected_spans(linked, labels, labels_path, count_tokens))

@@ -1,6 +1,8 @@
 """`fastalign1 subwords`."""
 
-from fastalign1._base.options import SUBWORD_STYLES
+from operator import attrgetter
+
+from fastalign1._base.options import SUBWORD_STYLES, LengthRules, options_from
 from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import (
     CORPUS,
@@ -37,27 +39,28 @@ def command(values: Values) -> None:
     Every piece of a word links to every piece of its partner; two words link if any pieces do.
     With --text, the options for reading, such as --tokenize, are about that text.
     """
+    from fastalign1._base.threads import thread_count
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
-    from fastalign1._corpus.corpus import Corpus
     from fastalign1._corpus.input_warnings import InputWarnings
     from fastalign1._formats.links.pharaoh import link_lines
-    from fastalign1._tools.subwords import moved_by_text, moved_without_text
+    from fastalign1._pipeline.file_links import PART_BYTES, with_links
+    from fastalign1._tools.subwords import moved_by_text, moved_without_text, side_by_side
 
-    path, down = values["output"], values["to"] == "subwords"
+    path, links_path, down = values["output"], values["links"], values["to"] == "subwords"
     format_of_output(path, ("tsv",))
     with Files.of_command(values, path) as files:
+        # The options for reading are about the text, or about the pieces if there is none.
+        as_read = values | {"corpus": values["text"] or values["corpus"]}
+        source = calls.corpus_source(as_read, keep_text=True)
+        parts = source.checked_parts(options_from(LengthRules, values), PART_BYTES)
         if values["text"]:
-            text = calls.whole_corpus(values | {"corpus": values["text"]})
-            source = calls.piece_source(values, values["corpus"])
-            pieces = Corpus.concatenate(list(source.parts(InputWarnings())))
-            links = calls.links_of(values, text if down else pieces)
-            moved = moved_by_text(
-                links, pieces, text, down, values["links"], bool(values["strict"])
-            )
+            pieces = calls.piece_source(values, values["corpus"]).parts(InputWarnings(), PART_BYTES)
+            both = side_by_side(pieces, parts, values["corpus"][0])
+            linked = with_links(both, attrgetter("text" if down else "pieces"), links_path)
+            threads = thread_count(values["threads"])
+            moved = moved_by_text(linked, down, bool(values["strict"]), threads)
         else:
-            pieces = calls.whole_corpus(values)
-            moved = moved_without_text(
-                calls.links_of(values, pieces), pieces, down, values["style"], values["links"]
-            )
-        files[path].write(link_lines(moved))
+            marked = with_links(parts, lambda part: part, links_path, must_fit=not down)
+            moved = moved_without_text(marked, down, values["style"], links_path)
+        files.write_chunks(path, map(link_lines, moved))

@@ -1,7 +1,8 @@
 """Reading a file of links in whichever format it has."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import PathLike, Stream, open_input
@@ -9,6 +10,7 @@ from fastalign1._base.options import Columns
 from fastalign1._base.pairing import paired_blocks
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.encode import checked_text
+from fastalign1._corpus.line_buffer import Lines
 from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus
 from fastalign1._formats.links import record_readers
 from fastalign1._formats.links.pharaoh import parsed
@@ -33,10 +35,15 @@ def has_records(stream: Stream) -> bool:
     )
 
 
-def blocks_of_stream(
-    stream: Stream, eager: bool = False, corpus: Corpus | None = None
-) -> Iterator[Links]:
-    """Yield a file's links, some pairs at a time. Two formats need the `corpus`."""
+class CorpusBoundLines(NamedTuple):
+    """Lines in a format that names tokens and not positions, so that reading needs the corpus."""
+
+    lines: Lines
+    read: Callable[[list[str], Corpus, str, int], Links]
+
+
+def unbound_blocks(stream: Stream, eager: bool = False) -> Iterator[Links | CorpusBoundLines]:
+    """Yield a file's links some pairs at a time, or its lines where they need the corpus."""
     path = stream.path
     if stream.head.startswith(b"PAR1"):
         yield from record_readers.of_parquet(stream)
@@ -55,17 +62,32 @@ def blocks_of_stream(
             yield record_readers.of_jsonl(
                 checked_text(block, path, line).split("\n")[:-1], path, line
             )
-        elif reader and corpus is not None:
-            rows, texts = (
-                corpus[line - 1 : line - 1 + len(block)],
-                checked_text(block, path, line).split("\n"),
-            )
-            if "".join(texts[len(rows) :]).strip():
-                raise InputError(f"has links for more than the {len(corpus)} pairs", path)
-            yield reader(texts[: len(rows)], rows, path, line)
+        elif reader:
+            yield CorpusBoundLines(block, reader)
         else:
             yield sorted_links(parsed(block, path, line)[0])
         line += len(block)
+
+
+def blocks_of_stream(
+    stream: Stream, eager: bool = False, corpus: Corpus | None = None
+) -> Iterator[Links]:
+    """Yield a file's links, some pairs at a time. Two formats need the `corpus`."""
+    path, line = stream.path, 1
+    for block in unbound_blocks(stream, eager):
+        if isinstance(block, Links):
+            yield block
+            line += len(block)
+            continue
+        if corpus is None:
+            yield parsed(block.lines, path, line)[0]  # This refuses the lines, and says why.
+        else:
+            rows = corpus[line - 1 : line - 1 + len(block.lines)]
+            texts = checked_text(block.lines, path, line).split("\n")
+            if "".join(texts[len(rows) :]).strip():
+                raise InputError(f"has links for more than the {len(corpus)} pairs", path)
+            yield block.read(texts[: len(rows)], rows, path, line)
+        line += len(block.lines)
 
 
 def link_blocks(
