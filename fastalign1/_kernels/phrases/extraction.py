@@ -10,16 +10,16 @@ from fastalign1._kernels.phrases.index import Phrases
 from fastalign1._kernels.phrases.layout import LinkedSide
 from fastalign1._kernels.phrases.sorting import KEY_SHIFT, PAYLOAD, sort_by_key
 from fastalign1._kernels.phrases.spans import link_count, outermost_partners
-from fastalign1._kernels.phrases.variants import Variants, find_links, put_bars, put_bytes
+from fastalign1._kernels.phrases.variants import Variants, find_links, put_bars
 from fastalign1._kernels.text.characters import HYPHEN, SPACE, ZERO
-from fastalign1._kernels.text.formatting import put_number
+from fastalign1._kernels.text.formatting import put_bytes, put_number
 
 _SOURCE_START, _TARGET_START, _TARGET_STOP = range(3)
 OCCURRENCE_FIELDS = 3
 _AHEAD = 8
 """How many turns early a target span is fetched into the cache. The source comes twice as early."""
-_LINK_BYTES = len("49-49 ")
 _SPARE_BYTES = 64
+MOST_BYTES_OF_LINKS = 50 * 50 * len("49-49 ") + _SPARE_BYTES
 
 
 class IndexedText(NamedTuple):
@@ -44,6 +44,7 @@ class Scratch(NamedTuple):
     order: I64
     """For each occurrence, its target phrase as the key and its row as the payload."""
     spare: I64
+    links_text: U8
 
 
 @helper
@@ -53,12 +54,17 @@ def _fetch_tokens(tokens: Array, start: int, count: int) -> None:
 
 
 @helper
+def _first_partner(text: IndexedText, start: int) -> int:
+    """Guess where the partners of the source phrases at `start` begin. It may be out of range."""
+    tokens = text.source.tokens
+    return max(min(tokens[u(start)].lowest, tokens[u(start + 1)].lowest), 0)
+
+
+@helper
 def _fetch_target(text: IndexedText, start: int, count: int) -> None:
     """Fetch what the source tokens at `start` lead to, which were fetched themselves before."""
-    token, longest = text.source.tokens[u(start)], text.target_numbers.shape[1]
-    near = signed(min(token.lowest, text.source.tokens[u(start + 1)].lowest))
-    prefetch(text.source.text, token.text_start)
-    prefetch(text.links, 2 * token.links_before)
+    near, longest = _first_partner(text, start), text.target_numbers.shape[1]
+    prefetch(text.links, 2 * text.source.tokens[u(start)].links_before)
     _fetch_tokens(text.target.tokens, near - 1, count + 1)
     prefetch(text.target_numbers, (near - 1) * longest)
     prefetch(text.target_numbers, (near + 1) * longest - 1)
@@ -69,17 +75,19 @@ def _find_occurrences(text: IndexedText, suffix_count: int, length: int, scratch
     """List the pairs of the source phrase at `scratch.suffixes`, and return how many there are."""
     source, target = text.source.tokens, text.target.tokens
     longest, count = text.target_numbers.shape[1], signed(0)
+    for suffix in range(1, min(suffix_count, _AHEAD)):
+        _fetch_target(text, scratch.suffixes[u(suffix)] >> KEY_SHIFT, length)
     for suffix in range(suffix_count):
         if suffix + 2 * _AHEAD < suffix_count:
-            _fetch_tokens(source, scratch.suffixes[u(suffix + 2 * _AHEAD)] >> KEY_SHIFT, 2)
-            _fetch_target(text, scratch.suffixes[u(suffix + _AHEAD)] >> KEY_SHIFT, 2)
+            _fetch_tokens(source, scratch.suffixes[u(suffix + 2 * _AHEAD)] >> KEY_SHIFT, length)
+        if suffix + _AHEAD < suffix_count:
+            _fetch_target(text, scratch.suffixes[u(suffix + _AHEAD)] >> KEY_SHIFT, length)
         start = scratch.suffixes[u(suffix)] >> KEY_SHIFT
         low, high = outermost_partners(source, start, start + length)
         if not 0 <= high < low + longest:
             continue
         if link_count(source, start, start + length) != link_count(target, low, high + 1):
             continue
-        prefetch(text.target.text, target[u(low)].text_start)
         first = max(low - target[u(low)].unlinked_before, high + 1 - longest)
         last = high + target[u(high)].unlinked_after
         for begin in range(low, first - 1, -1):
@@ -106,27 +114,22 @@ def _fetch_later_occurrences(text: IndexedText, scratch: Scratch, index: int) ->
     _fetch_tokens(target, signed(later[_TARGET_START]), 4)
     item = scratch.order[u(index + _AHEAD)]
     sooner = scratch.occurrences[u(item & PAYLOAD)]
-    prefetch(text.source.text, source[u(sooner[_SOURCE_START])].text_start)
     prefetch(text.links, 2 * source[u(sooner[_SOURCE_START])].links_before)
     prefetch(text.target.text, target[u(sooner[_TARGET_START])].text_start)
     prefetch(text.target_counts, item >> KEY_SHIFT)
 
 
 @helper
-def _text_size(side: LinkedSide, start: int, stop: int) -> int:
-    return side.tokens[u(stop)].text_start - side.tokens[u(start)].text_start
-
-
-@helper
-def _put_phrase(out: U8, at: int, side: LinkedSide, start: int, stop: int) -> int:
+def _spelling(side: LinkedSide, start: int, stop: int) -> tuple[int, int]:
+    """Return where the text of a span starts, and its size."""
     first_byte = side.tokens[u(start)].text_start
-    return put_bars(out, put_bytes(out, at, side.text, first_byte, _text_size(side, start, stop)))
+    return first_byte, side.tokens[u(stop)].text_start - first_byte
 
 
 @helper
-def _put_links(out: U8, at: int, text: IndexedText, start: int, stop: int, begin: int) -> int:
+def _put_links(out: U8, text: IndexedText, start: int, stop: int, begin: int) -> int:
     """Write the links of source[start:stop], counted from `start` and from the target's `begin`."""
-    source = text.source.tokens
+    source, at = text.source.tokens, signed(0)
     for link in range(source[u(start)].links_before, source[u(stop)].links_before):
         i, j = text.links[u(link), 0] - start, text.links[u(link), 1] - begin
         if max(i, j) > 9:
@@ -145,56 +148,96 @@ def _weight(side: LinkedSide, start: int, stop: int) -> float:
     return weight
 
 
+@helper
+def _put_pair(
+    out: U8, at: int, text: IndexedText, source: tuple[int, int], target: tuple[int, int]
+) -> int:
+    """Write 'source ||| target ||| ', given the `_spelling` of each."""
+    at = put_bars(out, put_bytes(out, at, text.source.text, source[0], source[1]))
+    return put_bars(out, put_bytes(out, at, text.target.text, target[0], target[1]))
+
+
+@helper
+def _list_occurrences(text: IndexedText, phrases: Phrases, phrase: int, scratch: Scratch) -> int:
+    """List a source phrase's pairs in `scratch` by their targets, and return how many there are.
+
+    Both sorts are stable, so the occurrences of one pair are in the order of the corpus.
+    """
+    first = signed(phrases.firsts[u(phrase)])
+    suffix_count = phrases.stops[u(phrase)] - first
+    for suffix in range(suffix_count):
+        scratch.suffixes[u(suffix)] = signed(text.source_starts[u(first + suffix)]) << KEY_SHIFT
+    sort_by_key(scratch.suffixes, suffix_count, scratch.spare)
+    count = _find_occurrences(text, suffix_count, signed(phrases.lengths[u(phrase)]), scratch)
+    sort_by_key(scratch.order, count, scratch.spare)
+    return count
+
+
+@helper
+def _fetch_later_phrases(text: IndexedText, phrases: Phrases, phrase: int) -> None:
+    """Fetch in three steps what later source phrases need, each step by what the last fetched."""
+    starts, last_phrase = text.source_starts, len(phrases.firsts) - 1
+    start = signed(starts[u(phrases.firsts[u(min(phrase + 3 * _AHEAD, last_phrase))])])
+    _fetch_tokens(text.source.tokens, start, 8)
+    start = signed(starts[u(phrases.firsts[u(min(phrase + 2 * _AHEAD, last_phrase))])])
+    prefetch(text.source.text, text.source.tokens[u(start)].text_start)
+    _fetch_target(text, start, 8)
+    start = signed(starts[u(phrases.firsts[u(min(phrase + _AHEAD, last_phrase))])])
+    near = min(_first_partner(text, start), len(text.target.tokens) - 1)
+    prefetch(text.target.text, text.target.tokens[u(near)].text_start)
+    prefetch(text.target.text, text.target.tokens[u(near)].text_start + 48)
+
+
 @kernel
 def find_variants(text: IndexedText, phrases: Phrases, scratch: Scratch, out: Variants) -> int:
     """Write the variants of some source `phrases`, and return how many there are.
 
     `out.rows` needs room for all their occurrences. If `out.text` is too short, -1 is returned.
     """
-    source, target, starts = text.source, text.target, text.source_starts
-    size, at, last_phrase = signed(0), signed(0), len(phrases.firsts) - 1
-    for phrase in range(last_phrase + 1):
-        later = starts[u(phrases.firsts[u(min(phrase + 4 * _AHEAD, last_phrase))])]
-        _fetch_tokens(source.tokens, signed(later), 8)
-        sooner = starts[u(phrases.firsts[u(min(phrase + 2 * _AHEAD, last_phrase))])]
-        _fetch_target(text, signed(sooner), 8)
-
-        # Both sorts are stable, so the occurrences of one pair end up in the order of the corpus.
-        first, length = signed(phrases.firsts[phrase]), signed(phrases.lengths[phrase])
-        suffix_count = phrases.stops[phrase] - first
-        for suffix in range(suffix_count):
-            scratch.suffixes[u(suffix)] = signed(starts[u(first + suffix)]) << KEY_SHIFT
-        sort_by_key(scratch.suffixes, suffix_count, scratch.spare)
-        count = _find_occurrences(text, suffix_count, length, scratch)
-        sort_by_key(scratch.order, count, scratch.spare)
-
-        last_number, first_of_pair = signed(-1), size
+    size, at, links_size, source_weight = signed(0), signed(0), signed(0), 1.0
+    for phrase in range(len(phrases.firsts)):
+        _fetch_later_phrases(text, phrases, phrase)
+        count = _list_occurrences(text, phrases, phrase, scratch)
+        start = signed(text.source_starts[u(phrases.firsts[phrase])])
+        length = signed(phrases.lengths[phrase])
+        source = _spelling(text.source, start, start + length)
+        last_number, last_start, last_begin, first_of_pair = (
+            signed(-1),
+            signed(-1),
+            signed(-1),
+            size,
+        )
         for index in range(count):
             if index + 3 * _AHEAD < count:
                 _fetch_later_occurrences(text, scratch, index)
-            item = scratch.order[u(index)]
-            number, occurrence = item >> KEY_SHIFT, scratch.occurrences[u(item & PAYLOAD)]
-            start, stop = signed(occurrence[_SOURCE_START]), occurrence[_SOURCE_START] + length
-            begin, end = signed(occurrence[_TARGET_START]), signed(occurrence[_TARGET_STOP])
-            most_bytes = _text_size(source, start, stop) + _text_size(target, begin, end)
-            most_bytes += _LINK_BYTES * link_count(source.tokens, start, stop) + _SPARE_BYTES
-            if at + most_bytes > len(out.text):
-                return -1
-            middle = _put_phrase(out.text, at, source, start, stop)
-            links_start = _put_phrase(out.text, middle, target, begin, end)
-            links_size = _put_links(out.text, links_start, text, start, stop, begin) - links_start
+            number, occurrence = (
+                scratch.order[u(index)] >> KEY_SHIFT,
+                scratch.order[u(index)] & PAYLOAD,
+            )
+            start = signed(scratch.occurrences[u(occurrence), _SOURCE_START])
+            begin = signed(scratch.occurrences[u(occurrence), _TARGET_START])
+            end = signed(scratch.occurrences[u(occurrence), _TARGET_STOP])
+            # Pairs that differ only in unlinked words at their end have the same links.
+            if start != last_start or begin != last_begin:
+                links_size = _put_links(scratch.links_text, text, start, start + length, begin)
+            if start != last_start:
+                source_weight = _weight(text.source, start, start + length)
             if number != last_number:
-                last_number, first_of_pair = number, size
-            known = find_links(out, first_of_pair, size, links_start, links_size)
+                first_of_pair = size
+            last_number, last_start, last_begin = number, start, begin
+            known = find_links(out, first_of_pair, size, scratch.links_text, links_size)
             if known >= 0:
                 out.rows[u(known)].count += 1
                 continue
+            target = _spelling(text.target, begin, end)
+            if at + source[1] + target[1] + links_size + _SPARE_BYTES > len(out.text):
+                return -1
+            links_start = _put_pair(out.text, at, text, source, target)
             row = out.rows[u(size)]
             row.start, row.pair_size, row.links_size = at, links_start - at, links_size
-            row.source_weight = _weight(source, start, stop)
-            row.target_weight = _weight(target, begin, end)
+            row.source_weight, row.target_weight = source_weight, _weight(text.target, begin, end)
             row.source_count = phrases.counts[phrase]
             row.target_count = text.target_counts[u(number)]
             row.count = 1
-            size, at = size + 1, links_start + links_size
+            size, at = size + 1, put_bytes(out.text, links_start, scratch.links_text, 0, links_size)
     return size

@@ -12,6 +12,7 @@ from fastalign1._base.arrays import F64, I32, I64, U8, Array
 from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.jit import helper, kernel
 from fastalign1._kernels.search import find_sorted
+from fastalign1._kernels.text.formatting import put_bytes
 
 TOKEN = np.dtype(
     [
@@ -85,7 +86,10 @@ class WordLinks(NamedTuple):
 
 @kernel
 def place_tokens(sentences: Sentences, words: SideWords, out: LinkedSide) -> None:
-    """Write the tokens of some sentences, as yet unlinked, and a barrier after each sentence."""
+    """Write the tokens of some sentences, as yet unlinked, and a barrier after each sentence.
+
+    This also overwrites the 64 bytes after their text.
+    """
     position, at = sentences.first_position, sentences.first_byte
     for sentence in range(len(sentences.offsets) - 1):
         stop = sentences.offsets[sentence + 1]
@@ -97,9 +101,8 @@ def place_tokens(sentences: Sentences, words: SideWords, out: LinkedSide) -> Non
             else:
                 word = sentences.words[u(index)]
                 out.words[u(position)], token.lowest, token.highest = word, FAR, -1
-                for byte in range(words.bounds[u(word)], words.bounds[u(word + 1)]):
-                    out.text[u(at)] = words.text[u(byte)]
-                    at += 1
+                first_byte, stop_byte = words.bounds[u(word)], words.bounds[u(word + 1)]
+                at = put_bytes(out.text, at, words.text, first_byte, stop_byte - first_byte)
             position += 1
 
 

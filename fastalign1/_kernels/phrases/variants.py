@@ -13,7 +13,7 @@ from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.intrinsics import load_eight, lowest_bit, store_eight
 from fastalign1._kernels.jit import helper, kernel
 from fastalign1._kernels.text.characters import LINE_FEED, SPACE
-from fastalign1._kernels.text.formatting import put_number, put_short
+from fastalign1._kernels.text.formatting import put_bytes, put_number, put_short
 
 VARIANT = np.dtype(
     [
@@ -34,6 +34,10 @@ counts are those of its phrases in the whole corpus.
 """
 MOST_BYTES_OF_NUMBERS = 120
 """What a line takes beside the text of its variant."""
+_RECIPROCALS = [b"%.6g " % (1 / max(total, 1)) for total in range(512)]
+_RECIPROCAL_SIZES = np.array([len(text) for text in _RECIPROCALS], np.uint8)
+_RECIPROCAL_BYTES = np.array(_RECIPROCALS, "S16").view(np.uint8)
+"""Most pairs occur once, so most probabilities are 1 / n. Each has 16 bytes here."""
 _BARS = int.from_bytes(b"||| ", "little")
 
 
@@ -45,6 +49,12 @@ class Variants(NamedTuple):
     text: U8
 
 
+def text_span(rows: Array) -> tuple[int, int]:
+    """Return where the text of some consecutive rows of one shard starts and stops."""
+    last = rows[-1]
+    return int(rows[0]["start"]), int(last["start"] + last["pair_size"] + last["links_size"])
+
+
 @helper
 def put_bars(out: U8, at: int) -> int:
     """Write the separator of the table's fields, and a space."""
@@ -53,21 +63,10 @@ def put_bars(out: U8, at: int) -> int:
 
 
 @helper
-def put_bytes(out: U8, at: int, text: U8, start: int, size: int) -> int:
-    """Copy text[start : start + size] to out[at:], and return where it ends there."""
-    store_eight(out, at, load_eight(text, start))
-    store_eight(out, at + 8, load_eight(text, start + 8))
-    for done in range(16, size, 16):
-        store_eight(out, at + done, load_eight(text, start + done))
-        store_eight(out, at + done + 8, load_eight(text, start + done + 8))
-    return at + size
-
-
-@helper
-def _shared_bytes(text: U8, one: int, other: int, size: int) -> int:
-    """Return how many of their first `size` bytes text[one:] and text[other:] have in common."""
+def _shared_bytes(text: U8, start: int, other_text: U8, other_start: int, size: int) -> int:
+    """Return how many of their first `size` bytes two texts have in common from their starts."""
     for done in range(0, size, 8):
-        difference = load_eight(text, one + done) ^ load_eight(text, other + done)
+        difference = load_eight(text, start + done) ^ load_eight(other_text, other_start + done)
         if difference:
             return min(done + (lowest_bit(difference) >> 3), size)
     return size
@@ -77,21 +76,18 @@ def _shared_bytes(text: U8, one: int, other: int, size: int) -> int:
 def _is_same_pair(variants: Variants, one: int, other: int) -> bool:
     first, second = variants.rows[u(one)], variants.rows[u(other)]
     size = signed(first.pair_size)
-    if size != second.pair_size or first.target_count != second.target_count:
+    if (first.target_count != second.target_count) | (size != second.pair_size):
         return False
-    return _shared_bytes(variants.text, first.start, second.start, size) == size
+    return _shared_bytes(variants.text, first.start, variants.text, second.start, size) == size
 
 
 @helper
-def find_links(variants: Variants, first: int, stop: int, links_start: int, size: int) -> int:
-    """Return the row from `first` up to `stop` whose links are the text at `links_start`, or -1."""
+def find_links(variants: Variants, first: int, stop: int, links: U8, size: int) -> int:
+    """Return the row from `first` up to `stop` whose links are the text links[:size], or -1."""
     for index in range(first, stop):
         row = variants.rows[u(index)]
         start = row.start + row.pair_size
-        if (
-            row.links_size == size
-            and _shared_bytes(variants.text, start, links_start, size) == size
-        ):
+        if row.links_size == size and _shared_bytes(variants.text, start, links, 0, size) == size:
             return index
     return -1
 
@@ -100,7 +96,7 @@ def find_links(variants: Variants, first: int, stop: int, links_start: int, size
 def _comes_before(variants: Variants, one: int, other: int) -> bool:
     first, second, text = variants.rows[u(one)], variants.rows[u(other)], variants.text
     size = signed(min(first.pair_size, second.pair_size))
-    shared = _shared_bytes(text, first.start, second.start, size)
+    shared = _shared_bytes(text, first.start, text, second.start, size)
     return shared < size and text[u(first.start + shared)] < text[u(second.start + shared)]
 
 
@@ -128,8 +124,8 @@ def _commonest(variants: Variants, first: int, stop: int) -> int:
     rows, distinct = variants.rows, first + 1
     for index in range(first + 1, stop):
         row = rows[index]
-        links_start = row.start + row.pair_size
-        earlier = find_links(variants, first, distinct, links_start, signed(row.links_size))
+        links = variants.text[row.start + row.pair_size :]
+        earlier = find_links(variants, first, distinct, links, signed(row.links_size))
         if earlier >= 0:
             rows[earlier].count += row.count
         else:
@@ -143,12 +139,21 @@ def _commonest(variants: Variants, first: int, stop: int) -> int:
 
 
 @helper
+def _put_share(out: U8, at: int, count: int, total: int) -> int:
+    if (count > 1) | (total >= len(_RECIPROCAL_SIZES)):
+        return put_short(out, at, count / total, signed(SPACE))
+    store_eight(out, at, load_eight(_RECIPROCAL_BYTES, 16 * total))
+    store_eight(out, at + 8, load_eight(_RECIPROCAL_BYTES, 16 * total + 8))
+    return at + _RECIPROCAL_SIZES[u(total)]
+
+
+@helper
 def _put_line(out: U8, at: int, variants: Variants, index: int, count: int) -> int:
     row, space = variants.rows[u(index)], signed(SPACE)
     at = put_bytes(out, at, variants.text, row.start, signed(row.pair_size))
-    at = put_short(out, at, count / row.target_count, space)
+    at = _put_share(out, at, count, signed(row.target_count))
     at = put_short(out, at, row.source_weight, space)
-    at = put_short(out, at, count / row.source_count, space)
+    at = _put_share(out, at, count, signed(row.source_count))
     at = put_short(out, at, row.target_weight, space)
     at = put_bars(out, at)
     at = put_bytes(out, at, variants.text, row.start + row.pair_size, signed(row.links_size))

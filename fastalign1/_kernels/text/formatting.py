@@ -173,6 +173,33 @@ def write_links(offsets: I64, pairs: I32, out: U8) -> int:
 
 
 @helper
+def _put_48_bytes(out: U8, at: int, text: U8, start: int) -> None:
+    # Loading all before storing any lets the compiler use vectors.
+    a, b, c = load_eight(text, start), load_eight(text, start + 8), load_eight(text, start + 16)
+    d, e, f = (
+        load_eight(text, start + 24),
+        load_eight(text, start + 32),
+        load_eight(text, start + 40),
+    )
+    for offset, eight in enumerate((a, b, c, d, e, f)):
+        store_eight(out, at + 8 * offset, eight)
+
+
+@helper
+def put_bytes(out: U8, at: int, text: U8, start: int, size: int) -> int:
+    """Copy text[start : start + size] to out[at:], and return where it ends there.
+
+    Most phrases take one step, so the processor seldom guesses wrong how many there are.
+    """
+    _put_48_bytes(out, at, text, start)
+    done = 48
+    while done < size:
+        _put_48_bytes(out, at + done, text, start + done)
+        done += 48
+    return at + size
+
+
+@helper
 def put_number(out: U8, at: int, number: int, end: int) -> int:
     """Write a whole number and then the byte `end`, and return where they stop."""
     if number < 1000:

@@ -9,7 +9,7 @@ import numpy as np
 from fastalign1._base.arrays import I32, I64, offsets_of
 from fastalign1._base.runner import Handle, Runner
 from fastalign1._base.threads import in_order
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.line_buffer import SPARE, Lines
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.vocabulary import Vocabulary, alphabetical
 from fastalign1._kernels.phrases.layout import SideWords, WordLinks
@@ -36,6 +36,7 @@ class Extent(NamedTuple):
     positions: tuple[int, int]
     """For each side, its tokens and one barrier for each sentence."""
     text_bytes: tuple[int, int]
+    """For each side, its text and some spare bytes, so that threads write nothing in common."""
     links: int
 
     @staticmethod
@@ -75,7 +76,7 @@ class CountedCorpus:
 
 
 def _text_bytes(side: Side) -> int:
-    return int(np.diff(side.vocabulary.lines.bounds) @ side.vocabulary.counts)
+    return int(np.diff(side.vocabulary.lines.bounds) @ side.vocabulary.counts) + SPARE
 
 
 def _escaped(side: Side) -> Side:

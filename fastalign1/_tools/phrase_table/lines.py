@@ -14,7 +14,6 @@ from fastalign1._base.log import log
 from fastalign1._base.memory import release_freed
 from fastalign1._base.options import RunOptions
 from fastalign1._base.threads import for_each
-from fastalign1._corpus.line_buffer import SPARE
 from fastalign1._kernels.phrases.variants import MOST_BYTES_OF_NUMBERS, Variants, write_lines
 from fastalign1._pipeline.aligning import LinkedCorpus
 from fastalign1._pipeline.memory_budget import budget_of, local_runner
@@ -50,9 +49,7 @@ _MERGED_ROW_BYTES = 1000
 
 
 def _lines(least_count: int, variants: Variants) -> U8:
-    rows = variants.rows
-    text_bytes = int(rows["pair_size"].sum() + rows["links_size"].sum())
-    out = np.empty(text_bytes + MOST_BYTES_OF_NUMBERS * len(rows) + SPARE, np.uint8)
+    out = np.empty(len(variants.text) + MOST_BYTES_OF_NUMBERS * len(variants.rows), np.uint8)
     return out[: write_lines(variants, least_count, out)]
 
 

@@ -14,6 +14,7 @@ from fastalign1._base.memory import release_freed
 from fastalign1._base.threads import Span, for_each, in_order, spans
 from fastalign1._corpus.line_buffer import SPARE
 from fastalign1._kernels.phrases.extraction import (
+    MOST_BYTES_OF_LINKS,
     OCCURRENCE_FIELDS,
     IndexedText,
     Scratch,
@@ -38,7 +39,7 @@ from fastalign1._kernels.phrases.layout import (
 )
 from fastalign1._kernels.phrases.sorting import DIGIT_VALUES, KEY_SHIFT
 from fastalign1._kernels.phrases.spans import count_partners
-from fastalign1._kernels.phrases.variants import VARIANT, Variants
+from fastalign1._kernels.phrases.variants import VARIANT, Variants, text_span
 from fastalign1._links.links import AlignedBatch, token_indices
 from fastalign1._tools.phrase_table.counted_corpus import (
     CountedCorpus,
@@ -76,7 +77,7 @@ def _empty_side(position_count: int, byte_count: int, words: TableWords) -> Link
     side = LinkedSide(
         np.empty(position_count, np.int32),
         np.empty(position_count, TOKEN),
-        np.empty(byte_count + SPARE, np.uint8),
+        np.empty(byte_count, np.uint8),
     )
     no_words = Sentences(np.zeros(0, np.int32), np.zeros(2, np.int64), 0, 0, 0)
     place_tokens(no_words, words.for_kernels, side)
@@ -150,13 +151,14 @@ def _variants(text: IndexedText, phrases: Phrases, total_counts: U32) -> Variant
         np.empty((most_occurrences, OCCURRENCE_FIELDS), np.int32),
         np.empty(most_occurrences, np.int64),
         np.empty(max(most_suffixes, most_occurrences) + DIGIT_VALUES, np.int64),
+        np.empty(MOST_BYTES_OF_LINKS, np.uint8),
     )
     rows, text_bytes = np.empty(total, VARIANT), _USUAL_TEXT_BYTES * total + 1000
     while True:
         out = Variants(rows, np.empty(text_bytes, np.uint8))
         count = find_variants(text, phrases._replace(counts=total_counts), scratch, out)
         if count >= 0:
-            return out._replace(rows=rows[:count])
+            return Variants(rows[:count], out.text[: text_span(rows[:count])[1] + SPARE])
         text_bytes *= 4
 
 

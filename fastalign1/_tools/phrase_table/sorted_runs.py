@@ -6,19 +6,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from fastalign1._base.arrays import Array, offsets_of
+from fastalign1._base.arrays import offsets_of
 from fastalign1._base.temporary_array import TemporaryArray
 from fastalign1._base.threads import Span, in_order
 from fastalign1._corpus.line_buffer import SPARE
-from fastalign1._kernels.phrases.variants import VARIANT, Variants, merge_neighbours
+from fastalign1._kernels.phrases.variants import VARIANT, Variants, merge_neighbours, text_span
 
 Result = TypeVar("Result")
-
-
-def _text_span(rows: Array) -> Span:
-    """Return where the text of some consecutive rows starts and stops."""
-    last = rows[-1]
-    return int(rows[0]["start"]), int(last["start"] + last["pair_size"] + last["links_size"])
 
 
 class SortedRuns:
@@ -33,7 +27,7 @@ class SortedRuns:
         """Store the next shard's variants. This overwrites their rows."""
         first_row = len(self._rows)
         for rows, text in chunks:
-            start, stop = _text_span(rows)
+            start, stop = text_span(rows)
             rows["start"] += len(self._text) - start
             self._text.append(text[start:stop])
             self._rows.append(rows)
@@ -71,7 +65,7 @@ class SortedRuns:
         runs = np.split(rows, run_offsets[1:-1])
         for (start, _), run in zip(spans, runs, strict=True):
             self._rows.read_into(start, run)
-        text_spans = [_text_span(run) for run in runs]
+        text_spans = [text_span(run) for run in runs]
         text, at = np.empty(np.diff(text_spans).sum() + SPARE, np.uint8), 0
         for (start, stop), run in zip(text_spans, runs, strict=True):
             self._text.read_into(start, text[at : at + stop - start])
