@@ -7,7 +7,7 @@ however finely the links' text was split.
 import json
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from tempfile import SpooledTemporaryFile
 from typing import NamedTuple
 
@@ -33,7 +33,9 @@ class _LinkedPair(NamedTuple):
 
 def _pairs(batch: AlignedBatch) -> Iterator[_LinkedPair]:
     source, target = batch.corpus.sides
-    return map(_LinkedPair, batch.links, source.lengths.tolist(), target.lengths.tolist())
+    all_links = list(zip(*batch.links.positions.T.tolist(), strict=True))
+    links = (all_links[start:stop] for start, stop in pairwise(batch.links.offsets.tolist()))
+    return map(_LinkedPair, links, source.lengths.tolist(), target.lengths.tolist())
 
 
 def _project_tag_line(line: str, pair: _LinkedPair) -> str:

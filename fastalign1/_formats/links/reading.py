@@ -1,5 +1,6 @@
 """Reading a file of links in whichever format it has."""
 
+import os
 import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -42,6 +43,14 @@ class CorpusBoundLines(NamedTuple):
     read: Callable[[list[str], Corpus, str, int], Links]
 
 
+def _can_stream_a3(path: str) -> bool:
+    """Tell by a first look through a file whether its pairs need no sorting. A pipe allows none."""
+    if path == "-" or path.startswith("/dev/") or not os.path.isfile(path):
+        return False
+    with open_input(path) as stream:
+        return record_readers.is_a3_in_order(read_lines(stream))
+
+
 def unbound_blocks(stream: Stream, eager: bool = False) -> Iterator[Links | CorpusBoundLines]:
     """Yield a file's links some pairs at a time, or its lines where they need the corpus."""
     path = stream.path
@@ -50,7 +59,10 @@ def unbound_blocks(stream: Stream, eager: bool = False) -> Iterator[Links | Corp
         return
     blocks = read_lines(stream, None, eager)
     if _A3_START.match(stream.head):
-        yield record_readers.of_a3(strings(blocks, path), path)
+        if _can_stream_a3(path):
+            yield from record_readers.of_a3_in_order(strings(blocks, path), path)
+        else:
+            yield record_readers.of_a3(strings(blocks, path), path)
         return
     line = 1
     for block in blocks:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import product
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream
 from fastalign1._base.log import listed, log
 from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.resplit import require_text
 from fastalign1._formats.corpora.jsonl import json_object
 from fastalign1._links.links import POSITION_LIMIT, Links, pair_numbers, sorted_links
@@ -18,6 +19,7 @@ from fastalign1._links.retokenize import TokenSpans, moved_links
 
 PairLinks = list[tuple[int, int]]
 _A3_TITLE = re.compile(r"# Sentence pair \((\d{1,8})\)")
+_A3_PAIRS_AT_ONCE = 5000
 _A3_WORD = re.compile(r"\(\{ ((?:\d{1,6} )*)\}\)")
 _CHARACTER_SPANS = re.compile(r"(\d{1,8}):(\d{1,8})-(\d{1,8}):(\d{1,8})")
 
@@ -40,9 +42,8 @@ def of_jsonl(lines: list[str], path: str, first_line: int) -> Links:
     return Links.from_lists(pairs)
 
 
-def of_a3(lines: Iterator[str], path: str) -> Links:
-    """Read GIZA++'s three lines for each pair. mgiza may leave pairs out, or repeat them."""
-    by_pair_number: dict[int, PairLinks] = {}
+def _a3_pairs(lines: Iterator[str], path: str) -> Iterator[tuple[int, PairLinks]]:
+    """Yield the number and the links of each pair, from its three lines."""
     numbered = enumerate(lines, 1)
     for line, title in numbered:
         if not title.strip():
@@ -54,7 +55,29 @@ def of_a3(lines: Iterator[str], path: str) -> Links:
         links = [
             (i, int(j) - 1) for i, positions in enumerate(partners[1:]) for j in positions.split()
         ]
-        by_pair_number.setdefault(int(match[1]), links)
+        yield int(match[1]), links
+
+
+def is_a3_in_order(blocks: Iterator[Lines]) -> bool:
+    """Tell whether the pairs of an A3 file are numbered 1, 2, 3 and so on, in lines 1, 4, 7."""
+    titles = islice((line for block in blocks for line in block.data.split(b"\n")[:-1]), 0, None, 3)
+    return all(
+        title.startswith(b"# Sentence pair (%d)" % number) for number, title in enumerate(titles, 1)
+    )
+
+
+def of_a3_in_order(lines: Iterator[str], path: str) -> Iterator[Links]:
+    """Read a file of which `is_a3_in_order` is true, some pairs at a time."""
+    pairs = (links for _, links in _a3_pairs(lines, path))
+    while some := list(islice(pairs, _A3_PAIRS_AT_ONCE)):
+        yield Links.from_lists(some)
+
+
+def of_a3(lines: Iterator[str], path: str) -> Links:
+    """Read GIZA++'s three lines for each pair. mgiza may leave pairs out, or repeat them."""
+    by_pair_number: dict[int, PairLinks] = {}
+    for number, links in _a3_pairs(lines, path):
+        by_pair_number.setdefault(number, links)
     if max(by_pair_number) > 100 * len(by_pair_number) + 1000:
         raise InputError("holds only a few of its pairs: join all of mgiza's parts", path)
     pair_numbers_in_order = range(1, max(by_pair_number) + 1)
