@@ -20,6 +20,7 @@ PARTS = (
     "scoring",
     "scale",
     "uses",
+    "tools",
     "readers",
     "experiments",
 )

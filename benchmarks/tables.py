@@ -296,10 +296,8 @@ def billion(results: Results) -> Rows:
 
 
 def uses(results: Results) -> Rows:
-    """Phrases and the web page."""
+    """The web page."""
     yield ["job", "time"]
-    run, count = results["uses/phrases"], results["uses/phrases-count"]["pairs"]
-    yield [f"`phrases`, {sizes(results)[1]}: {count:,} phrase pairs, in {_memory(run)}", _time(run)]
     yield ["opening a page of 1,000 pairs in Chromium", _time(results["uses/page"])]
 
 

@@ -1,4 +1,4 @@
-"""The drop-in against the originals, phrases, the web page and translation."""
+"""The drop-in against the originals, the web page and translation."""
 
 import shutil
 import time
@@ -10,7 +10,7 @@ from pathlib import Path
 from fastalign1 import Aligner, Translator, add_language_models, read_corpus, train
 
 from ..bench import OURS, Bench, version
-from ..corpora import first, joined, lines, named, pairs, written
+from ..corpora import first, joined, named, pairs, written
 
 SENTENCES = [
     "i would like to thank the commissioner for her answer .",
@@ -103,14 +103,6 @@ def run(bench: Bench) -> None:
         bench.table(
             "uses/drop-in", "command, lines equal to the original's", partial(_drop_in, bench)
         )
-    if bench.wants("uses/phrases"):
-        links = bench.run("uses/links", *OURS, "align", *files, "-q")
-        bench.time("uses/phrases", *OURS, "phrases", *files, "--links", links)
-        bench.record(
-            "uses/phrases-count",
-            {"pairs": sum(1 for _ in lines(bench.output("uses/phrases")))}.copy,
-        )
-        bench.output("uses/phrases").unlink()
     if bench.wants("uses/page") and version("playwright") and shutil.which("chromium"):
         bench.run(
             "uses/page",
