@@ -8,7 +8,7 @@ import numpy as np
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
 from fastalign1._kernels.link_matching import LinkArrays, count_shared_links
-from fastalign1._links.links import LinkLists, Links
+from fastalign1._links.links import LinkLists, Links, sorted_links
 
 _CLEARLY_BETTER = 0.15
 """How much lower the error rate must be under another reading of the gold, to warn of it."""
@@ -104,7 +104,7 @@ def _shared_count(links: Links, gold_links: Links) -> int:
 
 
 def plain_scores(links: Links, gold: Gold) -> Scores:
-    """Compare links in any order with the gold of exactly the same pairs, and warn of nothing."""
+    """Compare links in any order with the sorted gold of the same pairs, and warn of nothing."""
     proposed, sure = len(links.positions), len(gold.sure.positions)
     in_sure = _shared_count(links, gold.sure)
     in_possible = in_sure if gold.possible is gold.sure else _shared_count(links, gold.possible)
@@ -180,6 +180,8 @@ def evaluate(links: LinkLists, gold: Gold | LinkLists) -> Scores:
         raise InputError(
             f"the gold covers {len(gold)} pairs, and the links {len(links)}", gold.path
         )
+    # Gold that was made straight from arrays may be in any order, and matching needs it sorted.
+    gold = replace(gold, sure=sorted_links(gold.sure), possible=sorted_links(gold.possible))
     scores = plain_scores(links, gold)
     _warn_if_misread(links, gold, scores.aer)
     return scores

@@ -28,7 +28,7 @@ LinkLists = Iterable[Iterable[tuple[int, int]]]
 """For each sentence pair, its (source position, target position) links."""
 POSITION_LIMIT = 1_000_000
 _POSITION_BITS = 20
-_POSITION = (1 << _POSITION_BITS) - 1
+_POSITION_MASK = (1 << _POSITION_BITS) - 1
 _PAIRS_SORTED_AT_ONCE = 1 << 22
 """A key of `link_keys` has room for the numbers of this many pairs."""
 _BATCH_PAIRS = 100_000
@@ -206,9 +206,9 @@ def unchanged(batch: AlignedBatch) -> AlignedBatch:
     return batch
 
 
-def batches_of(corpus: Corpus, links: Links, path: str | None = None) -> Iterator[AlignedBatch]:
-    """Yield the pairs with their links, which must fit them. `path` is the links' file."""
-    check_links_fit(links, corpus.source.lengths, corpus.target.lengths, path)
+def batches_of(corpus: Corpus, links: Links) -> Iterator[AlignedBatch]:
+    """Yield the pairs with their links, which must fit them."""
+    check_links_fit(links, corpus.source.lengths, corpus.target.lengths, None)
     for start in range(0, len(corpus), _BATCH_PAIRS):
         rows = slice(start, start + _BATCH_PAIRS)
         yield AlignedBatch(corpus[rows], links[rows])
@@ -249,6 +249,7 @@ def _are_in_order(links: Links) -> bool:
     """Tell whether each link comes after the one before it, or else starts a pair."""
     source, target = links.positions.T
     rises = np.ones(len(source) + 1, np.bool_)
+    # The source must not fall, and must rise by at least one where the target does not rise.
     rises[1:-1] = source[1:] - source[:-1] >= (target[1:] <= target[:-1])
     rises[links.offsets] = True
     return bool(rises.all())
@@ -266,7 +267,8 @@ def sorted_links(links: Links) -> Links:
     if links.link_probabilities is None:
         keys.sort()
         positions = np.empty((len(keys), 2), np.int32)
-        positions[:, 0], positions[:, 1] = keys >> _POSITION_BITS & _POSITION, keys & _POSITION
+        positions[:, 0] = keys >> _POSITION_BITS & _POSITION_MASK
+        positions[:, 1] = keys & _POSITION_MASK
         in_order = replace(links, positions=positions)
     else:
         order = np.lexsort((-links.link_probabilities, keys))

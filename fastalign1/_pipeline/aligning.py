@@ -58,13 +58,11 @@ class LinkedCorpus(Protocol):
 
 @dataclass(frozen=True)
 class GivenLinks:
-    """A corpus with links that exist already, and that must fit it."""
+    """A corpus with links that are in memory already, and that must fit it."""
 
     corpus: Corpus
     links: Links
-    links_path: str | None = None
-    whitespace_positions: bool = False
-    folds_case: bool = False
+    folds_case = False
     is_stream = False
 
     @property
@@ -74,8 +72,7 @@ class GivenLinks:
 
     def batches(self, convert: Convert[Result], rows: range = ALL_ROWS) -> Iterator[Result]:
         """Yield what `convert` makes of each batch of the whole corpus."""
-        for batch in batches_of(_numbered_from(self.corpus, 0), self.links, self.links_path):
-            yield convert(by_whitespace(batch) if self.whitespace_positions else batch)
+        return map(convert, batches_of(_numbered_from(self.corpus, 0), self.links))
 
 
 class _Plan(NamedTuple):

@@ -33,7 +33,7 @@ def with_links(
     """Yield each part with the links that the file at `path` has for its pairs.
 
     A part is handed on only when the next was read, so a short input is refused before any of it is
-    used. Unless told that they need not, the links `must_fit` the tokens of the pairs.
+    used. If they `must_fit`, links that point past the tokens of their pair are refused too.
     """
     with open_links(path) as cursor:
         waiting, pair_count = None, 0
