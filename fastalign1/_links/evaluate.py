@@ -120,7 +120,8 @@ def _shifted(links: Links, step: int) -> Links:
 
 
 def _swapped(links: Links) -> Links:
-    return replace(links, positions=np.column_stack(links.positions.T[::-1]))
+    source, target = links.positions.T
+    return replace(links, positions=np.column_stack([target, source]))
 
 
 def _warn_if_misread(links: Links, gold: Gold, aer: float) -> None:

@@ -65,7 +65,7 @@ class _Labels(NamedTuple):
     path: str
 
     def fit_as_tags(self, batch: AlignedBatch) -> bool:
-        lengths = batch.corpus.source.lengths.tolist()
+        lengths: list[int] = batch.corpus.source.lengths.tolist()
         return [len(line.split()) for line in self.lines] == lengths[: len(self.lines)]
 
     def projected(

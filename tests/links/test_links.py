@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,6 +12,7 @@ from fastalign1 import (
     Corpus,
     Gold,
     InputError,
+    Links,
     evaluate,
     project_spans,
     project_tags,
@@ -116,6 +118,24 @@ def test_evaluating_lists():
     assert evaluate([[(0, 0), (1, 1)]], Gold.from_lists([[(0, 0)]], [[(1, 1)]])).aer == 0
     with pytest.raises(InputError, match="covers 1 pairs"):
         evaluate([[(0, 0)], [(0, 0)]], [[(0, 0)]])
+
+
+_SOME_LINKS = st.sets(st.tuples(st.integers(0, 5), st.integers(0, 5)))
+
+
+@given(st.lists(st.tuples(_SOME_LINKS, _SOME_LINKS, _SOME_LINKS), min_size=1, max_size=4))
+def test_scores_follow_their_definitions(pairs):
+    links, sure, possible = zip(*pairs, strict=True)
+    scores = evaluate(links, Gold.from_lists(sure, possible))
+    in_sure = sum(len(a & s) for a, s, _ in pairs)
+    in_possible = sum(len(a & (s | p)) for a, s, p in pairs)
+    assert scores.precision == in_possible / max(sum(map(len, links)), 1)
+    assert scores.recall == in_sure / max(sum(map(len, sure)), 1)
+
+
+def test_gold_from_arrays_may_be_in_any_order():
+    gold = Links(np.array([0, 3]), np.array([[2, 2], [1, 1], [0, 0]], np.int32))
+    assert evaluate([[(0, 0), (1, 1), (2, 2)]], Gold(gold, gold)).aer == 0
 
 
 @pytest.mark.parametrize(
