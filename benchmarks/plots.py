@@ -20,8 +20,10 @@ def _panels() -> tuple[Figure, Any]:
 
 
 def _against(results: Results, part: str, key: str, name: str, share: float) -> Figure:
-    figure, panels = _panels()
     labels = sizes(results, part)
+    if not labels:
+        raise KeyError(part)
+    figure, panels = _panels()
     for panel, field, title in zip(
         panels, ("wall", "peak_mb"), ("Seconds", "Peak memory, MB"), strict=True
     ):
