@@ -39,6 +39,8 @@ HARMLESS = ("importlib.resources", "importlib.metadata")
 NEVER = ("benchmarks", "pandas", "polars", "datasets", "pkgutil", "runpy")
 OPEN_PRIVATE_NAMES = {"_replace", "_fields", "_asdict", "_make", "_exit", "_main_shell_completion"}
 """The methods of named tuples, and names of other libraries."""
+INSIDE_NUMBA = {"fastalign1._kernels.jit", "fastalign1._kernels.compiler"}
+"""These use private names of numba, and do without them if they are gone."""
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in PACKAGE.rglob("*.py")
@@ -95,7 +97,7 @@ def test_imports_at_the_top_of_modules_have_no_cycle():
     graphlib.TopologicalSorter({name: at_the_top(MODULES[name]) for name in MODULES}).prepare()
 
 
-@pytest.mark.parametrize("module", sorted(set(MODULES) - {"fastalign1._kernels.jit"}))
+@pytest.mark.parametrize("module", sorted(set(MODULES) - INSIDE_NUMBA))
 def test_a_module_touches_only_private_fields_that_it_defines(module):
     nodes = list(ast.walk(MODULES[module]))
     attributes = [node for node in nodes if isinstance(node, ast.Attribute)]

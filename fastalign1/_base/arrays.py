@@ -78,4 +78,5 @@ def aligned_zeros(size: int, dtype: Any = np.float32) -> Array:
     byte_count = size * np.dtype(dtype).itemsize
     room = np.zeros(byte_count + _CACHE_LINE, np.uint8)
     start = -room.ctypes.data % _CACHE_LINE
-    return room[start : start + byte_count].view(dtype)
+    aligned: Array = room[start : start + byte_count].view(dtype)
+    return aligned

@@ -116,7 +116,7 @@ def _binder(body: Any) -> Any:
 
 
 def _bind(job: Any, room: I64) -> int:
-    return store_job(job, room)  # type: ignore[name-defined, no-any-return]  # noqa: F821
+    return store_job(job, room)  # type: ignore[name-defined]  # noqa: F821
 
 
 def stage(function: Callable[[Job, int], None]) -> Callable[[Job], BoundStage]:

@@ -98,7 +98,7 @@ class _ScoreOnDemand:
         return score
 
 
-Alignment.score = _ScoreOnDemand()  # type: ignore[assignment, misc]
+Alignment.score = _ScoreOnDemand()  # type: ignore[assignment]
 
 
 def _as_html_text(token: str) -> str:

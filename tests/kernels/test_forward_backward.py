@@ -14,10 +14,12 @@ from fastalign1._kernels.hmm.forward_backward import (
     WIDTH,
     JumpCounts,
     Jumps,
+    SweepJob,
     forward_backward,
     workspace_size,
 )
 from fastalign1._kernels.hmm.layout import Lattice, padded_length
+from fastalign1._kernels.stages import run_stages
 
 
 def run(emissions, nulls, classes, jumps):
@@ -25,11 +27,13 @@ def run(emissions, nulls, classes, jumps):
     cells = np.zeros((padded_length(m), padded_length(n)), np.float32)
     cells[:m, :n] = emissions
     likelihood, counts = np.zeros(1), np.zeros((2, len(jumps.onto)), np.int64)
-    offsets = np.array([0, cells.size]), np.array([0, n]), np.array([0, m])
-    lattice = Lattice(cells.ravel(), *offsets, nulls, classes)
+    posteriors = np.full_like(cells, np.nan)
+    lattice = Lattice(np.array([n, m]), cells.ravel(), posteriors.ravel(), nulls, classes)
     work = np.full(workspace_size(n, m), np.nan, np.float32)
-    forward_backward(lattice, jumps, work, likelihood, JumpCounts(np.ones(1, bool), *counts))
-    return cells[:m, :n], likelihood[0], counts[0] / COUNT_UNIT
+    job = SweepJob(lattice, jumps, work, likelihood, JumpCounts(np.ones(1, bool), *counts))
+    run_stages([forward_backward(job)], 1)
+    assert not posteriors[m:].any() and not posteriors[:, n:].any()
+    return posteriors[:m, :n], likelihood[0], counts[0] / COUNT_UNIT
 
 
 def enumerated(emissions, nulls, classes, jumps):

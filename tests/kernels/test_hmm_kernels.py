@@ -20,14 +20,16 @@ from fastalign1._kernels.hmm.layout import (
 )
 from fastalign1._kernels.hmm.logistic_classifier import (
     WEIGHTS,
-    Commonness,
+    LogisticJob,
     decide_by_logistic,
     workspace_size,
 )
-from fastalign1._kernels.hmm.soft_counts import SoftLinkRule, soft_links
+from fastalign1._kernels.hmm.soft_counts import SoftLinkJob, SoftLinkRule, write_soft_links
+from fastalign1._kernels.stages import run_stages
 from fastalign1._kernels.symmetrize import FORWARD, REVERSE
 from fastalign1._models.hmm import parameters
 from fastalign1._models.hmm.parameters import CURRENT
+from fastalign1._models.hmm.posteriors import Batch
 
 SHAPES = [(1, 1), (3, 9), (8, 8), (17, 5), (70, 66), (2, 130)]
 
@@ -78,7 +80,10 @@ class PlainEmissions:
         emitted, weight = 1 - given, 1.0
         rarest = min(self.seen[side, (0, words[side])] for side in (0, 1))
         likeness = plain_likeness(*words) if rarest <= CURRENT.rare_count else 0
-        for level in reversed(range(len(self.levels.back_off))):
+        levels = range(len(self.levels.back_off))
+        if min(self.linked[side, (0, words[side])] for side in (0, 1)) >= CURRENT.ample_count:
+            weight, levels = CURRENT.ample_weight, [0]
+        for level in reversed(levels):
             groups = tuple(self.group(word, level) for word in words)
             count = max(self.together[groups] - own_count, 0)
             count += likeness * self.levels.spelling_bonus[level]
@@ -111,6 +116,10 @@ def similar_words(size, seed):
     ]
 
 
+def pass_over(model, corpus, *options):
+    return model.pass_over(*model.both_sides(model.featurizer.featurize(corpus), 1), *options)
+
+
 @pytest.mark.parametrize("large_tokens", [1, 10**9], ids=["large levels", "small levels"])
 @pytest.mark.parametrize("flat", [False, True])
 def test_emissions_equal_their_formula(flat, large_tokens, monkeypatch):
@@ -127,15 +136,17 @@ def test_emissions_equal_their_formula(flat, large_tokens, monkeypatch):
     ]
     packed = [pack_link(i, j, units) for links in own for (i, j), units in links.items()]
     own_links = SoftLinks(offsets(map(len, own)), np.array(packed, np.uint32))
-    corpus_pass = model.corpus_pass(model.featurizer.featurize(corpus), 1, own_links, flat)
-    lattices, plain = corpus_pass.emissions(np.arange(len(corpus))), PlainEmissions(model)
+    corpus_pass, plain = pass_over(model, corpus, own_links, flat), PlainEmissions(model)
+    assert 3 < (model.counts.linked[0] >= CURRENT.ample_count).sum() < 100
     for row, (source, target) in enumerate(corpus):
+        batch = Batch(corpus_pass, np.array([row]))
+        run_stages([batch.emission_stage()], 1)
         n, m = len(source), len(target)
         counts = np.zeros((n, m))
         for link, units in own[row].items():
             counts[link] = units / LINK_UNIT
         sums = counts.sum(1), counts.sum(0)
-        for given, lattice in enumerate(lattices):
+        for given, lattice in enumerate(batch.lattices):
             expected = np.zeros((padded_length(n), padded_length(m)))
             for i, j in np.ndindex(n, m):
                 weight = plain.weight(
@@ -149,7 +160,7 @@ def test_emissions_equal_their_formula(flat, large_tokens, monkeypatch):
                     else 1
                 )
             expected = expected if given else expected.T
-            cells = lattice.cells[lattice.cell_offsets[row] : lattice.cell_offsets[row + 1]]
+            cells = lattice.emissions[: expected.size]
             emitted = (source, target)[1 - given]
             used_rows = cells.reshape(expected.shape)[: len(emitted)]
             np.testing.assert_allclose(used_rows, expected[: len(emitted)], rtol=2e-3, atol=1e-6)
@@ -159,10 +170,7 @@ def test_emissions_equal_their_formula(flat, large_tokens, monkeypatch):
                 else plain.null_weight(1 - given, word, links, bool(own[row]))
                 for word, links in zip(emitted, sums[1 - given], strict=True)
             ]
-            first = lattice.emitted_offsets[row]
-            np.testing.assert_allclose(
-                lattice.null_weights[first : first + len(emitted)], nulls, rtol=1e-3
-            )
+            np.testing.assert_allclose(lattice.null_weights[: len(emitted)], nulls, rtol=1e-3)
 
 
 def random_posteriors(seed):
@@ -179,48 +187,50 @@ def random_posteriors(seed):
     return matrices
 
 
-def as_batch(matrices, transposed):
-    def padded(matrix):
-        matrix = np.pad(matrix, [(0, padded_length(size) - size) for size in matrix.shape])
-        return (matrix.T if transposed else matrix).ravel()
+def padded(forward, reverse):
+    padding = [(0, padded_length(size) - size) for size in forward.shape]
+    cells = (np.pad(matrix, padding).ravel() for matrix in (forward, reverse))
+    return Posteriors(np.array(forward.shape), *cells)
 
-    forward, reverse = ([padded(pair[direction]) for pair in matrices] for direction in (0, 1))
-    source_lengths, target_lengths = zip(*SHAPES, strict=True)
-    return Posteriors(
-        np.concatenate(forward),
-        np.concatenate(reverse),
-        offsets(map(len, forward)),
-        offsets(source_lengths),
-        offsets(target_lengths),
-    )
+
+@pytest.fixture(scope="module")
+def inputs():
+    """What the kernels know of a corpus that has a pair of each of the SHAPES."""
+    pairs = similar_words(300, 0)
+    words = [[word for pair in pairs for word in pair[side]] for side in (0, 1)]
+    corpus = Corpus.from_pairs([(words[0][:n], words[1][:m]) for n, m in SHAPES])
+    return pass_over(train(pairs).trained_model, corpus).inputs
 
 
 @pytest.mark.parametrize("rule", [SoftLinkRule(False, 0.004), SoftLinkRule(True, 0.01)])
 @pytest.mark.parametrize("seed", range(3))
-def test_soft_links_are_the_products_above_the_least(rule, seed):
-    matrices = random_posteriors(seed)
+def test_soft_links_are_the_products_above_the_least(inputs, rule, seed):
+    matrices, link_count = random_posteriors(seed), 0
     matrices[0][0][:] = 0  # This pair has no link, and must still be marked as counted.
-    batch = as_batch(matrices, transposed=True)
-    links, lengths = np.empty(len(batch.forward), np.uint32), np.empty(len(SHAPES), np.int64)
-    size = soft_links(batch, rule, links, lengths)
-    assert size == lengths.sum() > 100
-    for (forward, reverse), packed in zip(
-        matrices, np.split(links[:size], lengths.cumsum()), strict=False
-    ):
+    for row, (forward, reverse) in enumerate(matrices):
+        posteriors = padded(forward, reverse)
+        out = SoftLinks(np.zeros(2, np.int64), np.empty(len(posteriors.forward), np.uint32))
+        job = SoftLinkJob(inputs, np.array([row]), np.zeros(1, bool), posteriors, rule, out)
+        run_stages([write_soft_links(job)], 1)
         counts = (forward.astype(float) * reverse) ** (0.5 if rule.geometric_mean else 1)
         expected = {
             (i, j): counts[i, j] * LINK_UNIT
             for i, j in np.argwhere(counts > rule.least_count).tolist()
         }
-        written = {(i, j): units for i, j, units in map(unpack_link, packed.tolist())}
+        packed = out.links[: out.offsets[1]].tolist()
+        written = {(i, j): units for i, j, units in map(unpack_link, packed)}
         assert written == pytest.approx(expected or {(0, 0): 0}, abs=0.501)
+        link_count += len(packed)
+    assert link_count > 100
 
 
 def plain_decisions(forward, reverse, source_common, target_common, threshold):
     """Yield (i, j, mark, probability) as the docstrings of `logistic_classifier.py` describe them."""
     means = (forward.astype(float) + reverse) / 2
+    # The release left a forward posterior of 1 in the padding, and its models count on that.
+    means = np.pad(means, [(0, 0), (0, -means.shape[1] % 8)], constant_values=0.5)
     framed = np.pad(means, 1)
-    for i, j in np.ndindex(means.shape):
+    for i, j in np.ndindex(forward.shape):
         near = framed[i : i + 3, j : j + 3]
         mean, beside = means[i, j], max(near[0, 1], near[2, 1], near[1, 0], near[1, 2])
         if mean <= 0.01 and beside <= 0.3:
@@ -259,29 +269,26 @@ def plain_decisions(forward, reverse, source_common, target_common, threshold):
 
 @pytest.mark.parametrize("threshold", [0.0, 0.4, 2.0])
 @pytest.mark.parametrize("seed", range(3))
-def test_decisions_equal_the_plain_classifier(threshold, seed):
-    matrices, chance = random_posteriors(seed), np.random.default_rng(seed)
-    batch = as_batch(matrices, transposed=False)
-    token_offsets = batch.source_offsets, batch.target_offsets
-    commonness = Commonness(*(chance.random(side[-1], np.float32) for side in token_offsets))
-    most = len(batch.forward) + 1
-    out = Decisions(
-        offsets=np.empty(len(SHAPES) + 1, np.int64),
-        positions=np.empty((most, 2), np.int32),
-        marks=np.empty(most, np.uint8),
-        probabilities=np.empty(most, np.float32),
-    )
-    work = np.full(workspace_size(*np.array(SHAPES).T).max(), np.nan, np.float32)
-    decide_by_logistic(batch, commonness, threshold, work, out)
-    expected, link_counts = [], []
-    for row, (forward, reverse) in enumerate(matrices):
+def test_decisions_equal_the_plain_classifier(inputs, threshold, seed):
+    link_count = 0
+    for row, (forward, reverse) in enumerate(random_posteriors(seed)):
+        most = forward.size + 1
+        out = Decisions(
+            offsets=np.zeros(2, np.int64),
+            positions=np.empty((most, 2), np.int32),
+            marks=np.empty(most, np.uint8),
+            probabilities=np.empty(most, np.float32),
+        )
+        work = np.full(workspace_size(*forward.shape), np.nan, np.float32)
+        job = LogisticJob(inputs, np.array([row]), padded(forward, reverse), threshold, work, out)
+        run_stages([decide_by_logistic(job)], 1)
         common = [
-            values[side[row] :] for values, side in zip(commonness, token_offsets, strict=True)
+            1 / (1 + 0.003 * side.rarity[side.tokens[side.offsets[row] :], 0])
+            for side in (inputs.source, inputs.target)
         ]
-        decisions = list(plain_decisions(forward, reverse, *common, threshold))
-        expected += decisions
-        link_counts.append(len(decisions))
-    assert out.offsets.tolist() == offsets(link_counts).tolist() and len(expected) > 50
-    size = len(expected)
-    written = np.column_stack([out.positions[:size], out.marks[:size], out.probabilities[:size]])
-    np.testing.assert_allclose(written, expected, atol=1e-4)
+        expected = list(plain_decisions(forward, reverse, *common, threshold))
+        size = out.offsets[1]
+        written = np.column_stack([out.positions, out.marks, out.probabilities])[:size]
+        np.testing.assert_allclose(written, np.reshape(expected, (-1, 4)), atol=1e-4)
+        link_count += size
+    assert link_count > 50

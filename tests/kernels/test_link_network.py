@@ -2,16 +2,22 @@
 
 import numpy as np
 import pytest
-from test_hmm_kernels import similar_words
+from test_hmm_kernels import pass_over, similar_words
 
 from fastalign1 import Corpus, train
+from fastalign1._base.direction import BOTH_DIRECTIONS
 from fastalign1._kernels.hmm.layout import padded_length
 from fastalign1._kernels.hmm.link_features import HABITS
 from fastalign1._kernels.hmm.network import HIDDEN, INPUTS, WORD_ROWS, Examples, add_gradient
+from fastalign1._kernels.stages import run_stages
 from fastalign1._kernels.symmetrize import FORWARD, REVERSE
-from fastalign1._models.hmm.classifiers import Classifier, decide, described_candidates
+from fastalign1._models.hmm.classifiers import Classifier
+from fastalign1._models.hmm.decoding import BlockDecoder
 from fastalign1._models.hmm.link_network import PARAMETER_COUNT, network_over
 from fastalign1._models.hmm.network_training import Scaling, probabilities_of
+from fastalign1._models.hmm.posteriors import Batch
+from fastalign1._models.hmm.space_marks import Unspaced
+from fastalign1._models.interface import DecodeRequest
 
 CHANCE = np.random.default_rng(0)
 NETWORK = network_over(CHANCE.normal(0, 0.05, PARAMETER_COUNT).astype(np.float32))
@@ -108,18 +114,18 @@ def batch():
     pairs = [([*source, "."], [*target, "x1"]) for source, target in similar_words(300, 0)]
     long_pair = tuple([word for pair in pairs[:8] for word in pair[side]] for side in (0, 1))
     corpus = Corpus.from_pairs([*pairs[:5], long_pair, (["a"], ["e"]), *similar_words(3, 1)])
-    model, rows = train(pairs).trained_model, np.arange(len(corpus))
-    corpus_pass = model.corpus_pass(model.featurizer.featurize(corpus), 1)
-    result, expected = corpus_pass.posteriors(rows, 0, False, keep_emissions=True), []
+    corpus_pass, expected = pass_over(train(pairs).trained_model, corpus), []
+
+    def matrix(cells, height, width):
+        rows = cells[: height * padded_length(width)].reshape(height, -1)
+        return rows[:, :width].astype(float)
+
     for row, (source, target) in enumerate(corpus):
-
-        def matrix(cells, height, width, row=row):
-            own = cells[slice(*result.posteriors.cell_offsets[row : row + 2])]
-            return own.reshape(padded_length(height), -1)[:height, :width].astype(float)
-
+        one = Batch(corpus_pass, np.array([row]))
+        run_stages([one.emission_stage(), *one.posterior_stages()], 1)
         n, m, known = len(source), len(target), corpus_pass.inputs
-        forward, reverse = (matrix(cells, n, m) for cells in result.posteriors[:2])
-        emissions = matrix(result.emissions[0], n, m), matrix(result.emissions[1], m, n)
+        forward, reverse = (matrix(cells, n, m) for cells in one.posteriors[1:])
+        emissions = matrix(one.lattices[1].emissions, n, m), matrix(one.lattices[0].emissions, m, n)
         sides = (
             PlainSide(
                 known.source, CLASSIFIER.habits[0], row, source, reverse, forward, emissions[0]
@@ -129,12 +135,13 @@ def batch():
             ),
         )
         expected.append(list(plain_candidates(*sides)))
-    return (CLASSIFIER, corpus_pass, rows, result), expected
+    sides = [Unspaced(side, None) for side in corpus.sides]
+    return BlockDecoder(corpus_pass, CLASSIFIER, sides, np.ones(len(corpus), bool)), expected
 
 
 def test_candidates_and_their_features_equal_the_plain_ones(batch):
-    arguments, expected = batch
-    links, examples = described_candidates(*arguments)
+    decoder, expected = batch
+    links, examples = decoder.candidates((0, len(expected)))
     assert list(links) == [[cell[0] for cell in pair] for pair in expected]
     _, _, inputs, word_rows = zip(*(cell for pair in expected for cell in pair), strict=True)
     assert len(inputs) > 200 and examples.word_rows.tolist() == list(word_rows)
@@ -143,12 +150,13 @@ def test_candidates_and_their_features_equal_the_plain_ones(batch):
 
 @pytest.mark.parametrize("share_kept", [0, 0.5, 1])
 def test_decisions_equal_the_plain_network(batch, share_kept):
-    arguments, expected = batch
+    decoder, expected = batch
     columns = zip(*(cell for pair in expected for cell in pair), strict=True)
     positions, marks, inputs, word_rows = map(np.array, columns)
     chances = plain_probabilities(NETWORK, inputs, word_rows)
     threshold = {0: 2, 0.5: np.median(chances) + 1e-4, 1: 0}[share_kept]
-    links, found_marks = decide(*arguments, threshold)
+    request = DecodeRequest(BOTH_DIRECTIONS, False, threshold)
+    links, found_marks = decoder.decode(request, (0, len(expected))).candidates
     is_kept, was_kept = (
         (chances >= threshold) | (marks > 0),
         (links.link_probabilities >= threshold) | (found_marks > 0),
