@@ -137,8 +137,8 @@ def candidates_of(task: Task) -> Candidates:
     model = train(task.corpus).trained_model
     assert isinstance(model, HmmModel)
     links, labelled = gold_candidates(model, task.corpus[: len(task.gold)], task.gold)
-    shares = labelled.shares * task.weight / len(task.corpus[: len(task.gold)].source.tokens)
-    return Candidates(links, labelled._replace(shares=shares), task.gold)
+    weights = labelled.draw_weights * task.weight / len(task.corpus[: len(task.gold)].source.tokens)
+    return Candidates(links, labelled._replace(draw_weights=weights), task.gold)
 
 
 def _mirror(network: Network) -> None:
@@ -170,7 +170,9 @@ def cross_validated(sets: list[Candidates], thresholds: Iterable[float]) -> list
     folds = np.concatenate([pair_numbers(candidates.links) % FOLDS for candidates in sets])
     probabilities = np.empty(len(folds), np.float32)
     for fold in range(FOLDS):
-        network = fitted_network(labelled._replace(shares=labelled.shares * (folds != fold)))
+        network = fitted_network(
+            labelled._replace(draw_weights=labelled.draw_weights * (folds != fold))
+        )
         probabilities[folds == fold] = probabilities_of(network, labelled.examples)[folds == fold]
     by_set = np.split(probabilities, np.cumsum([len(links.positions) for links, _, _ in sets])[:-1])
     return [

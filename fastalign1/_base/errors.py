@@ -4,6 +4,8 @@ import importlib
 import os
 from types import ModuleType
 
+from fastalign1._base.log import located
+
 
 class InputError(ValueError):
     """Input that cannot be used.
@@ -32,11 +34,7 @@ class InputError(ValueError):
         self._counted = counted
 
     def __str__(self) -> str:
-        name = "stdin" if self.path == "-" else self.path
-        place = ", ".join(
-            filter(None, [name, f"{self._counted} {self.line}" if self.line else None])
-        )
-        return f"{place}: {self.cause}" if place else self.cause
+        return located(self.cause, self.path, self.line, self._counted)
 
 
 class OptionError(ValueError):

@@ -6,6 +6,13 @@ from collections.abc import Sequence
 log = logging.getLogger("fastalign1")
 
 
+def located(message: str, path: str | None, line: int | None = None, counted: str = "line") -> str:
+    """Put before a message the file and the line that it is about, as far as they are known."""
+    name = "stdin" if path == "-" else path
+    place = ", ".join(filter(None, [name, f"{counted} {line}" if line else None]))
+    return f"{place}: {message}" if place else message
+
+
 def listed(count: int, noun: str, first: Sequence[int], counted: str = "line") -> str:
     """Word a count with its first line numbers, as in '7 pairs (lines 2, 5, 9, ...)'."""
     shown = [str(line) for line in first[:3]] + ["..."] * (count > 3)

@@ -34,6 +34,7 @@ from fastalign1._formats.corpora.reader import CorpusReader
 from fastalign1._formats.corpora.row_store import RowStore
 from fastalign1._formats.links.reading import read_links, without_blank_end
 from fastalign1._formats.tables.translation_table import TableSelection, write_model_table
+from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import Links, seems_counted_by_whitespace
 from fastalign1._models.queries import with_max_length
 from fastalign1._models.registry import check_model_takes, completed_options
@@ -143,7 +144,7 @@ def aligner_and_corpus(
     if gold is not None:
         check_size_of_gold(gold)
     keep_text, keep_corpus = (wanted or gold is not None for wanted in (keep_text, keep_corpus))
-    with _loaded_or_trained(values, keep_text, keep_corpus, row_store, defaults) as (
+    with _loaded_or_trained(values, keep_text, keep_corpus, row_store, gold, defaults) as (
         aligner,
         source,
     ):
@@ -158,6 +159,7 @@ def _loaded_or_trained(
     keep_text: bool,
     keep_corpus: bool,
     row_store: RowStore | None,
+    gold: Gold | None,
     defaults: dict[str, Any],
 ) -> Iterator[tuple[Aligner, CorpusSource]]:
     run = options_from(RunOptions, values)
@@ -186,7 +188,7 @@ def _loaded_or_trained(
         values["dictionary"], source.text_options, values["encoding"]
     )
     priors = PriorInputs(dictionary, start.trained_model if start else None)
-    with train_on(source, options, run, priors, keep_corpus=keep_corpus) as trained:
+    with train_on(source, options, run, priors, keep_corpus=keep_corpus, gold=gold) as trained:
         yield trained
 
 
@@ -206,15 +208,19 @@ def linked_corpus(
     probabilities: bool = False,
     keep_text: bool = False,
     row_store: RowStore | None = None,
+    stage: str = "links",
 ) -> Iterator[LinkedCorpus]:
-    """Yield CORPUS with the links of --links, or else with those of a loaded or a new model."""
+    """Yield CORPUS with the links of --links, or else with those of a loaded or a new model.
+
+    `stage` is what reports of progress call the work.
+    """
     options, run = link_options(values, probabilities), options_from(RunOptions, values)
     if not values.get("links"):
         with aligner_and_corpus(values, keep_text=keep_text, row_store=row_store) as (
             aligner,
             source,
         ):
-            yield ModelLinks(aligner.trained_model, source, options, run)
+            yield ModelLinks(aligner.trained_model, source, options, run, stage)
     elif values.get("load"):
         raise OptionError("give --load or --links, not both")
     else:

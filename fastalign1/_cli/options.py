@@ -132,8 +132,10 @@ GOLD_OPTIONS = [
     Option("--gold-first-id N", "The NAACL number of the first pair.", click.IntRange(0)),
 ]
 FIT = [
-    Option("--fit GOLD", "Learn the style of these gold links for the first pairs (hmm).", FILE),
-    *unlisted(GOLD_OPTIONS),
+    Option(
+        "--fit GOLD", "Learn the style of GOLD, which links the first pairs in full (hmm).", FILE
+    ),
+    *GOLD_OPTIONS,
 ]
 LINK_OUTPUT = [
     Option("--format NAME", f"{', '.join(LINK_FORMATS)}.", LINK_FORMATS),
@@ -152,7 +154,11 @@ LINKING = under(
     Option(
         "--symmetrize HOW", f"{', '.join(SYMMETRIZATIONS)} (the default for hmm).", SYMMETRIZATIONS
     ),
-    Option("--link-threshold P", "Higher is more precise, lower finds more (default 0.4).", float),
+    Option(
+        "--link-threshold P",
+        "Higher is more precise (default: the model's; 0.4 unless fitted).",
+        float,
+    ),
     Option("--link-identical", "Force words that are the same on both sides to link."),
 )
 ENCODING = Option("--encoding NAME", "The text's encoding (default: UTF-8, or by its BOM).", str)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastalign1._base.arrays import I64
 from fastalign1._base.errors import InputError
-from fastalign1._base.log import listed, log
+from fastalign1._base.log import listed, located, log
 from fastalign1._base.options import LengthRules
 from fastalign1._corpus.corpus import Corpus, Origin
 from fastalign1._corpus.drift import drift_start
@@ -29,7 +29,7 @@ class InputWarnings:
     """For each file and message, how many lines it concerns, and the first three of them."""
 
     _lines_by_message: dict[_Finding, tuple[int, list[int]]] = field(default_factory=dict)
-    _drift: InputError | None = None
+    _drift: str | None = None
 
     def add(self, origin: Origin, message: str, rows: I64) -> None:
         """Note the pairs in these `rows`. Their count and their lines replace {} in `message`."""
@@ -54,7 +54,7 @@ class InputWarnings:
         if self._drift is None and origin.paths[0] != origin.paths[1]:
             start = drift_start(corpus.source.lengths, corpus.target.lengths)
             if start is not None:
-                self._drift = InputError(
+                self._drift = located(
                     f"the files seem to drift apart near line {start + origin.line}: from there"
                     " on, the lengths of their lines do not match",
                     _place(origin),
@@ -81,7 +81,7 @@ class InputWarnings:
         for (place, counted, message), (count, lines) in self._lines_by_message.items():
             log.warning(
                 "%s",
-                InputError(message.replace("{}", listed(count, "pair", lines, counted)), place),
+                located(message.replace("{}", listed(count, "pair", lines, counted)), place),
             )
         if self._drift:
             log.warning("%s", self._drift)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fastalign1._base.arrays import I32, Bool
+from fastalign1._base.arrays import F64, I32, Bool
 from fastalign1._base.errors import OptionError, import_extra
 from fastalign1._base.options import TrainOptions
 from fastalign1._corpus.corpus import Corpus, usable_pairs
@@ -95,6 +95,12 @@ class Lexicon:
         if self.options.min_count > 1 and not self.options.drop_rare:
             ids[ids < 0] = vocabulary.find(Lines.of([UNKNOWN]))[0]
         return ids
+
+    def counts(self, words: Lines, side: int) -> F64:
+        """Return how often training saw each word's form on one side."""
+        vocabulary = self.vocabularies[side]
+        ids = vocabulary.find(word_forms(words, self.options, side))
+        return np.where(ids >= 0, vocabulary.counts[ids], 0).astype(np.float64)
 
     def known_id(self, word: str, side: int) -> int:
         """Return the id of one word's form, or -1 if the model has no such form."""

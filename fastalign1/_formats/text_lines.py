@@ -8,7 +8,7 @@ import numpy as np
 
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import PathLike, Stream, open_input
-from fastalign1._base.log import listed, log
+from fastalign1._base.log import listed, located, log
 from fastalign1._corpus.encode import checked_text
 from fastalign1._corpus.line_buffer import SPARE, Lines, padded
 
@@ -80,7 +80,7 @@ def _without_zeros(lines: Lines, path: str, line: int) -> None:
         raise InputError(cause, path, numbers[0])
     text[zeros] = ord(" ")
     cause = f"{listed(len(numbers), 'line', numbers)} with a zero byte, which is read as a space"
-    log.warning("%s", InputError(cause, path))
+    log.warning("%s", located(cause, path))
 
 
 def _checked(lines: Lines, path: str, line: int) -> Lines:

@@ -13,12 +13,16 @@ class WordFacts(NamedTuple):
     surprisals: F64
     """How much more surprising the word is than the side's average token, in nats."""
     has_letter: Bool
-    foreign_ids: I32
-    """If the word is on both sides but belongs to one, an id that both sides give it. Else -1."""
-    number_counts: I32
+    is_common: Bool
+    """Whether it has a letter and is one of the side's commonest words."""
+    spelling_ids: I32
+    """An id that is the same on both sides for the same spelling, or -1 if the source lacks it."""
+    belongs_to_one_side: Bool
+    """Whether it is an ordinary word of one of the two languages, unlike a name or a number."""
+    copy_costs: F64
+    """How much the word counts against a pair whose two sides are the same."""
     number_hashes: U64
-    """The sum of the hashes of the numbers in the word."""
-    ends_sentence: Bool
+    """The sum of the hashes of the word's runs of digits, which is 0 if it has none."""
 
 
 class SideTotals(NamedTuple):
@@ -26,10 +30,10 @@ class SideTotals(NamedTuple):
 
     surprisals: F64
     words: I64
-    number_counts: I64
+    """The number of tokens that have a letter."""
+    common_words: I64
+    copy_costs: F64
     number_hashes: U64
-    ends_sentence: Bool
-    """That of the last token."""
 
 
 class CheckedSide(NamedTuple):
@@ -41,35 +45,43 @@ class CheckedSide(NamedTuple):
     totals: SideTotals
 
 
+class Copies(NamedTuple):
+    """For each pair, how many words with a letter stand unchanged on both sides."""
+
+    words: I64
+    untranslated_words: I64
+    """Those of them that belong to one side."""
+
+
 @helper
 def _add_up(side: CheckedSide, pair: int, words: I32) -> None:
     facts, totals = side.facts, side.totals
     for word in words:
         totals.surprisals[pair] += facts.surprisals[u(word)]
         totals.words[pair] += facts.has_letter[u(word)]
-        totals.number_counts[pair] += facts.number_counts[u(word)]
+        totals.common_words[pair] += facts.is_common[u(word)]
+        totals.copy_costs[pair] += facts.copy_costs[u(word)]
         totals.number_hashes[pair] += facts.number_hashes[u(word)]
-        totals.ends_sentence[pair] = facts.ends_sentence[u(word)]
 
 
 @kernel
-def check_pairs(source: CheckedSide, target: CheckedSide, uses: I32, untranslated: I64) -> None:
-    """Fill both sides' totals, and count the foreign words that each pair has on both sides.
+def check_pairs(source: CheckedSide, target: CheckedSide, uses: I32, copies: Copies) -> None:
+    """Add to both sides' totals, and to the counts of `copies`.
 
-    `uses` has a zero for each foreign id and one more for -1, and is left so.
+    `uses` has a zero for each spelling id and one more for -1, and is left so.
     """
-    for pair in range(len(untranslated)):
+    for pair in range(len(copies.words)):
         source_words = source.tokens[source.offsets[pair] : source.offsets[pair + 1]]
         target_words = target.tokens[target.offsets[pair] : target.offsets[pair + 1]]
         _add_up(source, pair, source_words)
         _add_up(target, pair, target_words)
         for word in source_words:
-            uses[source.facts.foreign_ids[u(word)]] += 1
-        uses[-1] = untranslated[pair] = 0
+            uses[source.facts.spelling_ids[u(word)]] += source.facts.has_letter[u(word)]
         for word in target_words:
-            foreign_id = target.facts.foreign_ids[u(word)]
-            is_untranslated = uses[foreign_id] > 0
-            untranslated[pair] += is_untranslated
-            uses[foreign_id] -= is_untranslated
+            spelling = target.facts.spelling_ids[u(word)]
+            is_copy = uses[spelling] > 0
+            copies.words[pair] += is_copy
+            copies.untranslated_words[pair] += is_copy & target.facts.belongs_to_one_side[u(word)]
+            uses[spelling] -= is_copy
         for word in source_words:
-            uses[source.facts.foreign_ids[u(word)]] = 0
+            uses[source.facts.spelling_ids[u(word)]] = 0

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.log import log
+from fastalign1._base.log import located, log
 from fastalign1._links.links import LinkLists, Links, link_keys, sorted_links, swapped_links
 
 _CLEARLY_BETTER = 0.15
@@ -120,13 +120,14 @@ def _warn_if_misread(links: Links, gold: Gold, aer: float) -> None:
     if best_aer < aer - _CLEARLY_BETTER:
         fault = "shifted by one" if "counts" in guess else "misread"
         cause = f"the gold looks {fault}: it seems that it {guess}"
-        log.warning("%s", InputError(f"{cause}; read so, AER would be {best_aer:.4f}", gold.path))
+        log.warning("%s", located(f"{cause}; read so, AER would be {best_aer:.4f}", gold.path))
 
 
-def fitting_reading(gold: Gold, links: Links, first_pairs_only: bool = False) -> Gold:
-    """Return the reading of the gold's sentence numbers that goes with these links.
+def resolve_numbering(gold: Gold, links: Links, first_pairs_only: bool = False) -> Gold:
+    """Decide which pairs the gold covers, where its sentence numbers can be read in several ways.
 
-    One that covers exactly their pairs is certain. Otherwise the links must decide, with a warning.
+    A reading that covers exactly the pairs of these links is certain. Otherwise the one that
+    agrees best with the links is taken, with a warning.
     """
     readings = [gold, *gold.other_readings]
     exact = [reading for reading in readings if len(reading) == len(links)]
@@ -137,7 +138,7 @@ def fitting_reading(gold: Gold, links: Links, first_pairs_only: bool = False) ->
         return replace(possible[0] if possible else gold, other_readings=())
     best = min(possible, key=lambda reading: plain_scores(links[: len(reading)], reading).aer)
     cause = f"its numbers leave open which pairs it covers; it fits best as the first {len(best)}"
-    log.warning("%s", InputError(f"{cause} (see --gold-first-id)", gold.path))
+    log.warning("%s", located(f"{cause} (see --gold-first-id)", gold.path))
     return replace(best, other_readings=())
 
 
@@ -154,7 +155,7 @@ def evaluate(links: LinkLists, gold: Gold | LinkLists) -> Scores:
     """
     links = Links.from_lists(links)
     gold = gold if isinstance(gold, Gold) else Gold.from_lists(gold)
-    gold = fitting_reading(gold, links)
+    gold = resolve_numbering(gold, links)
     has_blank_end = len(gold) > len(links) and not len(gold.possible[len(links) :].positions)
     if has_blank_end or (gold.open_ended and len(gold) < len(links)):
         gold = gold.resized(len(links))

@@ -45,6 +45,12 @@ class TokenSpans(NamedTuple):
         rows = np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets)) << 32
         return rows | self.spans[:, 0], rows | self.spans[:, 1]
 
+    def overlap_counts(self, other: "TokenSpans") -> I64:
+        """Return, for each token, how many of the `other` tokens share a character with it."""
+        (starts, stops), (other_starts, other_stops) = self.keys(), other.keys()
+        first = np.searchsorted(other_stops, starts, "right")
+        return np.asarray(np.searchsorted(other_starts, stops) - first)
+
 
 def moved_links(links: Links, old: Sequence[TokenSpans], new: Sequence[TokenSpans]) -> Links:
     """Return the links between the `new` tokens. Each argument has the source and the target."""

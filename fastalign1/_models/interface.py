@@ -96,10 +96,12 @@ class FitReport:
 
     Attributes:
         pairs: The number of gold pairs that were used.
-        aer_before: The alignment error rate of the model as it was, on those pairs.
+        aer_before: The alignment error rate on those pairs without any fitting. An earlier fit of
+            the model is dropped first.
         aer_after: That of the fitted model, by cross-validation: each pair is judged by a fit that
-            did not see its gold links.
-        adopted: Whether fitting helped. If not, the model was left as it was.
+            saw neither it nor a repeat of it.
+        adopted: Whether fitting helped. If not, the model is left unfitted.
+        link_threshold: The probability from which the resulting model keeps a link by default.
 
     Example:
         >>> corpus = read_corpus("small.en", "small.fr")
@@ -111,6 +113,7 @@ class FitReport:
     aer_before: float
     aer_after: float
     adopted: bool
+    link_threshold: float
 
 
 class Fitted(NamedTuple):

@@ -41,6 +41,8 @@ class ModelKind:
     """Whether a cluster's small shards should be joined before training."""
     fit: "Callable[[Model, Corpus, Gold, float, int], Fitted] | None" = None
     """Fits a model to some pairs' gold, given its error rate on them and a number of threads."""
+    without_fit: "Callable[[Model], Model] | None" = None
+    """Undoes `fit`. A model that was never fitted is returned itself."""
     training_revision: int = 1
     """This grows whenever training changes so that it cannot go on from an older checkpoint."""
     libraries: tuple[str, ...] = ()

@@ -42,7 +42,7 @@ from fastalign1._formats.tables.translation_table import (
 )
 from fastalign1._links.alignment import Alignment, alignments_of
 from fastalign1._links.evaluate import Gold
-from fastalign1._links.links import AlignedBatch, Links, unchanged
+from fastalign1._links.links import AlignedBatch, Links, scores_of, unchanged
 from fastalign1._links.scoring import ScoreParts
 from fastalign1._models.interface import FitReport, Model
 from fastalign1._models.queries import ranked_translations, with_max_length
@@ -92,6 +92,11 @@ class Aligner:
         """The kind of model: ibm1, ibm2, diagonal or hmm."""
         return self.lexicon.options.model
 
+    @property
+    def link_threshold(self) -> float:
+        """The probability from which a link is kept by default. Fitting chooses it anew."""
+        return self.trained_model.link_threshold
+
     def align(
         self,
         corpus: AnyCorpus,
@@ -118,7 +123,7 @@ class Aligner:
             symmetrize: How the two directions are joined. The default is 'posterior' for the HMM
                 and 'grow-diag-final-and' for the other models.
             link_threshold: The probability from which 'posterior' keeps a link. A higher one
-                keeps fewer and surer links.
+                keeps fewer and surer links. The default is this aligner's `link_threshold`.
             link_identical: Whether to force words that are the same on both sides to link.
             whitespace_positions: Whether positions count whitespace-separated words, even though
                 the model splits punctuation off.
@@ -293,7 +298,8 @@ class Aligner:
             True
         """
         run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
-        linked = self._linked(corpus, columns, LinkOptions(probabilities=True), run, max_length)
+        options = LinkOptions(probabilities=True)
+        linked = self._linked(corpus, columns, options, run, max_length, stage="scores")
         return np.concatenate([np.zeros(0), *linked.batches(attrgetter("scores"))])
 
     def explain_scores(
@@ -312,6 +318,7 @@ class Aligner:
         `agreement` is the share of the longer side that is linked. The other parts are 1 unless
         they find a fault: `support` nonsense, `length` unequal lengths, `ending` a side that is cut
         off, `translated` copied words, `numbers` a changed number, and `language` a wrong one.
+        A skipped pair has the score 0, and NaN for each part.
 
         Args:
             corpus, columns, max_length, strict, threads, cluster, progress: As for `align`.
@@ -321,10 +328,11 @@ class Aligner:
             [0.2]
         """
         run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
-        linked = self._linked(corpus, columns, LinkOptions(probabilities=True), run, max_length)
+        options = LinkOptions(probabilities=True)
+        linked = self._linked(corpus, columns, options, run, max_length, stage="scores")
         no_rows = np.zeros((0, len(ScoreParts._fields)))
         parts = np.concatenate([no_rows, *linked.batches(attrgetter("score_parts"))])
-        return {"score": parts.prod(1), **dict(zip(ScoreParts._fields, parts.T, strict=True))}
+        return {"score": scores_of(parts), **dict(zip(ScoreParts._fields, parts.T, strict=True))}
 
     def log_probabilities(
         self,
@@ -364,13 +372,16 @@ class Aligner:
     ) -> "Aligner":
         """Return an aligner that links in the style of some gold links. About 100 pairs will do.
 
-        Only the HMM can be fitted. If cross-validation finds no gain, the new aligner links as this
-        one does. Either way, its `fit_report` has the error rates, and `save` keeps the result.
+        Only the HMM can be fitted, and any earlier fit is dropped. If cross-validation finds no
+        gain, the new aligner is left unfitted. Either way, its `fit_report` has the error rates,
+        and `save` keeps the result. Gold that is plainly wrong raises an `InputError`.
 
         Args:
-            corpus: Sentence pairs, of which the gold covers the first.
-            gold: What `read_gold` returns, a file for it to read, or a list of links for each pair.
-                A pair without links counts as not labelled.
+            corpus: Sentence pairs, of which the gold covers the first. For files, give
+                `open_corpus(source, target)`.
+            gold: What `read_gold` returns, or the name of a file for it to read, or for each pair
+                its links, as [(0, 0), (1, 2)] or as '0-0 1-2'. Positions count tokens from 0. A
+                pair must be linked in full, or not at all: it then counts as not labelled.
             columns, threads: As for `align`.
 
         Example:
@@ -470,6 +481,7 @@ class Aligner:
         run: RunOptions,
         max_length: int | None,
         keep_text: bool = False,
+        stage: str = "links",
     ) -> ModelLinks:
         source = as_source(
             corpus,
@@ -478,7 +490,8 @@ class Aligner:
             keep_text=keep_text or options.whitespace_positions,
             threads=run.threads,
         )
-        return ModelLinks(with_max_length(self.trained_model, max_length), source, options, run)
+        model = with_max_length(self.trained_model, max_length)
+        return ModelLinks(model, source, options, run, stage)
 
 
 def _links_with_text_options(batch: AlignedBatch) -> Links:

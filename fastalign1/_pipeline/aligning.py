@@ -18,6 +18,7 @@ from fastalign1._base.progress import Progress
 from fastalign1._base.threads import Span, in_order, thread_count
 from fastalign1._corpus.corpus import Corpus, blocks_of
 from fastalign1._corpus.source import CorpusSource
+from fastalign1._corpus.unknown_words import UnknownWordCheck, sample_of
 from fastalign1._links.identical_words import IdenticalWords
 from fastalign1._links.links import AlignedBatch, Links, batches_of
 from fastalign1._links.retokenize import by_whitespace
@@ -90,15 +91,23 @@ class _Plan(NamedTuple):
 class ModelLinks:
     """A corpus whose links a model works out as the corpus is read.
 
-    Options that the model cannot meet are refused at once, before anything is read.
+    Options that the model cannot meet are refused at once, before anything is read. `stage` is
+    what reports of progress call the work.
     """
 
     def __init__(
-        self, model: Model, source: CorpusSource, options: LinkOptions, run: RunOptions
+        self,
+        model: Model,
+        source: CorpusSource,
+        options: LinkOptions,
+        run: RunOptions,
+        stage: str = "links",
     ) -> None:
         self._plan = _plan(model, options)
         self._source = source
         self._run = run
+        self._stage = stage
+        self._unknown_words = UnknownWordCheck(model.lexicon)
         self._rules = LengthRules(max_length=model.lexicon.options.max_length, strict=run.strict)
         self.folds_case = bool(model.lexicon.options.lowercase)
         self.input_paths = source.input_paths
@@ -120,31 +129,34 @@ class ModelLinks:
         for part in self._source.checked_parts(self._rules, BLOCK_BYTES, eager=True):
             if first_row >= rows.stop:
                 break
+            self._unknown_words.add(part)
             for block in _blocks_within(part, first_row, rows):
-                progress.report("links", block.origin.line - 1, total)
+                progress.report(self._stage, block.origin.line - 1, total)
                 yield from _align_block(self._plan, block, convert, threads)
                 del block
             first_row += len(part)
             del part  # Otherwise two parts would be in memory while the next is read.
-        progress.report("links", first_row if total is None else total, total)
+        progress.report(self._stage, first_row if total is None else total, total)
 
     def _batches_on_cluster(
         self, convert: Convert[Result], rows: range, progress: Progress
     ) -> Iterator[Result]:
         with open_shards(self._source, self._run, self._rules) as shards:
             runner = shards.runner
+            for sample in runner.stream(sample_of, [(handle,) for handle in shards.handles[:1]]):
+                self._unknown_words.add(sample)
             plan = runner.share(self._plan)
             first_rows = list(accumulate(shards.lengths, initial=0))
             tasks = [
                 (plan, handle, first_row, rows, convert, runner.threads)
                 for handle, first_row in zip(shards.handles, first_rows, strict=False)
             ]
-            progress.report("links", 0, shards.pair_count)
+            progress.report(self._stage, 0, shards.pair_count)
             for done, results in zip(
                 first_rows[1:], runner.stream(_align_shard, tasks), strict=True
             ):
                 yield from results
-                progress.report("links", done, shards.pair_count)
+                progress.report(self._stage, done, shards.pair_count)
 
 
 def _symmetrization(model: Model, options: LinkOptions) -> str:

@@ -1,37 +1,52 @@
 """Fitting a trained model to the style of gold links that cover the first pairs of a corpus."""
 
 import os
+import re
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import PathLike
-from fastalign1._base.log import log
+from fastalign1._base.log import located, log
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.source import CorpusSource
-from fastalign1._formats.links.gold import read_gold
-from fastalign1._links.evaluate import Gold, evaluate, fitting_reading
-from fastalign1._links.links import LinkLists, Links, check_links_fit, seems_counted_by_whitespace
-from fastalign1._models.interface import DecodeRequest, Fitted, Model
+from fastalign1._formats.links.gold import gold_of_strings, read_gold
+from fastalign1._links.evaluate import Gold, plain_scores, resolve_numbering
+from fastalign1._links.gold_checks import GoldOnTokens, check_against_links, on_tokens
+from fastalign1._links.links import LinkLists, Links
+from fastalign1._models.interface import DecodeRequest, FitReport, Fitted, Model
 from fastalign1._models.registry import check_model_takes, model_kind
 from fastalign1._pipeline.aligning import BLOCK_BYTES
 
 FEWEST_PAIRS = 10
 MOST_PAIRS = 20_000
-AnyGold = Gold | PathLike | LinkLists
+AnyGold = Gold | PathLike | LinkLists | Iterable[str]
+_LINKS_AS_TEXT = re.compile(r"\s*(\d+[-p?]\d+(\s+|$))+")
 
 
 def as_gold(gold: AnyGold) -> Gold:
-    """Return gold links that a caller gave as such, as a file, or as lists of sure links."""
+    """Return gold that a caller gave as such, as a file, or as a list or string for each pair."""
+    if isinstance(gold, str) and _LINKS_AS_TEXT.fullmatch(gold) and not os.path.exists(gold):
+        raise InputError(
+            "one string names a gold file; give links as a list with one for each pair"
+        )
     if isinstance(gold, str | os.PathLike):
         return read_gold(gold)
-    return gold if isinstance(gold, Gold) else Gold.from_lists(gold)
+    if isinstance(gold, Gold):
+        return gold
+    rows: Any = list(gold) if isinstance(gold, Iterable) else gold
+    if isinstance(rows, list) and rows and all(isinstance(row, str) for row in rows):
+        return gold_of_strings(rows)
+    return Gold.from_lists(rows)
 
 
-def _first_pairs(source: CorpusSource, count: int) -> Corpus:
-    parts, missing = [], count
+def _first_pairs(source: CorpusSource, gold: Gold) -> Corpus:
+    """Read as many pairs as the gold may cover."""
+    parts, missing = [], max(map(len, [gold, *gold.other_readings]))
     for part in source.parts(InputWarnings(), BLOCK_BYTES):
         parts.append(part[:missing])
         if not (missing := missing - len(parts[-1])):
@@ -47,20 +62,6 @@ def _default_links(model: Model, corpus: Corpus, threads: int) -> Links:
     )
 
 
-def _checked_gold(gold: Gold, corpus: Corpus, links: Links) -> Gold:
-    """Return the gold for the first pairs of the corpus, or refuse it if it is not about them."""
-    gold = fitting_reading(gold, links, first_pairs_only=True)
-    if len(gold.possible[len(corpus) :].positions):
-        raise InputError(f"covers {len(gold)} pairs, but the corpus has {len(corpus)}", gold.path)
-    gold = gold.resized(min(len(gold), len(corpus)))
-    corpus = corpus[: len(gold)]
-    check_links_fit(gold.possible, corpus.source.lengths, corpus.target.lengths, gold.path)
-    if seems_counted_by_whitespace(gold.possible, corpus):
-        cause = "seems to count whitespace-separated words, but must count the model's finer tokens"
-        raise InputError(f"{cause}; fit on text that is already split into tokens", gold.path)
-    return gold
-
-
 def check_size_of_gold(gold: Gold) -> None:
     """Refuse gold with too few or too many pairs, which can be done before any training."""
     count = np.count_nonzero(np.diff(gold.sure.offsets))
@@ -69,29 +70,61 @@ def check_size_of_gold(gold: Gold) -> None:
         raise InputError(f"{cause}, and the gold has {count:,}", gold.path)
 
 
-def fit_to_gold(model: Model, source: CorpusSource, gold: Gold, threads: int) -> Fitted:
-    """Fit the model, and log what came of it. Pairs without gold links count as not labelled."""
-    name = model.lexicon.options.model
-    check_model_takes(name, "fit")
-    check_size_of_gold(gold)
-    corpus = _first_pairs(source, max(map(len, [gold, *gold.other_readings])))
-    links = _default_links(model, corpus, threads)
-    gold = _checked_gold(gold, corpus, links)
-    usable = model.lexicon.usable(corpus[: len(gold)])
-    rows = np.flatnonzero(usable & (np.diff(gold.possible.offsets) > 0))
-    gold = replace(gold, sure=gold.sure.take(rows), possible=gold.possible.take(rows))
-    check_size_of_gold(gold)
-    aer_before = evaluate(links.take(rows), gold).aer
-    fit = model_kind(name).fit
-    assert fit is not None
-    fitted = fit(model, corpus.take(rows), gold, aer_before, threads)
-    report = fitted.report
+def _readings_that_fit(gold: Gold, corpus: Corpus) -> list[GoldOnTokens]:
+    """Return the readings of the gold's sentence numbers that fit the text, or refuse the gold."""
+    readings, errors = [], []
+    for reading in (replace(gold, other_readings=()), *gold.other_readings):
+        try:
+            readings.append(on_tokens(reading, corpus))
+        except InputError as error:
+            errors.append(error)
+    if not readings:
+        raise errors[0]
+    return readings
+
+
+def check_gold_fits_text(gold: Gold, source: CorpusSource) -> None:
+    """Refuse gold with a link outside its sentences, which can be done before any training."""
+    _readings_that_fit(gold, _first_pairs(source, gold))
+
+
+def _log_report(report: FitReport, path: str | None) -> None:
     figures = (
         f"AER {report.aer_before:.4f} before fitting and {report.aer_after:.4f} after,"
         f" cross-validated on {report.pairs:,} pairs"
     )
     if report.adopted:
-        log.info("%s", InputError(figures, gold.path))
+        message = f"{figures}; the link threshold is now {report.link_threshold:g}"
+        log.info("%s", located(message, path))
     else:
-        log.warning("%s", InputError(f"{figures}, so the model is left as it was", gold.path))
+        log.warning("%s", located(f"{figures}, so the model is left unfitted", path))
+
+
+def fit_to_gold(given: Model, source: CorpusSource, gold: Gold, threads: int) -> Fitted:
+    """Fit the model, and log what came of it. Pairs without gold links count as not labelled."""
+    kind = model_kind(given.lexicon.options.model)
+    check_model_takes(kind.name, "fit")
+    assert kind.fit is not None and kind.without_fit is not None
+    check_size_of_gold(gold)
+    corpus = _first_pairs(source, gold)
+    readings = _readings_that_fit(gold, corpus)
+    # An earlier fit may have seen these very pairs, so its error rate on them would mean nothing.
+    model = kind.without_fit(given)
+    links = _default_links(model, corpus, threads)
+    likeliest, *others = (reading.gold for reading in readings)
+    gold = resolve_numbering(
+        replace(likeliest, other_readings=tuple(others)), links, first_pairs_only=True
+    )
+    corpus, links = corpus[: len(gold)], links[: len(gold)]
+    check_against_links(gold, links, corpus, model.lexicon)
+    rows = np.flatnonzero(model.lexicon.usable(corpus) & (np.diff(gold.possible.offsets) > 0))
+    gold = replace(gold, sure=gold.sure.take(rows), possible=gold.possible.take(rows))
+    check_size_of_gold(gold)
+    aer_before = plain_scores(links.take(rows), gold).aer
+    fitted = kind.fit(model, corpus.take(rows), gold, aer_before, threads)
+    if readings[0].note:
+        log.warning("%s", located(readings[0].note, gold.path))
+    if model is not given:
+        log.warning("the model was fitted before: that fit is dropped, and not built on")
+    _log_report(fitted.report, gold.path)
     return fitted

@@ -105,7 +105,7 @@ def train(
             each word to its translation or to a list of them.
         dictionary_weight: The number of links that an entry of the dictionary counts as.
         start: An HMM, or its file, whose counts training starts from.
-        fit: Gold links for the first pairs, whose style the HMM learns. See `Aligner.fit`.
+        fit: All links of the first pairs, whose style the HMM learns. See `Aligner.fit`.
         sample: Train on this many pairs, drawn at random.
         seed: The seed of every random choice.
         tolerance: Stop when no probability changes by this much. Not for the HMM.
@@ -158,7 +158,8 @@ def train(
         read_prior_dictionary(dictionary, source.text_options),
         start.trained_model if start else None,
     )
-    with train_on(source, options, run, priors, keep_corpus=gold is not None) as (aligner, shards):
+    with train_on(source, options, run, priors, keep_corpus=gold is not None, gold=gold) as trained:
+        aligner, shards = trained
         return aligner if gold is None else fitted_aligner(aligner, shards, gold, threads)
 
 

@@ -8,11 +8,13 @@ from fastalign1._base.errors import InputError, TooLargeError
 from fastalign1._base.options import LengthRules, RunOptions, TrainOptions
 from fastalign1._base.progress import Progress
 from fastalign1._corpus.source import CorpusSource
+from fastalign1._links.evaluate import Gold
 from fastalign1._models.em import run_em
 from fastalign1._models.interface import Model, Training, TrainingTask
 from fastalign1._models.registry import model_kind
 from fastalign1._pipeline.aligner import Aligner
 from fastalign1._pipeline.corpus_statistics import CorpusStatistics, corpus_statistics
+from fastalign1._pipeline.fitting import check_gold_fits_text
 from fastalign1._pipeline.prior_inputs import PriorInputs
 from fastalign1._pipeline.resources import open_shards
 from fastalign1._pipeline.shards import Shards
@@ -38,10 +40,12 @@ def train_on(
     priors: PriorInputs,
     *,
     keep_corpus: bool,
+    gold: Gold | None = None,
 ) -> Iterator[TrainedOnCorpus]:
     """Read a source once and train on it. The shards last until the `with` block ends.
 
     Unless asked to `keep_corpus`, this frees the shards as early as it can, and yields none.
+    Any `gold` that the model is to be fitted to is checked against the text before training.
     """
     options = priors.fitted_options(options)
     if run.checkpoint is not None:
@@ -50,6 +54,8 @@ def train_on(
         options, run = as_when_written(options, run)
     rules = LengthRules(max_length=options.max_length, strict=run.strict)
     with open_shards(source, run, rules, for_sampling=bool(options.sample)) as shards:
+        if gold is not None:
+            check_gold_fits_text(gold, shards)
         training_shards = shards.copy()
         if not keep_corpus:
             shards.handles.clear()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F64, Bool
+from fastalign1._base.log import log
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._formats.corpora.row_output import KeptRows
 from fastalign1._formats.corpora.row_store import RowStore
@@ -37,10 +38,13 @@ def score_lines(batch: AlignedBatch) -> bytes:
     return float_lines(printed_scores(batch))
 
 
-def printed_parts(batch: AlignedBatch) -> F64:
-    """Return a row for each pair, with a number for each of EXPLAINED_COLUMNS."""
+def explained(batch: AlignedBatch) -> list[dict[str, float | None]]:
+    """Return each pair's EXPLAINED_COLUMNS. The parts of a skipped pair are None."""
     assert batch.score_parts is not None
-    return np.column_stack([printed_scores(batch), batch.score_parts.round(6)])
+    numbers = np.column_stack([printed_scores(batch), batch.score_parts.round(6)])
+    cells = numbers.astype(object)
+    cells[np.isnan(numbers)] = None
+    return [dict(zip(EXPLAINED_COLUMNS, row, strict=True)) for row in cells.tolist()]
 
 
 def kept_pairs(min_score: float, batch: AlignedBatch) -> KeptPairs:
@@ -50,9 +54,18 @@ def kept_pairs(min_score: float, batch: AlignedBatch) -> KeptPairs:
     return KeptPairs(is_kept, kept.source.lines(), kept.target.lines())
 
 
+def kept_batches(linked: LinkedCorpus, min_score: float) -> Iterator[KeptPairs]:
+    """Yield the pairs of each batch that reach the score, and at the end log how many did."""
+    kept_count = pair_count = 0
+    for kept in linked.batches(partial(kept_pairs, min_score)):
+        kept_count, pair_count = kept_count + len(kept.source), pair_count + len(kept.is_kept)
+        yield kept
+    log.info("kept %s of %s pairs", f"{kept_count:,}", f"{pair_count:,}")
+
+
 def kept_rows(linked: LinkedCorpus, min_score: float, row_store: RowStore) -> Iterator[KeptRows]:
     """Yield the pairs that reach the score, with the whole rows that the reader has stored."""
-    for is_kept, source, target in linked.batches(partial(kept_pairs, min_score)):
+    for is_kept, source, target in kept_batches(linked, min_score):
         sources, targets = source.strings(), target.strings()
         rows_done = kept_done = 0
         for layout, rows in row_store.take(len(is_kept)):

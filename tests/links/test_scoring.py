@@ -64,6 +64,21 @@ def test_nonsense_cannot_vouch_for_itself_by_repeating():
         ("07", "7", False),
         ("2", "two", False),
         ("&#91; 5", "&#93; 5", False),
+        ("1,000.50", "1 000,5", False),
+        ("1,000.5 or 7", "1000,5 ou 7,0", False),
+        ("1 , 000 . 5", "1.000,50", False),
+        ("3 pm", "15 h", False),
+        ("3.30 p . m .", "15h30", False),
+        ("12:15 a.m.", "0:15", False),
+        ("at 3", "à 15 heures", False),
+        ("1.5 billion", "1 500 millions", False),
+        ("30000", "3 万", False),
+        ("1998-99", "1998-1999", False),
+        ("3 pm", "16 h", True),
+        ("3 cats", "15 chats", True),
+        ("5 cats", "50 chats", True),
+        ("1,000", "10 000", True),
+        ("1,000.5", "1 000,6", True),
         ("12", "21", True),
         ("a5-0105/2000", "a5-0106/2000", True),
         ("4 4", "4 5", True),
@@ -86,7 +101,53 @@ def test_explain_prints_named_parts_whose_product_is_the_score(cli, refused, mod
     assert list(rows[0]) == ["score", "agreement", *FAULTS]
     scores = [float(row.pop("score")) for row in rows]
     assert scores == np.loadtxt(io.StringIO(cli(*command).out)).tolist() and scores[-1] == 0
-    assert [math.prod(map(float, row.values())) for row in rows] == pytest.approx(scores, abs=1e-5)
+    assert set(rows.pop().values()) == {""}
+    products = [math.prod(map(float, row.values())) for row in rows]
+    assert products == pytest.approx(scores[:-1], abs=1e-5)
     cli(*command, "--explain", "-o", "parts.parquet")
     assert pq.read_table("parts.parquet")["score"].to_pylist() == scores
     assert "not both" in refused(*command, "--explain", "--min-score", 0.5, code=2)
+
+
+@pytest.mark.parametrize(
+    ("mark", "ends"),
+    [(mark, True) for mark in [*".?!:。؟।»)", "&quot;"]]
+    + [(mark, False) for mark in [*",、،-(/%", "l&apos;"]],
+)
+def test_only_some_marks_end_a_sentence(aligner, mark, ends):
+    assert (aligner.explain_scores([("a .", f"b {mark}")])["ending"][0] == 1) == ends
+
+
+@pytest.mark.parametrize(
+    "junk", ["asdf qwer zxcv uiop", "xk3 zzv9 qqp0 wrt lmn ppq", "@@@ ### $$$", "* * *"]
+)
+def test_junk_that_is_copied_to_both_sides_scores_low(aligner, junk):
+    assert aligner.score([(junk, junk)])[0] < 0.35
+
+
+def test_rare_words_among_common_ones_are_no_wrong_language(aligner):
+    quoted = " ".join([*TARGET, *(f"слово{letter}" for letter in "абвгдежзиклмноп")])
+    assert aligner.explain_scores([(" ".join(SOURCE * 2), quoted)])["language"][0] > 0.8
+    assert aligner.explain_scores(CORPUS)["language"].min() > 0
+
+
+def test_a_skipped_pair_has_no_parts(aligner):
+    columns = aligner.explain_scores([("", "x"), SOUND[0], ("a " * 30, "b")], max_length=20)
+    assert (columns.pop("score") == 0).tolist() == [True, False, True]
+    assert all(np.isnan(part).tolist() == [True, False, True] for part in columns.values())
+
+
+def test_a_model_for_other_text_is_warned_of(cli, aligner):
+    aligner.save("m")
+    source, target = write_pair(".", SOUND[:50])
+    assert "warning" not in cli("score", source, target, "--load", "m").err
+    for command in ("score", "align"):
+        assert "other way round" in cli(command, target, source, "--load", "m").err
+    other = write_pair(".", [(source, f"x{target}".replace(" ", " x")) for source, target in SOUND])
+    assert "0% of the target words: it may be for other" in cli("score", *other, "--load", "m").err
+
+
+@pytest.mark.parametrize("outputs", [["-o", "kept.tsv"], ["-o", "a", "--target-output", "b"]])
+def test_a_filter_says_how_many_pairs_it_kept(cli, outputs):
+    err = cli("score", *write_pair(".", [*SOUND, COPY]), "--min-score", 0.3, *outputs).err
+    assert "kept 1,500 of 1,501 pairs" in err and "scores: done" in err and "links" not in err

@@ -26,12 +26,12 @@ def command(values: Values) -> None:
     from fastalign1._cli.files import Files
     from fastalign1._cli.gold import gold_of
     from fastalign1._formats.links.reading import read_links, without_blank_end
-    from fastalign1._links.evaluate import evaluate, fitting_reading
+    from fastalign1._links.evaluate import evaluate, resolve_numbering
 
     as_json = format_of_output(values["output"], ("json", "jsonl")) or values["json"]
     with Files.of_command(values, values["output"]) as files:
         gold, links = gold_of(values), read_links(values["links"])
-        gold = fitting_reading(gold, links, bool(values["first"]))
+        gold = resolve_numbering(gold, links, bool(values["first"]))
         links = links[: len(gold)] if values["first"] else without_blank_end(links, len(gold))
         if len(links) > len(gold) + (10 if gold.open_ended else 0):
             cause = f"has {len(links)} lines, but {values['gold']} covers {len(gold)} pairs"

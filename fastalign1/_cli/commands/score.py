@@ -1,7 +1,5 @@
 """`fastalign1 score`."""
 
-from functools import partial
-
 from fastalign1._base.errors import OptionError
 from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import (
@@ -20,6 +18,8 @@ from fastalign1._cli.options import (
     unlisted,
 )
 
+_STAGE = "scores"
+
 
 def _write_scores(values: Values) -> None:
     from fastalign1._cli import calls
@@ -31,7 +31,7 @@ def _write_scores(values: Values) -> None:
     format_name = format_of_output(path, TABULAR_FORMATS)
     with (
         Files.of_command(values, path) as files,
-        calls.linked_corpus(values, probabilities=True) as linked,
+        calls.linked_corpus(values, probabilities=True, stage=_STAGE) as linked,
     ):
         # Lines with a number on each are TSV, CSV and JSON lines already.
         if format_name in ("parquet", "arrow", "xlsx"):
@@ -49,18 +49,16 @@ def _write_parts(values: Values) -> None:
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
     from fastalign1._formats.tables.tabular import TABULAR_FORMATS, write_records
-    from fastalign1._tools.filtering import EXPLAINED_COLUMNS, printed_parts
+    from fastalign1._tools.filtering import EXPLAINED_COLUMNS, explained
 
     path = values["output"]
     format_name = format_of_output(path, TABULAR_FORMATS) or "tsv"
     with (
         Files.of_command(values, path) as files,
-        calls.linked_corpus(values, probabilities=True) as linked,
+        calls.linked_corpus(values, probabilities=True, stage=_STAGE) as linked,
     ):
         records = (
-            dict(zip(EXPLAINED_COLUMNS, row, strict=True))
-            for rows in files.flushing(linked.batches(printed_parts))
-            for row in rows.tolist()
+            record for batch in files.flushing(linked.batches(explained)) for record in batch
         )
         write_records(files[path], format_name, EXPLAINED_COLUMNS, records)
 
@@ -68,16 +66,16 @@ def _write_parts(values: Values) -> None:
 def _write_two_sides(values: Values) -> None:
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
-    from fastalign1._tools.filtering import kept_pairs
+    from fastalign1._tools.filtering import kept_batches
 
     source_path, target_path = values["output"], values["target_output"]
     format_of_output(source_path)
     format_of_output(target_path)
     with (
         Files.of_command(values, source_path, target_path) as files,
-        calls.linked_corpus(values, probabilities=True, keep_text=True) as linked,
+        calls.linked_corpus(values, probabilities=True, keep_text=True, stage=_STAGE) as linked,
     ):
-        for kept in linked.batches(partial(kept_pairs, values["min_score"])):
+        for kept in kept_batches(linked, values["min_score"]):
             files[source_path].write(kept.source.data)
             files[target_path].write(kept.target.data)
             files.flush()
@@ -96,7 +94,7 @@ def _write_rows(values: Values) -> None:
         Files.of_command(values, path) as files,
         RowStore(values["temp_dir"]) as row_store,
         calls.linked_corpus(
-            values, probabilities=True, keep_text=True, row_store=row_store
+            values, probabilities=True, keep_text=True, row_store=row_store, stage=_STAGE
         ) as linked,
     ):
         runs = kept_rows(linked, values["min_score"], row_store)
@@ -125,7 +123,7 @@ def command(values: Values) -> None:
 
     It is the share of the longer side that both directions link alike, lowered for nonsense,
     unequal lengths, a cut ending, untranslated words, changed numbers and a wrong language.
-    Skipped pairs get 0.
+    Skipped pairs get 0, and no parts.
     """
     if values["min_score"] is None and values["target_output"]:
         raise OptionError("--target-output goes with --min-score")

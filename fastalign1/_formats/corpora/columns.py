@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.log import log
+from fastalign1._base.log import located, log
 from fastalign1._base.options import Columns
 
 NESTED_TEXT = "translation"
@@ -141,5 +141,5 @@ def choose_columns(
     source, target = chosen[::-1] if first_words & _TARGET and second_words & _SOURCE else chosen
     if len(usable) > 2 or source > target:
         choice = f"the source is the column {names[source]!r}, and the target {names[target]!r}"
-        log.info("%s", InputError(choice, path))
+        log.info("%s", located(choice, path))
     return source, target

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream
-from fastalign1._base.log import log
+from fastalign1._base.log import located, log
 from fastalign1._base.options import FileOptions
 from fastalign1._corpus.corpus import Origin
 from fastalign1._corpus.encode import checked_text
@@ -53,7 +53,7 @@ class TextFile:
 
     def warn(self, cause: str, line: int | None = None, counted: str = "line") -> None:
         """Log a warning about the file at once."""
-        log.warning("%s", InputError(cause, self.path, line, counted))
+        log.warning("%s", located(cause, self.path, line, counted))
 
     def note(self, message: str, line: int, counted: str = "line") -> None:
         """Count a pair towards one warning at the end. The count replaces {} in `message`."""

@@ -1,6 +1,7 @@
 """Gold links: in any format of links, or in NAACL 2003's, which has a line for each link."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +24,7 @@ _HIGHEST_USUAL_START = 50
 _MOST_GAPS = 100_000
 
 
-def _gold(links: Links, is_possible: Bool, base: int, swapped: bool, path: str) -> Gold:
+def _gold(links: Links, is_possible: Bool, base: int, swapped: bool, path: str | None) -> Gold:
     if not len(links.positions):
         raise InputError("holds no gold links", path)
     positions = links.positions - np.int32(base)
@@ -82,6 +83,11 @@ def _naacl(lines: Lines, base: int, swapped: bool, first_id: int | None, path: s
         links = Links(offsets_of(np.bincount(rows[is_link], minlength=rows[-1] + 1)), positions)
         readings.append(replace(_gold(links, is_possible, base, swapped, path), open_ended=True))
     return replace(readings[0], other_readings=tuple(readings[1:]))
+
+
+def gold_of_strings(lines: Sequence[str]) -> Gold:
+    """Return the gold that a caller gave as a string such as '0-0 1p1' for each pair."""
+    return _gold(*parsed(Lines.of(lines), None, 1), base=0, swapped=False, path=None)
 
 
 def read_gold(

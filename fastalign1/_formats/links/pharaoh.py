@@ -29,7 +29,7 @@ def link_lines(links: Links) -> bytes:
     return out[: write_links(links.offsets, np.ascontiguousarray(links.positions), out)].tobytes()
 
 
-def _last_column(data: bytes, path: str, first_line: int) -> Lines:
+def _last_column(data: bytes, path: str | None, first_line: int) -> Lines:
     """Drop what stands before each line's last tab. Row numbers there must have no gaps."""
     numbers = [int(number) for number in _ROW_NUMBER.findall(data)]
     if len(numbers) == data.count(b"\n") and (gaps := np.flatnonzero(np.diff(numbers) != 1)).size:
@@ -38,7 +38,7 @@ def _last_column(data: bytes, path: str, first_line: int) -> Lines:
     return Lines.of_bytes(_EARLIER_COLUMNS.sub(b"", data))
 
 
-def parsed(lines: Lines, path: str, line: int) -> tuple[Links, Bool]:
+def parsed(lines: Lines, path: str | None, line: int) -> tuple[Links, Bool]:
     """Return the links of some lines as they stand, and which are marked as only possible."""
     if b"|||" in (data := lines.data):  # fast_align's scores, and its echo of the text.
         lines = Lines.of_bytes(_AFTER_TEXT.sub(b"", _SCORED.sub(rb"\1", data)))

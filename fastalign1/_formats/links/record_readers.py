@@ -9,7 +9,7 @@ import numpy as np
 
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream
-from fastalign1._base.log import listed, log
+from fastalign1._base.log import listed, located, log
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.resplit import require_text
 from fastalign1._formats.corpora.jsonl import json_object
@@ -62,7 +62,7 @@ def of_a3(lines: Iterator[str], path: str) -> Links:
         cause = (
             f"{listed(len(missing), 'pair', missing, 'number')} not in the file, so with no links"
         )
-        log.warning("%s", InputError(cause, path))
+        log.warning("%s", located(cause, path))
     return Links.from_lists(by_pair_number.get(k, []) for k in pair_numbers_in_order)
 
 

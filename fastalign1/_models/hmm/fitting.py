@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, Bool
+from fastalign1._base.arrays import F32, I64, Bool
+from fastalign1._base.errors import InputError
 from fastalign1._base.threads import in_order
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._kernels.hmm.network import Examples, Network
 from fastalign1._links.evaluate import Gold, plain_scores
 from fastalign1._links.links import Links, filter_links, link_keys, pair_numbers
+from fastalign1._models.hmm.alike_pairs import groups_of_alike_pairs
 from fastalign1._models.hmm.link_network import default_network
 from fastalign1._models.hmm.model import HmmModel
 from fastalign1._models.hmm.network_training import (
@@ -20,6 +22,7 @@ from fastalign1._models.hmm.network_training import (
     descend,
     probabilities_of,
 )
+from fastalign1._models.hmm.parameters import CURRENT
 from fastalign1._models.hmm.word_features import WordFeaturizer
 from fastalign1._models.interface import FitReport, Fitted, Model
 
@@ -44,8 +47,8 @@ def gold_candidates(model: HmmModel, corpus: Corpus, gold: Gold) -> GoldCandidat
     is_sure, is_possible = (
         np.isin(link_keys(links), link_keys(right)) for right in (gold.sure, gold.possible)
     )
-    shares = (is_sure | ~is_possible).astype(np.float64)
-    return GoldCandidates(links, Labelled(examples, is_sure.astype(np.float32), shares))
+    weights = (is_sure | ~is_possible).astype(np.float64)
+    return GoldCandidates(links, Labelled(examples, is_sure.astype(np.float32), weights))
 
 
 def _adapted(labelled: Labelled, is_used: Bool, pair_count: int) -> Network:
@@ -53,19 +56,19 @@ def _adapted(labelled: Labelled, is_used: Bool, pair_count: int) -> Network:
     growth = min(max(pair_count / _PAIRS_PER_SCHEDULE, 0.25), _MOST_SCHEDULES)
     schedule = SCHEDULE._replace(steps=int(SCHEDULE.steps * growth), decay=SCHEDULE.decay / growth)
     scaling = Scaling.of(labelled.examples.inputs)
-    start = scaling.for_scaled_inputs(default_network())
-    return descend(start, labelled._replace(shares=labelled.shares * is_used), scaling, schedule)
+    start = scaling.network_for_scaled_inputs(default_network())
+    used = labelled._replace(draw_weights=labelled.draw_weights * is_used)
+    return descend(start, used, scaling, schedule)
 
 
-def _held_out_probabilities(candidates: GoldCandidates, threads: int) -> F32:
-    """Return each candidate's probability under a network that was fitted without its pair."""
+def _held_out_probabilities(candidates: GoldCandidates, groups: I64, threads: int) -> F32:
+    """Return each candidate's probability under a network that saw no pair of its group."""
     links, labelled = candidates
-    pairs = pair_numbers(links)
-    folds = np.unique(pairs, return_inverse=True)[1] % FOLDS
+    folds = np.unique(groups[pair_numbers(links)], return_inverse=True)[1] % FOLDS
     probabilities = np.empty(len(folds), np.float32)
 
     def held_out(fold: int) -> F32:
-        network = _adapted(labelled, folds != fold, len(links))
+        network = _adapted(labelled, folds != fold, len(np.unique(groups)))
         chosen = Examples(*(array[folds == fold] for array in labelled.examples))
         return probabilities_of(network, chosen)
 
@@ -74,11 +77,29 @@ def _held_out_probabilities(candidates: GoldCandidates, threads: int) -> F32:
     return probabilities
 
 
+def _with_classifier(model: HmmModel, network: Network, threshold: float) -> HmmModel:
+    featurizer = WordFeaturizer(model.lexicon, replace(model.parameters, link_threshold=threshold))
+    return replace(model, featurizer=featurizer, network=network)
+
+
+def without_fit(model: Model) -> Model:
+    """Return the model with the default network and threshold, or itself if it was never fitted."""
+    assert isinstance(model, HmmModel)
+    # Only fitting teaches a network about particular words.
+    if model.network is None or not model.network.word_rows.any():
+        return model
+    return _with_classifier(model, default_network(), CURRENT.link_threshold)
+
+
 def fit_model(model: Model, corpus: Corpus, gold: Gold, aer_before: float, threads: int) -> Fitted:
     """Return the model with a network fitted to these pairs, if cross-validation favours that."""
     assert isinstance(model, HmmModel)
+    groups = groups_of_alike_pairs(corpus)
+    if (group_count := len(np.unique(groups))) < FOLDS:
+        cause = f"its {len(gold):,} pairs are repeats or near repeats of only {group_count}"
+        raise InputError(f"{cause}, and fitting needs at least {FOLDS} different ones", gold.path)
     candidates = gold_candidates(model, corpus, gold)
-    probabilities = _held_out_probabilities(candidates, threads)
+    probabilities = _held_out_probabilities(candidates, groups, threads)
 
     def error_rate(threshold: float) -> float:
         return plain_scores(filter_links(candidates.links, probabilities >= threshold), gold).aer
@@ -86,9 +107,7 @@ def fit_model(model: Model, corpus: Corpus, gold: Gold, aer_before: float, threa
     # Adding a link lowers the error rate if its probability is over (1 - the error rate) / 2.
     threshold = round(max((1 - error_rate(model.link_threshold)) / 2, 0.1), 2)
     aer_after = error_rate(threshold)
-    report = FitReport(len(gold), aer_before, aer_after, aer_after < aer_before - _LEAST_GAIN)
-    if not report.adopted:
-        return Fitted(model, report)
-    network = _adapted(candidates.labelled, np.ones(len(probabilities), np.bool_), len(gold))
-    featurizer = WordFeaturizer(model.lexicon, replace(model.parameters, link_threshold=threshold))
-    return Fitted(replace(model, featurizer=featurizer, network=network), report)
+    if adopted := aer_after < aer_before - _LEAST_GAIN:
+        network = _adapted(candidates.labelled, np.ones(len(probabilities), np.bool_), group_count)
+        model = _with_classifier(model, network, threshold)
+    return Fitted(model, FitReport(len(gold), aer_before, aer_after, adopted, model.link_threshold))

@@ -29,6 +29,12 @@ def _fit(model: "Model", corpus: "Corpus", gold: "Gold", aer: float, threads: in
     return fit_model(model, corpus, gold, aer, threads)
 
 
+def _without_fit(model: "Model") -> "Model":
+    from fastalign1._models.hmm.fitting import without_fit
+
+    return without_fit(model)
+
+
 HMM = ModelKind(
     name="hmm",
     start_training=_start_training,
@@ -39,6 +45,7 @@ HMM = ModelKind(
     lowercases=True,
     default_symmetrization="posterior",
     fit=_fit,
+    without_fit=_without_fit,
     training_revision=2,
     libraries=("anyascii",),
 )

@@ -30,15 +30,15 @@ class Labelled(NamedTuple):
 
     examples: Examples
     targets: F32
-    shares: F64
-    """How often each is drawn, relative to the others. A 0 leaves it out."""
+    draw_weights: F64
+    """How often each candidate is drawn into a batch, relative to the others. A 0 leaves it out."""
 
     @staticmethod
     def joined(parts: Sequence["Labelled"]) -> "Labelled":
         """Return the candidates of all parts."""
-        examples, targets, shares = zip(*parts, strict=True)
+        examples, targets, draw_weights = zip(*parts, strict=True)
         arrays = (np.concatenate(column) for column in zip(*examples, strict=True))
-        return Labelled(Examples(*arrays), np.concatenate(targets), np.concatenate(shares))
+        return Labelled(Examples(*arrays), np.concatenate(targets), np.concatenate(draw_weights))
 
 
 class Schedule(NamedTuple):
@@ -66,17 +66,23 @@ class Scaling(NamedTuple):
         means, spreads = inputs.mean(0, np.float64), inputs.std(0, np.float64) + _LEAST_SPREAD
         return Scaling(means.astype(np.float32), spreads.astype(np.float32))
 
-    def inverse(self) -> "Scaling":
-        """Return the scaling that undoes this one."""
-        return Scaling(-self.means / self.spreads, np.reciprocal(self.spreads))
+    def network_for_scaled_inputs(self, network: Network) -> Network:
+        """Convert a network that takes plain inputs. Its probabilities stay the same."""
+        return _with_changed_inputs(network, self.spreads, self.means)
 
-    def for_scaled_inputs(self, network: Network) -> Network:
-        """Return the network that gives for scaled inputs what this one gives for the inputs."""
-        weights = network.weights.reshape(INPUTS, HIDDEN)
-        return network._replace(
-            weights=(weights * self.spreads[:, None]).ravel(),
-            biases=network.biases + (weights * self.means[:, None]).sum(0),
-        )
+    def network_for_plain_inputs(self, network: Network) -> Network:
+        """Convert a network that takes scaled inputs. Its probabilities stay the same."""
+        factors = np.reciprocal(self.spreads)
+        return _with_changed_inputs(network, factors, -self.means / self.spreads)
+
+
+def _with_changed_inputs(network: Network, factors: F32, offsets: F32) -> Network:
+    """Return a network that gives for x what this one gives for x * factors + offsets."""
+    weights = network.weights.reshape(INPUTS, HIDDEN)
+    return network._replace(
+        weights=(weights * factors[:, None]).ravel(),
+        biases=network.biases + (weights * offsets[:, None]).sum(0),
+    )
 
 
 def probabilities_of(network: Network, examples: Examples) -> F32:
@@ -100,7 +106,7 @@ def descend(
     examples = labelled.examples._replace(
         inputs=(labelled.examples.inputs - scaling.means) / scaling.spreads
     )
-    chances = labelled.shares / labelled.shares.sum()
+    chances = labelled.draw_weights / labelled.draw_weights.sum()
     shape = schedule.steps, schedule.batch_size
     batches = np.random.default_rng(0).choice(len(chances), shape, p=chances)
     first_parameters = np.concatenate(start)
@@ -121,4 +127,4 @@ def descend(
         direction = mean_gradient / (1 - _GRADIENT_MEMORY**step) / spread
         pace = min(step / _WARM_UP_STEPS, 1 - (step - 1) / schedule.steps)
         parameters -= pace * rates * (direction + schedule.decay * (parameters - first_parameters))
-    return scaling.inverse().for_scaled_inputs(network)
+    return scaling.network_for_plain_inputs(network)

@@ -1,11 +1,13 @@
 """Choosing the pairs that each pass of training sees.
 
 In training, a pair's own links are left out of the counts so that it cannot confirm them. A copy of
-the pair would confirm them after all. So a pair that has come before is never trained on, and one
-that is nearly a copy of an earlier pair takes part only in the last pass, and adds only the links
-that are new.
+the pair would confirm them after all. So a pair with the same words as an earlier one takes part in
+no pass, although its words still count towards the vocabulary's frequencies. A pair that is nearly
+a copy of an earlier one takes part only in the last pass, and adds only the links that are new.
 
-All of this goes by a pair's content and not by its line, so a skipped pair changes no other.
+Near copies are found by hashing, so some are missed and count as originals, as do pairs that repeat
+only one side and very short ones. Of pairs that are alike the first is the original, so their order
+matters. Whether an original is in a pass's sample goes by its words and not by its line.
 """
 
 from collections.abc import Sequence
