@@ -165,7 +165,7 @@ class PairScorer:
         source_ends, target_ends = map(_ends_in, pairs.sides, self._sentence_enders)
         is_copy = copies.words >= _COPIED_LINE * np.maximum(source.words, target.words)
         # A name is in no language, so only its length speaks against it.
-        may_be_name = is_copy & (copies.untranslated_words == 0)
+        may_be_name = is_copy & (2 * copies.untranslated_words < copies.words)
         parts = ScoreParts(
             agreement=agreement,
             support=np.minimum(support / _FULL_SUPPORT, 1),

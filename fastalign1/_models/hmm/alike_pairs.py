@@ -11,6 +11,9 @@ _LEAST_OVERLAP = 0.75
 """Two pairs are alike if this share of each one's words is in the other too."""
 _RAREST_WORDS = 5
 _PAIRS_FOR_EACH_WORD = 20
+_Word = tuple[int, str]
+"""A side, and a word of it."""
+_WordSet = frozenset[_Word]
 
 
 def groups_of_alike_pairs(corpus: Corpus) -> I64:
@@ -23,8 +26,8 @@ def groups_of_alike_pairs(corpus: Corpus) -> I64:
         for pair in corpus
     ]
     counts = Counter(word for words in set(word_sets) for word in words)
-    groups: dict[frozenset[tuple[int, str]], int] = {}
-    earlier_by_word = defaultdict(list)
+    groups: dict[_WordSet, int] = {}
+    earlier_by_word: defaultdict[_Word, list[_WordSet]] = defaultdict(list)
     for row, words in enumerate(word_sets):
         if words in groups:
             continue
