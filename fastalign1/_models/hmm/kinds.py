@@ -45,6 +45,12 @@ def _pair_decoder(model: "Model") -> "PairDecoder | None":
     return None if has_space_marks else HmmPairDecoder(model)
 
 
+def _without_fit(model: "Model") -> "Model":
+    from fastalign1._models.hmm.fitting import without_fit
+
+    return without_fit(model)
+
+
 HMM = ModelKind(
     name="hmm",
     start_training=_start_training,
@@ -55,6 +61,7 @@ HMM = ModelKind(
     lowercases=True,
     default_symmetrization="posterior",
     fit=_fit,
+    without_fit=_without_fit,
     training_revision=2,
     pair_decoder=_pair_decoder,
     libraries=("anyascii",),
