@@ -288,7 +288,7 @@ def test_decisions_equal_the_plain_classifier(inputs, threshold, seed):
         ]
         expected = list(plain_decisions(forward, reverse, *common, threshold))
         size = out.offsets[1]
-        written = np.column_stack([out.positions, out.marks, out.probabilities])[:size]
+        written = np.column_stack([column[:size] for column in out[1:]])
         np.testing.assert_allclose(written, np.reshape(expected, (-1, 4)), atol=1e-4)
         link_count += size
     assert link_count > 50

@@ -102,7 +102,7 @@ def test_more_threads_than_sentences(cli):
 def test_cold_caches_shared_or_unwritable(cli):
     shutil.copytree(ROOT / "fastalign1", "fastalign1", ignore=shutil.ignore_patterns("__pycache__"))
     # A file in the place of the folder stops even root from writing.
-    put("fastalign1/_kernels/text/__pycache__", "")
+    put("fastalign1/_kernels/text/__pycache__", ""), put("fastalign1/_kernels/__pycache__", "")
     nowhere = {"HOME": "/dev/null", "XDG_CACHE_HOME": "/dev/null/x", "NUMBA_CACHE_DIR": ""}
     command = [*PROGRAM, "evaluate", put("l", "0-0\n"), "l"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -111,4 +111,5 @@ def test_cold_caches_shared_or_unwritable(cli):
     outs, errs = zip(*(one.communicate() for one in running), strict=True)
     assert set(outs) == {cli(*command[3:]).out} and "compiling" in errs[0]
     assert subprocess.run(command, env=os.environ | changes[1], **pipes).stderr == ""
-    assert all("parse_links" in path.name for path in Path("cold").rglob("*.nb?"))
+    compiled = {path.name.partition(".")[0] for path in Path("cold").rglob("*.nb?")}
+    assert compiled == {"link_parsing", "link_matching"}

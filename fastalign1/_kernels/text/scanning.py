@@ -203,6 +203,9 @@ def locate_tokens(
         at, characters = bounds[line], 0
         for token in range(offsets[line], offsets[line + 1]):
             word = words[word_bounds[tokens[token]] : word_bounds[tokens[token] + 1] - 1]
+            # Only a token from a list can start with a space, and one more space stands before it.
+            if token > offsets[line] and len(word) and word[0] == 32:
+                at, characters = at + 1, characters + 1
             same = 0
             while same < len(word) and at + len(word) < bounds[line + 1]:
                 if text[at + same] == word[same]:
