@@ -20,6 +20,8 @@ Task = Callable[..., Any]
 Handle = Any
 """A handle to a task's result."""
 _ALIGNMENT = 64
+_THREADS_SHARE = 0.2
+"""What all threads may take for their own work, as a share of what the tables may."""
 
 
 class _Spill:
@@ -96,6 +98,8 @@ class Runner:
     """The number of workers that tasks can be sent to."""
     shares_memory = True
     """Whether a task may overwrite an argument that nothing else needs."""
+    block_shards = 1
+    """How many shards a model may join into a block that every worker reads."""
 
     def __init__(
         self, threads: int, table_bytes: float, shard_bytes: float, folder: str | None
@@ -106,6 +110,10 @@ class Runner:
         self.folder = folder
         self.on_disk = False
 
+    def threads_within(self, thread_bytes: float) -> int:
+        """Return how many of the threads fit in memory, if each takes `thread_bytes`."""
+        return int(max(1, min(self.threads, _THREADS_SHARE * self.table_bytes / thread_bytes)))
+
     def run(self, function: Task, *arguments: Any, worker: int = 0) -> Handle:
         """Return a handle to function(*arguments); handles, also in lists, become their values."""
         return function(*map(_loaded, arguments))
@@ -113,6 +121,13 @@ class Runner:
     def share(self, value: object) -> Handle:
         """Return a handle to a value that many tasks read."""
         return value
+
+    def lend(self, handle: Handle, worker: int = 0) -> Handle:
+        """Return another handle to a value, whose copies on other workers go when it does."""
+        return handle
+
+    def wait(self, handles: Sequence[Handle]) -> None:
+        """Return when the tasks behind these handles have run."""
 
     def hold(self, values: Iterable[Any]) -> list[Handle]:
         """Return handles to bulky values, which go to disk if `on_disk` is set."""

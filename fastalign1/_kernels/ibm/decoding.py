@@ -6,10 +6,15 @@ nothing if the null word's is higher. A link's posterior is that product over th
 
 from typing import NamedTuple
 
-from fastalign1._base.arrays import F64, I32, I64
+from fastalign1._base.arrays import F64, I32, I64, U16
 from fastalign1._kernels.casts import signed, u
-from fastalign1._kernels.ibm.pair_index import Postings, prefetch_sentences
+from fastalign1._kernels.float_vectors import filled, greatest, lanes_above, larger, load, store, total
+from fastalign1._kernels.ibm.lookups import look_up_four
+from fastalign1._kernels.ibm.packing import FIRST_WORD, UNIT, Sentence, first_emitted_token, wide_token
+from fastalign1._kernels.ibm.postings import Postings, fetch_sentence
+from fastalign1._kernels.intrinsics import lowest_bit
 from fastalign1._kernels.ibm.positions import (
+    LANES,
     PositionArrays,
     PositionScratch,
     position_shares,
@@ -18,9 +23,11 @@ from fastalign1._kernels.ibm.positions import (
 from fastalign1._kernels.ibm.weights import Weights, entry_probability, exp_digamma_of, find_entry
 from fastalign1._kernels.jit import helper, kernel
 
-_SEARCH_COST = 24
-"""About how many entries can be copied in the time that it takes to search for one."""
+_SEARCH_COST = 400
+"""About how many entries can be copied in the time that it takes to search for a sentence's."""
 _TIE = 1e-12
+_CONTENDING = 1e-6
+"""Positions that fall short of the best by more than this share cannot win through any ties."""
 
 
 class DecodingModel(NamedTuple):
@@ -35,9 +42,8 @@ class DecodingModel(NamedTuple):
 
 
 class BestLinks(NamedTuple):
-    """Where `best_links` writes: token j of sentence k is at first_tokens[k] + j."""
+    """Where `best_links` writes, with an item for each token of the emitted side."""
 
-    first_tokens: I64
     positions: I32
     """The best given position, or -1 for the null word."""
     likelihoods: F64
@@ -53,39 +59,85 @@ class LinkedSide(NamedTuple):
 
 
 @helper
+def _probability(model: DecodingModel, word: int, given: int, zero_count_weight: float) -> float:
+    """Search the table for t(word | given)."""
+    if word >= len(model.weights.rows) - 1:
+        return model.unseen
+    entry = find_entry(model.weights, word, given)
+    if entry < 0:
+        return float(model.missing[given])
+    return entry_probability(model.weights, entry, zero_count_weight)
+
+
+@helper
 def _best_position(
-    prior: PositionArrays,
-    given_words: I32,
-    m: int,
+    packed: U16,
+    sentence: Sentence,
     j: int,
-    null_probability: float,
+    prior: PositionArrays,
     probabilities: F64,
     scratch: PositionScratch,
 ) -> tuple[int, float]:
-    """Return token j's best position and its likelihood. `probabilities` is by given word."""
-    n = len(given_words)
+    """Return token j's best position and its likelihood. `probabilities` is by slot."""
+    n, m = sentence.given_length, sentence.emitted_length
     summary = position_shares(prior, n, m, j, signed(0), scratch)
-    best_joint = likelihood = null_probability * summary.null_share * prior.has_null
-    best = -1
-    shares, distances = scratch
+    shares, distances, joints = scratch
+    sums = highest = filled(0.0)
+    for i in range(0, n, LANES):
+        vector = look_up_four(probabilities, packed, sentence.start + i) * load(shares, i)
+        store(joints, i, vector)
+        sums += vector
+        highest = larger(highest, vector)
+    for at in range(sentence.wide, sentence.stop, UNIT):
+        slot, i = wide_token(packed, at)
+        joints[i] = probabilities[slot] * shares[i]
+        sums += joints[i] / LANES
+        highest = larger(highest, joints[i])
+    # The null word's slot is the one before the unknown word's.
+    best, best_joint = -1, probabilities[len(probabilities) - 2] * summary.null_share * prior.has_null
+    likelihood = (best_joint + total(sums)) * summary.factor
     by_diagonal = prior.null_probability >= 0 and table_row(prior, n, m, j) < 0
-    for i in range(n):
-        joint = probabilities[u(given_words[u(i)])] * shares[u(i)]
-        likelihood += joint
-        if joint > best_joint * (1 + _TIE):
-            best_joint, best = joint, i
-        elif by_diagonal and joint > best_joint * (1 - _TIE):
-            # Rounding in the ramps must not choose between places that are equally good.
-            is_nearer = best >= 0 and distances[u(i)] < distances[u(best)]
-            if is_nearer:
-                best_joint, best = joint, i
-    return best, likelihood * summary.factor
+    least = greatest(highest) * (1 - _CONTENDING)
+    for first in range(0, n, 64):
+        contenders = u(0)
+        for i in range(first, min(first + 64, n), LANES):
+            contenders |= lanes_above(load(joints, i), least) << u(i - first)
+        while contenders:
+            position = first + lowest_bit(contenders)
+            contenders &= contenders - u(1)
+            joint = joints[u(position)]
+            if joint > best_joint * (1 + _TIE):
+                best_joint, best = joint, position
+            elif by_diagonal and joint > best_joint * (1 - _TIE):
+                # Rounding in the ramps must not choose between places that are equally good.
+                is_nearer = best >= 0 and distances[u(position)] < distances[u(best)]
+                if is_nearer:
+                    best_joint, best = joint, position
+    return best, likelihood
+
+
+@helper
+def _search_sentence(
+    packed: U16, sentence: Sentence, model: DecodingModel, word: int, probabilities: F64
+) -> None:
+    """Write the probability of `word` for just the slots of one sentence, and the null word's."""
+    weights, narrow_count = model.weights, sentence.wide - sentence.start
+    zero_count_weight = exp_digamma_of(weights.alpha)
+    for k in range(-1, narrow_count + (sentence.stop - sentence.wide) // UNIT):
+        given = len(weights.scales) - 1
+        if k >= narrow_count:
+            slot, _ = wide_token(packed, sentence.wide + UNIT * (k - narrow_count))
+            given = signed(slot) - FIRST_WORD
+        elif k >= 0:
+            given = packed[sentence.start + k] - FIRST_WORD
+        if given >= 0:
+            probabilities[FIRST_WORD + given] = _probability(model, word, given, zero_count_weight)
 
 
 @kernel
 def best_links(
+    packed: U16,
     postings: Postings,
-    cell_totals: I64,
     model: DecodingModel,
     words: tuple[int, int],
     probabilities: F64,
@@ -94,53 +146,37 @@ def best_links(
 ) -> None:
     """Write the best link of every token of a range of emitted `words`.
 
-    `cell_totals` holds the running totals of the given tokens that each emitted word meets.
-    `probabilities` starts as a copy of `model.missing`, and is that again after each word.
+    `probabilities` has two rows by slot. The first holds `model.missing`; rows of the table are
+    copied over it, and it is then put back. Searches write to the second, which starts as zeros.
     """
-    tokens, offsets, emitted_lengths, starts, sentences, positions = postings
+    starts, places, positions = postings
     weights, missing = model.weights, model.missing
     zero_count_weight = exp_digamma_of(weights.alpha)
-    null = len(weights.scales) - 1
     for word in range(words[0], words[1]):
         if starts[word] == starts[word + 1]:
             continue
         known = word < len(weights.rows) - 1
         row_start, row_stop = (weights.rows[word], weights.rows[word + 1]) if known else (0, 0)
         # A word that is used little here has its few entries searched for, and not its row copied.
-        cells = cell_totals[word + 1] - cell_totals[word]
-        searching = not known or _SEARCH_COST * cells < row_stop - row_start
+        uses = starts[word + 1] - starts[word]
+        searching = not known or _SEARCH_COST * uses < row_stop - row_start
         copied_entries = range(row_start, row_start if searching else row_stop)
+        by_slot = probabilities[int(searching)]
         for entry in copied_entries:
-            probabilities[u(weights.columns[u(entry)])] = entry_probability(
-                weights, entry, zero_count_weight
-            )
+            slot = u(FIRST_WORD + weights.columns[u(entry)])
+            by_slot[slot] = entry_probability(weights, entry, zero_count_weight)
         for posting in range(starts[word], starts[word + 1]):
-            prefetch_sentences(postings, posting)
-            sentence = u(sentences[u(posting)])
-            given_words = tokens[offsets[sentence] : offsets[sentence + u(1)]]
-            n, m, j = (
-                len(given_words),
-                signed(emitted_lengths[sentence]),
-                signed(positions[u(posting)]),
-            )
-            for i in range(n + 1 if searching else 0):
-                given = given_words[i] if i < n else null
-                entry = find_entry(weights, word, given) if known else -1
-                if not known:
-                    probabilities[given] = model.unseen
-                elif entry >= 0:
-                    probabilities[given] = entry_probability(weights, entry, zero_count_weight)
-            best, likelihood = _best_position(
-                model.prior, given_words, m, j, probabilities[null], probabilities, scratch
-            )
-            out.positions[out.first_tokens[sentence] + j] = best
+            sentence, j = fetch_sentence(packed, places, posting), signed(positions[u(posting)])
+            if searching:
+                _search_sentence(packed, sentence, model, word, by_slot)
+            best, likelihood = _best_position(packed, sentence, j, model.prior, by_slot, scratch)
+            token = u(first_emitted_token(packed, sentence) + j)
+            out.positions[token] = best
             if len(out.likelihoods):
-                out.likelihoods[out.first_tokens[sentence] + j] = likelihood
-            for i in range(n + 1 if searching else 0):
-                given = given_words[i] if i < n else null
-                probabilities[given] = missing[given]
+                out.likelihoods[token] = likelihood
         for entry in copied_entries:
-            probabilities[u(weights.columns[u(entry)])] = missing[u(weights.columns[u(entry)])]
+            given = weights.columns[u(entry)]
+            by_slot[u(FIRST_WORD + given)] = missing[u(given)]
 
 
 @kernel
@@ -154,24 +190,16 @@ def link_posteriors(
     out: F64,
 ) -> None:
     """Write the posterior of each link, from the `likelihoods` that `best_links` wrote."""
-    weights = model.weights
-    zero_count_weight = exp_digamma_of(weights.alpha)
+    zero_count_weight = exp_digamma_of(model.weights.alpha)
     for sentence in range(len(link_offsets) - 1):
         n = given.offsets[sentence + 1] - given.offsets[sentence]
         m = emitted.offsets[sentence + 1] - emitted.offsets[sentence]
         for link in range(link_offsets[sentence], link_offsets[sentence + 1]):
             i, j = given.link_positions[link], signed(emitted.link_positions[link])
-            token, given_word = (
-                emitted.offsets[sentence] + j,
-                given.tokens[given.offsets[sentence] + i],
-            )
-            probability = model.unseen
-            if emitted.tokens[token] < len(weights.rows) - 1:
-                entry = find_entry(weights, emitted.tokens[token], given_word)
-                if entry >= 0:
-                    probability = entry_probability(weights, entry, zero_count_weight)
-                else:
-                    probability = model.missing[given_word]
+            token = emitted.offsets[sentence] + j
+            given_word = signed(given.tokens[given.offsets[sentence] + i])
+            word = signed(emitted.tokens[token])
+            probability = _probability(model, word, given_word, zero_count_weight)
             factor = position_shares(model.prior, n, m, j, signed(0), scratch).factor
             joint = probability * scratch.shares[i] * factor
             out[link] = min(joint / likelihoods[token], 1.0) if joint else 0.0

@@ -1,33 +1,37 @@
-"""The inverted index of the emitted side, and the sorted index of co-occurring pairs."""
+"""The sorted index of the word pairs that co-occur."""
 
 from typing import NamedTuple
 
 from fastalign1._base.arrays import F32, I32, I64, U8, U16
-from fastalign1._kernels.casts import u
-from fastalign1._kernels.intrinsics import bytes_between, lowest_bit, prefetch
+from fastalign1._kernels.casts import signed, u
+from fastalign1._kernels.ibm.packing import FIRST_WORD, PATTERNS, UNIT, wide_token
+from fastalign1._kernels.ibm.postings import Postings, fetch_sentence
+from fastalign1._kernels.intrinsics import bytes_between, lowest_bit, store_eight
 from fastalign1._kernels.jit import helper, kernel
 
-
-class Postings(NamedTuple):
-    """Given sentences, and for each emitted word w the run from starts[w] of its uses."""
-
-    tokens: I32
-    offsets: I64
-    emitted_lengths: I32
-    """Empty for Model 1's training."""
-    starts: I64
-    sentences: I32
-    details: U16
-    """A use's position, or for Model 1 its repeats; empty if those are all 1."""
+LONGEST_GAP = 0xFFFF
 
 
-class ChosenSentences(NamedTuple):
-    """The sentences `rows` of a side. A token's word is model_ids[token], and -1 skips it."""
+class Pairs(NamedTuple):
+    """The given words that each emitted word meets, in rising order. The null word is the last id.
 
-    tokens: I32
-    offsets: I64
-    model_ids: I32
+    They are held as the gaps between them, counted from -1, which take half the room of ids.
+    A zero adds LONGEST_GAP to the gap after it.
+    """
+
     rows: I64
+    """Emitted word w has the entries of the table from rows[w] up to rows[w + 1]."""
+    gap_starts: I64
+    """Its gaps start at gap_starts[w]."""
+    gaps: U16
+
+
+class Marks(NamedTuple):
+    """Zeros, padded to a multiple of 64, in which `list_pairs` notes the slots that it meets."""
+
+    slots: U8
+    runs: U8
+    """One for each 64 slots."""
 
 
 class SparseRows(NamedTuple):
@@ -39,116 +43,118 @@ class SparseRows(NamedTuple):
 
 
 @helper
-def prefetch_sentences(postings: Postings, posting: int) -> None:
-    """Start loading the sentences of later postings, which lie anywhere in memory."""
-    last = len(postings.sentences) - 1
-    prefetch(postings.offsets, postings.sentences[u(min(posting + 24, last))])
-    ahead = postings.offsets[u(postings.sentences[u(min(posting + 12, last))])]
-    prefetch(postings.tokens, ahead)
-    prefetch(postings.tokens, ahead + 16)
-    prefetch(postings.tokens, ahead + 32)
+def _put_gap(gaps: U16, at: int, gap: int) -> int:
+    while gap > LONGEST_GAP:
+        gaps[at] = 0
+        at, gap = at + 1, gap - LONGEST_GAP
+    gaps[u(at)] = gap
+    return at + 1
+
+
+@helper
+def read_columns(pairs: Pairs, word: int, out: I32, first: int) -> int:
+    """Write the given words of one row from out[first] on, and return their number."""
+    column, size = -1, first
+    for at in range(u(pairs.gap_starts[word]), u(pairs.gap_starts[word + 1])):
+        gap = signed(pairs.gaps[at])
+        if gap:
+            column += gap
+            out[u(size)] = column
+            size += 1
+        else:
+            column += LONGEST_GAP
+    return size - first
 
 
 @kernel
-def count_postings(
-    emitted: ChosenSentences, widths: I32, stamps: I32, counts: I64, work: I64
-) -> None:
-    """Add to each word's `counts` of postings and to its `work`, the sum of their `widths`.
-
-    Every token is a posting. Given `stamps` (-1 for each word), only a word's first in each
-    sentence is.
-    """
-    tokens, offsets, ids, chosen = emitted
-    once = len(stamps) > 0
-    for k in range(len(chosen)):
-        if k + 8 < len(chosen):
-            prefetch(tokens, offsets[chosen[k + 8]])
-            prefetch(tokens, offsets[chosen[k + 8]] + 16)
-        for token in tokens[offsets[chosen[k]] : offsets[chosen[k] + 1]]:
-            word = ids[u(token)]
-            if word < 0:
-                continue
-            new = 1
-            if once:
-                new = int(stamps[u(word)] != k)
-                stamps[u(word)] = k
-            counts[u(word)] += new
-            work[u(word)] += new * widths[k]
+def unpack_columns(pairs: Pairs, words: tuple[int, int], out: I32) -> None:
+    """Write the given words of a range of rows, end to end."""
+    for word in range(words[0], words[1]):
+        read_columns(pairs, word, out, pairs.rows[word] - pairs.rows[words[0]])
 
 
 @kernel
-def fill_postings(
-    emitted: ChosenSentences, first: int, stamps: I32, cursors: I64, sentences: I32, details: U16
-) -> None:
-    """Write the postings that `count_postings` counted, at each word's cursor.
+def pack_columns(columns: I32, out: Pairs) -> None:
+    """Write the gaps of `columns`, which lie as `out.rows` says, and where each row's start."""
+    size = out.gap_starts[0] = 0
+    for word in range(len(out.rows) - 1):
+        previous = -1
+        for entry in range(out.rows[word], out.rows[word + 1]):
+            size = _put_gap(out.gaps, size, columns[entry] - previous)
+            previous = columns[entry]
+        out.gap_starts[word + 1] = size
 
-    Sentences are numbered from `first`. `details`, unless empty, gets the token's position or,
-    given `stamps`, adds up the word's repeats.
-    """
-    tokens, offsets, ids, chosen = emitted
-    once = len(stamps) > 0
-    for k in range(len(chosen)):
-        if k + 8 < len(chosen):
-            prefetch(tokens, offsets[chosen[k + 8]])
-            prefetch(tokens, offsets[chosen[k + 8]] + 16)
-        for position, token in enumerate(tokens[offsets[chosen[k]] : offsets[chosen[k] + 1]]):
-            word = ids[u(token)]
-            if word < 0:
-                continue
-            at = cursors[u(word)]
-            if once:
-                at -= stamps[u(word)] == k
-                stamps[u(word)] = k
-            cursors[u(word)] = at + 1
-            sentences[u(at)] = first + k
-            if len(details):
-                details[u(at)] = details[u(at)] + 1 if once else position
+
+@helper
+def _mark_sentences(packed: U16, postings: Postings, word: int, marks: Marks) -> None:
+    slots, runs = marks
+    first, last = postings.starts[word], postings.starts[word + 1]
+    # For a common word it is quicker to look through all runs than to note those that it meets.
+    is_common = 4 * (last - first) > len(runs)
+    for run in range(len(slots) // 64 if is_common else 0):
+        runs[run] = 1
+    for posting in range(first, last):
+        sentence = fetch_sentence(packed, postings.places, posting)
+        for at in range(sentence.start, sentence.wide, UNIT):
+            for lane in range(UNIT):
+                slot = u(packed[u(at + lane)])
+                slots[slot] = 1
+                if not is_common:
+                    runs[slot >> u(6)] = 1
+        for at in range(sentence.wide, sentence.stop, UNIT):
+            slot, _ = wide_token(packed, at)
+            slots[slot] = runs[slot >> u(6)] = 1
+
+
+@helper
+def _take_marks(marks: Marks, run: int) -> int:
+    """Return a bit for each marked slot of a run, and clear the marks."""
+    bits: int = bytes_between(marks.slots, 64 * run, 1, 1)
+    marks.runs[u(run)] = 0
+    for at in range(0, 64, 8):
+        store_eight(marks.slots, 64 * run + at, u(0))
+    return bits
 
 
 @kernel
 def list_pairs(
-    postings: Postings,
-    words: tuple[int, int],
-    null: int,
-    marks: U8,
-    groups: U8,
-    columns: I32,
-    lengths: I64,
+    packed: U16, postings: Postings, words: tuple[int, int], null: int, marks: Marks, out: Pairs
 ) -> int:
-    """Write the sorted given words that a range of emitted `words` meet, and `null` unless -1.
+    """Write the given words that a range of emitted `words` meet, and `null` unless it is -1.
 
-    `marks` (a byte for each given word) and `groups` (one for each 64) are zeros, padded to a
-    multiple of 64. Fills each word's `lengths` and returns their sum.
+    Row 0 of `out` is the first of these words. This stops early if another row might not fit in
+    `out.gaps`, and returns the number of rows that it wrote.
     """
-    tokens, offsets, _, starts, sentences, _ = postings
-    size = 0
-    for word in range(words[0], words[1]):
-        begin = size
-        for posting in range(starts[word], starts[word + 1]):
-            prefetch_sentences(postings, posting)
-            sentence = sentences[u(posting)]
-            for k in range(u(offsets[u(sentence)]), u(offsets[u(sentence + 1)])):
-                given = u(tokens[k])
-                marks[given] = 1
-                groups[given >> u(6)] = 1
-        for at in range(0, len(groups), 64):
-            used = bytes_between(groups, at, 1, 1)
+    size = entries = out.rows[0] = out.gap_starts[0] = 0
+    for row in range(words[1] - words[0]):
+        word = words[0] + row
+        if size + len(marks.slots) > len(out.gaps):
+            return row
+        _mark_sentences(packed, postings, word, marks)
+        if null >= 0 and postings.starts[word + 1] > postings.starts[word]:
+            marks.slots[FIRST_WORD + null] = marks.runs[(FIRST_WORD + null) // 64] = 1
+        in_patterns = u(0)
+        for run in range(FIRST_WORD // 64):
+            bits = _take_marks(marks, run)
+            while bits:
+                group, pattern = divmod(64 * run + lowest_bit(bits), PATTERNS)
+                in_patterns |= u(pattern << 8 * group)
+                bits &= bits - u(1)
+        marks.runs[FIRST_WORD // 64] = 1
+        previous = FIRST_WORD - 1
+        for at in range(0, len(marks.runs), 64):
+            used = bytes_between(marks.runs, at, 1, 1)
             while used:
-                group = at + lowest_bit(used)
+                run = at + lowest_bit(used)
                 used &= used - u(1)
-                groups[u(group)] = 0
-                bits = bytes_between(marks, 64 * group, 1, 1)
-                for k in range(64):
-                    marks[u(64 * group + k)] = 0
+                bits, in_patterns = _take_marks(marks, run) | in_patterns, u(0)
                 while bits:
-                    columns[u(size)] = 64 * group + lowest_bit(bits)
-                    size += 1
+                    slot = 64 * run + lowest_bit(bits)
+                    size = _put_gap(out.gaps, size, slot - previous)
+                    previous, entries = slot, entries + 1
                     bits &= bits - u(1)
-        if null >= 0 and starts[word + 1] > starts[word]:
-            columns[size] = null
-            size += 1
-        lengths[word] = size - begin
-    return size
+        out.rows[row + 1], out.gap_starts[row + 1] = entries, size
+    return words[1] - words[0]
 
 
 @kernel

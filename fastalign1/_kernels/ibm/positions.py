@@ -40,10 +40,12 @@ class PositionArrays(NamedTuple):
 
 
 class PositionScratch(NamedTuple):
-    """Two rows, each LANES longer than any sentence, which `position_shares` fills."""
+    """Three rows, each LANES longer than any sentence. `position_shares` fills the first two."""
 
     shares: F64
     distances: F64
+    joints: F64
+    """Each position's share times its word's probability."""
 
 
 class PositionSummary(NamedTuple):
@@ -103,7 +105,7 @@ def position_shares(
         return PositionSummary(1.0, 1 / (n + prior.has_null), 0.0, 0.0)
     inverse = 1 / total(share_sum)
     factor = (1 - prior.null_probability) * inverse
-    null_share = prior.null_probability / factor
+    null_share = prior.null_probability / (1 - prior.null_probability) * total(share_sum)
     return PositionSummary(
         null_share, factor, total(distance_sum) * inverse, total(square_sum) * inverse
     )

@@ -2,7 +2,6 @@
 
 from fastalign1._base.arrays import I32, I64
 from fastalign1._kernels.casts import u
-from fastalign1._kernels.intrinsics import prefetch
 from fastalign1._kernels.jit import kernel
 
 
@@ -32,27 +31,3 @@ def expand(
                 out[size] = pieces[piece]
                 size += 1
         out_offsets[sentence + 1] = size
-
-
-@kernel
-def copy_sentences(
-    tokens: I32, offsets: I64, ids: I32, chosen: I64, stamps: I32, out: I32, lengths: I32
-) -> int:
-    """Write the chosen sentences, as `ids`, to `out`, and their `lengths`; return their sum.
-
-    Given `stamps` (-1 for each word), a word is written once in a sentence.
-    """
-    size = 0
-    for k in range(len(chosen)):
-        if k + 8 < len(chosen):
-            prefetch(tokens, offsets[chosen[k + 8]])
-            prefetch(tokens, offsets[chosen[k + 8]] + 16)
-        begin = size
-        for token in tokens[offsets[chosen[k]] : offsets[chosen[k] + 1]]:
-            word = out[u(size)] = ids[u(token)]
-            size += 1
-            if len(stamps):
-                size -= stamps[u(word)] == k
-                stamps[u(word)] = k
-        lengths[k] = size - begin
-    return size

@@ -19,6 +19,7 @@ from fastalign1._kernels.ibm.decoding import (
     best_links,
     link_posteriors,
 )
+from fastalign1._kernels.ibm.packing import FIRST_WORD
 from fastalign1._kernels.ibm.weights import Weights
 from fastalign1._links.links import Links
 from fastalign1._links.symmetrize import Candidates
@@ -26,7 +27,6 @@ from fastalign1._models.ibm.inverted_index import (
     NumberedSide,
     Uses,
     build_inverted_index,
-    by_length,
 )
 from fastalign1._models.ibm.position_prior import PositionPrior, position_scratch
 from fastalign1._models.interface import Decoded, Decoder
@@ -70,26 +70,23 @@ class DirectionDecoding:
         self._direction = direction = inputs.direction
         given = _numbered(lexicon, corpus, direction.given_side, 1)  # The null word has an id.
         emitted = _numbered(lexicon, corpus, direction.emitted_side, 0)
-        chosen = by_length(given.side, emitted.side, np.flatnonzero(lexicon.usable(corpus)))
+        chosen = np.flatnonzero(lexicon.usable(corpus))
         index = build_inverted_index(given, emitted, chosen, Uses.POSITIONS, threads)
         rows, used_words = inputs.weights.rows, np.flatnonzero(np.diff(index.postings.starts[:-1]))
         inputs.verify(rows[used_words], rows[used_words + 1])
-        prior = inputs.positions.arrays_for(
-            given.side.lengths[chosen], emitted.side.lengths[chosen]
-        )
+        prior = inputs.positions.arrays_for(index.sentences.lengths)
         self._model = model = DecodingModel(inputs.weights, prior, inputs.missing, UNSEEN)
         token_count = len(emitted.side.tokens)
         self.best = BestLinks(
-            first_tokens=emitted.side.offsets[chosen],
             positions=np.full(token_count, -1, np.int32),
             likelihoods=np.ones(token_count if wants_posteriors else 0),
         )
 
         def decode(words: Span) -> None:
-            probabilities, scratch = model.missing.copy(), position_scratch(prior)
-            best_links(
-                index.postings, index.cell_totals, model, words, probabilities, scratch, self.best
-            )
+            probabilities = np.zeros((2, FIRST_WORD + len(model.missing)))
+            probabilities[0, FIRST_WORD:] = model.missing
+            packed, scratch = index.sentences.packed, position_scratch(prior)
+            best_links(packed, index.postings, model, words, probabilities, scratch, self.best)
 
         for_each(decode, index.spans(np.append(rows, rows[-1])), threads)
         if wants_posteriors:

@@ -1,25 +1,42 @@
-"""Some sentence pairs in the order that the word-by-word kernels walk them."""
+"""Some sentence pairs in the form that the word-by-word kernels walk them in."""
 
+from collections.abc import Sequence
 from enum import Enum, auto
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import I32, I64, offsets_of
+from fastalign1._base.arrays import I32, I64, U16, U64, offsets_of, run_indices
+from fastalign1._base.errors import TooLargeError
 from fastalign1._base.threads import Span, for_each, in_order, spans
 from fastalign1._corpus.side import Side
-from fastalign1._kernels.ibm.pair_index import (
+from fastalign1._kernels.ibm.em import RowScratch
+from fastalign1._kernels.ibm.packing import (
+    FIRST_WORD,
+    GROUPS,
+    NARROW_SLOTS,
+    SPARE_UNITS,
+    UNIT,
     ChosenSentences,
+    PackingScratch,
+    copy_runs,
+    pack_sentences,
+)
+from fastalign1._kernels.ibm.postings import (
+    MOST_REPEATS,
+    MOST_UNITS,
     Postings,
+    Repeats,
     count_postings,
     fill_postings,
 )
-from fastalign1._kernels.text.token_ids import copy_sentences
 
-_MOST_SPANS = 64
+_MOST_SPANS = 128
 _LEAST_CELLS = 2e6
-_LEAST_SENTENCES = 2000
+_PIECE_SENTENCES = 50_000
+_MOST_PIECES = 32
+_TOKENS_PER_COUNTER = 8
+"""Each piece counts every word, so a large vocabulary allows fewer pieces."""
 
 
 class Uses(Enum):
@@ -41,106 +58,177 @@ class NumberedSide(NamedTuple):
     size: int
 
 
+class PackedSentences(NamedTuple):
+    """The given sentences, in the form that `_kernels/ibm/packing.py` describes."""
+
+    packed: U16
+    lengths: I64
+    """The distinct lengths of the sentences of both sides."""
+    mean_length: float
+    """How many given tokens an emitted token stands opposite."""
+    given_size: int
+
+    @property
+    def unit_count(self) -> int:
+        """The number of units, with the spare ones."""
+        return len(self.packed) // UNIT
+
+
 class InvertedIndex(NamedTuple):
     """For each emitted word, the given sentences that it stands opposite."""
 
+    sentences: PackedSentences
     postings: Postings
-    cell_totals: I64
-    """The running totals of the given tokens that each emitted word meets."""
-    given_size: int
 
-    def spans(self, table_rows: I64 | None = None) -> list[Span]:
+    def spans(self, table_rows: I64) -> list[Span]:
         """Cut the emitted words into ranges of about equal work, whatever the number of threads."""
         # A posting costs about as much as twelve cells, and an entry of the table as four.
-        work = (
-            self.cell_totals
-            + 12 * self.postings.starts
-            + (0 if table_rows is None else 4 * table_rows)
-        )
-        return spans(work, max(work[-1] / _MOST_SPANS, 40 * self.given_size, _LEAST_CELLS))
+        work = int(self.sentences.mean_length + 12) * self.postings.starts + 4 * table_rows
+        least = max(40 * self.sentences.given_size, _LEAST_CELLS)
+        return spans(work, max(work[-1] / _MOST_SPANS, least))
+
+    def without_repeats(self) -> Postings:
+        """Return the postings with one use for each sentence, unless they have positions."""
+        starts, places, positions = self.postings
+        if len(positions):
+            return self.postings
+        headers = places // MOST_REPEATS
+        is_first = np.ones(len(places) + 1, np.bool_)
+        is_first[1:-1] = headers[1:] != headers[:-1]
+        is_first[starts] = True
+        dropped = np.flatnonzero(~is_first)
+        kept = headers[is_first[:-1]] * np.uint32(MOST_REPEATS)
+        return Postings(starts - np.searchsorted(dropped, starts), kept, positions)
 
 
-def by_length(given: Side, emitted: Side, chosen: I64) -> I64:
-    """Order sentences by length, so that the processor can predict where the inner loops end."""
-    for side in (emitted, given):
-        chosen = chosen[np.argsort(side.lengths[chosen].astype(np.uint16), kind="stable")]
-    return chosen
+def row_scratch(given_size: int) -> RowScratch:
+    """Return room for one thread to work on any row. `given_size` counts the null word."""
+    probabilities, sums = np.zeros((2, FIRST_WORD + max(given_size, 8 * GROUPS)))
+    return RowScratch(probabilities, sums, np.empty(given_size, np.int32), np.empty(given_size))
 
 
-def _stamps(wanted: bool, size: int) -> I32:
-    return np.full(size if wanted else 0, -1, np.int32)
+class _Piece(NamedTuple):
+    """Some consecutive pairs, packed and counted but not yet in their place."""
+
+    rows: I64
+    units: U64
+    bounds: I64
+    order: I64
+    """Sentences of one length go together, so that the processor can predict where loops end."""
+    distinct_lengths: I64
+    cell_count: int
+    token_count: int
 
 
-def _given_copy(
-    given: NumberedSide, chosen: I64, pieces: list[Span], sets: bool, threads: int
-) -> tuple[I32, I32]:
-    """Return the tokens of the chosen given sentences under the model's ids, and their lengths."""
-    side = given.side
-    offsets = offsets_of(side.lengths[chosen])
-    tokens, lengths = np.empty(offsets[-1], np.int32), np.empty(len(chosen), np.int32)
+def _repeats(uses: Uses, emitted_size: int) -> Repeats:
+    seen = np.zeros(0 if uses is Uses.POSITIONS else emitted_size, np.int64)
+    return Repeats(seen, uses is Uses.REPEATS)
 
-    def copy(piece: Span) -> I32:
-        start, stop = piece
-        out, stamps = tokens[offsets[start] : offsets[stop]], _stamps(sets, given.size)
-        size = copy_sentences(
-            side.tokens,
-            side.offsets,
-            given.ids,
-            chosen[start:stop],
-            stamps,
-            out,
-            lengths[start:stop],
-        )
-        return out[:size]
 
-    size = 0
-    for copied in in_order(copy, pieces, threads):
-        if sets:  # Sets are shorter than their sentences, so the gaps between pieces must close.
-            tokens[size : size + len(copied)] = copied
-        size += len(copied)
-    del copied
-    tokens.resize(size, refcheck=False)
-    return tokens, lengths
+def _sentences_of(numbered: NumberedSide, rows: I64) -> ChosenSentences:
+    return ChosenSentences(numbered.side.tokens, numbered.side.offsets, numbered.ids, rows)
+
+
+def _packed_piece(given: NumberedSide, emitted: Side, rows: I64, uses: Uses) -> _Piece:
+    lengths, emitted_lengths = (
+        side.offsets[rows + 1] - side.offsets[rows] for side in (given.side, emitted)
+    )
+    token_count, has_wide = int(lengths.sum()), FIRST_WORD + given.size > NARROW_SLOTS
+    room = 3 * len(rows) + token_count // UNIT + token_count * has_wide + SPARE_UNITS
+    units, bounds = np.empty(room, np.uint64), np.empty(len(rows) + 1, np.int64)
+    scratch = PackingScratch(
+        stamps=np.full(given.size if uses is Uses.SETS else 0, -1, np.int32),
+        wide_units=np.empty(lengths.max(initial=0), np.uint64),
+    )
+    sentences, by_position = _sentences_of(given, rows), uses is Uses.POSITIONS
+    pack_sentences(sentences, emitted.offsets, by_position, scratch, units.view(np.uint16), bounds)
+    units.resize(bounds[-1], refcheck=False)
+    keys = (emitted_lengths, lengths) if by_position else (np.diff(bounds),)
+    order = np.lexsort([key.astype(np.uint16) for key in keys])
+    distinct = np.flatnonzero(np.bincount(np.concatenate([lengths, emitted_lengths])))
+    cell_count = int(lengths @ emitted_lengths)
+    return _Piece(rows, units, bounds, order, distinct, cell_count, int(emitted_lengths.sum()))
+
+
+def _check_unit_count(unit_count: int) -> None:
+    if unit_count > MOST_UNITS:
+        raise TooLargeError("the sentences of one shard", 2.0 * UNIT * unit_count)
 
 
 def build_inverted_index(
     given: NumberedSide, emitted: NumberedSide, chosen: I64, uses: Uses, threads: int
 ) -> InvertedIndex:
-    """Index the `chosen` pairs. Each thread counts a piece's postings, and then writes them."""
-    once_per_sentence = uses is not Uses.POSITIONS
-    piece_count = max(1, min(threads, 8, len(chosen) // _LEAST_SENTENCES))
-    lengths = emitted.side.lengths[chosen]
-    cuts = np.searchsorted(
-        np.cumsum(lengths), np.arange(1, piece_count) * (lengths.sum() / piece_count)
+    """Index the `chosen` pairs. Each piece of them is packed and counted, and then put in place."""
+    most_pieces = min(_MOST_PIECES, len(emitted.side.tokens) // (_TOKENS_PER_COUNTER * emitted.size))
+    piece_count = max(1, min(most_pieces, -(-len(chosen) // _PIECE_SENTENCES)))
+    piece_rows = np.array_split(chosen, piece_count)
+    cursors = np.zeros((piece_count, emitted.size), np.int64)
+
+    def prepare(number: int) -> _Piece:
+        rows = piece_rows[number]
+        count_postings(_sentences_of(emitted, rows), _repeats(uses, emitted.size), cursors[number])
+        return _packed_piece(given, emitted.side, rows, uses)
+
+    pieces = dict(enumerate(in_order(prepare, list(range(piece_count)), threads)))
+    first_units = offsets_of(np.array([len(piece.units) for piece in pieces.values()]))
+    _check_unit_count(first_units[-1])
+    units = np.zeros(first_units[-1] + SPARE_UNITS, np.uint64)
+    sentences = PackedSentences(
+        units.view(np.uint16),
+        np.unique(np.concatenate([piece.distinct_lengths for piece in pieces.values()])),
+        sum(piece.cell_count for piece in pieces.values())
+        / max(1, sum(piece.token_count for piece in pieces.values())),
+        given.size,
     )
-    pieces = list(pairwise([0, *cuts.tolist(), len(chosen)]))
-    tokens, given_lengths = _given_copy(given, chosen, pieces, uses is Uses.SETS, threads)
-    counts, cells = np.zeros((2, piece_count, emitted.size), np.int64)
+    starts = offsets_of(cursors.sum(0))
+    ends = starts[:-1]
+    for counts in cursors:
+        ends, counts[:] = ends + counts, ends
+    positions = np.empty(starts[-1] if uses is Uses.POSITIONS else 0, np.uint16)
+    postings = Postings(starts, np.empty(starts[-1], np.uint32), positions)
 
-    def sentences_of(piece: int) -> ChosenSentences:
-        rows = chosen[slice(*pieces[piece])]
-        return ChosenSentences(emitted.side.tokens, emitted.side.offsets, emitted.ids, rows)
+    def place(number: int) -> None:
+        piece = pieces.pop(number)
+        copy_runs(piece.units, piece.bounds, piece.order, units[first_units[number] :])
+        headers = offsets_of(np.diff(piece.bounds)[piece.order]) + first_units[number]
+        headers += uses is Uses.POSITIONS
+        in_order_of_length = _sentences_of(emitted, piece.rows[piece.order])
+        repeats = _repeats(uses, emitted.size)
+        fill_postings(in_order_of_length, headers, repeats, cursors[number], postings)
 
-    def count(piece: int) -> None:
-        widths, stamps = (
-            given_lengths[slice(*pieces[piece])],
-            _stamps(once_per_sentence, emitted.size),
-        )
-        count_postings(sentences_of(piece), widths, stamps, counts[piece], cells[piece])
+    for_each(place, list(pieces), threads)
+    return InvertedIndex(sentences, postings)
 
-    for_each(count, list(range(piece_count)), threads)
-    starts = offsets_of(counts.sum(0))
-    cursors = starts[:-1] + np.cumsum(counts, 0) - counts
-    sentences = np.empty(starts[-1], np.int32)
-    details = np.zeros(0 if uses is Uses.SETS else starts[-1], np.uint16)
 
-    def fill(piece: int) -> None:
-        first, stamps = pieces[piece][0], _stamps(once_per_sentence, emitted.size)
-        fill_postings(sentences_of(piece), first, stamps, cursors[piece], sentences, details)
+def postings_of_words(postings: Postings, words: Span) -> Postings:
+    """Return a copy of the postings of a range of emitted words."""
+    starts = postings.starts[words[0] : words[1] + 1]
+    own = slice(starts[0], starts[-1])
+    return Postings(starts - starts[0], postings.places[own].copy(), postings.positions[own].copy())
 
-    for_each(fill, list(range(piece_count)), threads)
-    emitted_lengths = lengths[: 0 if once_per_sentence else None].astype(np.int32)
-    postings = Postings(
-        tokens, offsets_of(given_lengths), emitted_lengths, starts, sentences, details
+
+def joined_sentences(parts: Sequence[PackedSentences]) -> PackedSentences:
+    """Return the sentences of several indexes, end to end."""
+    unit_counts = [part.unit_count for part in parts]
+    _check_unit_count(sum(unit_counts))
+    return PackedSentences(
+        np.concatenate([part.packed for part in parts]),
+        np.unique(np.concatenate([part.lengths for part in parts])),
+        float(np.average([part.mean_length for part in parts], weights=unit_counts)),
+        parts[0].given_size,
     )
-    return InvertedIndex(postings, offsets_of(cells.sum(0)), given.size)
+
+
+def joined_postings(parts: Sequence[Postings], unit_counts: I64) -> Postings:
+    """Return the postings into `joined_sentences`, whose parts have these `unit_counts`."""
+    starts = np.sum([part.starts for part in parts], 0)
+    has_positions = any(len(part.positions) for part in parts)
+    places = np.empty(starts[-1], np.uint32)
+    positions = np.empty(len(places) if has_positions else 0, np.uint16)
+    cursors = starts[:-1].copy()
+    for part, first_unit in zip(parts, offsets_of(unit_counts).tolist(), strict=False):
+        targets = run_indices(cursors, np.diff(part.starts))
+        places[targets] = part.places + np.uint32(MOST_REPEATS * first_unit)
+        positions[targets[: len(part.positions)]] = part.positions
+        cursors += np.diff(part.starts)
+    return Postings(starts, places, positions)

@@ -60,7 +60,7 @@ class DirectionalModel:
     def weights(self) -> Weights:
         """The table as kernels take it."""
         table = self.table
-        return Weights(table.rows, table.columns, table.values, self.scales, self.alpha, 0.0)
+        return Weights(table.rows, table.columns, table.values, self.scales, self.alpha)
 
     @cached_property
     def missing(self) -> F64:

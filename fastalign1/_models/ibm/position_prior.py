@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fastalign1._base.arrays import F64, I32, I64, Array, offsets_of, run_indices
+from fastalign1._base.arrays import F64, I64, Array, offsets_of, run_indices
 from fastalign1._kernels.ibm.em import DISTANCE, PRIOR_DISTANCE, PRIOR_VARIANCE
 from fastalign1._kernels.ibm.positions import (
     LANES,
@@ -60,9 +60,8 @@ class PositionPrior:
         ones[np.cumsum(lengths) - 1] = self.has_null
         return replace(started, table=_normalized(ones, lengths))
 
-    def arrays_for(self, given_lengths: I32 | I64, emitted_lengths: I32 | I64) -> PositionArrays:
-        """Return the arrays that kernels need for sentences of these lengths."""
-        lengths = np.flatnonzero(np.bincount(np.concatenate([given_lengths, emitted_lengths])))
+    def arrays_for(self, lengths: I64) -> PositionArrays:
+        """Return the arrays that kernels need for sentences of these distinct lengths."""
         steps = ramp_length(lengths)
         starts = offsets_of(3 * steps)
         ramp_at, ramps = np.zeros(lengths.max(initial=0) + 1, np.int64), np.zeros(starts[-1])
@@ -109,8 +108,7 @@ class PositionPrior:
 
 def position_scratch(arrays: PositionArrays) -> PositionScratch:
     """Return room for one thread to work out the shares of any sentence that `arrays` cover."""
-    shares, distances = np.zeros((2, len(arrays.ramp_at) + LANES))
-    return PositionScratch(shares, distances)
+    return PositionScratch(*np.zeros((3, len(arrays.ramp_at) + LANES)))
 
 
 def _distance_sum(tension: float, first: F64, step: F64, count: I64) -> F64:

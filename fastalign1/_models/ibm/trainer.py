@@ -1,6 +1,7 @@
 """EM for one direction of Model 1, Model 2 or the diagonal model."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
@@ -14,20 +15,29 @@ from fastalign1._base.memory import release_freed
 from fastalign1._base.runner import Handle, Task
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._kernels.ibm.em import LIKELIHOOD, PassOptions
+from fastalign1._kernels.ibm.postings import MOST_UNITS
+from fastalign1._models.ibm.indexed_corpus import IndexedCorpus, IndexSettings
+from fastalign1._models.ibm.pair_union import PairUnion, guessed_row_lengths
 from fastalign1._models.em import Step
 from fastalign1._models.ibm import slices
-from fastalign1._models.ibm.cooccurrence import BYTES_PER_PAIR, build_pair_index
+from fastalign1._models.ibm.cooccurrence import BYTES_PER_PAIR
 from fastalign1._models.ibm.decoding import UNSEEN
 from fastalign1._models.ibm.inverted_index import Uses
 from fastalign1._models.ibm.kinds import PriorKind
 from fastalign1._models.ibm.model import DirectionalModel, IbmModel, digamma_weights
 from fastalign1._models.ibm.position_prior import PositionPrior
-from fastalign1._models.ibm.slices import PassSettings, PassTotals, TableSlice
+from fastalign1._models.ibm.slices import ListingSettings, PassSettings, PassTotals, TableSlice
 from fastalign1._models.interface import Training, TrainingTask
 from fastalign1._models.translation_table import TranslationTable
 
 _SHARE_WITH_TWO_DIRECTIONS = 2**0.7
 """Memory is divided by this, and not by 2, since a finished table shrinks to 0.6 of its size."""
+_LEAST_SCALE = 1e-290
+_THREAD_BYTES, _WORD_BYTES = 12e6, 60
+"""What a thread takes, with its results that wait: a fixed part, and a part for each given word."""
+_SLICE_PAIRS = 1_000_000
+_SLICE_COUNTS = (4, 32)
+"""The fewest and the most slices on a cluster, unless it has more workers than that."""
 
 
 class IbmTrainer:
@@ -52,6 +62,8 @@ class IbmTrainer:
         ]
         self._track_likelihood = task.track_likelihood or options.tolerance is not None
         self._given_size = len(task.lexicon.vocabularies[direction.given_side]) + 1  # With null.
+        self._emitted_size = len(task.lexicon.vocabularies[direction.emitted_side])
+        self._threads = task.runner.threads_within(_THREAD_BYTES + _WORD_BYTES * self._given_size)
         self._totals = np.ones(self._given_size)
         self._entries_per_word = np.zeros(self._given_size, np.int64)
         self._positions = (
@@ -59,8 +71,9 @@ class IbmTrainer:
         )
         self._learned_tensions: list[float] = []
         self._shards = list(task.shards)
-        # Each of the next three has an item for each worker.
-        self._indexed_shards: list[list[Handle]] = []
+        self._slice_count = _slice_count(task, direction)
+        self._corpus: IndexedCorpus | None = None
+        # Each of these has an item for each slice.
         self._pair_indexes: list[Handle] = []
         self._slices: list[Handle] = []
 
@@ -71,87 +84,85 @@ class IbmTrainer:
         )
         return PositionPrior(options.null, float(null_probability), float(options.tension))
 
-    def _on_workers(
-        self, function: Task, *per_worker: list[Handle], shared: Sequence[object] = ()
+    def _on_slices(
+        self, function: Task, *per_slice: Sequence[Handle], shared: Sequence[object] = ()
     ) -> list[Handle]:
-        """Call a function on each worker, with its item of each list and then the `shared` ones."""
+        """Call a function for each slice, with its item of each list and then the `shared` ones."""
         return [
-            self._runner.run(function, *arguments, *shared, worker=worker)
-            for worker, arguments in enumerate(zip(*per_worker, strict=True))
+            self._runner.run(function, *arguments, *shared, worker=number)
+            for number, arguments in enumerate(zip(*per_slice, strict=True))
         ]
 
-    def _from_workers(
-        self, function: Task, *per_worker: list[Handle], shared: Sequence[object] = ()
-    ) -> list[Any]:
-        """Do as `_on_workers` does, and fetch the results."""
-        handles = self._on_workers(function, *per_worker, shared=shared)
-        return [self._runner.value(handle) for handle in handles]
+    def _from_slices(
+        self, function: Task, *per_slice: Sequence[Handle], shared: Sequence[object] = ()
+    ) -> Iterator[Any]:
+        """Do as `_on_slices` does, and fetch the results in turn."""
+        return map(self._runner.value, self._on_slices(function, *per_slice, shared=shared))
 
-    def _prepare(self) -> None:
+    def _prepared(self) -> IndexedCorpus:
         """Index the corpus and its word pairs. This waits until the direction's turn has come."""
-        self._index_shards()
-        self._index_pairs()
-        if not self._slices:  # A checkpoint may have given them.
-            seed = self._options.seed if self._options.random_start else None
-            self._slices = self._on_workers(
-                slices.first_slice, self._pair_indexes, shared=(self._given_size, seed)
-            )
-            self._totals = self._pass_totals().totals
-
-    def _index_shards(self) -> None:
-        runner = self._runner
-        for worker in range(runner.worker_count):
-            tasks = [
-                (
-                    shard,
-                    self._lexicon,
-                    self._direction,
-                    self._uses,
-                    worker,
-                    runner.worker_count,
-                    runner.threads,
-                )
-                for shard in self._shards
-            ]
-            self._indexed_shards.append(runner.map(slices.index_shard, tasks, worker))
-        del tasks
-        self._shards = []
+        if self._corpus is not None:
+            return self._corpus
+        settings = IndexSettings(self._direction, self._uses, self._slice_count, self._threads)
+        self._corpus = IndexedCorpus(self._runner, self._shards, self._lexicon, settings)
         for vocabulary in self._lexicon.vocabularies:
             vocabulary.release()
         release_freed()
+        self._pair_indexes = self._listed_pairs(self._corpus)
+        self._count_pairs()
+        if not self._slices:  # A checkpoint may have given them.
+            seed = self._options.seed if self._options.random_start else None
+            step = self._slice_count
+            words = [range(first, self._emitted_size, step) for first in range(step)]
+            self._slices = self._on_slices(
+                slices.first_slice, self._pair_indexes, words, shared=(self._given_size, seed)
+            )
+            self._totals = self._pass_totals().totals
+        return self._corpus
 
-    def _index_pairs(self) -> None:
+    def _listed_pairs(self, corpus: IndexedCorpus) -> list[Handle]:
         runner, options, vocabularies = self._runner, self._options, self._lexicon.vocabularies
-        frequencies = (
-            vocabularies[self._direction.given_side].counts,
-            vocabularies[self._direction.emitted_side].counts,
-        )
         table_bytes = runner.table_bytes / (
             _SHARE_WITH_TWO_DIRECTIONS if len(options.directions) == 2 else 1
         )
-        self._pair_indexes = self._on_workers(
-            build_pair_index,
-            self._indexed_shards,
-            shared=(frequencies, options.null, table_bytes, runner.threads),
-        )
-        pairs, pruned = np.sum(self._from_workers(slices.pair_counts, self._pair_indexes), 0)
-        if self._slices and pairs != sum(len(restored.values) for restored in self._slices):
+        slices_per_worker = -(-self._slice_count // runner.worker_count)
+        limit = table_bytes / BYTES_PER_PAIR / slices_per_worker
+        settings = ListingSettings(options.null, limit, runner.shares_memory, self._threads)
+        if corpus.block_count == 1:
+            return corpus.fold(slices.list_only_block, shared=[settings])
+        emitted_counts = vocabularies[self._direction.emitted_side].counts
+        padding = -len(emitted_counts) % self._slice_count
+        by_slice = np.pad(emitted_counts, (0, padding)).reshape(-1, self._slice_count).T
+        given_counts = runner.share(vocabularies[self._direction.given_side].counts)
+        unions = corpus.fold(slices.list_next_block, list(by_slice), shared=(given_counts, settings))
+        return self._on_slices(PairUnion.index, unions)
+
+    def _count_pairs(self) -> None:
+        """Report the number of pairs, and check it against that of any checkpoint."""
+        sizes, pruned = np.transpose(list(self._from_slices(slices.pair_counts, self._pair_indexes)))
+        if self._slices and sizes.tolist() != [len(restored.values) for restored in self._slices]:
             raise InputError(
                 "the checkpoint's table does not fit in this memory: give more (--memory)"
             )
         release_freed()
-        log.info("%s: %s word pairs", self.name, f"{pairs:,}")
-        if pruned:
-            log.warning("to fit in memory, the table is pruned to %s word pairs", f"{pairs:,}")
-        if options.alpha:
-            counts = self._from_workers(
-                slices.entries_per_given_word, self._pair_indexes, shared=[self._given_size]
-            )
-            self._entries_per_word = np.sum(counts, 0)
+        pairs = f"{sizes.sum():,}"
+        log.info("%s: %s word pairs", self.name, pairs)
+        if pruned.any():
+            log.warning("to fit in memory, the table is pruned to %s word pairs", pairs)
+        if self._options.alpha:
+            shared = self._given_size, self._threads
+            for counts in self._from_slices(
+                slices.entries_per_given_word, self._pair_indexes, shared=shared
+            ):
+                self._entries_per_word += counts
 
     def _pass_totals(self) -> PassTotals:
-        by_worker = self._from_workers(attrgetter("pass_totals"), self._slices)
-        totals, sums, table_counts = (np.sum(field, 0) for field in zip(*by_worker, strict=True))
+        by_slice = self._from_slices(attrgetter("pass_totals"), self._slices)
+        totals, sums, table_counts = map(np.copy, next(by_slice))
+        for more in by_slice:
+            totals += more.totals
+            sums += more.sums
+            table_counts += more.table_counts
         totals[totals == 0] = 1  # Such a word was seen only opposite empty lines.
         return PassTotals(totals, sums, table_counts)
 
@@ -159,56 +170,51 @@ class IbmTrainer:
         """Return what each given word's counts are divided by: see `Weights`."""
         if not (alpha := self._options.alpha):
             return self._totals
-        return np.maximum(digamma_weights(self._totals + alpha * self._entries_per_word), 1e-290)
+        return np.maximum(digamma_weights(self._totals + alpha * self._entries_per_word), _LEAST_SCALE)
 
-    def _pass_settings(self) -> PassSettings:
+    def _pass_settings(self, block_count: int) -> PassSettings:
         options, is_first = self._options, self.done == 0
-        emitted_size = max(1, len(self._lexicon.vocabularies[self._direction.emitted_side]))
+        scales = self._totals if is_first else self._scales()
         return PassSettings(
-            scales=self._totals if is_first else self._scales(),
+            inverse_scales=1 / np.maximum(scales, _LEAST_SCALE),
             alpha=0.0 if is_first else float(options.alpha or 0),
-            uniform=1 / emitted_size if is_first and not options.random_start else 0.0,
+            uniform=1 / self._emitted_size if is_first and not options.random_start else 0.0,
             positions=self._positions,
             uses=self._uses,
             options=PassOptions(
                 has_null=bool(options.null),
                 track_likelihood=bool(self._track_likelihood),
-                accumulate=False,
+                accumulate=block_count > 1,
                 lag=int(options.like_fast_align),
                 # A cell of Model 2's table gets at most one count from each pair.
                 count_unit=float(2.0**62 / max(1, self._length_histogram[:, 2].sum())),
             ),
-            in_place=self._runner.shares_memory and not self._track_likelihood,
-            threads=self._runner.threads,
+            in_place=self._runner.shares_memory,
+            threads=self._threads,
         )
 
     def step(self) -> Step:
         """Run one iteration."""
-        if not self._indexed_shards:
-            self._prepare()
-        settings, old_slices = self._pass_settings(), self._slices
+        corpus = self._prepared()
+        settings = self._pass_settings(corpus.block_count)
+        # Unless they are needed below, each old slice is freed as soon as its new one exists.
+        old_slices = self._slices if self._track_likelihood else []
         old_totals = (
             np.full(self._given_size, 1 / settings.uniform) if settings.uniform else self._totals
         )
-        self._slices = self._on_workers(
-            slices.expect, self._indexed_shards, self._pair_indexes, old_slices, shared=[settings]
+        self._slices = corpus.fold(
+            slices.expect, self._pair_indexes, self._slices, shared=[self._runner.share(settings)]
         )
         pass_totals = self._pass_totals()
         self._totals = pass_totals.totals
         self.done += 1
         step, converged = Step(), False
         if self._track_likelihood:
-            changes = self._from_workers(
-                slices.slice_change,
-                self._pair_indexes,
-                old_slices,
-                self._slices,
-                shared=(old_totals, self._totals),
-            )
-            step = Step(float(pass_totals.sums[LIKELIHOOD]), max(changes))
-            converged = (
-                self._options.tolerance is not None and max(changes) < self._options.tolerance
-            )
+            shared = self._runner.share((old_totals, self._totals)), self._threads
+            per_slice = self._pair_indexes, old_slices, self._slices
+            change = max(self._from_slices(slices.slice_change, *per_slice, shared=shared))
+            step = Step(float(pass_totals.sums[LIKELIHOOD]), change)
+            converged = self._options.tolerance is not None and change < self._options.tolerance
         self._update_positions(pass_totals, converged)
         return step
 
@@ -237,20 +243,22 @@ class IbmTrainer:
         """Gather the table into `result`, and let go of the rest."""
         if self.result:
             return
-        if not self._pair_indexes:
-            self._prepare()
-        self._indexed_shards = []
-        indexes = [self._runner.value(index) for index in self._pair_indexes]
-        values = self._from_workers(attrgetter("values"), self._slices)
-        self._pair_indexes, self._slices = [], []
-        table = TranslationTable(*slices.joined_slices(indexes, values), self._totals)
-        del indexes, values
-        alpha, scales = float(self._options.alpha or 0), self._scales()
-        if not self.done:  # fast_align's -I 1 only decodes.
-            table.values[:], alpha, scales = UNSEEN, 0.0, np.ones(self._given_size)
-        elif alpha and not self._options.like_fast_align:
+        self._prepared()
+        self._corpus = None
+        release_freed()
+        alpha, scales, least = float(self._options.alpha or 0), self._scales(), None
+        if self.done and alpha and not self._options.like_fast_align:
             # Most counts end up too small to change alpha when added to it, so they can go.
-            table = table.above(np.minimum(alpha, self._totals) * 2.0**-55)
+            least = np.minimum(alpha, self._totals) * 2.0**-55
+        shared = self._runner.share(least), self._threads
+        tables = self._on_slices(slices.slice_table, self._pair_indexes, self._slices, shared=shared)
+        self._pair_indexes, self._slices = [], []
+        slice_rows = list(self._from_slices(attrgetter("rows"), tables))
+        arrays = slices.joined_slices(slice_rows, map(self._runner.value, tables), self._emitted_size)
+        table = TranslationTable(*arrays, self._totals)
+        if not self.done:  # fast_align's -I 1 only decodes.
+            table = replace(table, values=np.full(len(table.values), UNSEEN))
+            alpha, scales = 0.0, np.ones(self._given_size)
         self.result = DirectionalModel(
             table, scales, alpha, self._positions, tuple(self._learned_tensions)
         )
@@ -267,8 +275,8 @@ class IbmTrainer:
                 np.zeros(0, np.int64), np.zeros(0, np.int32), np.zeros(0), self._totals
             )
             yield from DirectionalModel(no_pairs, self._totals, 0.0, self._positions).arrays()
-            for worker, values in enumerate(self._from_workers(attrgetter("values"), self._slices)):
-                yield f"slice {worker}", values
+            for number, values in enumerate(self._from_slices(attrgetter("values"), self._slices)):
+                yield f"slice {number}", values
 
     def restore(self, state: Mapping[str, Array]) -> None:
         """Go on from what `state` gave."""
@@ -280,10 +288,24 @@ class IbmTrainer:
         if finished:
             self.result = model
             return
+        self._slice_count = max(1, sum(name.startswith("slice ") for name in state))
         self._slices = [
-            TableSlice(state[f"slice {worker}"], PassTotals.of_totals(self._totals))
-            for worker in range(self._runner.worker_count)
+            TableSlice(state[f"slice {number}"], PassTotals.of_totals(self._totals))
+            for number in range(self._slice_count)
         ]
+
+
+def _slice_count(task: TrainingTask, direction: Direction) -> int:
+    """Choose the number of slices. A cluster gets several for each worker.
+
+    A worker then holds old and new counts for only one of them, and one that joins late gets some.
+    """
+    if task.runner.shares_memory:
+        return 1
+    vocabularies = task.lexicon.vocabularies
+    given, emitted = vocabularies[direction.given_side], vocabularies[direction.emitted_side]
+    wanted = guessed_row_lengths(len(given), emitted.counts).sum() // _SLICE_PAIRS
+    return max(int(np.clip(wanted, *_SLICE_COUNTS)), task.runner.worker_count)
 
 
 def _may_overflow(lexicon: Lexicon, length_histogram: I64, table_bytes: float) -> bool:
@@ -291,6 +313,8 @@ def _may_overflow(lexicon: Lexicon, length_histogram: I64, table_bytes: float) -
     source_counts, target_counts = (vocabulary.counts for vocabulary in lexicon.vocabularies)
     source_lengths, target_lengths, pair_counts = length_histogram.T
     cells = (source_lengths * target_lengths) @ pair_counts.astype(np.float64)
+    if (source_lengths + target_lengths) @ pair_counts > MOST_UNITS:
+        return True  # One index might be too small for all the sentences.
     partners = np.minimum(target_counts * (1.5 * cells / target_counts.sum()), len(source_counts))
     return bool(partners.sum() * BYTES_PER_PAIR * len(lexicon.options.directions) > table_bytes)
 

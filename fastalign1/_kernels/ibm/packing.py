@@ -1,0 +1,182 @@
+"""Given sentences in the compact form that the word-by-word kernels fetch them in.
+
+A pass fetches a sentence once for each of its emitted words, so the fewer bytes and tokens it has,
+the faster. It is a run of units, each of four uint16:
+
+    [first emitted token]   only where positions matter: its place in the emitted side
+    header                  the number of narrow units and of wide units, and both true lengths
+    narrow units            four slots each, filled up with slots that stand for nothing
+    wide units              a slot too high for sixteen bits in two halves, and its position
+
+A *slot* is a place in the arrays that a row of the table is spread over. Word w has the slot
+FIRST_WORD + w. The slots before those are *patterns*: each stands for a subset of a group of eight
+common words, so that Model 1 adds up "the , . of" in one step. Where positions matter there are no
+patterns, and the narrow slot at a wide token's position stands for nothing.
+"""
+
+from typing import NamedTuple
+
+from fastalign1._base.arrays import F64, I32, I64, U16, U64
+from fastalign1._kernels.casts import signed, u
+from fastalign1._kernels.float_vectors import filled, load, store, total
+from fastalign1._kernels.intrinsics import load_eight, store_eight
+from fastalign1._kernels.jit import helper, kernel
+
+UNIT = 4
+"""The number of uint16 in a unit."""
+GROUPS = 6
+PATTERNS = 256
+"""The slots of a group. The first is the empty subset, which serves as filling."""
+FIRST_WORD = GROUPS * PATTERNS
+NARROW_SLOTS = 1 << 16
+SPARE_UNITS = 4
+"""Kernels may touch this many units after the last sentence."""
+
+
+class ChosenSentences(NamedTuple):
+    """The sentences `rows` of a side. A token's word is model_ids[token]."""
+
+    tokens: I32
+    offsets: I64
+    model_ids: I32
+    rows: I64
+
+
+class Sentence(NamedTuple):
+    """A header: the narrow slots are packed[start:wide], and the wide units packed[wide:stop]."""
+
+    start: int
+    wide: int
+    stop: int
+    given_length: int
+    emitted_length: int
+
+
+class PackingScratch(NamedTuple):
+    """One thread's room for `pack_sentences`."""
+
+    stamps: I32
+    """If a word is to be kept only once in a sentence, -1 for each word. Otherwise empty."""
+    wide_units: U64
+    """As long as the longest sentence."""
+
+
+@helper
+def sentence_at(packed: U16, unit: int) -> Sentence:
+    """Read the header that is at this unit."""
+    at = UNIT * unit
+    wide = at + UNIT + UNIT * signed(packed[u(at)])
+    stop = wide + UNIT * signed(packed[u(at + 1)])
+    return Sentence(at + UNIT, wide, stop, signed(packed[u(at + 2)]), signed(packed[u(at + 3)]))
+
+
+@helper
+def first_emitted_token(packed: U16, sentence: Sentence) -> int:
+    """Return where the sentence's emitted tokens start in their side."""
+    return signed(load_eight(packed, sentence.start - 2 * UNIT))
+
+
+@helper
+def wide_token(packed: U16, at: int) -> tuple[int, int]:
+    """Return the slot and the position that the wide unit at packed[at] holds."""
+    bits = load_eight(packed, at)
+    return bits & u(0xFFFFFFFF), bits >> u(32)
+
+
+@kernel
+def pack_sentences(
+    given: ChosenSentences,
+    emitted_offsets: I64,
+    by_position: bool,
+    scratch: PackingScratch,
+    out: U16,
+    bounds: I64,
+) -> None:
+    """Write the sentences to `out`, so that sentence k has the units from bounds[k] to the next."""
+    tokens, offsets, ids, rows = given
+    stamps, wide_units = scratch
+    in_patterns = 0 if by_position else 8 * GROUPS
+    at = bounds[0] = 0
+    for k in range(len(rows)):
+        row = rows[k]
+        if by_position:
+            store_eight(out, at, u(emitted_offsets[row]))
+            at += UNIT
+        header, at = at, at + UNIT
+        length = wide_count = 0
+        # The common words that were seen once and twice. A third use gets the word's own slot.
+        once = twice = u(0)
+        for token in range(u(offsets[row]), u(offsets[row + 1])):
+            word, counts = signed(ids[u(tokens[token])]), 1
+            if len(stamps):
+                counts = int(stamps[u(word)] != k)
+                stamps[u(word)] = k
+            if FIRST_WORD + word >= NARROW_SLOTS:
+                wide_units[wide_count] = FIRST_WORD + word | length << 32
+                wide_count += counts
+                out[u(at)] = 0
+                at += by_position
+            else:
+                # Arithmetic stands in for branches, which the processor could not predict.
+                bit = u(counts & (word < in_patterns)) << u(word & 63) & ~twice
+                twice |= bit & once
+                once |= bit
+                out[u(at)] = FIRST_WORD + word
+                at += counts & (bit == u(0))
+            length += counts
+        for words in (once, twice):
+            for group in range(GROUPS):
+                pattern = signed(words >> u(8 * group)) & (PATTERNS - 1)
+                out[u(at)] = group * PATTERNS + pattern
+                at += pattern != 0
+        for lane in range(UNIT - 1):
+            out[u(at + lane)] = lane * PATTERNS
+        at += -at % UNIT
+        out[header], out[header + 1] = (at - header) // UNIT - 1, wide_count
+        out[header + 2], out[header + 3] = length, emitted_offsets[row + 1] - emitted_offsets[row]
+        for wide in range(wide_count):
+            store_eight(out, at, wide_units[wide])
+            at += UNIT
+        bounds[k + 1] = at // UNIT
+
+
+@kernel
+def copy_runs(units: U64, bounds: I64, order: I64, out: U64) -> None:
+    """Write the runs units[bounds[k] : bounds[k + 1]] end to end, with k taken from `order`."""
+    size = 0
+    for run in order:
+        for unit in range(u(bounds[run]), u(bounds[run + 1])):
+            out[u(size)] = units[unit]
+            size += 1
+
+
+@helper
+def spread_patterns(probabilities: F64, sums: F64) -> None:
+    """Give each pattern the sum of its words' `probabilities`, and set its `sums` to zero."""
+    for group in range(GROUPS):
+        at, first = group * PATTERNS, FIRST_WORD + 8 * group
+        probabilities[at + 1], probabilities[at + 2] = probabilities[first], probabilities[first + 1]
+        probabilities[at + 3] = probabilities[first] + probabilities[first + 1]
+        # The patterns whose highest word is this one are the earlier patterns, with it added.
+        for bit in range(2, 8):
+            added = probabilities[first + bit]
+            for k in range(at, at + (1 << bit), 4):
+                store(probabilities, k + (1 << bit), load(probabilities, k) + added)
+    for k in range(0, FIRST_WORD, 4):
+        store(sums, k, filled(0.0))
+
+
+@helper
+def gather_patterns(sums: F64) -> None:
+    """Add each pattern's sum to those of its words. This overwrites the patterns' own."""
+    for group in range(GROUPS):
+        at, first = group * PATTERNS, FIRST_WORD + 8 * group
+        for bit in range(7, 1, -1):
+            with_word = filled(0.0)
+            for k in range(at, at + (1 << bit), 4):
+                upper = load(sums, k + (1 << bit))
+                with_word += upper
+                store(sums, k, load(sums, k) + upper)
+            sums[first + bit] += total(with_word)
+        sums[first] += sums[at + 1] + sums[at + 3]
+        sums[first + 1] += sums[at + 2] + sums[at + 3]

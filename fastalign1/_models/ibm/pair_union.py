@@ -1,0 +1,121 @@
+"""The word pairs of a corpus that comes in several blocks, pruned if they must fit a limit."""
+
+from collections.abc import Iterable
+from copy import copy
+
+import numpy as np
+
+from fastalign1._base.arrays import F32, I32, I64, offsets_of
+from fastalign1._base.threads import Span, for_each, in_order, spans
+from fastalign1._kernels.ibm.em import SUM_COUNT, Expectations, PassInputs, PassOptions, model1_pass
+from fastalign1._kernels.ibm.pair_index import (
+    LONGEST_GAP,
+    Pairs,
+    SparseRows,
+    merge_rows,
+    pack_columns,
+)
+from fastalign1._models.ibm.cooccurrence import PairIndex, joined_pairs
+from fastalign1._models.ibm.inverted_index import InvertedIndex, row_scratch
+
+_SPAN_PAIRS = 1e6
+_GRADE_BITS = 13
+
+
+def first_counts(block: InvertedIndex, index: PairIndex, threads: int) -> F32:
+    """Return the counts of one pass of Model 1 from equal probabilities."""
+    counts, size = np.empty(index.size), block.sentences.given_size + 1
+    packed, postings = block.sentences.packed, block.without_repeats()
+    inputs = PassInputs(packed, postings, index.pairs, counts[:0], counts[:0], 1.0)
+    options = PassOptions(has_null=True, track_likelihood=False, accumulate=False)
+
+    def count(words: Span) -> None:
+        out = Expectations(counts, np.zeros(size), np.zeros(SUM_COUNT), np.zeros(0, np.int64))
+        model1_pass(inputs, words, options, row_scratch(size), out)
+
+    for_each(count, block.spans(index.pairs.rows), threads)
+    return counts.astype(np.float32)
+
+
+def _empty_rows(row_count: int, capacity: int) -> SparseRows:
+    rows = np.zeros(row_count + 1, np.int64)
+    return SparseRows(rows, np.empty(capacity, np.int32), np.empty(capacity, np.float32))
+
+
+class PairUnion:
+    """Adds up blocks' pairs, dropping the weakest whenever there are more than `limit`.
+
+    A pair's strength is its first count over the frequency of its rarer word, so the first to go
+    are common words that met by chance. Pairs with the null word stay.
+    """
+
+    def __init__(self, frequencies: Iterable[I64], limit: float, threads: int) -> None:
+        given, emitted = frequencies
+        self._given = np.append(given, 1e-9).astype(np.float32)
+        self._emitted = emitted.astype(np.float32)
+        self._limit, self._threads = limit, threads
+        # The table is held in pieces, so that merging never needs a second copy of all of it.
+        self._spans = spans(offsets_of(guessed_row_lengths(len(given), emitted)), _SPAN_PAIRS)
+        self._pieces = [_empty_rows(stop - start, 0) for start, stop in self._spans]
+        self._pruned = 0
+
+    def copy(self) -> "PairUnion":
+        """Return a union that can be added to while this one stays as it is."""
+        other = copy(self)
+        other._pieces = list(self._pieces)
+        return other
+
+    def _grades(self, piece_index: int) -> I32:
+        """Return each pair's strength on a log scale, as the leading bits of its float."""
+        piece = self._pieces[piece_index]
+        emitted = np.repeat(self._emitted[slice(*self._spans[piece_index])], np.diff(piece.rows))
+        strength = piece.values / np.minimum(emitted, self._given[piece.columns])
+        return np.asarray(strength.view(np.int32) >> (31 - _GRADE_BITS))
+
+    def add(self, index: PairIndex, counts: F32) -> None:
+        """Add one block's pairs and their `first_counts`."""
+
+        def merge(piece_index: int) -> None:
+            old, (start, stop) = self._pieces[piece_index], self._spans[piece_index]
+            rows = index.pairs.rows[start : stop + 1]
+            new = SparseRows(rows - rows[0], index.columns((start, stop)), counts[rows[0] :])
+            merged = _empty_rows(stop - start, len(old.columns) + len(new.columns))
+            merge_rows(old, new, merged)
+            size = merged.rows[-1]
+            self._pieces[piece_index] = SparseRows(
+                merged.rows, merged.columns[:size].copy(), merged.values[:size].copy()
+            )
+
+        def histogram(piece_index: int) -> I64:
+            return np.bincount(self._grades(piece_index), minlength=1 << _GRADE_BITS)
+
+        def prune(piece_index: int) -> None:
+            piece, keep = self._pieces[piece_index], self._grades(piece_index) >= least_grade
+            self._pieces[piece_index] = SparseRows(
+                offsets_of(keep)[piece.rows], piece.columns[keep], piece.values[keep]
+            )
+
+        piece_indices = list(range(len(self._pieces)))
+        for_each(merge, piece_indices, self._threads)
+        if sum(len(piece.columns) for piece in self._pieces) > self._limit:
+            grades = sum(in_order(histogram, piece_indices, self._threads), np.zeros(1, np.int64))
+            least_grade = int((np.cumsum(grades[::-1]) > self._limit).sum())
+            self._pruned += int(grades[:least_grade].sum())
+            for_each(prune, piece_indices, self._threads)
+
+    def index(self) -> PairIndex:
+        """Return the pairs that are left."""
+
+        def packed(piece: SparseRows) -> Pairs:
+            room = len(piece.columns) + len(piece.rows) * (len(self._given) // LONGEST_GAP)
+            out = Pairs(piece.rows, np.empty_like(piece.rows), np.empty(room, np.uint16))
+            pack_columns(piece.columns, out)
+            return out._replace(gaps=out.gaps[: out.gap_starts[-1]])
+
+        pieces = list(in_order(packed, self._pieces, self._threads))
+        return PairIndex(joined_pairs(pieces), self._pruned)
+
+
+def guessed_row_lengths(given_size: int, emitted_counts: I64) -> I64:
+    """Guess how many given words each emitted word meets, from how often it is used."""
+    return np.asarray(np.minimum(20 * emitted_counts**0.75, given_size).astype(np.int64) + 1)
