@@ -10,15 +10,17 @@ from fastalign1._base.arrays import F64, I32, I64, U16
 from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.float_vectors import filled, greatest, lanes_above, larger, load, store, total
 from fastalign1._kernels.ibm.lookups import look_up_four
-from fastalign1._kernels.ibm.packing import FIRST_WORD, UNIT, Sentence, first_emitted_token, wide_token
+from fastalign1._kernels.ibm.packing import FIRST_HALVED, UNIT, Sentence, first_emitted_token, wide_token
 from fastalign1._kernels.ibm.postings import Postings, fetch_sentence
-from fastalign1._kernels.intrinsics import lowest_bit
+from fastalign1._kernels.intrinsics import load_eight, lowest_bit
 from fastalign1._kernels.ibm.positions import (
     LANES,
     PositionArrays,
-    PositionScratch,
-    position_shares,
-    table_row,
+    distance_at,
+    null_share_and_factor,
+    share_at,
+    shares_from,
+    token_prior,
 )
 from fastalign1._kernels.ibm.weights import Weights, entry_probability, exp_digamma_of, find_entry
 from fastalign1._kernels.jit import helper, kernel
@@ -76,28 +78,32 @@ def _best_position(
     j: int,
     prior: PositionArrays,
     probabilities: F64,
-    scratch: PositionScratch,
+    joints: F64,
 ) -> tuple[int, float]:
-    """Return token j's best position and its likelihood. `probabilities` is by slot."""
-    n, m = sentence.given_length, sentence.emitted_length
-    summary = position_shares(prior, n, m, j, signed(0), scratch)
-    shares, distances, joints = scratch
-    sums = highest = filled(0.0)
-    for i in range(0, n, LANES):
-        vector = look_up_four(probabilities, packed, sentence.start + i) * load(shares, i)
+    """Return token j's best position and its likelihood. Slot s has probabilities[s / 2]."""
+    n = sentence.given_length
+    token = token_prior(prior, n, sentence.emitted_length, j, signed(0))
+    sums = share_sums = highest = filled(0.0)
+    i = signed(0)
+    while i < n:
+        shares, halved = shares_from(prior, token, i), load_eight(packed, sentence.start + i) >> u(1)
+        vector = look_up_four(probabilities, halved, shares) * shares
         store(joints, i, vector)
         sums += vector
+        share_sums += shares
         highest = larger(highest, vector)
+        i += LANES
+    joint_sum, least = total(sums), greatest(highest)
     for at in range(sentence.wide, sentence.stop, UNIT):
         slot, i = wide_token(packed, at)
-        joints[i] = probabilities[slot] * shares[i]
-        sums += joints[i] / LANES
-        highest = larger(highest, joints[i])
-    # The null word's slot is the one before the unknown word's.
-    best, best_joint = -1, probabilities[len(probabilities) - 2] * summary.null_share * prior.has_null
-    likelihood = (best_joint + total(sums)) * summary.factor
-    by_diagonal = prior.null_probability >= 0 and table_row(prior, n, m, j) < 0
-    least = greatest(highest) * (1 - _CONTENDING)
+        joints[i] = probabilities[slot >> u(1)] * share_at(prior, token, i)
+        joint_sum, least = joint_sum + joints[i], max(least, joints[i])
+    least *= 1 - _CONTENDING
+    null_share, factor = null_share_and_factor(prior, token, n, total(share_sums))
+    # The null word is the last but one, before the unknown word.
+    best, best_joint = -1, probabilities[len(probabilities) - 2] * null_share * prior.has_null
+    likelihood = (best_joint + joint_sum) * factor
+    by_diagonal = prior.null_probability >= 0 and not token.is_tabled
     for first in range(0, n, 64):
         contenders = u(0)
         for i in range(first, min(first + 64, n), LANES):
@@ -110,8 +116,8 @@ def _best_position(
                 best_joint, best = joint, position
             elif by_diagonal and joint > best_joint * (1 - _TIE):
                 # Rounding in the ramps must not choose between places that are equally good.
-                is_nearer = best >= 0 and distances[u(position)] < distances[u(best)]
-                if is_nearer:
+                distance = distance_at(prior, token, position)
+                if best >= 0 and distance < distance_at(prior, token, best):
                     best_joint, best = joint, position
     return best, likelihood
 
@@ -127,11 +133,11 @@ def _search_sentence(
         given = len(weights.scales) - 1
         if k >= narrow_count:
             slot, _ = wide_token(packed, sentence.wide + UNIT * (k - narrow_count))
-            given = signed(slot) - FIRST_WORD
+            given = signed(slot) // 2 - FIRST_HALVED
         elif k >= 0:
-            given = packed[sentence.start + k] - FIRST_WORD
+            given = packed[sentence.start + k] // 2 - FIRST_HALVED
         if given >= 0:
-            probabilities[FIRST_WORD + given] = _probability(model, word, given, zero_count_weight)
+            probabilities[FIRST_HALVED + given] = _probability(model, word, given, zero_count_weight)
 
 
 @kernel
@@ -141,12 +147,12 @@ def best_links(
     model: DecodingModel,
     words: tuple[int, int],
     probabilities: F64,
-    scratch: PositionScratch,
+    joints: F64,
     out: BestLinks,
 ) -> None:
     """Write the best link of every token of a range of emitted `words`.
 
-    `probabilities` has two rows by slot. The first holds `model.missing`; rows of the table are
+    `probabilities` has two rows, by halved slot. The first holds `model.missing`; rows of the table are
     copied over it, and it is then put back. Searches write to the second, which starts as zeros.
     """
     starts, places, positions = postings
@@ -163,20 +169,20 @@ def best_links(
         copied_entries = range(row_start, row_start if searching else row_stop)
         by_slot = probabilities[int(searching)]
         for entry in copied_entries:
-            slot = u(FIRST_WORD + weights.columns[u(entry)])
+            slot = u(FIRST_HALVED + weights.columns[u(entry)])
             by_slot[slot] = entry_probability(weights, entry, zero_count_weight)
         for posting in range(starts[word], starts[word + 1]):
             sentence, j = fetch_sentence(packed, places, posting), signed(positions[u(posting)])
             if searching:
                 _search_sentence(packed, sentence, model, word, by_slot)
-            best, likelihood = _best_position(packed, sentence, j, model.prior, by_slot, scratch)
+            best, likelihood = _best_position(packed, sentence, j, model.prior, by_slot, joints)
             token = u(first_emitted_token(packed, sentence) + j)
             out.positions[token] = best
             if len(out.likelihoods):
                 out.likelihoods[token] = likelihood
         for entry in copied_entries:
             given = weights.columns[u(entry)]
-            by_slot[u(FIRST_WORD + given)] = missing[u(given)]
+            by_slot[u(FIRST_HALVED + given)] = missing[u(given)]
 
 
 @kernel
@@ -186,7 +192,6 @@ def link_posteriors(
     emitted: LinkedSide,
     link_offsets: I64,
     likelihoods: F64,
-    scratch: PositionScratch,
     out: F64,
 ) -> None:
     """Write the posterior of each link, from the `likelihoods` that `best_links` wrote."""
@@ -200,6 +205,9 @@ def link_posteriors(
             given_word = signed(given.tokens[given.offsets[sentence] + i])
             word = signed(emitted.tokens[token])
             probability = _probability(model, word, given_word, zero_count_weight)
-            factor = position_shares(model.prior, n, m, j, signed(0), scratch).factor
-            joint = probability * scratch.shares[i] * factor
+            prior, share_sums = token_prior(model.prior, n, m, j, signed(0)), filled(0.0)
+            for first in range(0, n, LANES):
+                share_sums += shares_from(model.prior, prior, first)
+            _, factor = null_share_and_factor(model.prior, prior, n, total(share_sums))
+            joint = probability * share_at(model.prior, prior, signed(i)) * factor
             out[link] = min(joint / likelihoods[token], 1.0) if joint else 0.0

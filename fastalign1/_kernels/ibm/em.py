@@ -5,8 +5,8 @@ An emitted token w at position j gives to each given token g at position i the e
     t(w | g) * a(i | j) / (the sum of that over all given tokens and the null word)
 
 where a is the prior over positions. All that work needs only w's own row of the table. The row is
-spread over two arrays, which hold for each given word t(w | g) and the running sum of
-a / denominator. Their product is the pair's count, so t is multiplied in only once, at the end.
+spread over an array of slots, which holds side by side, for each given word, t(w | g) and the
+running sum of its count. Model 1 adds up 1 / denominator, and multiplies t in only at the end.
 """
 
 import math
@@ -17,23 +17,27 @@ from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.float_vectors import filled, load, multiply_add, store, total
 from fastalign1._kernels.ibm.lookups import add_four, look_up_four
 from fastalign1._kernels.ibm.packing import (
-    FIRST_WORD,
     UNIT,
     Sentence,
     gather_patterns,
     spread_patterns,
     wide_token,
+    word_slot,
 )
-from fastalign1._kernels.ibm.pair_index import Pairs, read_columns
+from fastalign1._kernels.ibm.pair_index import Pairs, next_column
 from fastalign1._kernels.ibm.positions import (
     LANES,
     PositionArrays,
-    PositionScratch,
-    position_shares,
-    table_row,
+    TokenPrior,
+    distance_at,
+    distances_from,
+    null_share_and_factor,
+    share_at,
+    shares_from,
+    token_prior,
 )
 from fastalign1._kernels.ibm.postings import MOST_REPEATS, Postings, fetch_sentence
-from fastalign1._kernels.intrinsics import atomic_add
+from fastalign1._kernels.intrinsics import atomic_add, load_eight
 from fastalign1._kernels.jit import helper, kernel
 
 LIKELIHOOD, DISTANCE, PRIOR_DISTANCE, PRIOR_VARIANCE = range(4)
@@ -72,14 +76,12 @@ class PassOptions(NamedTuple):
 class RowScratch(NamedTuple):
     """One thread's room for the row of the table that it is working on."""
 
-    probabilities: F64
-    """By slot. They are zeros between rows, since a pruned row lacks some words that it meets."""
-    sums: F64
-    """By slot."""
+    slots: F64
+    """Probabilities are zeros between rows, since a pruned row lacks some words that it meets."""
     columns: I32
     """The row's given words."""
-    weights: F64
-    """The probability for each of those."""
+    joints: F64
+    """For each position of a sentence and the null word, t(w | g) times its share of the prior."""
 
 
 class Expectations(NamedTuple):
@@ -96,41 +98,46 @@ class Expectations(NamedTuple):
 
 @helper
 def _spread_row(inputs: PassInputs, first_word: int, word: int, row: RowScratch) -> None:
-    """Write the probabilities of a row's given words, and set their sums to zero."""
-    first = inputs.pairs.rows[word] - inputs.pairs.rows[first_word]
-    for k in range(u(read_columns(inputs.pairs, word, row.columns, signed(0)))):
-        given = u(row.columns[k])
-        probability = inputs.uniform or inputs.values[u(first) + k] * inputs.inverse_scales[given]
-        row.weights[k] = row.probabilities[u(FIRST_WORD) + given] = probability
-        row.sums[u(FIRST_WORD) + given] = 0.0
+    """Write the probabilities of a row's given words, and set their running sums to zero."""
+    rows, gap_starts, gaps = inputs.pairs
+    first, at, given = rows[word] - rows[first_word], gap_starts[word], signed(-1)
+    for k in range(rows[word + 1] - rows[word]):
+        at, given = next_column(gaps, at, given)
+        probability = inputs.uniform or inputs.values[u(first + k)] * inputs.inverse_scales[u(given)]
+        row.slots[word_slot(given)], row.slots[word_slot(given) + u(1)] = probability, 0.0
+        row.columns[u(k)] = given
 
 
 @helper
 def _gather_row(
-    pairs: Pairs, word: int, row: RowScratch, accumulate: bool, out: Expectations
+    pairs: Pairs, word: int, row: RowScratch, are_counts: bool, accumulate: bool, out: Expectations
 ) -> None:
+    """Write a row's counts: its running sums if they `are_counts`, or else those times t."""
     first = u(pairs.rows[word])
     for k in range(u(pairs.rows[word + 1]) - first):
-        given = u(row.columns[k])
-        count = row.weights[k] * row.sums[u(FIRST_WORD) + given]
-        row.probabilities[u(FIRST_WORD) + given] = 0.0
+        given = signed(row.columns[k])
+        count = row.slots[word_slot(given) + u(1)]
+        if not are_counts:
+            count *= row.slots[word_slot(given)]
+        row.slots[word_slot(given)] = 0.0
         out.counts[first + k] = out.counts[first + k] + count if accumulate else count
-        out.totals[given] += count
+        out.totals[u(given)] += count
 
 
 @helper
-def _sum_of_probabilities(packed: U16, sentence: Sentence, probabilities: F64) -> float:
+def _sum_of_probabilities(packed: U16, sentence: Sentence, slots: F64) -> float:
     # Four sums run side by side, so that no addition waits for the one before it.
     first = second = third = fourth = 0.0
     at = sentence.start
     while at < sentence.wide:
-        first += probabilities[u(packed[u(at)])]
-        second += probabilities[u(packed[u(at + 1)])]
-        third += probabilities[u(packed[u(at + 2)])]
-        fourth += probabilities[u(packed[u(at + 3)])]
+        four = load_eight(packed, at)
+        first += slots[four & u(0xFFFF)]
+        second += slots[four >> u(16) & u(0xFFFF)]
+        third += slots[four >> u(32) & u(0xFFFF)]
+        fourth += slots[four >> u(48)]
         at += UNIT
     while at < sentence.stop:
-        first += probabilities[wide_token(packed, at)[0]]
+        first += slots[wide_token(packed, at)[0]]
         at += UNIT
     return (first + second) + (third + fourth)
 
@@ -139,7 +146,7 @@ def _sum_of_probabilities(packed: U16, sentence: Sentence, probabilities: F64) -
 def _add_to_all(packed: U16, sentence: Sentence, share: float, sums: F64) -> None:
     at = sentence.start
     while at < sentence.wide:
-        add_four(sums, packed, at, filled(share))
+        add_four(sums, load_eight(packed, at), filled(share))
         at += UNIT
     while at < sentence.stop:
         sums[wide_token(packed, at)[0]] += share
@@ -156,60 +163,81 @@ def model1_pass(
 ) -> None:
     """Write the expected counts of a range of emitted `words`, with all positions alike."""
     packed, (starts, places, _) = inputs.packed, inputs.postings
-    null = FIRST_WORD + len(out.totals) - 1
+    null, sums = word_slot(len(out.totals) - 1), row.slots[1:]
     for word in range(words[0], words[1]):
         if starts[word] == starts[word + 1]:
             continue
         _spread_row(inputs, words[0], word, row)
-        spread_patterns(row.probabilities, row.sums)
-        from_null, to_null = row.probabilities[null], 0.0
+        spread_patterns(row.slots)
+        from_null, to_null = row.slots[null], 0.0
         for posting in range(starts[word], starts[word + 1]):
             sentence = fetch_sentence(packed, places, posting)
             choices = sentence.given_length + options.has_null
             if inputs.uniform:
                 denominator = inputs.uniform * choices
             else:
-                denominator = from_null + _sum_of_probabilities(packed, sentence, row.probabilities)
+                denominator = from_null + _sum_of_probabilities(packed, sentence, row.slots)
             if denominator > _TINY:
                 uses = float(1 + (places[u(posting)] & MOST_REPEATS - 1))
                 share = uses / denominator
                 to_null += share
-                _add_to_all(packed, sentence, share, row.sums)
+                _add_to_all(packed, sentence, share, sums)
                 if options.track_likelihood:
                     out.sums[LIKELIHOOD] += uses * math.log(denominator / choices)
-        row.sums[null] = to_null
-        gather_patterns(row.sums)
-        _gather_row(inputs.pairs, word, row, options.accumulate, out)
+        sums[null] = to_null
+        gather_patterns(row.slots)
+        _gather_row(inputs.pairs, word, row, False, options.accumulate, out)
+
+
+class _TokenSums(NamedTuple):
+    """Sums over the positions that one token may come from. d is the distance from the diagonal."""
+
+    joint: float
+    joint_distance: float
+    share: float
+    share_distance: float
+    share_square_distance: float
 
 
 @helper
-def _joints(
-    packed: U16, sentence: Sentence, probabilities: F64, scratch: PositionScratch
-) -> tuple[float, float]:
-    """Write the joints. Return their sum, and the sum of each times its distance."""
-    shares, distances, joints = scratch
-    linked = distance = filled(0.0)
-    for i in range(0, sentence.given_length, LANES):
-        vector = look_up_four(probabilities, packed, sentence.start + i) * load(shares, i)
-        store(joints, i, vector)
-        linked += vector
-        distance = multiply_add(vector, load(distances, i), distance)
-    linked_sum, distance_sum = total(linked), total(distance)
-    for at in range(sentence.wide, sentence.stop, UNIT):
+def _write_joints(
+    packed: U16, sentence: Sentence, prior: PositionArrays, token: TokenPrior, row: RowScratch
+) -> _TokenSums:
+    joint = joint_distance = share = share_distance = share_square = filled(0.0)
+    i = signed(0)
+    while i < sentence.given_length:
+        shares, distances = shares_from(prior, token, i), distances_from(prior, token, i)
+        joints = look_up_four(row.slots, load_eight(packed, sentence.start + i), shares) * shares
+        store(row.joints, i, joints)
+        joint += joints
+        joint_distance = multiply_add(joints, distances, joint_distance)
+        share += shares
+        share_distance += shares * distances
+        share_square = multiply_add(shares * distances, distances, share_square)
+        i += LANES
+    joint_sum, distance_sum = total(joint), total(joint_distance)
+    at = sentence.wide
+    while at < sentence.stop:
         slot, i = wide_token(packed, at)
-        joints[i] = probabilities[slot] * shares[i]
-        linked_sum += joints[i]
-        distance_sum += joints[i] * distances[i]
-    return linked_sum, distance_sum
+        row.joints[u(i)] = row.slots[slot] * share_at(prior, token, i)
+        joint_sum += row.joints[u(i)]
+        distance_sum += row.joints[u(i)] * distance_at(prior, token, i)
+        at += UNIT
+    return _TokenSums(
+        joint_sum, distance_sum, total(share), total(share_distance), total(share_square)
+    )
 
 
 @helper
-def _add_shares(packed: U16, sentence: Sentence, shares: F64, factor: float, sums: F64) -> None:
-    for i in range(0, sentence.given_length, LANES):
-        add_four(sums, packed, sentence.start + i, load(shares, i) * factor)
-    for at in range(sentence.wide, sentence.stop, UNIT):
+def _add_counts(packed: U16, sentence: Sentence, joints: F64, factor: float, sums: F64) -> None:
+    at = sentence.start
+    while at < sentence.wide:
+        add_four(sums, load_eight(packed, at), load(joints, at - sentence.start) * factor)
+        at += UNIT
+    while at < sentence.stop:
         slot, i = wide_token(packed, at)
-        sums[slot] += shares[i] * factor
+        sums[slot] += joints[u(i)] * factor
+        at += UNIT
 
 
 @kernel
@@ -219,43 +247,44 @@ def position_pass(
     words: tuple[int, int],
     options: PassOptions,
     row: RowScratch,
-    scratch: PositionScratch,
     out: Expectations,
 ) -> None:
     """Do as `model1_pass` does under a `prior`, and gather what that prior is learned from."""
     packed, (starts, places, positions) = inputs.packed, inputs.postings
-    null = FIRST_WORD + len(out.totals) - 1
+    null, sums = word_slot(len(out.totals) - 1), row.slots[1:]
     link_distance = prior_distance = prior_variance = 0.0
     for word in range(words[0], words[1]):
         if starts[word] == starts[word + 1]:
             continue
         _spread_row(inputs, words[0], word, row)
-        from_null, to_null = row.probabilities[null], 0.0
         for posting in range(starts[word], starts[word + 1]):
             sentence, j = fetch_sentence(packed, places, posting), signed(positions[u(posting)])
-            n, m = sentence.given_length, sentence.emitted_length
-            null_share, factor, mean, square = position_shares(prior, n, m, j, options.lag, scratch)
-            linked, distance = _joints(packed, sentence, row.probabilities, scratch)
-            denominator = linked + from_null * null_share
+            n = sentence.given_length
+            token = token_prior(prior, n, sentence.emitted_length, j, options.lag)
+            found = _write_joints(packed, sentence, prior, token, row)
+            null_share, factor = null_share_and_factor(prior, token, n, found.share)
+            null_joint = row.slots[null] * null_share
+            denominator = found.joint + null_joint
             if denominator < _TINY:
                 continue
             inverse = 1 / denominator
-            to_null += null_share * inverse
-            _add_shares(packed, sentence, scratch.shares, inverse, row.sums)
-            link_distance += distance * inverse
-            prior_distance += linked * inverse * mean
-            prior_variance += linked * inverse * (square - mean * mean)
+            sums[null] += null_joint * inverse
+            _add_counts(packed, sentence, row.joints, inverse, sums)
             if options.track_likelihood:
                 out.sums[LIKELIHOOD] += math.log(denominator * factor)
-            in_table = table_row(prior, n, m, j)
-            if in_table >= 0:
-                scratch.joints[n] = from_null * null_share
+            if token.is_tabled:
+                row.joints[n] = null_joint
                 for i in range(n + 1):
-                    units = int(scratch.joints[u(i)] * inverse * options.count_unit + 0.5)
+                    units = int(row.joints[u(i)] * inverse * options.count_unit + 0.5)
                     if units:
-                        atomic_add(out.table_counts, in_table + i, units)
-        row.sums[null] = to_null
-        _gather_row(inputs.pairs, word, row, options.accumulate, out)
+                        atomic_add(out.table_counts, token.rising_at - prior.table_start + i, units)
+                continue
+            linked, per_share = found.joint * inverse, 1 / found.share
+            mean = found.share_distance * per_share
+            link_distance += found.joint_distance * inverse
+            prior_distance += linked * mean
+            prior_variance += linked * (found.share_square_distance * per_share - mean * mean)
+        _gather_row(inputs.pairs, word, row, True, options.accumulate, out)
     out.sums[DISTANCE] += link_distance
     out.sums[PRIOR_DISTANCE] += prior_distance
     out.sums[PRIOR_VARIANCE] += prior_variance

@@ -1,64 +1,62 @@
-"""Operations that these kernels need beside those of `float_vectors`, as portable LLVM code.
-
-The lookups are four plain loads or stores, since few processors have a faster gather instruction.
-"""
+"""Operations that these kernels need beside those of `float_vectors`, as portable LLVM code."""
 
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 
-from fastalign1._base.arrays import F64, U16
-from fastalign1._kernels.float_vectors import filled
-from fastalign1._kernels.intrinsics import address_of, operation
-from fastalign1._kernels.jit import helper
+from fastalign1._kernels.intrinsics import address_of, call_llvm, operation
 
-_I16, _I32, _I64 = ir.IntType(16), ir.IntType(32), ir.IntType(64)
+_I32, _I64 = ir.IntType(32), ir.IntType(64)
 
 
-def _places(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
-    """Emit the addresses of values[slots[at + k]] for four k. The arguments come in that order."""
-    values, slots, at = signature.args[:3]
-
-    def place(lane: int) -> Any:
-        index = builder.add(args[2], _I64(lane))
-        slot = address_of(context, builder, types.void(slots, at), [args[1], index], _I16, 1)
-        wanted = [args[0], builder.zext(builder.load(slot), _I64)]
-        return address_of(context, builder, types.void(values, at), wanted, ir.DoubleType(), 1)
-
-    return [place(lane) for lane in range(4)]
+def _places(context: Any, builder: Any, values_type: Any, values: Any, four: Any) -> list[Any]:
+    """Emit the addresses of values[k] for each of the four uint16 k in the uint64 `four`."""
+    signature = types.void(values_type, types.int64)
+    indices = [builder.and_(builder.lshr(four, _I64(16 * k)), _I64(0xFFFF)) for k in range(4)]
+    return [
+        address_of(context, builder, signature, [values, index], ir.DoubleType(), 1)
+        for index in indices
+    ]
 
 
 @operation
-def _replace_lanes(_: Any, vector: Any, values: Any, slots: Any, at: Any) -> Any:
-    """Return a vector like `vector` that holds the float64 values[slots[at : at + 4]]."""
+def look_up_four(_: Any, values: Any, four: Any, like: Any) -> Any:
+    """Return the float64 `values` at the four uint16 in a uint64, in a vector `like` that one.
+
+    These are four plain loads, since few processors have a faster gather instruction.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        result = args[0]
-        places = _places(context, builder, types.void(*signature.args[1:]), args[1:])
-        for lane, place in enumerate(places):
+        result = like.llvm(None)
+        for lane, place in enumerate(_places(context, builder, values, *args[:2])):
             result = builder.insert_element(result, builder.load(place), _I32(lane))
         return result
 
-    return vector(vector, values, slots, types.int64), generate
-
-
-@helper
-def look_up_four(values: F64, slots: U16, at: int) -> Any:
-    """Return values[slots[at : at + 4]] as a vector."""
-    return _replace_lanes(filled(0.0), values, slots, at)
+    return like(values, types.uint64, like), generate
 
 
 @operation
-def add_four(_: Any, values: Any, slots: Any, at: Any, vector: Any) -> Any:
-    """Add a vector's lanes to the float64 values[slots[at : at + 4]]. A slot may repeat."""
+def add_four(_: Any, values: Any, four: Any, vector: Any) -> Any:
+    """Add a vector's lanes to the float64 `values` at the four uint16 in a uint64, in turn."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        for lane, place in enumerate(_places(context, builder, signature, args)):
-            addend = builder.extract_element(args[3], _I32(lane))
+        for lane, place in enumerate(_places(context, builder, values, *args[:2])):
+            addend = builder.extract_element(args[2], _I32(lane))
             builder.store(builder.fadd(builder.load(place), addend), place)
 
-    return types.void(values, slots, types.int64, vector), generate
+    return types.void(values, types.uint64, vector), generate
+
+
+@operation
+def magnitude(_: Any, vector: Any) -> Any:
+    """Return the absolute value of each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name = f"llvm.fabs.v{vector.lanes}f{vector.item.bitwidth}"
+        return call_llvm(builder, name, vector.llvm, list(args))
+
+    return vector(vector), generate
 
 
 @operation

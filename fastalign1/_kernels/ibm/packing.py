@@ -8,26 +8,28 @@ the faster. It is a run of units, each of four uint16:
     narrow units            four slots each, filled up with slots that stand for nothing
     wide units              a slot too high for sixteen bits in two halves, and its position
 
-A *slot* is a place in the arrays that a row of the table is spread over. Word w has the slot
-FIRST_WORD + w. The slots before those are *patterns*: each stands for a subset of a group of eight
-common words, so that Model 1 adds up "the , . of" in one step. Where positions matter there are no
-patterns, and the narrow slot at a wide token's position stands for nothing.
+A *slot* is a place in the array that a row of the table is spread over. Slots are even, since each
+probability has its running sum beside it. Word w has the slot FIRST_WORD + 2 w. The slots before
+those are *patterns*: each stands for a subset of a group of six common words, so that Model 1 adds
+up "the , . of" in one step. Where positions matter there are no patterns, and the narrow slot at a
+wide token's position stands for nothing.
 """
 
 from typing import NamedTuple
 
 from fastalign1._base.arrays import F64, I32, I64, U16, U64
 from fastalign1._kernels.casts import signed, u
-from fastalign1._kernels.float_vectors import filled, load, store, total
 from fastalign1._kernels.intrinsics import load_eight, store_eight
 from fastalign1._kernels.jit import helper, kernel
 
 UNIT = 4
 """The number of uint16 in a unit."""
-GROUPS = 6
-PATTERNS = 256
-"""The slots of a group. The first is the empty subset, which serves as filling."""
-FIRST_WORD = GROUPS * PATTERNS
+GROUPS, GROUP_WORDS = 8, 6
+GROUP_SLOTS = 2 << GROUP_WORDS
+"""The room of a group's patterns. The first is the empty subset, which serves as filling."""
+FIRST_WORD = GROUPS * GROUP_SLOTS
+FIRST_HALVED = FIRST_WORD // 2
+"""Where the first word is in an array without running sums, which is read at half of each slot."""
 NARROW_SLOTS = 1 << 16
 SPARE_UNITS = 4
 """Kernels may touch this many units after the last sentence."""
@@ -62,9 +64,14 @@ class PackingScratch(NamedTuple):
 
 
 @helper
-def sentence_at(packed: U16, unit: int) -> Sentence:
-    """Read the header that is at this unit."""
-    at = UNIT * unit
+def word_slot(word: int) -> int:
+    """Return the slot of a given word."""
+    return u(FIRST_WORD + 2 * word)
+
+
+@helper
+def sentence_at(packed: U16, at: int) -> Sentence:
+    """Read the header that starts at packed[at]."""
     wide = at + UNIT + UNIT * signed(packed[u(at)])
     stop = wide + UNIT * signed(packed[u(at + 1)])
     return Sentence(at + UNIT, wide, stop, signed(packed[u(at + 2)]), signed(packed[u(at + 3)]))
@@ -80,7 +87,7 @@ def first_emitted_token(packed: U16, sentence: Sentence) -> int:
 def wide_token(packed: U16, at: int) -> tuple[int, int]:
     """Return the slot and the position that the wide unit at packed[at] holds."""
     bits = load_eight(packed, at)
-    return bits & u(0xFFFFFFFF), bits >> u(32)
+    return bits & u(0xFFFFFFFF), signed(bits >> u(32))
 
 
 @kernel
@@ -95,7 +102,7 @@ def pack_sentences(
     """Write the sentences to `out`, so that sentence k has the units from bounds[k] to the next."""
     tokens, offsets, ids, rows = given
     stamps, wide_units = scratch
-    in_patterns = 0 if by_position else 8 * GROUPS
+    in_patterns = 0 if by_position else GROUPS * GROUP_WORDS
     at = bounds[0] = 0
     for k in range(len(rows)):
         row = rows[k]
@@ -111,8 +118,9 @@ def pack_sentences(
             if len(stamps):
                 counts = int(stamps[u(word)] != k)
                 stamps[u(word)] = k
-            if FIRST_WORD + word >= NARROW_SLOTS:
-                wide_units[wide_count] = FIRST_WORD + word | length << 32
+            slot = FIRST_WORD + 2 * word
+            if slot >= NARROW_SLOTS:
+                wide_units[wide_count] = slot | length << 32
                 wide_count += counts
                 out[u(at)] = 0
                 at += by_position
@@ -121,16 +129,16 @@ def pack_sentences(
                 bit = u(counts & (word < in_patterns)) << u(word & 63) & ~twice
                 twice |= bit & once
                 once |= bit
-                out[u(at)] = FIRST_WORD + word
+                out[u(at)] = slot
                 at += counts & (bit == u(0))
             length += counts
         for words in (once, twice):
-            for group in range(GROUPS):
-                pattern = signed(words >> u(8 * group)) & (PATTERNS - 1)
-                out[u(at)] = group * PATTERNS + pattern
+            for group in range(GROUPS if words else 0):
+                pattern = signed(words >> u(GROUP_WORDS * group)) & (1 << GROUP_WORDS) - 1
+                out[u(at)] = group * GROUP_SLOTS + 2 * pattern
                 at += pattern != 0
         for lane in range(UNIT - 1):
-            out[u(at + lane)] = lane * PATTERNS
+            out[u(at + lane)] = lane * GROUP_SLOTS
         at += -at % UNIT
         out[header], out[header + 1] = (at - header) // UNIT - 1, wide_count
         out[header + 2], out[header + 3] = length, emitted_offsets[row + 1] - emitted_offsets[row]
@@ -151,32 +159,26 @@ def copy_runs(units: U64, bounds: I64, order: I64, out: U64) -> None:
 
 
 @helper
-def spread_patterns(probabilities: F64, sums: F64) -> None:
-    """Give each pattern the sum of its words' `probabilities`, and set its `sums` to zero."""
+def spread_patterns(slots: F64) -> None:
+    """Give each pattern the sum of its words' probabilities, and a running sum of zero."""
     for group in range(GROUPS):
-        at, first = group * PATTERNS, FIRST_WORD + 8 * group
-        probabilities[at + 1], probabilities[at + 2] = probabilities[first], probabilities[first + 1]
-        probabilities[at + 3] = probabilities[first] + probabilities[first + 1]
-        # The patterns whose highest word is this one are the earlier patterns, with it added.
-        for bit in range(2, 8):
-            added = probabilities[first + bit]
-            for k in range(at, at + (1 << bit), 4):
-                store(probabilities, k + (1 << bit), load(probabilities, k) + added)
-    for k in range(0, FIRST_WORD, 4):
-        store(sums, k, filled(0.0))
+        at = group * GROUP_SLOTS
+        slots[at + 1] = 0.0
+        for bit in range(GROUP_WORDS):
+            # The patterns whose highest word is this one are the earlier patterns, with it added.
+            added = slots[word_slot(group * GROUP_WORDS + bit)]
+            for k in range(at, at + (2 << bit), 2):
+                slots[u(k + (2 << bit))], slots[u(k + (2 << bit) + 1)] = slots[u(k)] + added, 0.0
 
 
 @helper
-def gather_patterns(sums: F64) -> None:
-    """Add each pattern's sum to those of its words. This overwrites the patterns' own."""
+def gather_patterns(slots: F64) -> None:
+    """Add each pattern's running sum to those of its words. This overwrites the patterns' own."""
     for group in range(GROUPS):
-        at, first = group * PATTERNS, FIRST_WORD + 8 * group
-        for bit in range(7, 1, -1):
-            with_word = filled(0.0)
-            for k in range(at, at + (1 << bit), 4):
-                upper = load(sums, k + (1 << bit))
-                with_word += upper
-                store(sums, k, load(sums, k) + upper)
-            sums[first + bit] += total(with_word)
-        sums[first] += sums[at + 1] + sums[at + 3]
-        sums[first + 1] += sums[at + 2] + sums[at + 3]
+        at = group * GROUP_SLOTS + 1
+        for bit in range(GROUP_WORDS - 1, -1, -1):
+            with_word = 0.0
+            for k in range(at, at + (2 << bit), 2):
+                with_word += slots[u(k + (2 << bit))]
+                slots[u(k)] += slots[u(k + (2 << bit))]
+            slots[word_slot(group * GROUP_WORDS + bit) + u(1)] += with_word

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from fastalign1._base.arrays import F32, I32, I64, U8, U16
 from fastalign1._kernels.casts import signed, u
-from fastalign1._kernels.ibm.packing import FIRST_WORD, PATTERNS, UNIT, wide_token
+from fastalign1._kernels.ibm.packing import FIRST_HALVED, GROUP_WORDS, UNIT, wide_token
 from fastalign1._kernels.ibm.postings import Postings, fetch_sentence
-from fastalign1._kernels.intrinsics import bytes_between, lowest_bit, store_eight
+from fastalign1._kernels.intrinsics import bytes_between, load_eight, lowest_bit, store_eight
 from fastalign1._kernels.jit import helper, kernel
 
 LONGEST_GAP = 0xFFFF
@@ -30,6 +30,7 @@ class Marks(NamedTuple):
     """Zeros, padded to a multiple of 64, in which `list_pairs` notes the slots that it meets."""
 
     slots: U8
+    """By halved slot."""
     runs: U8
     """One for each 64 slots."""
 
@@ -52,25 +53,22 @@ def _put_gap(gaps: U16, at: int, gap: int) -> int:
 
 
 @helper
-def read_columns(pairs: Pairs, word: int, out: I32, first: int) -> int:
-    """Write the given words of one row from out[first] on, and return their number."""
-    column, size = -1, first
-    for at in range(u(pairs.gap_starts[word]), u(pairs.gap_starts[word + 1])):
-        gap = signed(pairs.gaps[at])
-        if gap:
-            column += gap
-            out[u(size)] = column
-            size += 1
-        else:
-            column += LONGEST_GAP
-    return size - first
+def next_column(gaps: U16, at: int, column: int) -> tuple[int, int]:
+    """Read the gap at gaps[at]. Return where the next one is, and the column after `column`."""
+    while gaps[u(at)] == 0:
+        at, column = at + 1, column + LONGEST_GAP
+    return at + 1, column + signed(gaps[u(at)])
 
 
 @kernel
 def unpack_columns(pairs: Pairs, words: tuple[int, int], out: I32) -> None:
     """Write the given words of a range of rows, end to end."""
+    first = pairs.rows[words[0]]
     for word in range(words[0], words[1]):
-        read_columns(pairs, word, out, pairs.rows[word] - pairs.rows[words[0]])
+        at, column = pairs.gap_starts[word], signed(-1)
+        for entry in range(pairs.rows[word] - first, pairs.rows[word + 1] - first):
+            at, column = next_column(pairs.gaps, at, column)
+            out[u(entry)] = column
 
 
 @kernel
@@ -96,14 +94,15 @@ def _mark_sentences(packed: U16, postings: Postings, word: int, marks: Marks) ->
     for posting in range(first, last):
         sentence = fetch_sentence(packed, postings.places, posting)
         for at in range(sentence.start, sentence.wide, UNIT):
+            four = load_eight(packed, at)
             for lane in range(UNIT):
-                slot = u(packed[u(at + lane)])
-                slots[slot] = 1
+                mark = four >> u(16 * lane + 1) & u(0x7FFF)
+                slots[mark] = 1
                 if not is_common:
-                    runs[slot >> u(6)] = 1
+                    runs[mark >> u(6)] = 1
         for at in range(sentence.wide, sentence.stop, UNIT):
-            slot, _ = wide_token(packed, at)
-            slots[slot] = runs[slot >> u(6)] = 1
+            mark = wide_token(packed, at)[0] >> u(1)
+            slots[mark] = runs[mark >> u(6)] = 1
 
 
 @helper
@@ -132,16 +131,16 @@ def list_pairs(
             return row
         _mark_sentences(packed, postings, word, marks)
         if null >= 0 and postings.starts[word + 1] > postings.starts[word]:
-            marks.slots[FIRST_WORD + null] = marks.runs[(FIRST_WORD + null) // 64] = 1
+            marks.slots[FIRST_HALVED + null] = marks.runs[(FIRST_HALVED + null) // 64] = 1
         in_patterns = u(0)
-        for run in range(FIRST_WORD // 64):
+        for run in range(FIRST_HALVED // 64):
             bits = _take_marks(marks, run)
             while bits:
-                group, pattern = divmod(64 * run + lowest_bit(bits), PATTERNS)
-                in_patterns |= u(pattern << 8 * group)
+                group, pattern = divmod(64 * run + lowest_bit(bits), 1 << GROUP_WORDS)
+                in_patterns |= u(pattern << GROUP_WORDS * group)
                 bits &= bits - u(1)
-        marks.runs[FIRST_WORD // 64] = 1
-        previous = FIRST_WORD - 1
+        marks.runs[FIRST_HALVED // 64] = 1
+        previous = FIRST_HALVED - 1
         for at in range(0, len(marks.runs), 64):
             used = bytes_between(marks.runs, at, 1, 1)
             while used:
@@ -149,9 +148,9 @@ def list_pairs(
                 used &= used - u(1)
                 bits, in_patterns = _take_marks(marks, run) | in_patterns, u(0)
                 while bits:
-                    slot = 64 * run + lowest_bit(bits)
-                    size = _put_gap(out.gaps, size, slot - previous)
-                    previous, entries = slot, entries + 1
+                    mark = 64 * run + lowest_bit(bits)
+                    size = _put_gap(out.gaps, size, mark - previous)
+                    previous, entries = mark, entries + 1
                     bits &= bits - u(1)
         out.rows[row + 1], out.gap_starts[row + 1] = entries, size
     return words[1] - words[0]

@@ -3,19 +3,12 @@
 A pair has n given tokens at positions i, and m emitted tokens at positions j.
 """
 
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from fastalign1._base.arrays import F64, I64
 from fastalign1._kernels.casts import u
-from fastalign1._kernels.float_vectors import (
-    filled,
-    larger,
-    load,
-    multiply_add,
-    smaller,
-    store,
-    total,
-)
+from fastalign1._kernels.float_vectors import load, smaller
+from fastalign1._kernels.ibm.lookups import magnitude
 from fastalign1._kernels.jit import helper, shared_helper
 
 Length = TypeVar("Length", int, I64)
@@ -28,34 +21,33 @@ LANES = 4
 class PositionArrays(NamedTuple):
     """A `PositionPrior` as the kernels take it."""
 
-    ramps: F64
-    """From ramp_at[n] on, three padded rows: exp(tension x), exp(-tension x), x = (i + 1) / n."""
+    numbers: F64
+    """The ramps, then Model 2's table, and LANES spare zeros."""
     ramp_at: I64
-    table: F64
-    """From table_at[n * TABLED + m] on, unless -1: a(i | j, n, m) by j, the null word last."""
+    """For each n, the start of three padded rows: exp(tension x), exp(-tension x), and x."""
     table_at: I64
+    """At n * TABLED + m, unless -1, the start of a(i | j, n, m): by j, the null word last."""
+    table_start: int
     null_probability: float
     """Negative for Model 1, where all positions and the null word are alike."""
     has_null: bool
 
 
-class PositionScratch(NamedTuple):
-    """Three rows, each LANES longer than any sentence. `position_shares` fills the first two."""
+class TokenPrior(NamedTuple):
+    """Where one emitted token's shares are read from. They need not add up to 1.
 
-    shares: F64
-    distances: F64
-    joints: F64
-    """Each position's share times its word's probability."""
+    Outside Model 2's table a share is exp(-tension |x - y|), with x = (i + 1) / n and
+    y = (j + 1) / m. That is the smaller of exp(tension x) / exp(tension y) and its inverse, so it
+    can be read from the ramps without a new exponential. A row of the table serves as both ramps.
+    """
 
-
-class PositionSummary(NamedTuple):
-    """What `position_shares` works out beside the shares."""
-
-    null_share: float
-    factor: float
-    """What turns a share into a probability."""
-    mean_distance: float
-    mean_square_distance: float
+    rising_at: int
+    rising_factor: float
+    falling_at: int
+    falling_factor: float
+    places_at: int
+    diagonal: float
+    is_tabled: bool
 
 
 @shared_helper
@@ -65,47 +57,50 @@ def ramp_length(n: Length) -> Length:
 
 
 @helper
-def table_row(prior: PositionArrays, n: int, m: int, j: int) -> int:
-    """Return where a(i | j, n, m) starts in Model 2's table, or -1 if the table lacks it."""
-    if len(prior.table) and max(n, m) < TABLED and prior.table_at[n * TABLED + m] >= 0:
-        return int(prior.table_at[n * TABLED + m] + j * (n + 1))
-    return -1
+def token_prior(prior: PositionArrays, n: int, m: int, j: int, lag: int) -> TokenPrior:
+    """Return the prior of token j, with distances measured from the diagonal at j - lag."""
+    at, step, diagonal = prior.ramp_at[u(n)], ramp_length(n), (j + 1 - lag) / m
+    if len(prior.table_at) and max(n, m) < TABLED and prior.table_at[n * TABLED + m] >= 0:
+        row = prior.table_at[n * TABLED + m] + j * (n + 1)
+        return TokenPrior(row, 1.0, row, 1.0, at + 2 * step, diagonal, True)
+    at_emitted = prior.numbers[u(prior.ramp_at[u(m)] + j)]
+    return TokenPrior(at, 1 / at_emitted, at + step, at_emitted, at + 2 * step, diagonal, False)
 
 
 @helper
-def position_shares(
-    prior: PositionArrays, n: int, m: int, j: int, lag: int, out: PositionScratch
-) -> PositionSummary:
-    """Write each position's share of token j, and its distance from the diagonal at j - lag.
+def shares_from(prior: PositionArrays, token: TokenPrior, i: int) -> Any:
+    """Return the shares of the positions from i on, as a vector."""
+    rising = load(prior.numbers, token.rising_at + i) * token.rising_factor
+    return smaller(rising, load(prior.numbers, token.falling_at + i) * token.falling_factor)
 
-    Outside Model 2's table the share is exp(-tension |x - y|), with x = (i + 1) / n and
-    y = (j + 1) / m. That is the smaller of exp(tension x) / exp(tension y) and its inverse, so it
-    can be read from the ramps without a new exponential.
-    """
-    row = table_row(prior, n, m, j)
-    if row >= 0:
-        for i in range(n):
-            out.shares[u(i)] = prior.table[u(row + i)]
-        return PositionSummary(prior.table[row + n], 1.0, 0.0, 0.0)
-    ramps, at, step = prior.ramps, prior.ramp_at[u(n)], ramp_length(n)
-    at_emitted = ramps[u(prior.ramp_at[u(m)] + j)]
-    over_emitted, diagonal = 1 / at_emitted, (j + 1 - lag) / m
-    share_sum = distance_sum = square_sum = filled(0.0)
-    for i in range(0, n, LANES):
-        share = smaller(load(ramps, at + i) * over_emitted, load(ramps, at + step + i) * at_emitted)
-        gap = load(ramps, at + 2 * step + i) - diagonal
-        distance = larger(gap, gap * -1.0)
-        store(out.shares, i, share)
-        store(out.distances, i, distance)
-        share_sum += share
-        weighted_distance = share * distance
-        distance_sum += weighted_distance
-        square_sum = multiply_add(weighted_distance, distance, square_sum)
+
+@helper
+def share_at(prior: PositionArrays, token: TokenPrior, i: int) -> float:
+    """Return the share of position i."""
+    rising = prior.numbers[u(token.rising_at + i)] * token.rising_factor
+    return float(min(rising, prior.numbers[u(token.falling_at + i)] * token.falling_factor))
+
+
+@helper
+def distances_from(prior: PositionArrays, token: TokenPrior, i: int) -> Any:
+    """Return how far the positions from i on are from the diagonal, as a vector."""
+    return magnitude(load(prior.numbers, token.places_at + i) - token.diagonal)
+
+
+@helper
+def distance_at(prior: PositionArrays, token: TokenPrior, i: int) -> float:
+    """Return how far position i is from the diagonal."""
+    return float(abs(prior.numbers[u(token.places_at + i)] - token.diagonal))
+
+
+@helper
+def null_share_and_factor(
+    prior: PositionArrays, token: TokenPrior, n: int, share_sum: float
+) -> tuple[float, float]:
+    """Return the null word's share, and the factor that turns a share into a probability."""
+    if token.is_tabled:
+        return prior.numbers[token.rising_at + n], 1.0
     if prior.null_probability < 0:
-        return PositionSummary(1.0, 1 / (n + prior.has_null), 0.0, 0.0)
-    inverse = 1 / total(share_sum)
-    factor = (1 - prior.null_probability) * inverse
-    null_share = prior.null_probability / (1 - prior.null_probability) * total(share_sum)
-    return PositionSummary(
-        null_share, factor, total(distance_sum) * inverse, total(square_sum) * inverse
-    )
+        return 1.0, 1 / (n + prior.has_null)
+    linked = 1 - prior.null_probability
+    return prior.null_probability / linked * share_sum, linked / share_sum

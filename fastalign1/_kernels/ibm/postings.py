@@ -11,7 +11,7 @@ from fastalign1._kernels.jit import helper, kernel
 MOST_REPEATS = 4
 """A posting stands for up to this many uses of a word in one sentence."""
 MOST_UNITS = (1 << 32) // MOST_REPEATS
-_AHEAD = 12
+_AHEAD = 10
 
 
 class Postings(NamedTuple):
@@ -34,13 +34,21 @@ class Repeats(NamedTuple):
 
 
 @helper
+def _header(places: U32, posting: int) -> int:
+    return UNIT * signed(places[u(posting)] // u(MOST_REPEATS))
+
+
+@helper
 def fetch_sentence(packed: U16, places: U32, posting: int) -> Sentence:
     """Return a posting's sentence, and start loading that of a later one from memory."""
-    ahead = UNIT * signed(places[u(min(posting + _AHEAD, len(places) - 1))] // u(MOST_REPEATS))
-    prefetch(packed, ahead - UNIT)
-    prefetch(packed, ahead + 28)
-    prefetch(packed, ahead + 52)
-    return sentence_at(packed, signed(places[u(posting)] // u(MOST_REPEATS)))
+    last = len(places) - 1
+    prefetch(packed, _header(places, min(posting + 2 * _AHEAD, last)))
+    # A nearer sentence's header has arrived by now, and tells how much more of it there is.
+    nearer = _header(places, min(posting + _AHEAD, last))
+    units = signed(packed[u(nearer)])
+    prefetch(packed, nearer + UNIT // 2 * units)
+    prefetch(packed, nearer + UNIT * units)
+    return sentence_at(packed, _header(places, posting))
 
 
 @helper

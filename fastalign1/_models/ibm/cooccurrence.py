@@ -7,7 +7,7 @@ import numpy as np
 from fastalign1._base.arrays import I32, offsets_of
 from fastalign1._base.errors import TooLargeError
 from fastalign1._base.threads import Span, in_order
-from fastalign1._kernels.ibm.packing import FIRST_WORD
+from fastalign1._kernels.ibm.packing import FIRST_HALVED
 from fastalign1._kernels.ibm.pair_index import Marks, Pairs, list_pairs, unpack_columns
 from fastalign1._models.ibm.inverted_index import InvertedIndex
 
@@ -44,7 +44,7 @@ def joined_pairs(pieces: list[Pairs]) -> Pairs:
 
 def _listed(block: InvertedIndex, words: Span, null: int) -> list[Pairs]:
     """List the pairs of a range of emitted words, in pieces."""
-    runs = np.zeros(((FIRST_WORD + block.sentences.given_size) // 4096 + 1) * 64, np.uint8)
+    runs = np.zeros(((FIRST_HALVED + block.sentences.given_size) // 4096 + 1) * 64, np.uint8)
     marks = Marks(np.zeros(64 * len(runs), np.uint8), runs)
     (start, stop), pieces = words, []
     while start < stop:

@@ -19,7 +19,7 @@ from fastalign1._kernels.ibm.decoding import (
     best_links,
     link_posteriors,
 )
-from fastalign1._kernels.ibm.packing import FIRST_WORD
+from fastalign1._kernels.ibm.packing import FIRST_HALVED
 from fastalign1._kernels.ibm.weights import Weights
 from fastalign1._links.links import Links
 from fastalign1._links.symmetrize import Candidates
@@ -28,7 +28,7 @@ from fastalign1._models.ibm.inverted_index import (
     Uses,
     build_inverted_index,
 )
-from fastalign1._models.ibm.position_prior import PositionPrior, position_scratch
+from fastalign1._models.ibm.position_prior import PositionPrior, joint_scratch
 from fastalign1._models.interface import Decoded, Decoder
 from fastalign1._models.translation_table import ChecksumVerifier
 
@@ -83,10 +83,10 @@ class DirectionDecoding:
         )
 
         def decode(words: Span) -> None:
-            probabilities = np.zeros((2, FIRST_WORD + len(model.missing)))
-            probabilities[0, FIRST_WORD:] = model.missing
-            packed, scratch = index.sentences.packed, position_scratch(prior)
-            best_links(packed, index.postings, model, words, probabilities, scratch, self.best)
+            probabilities = np.zeros((2, FIRST_HALVED + len(model.missing)))
+            probabilities[0, FIRST_HALVED:] = model.missing
+            packed, joints = index.sentences.packed, joint_scratch(prior)
+            best_links(packed, index.postings, model, words, probabilities, joints, self.best)
 
         for_each(decode, index.spans(np.append(rows, rows[-1])), threads)
         if wants_posteriors:
@@ -102,9 +102,9 @@ class DirectionDecoding:
             LinkedSide(tokens, offsets[first_row:], links.positions[:, side].copy())
             for (tokens, offsets), side in zip(self._sentences, side_indices, strict=True)
         )
-        out, scratch = np.empty(len(links.positions)), position_scratch(self._model.prior)
+        out = np.empty(len(links.positions))
         link_posteriors(
-            self._model, given, emitted, links.offsets, self.best.likelihoods, scratch, out
+            self._model, given, emitted, links.offsets, self.best.likelihoods, out
         )
         return out
 

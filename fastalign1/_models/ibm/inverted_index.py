@@ -13,6 +13,7 @@ from fastalign1._corpus.side import Side
 from fastalign1._kernels.ibm.em import RowScratch
 from fastalign1._kernels.ibm.packing import (
     FIRST_WORD,
+    GROUP_WORDS,
     GROUPS,
     NARROW_SLOTS,
     SPARE_UNITS,
@@ -101,10 +102,12 @@ class InvertedIndex(NamedTuple):
         return Postings(starts - np.searchsorted(dropped, starts), kept, positions)
 
 
-def row_scratch(given_size: int) -> RowScratch:
-    """Return room for one thread to work on any row. `given_size` counts the null word."""
-    probabilities, sums = np.zeros((2, FIRST_WORD + max(given_size, 8 * GROUPS)))
-    return RowScratch(probabilities, sums, np.empty(given_size, np.int32), np.empty(given_size))
+def row_scratch(sentences: PackedSentences) -> RowScratch:
+    """Return room for one thread to work on any row."""
+    size = sentences.given_size + 1  # With the null word.
+    slots = np.zeros(FIRST_WORD + 2 * max(size, GROUPS * GROUP_WORDS))
+    joints = np.zeros(sentences.lengths.max(initial=0) + UNIT)
+    return RowScratch(slots, np.empty(size, np.int32), joints)
 
 
 class _Piece(NamedTuple):
@@ -133,7 +136,7 @@ def _packed_piece(given: NumberedSide, emitted: Side, rows: I64, uses: Uses) -> 
     lengths, emitted_lengths = (
         side.offsets[rows + 1] - side.offsets[rows] for side in (given.side, emitted)
     )
-    token_count, has_wide = int(lengths.sum()), FIRST_WORD + given.size > NARROW_SLOTS
+    token_count, has_wide = int(lengths.sum()), FIRST_WORD + 2 * given.size > NARROW_SLOTS
     room = 3 * len(rows) + token_count // UNIT + token_count * has_wide + SPARE_UNITS
     units, bounds = np.empty(room, np.uint64), np.empty(len(rows) + 1, np.int64)
     scratch = PackingScratch(

@@ -31,7 +31,7 @@ def first_counts(block: InvertedIndex, index: PairIndex, threads: int) -> F32:
 
     def count(words: Span) -> None:
         out = Expectations(counts, np.zeros(size), np.zeros(SUM_COUNT), np.zeros(0, np.int64))
-        model1_pass(inputs, words, options, row_scratch(size), out)
+        model1_pass(inputs, words, options, row_scratch(block.sentences), out)
 
     for_each(count, block.spans(index.pairs.rows), threads)
     return counts.astype(np.float32)

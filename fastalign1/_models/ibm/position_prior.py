@@ -16,7 +16,6 @@ from fastalign1._kernels.ibm.positions import (
     LANES,
     TABLED,
     PositionArrays,
-    PositionScratch,
     ramp_length,
 )
 
@@ -70,10 +69,11 @@ class PositionPrior:
         for row, values in enumerate((np.exp(self.tension * x), np.exp(-self.tension * x), x)):
             ramps[run_indices(starts[:-1] + row * steps, lengths)] = values
         n, m = np.divmod(self.tabled_lengths, TABLED)
-        table_at = np.full(TABLED * TABLED, -1, np.int64)
-        table_at[self.tabled_lengths] = offsets_of((n + 1) * m)[:-1]
+        table_at = np.full(TABLED * TABLED if len(n) else 0, -1, np.int64)
+        table_at[self.tabled_lengths] = len(ramps) + offsets_of((n + 1) * m)[:-1]
+        numbers = np.concatenate([ramps, self.table, np.zeros(LANES)])
         return PositionArrays(
-            ramps, ramp_at, self.table, table_at, self.null_probability, self.has_null
+            numbers, ramp_at, table_at, len(ramps), self.null_probability, self.has_null
         )
 
     def with_counts(self, counts: I64) -> "PositionPrior":
@@ -106,9 +106,9 @@ class PositionPrior:
         return replace(self, tension=tension)
 
 
-def position_scratch(arrays: PositionArrays) -> PositionScratch:
-    """Return room for one thread to work out the shares of any sentence that `arrays` cover."""
-    return PositionScratch(*np.zeros((3, len(arrays.ramp_at) + LANES)))
+def joint_scratch(arrays: PositionArrays) -> F64:
+    """Return room for a number at each position of any sentence that `arrays` cover."""
+    return np.zeros(len(arrays.ramp_at) + LANES)
 
 
 def _distance_sum(tension: float, first: F64, step: F64, count: I64) -> F64:

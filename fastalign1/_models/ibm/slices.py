@@ -27,7 +27,7 @@ from fastalign1._kernels.text.token_ids import count_words
 from fastalign1._models.ibm.cooccurrence import PairIndex, list_block
 from fastalign1._models.ibm.inverted_index import InvertedIndex, PackedSentences, Uses, row_scratch
 from fastalign1._models.ibm.pair_union import PairUnion, first_counts
-from fastalign1._models.ibm.position_prior import PositionPrior, position_scratch
+from fastalign1._models.ibm.position_prior import PositionPrior
 from fastalign1._models.translation_table import TranslationTable
 
 _ENTRIES_AT_ONCE = 5e5
@@ -186,11 +186,11 @@ def expect(
             sentences.packed, postings, index.pairs, values, settings.inverse_scales, settings.uniform
         )
         out = Expectations(new.values, np.zeros(given_size), np.zeros(SUM_COUNT), table_counts)
-        row = row_scratch(given_size)
+        row = row_scratch(sentences)
         if prior is None:
             model1_pass(inputs, words, settings.options, row, out)
         else:
-            position_pass(inputs, prior, words, settings.options, row, position_scratch(prior), out)
+            position_pass(inputs, prior, words, settings.options, row, out)
         return out
 
     # Adding the ranges in a fixed order gives the same sums on any number of threads.
