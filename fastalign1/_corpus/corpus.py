@@ -14,6 +14,8 @@ from fastalign1._base.threads import spans
 from fastalign1._corpus.sentences import Sentence, side_of_sentences
 from fastalign1._corpus.side import Side
 
+_ROWS_IN_CACHE = 1 << 15
+
 
 @dataclass(frozen=True)
 class Origin:
@@ -157,9 +159,16 @@ def given_and_emitted(corpus: Corpus, direction: Direction) -> tuple[Side, Side]
 
 def usable_pairs(corpus: Corpus, max_length: int, keep_empty: bool = False) -> Bool:
     """Tell which pairs a model looks at: those that are not too long and have both sides."""
-    source, target = corpus.source.lengths, corpus.target.lengths
-    short = np.maximum(source, target) <= max_length
-    return short if keep_empty else short & (np.minimum(source, target) > 0)
+    usable = np.ones(len(corpus), np.bool_)
+    # Pieces that stay in the cache are several times faster than whole arrays.
+    for start in range(0, len(corpus), _ROWS_IN_CACHE):
+        own = usable[start : start + _ROWS_IN_CACHE]
+        for side in corpus.sides:
+            lengths = np.diff(side.offsets[start : start + _ROWS_IN_CACHE + 1])
+            own &= lengths <= max_length
+            if not keep_empty:
+                own &= lengths > 0
+    return usable
 
 
 def compacted(corpus: Corpus) -> Corpus:

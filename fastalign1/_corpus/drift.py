@@ -1,8 +1,11 @@
 """Noticing where two files stop being parallel, from their lines' lengths."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fastalign1._base.arrays import I64, Array
+from fastalign1._base.threads import in_order
 
 # A line's misfit is the gap between its two log lengths, over the gap that unrelated lines show:
 # about 0.25 for translations and 1 for the rest.
@@ -13,19 +16,53 @@ _EVIDENCE = 20.0
 _EVIDENCE_SHARE = 0.1
 _LEAD = 20
 _LONGEST_SHIFT = 10
+_LINES_AT_ONCE = 1 << 16
 
 
-def _worst_run(misfits: Array, usual: float) -> slice | None:
-    """Return the run of lines whose misfits exceed `usual` by the most, if that is by enough."""
-    running = np.concatenate([[0], np.cumsum(misfits - usual, dtype=np.float64)])
+class _Stretch(NamedTuple):
+    """Some consecutive lines' running sum of excess misfit, which is 0 before the first of them."""
+
+    total: float
+    lowest: float
+    lowest_at: int
+    highest: float
+    highest_at: int
+    best_gain: float
+    """The greatest rise of the sum within these lines."""
+    best_run: slice
+
+
+def _stretch(misfits: Array, usual: float, first: int) -> _Stretch:
+    running = np.zeros(len(misfits) + 1)
+    np.cumsum(misfits - usual, dtype=np.float64, out=running[1:])
     gain = running - np.minimum.accumulate(running)
-    stop = int(gain.argmax())
-    start = int(running[: stop + 1].argmin())
-    # A short run in mid-file must be plainer than one that lasts to the end.
-    needed = _EVIDENCE / 2 if stop > len(misfits) - _LEAD else 2 * _EVIDENCE
-    return (
-        slice(start, stop) if gain[stop] >= max(needed, _EVIDENCE_SHARE * (stop - start)) else None
+    low, high, stop = int(running.argmin()), int(running.argmax()), int(gain.argmax())
+    run = slice(first + int(running[: stop + 1].argmin()), first + stop)
+    return _Stretch(
+        running[-1], running[low], first + low, running[high], first + high, gain[stop], run
     )
+
+
+def _worst_run(misfits: Array, usual: float, threads: int) -> slice | None:
+    """Return the run of lines whose misfits exceed `usual` by the most, if that is by enough."""
+
+    def stretch(first: int) -> _Stretch:
+        return _stretch(misfits[first : first + _LINES_AT_ONCE], usual, first)
+
+    gain, run = 0.0, slice(0, 0)
+    # The running sum so far, and its lowest point.
+    total, lowest, lowest_at = 0.0, 0.0, 0
+    for own in in_order(stretch, list(range(0, len(misfits), _LINES_AT_ONCE)), threads):
+        if total + own.highest - lowest > gain:
+            gain, run = total + own.highest - lowest, slice(lowest_at, own.highest_at)
+        if own.best_gain > gain:
+            gain, run = own.best_gain, own.best_run
+        if total + own.lowest < lowest:
+            lowest, lowest_at = total + own.lowest, own.lowest_at
+        total += own.total
+    # A short run in mid-file must be plainer than one that lasts to the end.
+    needed = _EVIDENCE / 2 if run.stop > len(misfits) - _LEAD else 2 * _EVIDENCE
+    return run if gain >= max(needed, _EVIDENCE_SHARE * (run.stop - run.start)) else None
 
 
 def _a_shift_fits(source_logs: Array, target_logs: Array, run: slice, unrelated: float) -> bool:
@@ -36,27 +73,34 @@ def _a_shift_fits(source_logs: Array, target_logs: Array, run: slice, unrelated:
     return bool(min(gaps.values()) < min(0.5 * unrelated, 0.7 * gaps[0]))
 
 
-def drift_start(source: I64, target: I64) -> int | None:
-    """Return the row near which these lengths stop correlating, if they do."""
-    rows = np.flatnonzero((source > 0) & (target > 0))
-    if len(rows) < 2 * _LEAD:
+def drift_start(source_offsets: I64, target_offsets: I64, threads: int = 1) -> int | None:
+    """Return the row near which two sides' sentence lengths stop correlating, if they do."""
+    if len(source_offsets) <= 2 * _LEAD:
         return None
     logs = np.log(np.arange(1, 1025, dtype=np.float32))
-    source_logs, target_logs = (
-        logs[np.minimum(lengths[rows], 1023)] for lengths in (source, target)
-    )
+
+    def rows_and_logs(first: int) -> tuple[Array, Array, Array]:
+        own = slice(first, first + _LINES_AT_ONCE + 1)
+        source, target = np.diff(source_offsets[own]), np.diff(target_offsets[own])
+        rows = np.flatnonzero(np.minimum(source, target))
+        return first + rows, logs.take(source[rows], mode="clip"), logs.take(target[rows], mode="clip")
+
+    pieces = in_order(rows_and_logs, list(range(0, len(source_offsets), _LINES_AT_ONCE)), threads)
+    rows, source_logs, target_logs = map(np.concatenate, zip(*pieces, strict=True))
+    if len(rows) < 2 * _LEAD:
+        return None
     target_logs += source_logs.mean() - target_logs.mean()
     unrelated = np.abs(source_logs - np.roll(target_logs, len(rows) // 2 + 1)).mean()
     if unrelated < 0.1:
         return None
     misfits = np.minimum(np.abs(source_logs - target_logs) / unrelated, 2)
-    slight_run = _worst_run(misfits, _SLIGHT_MISFIT)
+    slight_run = _worst_run(misfits, _SLIGHT_MISFIT, threads)
     if slight_run is None:
         return None
     if _a_shift_fits(source_logs, target_logs, slight_run, unrelated):
         return int(rows[slight_run.start])
     # With no shift that fits, only a plain misfit after a parallel start is evidence.
-    run = _worst_run(misfits, _PLAIN_MISFIT)
+    run = _worst_run(misfits, _PLAIN_MISFIT, threads)
     if run and run.start >= _LEAD and misfits[: run.start].mean() < 0.5:
         return int(rows[run.start])
     return None

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import I32, offsets_of
+from fastalign1._base.arrays import I32, U16, offsets_of
 from fastalign1._base.errors import InputError
+from fastalign1._base.threads import Span, spans
 from fastalign1._corpus.interner import Interner
 from fastalign1._corpus.line_buffer import SPARE, Lines
 from fastalign1._corpus.side import Part, Side, renumbered
@@ -13,11 +14,14 @@ from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
 from fastalign1._corpus.written_lines import WrittenLines
 from fastalign1._kernels.text.scanning import find_tokens
 
+_PIECE_BYTES = 400_000
+"""A block is encoded in pieces whose tokens stay in the cache."""
+
 
 class Encoded(NamedTuple):
     """One block's tokens, under a vocabulary of its own."""
 
-    tokens: I32
+    tokens: I32 | U16
     lengths: I32
     vocabulary: Vocabulary
     text: WrittenLines | None
@@ -37,21 +41,32 @@ def checked_text(lines: Lines, path: str | None, first_line: int) -> str:
         ) from None
 
 
+def _pieces(lines: Lines) -> list[Span]:
+    return [(0, len(lines))] if lines.size <= _PIECE_BYTES else spans(lines.bounds, _PIECE_BYTES)
+
+
+def _ids_and_lengths(lines: Lines, interner: Interner) -> tuple[I32, I32]:
+    edges = np.empty(lines.size + SPARE, np.int32)
+    ends = np.zeros(len(lines) + 1, np.int32)
+    count = find_tokens(lines.text, int(lines.bounds[0]), int(lines.bounds[-1]), edges, ends[1:])
+    return interner.ids(lines, edges[: 2 * count]), np.diff(ends)
+
+
 def encode_block(
     lines: Lines, path: str | None, first_line: int, text: WrittenLines | None
 ) -> Encoded:
     """Split a block at ASCII whitespace and number its words. `text` is what is kept of it."""
-    edges = np.empty(lines.size + SPARE, np.int32)
-    ends = np.zeros(len(lines) + 1, np.int32)
-    count = find_tokens(lines.text, int(lines.bounds[0]), int(lines.bounds[-1]), edges, ends[1:])
-    interner = Interner(min(count, 1 << 15))
-    tokens = interner.ids(lines, edges[: 2 * count])
+    interner = Interner(min(lines.size // 2, 1 << 15))
+    pieces = [_ids_and_lengths(lines.part(*span), interner) for span in _pieces(lines)]
+    # Blocks wait until their whole part is read, so their ids should be small.
+    id_type = np.uint16 if len(interner.counts) <= 1 << 16 else np.int32
+    tokens = np.concatenate([ids for ids, _ in pieces], dtype=id_type, casting="unsafe")
     try:
         interner.words.data.decode()  # The text is valid if its distinct words are.
     except UnicodeDecodeError:
         checked_text(lines, path, first_line)
     vocabulary = Vocabulary(interner.words, interner.counts)
-    return Encoded(tokens, np.diff(ends), vocabulary, text)
+    return Encoded(tokens, np.concatenate([lengths for _, lengths in pieces]), vocabulary, text)
 
 
 class SideBuilder:
@@ -70,7 +85,7 @@ class SideBuilder:
         ids = self._words.add(block.vocabulary.lines, block.vocabulary.counts)
         self._parts.append((block.tokens, ids))
         self._lengths.append(block.lengths)
-        self.size += block.tokens.nbytes + 8 * len(block.lengths)
+        self.size += 4 * len(block.tokens) + 8 * len(block.lengths)
         if block.text is not None:
             self._texts.append(block.text)
             self.size += block.text.nbytes

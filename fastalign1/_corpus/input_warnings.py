@@ -9,7 +9,7 @@ from fastalign1._base.arrays import I64
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import listed, log
 from fastalign1._base.options import LengthRules
-from fastalign1._corpus.corpus import Corpus, Origin
+from fastalign1._corpus.corpus import Corpus, Origin, usable_pairs
 from fastalign1._corpus.drift import drift_start
 
 
@@ -48,11 +48,11 @@ class InputWarnings:
             self._lines_by_message[finding] = earlier_count + count, (earlier_lines + lines)[:3]
         self._drift = self._drift or later._drift
 
-    def check_drift(self, corpus: Corpus) -> None:
+    def check_drift(self, corpus: Corpus, threads: int = 1) -> None:
         """Note where two files seem to stop being parallel."""
         origin = corpus.origin
         if self._drift is None and origin.paths[0] != origin.paths[1]:
-            start = drift_start(corpus.source.lengths, corpus.target.lengths)
+            start = drift_start(corpus.source.offsets, corpus.target.offsets, threads)
             if start is not None:
                 self._drift = InputError(
                     f"the files seem to drift apart near line {start + origin.line}: from there"
@@ -63,18 +63,17 @@ class InputWarnings:
     def check_lengths(self, corpus: Corpus, rules: LengthRules) -> None:
         """Note the empty and overlong pairs, or refuse the first if the rules are strict."""
         origin, max_length = corpus.origin, rules.max_length
-        lengths = [side.lengths for side in corpus.sides]
+        rows = np.flatnonzero(~usable_pairs(corpus, max_length))
+        lengths = [side.offsets[rows + 1] - side.offsets[rows] for side in corpus.sides]
         long = np.maximum(*lengths) > max_length
-        empty = (np.minimum(*lengths) == 0) & ~long
-        if rules.strict and (long | empty).any():
-            first = int((long | empty).argmax())
-            side = int(0 < lengths[0][first] <= max_length)
-            cause = f"has {lengths[side][first]} tokens, over --max-length" if long[first] else ""
+        if rules.strict and len(rows):
+            side = int(0 < lengths[0][0] <= max_length)
+            cause = f"has {lengths[side][0]} tokens, over --max-length" if long[0] else ""
             cause = f"the {('source', 'target')[side]} sentence {cause or 'is empty'} (--strict)"
-            raise InputError(cause, origin.paths[side], origin.line + first, origin.counted)
-        self.add(origin, "{} with an empty side, so with no links", np.flatnonzero(empty))
+            raise InputError(cause, origin.paths[side], origin.line + int(rows[0]), origin.counted)
+        self.add(origin, "{} with an empty side, so with no links", rows[~long])
         message = f"{{}} with over {max_length} tokens on a side: skipped (see --max-length)"
-        self.add(origin, message, np.flatnonzero(long))
+        self.add(origin, message, rows[long])
 
     def report(self) -> None:
         """Log each finding as a warning, and forget it."""

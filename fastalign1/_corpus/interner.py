@@ -12,7 +12,9 @@ _MOST_BYTES = 2**31 - 2 * SPARE
 
 def edges_of(lines: Lines) -> I32:
     """Return the start and stop of each line, as if it were a token."""
-    return np.column_stack([lines.bounds[:-1], lines.bounds[1:] - 1]).astype(np.int32).ravel()
+    edges = np.empty(2 * len(lines), np.int32)
+    edges[::2], edges[1::2] = lines.bounds[:-1], lines.bounds[1:] - 1
+    return edges
 
 
 class Interner:

@@ -12,7 +12,7 @@ from fastalign1._base.errors import OptionError, import_extra
 from fastalign1._base.options import TrainOptions
 from fastalign1._corpus.corpus import Corpus, usable_pairs
 from fastalign1._corpus.line_buffer import Lines
-from fastalign1._corpus.side import Side
+from fastalign1._corpus.side import Side, on_both_sides
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
 
 UNKNOWN = "<UNK>"
@@ -80,13 +80,18 @@ class Lexicon:
     options: TrainOptions
 
     @staticmethod
-    def build(parts: Iterable[Vocabularies], options: TrainOptions) -> "Lexicon":
+    def build(parts: Iterable[Vocabularies], options: TrainOptions, threads: int = 1) -> "Lexicon":
         """Add up counted forms, and apply the minimum count."""
         builders = VocabularyBuilder(), VocabularyBuilder()
+
+        def add(side: tuple[VocabularyBuilder, Vocabulary]) -> None:
+            builder, forms = side
+            builder.add(forms.lines, forms.counts)
+
         for part in parts:
-            for builder, forms in zip(builders, part, strict=True):
-                builder.add(forms.lines, forms.counts)
-        return Lexicon((_kept(builders[0], options), _kept(builders[1], options)), options)
+            on_both_sides(add, zip(builders, part, strict=True), threads)
+        source, target = on_both_sides(lambda builder: _kept(builder, options), builders, threads)
+        return Lexicon((source, target), options)
 
     def ids(self, words: Lines, side: int) -> I32:
         """Return the id of each word's form: that of <UNK>, if any, or -1 for an unknown one."""

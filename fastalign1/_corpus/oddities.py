@@ -54,7 +54,8 @@ def _note_markers(corpus: Corpus, side: Side, input_warnings: InputWarnings) -> 
     """Note the sentences that start with a tag, such as <range> or <s snum=1>."""
     words = side.vocabulary.lines
     starts_with_bracket = words.text[words.bounds[:-1]] == ord("<")
-    if not starts_with_bracket.any():
+    bracketed = np.flatnonzero(starts_with_bracket).tolist()
+    if not any(_MARKER.match(words[word].decode()) for word in bracketed):
         return
     rows, first_words = _first_words(side)
     for word in np.unique(first_words[starts_with_bracket[first_words]])[:5].tolist():

@@ -1,20 +1,23 @@
 """One language's half of a corpus."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
-from fastalign1._base.arrays import I32, I64, Bool, offsets_of, run_indices
-from fastalign1._base.threads import for_each
+from fastalign1._base.arrays import I32, I64, U16, Bool, offsets_of, run_indices
+from fastalign1._base.threads import for_each, in_order
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
 from fastalign1._corpus.written_lines import WrittenLines
 from fastalign1._kernels.text.scanning import locate_tokens
 from fastalign1._kernels.text.token_ids import count_words, expand, renumber
 
-Part = tuple[I32, I32]
+T = TypeVar("T")
+R = TypeVar("R")
+Part = tuple[I32 | U16, I32]
 """Some tokens, and the new id of each of their words."""
 
 
@@ -28,6 +31,11 @@ def renumbered(parts: list[Part], threads: int = 1) -> I32:
         lambda k: renumber(*pending.pop(k), out[starts[k] : starts[k + 1]]), list(pending), threads
     )
     return out
+
+
+def on_both_sides(function: Callable[[T], R], sides: Iterable[T], threads: int) -> list[R]:
+    """Return what `function` makes of something of each side. With threads, both run at once."""
+    return list(in_order(function, list(sides), min(threads, 2)))
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,8 @@ class Vocabulary:
 
     def find(self, words: Lines) -> I32:
         """Return each word's id, or -1."""
+        if len(words) == len(self) and words.data == self.lines.data:
+            return np.arange(len(self), dtype=np.int32)
         return self._interner.ids(words, edges_of(words), add=False)
 
     def release(self) -> None:
@@ -96,6 +98,8 @@ class VocabularyBuilder:
 
     def add(self, words: Lines, counts: Array) -> I32:
         """Count these words in, and return their ids."""
+        if not len(self._interner.counts):
+            self._interner = Interner(max(len(words), 1024), words.size)
         ids = self._interner.ids(words, edges_of(words))
         np.add.at(self._interner.counts, ids, counts - 1)
         return ids

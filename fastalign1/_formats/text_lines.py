@@ -84,7 +84,7 @@ def _without_zeros(lines: Lines, path: str, line: int) -> None:
 
 
 def _checked(lines: Lines, path: str, line: int) -> Lines:
-    if not lines.text[: lines.bounds[-1]].all():
+    if not lines.text[: lines.bounds[-1]].min(initial=1):
         _without_zeros(lines, path, line)
     if lines.size > LINE_LIMIT and (long := np.diff(lines.bounds) > LINE_LIMIT + 1).any():
         raise _too_long(path, line + int(long.argmax()))
@@ -114,7 +114,8 @@ def read_lines(stream: Stream, encoding: str | None = None, eager: bool = False)
             chunk = bytes(chunk).replace(b"\r", b"\n")
         size = len(rest) + len(chunk)
         text = np.empty(size + SPARE, np.uint8)
-        text.data[: len(rest)], text.data[len(rest) : size], text[size:] = rest, chunk, 0
+        text.data[: len(rest)], text[size:] = rest, 0
+        text[len(rest) : size] = np.frombuffer(chunk, np.uint8)  # numpy copies without the GIL.
         lines = Lines.parse(text, size)
         rest = text[lines.bounds[-1] : size].tobytes()
         if len(lines):

@@ -8,11 +8,13 @@ import numpy as np
 
 from fastalign1._base.arrays import I64
 from fastalign1._base.options import TextOptions, TrainOptions
+from fastalign1._base.threads import in_order
 from fastalign1._corpus.corpus import Corpus, Origin, usable_pairs
 from fastalign1._corpus.lexicon import Lexicon, Vocabularies, count_forms
 from fastalign1._pipeline.shards import Shards
 
 _LENGTH_BITS = 15
+_ROWS_AT_ONCE = 1 << 17
 
 
 class CorpusStatistics(NamedTuple):
@@ -34,20 +36,24 @@ class _ShardStatistics(NamedTuple):
 
 def _length_histogram(source_lengths: I64, target_lengths: I64, counts: I64 | None) -> I64:
     """Count each distinct two lengths, or add up their `counts`."""
-    keys = source_lengths << _LENGTH_BITS | target_lengths
+    keys = (source_lengths << _LENGTH_BITS | target_lengths).astype(np.int32)
     if counts is None:
         keys, totals = np.unique(keys, return_counts=True)
     else:
         keys, rows = np.unique(keys, return_inverse=True)
         totals = np.bincount(rows, counts, len(keys)).astype(np.int64)
-    return np.column_stack([*np.divmod(keys, 1 << _LENGTH_BITS), totals])
+    return np.column_stack([*np.divmod(keys.astype(np.int64), 1 << _LENGTH_BITS), totals])
 
 
-def _shard_statistics(shard: Corpus, options: TrainOptions) -> _ShardStatistics:
-    usable = usable_pairs(shard, options.max_length, options.keep_empty)
-    histogram = _length_histogram(shard.source.lengths[usable], shard.target.lengths[usable], None)
+def _shard_statistics(shard: Corpus, options: TrainOptions, threads: int) -> _ShardStatistics:
+    def histogram(first_row: int) -> I64:
+        pairs = shard[first_row : first_row + _ROWS_AT_ONCE]
+        usable = usable_pairs(pairs, options.max_length, options.keep_empty)
+        return _length_histogram(pairs.source.lengths[usable], pairs.target.lengths[usable], None)
+
+    histograms = in_order(histogram, list(range(0, len(shard) + 1, _ROWS_AT_ONCE)), threads)
     return _ShardStatistics(
-        count_forms(shard, options), histogram, shard.text_options, shard.origin
+        count_forms(shard, options), np.concatenate(list(histograms)), shard.text_options, shard.origin
     )
 
 
@@ -60,13 +66,13 @@ def corpus_statistics(
 
     def forms() -> Iterator[Vocabularies]:
         # Each shard's words are added and dropped in turn, since together they may not fit.
-        tasks = [(handle, options) for handle in shards.handles]
+        tasks = [(handle, options, shards.runner.threads) for handle in shards.handles]
         for statistics in shards.runner.stream(_shard_statistics, tasks):
             histograms.append(statistics.length_histogram)
             descriptions.append((statistics.text_options, statistics.origin))
             yield statistics.forms
 
-    lexicon = Lexicon.build(chain(forms(), extra_forms), options)
+    lexicon = Lexicon.build(chain(forms(), extra_forms), options, shards.runner.threads)
     source_lengths, target_lengths, counts = np.concatenate(histograms).T
     text_options, origin = descriptions[0]
     histogram = _length_histogram(source_lengths, target_lengths, counts)

@@ -10,7 +10,7 @@ from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.oddities import note_oddities
 from fastalign1._corpus.sentences import side_of_sentences
-from fastalign1._corpus.side import Side
+from fastalign1._corpus.side import Side, on_both_sides
 from fastalign1._corpus.tokenize import side_of_lines, tokenized
 from fastalign1._corpus.written_lines import WrittenLines
 from fastalign1._formats.corpora.rows import Block, Sentences
@@ -91,7 +91,8 @@ class PartBuilder:
     def _finish_text(self) -> None:
         if not self._builders:
             return
-        sides = [builder.finish(self._threads) for builder in self._builders]
+        threads = self._threads
+        sides = on_both_sides(lambda builder: builder.finish(threads), self._builders, threads)
         self._builders = []
         note_oddities(
             Corpus(sides[0], sides[1], origin=self._origin), self._options, self._input_warnings

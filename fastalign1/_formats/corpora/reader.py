@@ -84,7 +84,7 @@ class CorpusReader(CorpusSource):
         """Yield the corpus in parts, and refuse it at the end if it held no words."""
         has_words = False
         for part in self._parts(input_warnings, part_bytes, eager):
-            input_warnings.check_drift(part)
+            input_warnings.check_drift(part, self.threads)
             has_words = has_words or any(len(side.tokens) for side in part.sides)
             yield part
             del part

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from fastalign1._base.arrays import F64, I32, I64, U16
 from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.float_vectors import filled, greatest, lanes_above, larger, load, store, total
-from fastalign1._kernels.ibm.lookups import look_up_four
+from fastalign1._kernels.ibm.lookups import hidden, look_up_four
 from fastalign1._kernels.ibm.packing import FIRST_HALVED, UNIT, Sentence, first_emitted_token, wide_token
 from fastalign1._kernels.ibm.postings import Postings, fetch_sentence
 from fastalign1._kernels.intrinsics import load_eight, lowest_bit
@@ -92,7 +92,7 @@ def _best_position(
         sums += vector
         share_sums += shares
         highest = larger(highest, vector)
-        i += LANES
+        i = hidden(i + LANES)
     joint_sum, least = total(sums), greatest(highest)
     for at in range(sentence.wide, sentence.stop, UNIT):
         slot, i = wide_token(packed, at)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from fastalign1._base.arrays import F64, I32, I64, U16
 from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.float_vectors import filled, load, multiply_add, store, total
-from fastalign1._kernels.ibm.lookups import add_four, look_up_four
+from fastalign1._kernels.ibm.lookups import add_four, hidden, look_up_four
 from fastalign1._kernels.ibm.packing import (
     UNIT,
     Sentence,
@@ -214,7 +214,7 @@ def _write_joints(
         share += shares
         share_distance += shares * distances
         share_square = multiply_add(shares * distances, distances, share_square)
-        i += LANES
+        i = hidden(i + LANES)
     joint_sum, distance_sum = total(joint), total(joint_distance)
     at = sentence.wide
     while at < sentence.stop:

@@ -60,6 +60,19 @@ def magnitude(_: Any, vector: Any) -> Any:
 
 
 @operation
+def hidden(_: Any, number: Any) -> Any:
+    """Return an integer that the compiler knows nothing about.
+
+    A loop that counts with it is not unrolled, which would only slow a loop of a few rounds.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.asm(ir.FunctionType(_I64, [_I64]), "", "=r,0", list(args), False)
+
+    return types.int64(types.int64), generate
+
+
+@operation
 def power_of_two(_: Any, biased: Any) -> Any:
     """Return 2 ** (k - 1023), where k is the lowest eleven bits of the float64 `biased`."""
 

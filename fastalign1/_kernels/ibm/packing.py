@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 from fastalign1._base.arrays import F64, I32, I64, U16, U64
 from fastalign1._kernels.casts import signed, u
+from fastalign1._kernels.ibm.lookups import hidden
 from fastalign1._kernels.intrinsics import load_eight, store_eight
 from fastalign1._kernels.jit import helper, kernel
 
@@ -164,7 +165,7 @@ def spread_patterns(slots: F64) -> None:
     for group in range(GROUPS):
         at = group * GROUP_SLOTS
         slots[at + 1] = 0.0
-        for bit in range(GROUP_WORDS):
+        for bit in range(hidden(GROUP_WORDS)):
             # The patterns whose highest word is this one are the earlier patterns, with it added.
             added = slots[word_slot(group * GROUP_WORDS + bit)]
             for k in range(at, at + (2 << bit), 2):
@@ -176,7 +177,7 @@ def gather_patterns(slots: F64) -> None:
     """Add each pattern's running sum to those of its words. This overwrites the patterns' own."""
     for group in range(GROUPS):
         at = group * GROUP_SLOTS + 1
-        for bit in range(GROUP_WORDS - 1, -1, -1):
+        for bit in range(hidden(GROUP_WORDS) - 1, -1, -1):
             with_word = 0.0
             for k in range(at, at + (2 << bit), 2):
                 with_word += slots[u(k + (2 << bit))]

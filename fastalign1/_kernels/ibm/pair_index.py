@@ -9,21 +9,24 @@ from fastalign1._kernels.ibm.postings import Postings, fetch_sentence
 from fastalign1._kernels.intrinsics import bytes_between, load_eight, lowest_bit, store_eight
 from fastalign1._kernels.jit import helper, kernel
 
-LONGEST_GAP = 0xFFFF
+LONGEST_SHORT_GAP = 0xFF
+LONG_GAP_BYTES = 5
+SPARE_BYTES = 8
+"""Kernels may touch this many bytes after the last gap."""
 
 
 class Pairs(NamedTuple):
     """The given words that each emitted word meets, in rising order. The null word is the last id.
 
-    They are held as the gaps between them, counted from -1, which take half the room of ids.
-    A zero adds LONGEST_GAP to the gap after it.
+    They are held as the gaps between them, counted from -1, which take a third of the room of ids.
+    A short gap is one byte, and a long one is a zero and then four bytes.
     """
 
     rows: I64
     """Emitted word w has the entries of the table from rows[w] up to rows[w + 1]."""
     gap_starts: I64
     """Its gaps start at gap_starts[w]."""
-    gaps: U16
+    gaps: U8
 
 
 class Marks(NamedTuple):
@@ -44,20 +47,18 @@ class SparseRows(NamedTuple):
 
 
 @helper
-def _put_gap(gaps: U16, at: int, gap: int) -> int:
-    while gap > LONGEST_GAP:
-        gaps[at] = 0
-        at, gap = at + 1, gap - LONGEST_GAP
-    gaps[u(at)] = gap
-    return at + 1
+def _put_gap(gaps: U8, at: int, gap: int) -> int:
+    is_long = gap > LONGEST_SHORT_GAP
+    store_eight(gaps, at, u(gap << 8 * is_long))
+    return at + 1 + (LONG_GAP_BYTES - 1) * is_long
 
 
 @helper
-def next_column(gaps: U16, at: int, column: int) -> tuple[int, int]:
+def next_column(gaps: U8, at: int, column: int) -> tuple[int, int]:
     """Read the gap at gaps[at]. Return where the next one is, and the column after `column`."""
-    while gaps[u(at)] == 0:
-        at, column = at + 1, column + LONGEST_GAP
-    return at + 1, column + signed(gaps[u(at)])
+    if gaps[u(at)]:
+        return at + 1, column + signed(gaps[u(at)])
+    return at + LONG_GAP_BYTES, column + signed(load_eight(gaps, at) >> u(8) & u(0xFFFFFFFF))
 
 
 @kernel
@@ -127,7 +128,7 @@ def list_pairs(
     size = entries = out.rows[0] = out.gap_starts[0] = 0
     for row in range(words[1] - words[0]):
         word = words[0] + row
-        if size + len(marks.slots) > len(out.gaps):
+        if size + 2 * len(marks.slots) > len(out.gaps):
             return row
         _mark_sentences(packed, postings, word, marks)
         if null >= 0 and postings.starts[word + 1] > postings.starts[word]:

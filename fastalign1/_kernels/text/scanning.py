@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fastalign1._base.arrays import I32, I64, U8, U64, Bool
 from fastalign1._kernels.casts import u
 from fastalign1._kernels.intrinsics import (
@@ -20,7 +22,9 @@ from fastalign1._kernels.text.characters import (
     TAB,
 )
 
-_MIX = u(0x9E3779B97F4A7C15)
+_MIX, _OTHER_MIX = u(0x9E3779B97F4A7C15), u(0xC2B2AE3D27D4EB4F)
+_KEY_MASKS = np.array([(1 << 8 * min(max(n - 8, 0), 8)) - 1 for n in range(24)], np.uint64)
+"""Item n + 8 keeps the first n bytes of eight."""
 
 
 @kernel
@@ -107,6 +111,36 @@ class WordTable(NamedTuple):
     offsets: I64
 
 
+@helper
+def _first_slot(low: int, high: int, mask: int) -> int:
+    mixed = low * _MIX + high * _OTHER_MIX
+    return u((mixed ^ mixed >> u(32)) * _MIX >> u(32) & mask)
+
+
+@helper
+def _known_short_words(text: U8, edges: I32, first: int, table: WordTable, ids: I32) -> int:
+    """Write ids from the token `first` on, and return the first token that is new or long."""
+    slots, keys = table.slots, table.keys
+    mask = u(len(slots) - 1)
+    for token in range(first, len(ids)):
+        start = edges[u(2 * token)]
+        length = u(edges[u(2 * token + 1)] - start)
+        if length >= u(16):
+            return token
+        low = load_eight(text, start) & _KEY_MASKS[length + u(8)]
+        high = load_eight(text, start + 8) & _KEY_MASKS[length]
+        slot = _first_slot(low, high, mask)
+        while True:
+            word = slots[slot]
+            if word < 0:
+                return token
+            if (keys[u(2 * word)] ^ low) | (keys[u(2 * word + 1)] ^ high) == u(0):
+                break
+            slot = (slot + u(1)) & mask
+        ids[u(token)] = word
+    return len(ids)
+
+
 @kernel
 def intern(
     text: U8, edges: I32, first: int, add: bool, table: WordTable, size: int, ids: I32
@@ -114,17 +148,18 @@ def intern(
     """Write the ids of the tokens from `first` on. New ones get -1, unless `add` is set.
 
     This stops early if the table, which holds `size` words, becomes full. It returns the next token
-    and the new size.
+    and the new size. With `add`, the call that reaches the end counts all the tokens.
     """
     slots, keys, counts, words, offsets = table
     mask = u(len(slots) - 1)
-    for token in range(first, len(ids)):
+    token = _known_short_words(text, edges, first, table, ids)
+    while token < len(ids):
         start, stop = int(edges[u(2 * token)]), int(edges[u(2 * token + 1)])
         low, high = _eight(text, start, stop), _eight(text, start + 8, stop)
-        mixed = (low * _MIX >> u(29) ^ low ^ high) * _MIX
+        rest = high
         for at in range(start + 16, stop, 8):
-            mixed = (mixed >> u(29) ^ mixed ^ _eight(text, at, stop)) * _MIX
-        slot = (mixed ^ mixed >> u(32)) * _MIX >> u(32) & mask
+            rest = (rest >> u(29) ^ rest) * _MIX ^ _eight(text, at, stop)
+        slot = _first_slot(low, rest, mask)
         while True:
             word = slots[slot]
             if word < 0:
@@ -148,8 +183,9 @@ def intern(
                 break
             slot = (slot + u(1)) & mask
         ids[u(token)] = word
-        if add:
-            counts[u(word)] += 1
+        token = _known_short_words(text, edges, token + 1, table, ids)
+    for word in ids[: len(ids) if add else 0]:
+        counts[u(word)] += 1
     return len(ids), size
 
 

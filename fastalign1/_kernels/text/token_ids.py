@@ -1,12 +1,12 @@
 """Rewriting, selecting and counting the tokens of one side of a corpus."""
 
-from fastalign1._base.arrays import I32, I64
+from fastalign1._base.arrays import I32, I64, U16
 from fastalign1._kernels.casts import u
 from fastalign1._kernels.jit import kernel
 
 
 @kernel
-def renumber(tokens: I32, new_ids: I32, out: I32) -> None:
+def renumber(tokens: I32 | U16, new_ids: I32, out: I32) -> None:
     """Write new_ids[tokens] to `out`, which may be `tokens`."""
     for k in range(len(tokens)):
         out[k] = new_ids[u(tokens[k])]

@@ -8,12 +8,12 @@ from fastalign1._base.arrays import I32, offsets_of
 from fastalign1._base.errors import TooLargeError
 from fastalign1._base.threads import Span, in_order
 from fastalign1._kernels.ibm.packing import FIRST_HALVED
-from fastalign1._kernels.ibm.pair_index import Marks, Pairs, list_pairs, unpack_columns
+from fastalign1._kernels.ibm.pair_index import SPARE_BYTES, Marks, Pairs, list_pairs, unpack_columns
 from fastalign1._models.ibm.inverted_index import InvertedIndex
 
 BYTES_PER_PAIR = 20
 """A column, a probability and a count."""
-_GAPS_AT_ONCE = 1 << 19
+_BYTES_AT_ONCE = 1 << 20
 
 
 class PairIndex(NamedTuple):
@@ -39,7 +39,8 @@ def joined_pairs(pieces: list[Pairs]) -> Pairs:
     """Return the rows of all pieces, in order."""
     rows = offsets_of(np.concatenate([np.diff(piece.rows) for piece in pieces]))
     gap_starts = offsets_of(np.concatenate([np.diff(piece.gap_starts) for piece in pieces]))
-    return Pairs(rows, gap_starts, np.concatenate([piece.gaps for piece in pieces]))
+    spare = np.zeros(SPARE_BYTES, np.uint8)
+    return Pairs(rows, gap_starts, np.concatenate([*(piece.gaps for piece in pieces), spare]))
 
 
 def _listed(block: InvertedIndex, words: Span, null: int) -> list[Pairs]:
@@ -49,7 +50,7 @@ def _listed(block: InvertedIndex, words: Span, null: int) -> list[Pairs]:
     (start, stop), pieces = words, []
     while start < stop:
         rows, gap_starts = np.empty((2, stop - start + 1), np.int64)
-        out = Pairs(rows, gap_starts, np.empty(len(marks.slots) + _GAPS_AT_ONCE, np.uint16))
+        out = Pairs(rows, gap_starts, np.empty(2 * len(marks.slots) + _BYTES_AT_ONCE, np.uint8))
         done = list_pairs(block.sentences.packed, block.postings, (start, stop), null, marks, out)
         pieces.append(Pairs(rows[: done + 1], gap_starts[: done + 1], out.gaps[: gap_starts[done]]))
         start += done
@@ -63,7 +64,7 @@ def list_block(block: InvertedIndex, has_null: bool, limit: float, threads: int)
     guessed_rows = offsets_of(np.minimum(cells, given_size).astype(np.int64) + 1)
     row_lengths, gap_lengths = [], []
     # Only the pages that are written to take memory, and the array can grow in place.
-    gaps, used = np.empty(int(min(guessed_rows[-1], limit, 1 << 27)), np.uint16), 0
+    gaps, used = np.empty(int(min(2 * guessed_rows[-1], 2 * limit, 1 << 28)), np.uint8), 0
     pair_count = 0
     runs, null = block.spans(guessed_rows // 4), given_size if has_null else -1
     listings = in_order(lambda words: _listed(block, words, null), runs, threads)
@@ -79,6 +80,6 @@ def list_block(block: InvertedIndex, has_null: bool, limit: float, threads: int)
             used += len(piece.gaps)
             row_lengths.append(np.diff(piece.rows))
             gap_lengths.append(np.diff(piece.gap_starts))
-    gaps.resize(used, refcheck=False)
+    gaps.resize(used + SPARE_BYTES, refcheck=False)
     rows, gap_starts = (offsets_of(np.concatenate(each)) for each in (row_lengths, gap_lengths))
     return PairIndex(Pairs(rows, gap_starts, gaps))

@@ -83,8 +83,9 @@ class InvertedIndex(NamedTuple):
 
     def spans(self, table_rows: I64) -> list[Span]:
         """Cut the emitted words into ranges of about equal work, whatever the number of threads."""
-        # A posting costs about as much as twelve cells, and an entry of the table as four.
-        work = int(self.sentences.mean_length + 12) * self.postings.starts + 4 * table_rows
+        # Work is counted in cells. A posting, an entry of the table and a word each cost some more.
+        work = int(self.sentences.mean_length + 12) * self.postings.starts + 7 * table_rows
+        work += 500 * offsets_of(np.diff(self.postings.starts) > 0)
         least = max(40 * self.sentences.given_size, _LEAST_CELLS)
         return spans(work, max(work[-1] / _MOST_SPANS, least))
 

@@ -9,7 +9,8 @@ from fastalign1._base.arrays import F32, I32, I64, offsets_of
 from fastalign1._base.threads import Span, for_each, in_order, spans
 from fastalign1._kernels.ibm.em import SUM_COUNT, Expectations, PassInputs, PassOptions, model1_pass
 from fastalign1._kernels.ibm.pair_index import (
-    LONGEST_GAP,
+    LONG_GAP_BYTES,
+    SPARE_BYTES,
     Pairs,
     SparseRows,
     merge_rows,
@@ -107,10 +108,10 @@ class PairUnion:
         """Return the pairs that are left."""
 
         def packed(piece: SparseRows) -> Pairs:
-            room = len(piece.columns) + len(piece.rows) * (len(self._given) // LONGEST_GAP)
-            out = Pairs(piece.rows, np.empty_like(piece.rows), np.empty(room, np.uint16))
+            room = LONG_GAP_BYTES * len(piece.columns) + SPARE_BYTES
+            out = Pairs(piece.rows, np.empty_like(piece.rows), np.empty(room, np.uint8))
             pack_columns(piece.columns, out)
-            return out._replace(gaps=out.gaps[: out.gap_starts[-1]])
+            return out._replace(gaps=out.gaps[: out.gap_starts[-1]].copy())
 
         pieces = list(in_order(packed, self._pieces, self._threads))
         return PairIndex(joined_pairs(pieces), self._pruned)
