@@ -83,7 +83,11 @@ def drift_start(source_offsets: I64, target_offsets: I64, threads: int = 1) -> i
         own = slice(first, first + _LINES_AT_ONCE + 1)
         source, target = np.diff(source_offsets[own]), np.diff(target_offsets[own])
         rows = np.flatnonzero(np.minimum(source, target))
-        return first + rows, logs.take(source[rows], mode="clip"), logs.take(target[rows], mode="clip")
+        return (
+            first + rows,
+            logs.take(source[rows], mode="clip"),
+            logs.take(target[rows], mode="clip"),
+        )
 
     pieces = in_order(rows_and_logs, list(range(0, len(source_offsets), _LINES_AT_ONCE)), threads)
     rows, source_logs, target_logs = map(np.concatenate, zip(*pieces, strict=True))

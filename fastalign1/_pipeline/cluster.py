@@ -3,15 +3,18 @@
 import logging
 import math
 import os
+import threading
+import time
 import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from fastalign1._base.checks import parse_size
 from fastalign1._base.errors import InputError, import_extra
-from fastalign1._base.memory import memory_limit
+from fastalign1._base.memory import memory_limit, release_freed
 from fastalign1._base.options import RunOptions
 from fastalign1._base.runner import Handle, Runner, Task
 from fastalign1._base.threads import thread_count
@@ -21,6 +24,12 @@ distributed = import_extra("distributed", "cluster")
 
 _PATIENCE = 10
 """Seconds to wait for the scheduler, and for its first worker."""
+_LOOK_SECONDS = 0.5
+"""How often to ask the scheduler which workers there are."""
+_STALL_SECONDS = 30
+"""How long to wait while nothing runs and workers are paused or gone."""
+_SHARD_BYTES = 32e6
+_MOST_BLOCK_SHARDS = 16
 
 
 class _Box:
@@ -51,6 +60,7 @@ def _unboxed(argument: Any) -> Any:
 
 
 def _call(function: _Box, *arguments: Any) -> _Box:
+    release_freed()  # Dask judges a worker by its resident memory, freed or not.
     return _Box(function.value(*map(_unboxed, arguments)))
 
 
@@ -70,18 +80,40 @@ class ClusterRunner(Runner):
             min(limits) * 0.7 if memory is None else parse_size(memory)
         )
         threads = min(worker["nthreads"] for worker in workers.values())
-        super().__init__(threads, min(table_bytes, 1e15), min(4 * shard_bytes, 2e9), None)
-        self._client, self.worker_count = client, len(workers)
-        self._addresses = sorted(workers)
+        super().__init__(threads, min(table_bytes, 1e15), min(4 * shard_bytes, _SHARD_BYTES), None)
+        self.block_shards = int(min(_MOST_BLOCK_SHARDS, max(1, 4 * shard_bytes // _SHARD_BYTES)))
+        self._client = client
+        self._addresses: list[str] = []
+        self._next_look = 0.0
+        self._look_at_workers()
+
+    def _look_at_workers(self) -> dict[str, Any]:
+        """Return what the scheduler knows of its workers, and note those that can take tasks."""
+        workers: dict[str, Any] = self._client.scheduler_info(n_workers=-1)["workers"]
+        running = [address for address in workers if workers[address]["status"] == "running"]
+        # Those that are known keep their order, so that tasks go on meeting their data.
+        addresses = dict.fromkeys([*self._addresses, *sorted(workers)])
+        self._addresses = [
+            address for address in addresses if address in workers
+        ] or self._addresses
+        self._running = [address for address in self._addresses if address in running]
+        self.worker_count = max(1, len(self._addresses))
+        self._next_look = time.monotonic() + _LOOK_SECONDS
+        return workers
+
+    def _address(self, worker: int) -> list[str]:
+        """Return the worker for a place, or another while that one is paused, or else none."""
+        if time.monotonic() > self._next_look:
+            self._look_at_workers()
+        if not self._running:
+            return []
+        address = self._addresses[worker % len(self._addresses)]
+        return [address if address in self._running else self._running[worker % len(self._running)]]
 
     def run(self, function: Task, *arguments: Any, worker: int | None = 0) -> Handle:
-        """Submit a task, by preference to the worker at `worker`."""
-        where: dict[str, Any] = {}
-        if worker is not None:
-            where = {
-                "workers": [self._addresses[worker % self.worker_count]],
-                "allow_other_workers": True,
-            }
+        """Submit a task, by preference to the worker at `worker`, counted round those there are."""
+        addresses = [] if worker is None else self._address(worker)
+        where = {"workers": addresses, "allow_other_workers": True} if addresses else {}
         with warnings.catch_warnings():
             # Scattered data would be lost with its worker; a task's arguments are not.
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -115,15 +147,57 @@ class ClusterRunner(Runner):
         while pending:
             yield self.value(pending.popleft())
 
+    def lend(self, handle: Handle, worker: int = 0) -> Handle:
+        """Return a second future of a value. Dask keeps every copy until its future is dropped."""
+        return self.run(_same, handle, worker=worker)
+
+    def wait(self, handles: Sequence[Handle]) -> None:
+        """Wait for some tasks, or raise ConnectionError if the cluster stands still for long."""
+        for handle in handles:
+            if isinstance(handle, distributed.Future) and not handle.done():
+                self._wait_for(handle)
+
+    def _wait_for(self, future: Any) -> None:
+        woken = threading.Event()
+        future.add_done_callback(lambda _: woken.set())
+        stalled_since, earlier_counts = time.monotonic(), None
+        while not future.done():
+            if woken.wait(_LOOK_SECONDS):
+                woken.clear()
+                continue
+            workers = self._look_at_workers()
+            counts = [worker["metrics"].get("task_counts", {}) for worker in workers.values()]
+            is_working = counts != earlier_counts or any(own.get("executing") for own in counts)
+            if is_working or 0 < len(self._running) == len(workers):
+                stalled_since, earlier_counts = time.monotonic(), counts
+            elif time.monotonic() - stalled_since > _STALL_SECONDS:
+                raise ConnectionError(_stall_message(len(workers), len(self._running)))
+
     def value(self, handle: Handle) -> Any:
         """Fetch a result."""
         if not isinstance(handle, distributed.Future):
             return handle
-        try:
-            return handle.result().value
-        except (distributed.KilledWorker, distributed.client.CancelledError) as error:
-            cause = f"the cluster gave up a task ({type(error).__name__}); see its workers' logs"
-            raise ConnectionError(cause) from None
+        seconds = _STALL_SECONDS
+        while True:
+            self.wait([handle])
+            try:
+                return handle.result(seconds).value
+            except TimeoutError:
+                if handle.status == "error":
+                    raise
+                seconds *= 2  # The result was lost with its worker, or the network is slow.
+            except (distributed.KilledWorker, CancelledError) as error:
+                cause = f"the cluster gave up a task ({type(error).__name__})"
+                hint = "its workers may need more memory; see their logs"
+                raise ConnectionError(f"{cause}: {hint}") from None
+
+
+def _stall_message(worker_count: int, running_count: int) -> str:
+    stall = f"the cluster has done nothing for {_STALL_SECONDS} s"
+    if not worker_count:
+        return f"{stall}, since it has no workers left"
+    paused = f"{worker_count - running_count} of its {worker_count} workers"
+    return f"{stall}, since Dask has paused {paused} for lack of memory: give them more"
 
 
 def _local_cluster(options: RunOptions) -> Any:

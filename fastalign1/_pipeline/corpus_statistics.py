@@ -53,7 +53,10 @@ def _shard_statistics(shard: Corpus, options: TrainOptions, threads: int) -> _Sh
 
     histograms = in_order(histogram, list(range(0, len(shard) + 1, _ROWS_AT_ONCE)), threads)
     return _ShardStatistics(
-        count_forms(shard, options), np.concatenate(list(histograms)), shard.text_options, shard.origin
+        count_forms(shard, options),
+        np.concatenate(list(histograms)),
+        shard.text_options,
+        shard.origin,
     )
 
 

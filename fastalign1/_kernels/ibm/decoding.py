@@ -8,11 +8,23 @@ from typing import NamedTuple
 
 from fastalign1._base.arrays import F64, I32, I64, U16
 from fastalign1._kernels.casts import signed, u
-from fastalign1._kernels.float_vectors import filled, greatest, lanes_above, larger, load, store, total
+from fastalign1._kernels.float_vectors import (
+    filled,
+    greatest,
+    lanes_above,
+    larger,
+    load,
+    store,
+    total,
+)
 from fastalign1._kernels.ibm.lookups import hidden, look_up_four
-from fastalign1._kernels.ibm.packing import FIRST_HALVED, UNIT, Sentence, first_emitted_token, wide_token
-from fastalign1._kernels.ibm.postings import Postings, fetch_sentence
-from fastalign1._kernels.intrinsics import load_eight, lowest_bit
+from fastalign1._kernels.ibm.packing import (
+    FIRST_HALVED,
+    UNIT,
+    Sentence,
+    first_emitted_token,
+    wide_token,
+)
 from fastalign1._kernels.ibm.positions import (
     LANES,
     PositionArrays,
@@ -22,7 +34,9 @@ from fastalign1._kernels.ibm.positions import (
     shares_from,
     token_prior,
 )
+from fastalign1._kernels.ibm.postings import Postings, fetch_sentence
 from fastalign1._kernels.ibm.weights import Weights, entry_probability, exp_digamma_of, find_entry
+from fastalign1._kernels.intrinsics import load_eight, lowest_bit
 from fastalign1._kernels.jit import helper, kernel
 
 _SEARCH_COST = 400
@@ -86,7 +100,10 @@ def _best_position(
     sums = share_sums = highest = filled(0.0)
     i = signed(0)
     while i < n:
-        shares, halved = shares_from(prior, token, i), load_eight(packed, sentence.start + i) >> u(1)
+        shares, halved = (
+            shares_from(prior, token, i),
+            load_eight(packed, sentence.start + i) >> u(1),
+        )
         vector = look_up_four(probabilities, halved, shares) * shares
         store(joints, i, vector)
         sums += vector
@@ -137,7 +154,9 @@ def _search_sentence(
         elif k >= 0:
             given = packed[sentence.start + k] // 2 - FIRST_HALVED
         if given >= 0:
-            probabilities[FIRST_HALVED + given] = _probability(model, word, given, zero_count_weight)
+            probabilities[FIRST_HALVED + given] = _probability(
+                model, word, given, zero_count_weight
+            )
 
 
 @kernel

@@ -103,7 +103,9 @@ def _spread_row(inputs: PassInputs, first_word: int, word: int, row: RowScratch)
     first, at, given = rows[word] - rows[first_word], gap_starts[word], signed(-1)
     for k in range(rows[word + 1] - rows[word]):
         at, given = next_column(gaps, at, given)
-        probability = inputs.uniform or inputs.values[u(first + k)] * inputs.inverse_scales[u(given)]
+        probability = (
+            inputs.uniform or inputs.values[u(first + k)] * inputs.inverse_scales[u(given)]
+        )
         row.slots[word_slot(given)], row.slots[word_slot(given) + u(1)] = probability, 0.0
         row.columns[u(k)] = given
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fastalign1._base.arrays import I32, I64, U16, U32
+from fastalign1._base.arrays import I64, U16, U32
 from fastalign1._kernels.casts import signed, u
 from fastalign1._kernels.ibm.packing import UNIT, ChosenSentences, Sentence, sentence_at
 from fastalign1._kernels.intrinsics import prefetch

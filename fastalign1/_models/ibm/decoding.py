@@ -103,9 +103,7 @@ class DirectionDecoding:
             for (tokens, offsets), side in zip(self._sentences, side_indices, strict=True)
         )
         out = np.empty(len(links.positions))
-        link_posteriors(
-            self._model, given, emitted, links.offsets, self.best.likelihoods, out
-        )
+        link_posteriors(self._model, given, emitted, links.offsets, self.best.likelihoods, out)
         return out
 
 

@@ -163,7 +163,9 @@ def build_inverted_index(
     given: NumberedSide, emitted: NumberedSide, chosen: I64, uses: Uses, threads: int
 ) -> InvertedIndex:
     """Index the `chosen` pairs. Each piece of them is packed and counted, and then put in place."""
-    most_pieces = min(_MOST_PIECES, len(emitted.side.tokens) // (_TOKENS_PER_COUNTER * emitted.size))
+    most_pieces = min(
+        _MOST_PIECES, len(emitted.side.tokens) // (_TOKENS_PER_COUNTER * emitted.size)
+    )
     piece_count = max(1, min(most_pieces, -(-len(chosen) // _PIECE_SENTENCES)))
     piece_rows = np.array_split(chosen, piece_count)
     cursors = np.zeros((piece_count, emitted.size), np.int64)

@@ -149,7 +149,9 @@ def first_slice(index: PairIndex, words: range, given_size: int, seed: int | Non
     return TableSlice(values, PassTotals.of_totals(totals))
 
 
-def _counts_so_far(earlier: TableSlice | None, old: TableSlice, settings: PassSettings) -> TableSlice:
+def _counts_so_far(
+    earlier: TableSlice | None, old: TableSlice, settings: PassSettings
+) -> TableSlice:
     """Return the arrays that a block's counts go to."""
     if earlier is not None and settings.in_place:
         return earlier
@@ -183,7 +185,12 @@ def expect(
             values, old_counts = np.empty(len(values)), values
             bayesian_weights(old_counts, settings.alpha, values)
         inputs = PassInputs(
-            sentences.packed, postings, index.pairs, values, settings.inverse_scales, settings.uniform
+            sentences.packed,
+            postings,
+            index.pairs,
+            values,
+            settings.inverse_scales,
+            settings.uniform,
         )
         out = Expectations(new.values, np.zeros(given_size), np.zeros(SUM_COUNT), table_counts)
         row = row_scratch(sentences)

@@ -16,15 +16,15 @@ from fastalign1._base.runner import Handle, Task
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._kernels.ibm.em import LIKELIHOOD, PassOptions
 from fastalign1._kernels.ibm.postings import MOST_UNITS
-from fastalign1._models.ibm.indexed_corpus import IndexedCorpus, IndexSettings
-from fastalign1._models.ibm.pair_union import PairUnion, guessed_row_lengths
 from fastalign1._models.em import Step
 from fastalign1._models.ibm import slices
 from fastalign1._models.ibm.cooccurrence import BYTES_PER_PAIR
 from fastalign1._models.ibm.decoding import UNSEEN
+from fastalign1._models.ibm.indexed_corpus import IndexedCorpus, IndexSettings
 from fastalign1._models.ibm.inverted_index import Uses
 from fastalign1._models.ibm.kinds import PriorKind
 from fastalign1._models.ibm.model import DirectionalModel, IbmModel, digamma_weights
+from fastalign1._models.ibm.pair_union import PairUnion, guessed_row_lengths
 from fastalign1._models.ibm.position_prior import PositionPrior
 from fastalign1._models.ibm.slices import ListingSettings, PassSettings, PassTotals, TableSlice
 from fastalign1._models.interface import Training, TrainingTask
@@ -134,12 +134,16 @@ class IbmTrainer:
         padding = -len(emitted_counts) % self._slice_count
         by_slice = np.pad(emitted_counts, (0, padding)).reshape(-1, self._slice_count).T
         given_counts = runner.share(vocabularies[self._direction.given_side].counts)
-        unions = corpus.fold(slices.list_next_block, list(by_slice), shared=(given_counts, settings))
+        unions = corpus.fold(
+            slices.list_next_block, list(by_slice), shared=(given_counts, settings)
+        )
         return self._on_slices(PairUnion.index, unions)
 
     def _count_pairs(self) -> None:
         """Report the number of pairs, and check it against that of any checkpoint."""
-        sizes, pruned = np.transpose(list(self._from_slices(slices.pair_counts, self._pair_indexes)))
+        sizes, pruned = np.transpose(
+            list(self._from_slices(slices.pair_counts, self._pair_indexes))
+        )
         if self._slices and sizes.tolist() != [len(restored.values) for restored in self._slices]:
             raise InputError(
                 "the checkpoint's table does not fit in this memory: give more (--memory)"
@@ -170,7 +174,9 @@ class IbmTrainer:
         """Return what each given word's counts are divided by: see `Weights`."""
         if not (alpha := self._options.alpha):
             return self._totals
-        return np.maximum(digamma_weights(self._totals + alpha * self._entries_per_word), _LEAST_SCALE)
+        return np.maximum(
+            digamma_weights(self._totals + alpha * self._entries_per_word), _LEAST_SCALE
+        )
 
     def _pass_settings(self, block_count: int) -> PassSettings:
         options, is_first = self._options, self.done == 0
@@ -251,10 +257,14 @@ class IbmTrainer:
             # Most counts end up too small to change alpha when added to it, so they can go.
             least = np.minimum(alpha, self._totals) * 2.0**-55
         shared = self._runner.share(least), self._threads
-        tables = self._on_slices(slices.slice_table, self._pair_indexes, self._slices, shared=shared)
+        tables = self._on_slices(
+            slices.slice_table, self._pair_indexes, self._slices, shared=shared
+        )
         self._pair_indexes, self._slices = [], []
         slice_rows = list(self._from_slices(attrgetter("rows"), tables))
-        arrays = slices.joined_slices(slice_rows, map(self._runner.value, tables), self._emitted_size)
+        arrays = slices.joined_slices(
+            slice_rows, map(self._runner.value, tables), self._emitted_size
+        )
         table = TranslationTable(*arrays, self._totals)
         if not self.done:  # fast_align's -I 1 only decodes.
             table = replace(table, values=np.full(len(table.values), UNSEEN))
