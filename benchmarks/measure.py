@@ -14,12 +14,13 @@ from typing import Any
 _POLL = 0.05
 
 
-def _family(pid: int) -> list[int]:
+def process_family(pid: int) -> list[int]:
+    """Return the ids of a process and of all its descendants."""
     found = [pid]
     with suppress(OSError):
         for task in Path(f"/proc/{pid}/task").iterdir():
             for child in (task / "children").read_text().split():
-                found += _family(int(child))
+                found += process_family(int(child))
     return found
 
 
@@ -61,7 +62,7 @@ def measure(
         wall, peak, status, over = 0.0, 0, "", False
         while not over:
             over = _exits_within(process.pid, _POLL)
-            family = _family(process.pid)
+            family = process_family(process.pid)
             peak = max(peak, sum(map(_resident, family)))
             now = time.perf_counter()
             wall += min(now - last, _POLL) if resumed else now - last
