@@ -15,6 +15,7 @@ PARTS = (
     "strings",
     "align",
     "stages",
+    "ibm",
     "accuracy",
     "robustness",
     "scoring",

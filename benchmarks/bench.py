@@ -27,12 +27,12 @@ METHOD = (
 Pair = tuple[Path, Path]
 
 
-def word_align(files: Pair, *numbers: float) -> tuple[object, ...]:
-    """Return the command for word-align.sh, run by this Python."""
+def word_align(files: Pair, *numbers: float, checkout: Path | None = None) -> tuple[object, ...]:
+    """Return the command for the word-align.sh of this or another checkout, run by this Python."""
     return (
         "env",
         f"FASTALIGN1_PYTHON={sys.executable}",
-        HERE.parent / "word-align.sh",
+        (checkout or HERE.parent) / "word-align.sh",
         *files,
         *numbers,
     )

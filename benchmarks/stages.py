@@ -1,4 +1,4 @@
-"""Time one job stage by stage, with each stage's floor: `stages.py table|align SOURCE TARGET`."""
+"""Time one job stage by stage, with any stage's floor: `stages.py table|align SOURCE TARGET`."""
 
 import io
 import json
@@ -15,14 +15,11 @@ from fastalign1._base.threads import for_each, thread_count
 from fastalign1._formats.links.pharaoh import link_lines
 from fastalign1._formats.tables.translation_table import TableSelection, write_model_table
 from fastalign1._formats.text_lines import read_lines
-from fastalign1._models.hmm import trainer as hmm_training
-from fastalign1._models.hmm.parameters import CURRENT
-from fastalign1._models.ibm.inverted_index import InvertedIndex, Uses
-from fastalign1._models.ibm.slices import index_shard
 
 from . import floors
 
 Stages = dict[str, tuple[float, float]]
+"""The seconds that each stage takes, and its floor or else 0."""
 THREADS = thread_count(None)
 
 
@@ -57,26 +54,17 @@ def _model1(corpus: Any, threads: int) -> tuple[Any, float, float]:
     return aligner, clock.marks[0] - start, passes[2]
 
 
-def _inverted_index(corpus: Any, aligner: Any) -> InvertedIndex:
-    uses = Uses.SETS if aligner.lexicon.options.sets else Uses.POSITIONS
-    return index_shard(corpus, aligner.lexicon, Direction.FORWARD, uses, 0, 1, THREADS)
-
-
 def _table(corpus: Any) -> Stages:
     aligner, index, one_pass = _model1(corpus, THREADS)
-    indexed = _inverted_index(corpus, aligner)
-    gather, values = (
-        floors.gather(indexed, THREADS),
-        aligner.trained_model.table(Direction.FORWARD).values,
-    )
+    values = aligner.trained_model.table(Direction.FORWARD).values
 
     def write() -> None:
         selection = TableSelection(Direction.FORWARD, 0.01, None)
         write_model_table(io.BytesIO(), "-", aligner.trained_model, selection, THREADS)
 
-    found = {"index": (index, gather), "one EM pass": (one_pass, gather)}
+    found = {"index": (index, 0.0), "one EM pass": (one_pass, 0.0)}
     found["printing"] = floors.seconds(write), floors.seconds(values.max)
-    del indexed, values
+    del values
     return found | {"one EM pass, one thread": (_model1(corpus, 1)[2], 0)}
 
 
@@ -86,12 +74,9 @@ def _align(corpus: Any) -> Stages:
     middle = time.perf_counter()
     links = aligner.align(corpus)
     decoding = time.perf_counter() - middle
-    indexed = _inverted_index(corpus, aligner)
-    gather = floors.gather(indexed, THREADS)
-    passes = sum(each.share for each in hmm_training.schedule(CURRENT, len(corpus), None, False))
     return {
-        "EM": (middle - start, passes * gather),
-        "decoding": (decoding, gather),
+        "EM": (middle - start, 0),
+        "decoding": (decoding, 0),
         "printing": (
             floors.seconds(lambda: link_lines(links)),
             floors.touch(len(link_lines(links))),

@@ -103,7 +103,6 @@ def start(results: Results) -> Rows:
     """What starting costs."""
     yield ["run", "time"]
     names = {
-        "floor": "importing numba and loading one kernel",
         "warm": "`word-align.sh` on three sentences",
         "cold-table": "the same on its first run, which compiles",
         "cold-align": "`align` on its first run",
@@ -117,18 +116,18 @@ def start(results: Results) -> Rows:
         ]
 
 
+def _beside_floor(seconds: float, floor: float) -> str:
+    return f"{seconds:.3g} s" + (f", {seconds / floor:.1f}x its floor" if floor else "")
+
+
 def stages(results: Results) -> Rows:
-    """Each stage, its floor and their ratio."""
-    yield ["job", "stage", *(f"{size}: seconds / floor = ratio" for size in sizes(results))]
+    """Each stage's time, and its ratio to any floor."""
+    yield ["job", "stage", *sizes(results)]
     for job, name in (("table", "`word-align.sh`"), ("align", "`align`")):
         runs = [results[f"stages/{job}/{size}"]["stages"] for size in sizes(results)]
         for stage in list(runs[0])[0 if job == "table" else 2 :]:
-            if runs[0][stage][1]:
-                yield [
-                    name,
-                    stage,
-                    *(f"{a:.3g} / {b:.2g} = {a / b:.1f}" for a, b in (run[stage] for run in runs)),
-                ]
+            if "one thread" not in stage:
+                yield [name, stage, *(_beside_floor(*run[stage]) for run in runs)]
 
 
 def threads(results: Results) -> Rows:
@@ -254,47 +253,6 @@ def scale(results: Results) -> Rows:
         yield [name, f"{_pairs(run):,}{cut}", _time(run), _memory(run)]
 
 
-def billion(results: Results) -> Rows:
-    """The default `align` on 1B pairs and 64 workers, extrapolated from the largest runs."""
-    size, workers, table_growth = sizes(results)[-1], 64, 0.75
-    factor = 1e9 / float(size.replace("K", "e3").replace("M", "e6"))
-    run, local = results["scale/hmm-workers"], results[f"align/{size}/hmm"]
-    pairs = _pairs(run) * factor**table_growth
-    yield ["extrapolated", "from", "1B pairs on 64 one-thread workers"]
-    yield [
-        "time",
-        f"{_time(run)} on two workers",
-        f"{run['wall'] * 2 * factor / workers / 60:.0f} min",
-    ]
-    yield [
-        "corpus and soft links on each worker",
-        f"{_memory(local)} in one process",
-        f"{local['peak_mb'] * factor / workers / 1e3:.0f} GB",
-    ]
-    yield [
-        "word pairs",
-        f"{_pairs(run):,}, growing as size to the power {table_growth}",
-        f"{pairs / 1e6:.0f}M",
-    ]
-    yield [
-        "table in the client and each worker, at most",
-        "150 bytes a pair",
-        f"{pairs * 150 / 1e9:.0f} GB",
-    ]
-    yield [
-        "traffic to the workers, last pass",
-        "8 bytes a pair, to each",
-        f"{pairs * 8 * workers / 1e9:.0f} GB",
-    ]
-    parts = 4000
-    back = parts * _pairs(run) * (factor / parts) ** table_growth * 16
-    yield [
-        "traffic to the client, last pass",
-        f"16 bytes a pair, from each of {parts:,} parts",
-        f"{back / 1e9:.0f} GB",
-    ]
-
-
 def uses(results: Results) -> Rows:
     """Phrases and the web page."""
     yield ["job", "time"]
@@ -316,7 +274,6 @@ TABLES: dict[str, Callable[[Results], Rows]] = {
         rare,
         accuracy,
         scale,
-        billion,
         uses,
     )
 }

@@ -1,9 +1,11 @@
 """Run a command on a local cluster, and print each worker's peak memory as JSON.
 
 Usage: `python -m benchmarks.worker_peaks WORKERS COMMAND...`. The command must write to a file.
+This imports nothing of fastalign1, so that `PYTHONPATH` can give the workers any version of it.
 """
 
 import json
+import logging
 import re
 import subprocess
 import sys
@@ -11,9 +13,6 @@ import time
 from pathlib import Path
 
 import distributed
-
-from fastalign1._base.options import RunOptions
-from fastalign1._pipeline.cluster import _local_cluster
 
 
 def _peak_mb() -> float:
@@ -23,10 +22,17 @@ def _peak_mb() -> float:
 
 def main(worker_count: str, *command: str) -> None:
     """Print {"wall": seconds, "worker_mb": [each worker's peak]}."""
-    with (
-        _local_cluster(RunOptions(threads=int(worker_count))) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+    cluster = distributed.LocalCluster(
+        n_workers=int(worker_count),
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        memory_limit=1 / int(worker_count),
+        silence_logs=logging.CRITICAL,
+    )
+    with cluster, distributed.Client(cluster) as client:
         start = time.perf_counter()
         subprocess.run([*command, "--cluster", cluster.scheduler_address], check=True)
         wall = time.perf_counter() - start

@@ -103,3 +103,15 @@ def test_europarl_is_fetched_and_prepared(tmp_path):
 def test_the_docs_show_the_stored_results(page):
     text = page.read_text("utf-8")
     assert report.filled(text, ROOT / "benchmarks/results.json") == text
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="threads are watched through /proc")
+@pytest.mark.parametrize(("threads", "least", "most"), [(1, 0.8, 1), (4, 0, 0.4)])
+def test_the_serial_share_tells_one_thread_from_several(threads, least, most):
+    code = f"""
+import hashlib
+from concurrent.futures import ThreadPoolExecutor
+with ThreadPoolExecutor({threads}) as pool:
+    pool.map(lambda _: hashlib.pbkdf2_hmac("sha256", b"a", b"b", 1_000_000), range(4))"""
+    done = module("benchmarks.serial_share", sys.executable, "-c", code)
+    assert least <= json.loads(done.stdout)["serial_share"] <= most

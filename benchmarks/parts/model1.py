@@ -1,12 +1,11 @@
 """Model 1 from text to table, beside its peers; and what starting costs."""
 
-import sys
 import tempfile
 from pathlib import Path
 
 from fastalign1 import read_corpus
 
-from ..bench import BASELINE, HERE, OURS, PEERS, Bench, version, word_align
+from ..bench import BASELINE, OURS, PEERS, Bench, version, word_align
 from ..corpora import first, joined, label, written
 from . import peer_runs
 
@@ -27,7 +26,6 @@ def run(bench: Bench) -> None:
                 bench.time(f"{key}/nltk", *PEERS, "nltk", joined(files), 5)
         bench.record(f"{key}/cells", lambda: {"cells": _cells(*files)})  # noqa: B023
     three = written(bench.work, "three", lambda: THREE)
-    bench.time("start/floor", sys.executable, HERE / "one_kernel.py", repeats=2 * bench.repeats + 1)
     bench.time("start/warm", *word_align(three, 10, 0), repeats=2 * bench.repeats + 1)
     for name, command in (("table", word_align(three, 10, 0)), ("align", (*OURS, "align", *three))):
         with tempfile.TemporaryDirectory() as empty:

@@ -46,6 +46,7 @@ from fastalign1._pipeline.aligner import (
 )
 from fastalign1._pipeline.aligning import GivenLinks, LinkedCorpus, ModelLinks
 from fastalign1._pipeline.fitting import check_size_of_gold
+from fastalign1._pipeline.memory_budget import local_threads
 from fastalign1._pipeline.piece_links import PIECE_SPLITTING
 from fastalign1._pipeline.prior_inputs import PriorInputs, read_prior_dictionary
 from fastalign1._pipeline.resources import open_shards
@@ -69,7 +70,7 @@ def corpus_source(
         FileOptions, values | {"format": values["input_format"], "skip_bad_lines": answers_lines}
     )
     text_options = options_from(TextChoices, values).over(text_defaults or TextOptions())
-    threads = thread_count(values["threads"])
+    threads = local_threads(options_from(RunOptions, values))
     return CorpusReader(
         values["corpus"],
         file_options,
@@ -241,7 +242,7 @@ def write_table(values: Values, files: Files, path: str, aligner: Aligner) -> No
     """Write to one of the `files` the entries that --threshold, --top and --reverse choose."""
     direction = Direction.from_flag(values["reverse"])
     selection = TableSelection(direction, values["threshold"] or 0.0, values["top"])
-    threads = thread_count(values["threads"])
+    threads = local_threads(options_from(RunOptions, values))
     write_model_table(files[path], path, aligner.trained_model, selection, threads)
     files.finish(path)
 

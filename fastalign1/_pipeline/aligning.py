@@ -15,7 +15,7 @@ import numpy as np
 from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
 from fastalign1._base.options import LengthRules, LinkOptions, RunOptions
 from fastalign1._base.progress import Progress
-from fastalign1._base.threads import Span, in_order, thread_count
+from fastalign1._base.threads import Span, in_order
 from fastalign1._corpus.corpus import Corpus, blocks_of
 from fastalign1._corpus.source import CorpusSource
 from fastalign1._links.identical_words import IdenticalWords
@@ -25,6 +25,7 @@ from fastalign1._links.scoring import PairScorer
 from fastalign1._models.interface import DecodeRequest, Model
 from fastalign1._models.queries import require_direction
 from fastalign1._models.registry import model_kind
+from fastalign1._pipeline.memory_budget import local_threads
 from fastalign1._pipeline.resources import open_shards
 
 Result = TypeVar("Result")
@@ -115,7 +116,7 @@ class ModelLinks:
     def _batches_here(
         self, convert: Convert[Result], rows: range, progress: Progress
     ) -> Iterator[Result]:
-        threads, total = thread_count(self._run.threads), self._source.pair_count
+        threads, total = local_threads(self._run), self._source.pair_count
         first_row = 0
         for part in self._source.checked_parts(self._rules, BLOCK_BYTES, eager=True):
             if first_row >= rows.stop:

@@ -15,6 +15,11 @@ _LIBRARY_BYTES = 220e6
 _SHARD_SHARE = 1 / 16
 _TABLE_SHARE = 0.62
 _SHARE_OF_MACHINE = 0.9
+_THREADS_SHARE = 0.25
+_THREAD_BYTES = 35e6
+"""What a thread takes for the blocks of text or of links that it works on, and those that wait."""
+_FEWEST_THREADS = 2
+"""Even `LEAST_MEMORY` has room for this many."""
 
 
 def shares_of(budget: float) -> tuple[float, float]:
@@ -36,10 +41,16 @@ def local_budget(run: RunOptions) -> float:
     return _SHARE_OF_MACHINE * memory_limit() if run.memory is None else parse_size(run.memory)
 
 
+def local_threads(run: RunOptions) -> int:
+    """Return the number of threads that were asked for, or as many as the memory has room for."""
+    room = _THREADS_SHARE * (local_budget(run) - _LIBRARY_BYTES) / _THREAD_BYTES
+    return int(min(thread_count(run.threads), max(room, _FEWEST_THREADS)))
+
+
 def local_runner(run: RunOptions) -> Runner:
     """Return a runner that keeps to the given memory, or else to what the machine allows."""
     if run.temp_dir is not None and not os.path.isdir(run.temp_dir):
         raise InputError("is not a folder, so temporary files cannot go there", run.temp_dir)
     folder = None if run.temp_dir is None else os.fspath(run.temp_dir)
     table_bytes, shard_bytes = shares_of(local_budget(run))
-    return Runner(thread_count(run.threads), table_bytes, shard_bytes, folder)
+    return Runner(local_threads(run), table_bytes, shard_bytes, folder)

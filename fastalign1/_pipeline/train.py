@@ -17,12 +17,12 @@ from fastalign1._base.options import (
     TrainOptions,
     options_from,
 )
-from fastalign1._base.threads import thread_count
 from fastalign1._formats.corpora.opening import AnyCorpus, as_source
 from fastalign1._formats.tables.translation_table import TableSelection, table_as_arrow
 from fastalign1._models.registry import TUNING_OPTIONS, ModelName, check_model_takes, model_kind
 from fastalign1._pipeline.aligner import Aligner, fitted_aligner, load_aligner
 from fastalign1._pipeline.fitting import AnyGold, as_gold, check_size_of_gold
+from fastalign1._pipeline.memory_budget import local_threads
 from fastalign1._pipeline.prior_inputs import PriorInputs, read_prior_dictionary
 from fastalign1._pipeline.training import train_on
 
@@ -150,7 +150,7 @@ def train(
         text_choices=text_choices,
         columns=columns,
         keep_text=gold is not None,
-        threads=threads,
+        threads=local_threads(run),
     )
     if checkpoint is not None:
         check_distinct([checkpoint], [*source.input_paths, *given_files])
@@ -206,6 +206,6 @@ def model1_table(
         keep_empty=True,
     )
     run = RunOptions(threads=threads, memory=memory, progress=progress)
-    source = as_source(corpus, columns=columns, threads=threads)
+    source = as_source(corpus, columns=columns, threads=local_threads(run))
     with train_on(source, options, run, PriorInputs(), keep_corpus=False) as trained:
-        return table_as_arrow(trained.aligner.trained_model, selection, thread_count(threads))
+        return table_as_arrow(trained.aligner.trained_model, selection, local_threads(run))

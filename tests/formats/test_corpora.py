@@ -17,6 +17,7 @@ from support import PROGRAM, planted, process, put, write_pair
 
 from fastalign1 import Corpus, read_corpus
 from fastalign1._base.input_stream import zstd
+from fastalign1._corpus import drift
 from fastalign1._formats import text_lines as lines
 
 PAIRS = [("the café , open", 'le " café " ; ouvert'), ("a dog", "un chien"), ("it is", "c' est")]
@@ -172,7 +173,9 @@ def test_empty_and_long_pairs_keep_their_lines(cli, refused):
     assert "c, line 2: the source sentence is empty" in refused("align", "c", "--strict")
 
 
-def test_drift_is_found_near_its_line(warned):
+@pytest.mark.parametrize("lines_at_once", [7, 500, 1 << 16])
+def test_drift_is_found_near_its_line(warned, monkeypatch, lines_at_once):
+    monkeypatch.setattr(drift, "_LINES_AT_ONCE", lines_at_once)
     chance = random.Random(0)
     lengths = [chance.randint(2, 50) for _ in range(2000)]
     source, target = (["w " * max(1, n + chance.randint(-2, 2)) for n in lengths] for _ in range(2))
@@ -182,6 +185,17 @@ def test_drift_is_found_near_its_line(warned):
         *write_pair(".", list(zip(source, [*target[:1200], *target[1201:], "w"], strict=True)))
     )
     assert abs(int(warned.text.split("drift apart near line ")[1].split(":")[0]) - 1201) < 20
+
+
+@pytest.mark.parametrize("word_count", [1 << 16, (1 << 16) + 1])
+def test_a_block_of_many_pieces_and_words_keeps_every_token(word_count):
+    words = [f"{k:x}".rjust(k % 23, "_") for k in range(word_count)]
+    sentences = [words[start : start + 50] * 2 for start in range(0, word_count, 50)]
+    source = read_corpus(*write_pair(".", [(" ".join(own), "x") for own in sentences])).source
+    assert [source.vocabulary.words[token] for token in source.tokens.tolist()] == [
+        word for own in sentences for word in own
+    ]
+    assert source.vocabulary.counts.tolist() == [2] * word_count
 
 
 BOMB = '<?xml version="1.0"?>\n<!DOCTYPE t [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;">]><tmx>&b;</tmx>'

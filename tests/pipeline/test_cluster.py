@@ -1,15 +1,19 @@
 """Real Dask worker processes, on loopback."""
 
 import logging
+import lzma
 import os
 import signal
+import time
+from contextlib import contextmanager
 
 import distributed
 import pytest
-from support import planted, process, table_of, write_pair
+from support import EXAMPLE, ROOT, planted, process, put, table_of, write_pair
 
 from fastalign1 import Corpus, open_corpus, save_corpus, train
 from fastalign1._base.options import RunOptions
+from fastalign1._models.ibm.indexed_corpus import IndexedCorpus
 from fastalign1._pipeline import cluster as _cluster
 
 PAIRS = planted(600, words=150)[0]
@@ -22,6 +26,54 @@ def client():
         distributed.Client(cluster) as client,
     ):
         yield client
+
+
+@contextmanager
+def after_iteration(caplog, number, action):
+    """Call `action` once, when training reports this iteration."""
+    calls = []
+
+    def watch(record):
+        if getattr(record, "progress", (0, 0))[1] == number and not calls:
+            calls.append(action())
+        return True
+
+    caplog.set_level(logging.DEBUG, "fastalign1")
+    caplog.handler.addFilter(watch)
+    try:
+        yield
+    finally:
+        caplog.handler.removeFilter(watch)
+    assert calls
+
+
+@contextmanager
+def pausing(client):
+    """Yield a function that has Dask pause some workers, as it does when their memory is full."""
+
+    def set_fraction(addresses, fraction, status):
+        def change(dask_worker):
+            dask_worker.memory_manager.memory_pause_fraction = fraction
+
+        client.run(change, workers=addresses)
+        deadline = time.monotonic() + 60
+        while any(workers_of(client)[address]["status"] != status for address in addresses):
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+        time.sleep(_cluster._LOOK_SECONDS)
+
+    try:
+        yield lambda addresses: set_fraction(addresses, 1e-9, "paused")
+    finally:
+        set_fraction(list(workers_of(client)), 0.8, "running")
+
+
+def workers_of(client):
+    return client.scheduler_info(n_workers=-1)["workers"]
+
+
+def table(aligner):
+    return {(given, emitted): p for given, emitted, p in aligner.table()}
 
 
 def test_a_local_cluster_listens_on_loopback_only(client):
@@ -48,21 +100,116 @@ def test_workers_read_a_folder_and_give_the_result_of_memory(cli, client, model)
 @pytest.mark.parametrize("model", ["diagonal", "hmm"])
 def test_killing_a_worker_changes_nothing(client, caplog, model):
     client.wait_for_workers(2)
-    expected, killed = list(train(PAIRS, model=model, cluster=client).table()), []
+    expected = list(train(PAIRS, model=model, cluster=client).table())
 
-    def kill(record):
-        if getattr(record, "progress", (0, 0))[1] == 3 and not killed:
-            busiest = max(client.has_what().items(), key=lambda item: len(item[1]))[0]
-            killed.append(client.run(os.getpid, workers=[busiest])[busiest])
-            os.kill(killed[0], signal.SIGKILL)
-        return True
+    def kill():
+        busiest = max(client.has_what().items(), key=lambda item: len(item[1]))[0]
+        os.kill(client.run(os.getpid, workers=[busiest])[busiest], signal.SIGKILL)
 
-    caplog.set_level(logging.DEBUG, "fastalign1")
-    caplog.handler.addFilter(kill)
-    try:
-        assert list(train(PAIRS, model=model, cluster=client).table()) == expected and killed
-    finally:
-        caplog.handler.removeFilter(kill)
+    with after_iteration(caplog, 3, kill):
+        assert list(train(PAIRS, model=model, cluster=client).table()) == expected
+
+
+def test_a_run_goes_on_without_a_paused_worker(client, caplog):
+    client.wait_for_workers(2)
+    options = {"model": "ibm1", "direction": "forward", "cluster": client}
+    expected, one = table(train(PAIRS, **options)), list(workers_of(client))[:1]
+    with pausing(client) as pause, after_iteration(caplog, 2, lambda: pause(one)):
+        assert table(train(PAIRS, **options)) == expected
+
+
+@pytest.mark.parametrize("model", ["ibm1", "hmm"])
+def test_a_run_ends_with_one_line_if_all_workers_stay_paused(refused, client, monkeypatch, model):
+    client.wait_for_workers(2)
+    monkeypatch.setattr(_cluster, "_STALL_SECONDS", 2)
+    command = "align", *write_pair(".", PAIRS), "--model", model, "-q"
+    with pausing(client) as pause:
+        pause(list(workers_of(client)))
+        assert "paused 2 of its 2 workers" in refused(
+            *command, "--cluster", client.scheduler.address
+        )
+
+
+def test_a_worker_that_joins_late_gets_tasks(caplog):
+    def tasks_run(dask_worker):
+        return dask_worker.state.executed_count
+
+    with (
+        _cluster._local_cluster(RunOptions(threads=1)) as cluster,
+        distributed.Client(cluster, set_as_default=False) as own_client,
+    ):
+
+        def add_worker():
+            cluster.scale(2)
+            own_client.wait_for_workers(2)
+            time.sleep(_cluster._LOOK_SECONDS)
+
+        options = {"model": "diagonal", "direction": "forward", "cluster": own_client}
+        expected, (first,) = table(train(PAIRS, **options)), workers_of(own_client)
+        with after_iteration(caplog, 1, add_worker):
+            assert table(train(PAIRS, **options)) == expected
+        (late_count,) = (n for worker, n in own_client.run(tasks_run).items() if worker != first)
+        # It has two of the four slices, for four iterations.
+        assert late_count >= 8
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Cut even a test corpus into many shards, and those into several blocks."""
+    monkeypatch.setattr(_cluster, "_SHARD_BYTES", 5000)
+    monkeypatch.setattr(_cluster, "_MOST_BLOCK_SHARDS", 3)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"model": "ibm1", "sets": True, "tolerance": 1e-9},
+        {"model": "ibm2", "random_start": True},
+        {"model": "diagonal"},
+    ],
+    ids=lambda options: options["model"],
+)
+def test_several_blocks_give_the_table_of_one_process(client, small_blocks, options):
+    options = options | {"direction": "forward", "iterations": 2}
+    here, there = (table(train(PAIRS, cluster=own, **options)) for own in (None, client))
+    assert there == pytest.approx(here, rel=1e-9, abs=1e-15)
+
+
+@pytest.mark.parametrize("model", ["ibm1", "diagonal"])
+def test_each_worker_holds_only_a_share_of_the_corpus(client, small_blocks, monkeypatch, model):
+    client.wait_for_workers(2)
+    fold, holders = IndexedCorpus.fold, []
+
+    def watched_fold(corpus, *arguments, **keywords):
+        results = fold(corpus, *arguments, **keywords)
+        postings = [handle for block in corpus._postings for handle in block]
+        holders[:] = [client.who_has(handles) for handles in (corpus._sentences, postings)]
+        return results
+
+    monkeypatch.setattr(IndexedCorpus, "fold", watched_fold)
+    train(PAIRS, model=model, direction="forward", iterations=2, cluster=client)
+    for workers_by_part in holders:
+        for worker in workers_of(client):
+            held = sum(worker in workers for workers in workers_by_part.values())
+            assert 0 < held < len(workers_by_part)
+
+
+def test_pruning_on_workers_is_reported(client, monkeypatch, warned):
+    client.wait_for_workers(2)
+    monkeypatch.setattr(_cluster, "shares_of", lambda _: (1.2e5, 1e9))
+    options = {"model": "ibm1", "direction": "forward", "iterations": 2}
+    pruned = table(train(PAIRS, cluster=client, **options))
+    assert "the table is pruned" in warned.text
+    assert len(pruned) < len(table(train(PAIRS, **options)))
+
+
+def test_a_checkpoint_with_one_slice_for_each_worker_goes_on(cli, client):
+    client.wait_for_workers(2)
+    stored = ROOT / "tests/stored/diagonal-1.two-workers.checkpoint.xz"
+    put("state", lzma.decompress(stored.read_bytes()))
+    command = "align", *EXAMPLE, "--model", "diagonal"
+    resumed = cli(*command, "--checkpoint", "state", "--cluster", client.scheduler.address)
+    assert resumed.out == cli(*command).out and "going on after 3 iterations" in resumed.err
 
 
 def test_local_workers_from_the_command_line(cli):

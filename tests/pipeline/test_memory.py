@@ -1,10 +1,13 @@
 """Shards on disk, pruning and sampling."""
 
 import os
+import random
+import sys
 
 import pytest
-from support import MODELS, planted, table_of, write_pair
+from support import MODELS, PROGRAM, planted, table_of, write_pair
 
+from benchmarks.measure import measure
 from fastalign1 import evaluate, read_links
 from fastalign1._pipeline import memory_budget as _budget
 from fastalign1._pipeline import training as _train
@@ -47,6 +50,26 @@ def test_a_table_that_does_not_fit_is_pruned_with_a_warning(cli, limit, monkeypa
     err = cli("align", *write_pair(".", PAIRS), "--model", model, "-o", "l").err
     assert "warning: to fit in memory, the table is pruned" in err
     assert evaluate(read_links("l"), LINKS).aer < 0.05
+
+
+@pytest.mark.parametrize("model", ["ibm1", "ibm2", "diagonal"])
+def test_each_direction_reports_its_pruning(cli, limit, monkeypatch, model):
+    monkeypatch.setattr(_train, "_WORD_BYTES", 0)
+    limit(6e5, 1e9)
+    err = cli("train", *write_pair(".", PAIRS), "--model", model, "-o", "m").err
+    assert err.count("the table is pruned") == 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the peak is read from /proc")
+@pytest.mark.parametrize("command", ["table", "align --model diagonal"])
+def test_the_limit_holds_on_many_threads(cli, corpus, tmp_path, command):
+    chance = random.Random(0)
+    lines = [" ".join(f"{chance.randrange(300):030}" for _ in range(20)) for _ in range(1000)]
+    files = write_pair(".", [(line, line) for line in lines] * 200, "large")
+    cli(*command.split(), *corpus)  # Compiling takes memory of its own.
+    flags = "--iterations", "1", "--memory", "350M", "--threads", "64"
+    run = measure([*PROGRAM, *command.split(), *map(str, files), *flags], tmp_path / "o", 1e9, 600)
+    assert run["status"] == "done" and run["peak_mb"] < 350
 
 
 def test_what_cannot_fit_is_told_early_with_an_estimate(refused, limit, corpus):

@@ -171,8 +171,9 @@ def best_links(
 ) -> None:
     """Write the best link of every token of a range of emitted `words`.
 
-    `probabilities` has two rows, by halved slot. The first holds `model.missing`; rows of the table are
-    copied over it, and it is then put back. Searches write to the second, which starts as zeros.
+    `probabilities` has two rows, by halved slot. The first holds `model.missing`: a row of the
+    table is copied over it, and it is then put back. Searches write to the second, which starts as
+    zeros.
     """
     starts, places, positions = postings
     weights, missing = model.weights, model.missing

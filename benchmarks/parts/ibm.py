@@ -1,0 +1,167 @@
+"""Model 1 and the diagonal model beside the release: speed, the serial share, and memory."""
+
+import json
+import random
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from ..bench import HERE, Bench, Pair, word_align
+from ..corpora import first, label, written
+
+Result = dict[str, Any]
+Rows = Iterator[list[str]]
+
+_PROGRAM_NAMES = ("ours", "release")
+_TABLE = ("table", "--threshold", "0.01")
+_DIAGONAL = ("align", "--model", "diagonal")
+_SERIAL_SHARE = (sys.executable, "-m", "benchmarks.serial_share")
+_SERIAL_THREADS = 8
+_MANY_THREADS = 64
+_WORKERS = 4
+
+
+def _job(arguments: Sequence[str]) -> str:
+    return f"`{' '.join(arguments)}`"
+
+
+def _programs(bench: Bench, key: str) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Yield the key and the command of this code and of the release, if their runs are wanted."""
+    for name, program in zip(_PROGRAM_NAMES, bench.programs, strict=False):
+        if bench.wants(f"{key}/{name}"):
+            yield f"{key}/{name}", program
+
+
+def _compile(bench: Bench, program: Sequence[str], arguments: Sequence[str]) -> None:
+    """Run a job on a small corpus, so that the measured run finds its kernels compiled."""
+    bench.run("ibm/warm", *program, *arguments, *first(bench, bench.sizes[0]), "-q")
+
+
+def _cells(bench: Bench, key: str, describe: Callable[[Result], str]) -> list[str]:
+    """Describe the stored result of this code and that of the release."""
+    results = (bench.results.get(f"{key}/{name}") for name in _PROGRAM_NAMES)
+    return [describe(result) if result else "not run" for result in results]
+
+
+def _time_and_memory(run: Result) -> str:
+    figures = f"{run['wall']:.1f} s, {run['peak_mb']:,} MB"
+    if run["status"] != "done":
+        return f"{run['status']} after {figures}"
+    return figures + " (pruned)" * ("pruned" in "".join(run["log"]))
+
+
+def _printed_json(bench: Bench, *command: object) -> Result:
+    """Run a command, and return the JSON that it prints."""
+    return dict(json.loads(bench.run("ibm/json", *command).read_text()))
+
+
+def _speed(bench: Bench, size: int) -> None:
+    keys = {}
+    for name, arguments in (("script", _TABLE), ("table", _TABLE), ("diagonal", _DIAGONAL)):
+        job = "`word-align.sh`" if name == "script" else _job(arguments)
+        keys[job] = f"ibm/speed/{label(size)}/{name}"
+        for key, program in _programs(bench, keys[job]):
+            files = first(bench, size)
+            command: Sequence[object] = (*program, *arguments, *files)
+            if name == "script":
+                checkout = bench.release if key.endswith("release") else None
+                command = word_align(files, 5, 0.01, checkout=checkout)
+            _compile(bench, program, arguments)
+            bench.time(key, *command, repeats=1 if name == "diagonal" else min(bench.repeats, 3))
+
+    def rows() -> Rows:
+        for job, key in keys.items():
+            ours, release = (bench.results.get(f"{key}/{name}") for name in _PROGRAM_NAMES)
+            ratio = f"**{release['wall'] / ours['wall']:.2f}x**" if ours and release else ""
+            yield [job, label(size), *_cells(bench, key, _time_and_memory), ratio]
+
+    bench.table("ibm/speed", "job, pairs, now, the release, speed-up", rows)
+
+
+def _serial_share(bench: Bench, size: int) -> None:
+    keys = {job: f"ibm/serial/{label(size)}/{job[0]}" for job in (_TABLE, ("align",))}
+    for arguments, job_key in keys.items():
+        for key, program in _programs(bench, job_key):
+            _compile(bench, program, arguments)
+            command = *program, *arguments, *first(bench, size), "-q", "--threads", _SERIAL_THREADS
+            bench.record(key, partial(_printed_json, bench, *_SERIAL_SHARE, *command))
+
+    def describe(run: Result) -> str:
+        return f"{run['serial_share']:.1%} of {run['cpu']:.1f} s"
+
+    def rows() -> Rows:
+        for arguments, key in keys.items():
+            yield [_job(arguments), label(size), *_cells(bench, key, describe)]
+
+    bench.table("ibm/serial", "job, pairs, now, the release", rows)
+
+
+def _long_pairs(bench: Bench) -> Pair:
+    chance = random.Random(0)
+
+    def sentence() -> str:
+        return " ".join(f"w{chance.randrange(5000)}" for _ in range(900))
+
+    return written(bench.work, "long", lambda: [(sentence(), sentence()) for _ in range(80)])
+
+
+def _many_threads(bench: Bench, size: int) -> None:
+    corpora = {"80 of 900 tokens": partial(_long_pairs, bench)}
+    corpora[label(size)] = partial(first, bench, size)
+    keys = {
+        (arguments, name): f"ibm/threads/{name.split()[0]}/{arguments[0]}"
+        for arguments in (_TABLE, _DIAGONAL)
+        for name in corpora
+    }
+    flags = "--memory", "500M", "--threads", _MANY_THREADS, "--temp-dir", bench.work
+    for (arguments, name), job_key in keys.items():
+        for key, program in _programs(bench, job_key):
+            # Pruning has kernels of its own, so the run that compiles is the same as the measured.
+            command = *program, *arguments, *corpora[name](), *flags
+            bench.run("ibm/warm", *command, "-q")
+            bench.time(key, *command)
+
+    def rows() -> Rows:
+        for (arguments, name), key in keys.items():
+            yield [_job(arguments), name, *_cells(bench, key, _time_and_memory)]
+
+    bench.table("ibm/threads", "job, pairs, now, the release", rows)
+
+
+def _workers(bench: Bench, size: int) -> None:
+    def peaks(program: Sequence[str], arguments: Sequence[str]) -> Result:
+        command = *program, *arguments, *first(bench, size), "-q", "-o", bench.output("ibm/out")
+        # The workers must import the same code as the command that uses them.
+        environment = program[: program.index(sys.executable)]
+        script = sys.executable, "-P", HERE / "worker_peaks.py", _WORKERS
+        # Joining shards has kernels of its own, and compiling them would raise the peaks.
+        warm_up = *program, *arguments, *first(bench, bench.sizes[1]), "--iterations=1", "-q"
+        bench.run("ibm/warm", *warm_up, "--cluster=local", "--threads=2", "--memory=1G")
+        return _printed_json(bench, *environment, *script, *command)
+
+    jobs = {"table": _TABLE, "diagonal": _DIAGONAL}
+    for name, arguments in jobs.items():
+        for key, program in _programs(bench, f"ibm/workers/{label(size)}/{name}"):
+            bench.record(key, partial(peaks, program, arguments))
+
+    def rows() -> Rows:
+        for name, arguments in jobs.items():
+            alone = _cells(bench, f"ibm/speed/{label(size)}/{name}", "{0[peak_mb]:,} MB".format)
+            largest = _cells(
+                bench,
+                f"ibm/workers/{label(size)}/{name}",
+                lambda run: f"{max(run['worker_mb']):,} MB",
+            )
+            yield [_job(arguments), label(size), alone[0], largest[0], alone[1], largest[1]]
+
+    columns = "job, pairs, one process, largest worker, the release: one process, largest worker"
+    bench.table("ibm/workers", columns, rows)
+
+
+def run(bench: Bench) -> None:
+    """Measure this part."""
+    _speed(bench, bench.sizes[-1])
+    _serial_share(bench, bench.sizes[-1])
+    _many_threads(bench, bench.sizes[1])
+    _workers(bench, bench.sizes[-1])
