@@ -21,6 +21,7 @@ PARTS = (
     "scoring",
     "scale",
     "uses",
+    "tools",
     "readers",
     "experiments",
 )

@@ -27,14 +27,12 @@ from fastalign1._base.threads import thread_count
 from fastalign1._cli.files import Files
 from fastalign1._cli.gold import gold_of
 from fastalign1._cli.options import TRAINING, TUNING, Values
-from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.source import CorpusSource
 from fastalign1._formats.corpora.opening import CorpusFiles, as_source
 from fastalign1._formats.corpora.reader import CorpusReader
 from fastalign1._formats.corpora.row_store import RowStore
-from fastalign1._formats.links.reading import read_links, without_blank_end
 from fastalign1._formats.tables.translation_table import TableSelection, write_model_table
-from fastalign1._links.links import Links, seems_counted_by_whitespace
+from fastalign1._links.evaluate import Gold
 from fastalign1._models.queries import with_max_length
 from fastalign1._models.registry import check_model_takes, completed_options
 from fastalign1._pipeline.aligner import (
@@ -44,9 +42,10 @@ from fastalign1._pipeline.aligner import (
     open_aligner,
     write_aligner,
 )
-from fastalign1._pipeline.aligning import GivenLinks, LinkedCorpus, ModelLinks
+from fastalign1._pipeline.aligning import LinkedCorpus, ModelLinks
+from fastalign1._pipeline.file_links import FileLinks
 from fastalign1._pipeline.fitting import check_size_of_gold
-from fastalign1._pipeline.memory_budget import local_threads
+from fastalign1._pipeline.memory_budget import threads_for_text
 from fastalign1._pipeline.piece_links import PIECE_SPLITTING
 from fastalign1._pipeline.prior_inputs import PriorInputs, read_prior_dictionary
 from fastalign1._pipeline.resources import open_shards
@@ -70,7 +69,7 @@ def corpus_source(
         FileOptions, values | {"format": values["input_format"], "skip_bad_lines": answers_lines}
     )
     text_options = options_from(TextChoices, values).over(text_defaults or TextOptions())
-    threads = local_threads(options_from(RunOptions, values))
+    threads = threads_for_text(options_from(RunOptions, values))
     return CorpusReader(
         values["corpus"],
         file_options,
@@ -86,21 +85,6 @@ def piece_source(values: Values, paths: Sequence[str]) -> CorpusSource:
     """Return the subword pieces in these files."""
     files = CorpusFiles(paths, FileOptions(encoding=values["encoding"]))
     return as_source(files, text_choices=PIECE_SPLITTING, threads=values["threads"])
-
-
-def whole_corpus(values: Values) -> Corpus:
-    """Read all of CORPUS, with its lines."""
-    source = corpus_source(values, keep_text=True)
-    return source.read(thread_count(values["threads"]), options_from(LengthRules, values))
-
-
-def links_of(values: Values, corpus: Corpus) -> Links:
-    """Read --links, which are for this corpus."""
-    links = without_blank_end(read_links(values["links"], corpus=corpus), len(corpus))
-    if seems_counted_by_whitespace(links, corpus):
-        cause = "seems to count whitespace-separated words, but is read as counting finer tokens"
-        log.warning("%s: %s (was it made without --tokenize?)", values["links"], cause)
-    return links
 
 
 def loaded_aligner(values: Values) -> Aligner:
@@ -144,7 +128,7 @@ def aligner_and_corpus(
     if gold is not None:
         check_size_of_gold(gold)
     keep_text, keep_corpus = (wanted or gold is not None for wanted in (keep_text, keep_corpus))
-    with _loaded_or_trained(values, keep_text, keep_corpus, row_store, defaults) as (
+    with _loaded_or_trained(values, keep_text, keep_corpus, row_store, gold, defaults) as (
         aligner,
         source,
     ):
@@ -159,6 +143,7 @@ def _loaded_or_trained(
     keep_text: bool,
     keep_corpus: bool,
     row_store: RowStore | None,
+    gold: Gold | None,
     defaults: dict[str, Any],
 ) -> Iterator[tuple[Aligner, CorpusSource]]:
     run = options_from(RunOptions, values)
@@ -187,7 +172,7 @@ def _loaded_or_trained(
         values["dictionary"], source.text_options, values["encoding"]
     )
     priors = PriorInputs(dictionary, start.trained_model if start else None)
-    with train_on(source, options, run, priors, keep_corpus=keep_corpus) as trained:
+    with train_on(source, options, run, priors, keep_corpus=keep_corpus, gold=gold) as trained:
         yield trained
 
 
@@ -207,23 +192,26 @@ def linked_corpus(
     probabilities: bool = False,
     keep_text: bool = False,
     row_store: RowStore | None = None,
+    stage: str = "links",
 ) -> Iterator[LinkedCorpus]:
-    """Yield CORPUS with the links of --links, or else with those of a loaded or a new model."""
+    """Yield CORPUS with the links of --links, or else with those of a loaded or a new model.
+
+    `stage` is what reports of progress call the work.
+    """
     options, run = link_options(values, probabilities), options_from(RunOptions, values)
     if not values.get("links"):
         with aligner_and_corpus(values, keep_text=keep_text, row_store=row_store) as (
             aligner,
             source,
         ):
-            yield ModelLinks(aligner.trained_model, source, options, run)
+            yield ModelLinks(aligner.trained_model, source, options, run, stage)
     elif values.get("load"):
         raise OptionError("give --load or --links, not both")
     else:
-        corpus = whole_corpus(values)
-        warn_if_already_by_whitespace(values, corpus.text_options)
-        yield GivenLinks(
-            corpus, links_of(values, corpus), values["links"], options.whitespace_positions
-        )
+        source, rules = corpus_source(values, keep_text=True), options_from(LengthRules, values)
+        warn_if_already_by_whitespace(values, source.text_options)
+        threads = thread_count(values["threads"])
+        yield FileLinks(source, rules, values["links"], threads, options.whitespace_positions)
 
 
 def save_aligner(
@@ -242,7 +230,7 @@ def write_table(values: Values, files: Files, path: str, aligner: Aligner) -> No
     """Write to one of the `files` the entries that --threshold, --top and --reverse choose."""
     direction = Direction.from_flag(values["reverse"])
     selection = TableSelection(direction, values["threshold"] or 0.0, values["top"])
-    threads = local_threads(options_from(RunOptions, values))
+    threads = threads_for_text(options_from(RunOptions, values))
     write_model_table(files[path], path, aligner.trained_model, selection, threads)
     files.finish(path)
 
@@ -261,8 +249,8 @@ def warn_if_too_small(aligner: Aligner, source: CorpusSource) -> None:
 def warn_if_already_by_whitespace(values: Values, text_options: TextOptions) -> None:
     """Warn of --whitespace-positions if text that is split so has no other tokens anyway."""
     splitting = options_from(TextChoices, values).over(text_options)
-    may_be_encoded = format_suffix(values["corpus"][0]) in (".parquet", ".arrow") and values.get(
-        "load"
+    may_be_encoded = format_suffix(values["corpus"][0]) in (".parquet", ".arrow") and (
+        values.get("load") or values.get("links")
     )
     is_split_further = splitting.tokenize or splitting.strip_punctuation or may_be_encoded
     if values.get("whitespace_positions") and not (is_split_further or values["pieces"]):

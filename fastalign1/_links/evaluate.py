@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.log import log
-from fastalign1._links.links import LinkLists, Links, link_keys, sorted_links, swapped_links
+from fastalign1._base.log import located, log
+from fastalign1._kernels.link_matching import LinkArrays, count_shared_links
+from fastalign1._links.links import LinkLists, Links, sorted_links
 
 _CLEARLY_BETTER = 0.15
 """How much lower the error rate must be under another reading of the gold, to warn of it."""
@@ -92,41 +93,60 @@ class Scores:
     aer: float
 
 
+def _shared_count(links: Links, gold_links: Links) -> int:
+    if len(links) != len(gold_links):
+        raise ValueError("the links and the gold must be for the same pairs")
+    proposed, right = (
+        LinkArrays(np.ascontiguousarray(own.offsets), np.ascontiguousarray(own.positions))
+        for own in (links, gold_links)
+    )
+    return count_shared_links(proposed, right)
+
+
 def plain_scores(links: Links, gold: Gold) -> Scores:
-    """Compare links with the gold of exactly the same pairs, and check nothing."""
-    proposed, sure, possible = link_keys(links), link_keys(gold.sure), link_keys(gold.possible)
-    in_sure, in_possible = (int(np.isin(proposed, keys).sum()) for keys in (sure, possible))
-    precision, recall = in_possible / max(len(proposed), 1), in_sure / max(len(sure), 1)
+    """Compare links in any order with the sorted gold of the same pairs, and warn of nothing."""
+    proposed, sure = len(links.positions), len(gold.sure.positions)
+    in_sure = _shared_count(links, gold.sure)
+    in_possible = in_sure if gold.possible is gold.sure else _shared_count(links, gold.possible)
+    precision, recall = in_possible / max(proposed, 1), in_sure / max(sure, 1)
     f1 = 2 * precision * recall / (precision + recall) if precision + recall else 0.0
-    link_count = len(proposed) + len(sure)
+    link_count = proposed + sure
     aer = 1 - (in_sure + in_possible) / link_count if link_count else 0.0
     return Scores(precision, recall, f1, aer)
 
 
 def _shifted(links: Links, step: int) -> Links:
-    return sorted_links(replace(links, positions=np.maximum(links.positions + step, 0)))
+    return replace(links, positions=links.positions + step)
+
+
+def _swapped(links: Links) -> Links:
+    source, target = links.positions.T
+    return replace(links, positions=np.column_stack([target, source]))
 
 
 def _warn_if_misread(links: Links, gold: Gold, aer: float) -> None:
+    if aer <= _CLEARLY_BETTER:
+        return
     from_one = "counts from 1, not from 0 (see --gold-base)"
     swapped = "has source and target swapped (see --gold-swapped)"
-    guesses = {swapped: swapped_links(links)}
+    guesses = {swapped: _swapped(links)}
     if gold.possible.positions.min(initial=1) > 0:
         guesses[from_one] = _shifted(links, 1)
-        guesses[f"{from_one} and {swapped}"] = swapped_links(_shifted(links, 1))
+        guesses[f"{from_one} and {swapped}"] = _swapped(_shifted(links, 1))
     if links.positions.min(initial=1) > 0:
         guesses["counts from 0, and the links from 1"] = _shifted(links, -1)
     best_aer, guess = min((plain_scores(guesses[guess], gold).aer, guess) for guess in guesses)
     if best_aer < aer - _CLEARLY_BETTER:
         fault = "shifted by one" if "counts" in guess else "misread"
         cause = f"the gold looks {fault}: it seems that it {guess}"
-        log.warning("%s", InputError(f"{cause}; read so, AER would be {best_aer:.4f}", gold.path))
+        log.warning("%s", located(f"{cause}; read so, AER would be {best_aer:.4f}", gold.path))
 
 
-def fitting_reading(gold: Gold, links: Links, first_pairs_only: bool = False) -> Gold:
-    """Return the reading of the gold's sentence numbers that goes with these links.
+def resolve_numbering(gold: Gold, links: Links, first_pairs_only: bool = False) -> Gold:
+    """Decide which pairs the gold covers, where its sentence numbers can be read in several ways.
 
-    One that covers exactly their pairs is certain. Otherwise the links must decide, with a warning.
+    A reading that covers exactly the pairs of these links is certain. Otherwise the one that
+    agrees best with the links is taken, with a warning.
     """
     readings = [gold, *gold.other_readings]
     exact = [reading for reading in readings if len(reading) == len(links)]
@@ -137,7 +157,7 @@ def fitting_reading(gold: Gold, links: Links, first_pairs_only: bool = False) ->
         return replace(possible[0] if possible else gold, other_readings=())
     best = min(possible, key=lambda reading: plain_scores(links[: len(reading)], reading).aer)
     cause = f"its numbers leave open which pairs it covers; it fits best as the first {len(best)}"
-    log.warning("%s", InputError(f"{cause} (see --gold-first-id)", gold.path))
+    log.warning("%s", located(f"{cause} (see --gold-first-id)", gold.path))
     return replace(best, other_readings=())
 
 
@@ -154,7 +174,7 @@ def evaluate(links: LinkLists, gold: Gold | LinkLists) -> Scores:
     """
     links = Links.from_lists(links)
     gold = gold if isinstance(gold, Gold) else Gold.from_lists(gold)
-    gold = fitting_reading(gold, links)
+    gold = resolve_numbering(gold, links)
     has_blank_end = len(gold) > len(links) and not len(gold.possible[len(links) :].positions)
     if has_blank_end or (gold.open_ended and len(gold) < len(links)):
         gold = gold.resized(len(links))
@@ -162,6 +182,8 @@ def evaluate(links: LinkLists, gold: Gold | LinkLists) -> Scores:
         raise InputError(
             f"the gold covers {len(gold)} pairs, and the links {len(links)}", gold.path
         )
+    # Gold that was made straight from arrays may be in any order, and matching needs it sorted.
+    gold = replace(gold, sure=sorted_links(gold.sure), possible=sorted_links(gold.possible))
     scores = plain_scores(links, gold)
     _warn_if_misread(links, gold, scores.aer)
     return scores

@@ -14,6 +14,8 @@ from fastalign1._base.runner import Handle, Runner
 from fastalign1._base.threads import Span
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
+from fastalign1._corpus.side import Side
+from fastalign1._links.links import Links
 from fastalign1._links.symmetrize import Candidates
 from fastalign1._models.em import Trainer
 from fastalign1._models.translation_table import ChecksumVerifier, TranslationTable
@@ -51,6 +53,21 @@ class Decoder(NamedTuple):
     """Consecutive ranges of the block's pairs, each a good amount of work for one thread."""
     decode: Callable[[Span], Decoded]
     """Decodes one of those ranges. Several threads may call it at once."""
+    thread_bytes: float = 0.0
+    """The memory that each of those threads takes."""
+
+
+class PairDecoder(Protocol):
+    """A model that is ready to align single pairs quickly, on one thread at a time."""
+
+    longest: int
+    """The most tokens that a sentence may have."""
+
+    def add_words(self, side: Side, side_index: int) -> int:
+        """Take in the words of `side`, and return the number that the first of them gets."""
+
+    def links(self, source: list[int], target: list[int]) -> Links:
+        """Return the default links of one pair of such numbers, with their probabilities."""
 
 
 class Model(Protocol):
@@ -96,10 +113,12 @@ class FitReport:
 
     Attributes:
         pairs: The number of gold pairs that were used.
-        aer_before: The alignment error rate of the model as it was, on those pairs.
+        aer_before: The alignment error rate on those pairs without any fitting. An earlier fit of
+            the model is dropped first.
         aer_after: That of the fitted model, by cross-validation: each pair is judged by a fit that
-            did not see its gold links.
-        adopted: Whether fitting helped. If not, the model was left as it was.
+            saw neither it nor a repeat of it.
+        adopted: Whether fitting helped. If not, the model is left unfitted.
+        link_threshold: The probability from which the resulting model keeps a link by default.
 
     Example:
         >>> corpus = read_corpus("small.en", "small.fr")
@@ -111,6 +130,7 @@ class FitReport:
     aer_before: float
     aer_after: float
     adopted: bool
+    link_threshold: float
 
 
 class Fitted(NamedTuple):
@@ -169,5 +189,5 @@ class Training(NamedTuple):
     """Returns the model, once the trainers have finished."""
     prior_checksums: Sequence[int] = ()
     """Numbers that change with the dictionary and the start model, to match checkpoints."""
-    may_overflow: bool = False
-    """Whether a trainer may raise TooLargeError that smaller shards would avoid."""
+    spare_shards: Sequence[Handle] = ()
+    """The shards, for as long as a trainer may raise TooLargeError that smaller ones avoid."""

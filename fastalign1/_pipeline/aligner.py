@@ -3,16 +3,16 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from operator import attrgetter
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeGuard
 
 import numpy as np
 
 from fastalign1._base.arrays import F64, Array
 from fastalign1._base.atomic_output import check_distinct, open_output
 from fastalign1._base.checks import check_range, either_spelling
-from fastalign1._base.direction import Direction
+from fastalign1._base.direction import SOURCE, TARGET, Direction
 from fastalign1._base.input_stream import PathLike
 from fastalign1._base.options import (
     Columns,
@@ -40,15 +40,18 @@ from fastalign1._formats.tables.translation_table import (
     selected_entries,
     write_model_table,
 )
-from fastalign1._links.alignment import Alignment, alignments_of
+from fastalign1._links.alignment import Alignment, alignment_of, alignments_of
 from fastalign1._links.evaluate import Gold
-from fastalign1._links.links import AlignedBatch, Links, unchanged
+from fastalign1._links.links import AlignedBatch, Links, scores_of, unchanged
 from fastalign1._links.scoring import ScoreParts
 from fastalign1._models.interface import FitReport, Model
 from fastalign1._models.queries import ranked_translations, with_max_length
 from fastalign1._pipeline.aligning import LinkedCorpus, ModelLinks
 from fastalign1._pipeline.fitting import AnyGold, as_gold, fit_to_gold
 from fastalign1._pipeline.piece_links import PIECE_SPLITTING, PieceLinks
+from fastalign1._pipeline.single_pairs import SinglePairs
+
+_DEFAULT_LINKS = (LinkOptions(), LinkOptions(probabilities=True))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,6 +95,15 @@ class Aligner:
         """The kind of model: ibm1, ibm2, diagonal or hmm."""
         return self.lexicon.options.model
 
+    @cached_property
+    def _single_pairs(self) -> SinglePairs:
+        return SinglePairs(self.trained_model, self.text_options)
+
+    @property
+    def link_threshold(self) -> float:
+        """The probability from which a link is kept by default. Fitting chooses it anew."""
+        return self.trained_model.link_threshold
+
     def align(
         self,
         corpus: AnyCorpus,
@@ -118,7 +130,7 @@ class Aligner:
             symmetrize: How the two directions are joined. The default is 'posterior' for the HMM
                 and 'grow-diag-final-and' for the other models.
             link_threshold: The probability from which 'posterior' keeps a link. A higher one
-                keeps fewer and surer links.
+                keeps fewer and surer links. The default is this aligner's `link_threshold`.
             link_identical: Whether to force words that are the same on both sides to link.
             whitespace_positions: Whether positions count whitespace-separated words, even though
                 the model splits punctuation off.
@@ -146,6 +158,11 @@ class Aligner:
             probabilities=probabilities,
         )
         run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
+        is_usual = options in _DEFAULT_LINKS and (columns, max_length, cluster) == (None,) * 3
+        if is_usual and _is_one_pair(corpus) and (pair := self._single_pairs.align(*corpus[0])):
+            offsets, positions = pair.links.offsets, pair.links.positions
+            chances = pair.links.link_probabilities if probabilities else None
+            return Links(offsets, positions, chances, self.text_options)
         linked = self._linked(corpus, columns, options, run, max_length)
         return Links.concatenate(list(linked.batches(_links_with_text_options)))
 
@@ -159,7 +176,10 @@ class Aligner:
         link_identical: bool = False,
         whitespace_positions: bool = False,
     ) -> Alignment:
-        """Align one pair. For many pairs, `iter_align` is far faster than calling this in a loop.
+        """Align one pair.
+
+        With an HMM and the default options this is quick enough to call in a loop, unless each
+        `score` is read. Otherwise `iter_align` is far faster for many pairs.
 
         Args:
             source: The source sentence, as a string or as a list of tokens.
@@ -170,6 +190,23 @@ class Aligner:
             >>> aligner.align_pair("the house", "la maison").links
             [(0, 0), (1, 1)]
         """
+        is_usual = not (symmetrize or link_identical or whitespace_positions)
+        if (
+            is_usual
+            and link_threshold is None
+            and (pair := self._single_pairs.align(source, target))
+        ):
+            sides = pair.split(source, SOURCE), pair.split(target, TARGET)
+            # The caller may change its lists of tokens before the score is read.
+            same_pair = [
+                tuple(side if isinstance(side, str) else list(side) for side in (source, target))
+            ]
+            return alignment_of(
+                *sides,
+                pair.links[0],
+                pair.links.probabilities(0),
+                lambda: float(self.score(same_pair, threads=1)[0]),
+            )
         (alignment,) = self.iter_align(
             [(source, target)],
             symmetrize=symmetrize,
@@ -293,7 +330,8 @@ class Aligner:
             True
         """
         run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
-        linked = self._linked(corpus, columns, LinkOptions(probabilities=True), run, max_length)
+        options = LinkOptions(probabilities=True)
+        linked = self._linked(corpus, columns, options, run, max_length, stage="scores")
         return np.concatenate([np.zeros(0), *linked.batches(attrgetter("scores"))])
 
     def explain_scores(
@@ -312,6 +350,7 @@ class Aligner:
         `agreement` is the share of the longer side that is linked. The other parts are 1 unless
         they find a fault: `support` nonsense, `length` unequal lengths, `ending` a side that is cut
         off, `translated` copied words, `numbers` a changed number, and `language` a wrong one.
+        A skipped pair has the score 0, and NaN for each part.
 
         Args:
             corpus, columns, max_length, strict, threads, cluster, progress: As for `align`.
@@ -321,10 +360,11 @@ class Aligner:
             [0.2]
         """
         run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
-        linked = self._linked(corpus, columns, LinkOptions(probabilities=True), run, max_length)
+        options = LinkOptions(probabilities=True)
+        linked = self._linked(corpus, columns, options, run, max_length, stage="scores")
         no_rows = np.zeros((0, len(ScoreParts._fields)))
         parts = np.concatenate([no_rows, *linked.batches(attrgetter("score_parts"))])
-        return {"score": parts.prod(1), **dict(zip(ScoreParts._fields, parts.T, strict=True))}
+        return {"score": scores_of(parts), **dict(zip(ScoreParts._fields, parts.T, strict=True))}
 
     def log_probabilities(
         self,
@@ -364,13 +404,16 @@ class Aligner:
     ) -> "Aligner":
         """Return an aligner that links in the style of some gold links. About 100 pairs will do.
 
-        Only the HMM can be fitted. If cross-validation finds no gain, the new aligner links as this
-        one does. Either way, its `fit_report` has the error rates, and `save` keeps the result.
+        Only the HMM can be fitted, and any earlier fit is dropped. If cross-validation finds no
+        gain, the new aligner is left unfitted. Either way, its `fit_report` has the error rates,
+        and `save` keeps the result. Gold that is plainly wrong raises an `InputError`.
 
         Args:
-            corpus: Sentence pairs, of which the gold covers the first.
-            gold: What `read_gold` returns, a file for it to read, or a list of links for each pair.
-                A pair without links counts as not labelled.
+            corpus: Sentence pairs, of which the gold covers the first. For files, give
+                `open_corpus(source, target)`.
+            gold: What `read_gold` returns, or the name of a file for it to read, or for each pair
+                its links, as [(0, 0), (1, 2)] or as '0-0 1-2'. Positions count tokens from 0. A
+                pair must be linked in full, or not at all: it then counts as not labelled.
             columns, threads: As for `align`.
 
         Example:
@@ -470,6 +513,7 @@ class Aligner:
         run: RunOptions,
         max_length: int | None,
         keep_text: bool = False,
+        stage: str = "links",
     ) -> ModelLinks:
         source = as_source(
             corpus,
@@ -478,7 +522,14 @@ class Aligner:
             keep_text=keep_text or options.whitespace_positions,
             threads=run.threads,
         )
-        return ModelLinks(with_max_length(self.trained_model, max_length), source, options, run)
+        model = with_max_length(self.trained_model, max_length)
+        return ModelLinks(model, source, options, run, stage)
+
+
+def _is_one_pair(corpus: AnyCorpus) -> TypeGuard[list[tuple[Sentence, Sentence]]]:
+    if type(corpus) is not list or len(corpus) != 1:
+        return False
+    return type(corpus[0]) in (tuple, list) and len(corpus[0]) == 2
 
 
 def _links_with_text_options(batch: AlignedBatch) -> Links:

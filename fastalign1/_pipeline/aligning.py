@@ -4,6 +4,7 @@ Whoever wants the batches passes a `convert` function, such as one that turns a 
 It runs on the thread or the worker that decoded the batch, so that this work is shared out too.
 """
 
+import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -15,9 +16,10 @@ import numpy as np
 from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
 from fastalign1._base.options import LengthRules, LinkOptions, RunOptions
 from fastalign1._base.progress import Progress
-from fastalign1._base.threads import Span, in_order
+from fastalign1._base.threads import Span, in_order, thread_count, threads_within
 from fastalign1._corpus.corpus import Corpus, blocks_of
 from fastalign1._corpus.source import CorpusSource
+from fastalign1._corpus.unknown_words import UnknownWordCheck, sample_of
 from fastalign1._links.identical_words import IdenticalWords
 from fastalign1._links.links import AlignedBatch, Links, batches_of
 from fastalign1._links.retokenize import by_whitespace
@@ -25,7 +27,7 @@ from fastalign1._links.scoring import PairScorer
 from fastalign1._models.interface import DecodeRequest, Model
 from fastalign1._models.queries import require_direction
 from fastalign1._models.registry import model_kind
-from fastalign1._pipeline.memory_budget import local_threads
+from fastalign1._pipeline.memory_budget import bytes_for_threads
 from fastalign1._pipeline.resources import open_shards
 
 Result = TypeVar("Result")
@@ -33,6 +35,8 @@ Convert = Callable[[AlignedBatch], Result]
 BLOCK_BYTES = 64e6
 """How much of a corpus is read, and prepared for decoding, at a time."""
 ALL_ROWS = range(sys.maxsize)
+_LEAST_THREAD_BYTES = 4e6
+"""What a thread is taken to need while a model prepares a block."""
 
 
 class LinkedCorpus(Protocol):
@@ -59,13 +63,11 @@ class LinkedCorpus(Protocol):
 
 @dataclass(frozen=True)
 class GivenLinks:
-    """A corpus with links that exist already, and that must fit it."""
+    """A corpus with links that are in memory already, and that must fit it."""
 
     corpus: Corpus
     links: Links
-    links_path: str | None = None
-    whitespace_positions: bool = False
-    folds_case: bool = False
+    folds_case = False
     is_stream = False
 
     @property
@@ -75,8 +77,7 @@ class GivenLinks:
 
     def batches(self, convert: Convert[Result], rows: range = ALL_ROWS) -> Iterator[Result]:
         """Yield what `convert` makes of each batch of the whole corpus."""
-        for batch in batches_of(_numbered_from(self.corpus, 0), self.links, self.links_path):
-            yield convert(by_whitespace(batch) if self.whitespace_positions else batch)
+        return map(convert, batches_of(_numbered_from(self.corpus, 0), self.links))
 
 
 class _Plan(NamedTuple):
@@ -86,20 +87,30 @@ class _Plan(NamedTuple):
     options: LinkOptions
     symmetrization: str
     request: DecodeRequest
+    bytes_for_threads: float = math.inf
+    """The memory that all threads together may take for their own work."""
 
 
 class ModelLinks:
     """A corpus whose links a model works out as the corpus is read.
 
-    Options that the model cannot meet are refused at once, before anything is read.
+    Options that the model cannot meet are refused at once, before anything is read. `stage` is
+    what reports of progress call the work.
     """
 
     def __init__(
-        self, model: Model, source: CorpusSource, options: LinkOptions, run: RunOptions
+        self,
+        model: Model,
+        source: CorpusSource,
+        options: LinkOptions,
+        run: RunOptions,
+        stage: str = "links",
     ) -> None:
         self._plan = _plan(model, options)
         self._source = source
         self._run = run
+        self._stage = stage
+        self._unknown_words = UnknownWordCheck(model.lexicon)
         self._rules = LengthRules(max_length=model.lexicon.options.max_length, strict=run.strict)
         self.folds_case = bool(model.lexicon.options.lowercase)
         self.input_paths = source.input_paths
@@ -116,36 +127,40 @@ class ModelLinks:
     def _batches_here(
         self, convert: Convert[Result], rows: range, progress: Progress
     ) -> Iterator[Result]:
-        threads, total = local_threads(self._run), self._source.pair_count
+        threads, total = thread_count(self._run.threads), self._source.pair_count
+        plan = self._plan._replace(bytes_for_threads=bytes_for_threads(self._run))
         first_row = 0
         for part in self._source.checked_parts(self._rules, BLOCK_BYTES, eager=True):
             if first_row >= rows.stop:
                 break
+            self._unknown_words.add(part)
             for block in _blocks_within(part, first_row, rows):
-                progress.report("links", block.origin.line - 1, total)
-                yield from _align_block(self._plan, block, convert, threads)
+                progress.report(self._stage, block.origin.line - 1, total)
+                yield from _align_block(plan, block, convert, threads)
                 del block
             first_row += len(part)
             del part  # Otherwise two parts would be in memory while the next is read.
-        progress.report("links", first_row if total is None else total, total)
+        progress.report(self._stage, first_row if total is None else total, total)
 
     def _batches_on_cluster(
         self, convert: Convert[Result], rows: range, progress: Progress
     ) -> Iterator[Result]:
         with open_shards(self._source, self._run, self._rules) as shards:
             runner = shards.runner
-            plan = runner.share(self._plan)
+            plan = runner.share(self._plan._replace(bytes_for_threads=runner.bytes_for_threads))
+            for sample in runner.stream(sample_of, [(handle,) for handle in shards.handles[:1]]):
+                self._unknown_words.add(sample)
             first_rows = list(accumulate(shards.lengths, initial=0))
             tasks = [
                 (plan, handle, first_row, rows, convert, runner.threads)
                 for handle, first_row in zip(shards.handles, first_rows, strict=False)
             ]
-            progress.report("links", 0, shards.pair_count)
+            progress.report(self._stage, 0, shards.pair_count)
             for done, results in zip(
                 first_rows[1:], runner.stream(_align_shard, tasks), strict=True
             ):
                 yield from results
-                progress.report("links", done, shards.pair_count)
+                progress.report(self._stage, done, shards.pair_count)
 
 
 def _symmetrization(model: Model, options: LinkOptions) -> str:
@@ -200,6 +215,7 @@ def _align_block(
     options, lexicon = plan.options, plan.model.lexicon
     identical_words = IdenticalWords(block, lexicon.options) if options.link_identical else None
     scorer = PairScorer(lexicon, block) if options.probabilities else None
+    threads = threads_within(plan.bytes_for_threads, _LEAST_THREAD_BYTES, threads)
     decoder = plan.model.decoder(block, plan.request, threads)
     # A decoder gives the log-probabilities of its first direction, which may not be the wanted one.
     wanted, likelihood_decoder = options.likelihood_of, None
@@ -228,4 +244,5 @@ def _align_block(
         batch = AlignedBatch(pairs, links, likelihoods, score_parts)
         return convert(by_whitespace(batch) if options.whitespace_positions else batch)
 
+    threads = threads_within(plan.bytes_for_threads, decoder.thread_bytes, threads)
     return in_order(align_span, decoder.spans, threads)

@@ -6,7 +6,7 @@ from fastalign1._base.checks import parse_size
 from fastalign1._base.errors import InputError, TooLargeError
 from fastalign1._base.memory import in_words, memory_limit
 from fastalign1._base.options import RunOptions
-from fastalign1._base.runner import Runner
+from fastalign1._base.runner import THREADS_SHARE, Runner
 from fastalign1._base.threads import thread_count
 
 LEAST_MEMORY = 300e6
@@ -15,9 +15,8 @@ _LIBRARY_BYTES = 220e6
 _SHARD_SHARE = 1 / 16
 _TABLE_SHARE = 0.62
 _SHARE_OF_MACHINE = 0.9
-_THREADS_SHARE = 0.25
-_THREAD_BYTES = 35e6
-"""What a thread takes for the blocks of text or of links that it works on, and those that wait."""
+_TEXT_THREAD_BYTES = 17e6
+"""What a thread is allowed for the blocks of text that it reads or prints."""
 _FEWEST_THREADS = 2
 """Even `LEAST_MEMORY` has room for this many."""
 
@@ -41,10 +40,16 @@ def local_budget(run: RunOptions) -> float:
     return _SHARE_OF_MACHINE * memory_limit() if run.memory is None else parse_size(run.memory)
 
 
-def local_threads(run: RunOptions) -> int:
-    """Return the number of threads that were asked for, or as many as the memory has room for."""
-    room = _THREADS_SHARE * (local_budget(run) - _LIBRARY_BYTES) / _THREAD_BYTES
-    return int(min(thread_count(run.threads), max(room, _FEWEST_THREADS)))
+def bytes_for_threads(run: RunOptions) -> float:
+    """Return the memory that all threads of this process together may take for their own work."""
+    table_bytes, _ = shares_of(max(local_budget(run), LEAST_MEMORY))
+    return THREADS_SHARE * table_bytes
+
+
+def threads_for_text(run: RunOptions) -> int:
+    """Return how many of the threads may read a corpus or print a table within the memory."""
+    room = max(bytes_for_threads(run) / _TEXT_THREAD_BYTES, _FEWEST_THREADS)
+    return int(min(thread_count(run.threads), room))
 
 
 def local_runner(run: RunOptions) -> Runner:
@@ -53,4 +58,4 @@ def local_runner(run: RunOptions) -> Runner:
         raise InputError("is not a folder, so temporary files cannot go there", run.temp_dir)
     folder = None if run.temp_dir is None else os.fspath(run.temp_dir)
     table_bytes, shard_bytes = shares_of(local_budget(run))
-    return Runner(local_threads(run), table_bytes, shard_bytes, folder)
+    return Runner(thread_count(run.threads), table_bytes, shard_bytes, folder)

@@ -22,7 +22,7 @@ from fastalign1._formats.tables.translation_table import TableSelection, table_a
 from fastalign1._models.registry import TUNING_OPTIONS, ModelName, check_model_takes, model_kind
 from fastalign1._pipeline.aligner import Aligner, fitted_aligner, load_aligner
 from fastalign1._pipeline.fitting import AnyGold, as_gold, check_size_of_gold
-from fastalign1._pipeline.memory_budget import local_threads
+from fastalign1._pipeline.memory_budget import threads_for_text
 from fastalign1._pipeline.prior_inputs import PriorInputs, read_prior_dictionary
 from fastalign1._pipeline.training import train_on
 
@@ -105,7 +105,7 @@ def train(
             each word to its translation or to a list of them.
         dictionary_weight: The number of links that an entry of the dictionary counts as.
         start: An HMM, or its file, whose counts training starts from.
-        fit: Gold links for the first pairs, whose style the HMM learns. See `Aligner.fit`.
+        fit: All links of the first pairs, whose style the HMM learns. See `Aligner.fit`.
         sample: Train on this many pairs, drawn at random.
         seed: The seed of every random choice.
         tolerance: Stop when no probability changes by this much. Not for the HMM.
@@ -150,7 +150,7 @@ def train(
         text_choices=text_choices,
         columns=columns,
         keep_text=gold is not None,
-        threads=local_threads(run),
+        threads=threads_for_text(run),
     )
     if checkpoint is not None:
         check_distinct([checkpoint], [*source.input_paths, *given_files])
@@ -158,7 +158,8 @@ def train(
         read_prior_dictionary(dictionary, source.text_options),
         start.trained_model if start else None,
     )
-    with train_on(source, options, run, priors, keep_corpus=gold is not None) as (aligner, shards):
+    with train_on(source, options, run, priors, keep_corpus=gold is not None, gold=gold) as trained:
+        aligner, shards = trained
         return aligner if gold is None else fitted_aligner(aligner, shards, gold, threads)
 
 
@@ -206,6 +207,6 @@ def model1_table(
         keep_empty=True,
     )
     run = RunOptions(threads=threads, memory=memory, progress=progress)
-    source = as_source(corpus, columns=columns, threads=local_threads(run))
+    source = as_source(corpus, columns=columns, threads=threads_for_text(run))
     with train_on(source, options, run, PriorInputs(), keep_corpus=False) as trained:
-        return table_as_arrow(trained.aligner.trained_model, selection, local_threads(run))
+        return table_as_arrow(trained.aligner.trained_model, selection, threads_for_text(run))

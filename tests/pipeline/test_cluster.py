@@ -17,6 +17,7 @@ from fastalign1._models.ibm.indexed_corpus import IndexedCorpus
 from fastalign1._pipeline import cluster as _cluster
 
 PAIRS = planted(600, words=150)[0]
+CORPUS = Corpus.from_pairs(PAIRS)
 
 
 @pytest.fixture(scope="module")
@@ -119,15 +120,15 @@ def test_a_run_goes_on_without_a_paused_worker(client, caplog):
 
 
 @pytest.mark.parametrize("model", ["ibm1", "hmm"])
-def test_a_run_ends_with_one_line_if_all_workers_stay_paused(refused, client, monkeypatch, model):
+def test_a_run_gives_up_if_all_workers_stay_paused(client, caplog, monkeypatch, model):
     client.wait_for_workers(2)
     monkeypatch.setattr(_cluster, "_STALL_SECONDS", 2)
-    command = "align", *write_pair(".", PAIRS), "--model", model, "-q"
-    with pausing(client) as pause:
-        pause(list(workers_of(client)))
-        assert "paused 2 of its 2 workers" in refused(
-            *command, "--cluster", client.scheduler.address
-        )
+    with (
+        pausing(client) as pause,
+        after_iteration(caplog, 1, lambda: pause(list(workers_of(client)))),
+        pytest.raises(ConnectionError, match="paused 2 of its 2 workers"),
+    ):
+        train(PAIRS, model=model, cluster=client)
 
 
 def test_a_worker_that_joins_late_gets_tasks(caplog):
@@ -171,7 +172,7 @@ def small_blocks(monkeypatch):
 )
 def test_several_blocks_give_the_table_of_one_process(client, small_blocks, options):
     options = options | {"direction": "forward", "iterations": 2}
-    here, there = (table(train(PAIRS, cluster=own, **options)) for own in (None, client))
+    here, there = (table(train(CORPUS, cluster=own, **options)) for own in (None, client))
     assert there == pytest.approx(here, rel=1e-9, abs=1e-15)
 
 
@@ -187,7 +188,7 @@ def test_each_worker_holds_only_a_share_of_the_corpus(client, small_blocks, monk
         return results
 
     monkeypatch.setattr(IndexedCorpus, "fold", watched_fold)
-    train(PAIRS, model=model, direction="forward", iterations=2, cluster=client)
+    train(CORPUS, model=model, direction="forward", iterations=2, cluster=client)
     for workers_by_part in holders:
         for worker in workers_of(client):
             held = sum(worker in workers for workers in workers_by_part.values())
@@ -196,7 +197,7 @@ def test_each_worker_holds_only_a_share_of_the_corpus(client, small_blocks, monk
 
 def test_pruning_on_workers_is_reported(client, monkeypatch, warned):
     client.wait_for_workers(2)
-    monkeypatch.setattr(_cluster, "shares_of", lambda _: (1.2e5, 1e9))
+    monkeypatch.setattr(_cluster, "shares_of", lambda _: (1.2e5, 1e6))
     options = {"model": "ibm1", "direction": "forward", "iterations": 2}
     pruned = table(train(PAIRS, cluster=client, **options))
     assert "the table is pruned" in warned.text

@@ -231,6 +231,18 @@ def _write_joints(
 
 
 @helper
+def _write_shares(prior: PositionArrays, token: TokenPrior, n: int, joints: F64) -> float:
+    """Write the shares of n positions, and return their sum."""
+    sums, i = filled(0.0), signed(0)
+    while i < n:
+        shares = shares_from(prior, token, i)
+        store(joints, i, shares)
+        sums += shares
+        i = hidden(i + LANES)
+    return float(total(sums))
+
+
+@helper
 def _add_counts(packed: U16, sentence: Sentence, joints: F64, factor: float, sums: F64) -> None:
     at = sentence.start
     while at < sentence.wide:
@@ -263,6 +275,15 @@ def position_pass(
             sentence, j = fetch_sentence(packed, places, posting), signed(positions[u(posting)])
             n = sentence.given_length
             token = token_prior(prior, n, sentence.emitted_length, j, options.lag)
+            if inputs.uniform:  # The posterior is then the prior, which learns nothing from it.
+                share_sum = _write_shares(prior, token, n, row.joints)
+                null_share, factor = null_share_and_factor(prior, token, n, share_sum)
+                share_sum += null_share * options.has_null
+                sums[null] += null_share / share_sum
+                _add_counts(packed, sentence, row.joints, 1 / share_sum, sums)
+                if options.track_likelihood:
+                    out.sums[LIKELIHOOD] += math.log(inputs.uniform * share_sum * factor)
+                continue
             found = _write_joints(packed, sentence, prior, token, row)
             null_share, factor = null_share_and_factor(prior, token, n, found.share)
             null_joint = row.slots[null] * null_share

@@ -35,6 +35,8 @@ from fastalign1._models.translation_table import ChecksumVerifier
 UNSEEN = 1e-9
 """The probability of a pair that the table knows nothing of. Stored models depend on this value."""
 _TOKENS_PER_BATCH = 1e5
+_BATCH_BYTES = 8e6
+"""What a thread takes to unite a batch's links, with its results that wait."""
 
 
 class DirectionInputs(NamedTuple):
@@ -145,4 +147,5 @@ def united_decoder(
         likelihoods = np.where(usable[start:stop], logs, -np.inf)
         return Decoded(Candidates(links, marks), likelihoods, agreement, np.ones(stop - start))
 
-    return Decoder(spans(corpus.source.offsets + corpus.target.offsets, _TOKENS_PER_BATCH), unite)
+    batches = spans(corpus.source.offsets + corpus.target.offsets, _TOKENS_PER_BATCH)
+    return Decoder(batches, unite, thread_bytes=_BATCH_BYTES)

@@ -86,11 +86,13 @@ class IndexedCorpus:
                 for worker in range(first_shard, first_shard + len(shards))[: runner.block_shards]
             ]
             self._add_block(parts, first_shard)
-            first_shard += len(parts)
-            del parts
+            first_shard += runner.block_shards
 
     def _add_block(self, parts: list[Handle], first_shard: int) -> None:
-        """Join some shards' indexes. Each step is waited for, so that few copies exist at once."""
+        """Join some shards' indexes, and empty their list.
+
+        Each step is waited for, so that few copies exist at once.
+        """
         runner = self._runner
 
         def from_parts(function: Task, *arguments: object) -> list[Handle]:
@@ -108,8 +110,10 @@ class IndexedCorpus:
             runner.wait(postings[: -runner.worker_count])
         self._postings.append(postings)
         sentences = from_parts(attrgetter("sentences"))
+        runner.wait([*postings, *sentences])
+        parts.clear()
         self._sentences.append(runner.run(joined_sentences, sentences, worker=self.block_count))
-        runner.wait([*postings, self._sentences[-1]])
+        runner.wait(self._sentences[-1:])
 
     @property
     def block_count(self) -> int:

@@ -1,7 +1,8 @@
 """EM for one direction of Model 1, Model 2 or the diagonal model."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -44,9 +45,16 @@ class IbmTrainer:
     """Trains one direction. When it has finished, `result` holds what it learned.
 
     Model 2 is trained in two stages: first as Model 1, and then with its table of positions.
+    `on_fit` is called as soon as the word pairs are known to fit in memory.
     """
 
-    def __init__(self, task: TrainingTask, direction: Direction, prior_kind: PriorKind) -> None:
+    def __init__(
+        self,
+        task: TrainingTask,
+        direction: Direction,
+        prior_kind: PriorKind,
+        on_fit: Callable[[], None],
+    ) -> None:
         options = self._options = task.lexicon.options
         self.name = f"{options.model} {direction.label}"
         self.done = 0
@@ -70,7 +78,7 @@ class IbmTrainer:
             self._diagonal() if prior_kind is PriorKind.DIAGONAL else PositionPrior(options.null)
         )
         self._learned_tensions: list[float] = []
-        self._shards = list(task.shards)
+        self._shards, self._on_fit = list(task.shards), on_fit
         self._slice_count = _slice_count(task, direction)
         self._corpus: IndexedCorpus | None = None
         # Each of these has an item for each slice.
@@ -148,6 +156,7 @@ class IbmTrainer:
             raise InputError(
                 "the checkpoint's table does not fit in this memory: give more (--memory)"
             )
+        self._on_fit()
         release_freed()
         pairs = f"{sizes.sum():,}"
         log.info("%s: %s word pairs", self.name, pairs)
@@ -331,10 +340,18 @@ def _may_overflow(lexicon: Lexicon, length_histogram: I64, table_bytes: float) -
 
 def start_training(task: TrainingTask, prior_kind: PriorKind) -> Training:
     """Set up a trainer for each direction."""
-    lexicon = task.lexicon
+    lexicon, directions = task.lexicon, task.lexicon.options.directions
+    table_bytes = task.runner.table_bytes * task.runner.worker_count
+    may_overflow = _may_overflow(lexicon, task.length_histogram, table_bytes)
+    spare_shards = list(task.shards) if may_overflow else []
+
+    def on_fit(direction: Direction) -> None:
+        if direction is directions[-1]:
+            spare_shards.clear()
+
     trainers = {
-        direction: IbmTrainer(task, direction, prior_kind)
-        for direction in lexicon.options.directions
+        direction: IbmTrainer(task, direction, prior_kind, partial(on_fit, direction))
+        for direction in directions
     }
 
     def model() -> IbmModel:
@@ -342,5 +359,4 @@ def start_training(task: TrainingTask, prior_kind: PriorKind) -> Training:
             lexicon, {key: trainer.result for key, trainer in trainers.items() if trainer.result}
         )
 
-    may_overflow = _may_overflow(lexicon, task.length_histogram, task.runner.table_bytes)
-    return Training(list(trainers.values()), model, may_overflow=may_overflow)
+    return Training(list(trainers.values()), model, spare_shards=spare_shards)
