@@ -34,7 +34,7 @@ from fastalign1._kernels.ibm.positions import (
     shares_from,
     token_prior,
 )
-from fastalign1._kernels.ibm.postings import Postings, fetch_sentence
+from fastalign1._kernels.ibm.postings import Postings, fetch_sentence, prefetch_token
 from fastalign1._kernels.ibm.weights import Weights, entry_probability, exp_digamma_of, find_entry
 from fastalign1._kernels.intrinsics import load_eight, lowest_bit
 from fastalign1._kernels.jit import helper, kernel
@@ -193,6 +193,7 @@ def best_links(
             by_slot[slot] = entry_probability(weights, entry, zero_count_weight)
         for posting in range(starts[word], starts[word + 1]):
             sentence, j = fetch_sentence(packed, places, posting), signed(positions[u(posting)])
+            prefetch_token(packed, postings, posting, out.positions)
             if searching:
                 _search_sentence(packed, sentence, model, word, by_slot)
             best, likelihood = _best_position(packed, sentence, j, model.prior, by_slot, joints)

@@ -2,9 +2,15 @@
 
 from typing import NamedTuple
 
-from fastalign1._base.arrays import I64, U16, U32
+from fastalign1._base.arrays import I32, I64, U16, U32
 from fastalign1._kernels.casts import signed, u
-from fastalign1._kernels.ibm.packing import UNIT, ChosenSentences, Sentence, sentence_at
+from fastalign1._kernels.ibm.packing import (
+    UNIT,
+    ChosenSentences,
+    Sentence,
+    first_emitted_token,
+    sentence_at,
+)
 from fastalign1._kernels.intrinsics import prefetch
 from fastalign1._kernels.jit import helper, kernel
 
@@ -49,6 +55,14 @@ def fetch_sentence(packed: U16, places: U32, posting: int) -> Sentence:
     prefetch(packed, nearer + UNIT // 2 * units)
     prefetch(packed, nearer + UNIT * units)
     return sentence_at(packed, _header(places, posting))
+
+
+@helper
+def prefetch_token(packed: U16, postings: Postings, posting: int, by_token: I32) -> None:
+    """Start loading the item of a later posting's emitted token, whose sentence has arrived."""
+    later = min(posting + _AHEAD // 2, len(postings.places) - 1)
+    sentence = sentence_at(packed, _header(postings.places, later))
+    prefetch(by_token, first_emitted_token(packed, sentence) + postings.positions[u(later)])
 
 
 @helper
