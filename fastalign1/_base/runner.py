@@ -99,6 +99,8 @@ class Runner:
     """The number of workers that tasks can be sent to."""
     shares_memory = True
     """Whether a task may overwrite an argument that nothing else needs."""
+    block_shards = 1
+    """How many shards a model may join into a block that every worker reads."""
 
     def __init__(
         self, threads: int, table_bytes: float, shard_bytes: float, folder: str | None
@@ -125,6 +127,13 @@ class Runner:
     def share(self, value: object) -> Handle:
         """Return a handle to a value that many tasks read."""
         return value
+
+    def lend(self, handle: Handle, worker: int = 0) -> Handle:
+        """Return another handle to a value, whose copies on other workers go when it does."""
+        return handle
+
+    def wait(self, handles: Sequence[Handle]) -> None:
+        """Return when the tasks behind these handles have run."""
 
     def hold(self, values: Iterable[Any]) -> list[Handle]:
         """Return handles to bulky values, which go to disk if `on_disk` is set."""

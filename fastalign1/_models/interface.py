@@ -189,5 +189,5 @@ class Training(NamedTuple):
     """Returns the model, once the trainers have finished."""
     prior_checksums: Sequence[int] = ()
     """Numbers that change with the dictionary and the start model, to match checkpoints."""
-    may_overflow: bool = False
-    """Whether a trainer may raise TooLargeError that smaller shards would avoid."""
+    spare_shards: Sequence[Handle] = ()
+    """The shards, for as long as a trainer may raise TooLargeError that smaller ones avoid."""

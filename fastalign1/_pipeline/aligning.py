@@ -35,6 +35,8 @@ Convert = Callable[[AlignedBatch], Result]
 BLOCK_BYTES = 64e6
 """How much of a corpus is read, and prepared for decoding, at a time."""
 ALL_ROWS = range(sys.maxsize)
+_LEAST_THREAD_BYTES = 4e6
+"""What a thread is taken to need while a model prepares a block."""
 
 
 class LinkedCorpus(Protocol):
@@ -146,10 +148,8 @@ class ModelLinks:
         with open_shards(self._source, self._run, self._rules) as shards:
             runner = shards.runner
             plan = runner.share(self._plan._replace(bytes_for_threads=runner.bytes_for_threads))
-
             for sample in runner.stream(sample_of, [(handle,) for handle in shards.handles[:1]]):
                 self._unknown_words.add(sample)
-            plan = runner.share(self._plan)
             first_rows = list(accumulate(shards.lengths, initial=0))
             tasks = [
                 (plan, handle, first_row, rows, convert, runner.threads)
@@ -215,6 +215,7 @@ def _align_block(
     options, lexicon = plan.options, plan.model.lexicon
     identical_words = IdenticalWords(block, lexicon.options) if options.link_identical else None
     scorer = PairScorer(lexicon, block) if options.probabilities else None
+    threads = threads_within(plan.bytes_for_threads, _LEAST_THREAD_BYTES, threads)
     decoder = plan.model.decoder(block, plan.request, threads)
     # A decoder gives the log-probabilities of its first direction, which may not be the wanted one.
     wanted, likelihood_decoder = options.likelihood_of, None

@@ -15,6 +15,10 @@ _LIBRARY_BYTES = 220e6
 _SHARD_SHARE = 1 / 16
 _TABLE_SHARE = 0.62
 _SHARE_OF_MACHINE = 0.9
+_TEXT_THREAD_BYTES = 17e6
+"""What a thread is allowed for the blocks of text that it reads or prints."""
+_FEWEST_THREADS = 2
+"""Even `LEAST_MEMORY` has room for this many."""
 
 
 def shares_of(budget: float) -> tuple[float, float]:
@@ -40,6 +44,12 @@ def bytes_for_threads(run: RunOptions) -> float:
     """Return the memory that all threads of this process together may take for their own work."""
     table_bytes, _ = shares_of(max(local_budget(run), LEAST_MEMORY))
     return THREADS_SHARE * table_bytes
+
+
+def threads_for_text(run: RunOptions) -> int:
+    """Return how many of the threads may read a corpus or print a table within the memory."""
+    room = max(bytes_for_threads(run) / _TEXT_THREAD_BYTES, _FEWEST_THREADS)
+    return int(min(thread_count(run.threads), room))
 
 
 def local_runner(run: RunOptions) -> Runner:

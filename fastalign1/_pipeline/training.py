@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 from fastalign1._base.errors import InputError, TooLargeError
@@ -103,16 +104,16 @@ def _train_model(
                 track_likelihood=run.verbose,
             )
         )
-        spare_shards = shards.copy() if training.may_overflow else None
         try:
             _run_trainers(training, shards, options, run)
         except TooLargeError:
-            if spare_shards is None or max(spare_shards.lengths) < _FEWEST_PAIRS_TO_SPLIT:
+            if not training.spare_shards or max(shards.lengths) < _FEWEST_PAIRS_TO_SPLIT:
                 raise
         else:
             return training.model()
+        shards = replace(shards, handles=list(training.spare_shards))
         del training
-        shards = spare_shards.split(_PIECES_PER_SPLIT)
+        shards = shards.split(_PIECES_PER_SPLIT)
 
 
 def _run_trainers(

@@ -5,32 +5,59 @@ An emitted token w at position j gives to each given token g at position i the e
     t(w | g) * a(i | j) / (the sum of that over all given tokens and the null word)
 
 where a is the prior over positions. All that work needs only w's own row of the table. The row is
-spread over `scratch`, which holds side by side, for each given word, t(w | g) and the running sum
-of a / denominator. Their product is the pair's count, so t is multiplied in only once, at the end.
+spread over an array of slots, which holds side by side, for each given word, t(w | g) and the
+running sum of its count. Model 1 adds up 1 / denominator, and multiplies t in only at the end.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from fastalign1._base.arrays import F64, I32, I64
+from fastalign1._base.arrays import F64, I32, I64, U16
 from fastalign1._kernels.casts import signed, u
-from fastalign1._kernels.ibm.pair_index import Postings, prefetch_sentences
-from fastalign1._kernels.ibm.positions import (
-    PositionArrays,
-    PositionScratch,
-    position_shares,
-    table_row,
+from fastalign1._kernels.float_vectors import filled, load, multiply_add, store, total
+from fastalign1._kernels.ibm.lookups import add_four, hidden, look_up_four
+from fastalign1._kernels.ibm.packing import (
+    UNIT,
+    Sentence,
+    gather_patterns,
+    spread_patterns,
+    wide_token,
+    word_slot,
 )
-from fastalign1._kernels.ibm.weights import Weights, entry_probability, exp_digamma_of
-from fastalign1._kernels.intrinsics import atomic_add, prefetch
+from fastalign1._kernels.ibm.pair_index import Pairs, next_column
+from fastalign1._kernels.ibm.positions import (
+    LANES,
+    PositionArrays,
+    TokenPrior,
+    distance_at,
+    distances_from,
+    null_share_and_factor,
+    share_at,
+    shares_from,
+    token_prior,
+)
+from fastalign1._kernels.ibm.postings import MOST_REPEATS, Postings, fetch_sentence
+from fastalign1._kernels.intrinsics import atomic_add, load_eight
 from fastalign1._kernels.jit import helper, kernel
 
 LIKELIHOOD, DISTANCE, PRIOR_DISTANCE, PRIOR_VARIANCE = range(4)
 """The places in `Expectations.sums`. The last three are what the tension is learned from."""
 SUM_COUNT = 4
 _TINY = 1e-290
+
+
+class PassInputs(NamedTuple):
+    """The corpus and the table that a pass reads."""
+
+    packed: U16
+    postings: Postings
+    pairs: Pairs
+    values: F64
+    """The table's values for just the range of words that the pass is asked for."""
+    inverse_scales: F64
+    """A pair's probability is its value times this number of its given word."""
+    uniform: float
+    """Unless 0, the probability of every pair, as before the first iteration."""
 
 
 class PassOptions(NamedTuple):
@@ -46,6 +73,17 @@ class PassOptions(NamedTuple):
     """The integer that stands for one count in `Expectations.table_counts`."""
 
 
+class RowScratch(NamedTuple):
+    """One thread's room for the row of the table that it is working on."""
+
+    slots: F64
+    """Probabilities are zeros between rows, since a pruned row lacks some words that it meets."""
+    columns: I32
+    """The row's given words."""
+    joints: F64
+    """For each position of a sentence and the null word, t(w | g) times its share of the prior."""
+
+
 class Expectations(NamedTuple):
     """Where a pass writes."""
 
@@ -59,156 +97,217 @@ class Expectations(NamedTuple):
 
 
 @helper
-def _slot(given: int) -> int:
-    """Return where a given word's probability is in `scratch`. Its running sum comes next."""
-    return u(np.uint32(given)) << u(1)
-
-
-@helper
-def _spread_row(weights: Weights, word: int, zero_count_weight: float, scratch: F64) -> None:
-    start, stop = u(weights.rows[word]), u(weights.rows[word + 1])
-    if weights.alpha or weights.uniform:
-        for entry in range(start, stop):
-            slot = _slot(weights.columns[entry])
-            scratch[slot] = weights.uniform or entry_probability(weights, entry, zero_count_weight)
-            scratch[slot + u(1)] = 0.0
-    else:
-        for entry in range(start, stop):
-            given = u(weights.columns[entry])
-            scratch[given + given] = weights.values[entry] / weights.scales[given]
-            scratch[given + given + u(1)] = 0.0
+def _spread_row(inputs: PassInputs, first_word: int, word: int, row: RowScratch) -> None:
+    """Write the probabilities of a row's given words, and set their running sums to zero."""
+    rows, gap_starts, gaps = inputs.pairs
+    first, at, given = rows[word] - rows[first_word], gap_starts[word], signed(-1)
+    for k in range(rows[word + 1] - rows[word]):
+        at, given = next_column(gaps, at, given)
+        probability = (
+            inputs.uniform or inputs.values[u(first + k)] * inputs.inverse_scales[u(given)]
+        )
+        row.slots[word_slot(given)], row.slots[word_slot(given) + u(1)] = probability, 0.0
+        row.columns[u(k)] = given
 
 
 @helper
 def _gather_row(
-    weights: Weights, word: int, scratch: F64, accumulate: bool, out: Expectations
+    pairs: Pairs, word: int, row: RowScratch, are_counts: bool, accumulate: bool, out: Expectations
 ) -> None:
-    for entry in range(u(weights.rows[word]), u(weights.rows[word + 1])):
-        given = u(weights.columns[entry])
-        count = scratch[given + given] * scratch[given + given + u(1)]
-        scratch[given + given] = 0.0  # A pruned row need not cover every word that it meets.
-        out.counts[entry] = out.counts[entry] + count if accumulate else count
-        out.totals[given] += count
+    """Write a row's counts: its running sums if they `are_counts`, or else those times t."""
+    first = u(pairs.rows[word])
+    for k in range(u(pairs.rows[word + 1]) - first):
+        given = signed(row.columns[k])
+        count = row.slots[word_slot(given) + u(1)]
+        if not are_counts:
+            count *= row.slots[word_slot(given)]
+        row.slots[word_slot(given)] = 0.0
+        out.counts[first + k] = out.counts[first + k] + count if accumulate else count
+        out.totals[u(given)] += count
 
 
 @helper
-def _sum_of_probabilities(
-    tokens: I32, begin: int, end: int, from_null: float, scratch: F64
-) -> float:
+def _sum_of_probabilities(packed: U16, sentence: Sentence, slots: F64) -> float:
     # Four sums run side by side, so that no addition waits for the one before it.
-    first, second, third, fourth = from_null, 0.0, 0.0, 0.0
-    token = begin
-    while token + 4 <= end:
-        first += scratch[_slot(tokens[u(token)])]
-        second += scratch[_slot(tokens[u(token + 1)])]
-        third += scratch[_slot(tokens[u(token + 2)])]
-        fourth += scratch[_slot(tokens[u(token + 3)])]
-        token += 4
-    while token < end:
-        first += scratch[_slot(tokens[u(token)])]
-        token += 1
+    first = second = third = fourth = 0.0
+    at = sentence.start
+    while at < sentence.wide:
+        four = load_eight(packed, at)
+        first += slots[four & u(0xFFFF)]
+        second += slots[four >> u(16) & u(0xFFFF)]
+        third += slots[four >> u(32) & u(0xFFFF)]
+        fourth += slots[four >> u(48)]
+        at += UNIT
+    while at < sentence.stop:
+        first += slots[wide_token(packed, at)[0]]
+        at += UNIT
     return (first + second) + (third + fourth)
+
+
+@helper
+def _add_to_all(packed: U16, sentence: Sentence, share: float, sums: F64) -> None:
+    at = sentence.start
+    while at < sentence.wide:
+        add_four(sums, load_eight(packed, at), filled(share))
+        at += UNIT
+    while at < sentence.stop:
+        sums[wide_token(packed, at)[0]] += share
+        at += UNIT
 
 
 @kernel
 def model1_pass(
-    postings: Postings,
-    weights: Weights,
+    inputs: PassInputs,
     words: tuple[int, int],
     options: PassOptions,
-    scratch: F64,
+    row: RowScratch,
     out: Expectations,
 ) -> None:
-    """Write the expected counts of a range of emitted `words`, with all positions equally likely.
-
-    `scratch` holds two zeros for each given word and the null word.
-    """
-    tokens, offsets, _, starts, sentences, repeats = postings
-    zero_count_weight = exp_digamma_of(weights.alpha)
-    null = u(2 * (len(out.totals) - 1))
+    """Write the expected counts of a range of emitted `words`, with all positions alike."""
+    packed, (starts, places, _) = inputs.packed, inputs.postings
+    null, sums = word_slot(len(out.totals) - 1), row.slots[1:]
     for word in range(words[0], words[1]):
         if starts[word] == starts[word + 1]:
             continue
-        _spread_row(weights, word, zero_count_weight, scratch)
-        from_null, to_null = scratch[null], 0.0
+        _spread_row(inputs, words[0], word, row)
+        spread_patterns(row.slots)
+        from_null, to_null = row.slots[null], 0.0
         for posting in range(starts[word], starts[word + 1]):
-            prefetch_sentences(postings, posting)
-            sentence = sentences[u(posting)]
-            begin, end = offsets[u(sentence)], offsets[u(sentence + 1)]
-            choices = end - begin + options.has_null
-            if weights.uniform:
-                denominator = weights.uniform * choices
+            sentence = fetch_sentence(packed, places, posting)
+            choices = sentence.given_length + options.has_null
+            if inputs.uniform:
+                denominator = inputs.uniform * choices
             else:
-                denominator = _sum_of_probabilities(tokens, begin, end, from_null, scratch)
+                denominator = from_null + _sum_of_probabilities(packed, sentence, row.slots)
             if denominator > _TINY:
-                uses = float(repeats[u(posting)]) if len(repeats) else 1.0
+                uses = float(1 + (places[u(posting)] & MOST_REPEATS - 1))
                 share = uses / denominator
                 to_null += share
-                for token in range(u(begin), u(end)):
-                    scratch[_slot(tokens[token]) + u(1)] += share
+                _add_to_all(packed, sentence, share, sums)
                 if options.track_likelihood:
                     out.sums[LIKELIHOOD] += uses * math.log(denominator / choices)
-        scratch[null + u(1)] = to_null
-        _gather_row(weights, word, scratch, options.accumulate, out)
+        sums[null] = to_null
+        gather_patterns(row.slots)
+        _gather_row(inputs.pairs, word, row, False, options.accumulate, out)
+
+
+class _TokenSums(NamedTuple):
+    """Sums over the positions that one token may come from. d is the distance from the diagonal."""
+
+    joint: float
+    joint_distance: float
+    share: float
+    share_distance: float
+    share_square_distance: float
+
+
+@helper
+def _write_joints(
+    packed: U16, sentence: Sentence, prior: PositionArrays, token: TokenPrior, row: RowScratch
+) -> _TokenSums:
+    joint = joint_distance = share = share_distance = share_square = filled(0.0)
+    i = signed(0)
+    while i < sentence.given_length:
+        shares, distances = shares_from(prior, token, i), distances_from(prior, token, i)
+        joints = look_up_four(row.slots, load_eight(packed, sentence.start + i), shares) * shares
+        store(row.joints, i, joints)
+        joint += joints
+        joint_distance = multiply_add(joints, distances, joint_distance)
+        share += shares
+        share_distance += shares * distances
+        share_square = multiply_add(shares * distances, distances, share_square)
+        i = hidden(i + LANES)
+    joint_sum, distance_sum = total(joint), total(joint_distance)
+    at = sentence.wide
+    while at < sentence.stop:
+        slot, i = wide_token(packed, at)
+        row.joints[u(i)] = row.slots[slot] * share_at(prior, token, i)
+        joint_sum += row.joints[u(i)]
+        distance_sum += row.joints[u(i)] * distance_at(prior, token, i)
+        at += UNIT
+    return _TokenSums(
+        joint_sum, distance_sum, total(share), total(share_distance), total(share_square)
+    )
+
+
+@helper
+def _write_shares(prior: PositionArrays, token: TokenPrior, n: int, joints: F64) -> float:
+    """Write the shares of n positions, and return their sum."""
+    sums, i = filled(0.0), signed(0)
+    while i < n:
+        shares = shares_from(prior, token, i)
+        store(joints, i, shares)
+        sums += shares
+        i = hidden(i + LANES)
+    return float(total(sums))
+
+
+@helper
+def _add_counts(packed: U16, sentence: Sentence, joints: F64, factor: float, sums: F64) -> None:
+    at = sentence.start
+    while at < sentence.wide:
+        add_four(sums, load_eight(packed, at), load(joints, at - sentence.start) * factor)
+        at += UNIT
+    while at < sentence.stop:
+        slot, i = wide_token(packed, at)
+        sums[slot] += joints[u(i)] * factor
+        at += UNIT
 
 
 @kernel
 def position_pass(
-    postings: Postings,
-    weights: Weights,
+    inputs: PassInputs,
     prior: PositionArrays,
     words: tuple[int, int],
     options: PassOptions,
-    scratch: F64,
-    position_scratch: PositionScratch,
+    row: RowScratch,
     out: Expectations,
 ) -> None:
     """Do as `model1_pass` does under a `prior`, and gather what that prior is learned from."""
-    tokens, offsets, emitted_lengths, starts, sentences, positions = postings
-    shares, distances = position_scratch
-    zero_count_weight = exp_digamma_of(weights.alpha)
-    null = u(2 * (len(out.totals) - 1))
+    packed, (starts, places, positions) = inputs.packed, inputs.postings
+    null, sums = word_slot(len(out.totals) - 1), row.slots[1:]
     link_distance = prior_distance = prior_variance = 0.0
     for word in range(words[0], words[1]):
         if starts[word] == starts[word + 1]:
             continue
-        _spread_row(weights, word, zero_count_weight, scratch)
+        _spread_row(inputs, words[0], word, row)
         for posting in range(starts[word], starts[word + 1]):
-            prefetch_sentences(postings, posting)
-            prefetch(emitted_lengths, sentences[u(min(posting + 12, len(sentences) - 1))])
-            sentence = u(sentences[u(posting)])
-            begin = offsets[sentence]
-            n, m = offsets[sentence + u(1)] - begin, signed(emitted_lengths[sentence])
-            j = signed(positions[u(posting)])
-            null_share, factor, mean, square = position_shares(
-                prior, n, m, j, options.lag, position_scratch
-            )
-            linked = distance = 0.0
-            for i in range(n):
-                joint = scratch[_slot(tokens[u(begin + i)])] * shares[u(i)]
-                linked += joint
-                distance += joint * distances[u(i)]
-            denominator = linked + scratch[null] * null_share
+            sentence, j = fetch_sentence(packed, places, posting), signed(positions[u(posting)])
+            n = sentence.given_length
+            token = token_prior(prior, n, sentence.emitted_length, j, options.lag)
+            if inputs.uniform:  # The posterior is then the prior, which learns nothing from it.
+                share_sum = _write_shares(prior, token, n, row.joints)
+                null_share, factor = null_share_and_factor(prior, token, n, share_sum)
+                share_sum += null_share * options.has_null
+                sums[null] += null_share / share_sum
+                _add_counts(packed, sentence, row.joints, 1 / share_sum, sums)
+                if options.track_likelihood:
+                    out.sums[LIKELIHOOD] += math.log(inputs.uniform * share_sum * factor)
+                continue
+            found = _write_joints(packed, sentence, prior, token, row)
+            null_share, factor = null_share_and_factor(prior, token, n, found.share)
+            null_joint = row.slots[null] * null_share
+            denominator = found.joint + null_joint
             if denominator < _TINY:
                 continue
             inverse = 1 / denominator
-            scratch[null + u(1)] += null_share * inverse
-            for i in range(n):
-                scratch[_slot(tokens[u(begin + i)]) + u(1)] += shares[u(i)] * inverse
-            link_distance += distance * inverse
-            prior_distance += linked * inverse * mean
-            prior_variance += linked * inverse * (square - mean * mean)
+            sums[null] += null_joint * inverse
+            _add_counts(packed, sentence, row.joints, inverse, sums)
             if options.track_likelihood:
                 out.sums[LIKELIHOOD] += math.log(denominator * factor)
-            row = table_row(prior, n, m, j)
-            if row >= 0:
-                shares[n] = null_share
+            if token.is_tabled:
+                row.joints[n] = null_joint
                 for i in range(n + 1):
-                    slot = _slot(tokens[u(begin + i)]) if i < n else null
-                    units = int(scratch[slot] * shares[u(i)] * inverse * options.count_unit + 0.5)
+                    units = int(row.joints[u(i)] * inverse * options.count_unit + 0.5)
                     if units:
-                        atomic_add(out.table_counts, row + i, units)
-        _gather_row(weights, word, scratch, options.accumulate, out)
+                        atomic_add(out.table_counts, token.rising_at - prior.table_start + i, units)
+                continue
+            linked, per_share = found.joint * inverse, 1 / found.share
+            mean = found.share_distance * per_share
+            link_distance += found.joint_distance * inverse
+            prior_distance += linked * mean
+            prior_variance += linked * (found.share_square_distance * per_share - mean * mean)
+        _gather_row(inputs.pairs, word, row, True, options.accumulate, out)
     out.sums[DISTANCE] += link_distance
     out.sums[PRIOR_DISTANCE] += prior_distance
     out.sums[PRIOR_VARIANCE] += prior_variance

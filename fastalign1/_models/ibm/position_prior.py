@@ -10,13 +10,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fastalign1._base.arrays import F64, I32, I64, Array, offsets_of, run_indices
+from fastalign1._base.arrays import F64, I64, Array, offsets_of, run_indices
 from fastalign1._kernels.ibm.em import DISTANCE, PRIOR_DISTANCE, PRIOR_VARIANCE
 from fastalign1._kernels.ibm.positions import (
     LANES,
     TABLED,
     PositionArrays,
-    PositionScratch,
     ramp_length,
 )
 
@@ -60,9 +59,8 @@ class PositionPrior:
         ones[np.cumsum(lengths) - 1] = self.has_null
         return replace(started, table=_normalized(ones, lengths))
 
-    def arrays_for(self, given_lengths: I32 | I64, emitted_lengths: I32 | I64) -> PositionArrays:
-        """Return the arrays that kernels need for sentences of these lengths."""
-        lengths = np.flatnonzero(np.bincount(np.concatenate([given_lengths, emitted_lengths])))
+    def arrays_for(self, lengths: I64) -> PositionArrays:
+        """Return the arrays that kernels need for sentences of these distinct lengths."""
         steps = ramp_length(lengths)
         starts = offsets_of(3 * steps)
         ramp_at, ramps = np.zeros(lengths.max(initial=0) + 1, np.int64), np.zeros(starts[-1])
@@ -71,10 +69,11 @@ class PositionPrior:
         for row, values in enumerate((np.exp(self.tension * x), np.exp(-self.tension * x), x)):
             ramps[run_indices(starts[:-1] + row * steps, lengths)] = values
         n, m = np.divmod(self.tabled_lengths, TABLED)
-        table_at = np.full(TABLED * TABLED, -1, np.int64)
-        table_at[self.tabled_lengths] = offsets_of((n + 1) * m)[:-1]
+        table_at = np.full(TABLED * TABLED if len(n) else 0, -1, np.int64)
+        table_at[self.tabled_lengths] = len(ramps) + offsets_of((n + 1) * m)[:-1]
+        numbers = np.concatenate([ramps, self.table, np.zeros(LANES)])
         return PositionArrays(
-            ramps, ramp_at, self.table, table_at, self.null_probability, self.has_null
+            numbers, ramp_at, table_at, len(ramps), self.null_probability, self.has_null
         )
 
     def with_counts(self, counts: I64) -> "PositionPrior":
@@ -107,10 +106,9 @@ class PositionPrior:
         return replace(self, tension=tension)
 
 
-def position_scratch(arrays: PositionArrays) -> PositionScratch:
-    """Return room for one thread to work out the shares of any sentence that `arrays` cover."""
-    shares, distances = np.zeros((2, len(arrays.ramp_at) + LANES))
-    return PositionScratch(shares, distances)
+def joint_scratch(arrays: PositionArrays) -> F64:
+    """Return room for a number at each position of any sentence that `arrays` cover."""
+    return np.zeros(len(arrays.ramp_at) + LANES)
 
 
 def _distance_sum(tension: float, first: F64, step: F64, count: I64) -> F64:
