@@ -39,7 +39,7 @@ HARMLESS = ("importlib.resources", "importlib.metadata")
 NEVER = ("benchmarks", "pandas", "polars", "datasets", "pkgutil", "runpy")
 OPEN_PRIVATE_NAMES = {"_replace", "_fields", "_asdict", "_make", "_exit", "_main_shell_completion"}
 """The methods of named tuples, and names of other libraries."""
-INSIDE_NUMBA = {"fastalign1._kernels.jit", "fastalign1._kernels.compiler"}
+INSIDE_NUMBA = {f"fastalign1._kernels.{name}" for name in ("compiler", "disk_cache", "jit")}
 """These use private names of numba, and do without them if they are gone."""
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))

@@ -47,6 +47,7 @@ from fastalign1._pipeline.file_links import FileLinks
 from fastalign1._pipeline.fitting import check_size_of_gold
 from fastalign1._pipeline.memory_budget import threads_for_text
 from fastalign1._pipeline.piece_links import PIECE_SPLITTING
+from fastalign1._pipeline.precompile import help_to_compile_hmm
 from fastalign1._pipeline.prior_inputs import PriorInputs, read_prior_dictionary
 from fastalign1._pipeline.resources import open_shards
 from fastalign1._pipeline.training import train_on
@@ -172,7 +173,12 @@ def _loaded_or_trained(
         values["dictionary"], source.text_options, values["encoding"]
     )
     priors = PriorInputs(dictionary, start.trained_model if start else None)
-    with train_on(source, options, run, priors, keep_corpus=keep_corpus, gold=gold) as trained:
+    # Other processes would take memory of their own, beyond any limit that the user has set.
+    may_get_help = options.model == "hmm" and run.memory is None and run.cluster is None
+    with (
+        help_to_compile_hmm(thread_count(run.threads) if may_get_help else 1),
+        train_on(source, options, run, priors, keep_corpus=keep_corpus, gold=gold) as trained,
+    ):
         yield trained
 
 

@@ -17,6 +17,7 @@ from fastalign1._base.memory import use_one_heap
 from fastalign1._cli import console
 from fastalign1._cli.commands import (
     align,
+    compile,
     convert,
     dictionary,
     encode,
@@ -62,6 +63,7 @@ SECTIONS = {
         (force_align.command, "Align new text as force_align.py does."),
         (old_names.command, "Install those three under their old names."),
     ],
+    "Set up": [(compile.command, "Compile every kernel now, as for a container image.")],
 }
 """Each command with its summary, under the headings of `--help`."""
 COMMANDS = {str(command.name): command for section in SECTIONS.values() for command, _ in section}

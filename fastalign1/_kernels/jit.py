@@ -1,10 +1,8 @@
-"""The decorators that hold every compiler option, and the disk cache of compiled kernels."""
+"""The decorators that make kernels and their helpers, and that hold every compiler option."""
 
-import os
-import pickle
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
@@ -14,10 +12,13 @@ from numba.extending import register_jitable
 
 from fastalign1._base.log import log
 from fastalign1._kernels.compiler import FOR_HELPERS, FOR_KERNELS
+from fastalign1._kernels.disk_cache import quick_cache_type
 
 P = ParamSpec("P")
 R = TypeVar("R")
-_CACHE_ERRORS = (OSError, EOFError, pickle.UnpicklingError)
+PACKAGE_PREFIX = "fastalign1._kernels."
+KERNELS: dict[str, Any] = {}
+"""The kernels of the modules imported so far, under names such as 'text.scanning.intern'."""
 
 
 def _sources_checksum() -> int:
@@ -45,44 +46,9 @@ def _compiler_options() -> dict[str, Any]:
     return options
 
 
-def _quick_cache_type() -> Any:
-    """Return a better class for numba's disk cache, or None if its private names have changed."""
-    try:
-        from numba.core.caching import FunctionCache
-    except ImportError:
-        return None
-    if not hasattr(FunctionCache, "_load_overload"):
-        return None
-
-    class QuickCache(FunctionCache):
-        """numba's disk cache, but quick to load from and never the cause of a failure."""
-
-        def load_overload(self, sig: Any, target_context: Any) -> Any:
-            # The base class first imports the whole compiler, which doubles start-up time. Kernels
-            # call nothing in it, and compiling imports it when that is needed.
-            try:
-                return self._load_overload(sig, target_context)
-            except _CACHE_ERRORS:
-                self._delete_index()
-                return None
-
-        def save_overload(self, sig: Any, data: Any) -> None:
-            try:
-                super().save_overload(sig, data)
-            except _CACHE_ERRORS:
-                self._delete_index()
-
-        def _delete_index(self) -> None:
-            # numba never repairs a damaged index, nor one that names data it failed to write.
-            with suppress(OSError, AttributeError):
-                os.remove(self._cache_file._index_path)
-
-    return QuickCache
-
-
 _CHECKSUM = _sources_checksum()
 _OPTIONS = _compiler_options()
-_QUICK_CACHE = _quick_cache_type()
+_QUICK_CACHE = quick_cache_type()
 
 
 def cached_kernel(function: Callable[P, R], compiler_options: dict[str, Any]) -> Callable[P, R]:
@@ -95,7 +61,23 @@ def cached_kernel(function: Callable[P, R], compiler_options: dict[str, Any]) ->
             compiled._cache = _QUICK_CACHE(function)
         else:
             compiled = numba.njit(cache=True, **options)(function)
+    KERNELS[f"{function.__module__.removeprefix(PACKAGE_PREFIX)}.{function.__name__}"] = compiled
     return cast(Callable[P, R], compiled)
+
+
+def is_being_compiled(compiled: Any) -> bool:
+    """Tell whether another process is compiling a kernel at this moment."""
+    lock = getattr(getattr(compiled, "_cache", None), "lock", None)
+    if lock is None:
+        return False
+    is_free = lock.try_to_take()
+    lock.release()
+    return not is_free
+
+
+def cache_folder(compiled: Any) -> str | None:
+    """Return where a kernel is cached, or None if no folder can be written."""
+    return cast(str | None, compiled.stats.cache_path)
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -116,13 +98,30 @@ def shared_helper(function: Callable[P, R]) -> Callable[P, R]:
 
 
 class _CompileNotice(event.Listener):
-    """Lets the command line say why its first run is slow."""
+    """Lets the command line say why its first run is slow, and do something about it."""
+
+    def __init__(self) -> None:
+        self.waiting_actions: list[Callable[[], None]] = []
 
     def on_start(self, _: Any) -> None:
         log.debug("compiling a kernel", extra={"compiling": True})
+        while self.waiting_actions:
+            self.waiting_actions.pop()()
 
     def on_end(self, _: Any) -> None:
         pass
 
 
-event.register("numba:compile", _CompileNotice())
+_NOTICE = _CompileNotice()
+event.register("numba:compile", _NOTICE)
+
+
+@contextmanager
+def on_first_compile(action: Callable[[], None]) -> Iterator[None]:
+    """Call `action` when the first kernel within the block is not found in the cache."""
+    _NOTICE.waiting_actions.append(action)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            _NOTICE.waiting_actions.remove(action)

@@ -1,0 +1,90 @@
+"""Every kernel, with the types that the package calls it with, so that it can be compiled ahead.
+
+numba compiles a kernel when it first sees the types of its arguments. `signatures.json` lists those
+types, and `python -m benchmarks.signatures` writes that file. A type is written as one of:
+
+    "int64"                            a number
+    "int32[2] C writable"              an array, with its number of dimensions and its layout
+    {"layout.Lattice": [type, ...]}    a named tuple, or a plain one under the name "tuple"
+"""
+
+# Importing a module adds its kernels to `KERNELS`.
+# ruff: noqa: F401
+
+import json
+import re
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, cast
+
+from numba import types
+
+from fastalign1._kernels import bigrams, link_matching, pair_checks, stages, symmetrize, table
+from fastalign1._kernels.hmm import (
+    emission,
+    evidence,
+    fingerprints,
+    forward_backward,
+    link_classifier,
+    logistic_classifier,
+    network,
+    pair_counts,
+    soft_counts,
+    spelling,
+)
+from fastalign1._kernels.ibm import decoding, em, packing, pair_index, postings, weights
+from fastalign1._kernels.jit import KERNELS, PACKAGE_PREFIX, is_being_compiled
+from fastalign1._kernels.phrases import extraction, index, layout, spans, variants
+from fastalign1._kernels.text import formatting, link_parsing, piece_matching, scanning, token_ids
+
+SIGNATURES_PATH = Path(__file__).with_name("signatures.json")
+_ARRAY = re.compile(r"(\w+)\[(\d)\] ([ACF]) (writable|read-only)")
+
+
+def written_type(kind: Any) -> Any:
+    """Return one of numba's types as `signatures.json` has it."""
+    if isinstance(kind, types.Array):
+        access = "writable" if kind.mutable else "read-only"
+        return f"{kind.dtype}[{kind.ndim}] {kind.layout} {access}"
+    if isinstance(kind, types.BaseNamedTuple):
+        module = kind.instance_class.__module__.removeprefix(PACKAGE_PREFIX)
+        return {f"{module}.{kind.instance_class.__name__}": [*map(written_type, kind)]}
+    if isinstance(kind, types.BaseTuple):
+        return {"tuple": [*map(written_type, kind)]}
+    return str(kind)
+
+
+def _read_type(written: Any) -> Any:
+    if isinstance(written, dict):
+        ((name, fields),) = written.items()
+        module, _, class_name = name.rpartition(".")
+        named_tuple = getattr(sys.modules[PACKAGE_PREFIX + module], class_name) if module else None
+        return types.BaseTuple.from_types([*map(_read_type, fields)], named_tuple)
+    if array := _ARRAY.fullmatch(written):
+        item, dimensions, layout, access = array.groups()
+        return types.Array(
+            _read_type(item), int(dimensions), cast(Any, layout), access == "read-only"
+        )
+    return types.boolean if written == "bool" else getattr(types, written)
+
+
+def listed_signatures() -> dict[str, list[Any]]:
+    """Return each kernel's name with its signatures, each of which is a list of written types."""
+    return dict(json.loads(SIGNATURES_PATH.read_text("utf-8")))
+
+
+def compile_kernels(names: Iterable[str], leave_to_others: bool) -> None:
+    """Compile these kernels or load them from the cache.
+
+    With `leave_to_others`, one that another process is compiling is skipped and not waited for.
+    """
+    signatures = listed_signatures()
+    for name in names:
+        if not (leave_to_others and is_being_compiled(KERNELS[name])):
+            for signature in signatures[name]:
+                KERNELS[name].compile(tuple(map(_read_type, signature)))
+
+
+if __name__ == "__main__":
+    compile_kernels(sys.argv[1:] or listed_signatures(), leave_to_others=True)

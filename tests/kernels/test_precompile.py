@@ -1,0 +1,93 @@
+"""Compiling ahead: `fastalign1 compile`, the help on a first run, and other processors."""
+
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+from support import EXAMPLE, ROOT, process
+
+from fastalign1._kernels import catalogue
+from fastalign1._kernels.disk_cache import CompileLock
+from fastalign1._kernels.jit import KERNELS
+from fastalign1._pipeline import precompile
+
+COMMANDS = [
+    ["align", *EXAMPLE, "--save", "m", "-o", "links"],
+    ["align", *EXAMPLE, "--model", "diagonal", "--format", "probabilities"],
+    ["align", *EXAMPLE, "--load", ROOT / "tests/stored/hmm-1.model.xz"],
+    ["table", *EXAMPLE],
+    ["score", *EXAMPLE, "--load", "m"],
+    ["phrases", *EXAMPLE, "--links", "links"],
+    ["evaluate", "links", "links"],
+]
+
+
+def test_after_compile_nothing_compiles_and_a_plain_processor_gives_the_same(cli, tmp_path):
+    plain = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_CPU_NAME": "generic"}
+    plain.pop("NUMBA_BOUNDSCHECK", None)
+    done = process("compile", "--threads", 2, env=plain)
+    assert (done.returncode, done.stdout) == (0, b"")
+    assert f"{len(KERNELS)} kernels are ready" in done.stderr.decode()
+    for command in COMMANDS:
+        done = process(*command, env=plain)
+        assert done.returncode == 0 and b"compiling" not in done.stderr, command
+        # A processor without fused multiply-adds rounds otherwise.
+        found, expected = (
+            re.split(r"(\d\.[\d.e-]+)", out) for out in (done.stdout.decode(), cli(*command).out)
+        )
+        assert found[::2] == expected[::2], command
+        assert [*map(float, found[1::2])] == pytest.approx([*map(float, expected[1::2])], abs=2e-3)
+
+
+def test_the_catalogue_has_every_kernel():
+    decorators = [
+        re.findall(r"^@(?:kernel|stage)$", path.read_text("utf-8"), re.MULTILINE)
+        for path in (ROOT / "fastalign1").rglob("*.py")
+    ]
+    listed = catalogue.listed_signatures()
+    assert set(listed) == set(KERNELS) and len(listed) == sum(map(len, decorators))
+    assert all(listed.values()) and set(precompile._HMM_STAGES) < set(listed)
+
+
+def test_every_written_type_reads_back():
+    for signatures in catalogue.listed_signatures().values():
+        for written in (written for signature in signatures for written in signature):
+            assert catalogue.written_type(catalogue._read_type(written)) == written
+
+
+def test_a_helper_process_fills_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    helpers = precompile._Helpers()
+    helpers.start(2, ["table.find_column"])
+    assert [helper.wait(120) for helper in helpers._processes] == [0, 0]
+    assert {path.name.split("_")[0] for path in tmp_path.rglob("*.nbc")} == {"table.find"}
+
+
+def test_one_process_at_a_time_holds_a_lock(tmp_path):
+    first, second = (CompileLock(str(tmp_path / "lock")) for _ in range(2))
+    assert first.try_to_take() and not second.try_to_take()
+    first.release()
+    assert second.try_to_take()
+    second.release()
+    assert CompileLock(str(tmp_path / "no folder/lock")).try_to_take()
+
+
+def test_compile_refuses_if_nothing_can_be_cached(refused, monkeypatch):
+    monkeypatch.setattr(precompile, "cache_folder", lambda _: None)
+    assert "set NUMBA_CACHE_DIR" in refused("compile")
+
+
+def test_numbas_own_compiler_serves_if_private_names_are_gone(tmp_path):
+    code = """
+from numba.core import codegen
+from fastalign1._kernels import compiler
+compiler._PRIVATE_METHODS = ("_renamed",)
+assert compiler._options_for(codegen.JITCodeLibrary) == {}
+compiler.FOR_KERNELS = compiler.FOR_STAGES = compiler.FOR_HELPERS = {}
+import pytest
+raise SystemExit(pytest.main(["-q", "tests/kernels/test_forward_backward.py"]))"""
+    cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, env=cold, capture_output=True)
+    assert done.returncode == 0, done.stdout[-2000:]
