@@ -95,8 +95,12 @@ class Lexicon:
 
     def ids(self, words: Lines, side: int) -> I32:
         """Return the id of each word's form: that of <UNK>, if any, or -1 for an unknown one."""
+        return self.ids_of_forms(word_forms(words, self.options, side), side)
+
+    def ids_of_forms(self, forms: Lines, side: int) -> I32:
+        """Return what `ids` does, for words that have been through `word_forms` already."""
         vocabulary = self.vocabularies[side]
-        ids = vocabulary.find(word_forms(words, self.options, side))
+        ids = vocabulary.find(forms)
         if self.options.min_count > 1 and not self.options.drop_rare:
             ids[ids < 0] = vocabulary.find(Lines.of([UNKNOWN]))[0]
         return ids

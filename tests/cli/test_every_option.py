@@ -110,7 +110,7 @@ def inputs(tmp_path_factory):
         f"{number} {i} {j} S\n"
         for number, links in enumerate(read_links("links"), 1)
         for i, j in links
-        if 5 <= number < len(pairs)
+        if number >= 5
     ]
     put("naacl", "".join(naacl))
     put("entries", "house\tchien\nblue\trouge\nthe\t.\n" * 200)

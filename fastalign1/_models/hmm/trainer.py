@@ -19,6 +19,7 @@ import numpy as np
 from fastalign1._base.arrays import F32, I64, U8, U32, Array, offsets_of
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
+from fastalign1._base.memory import release_freed
 from fastalign1._base.runner import Handle
 from fastalign1._base.threads import Span, for_each, in_order, spans, threads_within
 from fastalign1._corpus.corpus import Corpus
@@ -167,6 +168,7 @@ def _prepare_shards(
 ) -> tuple[WordFeaturizer, list[Handle], int]:
     """Return how words are described, a handle to each `_Shard`, and the number of originals."""
     runner = task.runner
+    release_freed()
     featurizer = runner.share(WordFeaturizer(task.lexicon, parameters))
     keyed = runner.map(_keyed, [(shard, featurizer, runner.threads) for shard in task.shards])
     roles = roles_of_pairs(runner, keyed, task.shard_lengths)
@@ -320,6 +322,7 @@ class HmmTrainer:
         # An empty model takes the old one's place, to free its memory while the new counts add up.
         no_counts = CountTable.of(Counts.none(vocabulary_sizes))
         self.model = HmmModel(self._featurizer, no_counts, jump_counts, default_network())
+        release_freed()
         counts = sum_of_counts(all_counts(), pair_limit).at_least(1)
         self._pruned |= counts.pruned
         self.model = replace(self.model, counts=CountTable.of(counts))
@@ -351,6 +354,7 @@ class HmmTrainer:
     def finish(self) -> None:
         """Let go of what only training needs."""
         self._shards, self._expectations = [], []
+        release_freed()
         pairs = f"{len(self.model.counts.columns):,}"
         log.info("hmm: %s word pairs", pairs)
         if self._pruned:

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import ref
 
 import numpy as np
 from anyascii import anyascii
@@ -14,6 +15,7 @@ from fastalign1._corpus.interner import Interner, edges_of
 from fastalign1._corpus.lexicon import Lexicon, word_forms
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.side import Side
+from fastalign1._corpus.vocabulary import Vocabulary
 from fastalign1._kernels.hmm.spelling import (
     SPELLING_BYTES,
     Spellings,
@@ -91,6 +93,14 @@ class FeaturizedSide:
     spellings: Spellings
 
 
+class _DescribedWords(NamedTuple):
+    """The fields of a `FeaturizedSide` that depend on its vocabulary alone."""
+
+    model_ids: I32
+    groups: I32
+    spellings: Spellings
+
+
 @dataclass(frozen=True)
 class WordFeaturizer:
     """A model's words and constants, by which the words of any corpus are described."""
@@ -127,13 +137,26 @@ class WordFeaturizer:
 
     def featurize_side(self, side: Side, side_index: int) -> FeaturizedSide:
         """Describe the words of the SOURCE or the TARGET side."""
-        words = side.vocabulary.lines
-        model_ids = self.lexicon.ids(words, side_index)
-        forms = word_forms(words, self.lexicon.options, side_index)
-        groups = self.groupings[side_index].find(model_ids, forms)
+        words = self._described(side.vocabulary, side_index)
         mark = self.space_marks[side_index]
-        side, positions = without_marks(replace(side, text=None), model_ids, mark)
-        return FeaturizedSide(side, positions, model_ids, groups, ascii_spellings(words))
+        side, positions = without_marks(replace(side, text=None), words.model_ids, mark)
+        return FeaturizedSide(side, positions, *words)
+
+    @cached_property
+    def _latest(self) -> dict[int, tuple["ref[Vocabulary]", _DescribedWords]]:
+        """For each side, the last vocabulary that was described. A corpus's blocks share theirs."""
+        return {}
+
+    def _described(self, vocabulary: Vocabulary, side_index: int) -> _DescribedWords:
+        latest = self._latest.get(side_index)
+        if latest and latest[0]() is vocabulary:
+            return latest[1]
+        forms = word_forms(vocabulary.lines, self.lexicon.options, side_index)
+        model_ids = self.lexicon.ids_of_forms(forms, side_index)
+        groups = self.groupings[side_index].find(model_ids, forms)
+        words = _DescribedWords(model_ids, groups, ascii_spellings(vocabulary.lines))
+        self._latest[side_index] = ref(vocabulary), words
+        return words
 
     def usable(self, corpus: Corpus, sides: tuple[FeaturizedSide, FeaturizedSide]) -> Bool:
         """Tell which pairs the model looks at. A side of nothing but marks for spaces is empty."""
