@@ -68,6 +68,15 @@ def _same(value: Any) -> Any:
     return value
 
 
+def _unpacked(parcel: deque[Any]) -> Any:
+    """Take a value out of its parcel, which Dask keeps for as long as anything made from it.
+
+    If the task is repeated, the scheduler sends a new parcel. Only a worker in the scheduler's own
+    process has the scheduler's very parcel, and must leave it full.
+    """
+    return parcel[0] if distributed.get_worker().address.startswith("inproc:") else parcel.pop()
+
+
 class ClusterRunner(Runner):
     """Holds every result as the future of a task, so that a dead worker's are made again."""
 
@@ -126,7 +135,7 @@ class ClusterRunner(Runner):
 
     def hold(self, values: Iterable[Any]) -> list[Handle]:
         """Spread values over the workers."""
-        return [self.run(_same, value, worker=k) for k, value in enumerate(values)]
+        return [self.run(_unpacked, deque([value]), worker=k) for k, value in enumerate(values)]
 
     def map(
         self, function: Task, tasks: Iterable[Sequence[Any]], worker: int | None = None

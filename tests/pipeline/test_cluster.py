@@ -1,5 +1,6 @@
 """Real Dask worker processes, on loopback."""
 
+import gc
 import logging
 import lzma
 import os
@@ -193,6 +194,20 @@ def test_each_worker_holds_only_a_share_of_the_corpus(client, small_blocks, monk
         for worker in workers_of(client):
             held = sum(worker in workers for workers in workers_by_part.values())
             assert 0 < held < len(workers_by_part)
+
+
+def test_a_worker_lets_go_of_a_shard_while_it_keeps_what_was_made_from_it(client):
+    def corpus_count():
+        gc.collect()
+        return sum(isinstance(each, Corpus) for each in gc.get_objects())
+
+    runner = _cluster.ClusterRunner(client, None)
+    length = runner.run(len, *runner.hold([CORPUS]))
+    assert runner.value(length) == len(CORPUS)
+    deadline = time.monotonic() + 30
+    while any(client.run(corpus_count).values()):
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
 
 
 def test_pruning_on_workers_is_reported(client, monkeypatch, warned):
