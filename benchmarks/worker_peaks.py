@@ -10,9 +10,11 @@ import re
 import subprocess
 import sys
 import time
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
-import distributed
+distributed: Any = import_module("distributed")  # Its functions have no types.
 
 
 def _peak_mb() -> float:

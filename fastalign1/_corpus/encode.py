@@ -1,6 +1,6 @@
 """From blocks of lines to a side: token ids, sentence offsets and a vocabulary."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def encode_block(
     interner = Interner(min(lines.size // 2, 1 << 15))
     pieces = [_ids_and_lengths(lines.part(*span), interner) for span in _pieces(lines)]
     # Blocks wait until their whole part is read, so their ids should be small.
-    id_type = np.uint16 if len(interner.counts) <= 1 << 16 else np.int32
+    id_type: Any = np.uint16 if len(interner.counts) <= 1 << 16 else np.int32
     tokens = np.concatenate([ids for ids, _ in pieces], dtype=id_type, casting="unsafe")
     try:
         interner.words.data.decode()  # The text is valid if its distinct words are.

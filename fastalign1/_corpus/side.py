@@ -71,7 +71,9 @@ class Side:
         builder = VocabularyBuilder()
         maps = [builder.add(side.vocabulary.lines, side.word_counts()) for side in sides]
         vocabulary, ids = builder.vocabulary.ranked()
-        parts = [(side.tokens, ids[side_ids]) for side, side_ids in zip(sides, maps, strict=True)]
+        parts: list[Part] = [
+            (side.tokens, ids[side_ids]) for side, side_ids in zip(sides, maps, strict=True)
+        ]
         return Side(renumbered(parts, threads), offsets, vocabulary, text, presplit)
 
     def __len__(self) -> int:

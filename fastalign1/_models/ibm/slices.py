@@ -4,6 +4,7 @@ Slices need nothing from each other but the totals of the given words.
 """
 
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -156,7 +157,7 @@ def _counts_so_far(
     if earlier is not None and settings.in_place:
         return earlier
     if earlier is not None:
-        return TableSlice(earlier.values.copy(), PassTotals(*map(np.copy, earlier.pass_totals)))
+        return deepcopy(earlier)
     needs_old = settings.options.accumulate or settings.options.track_likelihood
     counts = old.values if settings.in_place and not needs_old else np.zeros(len(old.values))
     totals = np.zeros(len(settings.inverse_scales))
