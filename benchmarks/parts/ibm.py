@@ -2,6 +2,7 @@
 
 import json
 import random
+import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -119,7 +120,7 @@ def _many_threads(bench: Bench, size: int) -> None:
         for key, program in _programs(bench, job_key):
             # Pruning has kernels of its own, so the run that compiles is the same as the measured.
             command = *program, *arguments, *corpora[name](), *flags
-            bench.run("ibm/warm", *command, "-q")
+            subprocess.run([str(word) for word in command], capture_output=True, check=False)
             bench.time(key, *command)
 
     def rows() -> Rows:

@@ -24,6 +24,7 @@ _WORD_BYTES = 200
 """About how much memory each distinct word takes in training, before any pair of words."""
 _FEWEST_PAIRS_TO_SPLIT = 50
 _PIECES_PER_SPLIT = 3
+_FEW_SHARDS = 30
 
 
 class TrainedOnCorpus(NamedTuple):
@@ -86,6 +87,12 @@ def _check_trainable(statistics: CorpusStatistics, table_bytes: float) -> None:
         raise TooLargeError(f"its {word_count:,} distinct words", needed_bytes)
 
 
+def _is_worth_splitting(shard_lengths: list[int]) -> bool:
+    """Tell whether shards have many pairs, or are so few that their long pairs can go apart."""
+    are_few = len(shard_lengths) < _FEW_SHARDS and min(shard_lengths) >= _PIECES_PER_SPLIT
+    return are_few or max(shard_lengths) >= _FEWEST_PAIRS_TO_SPLIT
+
+
 def _train_model(
     shards: Shards, statistics: CorpusStatistics, priors: PriorInputs, run: RunOptions
 ) -> Model:
@@ -107,7 +114,7 @@ def _train_model(
         try:
             _run_trainers(training, shards, options, run)
         except TooLargeError:
-            if not training.spare_shards or max(shards.lengths) < _FEWEST_PAIRS_TO_SPLIT:
+            if not training.spare_shards or not _is_worth_splitting(shards.lengths):
                 raise
         else:
             return training.model()

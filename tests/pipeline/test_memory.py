@@ -60,6 +60,14 @@ def test_each_direction_reports_its_pruning(cli, limit, monkeypatch, model):
     assert err.count("the table is pruned") == 2
 
 
+def test_a_few_long_pairs_are_pruned_and_not_refused(cli, limit):
+    chance = random.Random(0)
+    lines = [" ".join(map(str, chance.sample(range(500), 100))) for _ in range(40)]
+    limit(1e6, 1e9)
+    files = write_pair(".", list(zip(lines, lines[::-1], strict=True)))
+    assert "the table is pruned" in cli("table", *files, "--threshold", 0.5).err
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="the peak is read from /proc")
 @pytest.mark.parametrize("command", ["table", "align --model diagonal"])
 def test_the_limit_holds_on_many_threads(cli, corpus, tmp_path, command):
