@@ -14,6 +14,8 @@ PARTS = (
     "model1",
     "strings",
     "align",
+    "original",
+    "default_align",
     "stages",
     "ibm",
     "accuracy",

@@ -5,7 +5,7 @@ from itertools import islice
 
 
 def fast_align(joined: str, tables: str, model: str, iterations: str) -> None:
-    """Train both directions with fast_align's code; 'diagonal' is its `-d -o -v`."""
+    """Train both directions with a packaged fork of fast_align; 'diagonal' is its `-d -o -v`."""
     import systran_align
 
     diagonal = model == "diagonal"

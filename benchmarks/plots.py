@@ -68,7 +68,9 @@ def _convergence(results: Results) -> Figure:
 def draw(results: Results, folder: Path) -> list[Path]:
     """Draw each plot whose results are there, and return the files."""
     plots: dict[str, Callable[[], Figure]] = {
-        "speed": lambda: _against(results, "model1", "fast_align", "fast_align", 0.5),
+        "speed": lambda: _against(
+            results, "model1", "fast_align", "fast_align's fork, halved", 0.5
+        ),
         "strings": lambda: _against(results, "strings", "baseline", "strings", 1),
         "convergence": lambda: _convergence(results),
     }

@@ -7,6 +7,8 @@ from typing import Any
 
 Results = dict[str, Any]
 Rows = Iterator[list[Any]]
+_FIRST_RELEASE = "25c2fc5"
+"""Results from before commits were stored with them measured this release."""
 
 
 def sizes(results: Results, part: str = "model1") -> list[str]:
@@ -41,41 +43,25 @@ def _pairs(run: dict[str, Any]) -> int:
     return int(found[0].replace(",", "")) if found else 0
 
 
-def speed(results: Results, chosen: str = "") -> Rows:
-    """Each job beside a peer."""
-    yield ["job", "peer", "our time", "our memory", "peer's time", "peer's memory", "speed-up"]
-    small, middle, _ = sizes(results)
-    jobs = [
-        (f"Model 1, {size}", "fast_align", f"model1/{size}", "ours", "fast_align", 0.5)
-        for size in sizes(results)
-    ]
+def _commit(run: dict[str, Any]) -> str:
+    return str(run.get("commit") or _FIRST_RELEASE)
+
+
+def speed(results: Results) -> Rows:
+    """Model 1 beside the peers that are Python packages."""
+    columns = "our time", "our memory", "peer's time", "peer's memory", "speed-up", "commit"
+    yield ["job", "peer", *columns]
+    small = sizes(results)[0]
+    fork = "a fork of fast_align, its time halved"
+    jobs = [(f"Model 1, {size}", fork, size, "ours", "fast_align", 0.5) for size in sizes(results)]
     jobs += [
-        (f"Model 1, {small}", "NLTK", f"model1/{small}", "ours", "nltk", 1),
-        (
-            f"`word-align.sh`, {small}, 10 iterations",
-            "strings",
-            f"model1/{small}",
-            "ours-10",
-            "baseline-10",
-            1,
-        ),
-        (
-            f"`align --model diagonal`, {middle}",
-            "fast_align",
-            f"align/{middle}",
-            "diagonal",
-            "fast_align",
-            1,
-        ),
-        ("`align`, Hansards 100K", "fast_align", "accuracy/hansards-100K", "hmm", "fast_align", 1),
-        ("`align`, Hansards 100K", "eflomal", "accuracy/hansards-100K", "hmm", "eflomal", 1),
-        ("`align`, Hansards 1.1M", "fast_align", "accuracy/hansards-all", "hmm", "fast_align", 1),
+        (f"Model 1, {small}", "NLTK", small, "ours", "nltk", 1),
+        (f"`word-align.sh`, {small}, 10 iterations", "strings", small, "ours-10", "baseline-10", 1),
     ]
-    for job, peer, key, ours, theirs, share in jobs:
-        if {f"{key}/{ours}", f"{key}/{theirs}"} <= results.keys() and re.search(
-            chosen, f"{job} {peer}"
-        ):
-            yield [job, peer, *_versus(results[f"{key}/{ours}"], results[f"{key}/{theirs}"], share)]
+    for job, peer, size, our_name, their_name, share in jobs:
+        ours, theirs = (results.get(f"model1/{size}/{name}") for name in (our_name, their_name))
+        if ours and theirs:
+            yield [job, peer, *_versus(ours, theirs, share), _commit(ours)]
 
 
 def growth(results: Results) -> Rows:
@@ -105,7 +91,6 @@ def start(results: Results) -> Rows:
     names = {
         "warm": "`word-align.sh` on three sentences",
         "cold-table": "the same on its first run, which compiles",
-        "cold-align": "`align` on its first run",
     }
     yield from ([name, _time(results[f"start/{key}"])] for key, name in names.items())
     for model in ("diagonal", "hmm"):
@@ -219,7 +204,7 @@ def accuracy(results: Results, chosen: str = "") -> Rows:
 
 def scale(results: Results) -> Rows:
     """Caps and clusters."""
-    yield ["run", "word pairs", "time", "peak memory"]
+    yield ["run", "word pairs", "time", "peak memory", "commit"]
     size = sizes(results)[-1]
     names = {
         "once": f"Model 1, {size} from Parquet",
@@ -250,7 +235,7 @@ def scale(results: Results) -> Rows:
         )
     for name, run in runs:
         cut = " (pruned)" * ("pruned" in "".join(run["log"]))
-        yield [name, f"{_pairs(run):,}{cut}", _time(run), _memory(run)]
+        yield [name, f"{_pairs(run):,}{cut}", _time(run), _memory(run), _commit(run)]
 
 
 def uses(results: Results) -> Rows:
@@ -275,5 +260,4 @@ TABLES: dict[str, Callable[[Results], Rows]] = {
         uses,
     )
 }
-TABLES["headline_speed"] = lambda results: speed(results, r"M fast|diagonal|eflomal")
 TABLES["headline_accuracy"] = lambda results: accuracy(results, "mean|100K|Japanese|unseen")

@@ -7,7 +7,6 @@ from statistics import median
 
 from ..bench import OURS, Bench
 from ..corpora import first, label, pairs
-from . import peer_runs
 
 
 def _first_answer(model: Path, line: str) -> float:
@@ -26,8 +25,6 @@ def run(bench: Bench) -> None:
     for size in bench.sizes[1:]:
         key, files = f"align/{label(size)}", first(bench, size)
         line = next(f"{a} ||| {b}\n" for a, b in pairs(files) if a.strip() and b.strip())
-        if size == bench.sizes[1]:
-            peer_runs.fast_align(bench, f"{key}/fast_align", files, "diagonal")
         for name in ("diagonal", "hmm"):
             model = bench.work / "saved.model"
             command = *OURS, "align", *files, "--model", name, "--save", model

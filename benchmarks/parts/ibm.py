@@ -1,19 +1,17 @@
 """Model 1 and the diagonal model beside the release: speed, the serial share, and memory."""
 
 import json
-import random
+import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
 
-from ..bench import HERE, Bench, Pair, word_align
-from ..corpora import first, label, written
+from ..bench import HERE, Bench, word_align
+from ..corpora import first, label
+from ..side_by_side import Result, cells, commit, long_pairs, programs, speed_up, time_and_memory
 
-Result = dict[str, Any]
 Rows = Iterator[list[str]]
 
-_PROGRAM_NAMES = ("ours", "release")
 _TABLE = ("table", "--threshold", "0.01")
 _DIAGONAL = ("align", "--model", "diagonal")
 _SERIAL_SHARE = (sys.executable, "-m", "benchmarks.serial_share")
@@ -26,29 +24,9 @@ def _job(arguments: Sequence[str]) -> str:
     return f"`{' '.join(arguments)}`"
 
 
-def _programs(bench: Bench, key: str) -> Iterator[tuple[str, tuple[str, ...]]]:
-    """Yield the key and the command of this code and of the release, if their runs are wanted."""
-    for name, program in zip(_PROGRAM_NAMES, bench.programs, strict=False):
-        if bench.wants(f"{key}/{name}"):
-            yield f"{key}/{name}", program
-
-
 def _compile(bench: Bench, program: Sequence[str], arguments: Sequence[str]) -> None:
     """Run a job on a small corpus, so that the measured run finds its kernels compiled."""
     bench.run("ibm/warm", *program, *arguments, *first(bench, bench.sizes[0]), "-q")
-
-
-def _cells(bench: Bench, key: str, describe: Callable[[Result], str]) -> list[str]:
-    """Describe the stored result of this code and that of the release."""
-    results = (bench.results.get(f"{key}/{name}") for name in _PROGRAM_NAMES)
-    return [describe(result) if result else "not run" for result in results]
-
-
-def _time_and_memory(run: Result) -> str:
-    figures = f"{run['wall']:.1f} s, {run['peak_mb']:,} MB"
-    if run["status"] != "done":
-        return f"{run['status']} after {figures}"
-    return figures + " (pruned)" * ("pruned" in "".join(run["log"]))
 
 
 def _printed_json(bench: Bench, *command: object) -> Result:
@@ -61,7 +39,7 @@ def _speed(bench: Bench, size: int) -> None:
     for name, arguments in (("script", _TABLE), ("table", _TABLE), ("diagonal", _DIAGONAL)):
         job = "`word-align.sh`" if name == "script" else _job(arguments)
         keys[job] = f"ibm/speed/{label(size)}/{name}"
-        for key, program in _programs(bench, keys[job]):
+        for key, program in programs(bench, keys[job]):
             files = first(bench, size)
             command: Sequence[object] = (*program, *arguments, *files)
             if name == "script":
@@ -72,17 +50,16 @@ def _speed(bench: Bench, size: int) -> None:
 
     def rows() -> Rows:
         for job, key in keys.items():
-            ours, release = (bench.results.get(f"{key}/{name}") for name in _PROGRAM_NAMES)
-            ratio = f"**{release['wall'] / ours['wall']:.2f}x**" if ours and release else ""
-            yield [job, label(size), *_cells(bench, key, _time_and_memory), ratio]
+            figures = cells(bench, key, time_and_memory)
+            yield [job, label(size), *figures, speed_up(bench, key), commit(bench, key)]
 
-    bench.table("ibm/speed", "job, pairs, now, the release, speed-up", rows)
+    bench.table("ibm/speed", "job, pairs, now, the release, speed-up, commit", rows)
 
 
 def _serial_share(bench: Bench, size: int) -> None:
     keys = {job: f"ibm/serial/{label(size)}/{job[0]}" for job in (_TABLE, ("align",))}
     for arguments, job_key in keys.items():
-        for key, program in _programs(bench, job_key):
+        for key, program in programs(bench, job_key):
             _compile(bench, program, arguments)
             command = *program, *arguments, *first(bench, size), "-q", "--threads", _SERIAL_THREADS
             bench.record(key, partial(_printed_json, bench, *_SERIAL_SHARE, *command))
@@ -92,22 +69,13 @@ def _serial_share(bench: Bench, size: int) -> None:
 
     def rows() -> Rows:
         for arguments, key in keys.items():
-            yield [_job(arguments), label(size), *_cells(bench, key, describe)]
+            yield [_job(arguments), label(size), *cells(bench, key, describe)]
 
     bench.table("ibm/serial", "job, pairs, now, the release", rows)
 
 
-def _long_pairs(bench: Bench) -> Pair:
-    chance = random.Random(0)
-
-    def sentence() -> str:
-        return " ".join(f"w{chance.randrange(5000)}" for _ in range(900))
-
-    return written(bench.work, "long", lambda: [(sentence(), sentence()) for _ in range(80)])
-
-
 def _many_threads(bench: Bench, size: int) -> None:
-    corpora = {"80 of 900 tokens": partial(_long_pairs, bench)}
+    corpora = {"80 of 900 tokens": partial(long_pairs, bench)}
     corpora[label(size)] = partial(first, bench, size)
     keys = {
         (arguments, name): f"ibm/threads/{name.split()[0]}/{arguments[0]}"
@@ -116,15 +84,15 @@ def _many_threads(bench: Bench, size: int) -> None:
     }
     flags = "--memory", "500M", "--threads", _MANY_THREADS, "--temp-dir", bench.work
     for (arguments, name), job_key in keys.items():
-        for key, program in _programs(bench, job_key):
+        for key, program in programs(bench, job_key):
             # Pruning has kernels of its own, so the run that compiles is the same as the measured.
             command = *program, *arguments, *corpora[name](), *flags
-            bench.run("ibm/warm", *command, "-q")
+            subprocess.run([str(word) for word in command], capture_output=True, check=False)
             bench.time(key, *command)
 
     def rows() -> Rows:
         for (arguments, name), key in keys.items():
-            yield [_job(arguments), name, *_cells(bench, key, _time_and_memory)]
+            yield [_job(arguments), name, *cells(bench, key, time_and_memory)]
 
     bench.table("ibm/threads", "job, pairs, now, the release", rows)
 
@@ -142,13 +110,13 @@ def _workers(bench: Bench, size: int) -> None:
 
     jobs = {"table": _TABLE, "diagonal": _DIAGONAL}
     for name, arguments in jobs.items():
-        for key, program in _programs(bench, f"ibm/workers/{label(size)}/{name}"):
+        for key, program in programs(bench, f"ibm/workers/{label(size)}/{name}"):
             bench.record(key, partial(peaks, program, arguments))
 
     def rows() -> Rows:
         for name, arguments in jobs.items():
-            alone = _cells(bench, f"ibm/speed/{label(size)}/{name}", "{0[peak_mb]:,} MB".format)
-            largest = _cells(
+            alone = cells(bench, f"ibm/speed/{label(size)}/{name}", "{0[peak_mb]:,} MB".format)
+            largest = cells(
                 bench,
                 f"ibm/workers/{label(size)}/{name}",
                 lambda run: f"{max(run['worker_mb']):,} MB",

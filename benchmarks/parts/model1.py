@@ -27,9 +27,8 @@ def run(bench: Bench) -> None:
         bench.record(f"{key}/cells", lambda: {"cells": _cells(*files)})  # noqa: B023
     three = written(bench.work, "three", lambda: THREE)
     bench.time("start/warm", *word_align(three, 10, 0), repeats=2 * bench.repeats + 1)
-    for name, command in (("table", word_align(three, 10, 0)), ("align", (*OURS, "align", *three))):
-        with tempfile.TemporaryDirectory() as empty:
-            bench.time(f"start/cold-{name}", *command, env={"NUMBA_CACHE_DIR": empty})
+    with tempfile.TemporaryDirectory() as empty:
+        bench.time("start/cold-table", *word_align(three, 10, 0), env={"NUMBA_CACHE_DIR": empty})
 
 
 def _cells(source: Path, target: Path) -> int:

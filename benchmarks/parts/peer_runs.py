@@ -8,7 +8,7 @@ from ..corpora import joined
 
 
 def fast_align(bench: Bench, key: str, files: Pair, model: str, links: int = 0) -> None:
-    """Time five iterations of both directions; then, untimed, align the first `links` lines."""
+    """Time both directions of the fork `systran-align`; then align the first `links` lines."""
     if not version("systran-align") or not bench.wants(key):
         return
     tables = bench.work / "tables"

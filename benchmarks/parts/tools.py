@@ -4,16 +4,16 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..bench import OURS, Bench, Pair
 from ..corpora import first, label, lines, pairs, written
+from ..side_by_side import cells, commit, programs, time_and_memory
 
 _MOST_PAIRS = 1_000_000
 _WARM_UP_PAIRS = 20_000
 """Enough for a phrase table to need temporary files under `_TIGHT_MEMORY`."""
 _TIGHT_MEMORY = "400M"
-_PROGRAM_NAMES = ("ours", "release")
 _LONG_WORD = re.compile(r"(\w{5})(?=\w\w)")
 
 
@@ -106,24 +106,16 @@ def _inputs(bench: Bench, size: int) -> _Inputs:
     )
 
 
-def _key(job: str, size: int, program: str) -> str:
-    return f"tools/{job}/{label(size)}/{program}"
-
-
-def _cell(run: dict[str, Any] | None) -> str:
-    if run is None:
-        return ""
-    figures = f"{run['wall']:.1f} s, {run['peak_mb']:,} MB"
-    return figures if run["status"] == "done" else f"{run['status']} after {figures}"
+def _key(job: str, size: int) -> str:
+    return f"tools/{job}/{label(size)}"
 
 
 def _measure(bench: Bench, job: str, size: int, inputs: Callable[[int], _Inputs]) -> None:
     """Time one job with this code and with the release, each after a run that compiles."""
     arguments_for = (_TIMED | _STREAMING)[job]
-    for name, program in zip(_PROGRAM_NAMES, bench.programs, strict=False):
-        key = _key(job, size, name)
+    for key, program in programs(bench, _key(job, size)):
         # The release's phrase table does not keep to --memory.
-        if bench.wants(key) and not (name == "release" and "--memory" in job):
+        if not (key.endswith("release") and "--memory" in job):
             warm_size = min(_WARM_UP_PAIRS, size)
             bench.run("tools/warm", *program, *arguments_for(inputs(warm_size)))
             repeats = bench.repeats if job == "evaluate" else 1
@@ -142,7 +134,7 @@ def run(bench: Bench) -> None:
 
     def rows() -> Iterator[list[str]]:
         for job, size in runs:
-            results = (bench.results.get(_key(job, size, name)) for name in _PROGRAM_NAMES)
-            yield [f"`{job}`", label(size), *map(_cell, results)]
+            key = _key(job, size)
+            yield [f"`{job}`", label(size), *cells(bench, key, time_and_memory), commit(bench, key)]
 
-    bench.table("tools/summary", "command, pairs, now, the release", rows)
+    bench.table("tools/summary", "command, pairs, now, the release, commit", rows)
