@@ -41,7 +41,7 @@ def _errors(bench: Bench, key: str, name: str, files: Pair) -> dict[str, Any]:
         found["eflomal"] = gold.best(_heuristics(outputs, gold.span[1]))
     if not bench.wants(f"{key}/fast_align"):
         return found
-    # The packaged fork of fast_align gives only grow-diag-final-and; the drop-in gives its two directions.
+    # The fork gives only grow-diag-final-and; the drop-in gives the two directions.
     command = *OURS, "fast_align", "-i", joined(files), "-dov"
     directions = bench.run("forward", *command), bench.run("reverse", *command, "-r")
     choices = _heuristics(directions, gold.span[1])
