@@ -101,7 +101,9 @@ def run(bench: Bench) -> None:
         return
     for title, (name, size) in SETS.items():
         key, files = f"accuracy/{title}", with_gold(bench, name, size)
-        peer_runs.fast_align(bench, f"{key}/fast_align", files, "diagonal", links=484)
+        peer_runs.fast_align(
+            bench, f"{key}/fast_align", files, "diagonal", links=GoldSet(bench, name).span[1]
+        )
         if title != "hansards-all":
             peer_runs.eflomal(bench, f"{key}/eflomal", files)
         for model in ("hmm", "diagonal"):

@@ -1,5 +1,6 @@
 """Names for the array types that pass between modules, and offset arithmetic."""
 
+import mmap
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _CACHE_LINE = 64
+_LEAST_MAPPED_BYTES = 1 << 18
 Array = NDArray[Any]
 Bool = NDArray[np.bool_]
 U8 = NDArray[np.uint8]
@@ -74,8 +76,13 @@ def checked_rows(rows: Sequence[int] | I64 | Bool, count: int) -> I64:
 
 
 def aligned_zeros(size: int, dtype: Any = np.float32) -> Array:
-    """Return an array that starts at a cache line, so that no vector in it straddles two."""
+    """Return an array that starts at a cache line, so that no vector in it straddles two.
+
+    A large one takes memory only for the pages that are used.
+    """
     byte_count = size * np.dtype(dtype).itemsize
+    if byte_count >= _LEAST_MAPPED_BYTES:
+        return np.frombuffer(mmap.mmap(-1, byte_count, mmap.MAP_PRIVATE), dtype)
     room = np.zeros(byte_count + _CACHE_LINE, np.uint8)
     start = -room.ctypes.data % _CACHE_LINE
     aligned: Array = room[start : start + byte_count].view(dtype)

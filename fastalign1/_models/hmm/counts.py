@@ -19,7 +19,7 @@ from fastalign1._kernels.hmm.soft_counts import (
 )
 from fastalign1._models.hmm.word_features import FeaturizedSide
 
-_LINKS_PER_TASK = 1e6
+_LINKS_PER_TASK = 5e5
 _BYTES_PER_LINK = 24
 """What a link takes while it is sorted and counted."""
 

@@ -213,12 +213,12 @@ def _expect(
         *model.both_sides(shard.sides, settings.threads), previous.soft, flat
     )
     sampled_rows = _rows_of_pass(shard, corpus_pass.inputs, settings)
-    source_lengths, target_lengths = (side.side.lengths[sampled_rows] for side in shard.sides)
     # Without jumps the posteriors are so spread out that their products would all be tiny.
     rule = SoftLinkRule(
         flat, float(parameters.least_flat_count if flat else parameters.least_count)
     )
-    link_counts = np.zeros(len(shard.sample_keys), np.int64)
+    # Until all batches are done, each row's end holds only its own number of links.
+    link_offsets = np.zeros(len(shard.sample_keys) + 1, np.int64)
 
     def link_batch(span: Span) -> tuple[U32, I64 | None, float]:
         rows = sampled_rows[span[0] : span[1]]
@@ -237,15 +237,17 @@ def _expect(
             ),
         ]
         run_stages(stages, len(rows))
-        link_counts[rows] = np.diff(out.offsets)
+        link_offsets[rows + 1] = np.diff(out.offsets)
         jump_counts = counting.jump_counts if counting else None
         return out.links[: out.offsets[-1]].copy(), jump_counts, batch.likelihoods.sum()
 
     all_links, used = np.empty(1024, np.uint32), 0
     jump_counts, likelihood = no_jumps(), 0.0
-    cells = cell_counts(source_lengths, target_lengths)
+    cells = cell_counts(*(side.side.lengths[sampled_rows] for side in shard.sides))
     batches = batch_spans(cells)
     threads = threads_within(settings.bytes_for_threads, bytes_per_thread(cells), settings.threads)
+    del cells
+    release_freed()
     for links, batch_jumps, batch_likelihood in in_order(link_batch, batches, threads):
         # Growing in place needs half the memory that joining the batches at the end would.
         if used + len(links) > len(all_links):
@@ -255,9 +257,9 @@ def _expect(
         likelihood += batch_likelihood
         if batch_jumps is not None:
             jump_counts += batch_jumps
-    return _Expectations(
-        SoftLinks(offsets_of(link_counts), all_links[:used]), jump_counts, likelihood
-    )
+    np.cumsum(link_offsets, out=link_offsets)
+    all_links.resize(used, refcheck=False)
+    return _Expectations(SoftLinks(link_offsets, all_links), jump_counts, likelihood)
 
 
 def _count(

@@ -59,7 +59,7 @@ class Grouping:
         self.sizes = [len(words) + 1]
         """For each level, the number of groups."""
         for letters in prefix_lengths:
-            interner, prefixes = Interner(len(words)), _prefixes(words, letters)
+            interner, prefixes = Interner(len(words) // 4), _prefixes(words, letters)
             self.groups.append(interner.ids(prefixes, edges_of(prefixes)))
             self.sizes.append(len(interner.words) + 1)
             self._interners.append(interner)
