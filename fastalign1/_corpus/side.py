@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from fastalign1._base.arrays import I32, I64, U16, Bool, offsets_of, run_indices
+from fastalign1._base.memory import release_freed
 from fastalign1._base.threads import for_each, in_order
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
@@ -20,6 +21,8 @@ R = TypeVar("R")
 Part = tuple[I32 | U16, I32]
 """Some tokens, and the new id of each of their words."""
 
+_TOKENS_PER_RELEASE = 1 << 24
+
 
 def renumbered(parts: list[Part], threads: int = 1) -> I32:
     """Return the parts' tokens end to end under their new ids. Empties `parts` as it goes."""
@@ -27,9 +30,14 @@ def renumbered(parts: list[Part], threads: int = 1) -> I32:
     out = np.empty(starts[-1], np.int32)
     pending = dict(enumerate(parts))
     parts.clear()
-    for_each(
-        lambda k: renumber(*pending.pop(k), out[starts[k] : starts[k + 1]]), list(pending), threads
-    )
+
+    def move(index: int) -> None:
+        renumber(*pending.pop(index), out[starts[index] : starts[index + 1]])
+        # Otherwise the parts' memory would stay with the process while `out` fills up.
+        if starts[index] // _TOKENS_PER_RELEASE != starts[index + 1] // _TOKENS_PER_RELEASE:
+            release_freed()
+
+    for_each(move, list(pending), threads)
     return out
 
 

@@ -43,7 +43,7 @@ from fastalign1._models.hmm.parameters import HmmParameters, Levels
 _CELLS_PER_BATCH = 1e6
 """Enough that Python's share of a batch is slight."""
 _OVERWHELMING_PRIOR = 1e12
-_BYTES_PER_CELL = 56
+_BYTES_PER_CELL = 44
 """What all stages together touch for each cell of the largest pair."""
 _BYTES_PER_BATCH = 4e6
 
@@ -151,16 +151,22 @@ class Batch:
             classes=self.row(f"{direction.label} classes", np.int32),
         )
 
+    def _sweep_work(self) -> F32:
+        """Return the workspace of forward-backward, which is larger than any of the matrices."""
+        n, m = self.longest
+        return self.buffer("work", max(workspace_size(n, m), workspace_size(m, n)))
+
     def _emission_scratch(self) -> EmissionScratch:
         matrix, row = self.matrix, self.row
 
         def columns(order: str) -> Columns:
             return Columns(*(row(f"{order} {field}", np.int32) for field in Columns._fields))
 
+        # The matrices are borrowed from later stages, so that a pair takes less memory and cache.
         return EmissionScratch(
-            counts=matrix("counts"),
-            reverse_weights=matrix("reverse weights"),
-            prefix_weights=Weights(matrix("forward prefixes"), matrix("reverse prefixes")),
+            counts=self.posteriors.forward,
+            reverse_weights=self._sweep_work(),
+            prefix_weights=Weights(*(lattice.posteriors for lattice in self.lattices)),
             in_order=columns("in order"),
             rare_first=columns("rare first"),
             own_source_links=row("own source links"),
@@ -193,8 +199,7 @@ class Batch:
         """Return the stages that run both HMMs on the `lattices`, and write the `posteriors`."""
         counting = counting or _NO_JUMP_COUNTING
         self.likelihoods = np.zeros((2, len(self.rows) if track_likelihood else 0))
-        n, m = self.longest
-        work = self.buffer("work", max(workspace_size(n, m), workspace_size(m, n)))
+        work = self._sweep_work()
         stages = []
         for direction, lattice in zip(BOTH_DIRECTIONS, self.lattices, strict=True):
             onto, after = (counts.ravel() for counts in counting.jump_counts[direction])

@@ -179,6 +179,8 @@ def _prepare_shards(
     shards = runner.map(
         _prepared, list(zip(task.shards, keyed, roles, repeat(runner.share(final))))
     )
+    for vocabulary in task.lexicon.vocabularies:
+        vocabulary.release()
     return final, shards, sum(int((of_shard == ORIGINAL).sum()) for of_shard in roles)
 
 
@@ -251,7 +253,7 @@ def _expect(
     for links, batch_jumps, batch_likelihood in in_order(link_batch, batches, threads):
         # Growing in place needs half the memory that joining the batches at the end would.
         if used + len(links) > len(all_links):
-            all_links.resize((used + len(links)) * 9 // 8, refcheck=False)
+            all_links.resize((used + len(links)) * 33 // 32, refcheck=False)
         all_links[used : used + len(links)] = links
         used += len(links)
         likelihood += batch_likelihood
