@@ -43,7 +43,7 @@ def _paragraph_links(links: Links, text: Pairs, size: int) -> Links:
     for start in range(0, len(text), size):
         group = text[start : start + size]
         source_starts, target_starts = (
-            accumulate((len(pair[side].split()) for pair in group), initial=0) for side in (0, 1)
+            accumulate([len(pair[side].split()) for pair in group], initial=0) for side in (0, 1)
         )
         sentences = zip(links[start : start + size], source_starts, target_starts, strict=False)
         joined.append([(i + di, j + dj) for own, di, dj in sentences for i, j in own])

@@ -44,14 +44,18 @@ class OptionError(ValueError):
 class TooLargeError(MemoryError):
     """Something will not fit in memory: `what` it is, and the bytes that it `needs`."""
 
-    def __init__(self, what: str, needs: float) -> None:
-        super().__init__(what, needs)
+    def __init__(
+        self,
+        what: str,
+        needs: float,
+        advice: str = "allow more (--memory), or try --min-count, --max-length or --sample",
+    ) -> None:
+        super().__init__(what, needs, advice)
 
     def __str__(self) -> str:
-        what, needs = self.args
+        what, needs, advice = self.args
         return (
-            f"the corpus does not fit in memory: {what} need about {needs / 1e6:,.0f} MB; allow"
-            " more (--memory), or try --min-count, --max-length or --sample"
+            f"the corpus does not fit in memory: {what} need about {needs / 1e6:,.0f} MB; {advice}"
         )
 
 

@@ -114,7 +114,9 @@ OUTPUT = Option(
     "-o --output FILE", "Write here; .gz, .bz2, .xz and .zst compress.", FILE, default="-"
 )
 QUIET = Option("-q --quiet", "Say nothing but warnings and errors.")
-THREADS = Option("--threads N", "Threads to use (default: every core).", int)
+THREADS = Option(
+    "--threads N", "Threads to use (default: every core, within any quota or OMP_NUM_THREADS).", int
+)
 LOAD = Option("--load MODEL", "Use a saved model instead of training.", FILE)
 LINKS = Option("--links FILE", "Use these links instead of aligning.", FILE)
 REVERSE = Option("--reverse", "Go from target to source.")

@@ -12,13 +12,15 @@ types, and `python -m benchmarks.signatures` writes that file. A type is written
 # ruff: noqa: F401
 
 import json
+import os
 import re
 import sys
+import threading
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, cast
 
-from numba import types
+from numba import from_dtype, types
 
 from fastalign1._kernels import bigrams, link_matching, pair_checks, stages, symmetrize, table
 from fastalign1._kernels.hmm import (
@@ -40,19 +42,21 @@ from fastalign1._kernels.text import formatting, link_parsing, piece_matching, s
 
 SIGNATURES_PATH = Path(__file__).with_name("signatures.json")
 _ARRAY = re.compile(r"(\w+)\[(\d)\] ([ACF]) (writable|read-only)")
+_RECORDS = {"TOKEN": from_dtype(layout.TOKEN), "VARIANT": from_dtype(variants.VARIANT)}
+"""The types of the items of structured arrays."""
 
 
 def written_type(kind: Any) -> Any:
     """Return one of numba's types as `signatures.json` has it."""
     if isinstance(kind, types.Array):
         access = "writable" if kind.mutable else "read-only"
-        return f"{kind.dtype}[{kind.ndim}] {kind.layout} {access}"
+        return f"{written_type(kind.dtype)}[{kind.ndim}] {kind.layout} {access}"
     if isinstance(kind, types.BaseNamedTuple):
         module = kind.instance_class.__module__.removeprefix(PACKAGE_PREFIX)
         return {f"{module}.{kind.instance_class.__name__}": [*map(written_type, kind)]}
     if isinstance(kind, types.BaseTuple):
         return {"tuple": [*map(written_type, kind)]}
-    return str(kind)
+    return next((name for name, record in _RECORDS.items() if record == kind), str(kind))
 
 
 def _read_type(written: Any) -> Any:
@@ -62,10 +66,12 @@ def _read_type(written: Any) -> Any:
         named_tuple = getattr(sys.modules[PACKAGE_PREFIX + module], class_name) if module else None
         return types.BaseTuple.from_types([*map(_read_type, fields)], named_tuple)
     if array := _ARRAY.fullmatch(written):
-        item, dimensions, layout, access = array.groups()
+        item, dimensions, order, access = array.groups()
         return types.Array(
-            _read_type(item), int(dimensions), cast(Any, layout), access == "read-only"
+            _read_type(item), int(dimensions), cast(Any, order), access == "read-only"
         )
+    if written in _RECORDS:
+        return _RECORDS[written]
     return types.boolean if written == "bool" else getattr(types, written)
 
 
@@ -86,5 +92,13 @@ def compile_kernels(names: Iterable[str], leave_to_others: bool) -> None:
                 KERNELS[name].compile(tuple(map(_read_type, signature)))
 
 
+def _end_with_parent() -> None:
+    """Wait for the end of stdin, which is a pipe that only the parent process holds open."""
+    os.read(0, 1)
+    os._exit(0)
+
+
 if __name__ == "__main__":
+    # `_pipeline/precompile.py` starts this as a process of its own.
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     compile_kernels(sys.argv[1:] or listed_signatures(), leave_to_others=True)

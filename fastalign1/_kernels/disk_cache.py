@@ -5,6 +5,7 @@ import os
 import pickle
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, BinaryIO
 
 _CACHE_ERRORS = (OSError, EOFError, pickle.UnpicklingError)
@@ -42,6 +43,28 @@ class CompileLock:
             self._file = None
 
 
+def _reading_without_writing(locator_type: Any) -> Any:
+    """Return a class that accepts a folder which cannot be written, if the kernel is in there.
+
+    numba would pass it over, so an image that is built by one user and run by another would compile
+    everything again.
+    """
+
+    class Locator(locator_type):  # type: ignore[misc]
+        def __init__(self, function: Any, source_path: str) -> None:
+            super().__init__(function, source_path)
+            self._index_pattern = f"*.{function.__qualname__}-*.nbi"
+
+        def ensure_cache_path(self) -> None:
+            try:
+                super().ensure_cache_path()
+            except OSError:
+                if not any(Path(self.get_cache_path()).glob(self._index_pattern)):
+                    raise
+
+    return Locator
+
+
 def quick_cache_type() -> Any:
     """Return a better class for numba's disk cache, or None if its private names have changed."""
     try:
@@ -51,8 +74,21 @@ def quick_cache_type() -> Any:
     if not hasattr(FunctionCache, "_load_overload"):
         return None
 
+    storage: Any = getattr(FunctionCache, "_impl_class", None)
+    if not hasattr(storage, "_locator_classes"):
+        return None
+
+    class Storage(storage):  # type: ignore[misc]
+        # The first two look in NUMBA_CACHE_DIR and beside the package.
+        _locator_classes = (
+            *map(_reading_without_writing, storage._locator_classes[:2]),
+            *storage._locator_classes[2:],
+        )
+
     class QuickCache(FunctionCache):
         """numba's disk cache, but quick to load from and never the cause of a failure."""
+
+        _impl_class = Storage
 
         def __init__(self, function: Any) -> None:
             super().__init__(function)

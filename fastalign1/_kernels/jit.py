@@ -1,5 +1,6 @@
 """The decorators that make kernels and their helpers, and that hold every compiler option."""
 
+import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,7 +13,7 @@ from numba.extending import register_jitable
 
 from fastalign1._base.log import log
 from fastalign1._kernels.compiler import FOR_HELPERS, FOR_KERNELS
-from fastalign1._kernels.disk_cache import quick_cache_type
+from fastalign1._kernels.disk_cache import CompileLock, quick_cache_type
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -65,9 +66,13 @@ def cached_kernel(function: Callable[P, R], compiler_options: dict[str, Any]) ->
     return cast(Callable[P, R], compiled)
 
 
+def _lock_of(compiled: Any) -> CompileLock | None:
+    return getattr(getattr(compiled, "_cache", None), "lock", None)
+
+
 def is_being_compiled(compiled: Any) -> bool:
     """Tell whether another process is compiling a kernel at this moment."""
-    lock = getattr(getattr(compiled, "_cache", None), "lock", None)
+    lock = _lock_of(compiled)
     if lock is None:
         return False
     is_free = lock.try_to_take()
@@ -108,8 +113,10 @@ class _CompileNotice(event.Listener):
         while self.waiting_actions:
             self.waiting_actions.pop()()
 
-    def on_end(self, _: Any) -> None:
-        pass
+    def on_end(self, ended: Any) -> None:
+        # After Ctrl-C or an error nothing is saved, and other processes must not wait for that.
+        if sys.exception() and (lock := _lock_of(ended.data["dispatcher"])):
+            lock.release()
 
 
 _NOTICE = _CompileNotice()

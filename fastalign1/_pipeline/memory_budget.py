@@ -25,7 +25,7 @@ def shares_of(budget: float) -> tuple[float, float]:
     """Return the bytes that the tables and that one shard may take, out of a process's `budget`."""
     if budget < LEAST_MEMORY:
         what = f"{in_words(budget)} is allowed, and even the smallest runs"
-        raise TooLargeError(what, LEAST_MEMORY)
+        raise TooLargeError(what, LEAST_MEMORY, "allow more, with a unit, as in --memory 400M")
     free_bytes = budget - _LIBRARY_BYTES
     return _TABLE_SHARE * free_bytes, _SHARD_SHARE * free_bytes
 

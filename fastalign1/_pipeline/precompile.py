@@ -12,7 +12,7 @@ from fastalign1._base.threads import threads_within
 from fastalign1._kernels.jit import KERNELS, cache_folder, on_first_compile
 
 _BYTES_PER_PROCESS = 500e6
-_MOST_HELPERS = 3
+_MOST_ON_FIRST_RUN = 3
 _HMM_STAGES = [
     "stages.decide_links",
     "stages.add_up_tokens",
@@ -25,7 +25,7 @@ _HMM_STAGES = [
 """The slowest kernels to compile. A run needs them in about the opposite order."""
 
 
-class _Helpers:
+class _Compilers:
     """Processes that put kernels into the cache. What they fail to do is left to this process."""
 
     def __init__(self) -> None:
@@ -40,7 +40,11 @@ class _Helpers:
             for _ in range(count):
                 self._processes.append(
                     subprocess.Popen(
-                        command, env=environment, stdin=nowhere, stdout=nowhere, stderr=nowhere
+                        command,
+                        env=environment,
+                        stdin=subprocess.PIPE,
+                        stdout=nowhere,
+                        stderr=nowhere,
                     )
                 )
 
@@ -48,10 +52,15 @@ class _Helpers:
         """End the processes. The cache is written whole or not at all, so this does no harm."""
         for process in self._processes:
             process.kill()
-            process.wait()
+            process.communicate()
 
 
-def _helper_count(threads: int) -> int:
+def _can_cache() -> bool:
+    folders = map(cache_folder, KERNELS.values())
+    return all(folder and os.access(folder, os.W_OK) for folder in folders)
+
+
+def _extra_processes(threads: int) -> int:
     return threads_within(memory_limit() / 2, _BYTES_PER_PROCESS, threads) - 1
 
 
@@ -59,25 +68,29 @@ def compile_everything(threads: int) -> int:
     """Put every kernel into the cache, and return their number."""
     from fastalign1._kernels.catalogue import compile_kernels, listed_signatures
 
-    if not all(map(cache_folder, KERNELS.values())):
+    if not _can_cache():
         raise InputError("no folder for compiled kernels can be written: set NUMBA_CACHE_DIR")
-    names, helpers = list(listed_signatures()), _Helpers()
+    names, compilers = list(listed_signatures()), _Compilers()
     try:
-        helpers.start(_helper_count(threads), names)
+        compilers.start(_extra_processes(threads), names)
         compile_kernels(names, leave_to_others=True)
         compile_kernels(names, leave_to_others=False)
     finally:
-        helpers.stop()
+        compilers.stop()
     return len(names)
 
 
 @contextmanager
 def help_to_compile_hmm(threads: int) -> Iterator[None]:
     """If a kernel must be compiled within the block, have other cores compile the HMM meanwhile."""
-    helpers = _Helpers()
-    count = min(_helper_count(threads), _MOST_HELPERS)
+    compilers = _Compilers()
+
+    def start() -> None:
+        if _can_cache():
+            compilers.start(min(_extra_processes(threads), _MOST_ON_FIRST_RUN), _HMM_STAGES)
+
     try:
-        with on_first_compile(lambda: helpers.start(count, _HMM_STAGES)):
+        with on_first_compile(start):
             yield
     finally:
-        helpers.stop()
+        compilers.stop()

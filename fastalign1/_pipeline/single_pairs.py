@@ -3,6 +3,8 @@
 Setting up for a corpus takes far longer than aligning one pair does. Here all that depends on a
 word alone is worked out once, by the usual code, and remembered. Whatever the short cut does not
 cover, such as an empty or very long sentence, it leaves to the usual way, which also warns of it.
+
+A *word* here is all that stands between two spaces. The model may split it into several tokens.
 """
 
 import threading
@@ -18,7 +20,7 @@ from fastalign1._links.links import Links
 from fastalign1._models.interface import Model, PairDecoder
 from fastalign1._models.registry import model_kind
 
-_FIRST_READ_AHEAD, _LONGEST_READ_AHEAD = 64, 8192
+_FIRST_COMMON_BATCH, _LARGEST_COMMON_BATCH = 64, 8192
 """With each new word, so many of the model's commonest words are remembered too."""
 _MOST_NEW_WORDS = 200_000
 """After so many words that had to be worked out on demand, all are forgotten, to bound memory."""
@@ -34,7 +36,7 @@ class _Token(NamedTuple):
 
 
 class _Words:
-    """The tokens of each word that one side has met. A word is what stands between two spaces."""
+    """The tokens of each word that one side has met."""
 
     def __init__(
         self, model: Model, options: TextOptions, decoder: PairDecoder, side_index: int
@@ -42,16 +44,16 @@ class _Words:
         self._options, self._decoder, self._side_index = options, decoder, side_index
         self._vocabulary = model.lexicon.vocabularies[side_index].lines
         self._lowercases = model.lexicon.options.lowercase
-        self._read_so_far = 0
+        self._common_so_far = 0
         self._in_strings: dict[str, list[_Token]] = {}
         self._in_lists: dict[str, list[_Token]] = {}
         """A word from a list of tokens is never split."""
         self.new_word_count = 0
 
     def _next_common_words(self) -> list[str]:
-        start = self._read_so_far
-        count = min(max(start, _FIRST_READ_AHEAD), _LONGEST_READ_AHEAD)
-        self._read_so_far = stop = min(start + count, len(self._vocabulary))
+        start = self._common_so_far
+        count = min(max(start, _FIRST_COMMON_BATCH), _LARGEST_COMMON_BATCH)
+        self._common_so_far = stop = min(start + count, len(self._vocabulary))
         words = self._vocabulary.part(start, stop).strings()
         return words + [word.capitalize() for word in words] if self._lowercases else words
 

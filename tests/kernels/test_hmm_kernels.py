@@ -137,7 +137,7 @@ def test_emissions_equal_their_formula(flat, large_tokens, monkeypatch):
     packed = [pack_link(i, j, units) for links in own for (i, j), units in links.items()]
     own_links = SoftLinks(offsets(map(len, own)), np.array(packed, np.uint32))
     corpus_pass, plain = pass_over(model, corpus, own_links, flat), PlainEmissions(model)
-    assert 3 < (model.counts.linked[0] >= CURRENT.ample_count).sum() < 100
+    assert 2 <= (model.counts.linked[0] >= CURRENT.ample_count).sum() < 100
     for row, (source, target) in enumerate(corpus):
         batch = Batch(corpus_pass, np.array([row]))
         run_stages([batch.emission_stage()], 1)

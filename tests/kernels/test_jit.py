@@ -48,6 +48,31 @@ def test_a_change_to_a_helper_in_another_file_takes_effect(run, tmp_path):
     assert run() == (11, True)
 
 
+def test_a_cache_that_cannot_be_written_is_still_read(run):
+    # Permissions would not stop root, so numba's own way of trying a folder is made to fail.
+    read_only = """
+import tempfile
+def refuse(**_): raise PermissionError
+tempfile.TemporaryFile = refuse"""
+    assert [run(read_only), run(), run(read_only)] == [(1, True), (1, True), (1, False)]
+
+
+def test_an_interrupted_compile_lets_go_of_its_lock(run):
+    interrupt = """
+from numba.core import compiler
+from fastalign1._kernels import disk_cache, table
+real = compiler.compile_extra
+def interrupted(*_, **__): raise KeyboardInterrupt
+compiler.compile_extra = interrupted
+try:
+    table.find_column(1, 2, 3, 4)
+except KeyboardInterrupt:
+    compiler.compile_extra = real
+assert compiler.compile_extra is real
+assert disk_cache.CompileLock(table.find_column._cache.lock._path).try_to_take()"""
+    assert run(interrupt) == (1, True)
+
+
 def test_an_emptied_index_is_repaired(run, tmp_path):
     run()
     (index,) = (tmp_path / "cache").rglob("*.nbi")

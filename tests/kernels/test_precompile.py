@@ -57,11 +57,16 @@ def test_every_written_type_reads_back():
             assert catalogue.written_type(catalogue._read_type(written)) == written
 
 
-def test_a_helper_process_fills_the_cache(tmp_path, monkeypatch):
+def test_other_processes_fill_the_cache_and_end_with_their_parent(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    helpers = precompile._Helpers()
-    helpers.start(2, ["table.find_column"])
-    assert [helper.wait(120) for helper in helpers._processes] == [0, 0]
+    compilers = precompile._Compilers()
+    compilers.start(2, ["table.find_column"])
+    assert [compiler.wait(120) for compiler in compilers._processes] == [0, 0]
+    compilers.start(1, precompile._HMM_STAGES)
+    orphan = compilers._processes.pop()
+    orphan.stdin.close()  # This happens however the parent ends.
+    assert orphan.wait(120) == 0
+    compilers.stop()
     assert {path.name.split("_")[0] for path in tmp_path.rglob("*.nbc")} == {"table.find"}
 
 

@@ -22,7 +22,7 @@ from fastalign1._cli.options import AS_ALIGN, CORPUS, LINKS, LOAD, OUTPUT, Optio
 def command(values: Values) -> None:
     """Write the phrase pairs that are consistent with the links, as a Moses phrase table.
 
-    It also takes the options of align.
+    It keeps to --memory by using --temp-dir, and also takes the other options of align.
     """
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files

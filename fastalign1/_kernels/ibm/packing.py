@@ -6,7 +6,7 @@ the faster. It is a run of units, each of four uint16:
     [first emitted token]   only where positions matter: its place in the emitted side
     header                  the number of narrow units and of wide units, and both true lengths
     narrow units            four slots each, filled up with slots that stand for nothing
-    wide units              a slot too high for sixteen bits in two halves, and its position
+    wide units              one slot each, if it needs 32 bits; the other 32 are the token's position
 
 A *slot* is a place in the array that a row of the table is spread over. Slots are even, since each
 probability has its running sum beside it. Word w has the slot FIRST_WORD + 2 w. The slots before
@@ -115,24 +115,24 @@ def pack_sentences(
         # The common words that were seen once and twice. A third use gets the word's own slot.
         once = twice = u(0)
         for token in range(u(offsets[row]), u(offsets[row + 1])):
-            word, counts = signed(ids[u(tokens[token])]), 1
+            word, is_kept = signed(ids[u(tokens[token])]), 1
             if len(stamps):
-                counts = int(stamps[u(word)] != k)
+                is_kept = int(stamps[u(word)] != k)
                 stamps[u(word)] = k
             slot = FIRST_WORD + 2 * word
             if slot >= NARROW_SLOTS:
                 wide_units[wide_count] = slot | length << 32
-                wide_count += counts
+                wide_count += is_kept
                 out[u(at)] = 0
                 at += by_position
             else:
                 # Arithmetic stands in for branches, which the processor could not predict.
-                bit = u(counts & (word < in_patterns)) << u(word & 63) & ~twice
+                bit = u(is_kept & (word < in_patterns)) << u(word & 63) & ~twice
                 twice |= bit & once
                 once |= bit
                 out[u(at)] = slot
-                at += counts & (bit == u(0))
-            length += counts
+                at += is_kept & (bit == u(0))
+            length += is_kept
         for words in (once, twice):
             for group in range(GROUPS if words else 0):
                 pattern = signed(words >> u(GROUP_WORDS * group)) & (1 << GROUP_WORDS) - 1

@@ -143,7 +143,7 @@ CURRENT = replace(
     FORMAT_1,
     space_share=0.25,
     large_levels=Levels(prefixes=(4,), back_off=(12.0, 5.0), spelling_bonus=(0.1, 1.0)),
-    ample_count=40.0,
+    ample_count=150.0,
     ample_weight=0.05,
     null_odds=0.2,
     null_prior=8.0,
@@ -152,7 +152,6 @@ CURRENT = replace(
     jump_power=0.92,
     far_positions=20.0,
     far_span=24.0,
-    least_flat_count=0.025,
     scarce_count=6.0,
 )
 """The constants of newly trained models. To retune one, give its new value here."""

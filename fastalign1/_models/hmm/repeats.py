@@ -29,7 +29,7 @@ from fastalign1._kernels.hmm.fingerprints import (
 
 ORIGINAL, NEAR_COPY, LEFT_OUT = range(3)
 """The roles of pairs. One that is left out is a copy, or is empty or too long."""
-LAST_PASS = 1.0
+NEAR_COPY_KEY = 1.0
 """The sample key of a near copy. Those of the originals are lower, and the rest are infinite."""
 _BYTES_PER_KEY = 48
 """What a key takes at most in the hash table of `mark_repeats`."""
@@ -85,6 +85,6 @@ def sample_keys(pairs: KeyedPairs, roles: U8) -> F32:
     """Return a key for each pair. A pass takes the pairs whose key is below its share."""
     # With 24 bits, no key is rounded up to 1.
     keys = (pairs.fingerprints.sample_keys >> 8).astype(np.float32) / np.float32(1 << 24)
-    keys[roles == NEAR_COPY] = LAST_PASS
+    keys[roles == NEAR_COPY] = NEAR_COPY_KEY
     keys[(roles == LEFT_OUT) | ~pairs.usable] = np.inf
     return np.asarray(keys)

@@ -60,7 +60,7 @@ from fastalign1._models.hmm.posteriors import (
     cell_counts,
 )
 from fastalign1._models.hmm.repeats import (
-    LAST_PASS,
+    NEAR_COPY_KEY,
     ORIGINAL,
     KeyedPairs,
     keyed_pairs,
@@ -72,12 +72,12 @@ from fastalign1._models.interface import Training, TrainingTask
 
 _PEAK_BYTES_PER_PAIR = 150
 """What a word pair takes at the peak: its counts while they merge, and its slots on every level."""
-_WITH_NEAR_COPIES = 2 * LAST_PASS
-"""A share that takes in the near copies too."""
+_WITH_NEAR_COPIES = 2 * NEAR_COPY_KEY
+"""A share that is above the key of the near copies, so that its pass takes them in too."""
 _LARGEST_SAMPLE = 0.6
 """A sample of this share of the corpus would save too little to be worth its pass."""
 _SAMPLES_OF_A_LARGE_CORPUS = 30
-"""A corpus of more than this many first samples gets no full pass, and a smaller one two."""
+"""A corpus is large, and gets no full pass, if it has this many times the first sample's pairs."""
 _TOKENS_PER_TASK = 1e6
 
 
@@ -230,7 +230,7 @@ def _expect(
         out = SoftLinks(
             np.zeros(len(rows) + 1, np.int64), batch.buffer("links", batch.cell_count, np.uint32)
         )
-        is_near_copy = shard.sample_keys[rows] == LAST_PASS
+        is_near_copy = shard.sample_keys[rows] == NEAR_COPY_KEY
         stages = [
             batch.emission_stage(),
             *batch.posterior_stages(settings.track_likelihood, counting),
@@ -271,7 +271,7 @@ def _count(
     pair_limit: float,
     threads: int,
 ) -> tuple[Counts, I64, float]:
-    is_near_copy = shard.sample_keys == LAST_PASS
+    is_near_copy = shard.sample_keys == NEAR_COPY_KEY
     counts = count_soft_links(
         shard.sides, expectations.soft, is_near_copy, vocabulary_sizes, pair_limit, threads
     )

@@ -115,7 +115,7 @@ def pair_counts(index: PairIndex) -> I64:
     return np.array([index.size, index.pruned])
 
 
-def _pieces(index: PairIndex) -> list[Span]:
+def _row_spans(index: PairIndex) -> list[Span]:
     """Cut the rows into ranges whose columns take little memory."""
     return spans(index.pairs.rows, _ENTRIES_AT_ONCE)
 
@@ -132,7 +132,7 @@ def entries_per_given_word(index: PairIndex, given_size: int, threads: int) -> I
         count_words(index.columns(words), counts)
         return counts
 
-    return sum(in_order(count, _pieces(index), threads), np.zeros(given_size, np.int64))
+    return sum(in_order(count, _row_spans(index), threads), np.zeros(given_size, np.int64))
 
 
 def first_slice(index: PairIndex, words: range, given_size: int, seed: int | None) -> TableSlice:
@@ -220,7 +220,7 @@ def slice_change(
         old_values = np.ones(len(columns)) if was_uniform else old.values[entries]
         return largest_change(columns, old_values, totals[0], new.values[entries], totals[1])
 
-    return max(in_order(change, _pieces(index), threads))
+    return max(in_order(change, _row_spans(index), threads))
 
 
 def slice_table(
@@ -234,7 +234,7 @@ def slice_table(
         def unpack(words: Span) -> None:
             unpack_columns(index.pairs, words, columns[_entries(index, words)])
 
-        for_each(unpack, _pieces(index), threads)
+        for_each(unpack, _row_spans(index), threads)
         return TranslationTable(rows, columns, counts.values, no_totals)
 
     def kept(words: Span) -> TranslationTable:
@@ -245,7 +245,7 @@ def slice_table(
     # Only the pages that are written to take memory.
     columns, values = np.empty(index.size, np.int32), np.empty(index.size)
     row_lengths, size = [], 0
-    for piece in in_order(kept, _pieces(index), threads):
+    for piece in in_order(kept, _row_spans(index), threads):
         columns[size : size + len(piece.columns)] = piece.columns
         values[size : size + len(piece.columns)] = piece.values
         row_lengths.append(np.diff(piece.rows))

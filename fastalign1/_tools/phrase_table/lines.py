@@ -24,7 +24,7 @@ from fastalign1._tools.phrase_table.counted_corpus import (
     read_and_count,
 )
 from fastalign1._tools.phrase_table.phrase_totals import PhraseTotals
-from fastalign1._tools.phrase_table.shard import Shard
+from fastalign1._tools.phrase_table.shard import PhraseShard
 from fastalign1._tools.phrase_table.sorted_runs import SortedRuns
 
 _TOKEN_BYTES = 42
@@ -117,11 +117,11 @@ class PhraseTable:
         bucket_count = _BUCKETS_FOR_A_SHARD * len(shards) * threads
         totals = [PhraseTotals(bucket_count, folder) for _ in (SOURCE, TARGET)]
 
-        def add_side(shard: Shard, side: int) -> None:
+        def add_side(shard: PhraseShard, side: int) -> None:
             totals[side].add_shard(*shard.hashes_and_counts(side))
 
         for batches in shards:
-            add_sides = partial(add_side, Shard(self._corpus, batches, self._longest))
+            add_sides = partial(add_side, PhraseShard(self._corpus, batches, self._longest))
             for_each(add_sides, [SOURCE, TARGET], threads)
             del add_sides  # Otherwise two shards would be in memory while the next is laid out.
         release_freed()
@@ -137,7 +137,7 @@ class PhraseTable:
 
         for number, batches in enumerate(shards):
             release_freed()
-            shard = Shard(self._corpus, batches, self._longest)
+            shard = PhraseShard(self._corpus, batches, self._longest)
             runs.add_run(shard.variants(lambda variants: variants, partial(totals_of, number)))
             del shard
         return runs
@@ -152,7 +152,7 @@ class PhraseTable:
         room, threads = self._room_for_shards(), self._runner.threads
         shards = self._shards(room)
         if len(shards) == 1:
-            chunks = Shard(self._corpus, shards[0], self._longest).variants(self._render)
+            chunks = PhraseShard(self._corpus, shards[0], self._longest).variants(self._render)
         else:
             log.info("the phrase pairs pass through temporary files, in %d shards", len(shards))
             runs = self._sorted_runs(shards)

@@ -162,7 +162,7 @@ def _variants(text: IndexedText, phrases: Phrases, total_counts: U32) -> Variant
         text_bytes *= 4
 
 
-class Shard:
+class PhraseShard:
     """Consecutive batches of a corpus, laid out for finding phrases of up to `longest` words."""
 
     def __init__(self, corpus: CountedCorpus, batches: Sequence[HeldBatch], longest: int) -> None:
