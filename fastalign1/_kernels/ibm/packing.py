@@ -6,7 +6,7 @@ the faster. It is a run of units, each of four uint16:
     [first emitted token]   only where positions matter: its place in the emitted side
     header                  the number of narrow units and of wide units, and both true lengths
     narrow units            four slots each, filled up with slots that stand for nothing
-    wide units              one slot each, if it needs 32 bits; the other 32 are the token's position
+    wide units              one slot each that needs 32 bits, and then its token's position
 
 A *slot* is a place in the array that a row of the table is spread over. Slots are even, since each
 probability has its running sum beside it. Word w has the slot FIRST_WORD + 2 w. The slots before
