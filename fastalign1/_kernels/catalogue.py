@@ -11,6 +11,7 @@ types, and `python -m benchmarks.signatures` writes that file. A type is written
 # Importing a module adds its kernels to `KERNELS`.
 # ruff: noqa: F401
 
+import gc
 import json
 import os
 import re
@@ -100,5 +101,6 @@ def _end_with_parent() -> None:
 
 if __name__ == "__main__":
     # `_pipeline/precompile.py` starts this as a process of its own.
+    gc.set_threshold(200_000)  # Compiling makes many objects and little garbage.
     threading.Thread(target=_end_with_parent, daemon=True).start()
     compile_kernels(sys.argv[1:] or listed_signatures(), leave_to_others=True)

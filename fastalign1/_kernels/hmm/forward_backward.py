@@ -103,6 +103,8 @@ class _Pair(NamedTuple):
     """m numbers: what step j was multiplied by, so that nothing underflows."""
     base: int
     """WIDTH numbers: the base weights of the jumps in this pair."""
+    jump_sums: int
+    """WIDTH numbers for `_count_jumps` to work in."""
 
 
 def workspace_size(n: int, m: int) -> int:
@@ -129,7 +131,8 @@ def _lay_out(lattice: Lattice) -> _Pair:
         departures=departures,
         taps=taps,
         base=taps + m * WIDTH,
-        scales=taps + (m + 1) * WIDTH,
+        jump_sums=taps + (m + 1) * WIDTH,
+        scales=taps + (m + 2) * WIDTH,
     )
 
 
@@ -240,21 +243,23 @@ def _count_jumps(
     onto = lattice.classes[u(j)] * WIDTH
     after = lattice.classes[u(j - 1)] * WIDTH
     departures, taps = pair.departures + j * pair.stride, pair.taps + j * WIDTH
-    far = work[u(taps + _FAR)]
-    sums = filled(f(0))
+    # Lane k of the two halves adds up departure * landing over the jumps of length k - REACH.
+    backwards = forwards = all_departures = filled(f(0))
+    for i in range(pair.n):
+        departure, landings = work[u(departures + i)], pair.landings + i - REACH
+        backwards = multiply_add(load(work, landings), departure, backwards)
+        forwards = multiply_add(load(work, landings + LANES), departure, forwards)
     for i in range(0, pair.width, LANES):
-        sums += load(work, departures + i)
+        all_departures += load(work, departures + i)
+    store(work, pair.jump_sums, backwards)
+    store(work, pair.jump_sums + LANES, forwards)
     # What is left of all jumps, after the near ones are taken out, is the far ones.
-    uncounted = total(sums) * landed
+    near_jumps = total(backwards + forwards) - work[u(pair.jump_sums + _FAR)]
+    far, far_jumps = work[u(taps + _FAR)], max(total(all_departures) * landed - near_jumps, f(0))
     for k in range(WIDTH):
-        expected = max(uncounted, f(0)) * far
+        expected = far_jumps * far
         if k < _FAR:
-            sums = filled(f(0))
-            for i in range(0, pair.width, LANES):
-                landing = load(work, pair.landings + i + k - REACH)
-                sums = multiply_add(load(work, departures + i), landing, sums)
-            uncounted -= total(sums)
-            expected = total(sums) * (work[u(taps + k)] + far)
+            expected = work[u(pair.jump_sums + k)] * (work[u(taps + k)] + far)
         units = int(expected * f(COUNT_UNIT) + f(0.5))
         counts.onto[u(onto + k)] += units
         counts.after[u(after + k)] += units

@@ -152,7 +152,7 @@ CURRENT = replace(
     jump_power=0.92,
     far_positions=20.0,
     far_span=24.0,
-    scarce_count=6.0,
+    scarce_count=4.0,
 )
 """The constants of newly trained models. To retune one, give its new value here."""
 

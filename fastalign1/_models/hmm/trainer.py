@@ -79,6 +79,7 @@ _LARGEST_SAMPLE = 0.6
 _SAMPLES_OF_A_LARGE_CORPUS = 30
 """A corpus is large, and gets no full pass, if it has this many times the first sample's pairs."""
 _TOKENS_PER_TASK = 1e6
+_ROUGH_START = 3.0
 
 
 class Pass(NamedTuple):
@@ -206,6 +207,15 @@ def _rows_of_pass(shard: _Shard, inputs: EmissionInputs, settings: _PassSettings
     return np.flatnonzero(is_seen)
 
 
+def _soft_link_rule(parameters: HmmParameters, current: Pass) -> SoftLinkRule:
+    if not current.flat:
+        return SoftLinkRule(geometric_mean=False, least_count=float(parameters.least_count))
+    # Without jumps the posteriors are so spread out that their products would all be tiny. Their
+    # many small links take long to count, and matter little where far more pairs are to come.
+    factor = _ROUGH_START if current.share < 1 / parameters.growth else 1.0
+    return SoftLinkRule(geometric_mean=True, least_count=factor * parameters.least_flat_count)
+
+
 def _expect(
     shard: _Shard, previous: _Expectations, model: HmmModel, settings: _PassSettings
 ) -> _Expectations:
@@ -215,10 +225,7 @@ def _expect(
         *model.both_sides(shard.sides, settings.threads), previous.soft, flat
     )
     sampled_rows = _rows_of_pass(shard, corpus_pass.inputs, settings)
-    # Without jumps the posteriors are so spread out that their products would all be tiny.
-    rule = SoftLinkRule(
-        flat, float(parameters.least_flat_count if flat else parameters.least_count)
-    )
+    rule = _soft_link_rule(parameters, settings.current)
     # Until all batches are done, each row's end holds only its own number of links.
     link_offsets = np.zeros(len(shard.sample_keys) + 1, np.int64)
 
