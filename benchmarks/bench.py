@@ -7,7 +7,7 @@ import re
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import metadata
@@ -153,13 +153,28 @@ class Bench:
         env: dict[str, str] | None = None,
     ) -> None:
         """Measure a command. Its log is cut to the counts of word pairs, and its last line."""
+        self.time_in_turns({key: command}, cap=cap, limit=limit, repeats=repeats, env=env)
 
-        def compute() -> dict[str, Any]:
-            words = [str(word) for word in command]
-            runs = [measure(words, self.output(key), cap, limit, env) for _ in range(repeats)]
-            run = sorted(runs, key=lambda run: run["wall"])[repeats // 2]
+    def time_in_turns(
+        self,
+        commands: Mapping[str, Sequence[object]],
+        cap: float = 12e9,
+        limit: float = 3600,
+        repeats: int = 1,
+        env: dict[str, str] | None = None,
+    ) -> None:
+        """Measure several commands under their keys, each once in every round.
+
+        A machine's speed drifts, so commands that are compared must take turns.
+        """
+        runs: dict[str, list[dict[str, Any]]] = {key: [] for key in commands if self.wants(key)}
+        for _ in range(repeats):
+            for key, so_far in runs.items():
+                words = [str(word) for word in commands[key]]
+                so_far.append(measure(words, self.output(key), cap, limit, env))
+        for key, all_runs in runs.items():
+            run = sorted(all_runs, key=lambda run: run["wall"])[repeats // 2]
             lines = [re.sub(r"/\S+/", "", line) for line in run["log"]]
             log = [line for line in lines[:-1] if "word pairs" in line] + lines[-1:]
-            return run | {"log": log, "runs": repeats, "cap_mb": cap / 1e6, "limit": limit}
-
-        self.record(key, compute)
+            details = {"log": log, "runs": repeats, "cap_mb": cap / 1e6, "limit": limit}
+            self.record(key, (run | details).copy)

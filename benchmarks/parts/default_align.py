@@ -17,9 +17,11 @@ _TIGHT = "--memory", "500M", "--threads", "64"
 
 
 def _whole_corpus(bench: Bench, key: str, files: Pair, repeats: int, *flags: str) -> None:
+    commands = {}
     for run_key, program in programs(bench, key):
         bench.run("default/warm", *program, "align", *first(bench, bench.sizes[0]), "-q")
-        bench.time(run_key, *program, "align", *files, *flags, repeats=repeats)
+        commands[run_key] = *program, "align", *files, *flags
+    bench.time_in_turns(commands, repeats=repeats)
 
 
 def _single_pairs(bench: Bench, program: Sequence[str]) -> Result:
@@ -50,7 +52,8 @@ def run(bench: Bench) -> None:
         corpora["Hansards 100K"] = partial(with_gold, bench, "hansards-fr", 100_000)
     for name, files in corpora.items():
         is_largest = name.endswith(label(bench.sizes[-1]))
-        _whole_corpus(bench, f"default/{name}", files(), 1 if is_largest else bench.repeats)
+        repeats = min(bench.repeats, 3) if is_largest else bench.repeats
+        _whole_corpus(bench, f"default/{name}", files(), repeats)
     _whole_corpus(bench, "default/long", long_pairs(bench), 1, *_TIGHT)
     for key, program in programs(bench, "default/single"):
         bench.record(key, partial(_single_pairs, bench, program))

@@ -60,7 +60,9 @@ def _rules(command: str, values: dict[str, object]) -> Iterator[Rule]:
         yield {"seed", "checkpoint", "verbose"} - still_used, "with --load"
         yield ["direction", "reverse"] if command == "train" else [], "with --load"
         if not (has_corpus and (values.get("cluster") or values.get("language_model"))):
-            yield of_holding, "with a saved model, which holds little of the corpus at a time"
+            reason = "with a saved model, which holds little of the corpus at a time"
+            yield {"memory"} & set(of_holding), f"{reason}, other than to limit the threads"
+            yield of_holding, reason
     elif "model" in values:
         yield from _model_rules(command, values)
     if values.get("cluster") not in (None, "local") and of_holding:

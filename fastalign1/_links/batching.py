@@ -7,6 +7,17 @@ import numpy as np
 from fastalign1._base.threads import spans
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._links.links import AlignedBatch, Links
+from fastalign1._links.range_checks import check_links_fit
+
+_BATCH_PAIRS = 100_000
+
+
+def batches_of(corpus: Corpus, links: Links) -> Iterator[AlignedBatch]:
+    """Yield the pairs with their links, which must fit them."""
+    check_links_fit(links, corpus.source.lengths, corpus.target.lengths, None)
+    for start in range(0, len(corpus), _BATCH_PAIRS):
+        rows = slice(start, start + _BATCH_PAIRS)
+        yield AlignedBatch(corpus[rows], links[rows])
 
 
 def token_count(corpus: Corpus) -> int:

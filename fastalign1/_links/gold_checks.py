@@ -20,14 +20,12 @@ from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import (
     AlignedBatch,
     Links,
-    check_links_fit,
     filter_links,
-    is_in_range,
-    likely_misreading,
     link_keys,
     pair_numbers,
     token_indices,
 )
+from fastalign1._links.range_checks import check_links_fit, is_in_range, likely_misreading
 from fastalign1._links.retokenize import TokenSpans, by_whitespace, moved_links
 
 _FEWEST_TELLING_LINKS = 20

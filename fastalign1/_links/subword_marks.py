@@ -13,7 +13,8 @@ from fastalign1._base.arrays import Bool, offsets_of
 from fastalign1._base.errors import InputError
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.side import Side
-from fastalign1._links.links import Links, check_links_fit
+from fastalign1._links.links import Links
+from fastalign1._links.range_checks import check_links_fit
 from fastalign1._links.retokenize import TokenSpans, moved_links
 
 _MARKS = {

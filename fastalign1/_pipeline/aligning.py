@@ -20,8 +20,9 @@ from fastalign1._base.threads import Span, in_order, thread_count, threads_withi
 from fastalign1._corpus.corpus import Corpus, blocks_of
 from fastalign1._corpus.source import CorpusSource
 from fastalign1._corpus.unknown_words import UnknownWordCheck, sample_of
+from fastalign1._links.batching import batches_of
 from fastalign1._links.identical_words import IdenticalWords
-from fastalign1._links.links import AlignedBatch, Links, batches_of
+from fastalign1._links.links import AlignedBatch, Links
 from fastalign1._links.retokenize import by_whitespace
 from fastalign1._links.scoring import PairScorer
 from fastalign1._models.interface import DecodeRequest, Model

@@ -12,12 +12,8 @@ from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.source import CorpusSource
 from fastalign1._formats.links.cursor import open_links
 from fastalign1._links.batching import cut_batch
-from fastalign1._links.links import (
-    AlignedBatch,
-    Links,
-    check_links_fit,
-    seems_counted_by_whitespace,
-)
+from fastalign1._links.links import AlignedBatch, Links
+from fastalign1._links.range_checks import check_links_fit, seems_counted_by_whitespace
 from fastalign1._links.retokenize import by_whitespace
 from fastalign1._pipeline.aligning import ALL_ROWS, Convert, Result
 

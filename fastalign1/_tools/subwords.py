@@ -13,7 +13,8 @@ from fastalign1._base.threads import in_order
 from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, compacted
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus, as_source
-from fastalign1._links.links import LinkLists, Links, check_links_fit
+from fastalign1._links.links import LinkLists, Links
+from fastalign1._links.range_checks import check_links_fit
 from fastalign1._links.retokenize import from_pieces, to_pieces
 from fastalign1._links.subword_marks import MarkedWords
 from fastalign1._pipeline.piece_links import PIECE_SPLITTING, check_some_matched, note_unmatched

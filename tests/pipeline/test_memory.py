@@ -8,7 +8,7 @@ import pytest
 from support import MODELS, PROGRAM, planted, table_of, write_pair
 
 from benchmarks.measure import measure
-from fastalign1 import evaluate, read_links
+from fastalign1 import evaluate, load_aligner, read_links
 from fastalign1._pipeline import memory_budget as _budget
 from fastalign1._pipeline import training as _train
 
@@ -78,6 +78,15 @@ def test_the_limit_holds_on_many_threads(cli, corpus, tmp_path, command):
     flags = "--iterations", "1", "--memory", "350M", "--threads", "64"
     run = measure([*PROGRAM, *command.split(), *map(str, files), *flags], tmp_path / "o", 1e9, 600)
     assert run["status"] == "done" and run["peak_mb"] < 350
+
+
+def test_pruning_in_the_first_passes_of_the_hmm_is_reported_too(cli, limit, monkeypatch):
+    monkeypatch.setattr(_train, "_WORD_BYTES", 0)
+    room_for_pairs = 5000
+    limit(150 * room_for_pairs, 1e9)
+    err = cli("train", *write_pair(".", PAIRS), "-o", "m").err
+    assert len(load_aligner("m").trained_model.counts.columns) < room_for_pairs / 2
+    assert "warning: to fit in memory, the table is pruned" in err
 
 
 def test_what_cannot_fit_is_told_early_with_an_estimate(refused, limit, corpus):

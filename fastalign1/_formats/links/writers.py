@@ -15,7 +15,8 @@ from fastalign1._corpus.corpus import Corpus
 from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus
 from fastalign1._formats.links.pharaoh import link_lines
 from fastalign1._formats.numbers import float_lines
-from fastalign1._links.links import AlignedBatch, LinkLists, Links, batches_of
+from fastalign1._links.batching import batches_of
+from fastalign1._links.links import AlignedBatch, LinkLists, Links
 
 NEED_PROBABILITIES = ("probabilities", "jsonl", "parquet", "a3", "logprob")
 """The formats that show what a model thinks of links or pairs."""

@@ -11,8 +11,9 @@ from fastalign1._base.options import Columns
 from fastalign1._base.suffixes import format_of_output
 from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus
 from fastalign1._formats.tables.translation_table import with_null
+from fastalign1._links.batching import batches_of
 from fastalign1._links.link_counts import LinkCounts, count_links, total_counts
-from fastalign1._links.links import LinkLists, Links, batches_of
+from fastalign1._links.links import LinkLists, Links
 
 _ROWS_AT_ONCE = 200_000
 _DECIMALS = 7

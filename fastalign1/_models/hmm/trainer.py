@@ -1,10 +1,7 @@
 """EM for the two HMMs in agreement.
 
-A link counts as the product of its posteriors in the two directions. The first passes see a small
-sample, which then grows to the whole corpus: the slow early progress is made where it is cheap.
-A very large corpus has little more to tell of its common words than a large sample has, so its last
-pass sees that sample and, of the other pairs, only those with a word that the sample had few of.
-All that a pass hands on is integers, so neither threads nor shards change the result.
+A link counts as the product of its posteriors in the two directions. `schedule` says which pairs
+each pass sees. A pass hands on only integers, so neither threads nor shards change the result.
 """
 
 import zlib
@@ -29,7 +26,6 @@ from fastalign1._kernels.hmm.fingerprints import HashedSide, hash_words
 from fastalign1._kernels.hmm.layout import WORD_BITS, SoftLinks
 from fastalign1._kernels.hmm.soft_counts import (
     SoftLinkJob,
-    SoftLinkRule,
     mark_scarce_sentences,
     write_soft_links,
 )
@@ -67,28 +63,13 @@ from fastalign1._models.hmm.repeats import (
     roles_of_pairs,
     sample_keys,
 )
+from fastalign1._models.hmm.schedule import Pass, schedule, soft_link_rule
 from fastalign1._models.hmm.word_features import FeaturizedSide, WordFeaturizer
 from fastalign1._models.interface import Training, TrainingTask
 
 _PEAK_BYTES_PER_PAIR = 150
 """What a word pair takes at the peak: its counts while they merge, and its slots on every level."""
-_WITH_NEAR_COPIES = 2 * NEAR_COPY_KEY
-"""A share that is above the key of the near copies, so that its pass takes them in too."""
-_LARGEST_SAMPLE = 0.6
-"""A sample of this share of the corpus would save too little to be worth its pass."""
-_SAMPLES_OF_A_LARGE_CORPUS = 30
-"""A corpus is large, and gets no full pass, if it has this many times the first sample's pairs."""
 _TOKENS_PER_TASK = 1e6
-_ROUGH_START = 3.0
-
-
-class Pass(NamedTuple):
-    """Which pairs a pass sees, and whether it ignores jumps."""
-
-    share: float
-    flat: bool = False
-    scarce_count: float = 0.0
-    """The pass also sees every pair with a word that the pass before it saw less often."""
 
 
 class _Shard(NamedTuple):
@@ -115,28 +96,6 @@ class _PassSettings(NamedTuple):
     threads: int
     bytes_for_threads: float
     """The memory that all threads together may work in."""
-
-
-def schedule(
-    parameters: HmmParameters, pair_count: int, iterations: int | None, knows_jumps: bool
-) -> list[Pass]:
-    """Return the passes for a corpus. `iterations` of them are HMM passes over all of it."""
-    share = min(1.0, parameters.warm_pairs / max(pair_count, 1))
-    passes = [Pass(share, flat=True)] * (0 if knows_jumps else parameters.flat_passes)
-    if share == 1:
-        return passes + _whole_passes(iterations or parameters.small_passes)
-    passes += [Pass(share)] * parameters.warm_passes
-    is_large = pair_count > _SAMPLES_OF_A_LARGE_CORPUS * parameters.warm_pairs
-    if is_large and not iterations:
-        passes += [Pass(share * parameters.growth), Pass(share * parameters.growth**2)]
-        return [*passes, passes[-1]._replace(scarce_count=parameters.scarce_count)]
-    while (share := share * parameters.growth) < _LARGEST_SAMPLE:
-        passes.append(Pass(share))
-    return passes + _whole_passes(iterations or 2)
-
-
-def _whole_passes(count: int) -> list[Pass]:
-    return [*[Pass(1.0)] * (count - 1), Pass(_WITH_NEAR_COPIES)]
 
 
 def _keyed(corpus: Corpus, featurizer: WordFeaturizer, threads: int) -> KeyedPairs:
@@ -207,15 +166,6 @@ def _rows_of_pass(shard: _Shard, inputs: EmissionInputs, settings: _PassSettings
     return np.flatnonzero(is_seen)
 
 
-def _soft_link_rule(parameters: HmmParameters, current: Pass) -> SoftLinkRule:
-    if not current.flat:
-        return SoftLinkRule(geometric_mean=False, least_count=float(parameters.least_count))
-    # Without jumps the posteriors are so spread out that their products would all be tiny. Their
-    # many small links take long to count, and matter little where far more pairs are to come.
-    factor = _ROUGH_START if current.share < 1 / parameters.growth else 1.0
-    return SoftLinkRule(geometric_mean=True, least_count=factor * parameters.least_flat_count)
-
-
 def _expect(
     shard: _Shard, previous: _Expectations, model: HmmModel, settings: _PassSettings
 ) -> _Expectations:
@@ -225,7 +175,7 @@ def _expect(
         *model.both_sides(shard.sides, settings.threads), previous.soft, flat
     )
     sampled_rows = _rows_of_pass(shard, corpus_pass.inputs, settings)
-    rule = _soft_link_rule(parameters, settings.current)
+    rule = soft_link_rule(parameters, settings.current)
     # Until all batches are done, each row's end holds only its own number of links.
     link_offsets = np.zeros(len(shard.sample_keys) + 1, np.int64)
 

@@ -19,7 +19,8 @@ from fastalign1._base.options import Columns
 from fastalign1._base.suffixes import format_of_output
 from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus
 from fastalign1._links.evaluate import Gold
-from fastalign1._links.links import AlignedBatch, LinkLists, Links, check_links_fit
+from fastalign1._links.links import AlignedBatch, LinkLists, Links
+from fastalign1._links.range_checks import check_links_fit
 from fastalign1._tools.view.grid import grid, shade
 
 DEFAULT_PAIRS = 1000
