@@ -19,6 +19,7 @@ from fastalign1._kernels.ibm.pair_index import (
 from fastalign1._models.ibm.cooccurrence import PairIndex, joined_pairs
 from fastalign1._models.ibm.inverted_index import InvertedIndex, row_scratch
 
+_FEWEST_PIECES = 64
 _SPAN_PAIRS = 1e6
 _GRADE_BITS = 13
 
@@ -56,7 +57,11 @@ class PairUnion:
         self._emitted = emitted.astype(np.float32)
         self._limit, self._threads = limit, threads
         # The table is held in pieces, so that merging never needs a second copy of all of it.
-        self._spans = spans(offsets_of(guessed_row_lengths(len(given), emitted)), _SPAN_PAIRS)
+        # Long sentences make far more pairs than is guessed, so there are always many pieces.
+        guessed_rows = offsets_of(guessed_row_lengths(len(given), emitted))
+        self._spans = spans(
+            guessed_rows, min(_SPAN_PAIRS, max(guessed_rows[-1] / _FEWEST_PIECES, 1))
+        )
         self._pieces = [_empty_rows(stop - start, 0) for start, stop in self._spans]
         self._pruned = 0
 
