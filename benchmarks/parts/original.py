@@ -44,6 +44,7 @@ def run(bench: Bench) -> None:
     }
     if bench.data:
         jobs["`align`, Hansards 100K"] = with_gold(bench, "hansards-fr", 100_000), ["align"]
+    # A key has the command and the value of its one flag, as in 'original/align-diagonal'.
     keys = {job: f"original/{'-'.join(arguments[::2])}" for job, (_, arguments) in jobs.items()}
     for job, (files, arguments) in jobs.items():
         bench.time(f"{keys[job]}/ours", *OURS, *arguments, *files, repeats=bench.repeats)

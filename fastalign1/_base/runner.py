@@ -5,16 +5,14 @@ earlier results, so a cluster can stand in, and can repeat a task whose result i
 """
 
 import mmap
-import os
 import pickle
-import tempfile
-import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from fastalign1._base.memory import release_freed
+from fastalign1._base.temporary_array import TemporaryArray
 from fastalign1._base.threads import threads_within
 
 Task = Callable[..., Any]
@@ -25,46 +23,31 @@ THREADS_SHARE = 0.2
 """What all threads may take for their own work, as a share of what the tables may."""
 
 
-class _Spill:
-    """An unnamed temporary file, so that nothing is left behind however the process ends."""
-
-    def __init__(self, folder: str | None) -> None:
-        self.folder = folder or tempfile.gettempdir()
-        self.file = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
-        self.size = 0
-        weakref.finalize(self, self.file.close)
-
-    def append(self, buffers: list[memoryview]) -> list[tuple[int, int]]:
-        places = []
-        self.size += -self.size % mmap.ALLOCATIONGRANULARITY
-        for data in buffers:
-            self.size += -self.size % _ALIGNMENT
-            places.append((self.size, len(data)))
-            try:
-                while len(data):
-                    written = os.pwrite(self.file.fileno(), data, self.size)
-                    data, self.size = data[written:], self.size + written
-            except OSError as error:
-                cause = f"temporary files cannot be written: {error.strerror} (see --temp-dir)"
-                raise OSError(error.errno, cause, self.folder) from None
-        return places
+def _append_aligned(spill: TemporaryArray, buffers: list[memoryview]) -> list[tuple[int, int]]:
+    """Write buffers at the end of a file of bytes, and return the start and the size of each."""
+    places = []
+    start = len(spill) + -len(spill) % mmap.ALLOCATIONGRANULARITY
+    for data in buffers:
+        start += -start % _ALIGNMENT
+        spill.write(start, np.frombuffer(data, np.uint8))
+        places.append((start, len(data)))
+        start += len(data)
+    return places
 
 
 class _Spilled:
     """A value that waits in a spill file. Only this process ever reads what it pickled."""
 
-    def __init__(self, value: object, spill: _Spill) -> None:
+    def __init__(self, value: object, spill: TemporaryArray) -> None:
         buffers: list[pickle.PickleBuffer] = []
         head = pickle.dumps(value, 5, buffer_callback=buffers.append)
         self._spill = spill
-        self._places = spill.append([buffer.raw() for buffer in buffers] + [memoryview(head)])
+        raw_buffers = [buffer.raw() for buffer in buffers]
+        self._places = _append_aligned(spill, [*raw_buffers, memoryview(head)])
 
     def load(self) -> Any:
         first, last = self._places[0][0], sum(self._places[-1])
-        memory = np.empty(last - first, np.uint8).data
-        done = 0
-        while done < len(memory):
-            done += os.preadv(self._spill.file.fileno(), [memory[done:]], first + done)
+        memory = self._spill.read(first, last).data
         *buffers, head = (memory[at - first : at - first + size] for at, size in self._places)
         return pickle.loads(head, buffers=buffers)
 
@@ -142,7 +125,8 @@ class Runner:
         for value in values:
             if self.on_disk:
                 # The values of one call share a file, which goes when the last of them does.
-                spill = spill or _Spill(self.folder)
+                if spill is None:
+                    spill = TemporaryArray(np.uint8, self.folder)
                 value = _Spilled(value, spill)
                 release_freed()
             handles.append(value)

@@ -49,9 +49,8 @@ class HmmPairDecoder:
 
     def add_words(self, side: Side, side_index: int) -> int:
         """Take in the words of `side`, and return the number that the first of them gets."""
-        new = self._model.side_words(
-            self._model.featurizer.featurize_side(side, side_index), side_index, 1
-        )
+        featurized = self._model.featurizer.featurize_side(side, side_index)
+        new = self._model.side_words(featurized, side_index, threads=1)
         first = self._word_counts[side_index]
         stop = self._word_counts[side_index] = first + len(new.seen)
         known = self._sides.get(side_index)
@@ -63,6 +62,7 @@ class HmmPairDecoder:
         return first
 
     def _prepare(self) -> tuple[StageRun, Deciding]:
+        # A batch sizes its matrices by its sentences, so for now they have the greatest length.
         for side in self._sides.values():
             side.offsets[1] = _LONGEST_SENTENCE
         corpus_pass = self._model.pass_over(self._sides[SOURCE], self._sides[TARGET])
@@ -78,7 +78,7 @@ class HmmPairDecoder:
             side = self._sides[side_index]
             side.tokens[: len(words)] = words
             side.offsets[1] = len(words)
-        run(1)
+        run(pair_count=1)
         out = deciding.out
         is_likely = out.probabilities[: out.offsets[1]] >= self._model.link_threshold
         (kept,) = is_likely.nonzero()

@@ -28,7 +28,7 @@ class Pass(NamedTuple):
     share: float
     flat: bool = False
     scarce_count: float = 0.0
-    """The pass also sees every pair with a word that the pass before it saw less often."""
+    """The pass also sees every pair with a word that the last pass saw fewer times than this."""
 
 
 def schedule(

@@ -70,6 +70,8 @@ from fastalign1._models.interface import Training, TrainingTask
 _PEAK_BYTES_PER_PAIR = 150
 """What a word pair takes at the peak: its counts while they merge, and its slots on every level."""
 _TOKENS_PER_TASK = 1e6
+_LINK_GROWTH = 33 / 32
+"""The array of soft links grows in small steps, because its spare room takes memory too."""
 
 
 class _Shard(NamedTuple):
@@ -210,7 +212,7 @@ def _expect(
     for links, batch_jumps, batch_likelihood in in_order(link_batch, batches, threads):
         # Growing in place needs half the memory that joining the batches at the end would.
         if used + len(links) > len(all_links):
-            all_links.resize((used + len(links)) * 33 // 32, refcheck=False)
+            all_links.resize(int((used + len(links)) * _LINK_GROWTH), refcheck=False)
         all_links[used : used + len(links)] = links
         used += len(links)
         likelihood += batch_likelihood
@@ -292,11 +294,11 @@ class HmmTrainer:
     def _expect(self) -> None:
         runner = self._runner
         settings = _PassSettings(
-            self._passes[self.done],
-            self._jump_share,
-            self._track_likelihood,
-            runner.threads,
-            runner.bytes_for_threads,
+            current=self._passes[self.done],
+            jump_share=self._jump_share,
+            track_likelihood=self._track_likelihood,
+            threads=runner.threads,
+            bytes_for_threads=runner.bytes_for_threads,
         )
         model = runner.share(self.model)
         tasks = [
