@@ -19,6 +19,7 @@ PARTS = (
     "stages",
     "ibm",
     "accuracy",
+    "encoder",
     "robustness",
     "scoring",
     "scale",

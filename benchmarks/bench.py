@@ -120,6 +120,7 @@ class Bench:
         self._load()
         self.results[key] = result
         packages = "fastalign1 numba numpy pyarrow systran-align eflomal nltk distributed".split()
+        packages += ["torch", "transformers"]
         installed = {package: found for package in packages if (found := version(package))}
         whole = {
             "format": 1,

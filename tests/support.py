@@ -1,5 +1,6 @@
 """Test corpora and small helpers."""
 
+import os
 import random
 import select
 import subprocess
@@ -7,6 +8,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
+import pytest
 from hypothesis import strategies as st
 
 ROOT = Path(__file__).parent.parent
@@ -79,6 +81,12 @@ CASES = ROOT / "tests/cases"
 def texts(corpus):
     """Return each pair of a corpus as two strings of tokens."""
     return [(" ".join(source), " ".join(target)) for source, target in corpus]
+
+
+def require_encoder_extra():
+    """Skip the calling module without the extra, unless CI insists that its tests run."""
+    if not os.environ.get("REQUIRE_ENCODER"):
+        pytest.importorskip("transformers")
 
 
 def conversation(arguments, lines):

@@ -21,6 +21,7 @@ LAYERS = [
     "_corpus",
     "_links",
     "_models",
+    "_encoder",
     "_formats",
     "_pipeline",
     "_tools",
@@ -30,6 +31,10 @@ ONLY_IN = {
     "numba": "fastalign1._kernels",
     "llvmlite": "fastalign1._kernels",
     "distributed": "fastalign1._pipeline.cluster",
+    "torch": "fastalign1._encoder",
+    "transformers": "fastalign1._encoder",
+    "tokenizers": "fastalign1._encoder",
+    "huggingface_hub": "fastalign1._encoder",
     "click": "fastalign1._cli",
     "tqdm": "fastalign1._base.progress",
     # Importing by a string would get round this test. It is for optional dependencies only.

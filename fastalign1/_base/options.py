@@ -48,6 +48,8 @@ SMOOTHINGS: tuple[str, ...] = get_args(Smoothing)
 
 DEFAULT_MAX_LENGTH = 1000
 MOST_ITERATIONS = 1000
+NO_ENCODER = "none"
+"""The name of an encoder that turns a saved model's own encoder off."""
 
 
 def options_from(kind: type[T], values: Mapping[str, Any]) -> T:
@@ -205,6 +207,20 @@ class RunOptions:
         check_count("threads", self.threads, 1)
         if self.memory is not None:
             parse_size(self.memory)
+
+
+@dataclass(frozen=True, kw_only=True)
+class EncoderOptions:
+    """Which pretrained encoder helps to align. `fastalign1.train` explains each field."""
+
+    encoder: str | os.PathLike[str] | None = None
+    encoder_layer: int | None = None
+    device: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.encoder, str | os.PathLike | None):
+            raise OptionError("encoder must be a name, such as 'minilm', or the path of a folder")
+        check_count("encoder-layer", self.encoder_layer, 1)
 
 
 @dataclass(frozen=True, kw_only=True)

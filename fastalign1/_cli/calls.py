@@ -14,6 +14,7 @@ from fastalign1._base.direction import Direction
 from fastalign1._base.errors import OptionError
 from fastalign1._base.log import log
 from fastalign1._base.options import (
+    EncoderOptions,
     FileOptions,
     LengthRules,
     LinkOptions,
@@ -40,9 +41,11 @@ from fastalign1._pipeline.aligner import (
     fitted_aligner,
     load_aligner,
     open_aligner,
+    with_chosen_encoder,
     write_aligner,
 )
 from fastalign1._pipeline.aligning import LinkedCorpus, ModelLinks
+from fastalign1._pipeline.encoders import choose_encoder
 from fastalign1._pipeline.file_links import FileLinks
 from fastalign1._pipeline.fitting import check_size_of_gold
 from fastalign1._pipeline.memory_budget import threads_for_text
@@ -104,7 +107,8 @@ def loaded_aligner(values: Values) -> Aligner:
             flag = name.replace("_", "-")
             raise OptionError(f"--{flag} is for training, and {path} was trained otherwise")
     model = with_max_length(aligner.trained_model, values["max_length"])
-    return replace(aligner, trained_model=model)
+    encoder_choice = choose_encoder(options_from(EncoderOptions, values), aligner.model)
+    return replace(aligner, trained_model=encoder_choice.applied_to(model))
 
 
 @contextmanager
@@ -173,13 +177,14 @@ def _loaded_or_trained(
         values["dictionary"], source.text_options, values["encoding"]
     )
     priors = PriorInputs(dictionary, start.trained_model if start else None)
+    encoder_choice = choose_encoder(options_from(EncoderOptions, values), options.model)
     # Other processes would take memory of their own, beyond any limit that the user has set.
     may_get_help = options.model == "hmm" and run.memory is None and run.cluster is None
     with (
         help_to_compile_hmm(thread_count(run.threads) if may_get_help else 1),
         train_on(source, options, run, priors, keep_corpus=keep_corpus, gold=gold) as trained,
     ):
-        yield trained
+        yield with_chosen_encoder(trained.aligner, encoder_choice), trained.shards
 
 
 def link_options(values: Values, probabilities: bool = False) -> LinkOptions:
@@ -243,12 +248,14 @@ def write_table(values: Values, files: Files, path: str, aligner: Aligner) -> No
 
 def warn_if_too_small(aligner: Aligner, source: CorpusSource) -> None:
     """Warn if a model has just been trained on too few pairs, or on too many words seen once."""
+    if aligner.encoder:
+        return
     counts = [vocabulary.counts for vocabulary in aligner.lexicon.vocabularies]
     single_share = min((side == 1).sum() / side.sum() for side in counts)
     if (source.pair_count or 0) < _FEWEST_USEFUL_PAIRS or single_share > _HIGHEST_SINGLE_SHARE:
         log.warning(
             "the corpus is too small to learn from, so many links will be wrong:"
-            " add more text of the same languages, or use --load or --start"
+            " add more text of the same languages, or use --encoder, --load or --start"
         )
 
 

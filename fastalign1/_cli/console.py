@@ -1,6 +1,7 @@
 """Showing the library's warnings and progress on stderr."""
 
 import logging
+import math
 import sys
 import time
 from contextlib import suppress
@@ -41,7 +42,9 @@ class _Console(logging.Handler):
             self.bar.show(stage, done, total)
         elif now - self._shown > _SECONDS_BETWEEN_LINES:
             self._shown = now
-            say(f"{stage}: {done:,} of {total:,}")
+            minutes_left = (now - self._start) / 60 * (total - done) / max(done, 1)
+            estimate = f", about {math.ceil(minutes_left):,} min left" if done else ""
+            say(f"{stage}: {done:,} of {total:,}{estimate}")
 
 
 def start(quiet: bool) -> None:

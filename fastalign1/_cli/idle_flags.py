@@ -11,6 +11,7 @@ _OF_TRAINING = """
     model iterations lowercase stem prefix min_count dictionary start sample seed tolerance sets
     null random_start drop_rare tension null_probability alpha dictionary_weight""".split()
 _OF_LINKING = ["symmetrize", "link_threshold", "link_identical"]
+_OF_ENCODER = ["encoder", "encoder_layer", "device"]
 _OF_HOLDING = ["memory", "temp_dir"]
 _OF_READING = """input_format encoding columns header split tokenize strip_punctuation max_length
     strict""".split()
@@ -53,7 +54,7 @@ def _rules(command: str, values: dict[str, object]) -> Iterator[Rule]:
             else set()
         )
         running = [*of_holding, "checkpoint", "cluster", "verbose"]
-        yield {*_OF_TRAINING, *_OF_LINKING, *running} - still_used, "with --links"
+        yield {*_OF_TRAINING, *_OF_LINKING, *_OF_ENCODER, *running} - still_used, "with --links"
     elif values.get("load"):
         still_used = {"seed"} if values.get("random") else set()
         # The other flags of training are checked against the model, and refused if they differ.

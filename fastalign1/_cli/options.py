@@ -158,7 +158,7 @@ LINKING = under(
     ),
     Option(
         "--link-threshold P",
-        "Higher is more precise (default: the model's; 0.4 unless fitted).",
+        "Higher is more precise (default: the model's, about 0.4).",
         float,
     ),
     Option("--link-identical", "Force words that are the same on both sides to link."),
@@ -193,6 +193,16 @@ TRAINING = under(
     Option("--sample N", "Train on N pairs drawn at random.", int),
     Option("--seed N", "The seed of every random choice (default 0).", int),
 )
+ENCODER = under(
+    "Encoder (far fewer errors on little text, but slow)",
+    Option(
+        "--encoder NAME",
+        "minilm, mbert, a Hugging Face name or a folder; none turns a saved model's off.",
+        str,
+    ),
+    Option("--encoder-layer N", "The layer to compare words by (default: one that suits it).", int),
+    Option("--device NAME", "Where the encoder runs: cpu (default), cuda, cuda:1 or mps.", str),
+)
 TUNING = under(
     "Fine control",
     Option("--tolerance X", "Stop when no probability changes by this much.", float),
@@ -215,5 +225,5 @@ RUNNING = under(
     Option("-v --verbose", "Log the likelihood and largest change of each iteration."),
     copy(QUIET),
 )
-AS_ALIGN = unlisted([*LINKING, *READING, *TRAINING, *TUNING, *RUNNING])
+AS_ALIGN = unlisted([*LINKING, *READING, *TRAINING, *ENCODER, *TUNING, *RUNNING])
 """For commands that align on the way to something else."""

@@ -40,6 +40,10 @@ class CorpusSource:
         """Whether the pairs come through a pipe, whose writer may be waiting for an answer."""
         return False
 
+    def count_pairs(self) -> int | None:
+        """Return the number of pairs, if need be by reading them, unless that would use them up."""
+        return self.pair_count
+
     def portions(self, threads: int) -> Sequence["CorpusSource"]:
         """Return consecutive portions that other machines can read by themselves, if any."""
         return ()

@@ -23,11 +23,20 @@ from typing import Any, cast
 
 from numba import from_dtype, types
 
-from fastalign1._kernels import bigrams, link_matching, pair_checks, stages, symmetrize, table
+from fastalign1._kernels import (
+    bigrams,
+    link_matching,
+    pair_checks,
+    similarity,
+    stages,
+    symmetrize,
+    table,
+)
 from fastalign1._kernels.hmm import (
     emission,
     evidence,
     fingerprints,
+    flat_cells,
     forward_backward,
     link_classifier,
     logistic_classifier,

@@ -21,6 +21,11 @@ def _processor_features() -> str:
     return str(get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
 
 
+def has_bfloat16() -> bool:
+    """Tell whether the processor multiplies bfloat16 numbers faster than float32 ones."""
+    return "+avx512bf16" in _processor_features()
+
+
 _I32 = ir.IntType(32)
 WIDE_LANES = 16 if "+avx512f" in _processor_features() else 8
 """The number of float32 in a wide vector."""

@@ -55,6 +55,8 @@ class Decoder(NamedTuple):
     """Decodes one of those ranges. Several threads may call it at once."""
     thread_bytes: float = 0.0
     """The memory that each of those threads takes."""
+    has_own_threads: bool = False
+    """If so, `decode` shares each range out among threads itself, and takes one at a time."""
 
 
 class PairDecoder(Protocol):

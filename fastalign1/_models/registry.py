@@ -21,6 +21,7 @@ SPECIAL_OPTIONS = {
     "tolerance": "a tolerance needs",
     "dictionary": "a dictionary needs",
     "start": "a start model needs",
+    "encoder": "an encoder needs",
     "fit": "fitting to gold links needs",
 }
 """The options that not every model takes, each with the start of its refusal."""

@@ -16,6 +16,7 @@ from fastalign1._base.direction import SOURCE, TARGET, Direction
 from fastalign1._base.input_stream import PathLike
 from fastalign1._base.options import (
     Columns,
+    EncoderOptions,
     LinkFormat,
     LinkOptions,
     RunOptions,
@@ -26,6 +27,7 @@ from fastalign1._base.threads import thread_count
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.sentences import Sentence
 from fastalign1._corpus.source import CorpusSource
+from fastalign1._encoder.model import ModelWithEncoder, without_encoder
 from fastalign1._formats.corpora.opening import AnyCorpus, as_source
 from fastalign1._formats.links.writers import (
     NEED_PROBABILITIES,
@@ -47,6 +49,7 @@ from fastalign1._links.scoring import ScoreParts
 from fastalign1._models.interface import FitReport, Model
 from fastalign1._models.queries import ranked_translations, with_max_length
 from fastalign1._pipeline.aligning import LinkedCorpus, ModelLinks
+from fastalign1._pipeline.encoders import EncoderChoice, choose_encoder
 from fastalign1._pipeline.fitting import AnyGold, as_gold, fit_to_gold
 from fastalign1._pipeline.piece_links import PIECE_SPLITTING, PieceLinks
 from fastalign1._pipeline.single_pairs import SinglePairs
@@ -94,6 +97,14 @@ class Aligner:
     def model(self) -> str:
         """The kind of model: ibm1, ibm2, diagonal or hmm."""
         return self.lexicon.options.model
+
+    @property
+    def encoder(self) -> str | None:
+        """The encoder's folder, or its name and revision as 'name@commit', or None without one."""
+        if not isinstance(self.trained_model, ModelWithEncoder):
+            return None
+        identity = self.trained_model.identity
+        return f"{identity.name}@{identity.revision}" if identity.revision else identity.name
 
     @cached_property
     def _single_pairs(self) -> SinglePairs:
@@ -391,7 +402,9 @@ class Aligner:
         """
         options = LinkOptions(symmetrize=Direction.from_flag(reverse).label, probabilities=True)
         run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
-        linked = self._linked(corpus, columns, options, run, max_length)
+        # An encoder has no part in these probabilities, so it need not run.
+        alone = replace(self, trained_model=without_encoder(self.trained_model))
+        linked = alone._linked(corpus, columns, options, run, max_length)
         return np.concatenate([np.zeros(0), *linked.batches(attrgetter("likelihoods"))])
 
     def fit(
@@ -555,18 +568,34 @@ def write_aligner(file: BinaryIO, aligner: Aligner, prune: float | None) -> None
     write_model(file, saved)
 
 
-def load_aligner(path: PathLike) -> Aligner:
+def load_aligner(
+    path: PathLike,
+    *,
+    encoder: PathLike | None = None,
+    encoder_layer: int | None = None,
+    device: str | None = None,
+) -> Aligner:
     """Open a model that `Aligner.save` or the command line wrote.
 
     Args:
         path: The model's file.
+        encoder: An encoder to align with, as for `train`, or 'none' to do without. The default is
+            the one that the model was saved with, if any.
+        encoder_layer, device: As for `train`.
 
     Example:
         >>> aligner.save("en-fr.model")
         >>> load_aligner("en-fr.model").model
         'hmm'
     """
-    return open_aligner(os.fspath(path), mapped=False)
+    options = EncoderOptions(encoder=encoder, encoder_layer=encoder_layer, device=device)
+    aligner = open_aligner(os.fspath(path), mapped=False)
+    return with_chosen_encoder(aligner, choose_encoder(options, aligner.model))
+
+
+def with_chosen_encoder(aligner: Aligner, choice: EncoderChoice) -> Aligner:
+    """Return the aligner with the encoder that the user chose."""
+    return replace(aligner, trained_model=choice.applied_to(aligner.trained_model))
 
 
 def open_aligner(path: str, mapped: bool) -> Aligner:

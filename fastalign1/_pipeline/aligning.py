@@ -20,6 +20,7 @@ from fastalign1._base.threads import Span, in_order, thread_count, threads_withi
 from fastalign1._corpus.corpus import Corpus, blocks_of
 from fastalign1._corpus.source import CorpusSource
 from fastalign1._corpus.unknown_words import UnknownWordCheck, sample_of
+from fastalign1._encoder.model import ModelWithEncoder, without_encoder
 from fastalign1._links.batching import batches_of
 from fastalign1._links.identical_words import IdenticalWords
 from fastalign1._links.links import AlignedBatch, Links
@@ -111,6 +112,7 @@ class ModelLinks:
         self._source = source
         self._run = run
         self._stage = stage
+        self._has_encoder = isinstance(model, ModelWithEncoder)
         self._unknown_words = UnknownWordCheck(model.lexicon)
         self._rules = LengthRules(max_length=model.lexicon.options.max_length, strict=run.strict)
         self.folds_case = bool(model.lexicon.options.lowercase)
@@ -125,23 +127,35 @@ class ModelLinks:
             else:
                 yield from self._batches_on_cluster(convert, rows, progress)
 
+    def _check_words(self, part: Corpus) -> None:
+        # An encoder knows the words that the HMM does not.
+        if not self._has_encoder:
+            self._unknown_words.add(part)
+
     def _batches_here(
         self, convert: Convert[Result], rows: range, progress: Progress
     ) -> Iterator[Result]:
-        threads, total = thread_count(self._run.threads), self._source.pair_count
+        threads, source = thread_count(self._run.threads), self._source
+        # Beside an encoder, an extra reading costs nothing, and it allows an estimate of the time.
+        total = source.count_pairs() if self._has_encoder else source.pair_count
+        total = total and len(range(total)[rows.start : rows.stop])
         plan = self._plan._replace(bytes_for_threads=bytes_for_threads(self._run))
-        first_row = 0
-        for part in self._source.checked_parts(self._rules, BLOCK_BYTES, eager=True):
+        first_row = done = 0
+        for part in source.checked_parts(self._rules, BLOCK_BYTES, eager=True):
             if first_row >= rows.stop:
                 break
-            self._unknown_words.add(part)
+            self._check_words(part)
             for block in _blocks_within(part, first_row, rows):
-                progress.report(self._stage, block.origin.line - 1, total)
-                yield from _align_block(plan, block, convert, threads)
+                progress.report(self._stage, done, total)
+                for pair_count, result in _align_block(plan, block, convert, threads):
+                    yield result
+                    done += pair_count
+                    if done != total:
+                        progress.report(self._stage, done, total)
                 del block
             first_row += len(part)
             del part  # Otherwise two parts would be in memory while the next is read.
-        progress.report(self._stage, first_row if total is None else total, total)
+        progress.report(self._stage, done if total is None else total, total)
 
     def _batches_on_cluster(
         self, convert: Convert[Result], rows: range, progress: Progress
@@ -150,7 +164,7 @@ class ModelLinks:
             runner = shards.runner
             plan = runner.share(self._plan._replace(bytes_for_threads=runner.bytes_for_threads))
             for sample in runner.stream(sample_of, [(handle,) for handle in shards.handles[:1]]):
-                self._unknown_words.add(sample)
+                self._check_words(sample)
             first_rows = list(accumulate(shards.lengths, initial=0))
             tasks = [
                 (plan, handle, first_row, rows, convert, runner.threads)
@@ -206,13 +220,13 @@ def _align_shard(
 ) -> list[Result]:
     """Align one shard on a cluster's worker."""
     blocks = _blocks_within(shard, first_row, rows)
-    return [result for block in blocks for result in _align_block(plan, block, convert, threads)]
+    return [result for block in blocks for _, result in _align_block(plan, block, convert, threads)]
 
 
 def _align_block(
     plan: _Plan, block: Corpus, convert: Convert[Result], threads: int
-) -> Iterator[Result]:
-    """Decode a block batch by batch on the threads, and yield the results in order."""
+) -> Iterator[tuple[int, Result]]:
+    """Decode a block batch by batch on the threads. Yield each batch's size and result in order."""
     options, lexicon = plan.options, plan.model.lexicon
     identical_words = IdenticalWords(block, lexicon.options) if options.link_identical else None
     scorer = PairScorer(lexicon, block) if options.probabilities else None
@@ -222,7 +236,7 @@ def _align_block(
     wanted, likelihood_decoder = options.likelihood_of, None
     needs_other_direction = wanted is not None and wanted != plan.request.directions[0]
     if needs_other_direction and wanted is not None and wanted in plan.model.directions:
-        likelihood_decoder = plan.model.decoder(
+        likelihood_decoder = without_encoder(plan.model).decoder(
             block, DecodeRequest((wanted,), True, None), threads
         )
 
@@ -246,4 +260,5 @@ def _align_block(
         return convert(by_whitespace(batch) if options.whitespace_positions else batch)
 
     threads = threads_within(plan.bytes_for_threads, decoder.thread_bytes, threads)
-    return in_order(align_span, decoder.spans, threads)
+    results = in_order(align_span, decoder.spans, 1 if decoder.has_own_threads else threads)
+    return zip((stop - start for start, stop in decoder.spans), results, strict=True)

@@ -14,6 +14,7 @@ from fastalign1._base.log import located, log
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.source import CorpusSource
+from fastalign1._encoder.model import ModelWithEncoder, with_default_classifier
 from fastalign1._formats.links.gold import gold_of_strings, read_gold
 from fastalign1._links.evaluate import Gold, plain_scores, resolve_numbering
 from fastalign1._links.gold_checks import GoldOnTokens, check_against_links, on_tokens
@@ -56,7 +57,7 @@ def _first_pairs(source: CorpusSource, gold: Gold) -> Corpus:
 
 def _default_links(model: Model, corpus: Corpus, threads: int) -> Links:
     request = DecodeRequest(model.directions, False, model.link_threshold)
-    spans, decode, _ = model.decoder(corpus, request, threads)
+    spans, decode, *_ = model.decoder(corpus, request, threads)
     return Links.concatenate(
         [decode(span).candidates.chosen("posterior", model.link_threshold) for span in spans]
     )
@@ -100,16 +101,35 @@ def _log_report(report: FitReport, path: str | None) -> None:
         log.warning("%s", located(f"{figures}, so the model is left unfitted", path))
 
 
+def _without_fit(model: Model) -> Model:
+    """Return the model with its default classifier, or itself if it was never fitted."""
+    if not isinstance(model, ModelWithEncoder):
+        undo = model_kind(model.lexicon.options.model).without_fit
+        assert undo is not None
+        return undo(model)
+    if not model.is_fitted:
+        return model
+    return replace(with_default_classifier(model, model.identity), device=model.device)
+
+
+def _fit(model: Model, corpus: Corpus, gold: Gold, aer_before: float, threads: int) -> Fitted:
+    if isinstance(model, ModelWithEncoder):
+        from fastalign1._encoder.fitting import fit_model
+
+        return fit_model(model, corpus, gold, aer_before, threads)
+    fit = model_kind(model.lexicon.options.model).fit
+    assert fit is not None
+    return fit(model, corpus, gold, aer_before, threads)
+
+
 def fit_to_gold(given: Model, source: CorpusSource, gold: Gold, threads: int) -> Fitted:
     """Fit the model, and log what came of it. Pairs without gold links count as not labelled."""
-    kind = model_kind(given.lexicon.options.model)
-    check_model_takes(kind.name, "fit")
-    assert kind.fit is not None and kind.without_fit is not None
+    check_model_takes(given.lexicon.options.model, "fit")
     check_size_of_gold(gold)
     corpus = _first_pairs(source, gold)
     readings = _readings_that_fit(gold, corpus)
     # An earlier fit may have seen these very pairs, so its error rate on them would mean nothing.
-    model = kind.without_fit(given)
+    model = _without_fit(given)
     links = _default_links(model, corpus, threads)
     likeliest, *others = (reading.gold for reading in readings)
     gold = resolve_numbering(
@@ -121,7 +141,7 @@ def fit_to_gold(given: Model, source: CorpusSource, gold: Gold, threads: int) ->
     gold = replace(gold, sure=gold.sure.take(rows), possible=gold.possible.take(rows))
     check_size_of_gold(gold)
     aer_before = plain_scores(links.take(rows), gold).aer
-    fitted = kind.fit(model, corpus.take(rows), gold, aer_before, threads)
+    fitted = _fit(model, corpus.take(rows), gold, aer_before, threads)
     if readings[0].note:
         log.warning("%s", located(readings[0].note, gold.path))
     if model is not given:

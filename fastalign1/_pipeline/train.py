@@ -11,6 +11,7 @@ from fastalign1._base.log import log
 from fastalign1._base.options import (
     Columns,
     Directions,
+    EncoderOptions,
     RunOptions,
     Split,
     TextChoices,
@@ -20,7 +21,8 @@ from fastalign1._base.options import (
 from fastalign1._formats.corpora.opening import AnyCorpus, as_source
 from fastalign1._formats.tables.translation_table import TableSelection, table_as_arrow
 from fastalign1._models.registry import TUNING_OPTIONS, ModelName, check_model_takes, model_kind
-from fastalign1._pipeline.aligner import Aligner, fitted_aligner, load_aligner
+from fastalign1._pipeline.aligner import Aligner, fitted_aligner, load_aligner, with_chosen_encoder
+from fastalign1._pipeline.encoders import choose_encoder
 from fastalign1._pipeline.fitting import AnyGold, as_gold, check_size_of_gold
 from fastalign1._pipeline.memory_budget import threads_for_text
 from fastalign1._pipeline.prior_inputs import PriorInputs, read_prior_dictionary
@@ -61,6 +63,9 @@ def train(
     dictionary_weight: float = 1.0,
     start: Aligner | PathLike | None = None,
     fit: AnyGold | None = None,
+    encoder: PathLike | None = None,
+    encoder_layer: int | None = None,
+    device: str | None = None,
     sample: int | None = None,
     seed: int = 0,
     tolerance: float | None = None,
@@ -106,6 +111,11 @@ def train(
         dictionary_weight: The number of links that an entry of the dictionary counts as.
         start: An HMM, or its file, whose counts training starts from.
         fit: All links of the first pairs, whose style the HMM learns. See `Aligner.fit`.
+        encoder: A pretrained encoder that helps the HMM to align: 'minilm', 'mbert', a name on the
+            Hugging Face hub, or a folder. It makes far fewer errors on little text, is far slower,
+            and needs the 'encoder' extra.
+        encoder_layer: The encoder's layer to compare words by, from 1. The default suits it.
+        device: Where the encoder runs, as torch names it: 'cpu' (the default), 'cuda', 'mps'.
         sample: Train on this many pairs, drawn at random.
         seed: The seed of every random choice.
         tolerance: Stop when no probability changes by this much. Not for the HMM.
@@ -130,7 +140,7 @@ def train(
         >>> aligner.translations("house")[0][0]
         'maison'
     """
-    # Each keyword has the name of a field in one of the three groups of options.
+    # Each keyword has the name of a field in one of the groups of options.
     keywords = dict(locals())
     options, run = options_from(TrainOptions, keywords), options_from(RunOptions, keywords)
     text_choices = options_from(TextChoices, keywords)
@@ -144,6 +154,7 @@ def train(
     if gold is not None:
         check_model_takes(options.model, "fit")
         check_size_of_gold(gold)
+    encoder_choice = choose_encoder(options_from(EncoderOptions, keywords), options.model)
     source = as_source(
         corpus,
         start.text_options if start else None,
@@ -159,7 +170,7 @@ def train(
         start.trained_model if start else None,
     )
     with train_on(source, options, run, priors, keep_corpus=gold is not None, gold=gold) as trained:
-        aligner, shards = trained
+        aligner, shards = with_chosen_encoder(trained.aligner, encoder_choice), trained.shards
         return aligner if gold is None else fitted_aligner(aligner, shards, gold, threads)
 
 

@@ -9,6 +9,7 @@ from fastalign1._base.errors import InputError, TooLargeError
 from fastalign1._base.options import LengthRules, RunOptions, TrainOptions
 from fastalign1._base.progress import Progress
 from fastalign1._corpus.source import CorpusSource
+from fastalign1._encoder.model import without_encoder
 from fastalign1._links.evaluate import Gold
 from fastalign1._models.em import run_em
 from fastalign1._models.interface import Model, Training, TrainingTask
@@ -107,7 +108,7 @@ def _train_model(
                 lexicon=statistics.lexicon,
                 length_histogram=statistics.length_histogram,
                 dictionary=priors.dictionary,
-                start=priors.start,
+                start=priors.start and without_encoder(priors.start),
                 track_likelihood=run.verbose,
             )
         )

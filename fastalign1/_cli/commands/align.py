@@ -8,6 +8,7 @@ from fastalign1._base.options import RunOptions, options_from
 from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import (
     CORPUS,
+    ENCODER,
     FILE,
     FIT,
     LANGUAGE_MODEL,
@@ -56,6 +57,7 @@ def _directions_needed(values: Values, likelihood_of: Direction | None) -> str:
     *LINKING,
     *READING,
     *TRAINING,
+    *ENCODER,
     *RUNNING,
     *unlisted([TOP, THRESHOLD, REVERSE, PRUNE, LANGUAGE_MODEL, *TUNING]),
 )

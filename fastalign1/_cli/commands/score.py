@@ -4,6 +4,7 @@ from fastalign1._base.errors import OptionError
 from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import (
     CORPUS,
+    ENCODER,
     FILE,
     LOAD,
     OUTPUT,
@@ -115,6 +116,7 @@ def _write_rows(values: Values) -> None:
     ),
     *READING,
     *TRAINING,
+    *ENCODER,
     *RUNNING,
     *unlisted(TUNING),
 )

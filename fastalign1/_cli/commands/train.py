@@ -4,6 +4,7 @@ from fastalign1._base.errors import OptionError
 from fastalign1._base.options import DIRECTIONS
 from fastalign1._cli.options import (
     CORPUS,
+    ENCODER,
     FILE,
     FIT,
     LANGUAGE_MODEL,
@@ -31,6 +32,7 @@ from fastalign1._cli.options import (
     LANGUAGE_MODEL,
     *READING,
     *TRAINING,
+    *ENCODER,
     *TUNING,
     *RUNNING,
     *unlisted([REVERSE]),

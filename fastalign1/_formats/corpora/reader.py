@@ -24,6 +24,7 @@ from fastalign1._formats.corpora.text_file import TextFile
 from fastalign1._formats.corpora.two_files import read_two_files
 from fastalign1._formats.corpora.unread_formats import check_is_readable
 
+_COUNTED_BYTES = 16e6
 _PORTION_ROWS = 250_000
 """About how many rows of a Parquet or Arrow file one worker of a cluster reads at a time."""
 
@@ -91,6 +92,13 @@ class CorpusReader(CorpusSource):
         may_be_empty = self.row_groups is not None or (eager and "-" in self.paths)
         if not has_words and not may_be_empty:
             raise InputError("the corpus is empty: it holds no words", self.paths[0])
+
+    def count_pairs(self) -> int | None:
+        """Read the files once more, only to count their pairs. A pipe cannot be counted."""
+        if self.is_stream:
+            return None
+        bare = replace(self, keep_text=False, row_store=None)
+        return sum(map(len, bare._parts(InputWarnings(), _COUNTED_BYTES, eager=False)))
 
     def portions(self, threads: int) -> Sequence["CorpusReader"]:
         """Return a reader for each run of row groups, or none unless all is Parquet or Arrow."""

@@ -15,13 +15,16 @@ from fastalign1._base.options import TextOptions, TrainOptions
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.vocabulary import Vocabulary
+from fastalign1._encoder.model import ModelWithEncoder, with_stored_encoder
 from fastalign1._formats.storage.array_file import ArrayFile, write_arrays
 from fastalign1._formats.storage.arrow import refusing_damage, require
 from fastalign1._models.interface import Model, StoredTable
 from fastalign1._models.registry import completed_options, model_kind
 from fastalign1._models.translation_table import ChecksumVerifier, no_verification
 
-VERSION = 2
+VERSION = 3
+_VERSION_WITHOUT_ENCODER = 2
+"""Version 3 added only the encoder, so a model without one still opens in earlier releases."""
 CHECKED_AT_ONCE = 64e6
 """A larger table is checked chunk by chunk, each before its first use."""
 
@@ -79,7 +82,8 @@ def write_model(file: BinaryIO, saved: SavedModel) -> None:
         "constants": model.constants(),
         "libraries": _installed_versions(lexicon.options) if versions is None else dict(versions),
     }
-    write_arrays(file, "model", VERSION, settings, arrays())
+    version = VERSION if isinstance(model, ModelWithEncoder) else _VERSION_WITHOUT_ENCODER
+    write_arrays(file, "model", version, settings, arrays())
 
 
 @dataclass(frozen=True)
@@ -144,9 +148,9 @@ def read_model(path: str, mapped: bool) -> SavedModel:
             TrainOptions(**{"unify_spellings": False} | file.settings["training"])
         )
         source, target = (_vocabulary(file.under(side)) for side in SIDE_NAMES)
-        model = model_kind(options.model).load(
-            _StoredModel(file), Lexicon((source, target), options)
-        )
+        stored = _StoredModel(file)
+        model = model_kind(options.model).load(stored, Lexicon((source, target), options))
+        model = with_stored_encoder(model, stored)
         extras = {name: file.arrays[f"extras/{name}"] for name in file.settings["extras"]}
         versions = dict(file.settings.get("libraries", {}))  # Format version 1 has none.
         _warn_of_other_versions(path, versions, options)

@@ -31,10 +31,11 @@ class BlockDecoder:
     sides: list[Unspaced]
     usable: Bool
 
-    def _usable_rows(self, span: Span) -> I64:
+    def usable_rows(self, span: Span) -> I64:
+        """Return the rows in a range that can have links."""
         return span[0] + np.flatnonzero(self.usable[span[0] : span[1]])
 
-    def _for_whole_span(self, links: Links, rows: I64, span: Span) -> Links:
+    def for_whole_span(self, links: Links, rows: I64, span: Span) -> Links:
         """Add the pairs that were passed over, and count the marks for spaces again."""
         link_counts = np.zeros(span[1] - span[0], np.int64)
         link_counts[rows - span[0]] = np.diff(links.offsets)
@@ -42,7 +43,7 @@ class BlockDecoder:
 
     def decode(self, request: DecodeRequest, span: Span) -> Decoded:
         """Decode a range of pairs."""
-        rows = self._usable_rows(span)
+        rows = self.usable_rows(span)
         batch = Batch(self.corpus_pass, rows)
         threshold = _UNREACHABLE_THRESHOLD if request.threshold is None else request.threshold
         deciding = Deciding(self.classifier, batch, threshold)
@@ -52,7 +53,7 @@ class BlockDecoder:
             stages.append(_evidence_stage(batch, sums))
         run_stages([*stages, *deciding.stages], len(rows))
         links, marks = deciding.candidates()
-        candidates = Candidates(self._for_whole_span(links, rows, span), marks)
+        candidates = Candidates(self.for_whole_span(links, rows, span), marks)
         if not request.probabilities:
             return Decoded(candidates, None, None, None)
         start, stop = span
@@ -66,7 +67,7 @@ class BlockDecoder:
 
     def candidates(self, span: Span) -> tuple[Links, Examples]:
         """Return every candidate link of a range of pairs, and what the network sees of each."""
-        rows = self._usable_rows(span)
+        rows = self.usable_rows(span)
         batch = Batch(self.corpus_pass, rows)
         deciding = Deciding(self.classifier, batch, threshold=0.0)
         stages = [batch.emission_stage(), *batch.posterior_stages(), *deciding.stages]
@@ -74,7 +75,7 @@ class BlockDecoder:
         run_stages(stages, len(rows))
         describing, examples = deciding.example_stage()
         run_stages([*stages, describing], len(rows))
-        return self._for_whole_span(deciding.candidates().links, rows, span), examples
+        return self.for_whole_span(deciding.candidates().links, rows, span), examples
 
 
 def _evidence_stage(batch: Batch, out: Agreement) -> BoundStage:

@@ -85,29 +85,47 @@ def _with_classifier(model: HmmModel, network: Network, threshold: float) -> Hmm
 def without_fit(model: Model) -> Model:
     """Return the model with the default network and threshold, or itself if it was never fitted."""
     assert isinstance(model, HmmModel)
-    # Only fitting teaches a network about particular words.
-    if model.network is None or not model.network.word_rows.any():
+    if not model.is_fitted:
         return model
     return _with_classifier(model, default_network(), CURRENT.link_threshold)
+
+
+def fitting_groups(corpus: Corpus, gold: Gold) -> I64:
+    """Return each pair's group of alike pairs, and refuse too few groups to cross-validate."""
+    groups = groups_of_alike_pairs(corpus)
+    if (group_count := len(np.unique(groups))) < FOLDS:
+        cause = f"its {len(gold):,} pairs are repeats or near repeats of only {group_count}"
+        raise InputError(f"{cause}, and fitting needs at least {FOLDS} different ones", gold.path)
+    return groups
+
+
+def judged_fit(held_out: Links, gold: Gold, aer_before: float, old_threshold: float) -> FitReport:
+    """Choose a threshold, and whether to adopt a fit, from cross-validated candidates."""
+    probabilities = held_out.link_probabilities
+    assert probabilities is not None
+
+    def error_rate(threshold: float) -> float:
+        return plain_scores(filter_links(held_out, probabilities >= threshold), gold).aer
+
+    # Adding a link lowers the error rate if its probability is over (1 - the error rate) / 2.
+    threshold = round(max((1 - error_rate(old_threshold)) / 2, 0.1), 2)
+    aer_after = error_rate(threshold)
+    adopted = aer_after < aer_before - _LEAST_GAIN
+    return FitReport(
+        len(gold), aer_before, aer_after, adopted, threshold if adopted else old_threshold
+    )
 
 
 def fit_model(model: Model, corpus: Corpus, gold: Gold, aer_before: float, threads: int) -> Fitted:
     """Return the model with a network fitted to these pairs, if cross-validation favours that."""
     assert isinstance(model, HmmModel)
-    groups = groups_of_alike_pairs(corpus)
-    if (group_count := len(np.unique(groups))) < FOLDS:
-        cause = f"its {len(gold):,} pairs are repeats or near repeats of only {group_count}"
-        raise InputError(f"{cause}, and fitting needs at least {FOLDS} different ones", gold.path)
+    groups = fitting_groups(corpus, gold)
     candidates = gold_candidates(model, corpus, gold)
     probabilities = _held_out_probabilities(candidates, groups, threads)
-
-    def error_rate(threshold: float) -> float:
-        return plain_scores(filter_links(candidates.links, probabilities >= threshold), gold).aer
-
-    # Adding a link lowers the error rate if its probability is over (1 - the error rate) / 2.
-    threshold = round(max((1 - error_rate(model.link_threshold)) / 2, 0.1), 2)
-    aer_after = error_rate(threshold)
-    if adopted := aer_after < aer_before - _LEAST_GAIN:
-        network = _adapted(candidates.labelled, np.ones(len(probabilities), np.bool_), group_count)
-        model = _with_classifier(model, network, threshold)
-    return Fitted(model, FitReport(len(gold), aer_before, aer_after, adopted, model.link_threshold))
+    held_out = replace(candidates.links, link_probabilities=probabilities)
+    report = judged_fit(held_out, gold, aer_before, model.link_threshold)
+    if report.adopted:
+        is_used = np.ones(len(probabilities), np.bool_)
+        network = _adapted(candidates.labelled, is_used, len(np.unique(groups)))
+        model = _with_classifier(model, network, report.link_threshold)
+    return Fitted(model, report)

@@ -40,7 +40,8 @@ def _pair_decoder(model: "Model") -> "PairDecoder | None":
     from fastalign1._models.hmm.model import HmmModel
     from fastalign1._models.hmm.pair_decoder import HmmPairDecoder
 
-    assert isinstance(model, HmmModel)
+    if not isinstance(model, HmmModel):
+        return None  # An encoder takes far longer than the short cut would save.
     has_space_marks = any(mark is not None for mark in model.featurizer.space_marks)
     return None if has_space_marks else HmmPairDecoder(model)
 
@@ -56,7 +57,7 @@ HMM = ModelKind(
     start_training=_start_training,
     load=_load,
     max_length_limit=2048,  # A soft link has eleven bits for each of its two positions.
-    own_options=frozenset({"dictionary", "start", "fit"}),
+    own_options=frozenset({"dictionary", "start", "fit", "encoder"}),
     trains_directions_apart=False,
     lowercases=True,
     default_symmetrization="posterior",

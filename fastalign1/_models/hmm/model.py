@@ -70,6 +70,11 @@ class HmmModel:
         """The probability from which a link is kept by default."""
         return self.parameters.link_threshold
 
+    @property
+    def is_fitted(self) -> bool:
+        """Whether the network was fitted to a user's gold, which alone teaches it single words."""
+        return self.network is not None and bool(self.network.word_rows.any())
+
     def constants(self) -> dict[str, Any]:
         """Return the constants that decide the links."""
         return asdict(self.parameters) | {"has_network": self.network is not None}
@@ -122,7 +127,7 @@ class HmmModel:
         source = self.side_words(sides[SOURCE], SOURCE, threads)
         return source, self.side_words(sides[TARGET], TARGET, threads)
 
-    def _block_decoder(
+    def block_decoder(
         self, block: Corpus, classifier: Classifier, threads: int
     ) -> tuple[BlockDecoder, I64]:
         """Return a decoder for the block, and the number of cells that it has in each pair."""
@@ -135,7 +140,7 @@ class HmmModel:
 
     def decoder(self, block: Corpus, request: DecodeRequest, threads: int) -> Decoder:
         """Prepare to find links with calibrated probabilities."""
-        decoder, cells = self._block_decoder(block, self.classifier, threads)
+        decoder, cells = self.block_decoder(block, self.classifier, threads)
         return Decoder(
             batch_spans(cells), partial(decoder.decode, request), bytes_per_thread(cells)
         )
@@ -143,7 +148,7 @@ class HmmModel:
     def candidates(self, corpus: Corpus) -> tuple[Links, Examples]:
         """Return every link that a network would look at in these pairs, and what it would see."""
         classifier = self.classifier._replace(network=default_network())
-        decoder, cells = self._block_decoder(corpus, classifier, threads=1)
+        decoder, cells = self.block_decoder(corpus, classifier, threads=1)
         links, examples = zip(*map(decoder.candidates, batch_spans(cells)), strict=True)
         arrays = (np.concatenate(column) for column in zip(*examples, strict=True))
         return Links.concatenate(links), Examples(*arrays)

@@ -1,0 +1,162 @@
+"""Finding an encoder's files: in the user's folder, or in the cache of the Hugging Face hub.
+
+Only settings, the tokeniser and safetensors weights are fetched. Pickled weights and a model's own
+Python code could run anything, so they are neither fetched nor loaded.
+"""
+
+import json
+import logging
+import os
+import re
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+from fastalign1._base.errors import InputError, OptionError, import_extra
+from fastalign1._base.log import log
+from fastalign1._encoder.settings import KNOWN_ENCODERS, EncoderIdentity
+
+_HUB_NAME = re.compile(r"\w[\w.-]*(/\w[\w.-]*)?")
+_WANTED_FILES = [
+    *("config.json", "model.safetensors", "model-*.safetensors", "model.safetensors.index.json"),
+    *("tokenizer.json", "tokenizer_config.json", "special_tokens_map.json", "added_tokens.json"),
+    *("vocab.txt", "vocab.json", "merges.txt", "sentencepiece.bpe.model", "spiece.model"),
+]
+_CHOICES = "give minilm, mbert, a name on the Hugging Face hub, or a folder"
+_USUAL_DEPTH = 2 / 3
+"""An unknown encoder is read this far up, which is where BERT's vectors align best."""
+
+
+def require_extra() -> None:
+    """Say how to install the libraries that an encoder needs, unless they are there."""
+    import_extra("torch", "encoder")
+    import_extra("transformers", "encoder")
+
+
+@contextmanager
+def _quiet_hub() -> Iterator[None]:
+    """Hide the hub's notes of retries. Its bars are shown only on a terminal, and if ours are."""
+    from huggingface_hub import utils
+
+    logger = logging.getLogger("huggingface_hub")
+    level = logger.level
+    shows_bars = bool(sys.stderr and sys.stderr.isatty()) and log.isEnabledFor(logging.INFO)
+    hides_bars = not shows_bars and not utils.are_progress_bars_disabled()
+    logger.setLevel(logging.CRITICAL)
+    if hides_bars:
+        utils.disable_progress_bars()
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+        if hides_bars:
+            utils.enable_progress_bars()
+
+
+def _weight_files(folder: Path) -> list[Path]:
+    whole = folder / "model.safetensors"
+    return [whole] if whole.is_file() else sorted(folder.glob("model-*.safetensors"))
+
+
+def _cached_folder(name: str, revision: str) -> Path | None:
+    """Return the folder of this commit, if an earlier run has fetched all that is needed."""
+    from huggingface_hub import try_to_load_from_cache
+
+    needed = ("config.json", "tokenizer.json", "model.safetensors")
+    paths = [try_to_load_from_cache(name, file, revision=revision) for file in needed]
+    return Path(str(paths[0])).parent if all(isinstance(path, str) for path in paths) else None
+
+
+def _hub_folder(name: str, revision: str | None) -> Path:
+    """Return the cache's folder for a model on the hub, and fetch whatever it lacks."""
+    from huggingface_hub import errors, snapshot_download
+
+    if revision and (folder := _cached_folder(name, revision)):
+        return folder
+    if not _cached_folder(name, revision or "main"):
+        log.info("fetching the encoder %s; later runs use the copy", name)
+    try:
+        with _quiet_hub():
+            return Path(snapshot_download(name, revision=revision, allow_patterns=_WANTED_FILES))
+    except Exception as error:
+        # The hub wraps the errors of its HTTP library in different ways, or not at all.
+        answers = (getattr(failure, "response", None) for failure in (error, error.__cause__))
+        statuses = {getattr(answer, "status_code", None) for answer in answers}
+        if statuses & {401, 403, 404} or isinstance(error, errors.HFValidationError):
+            cause = f"is no folder, and the hub has no such model or will not give it: {_CHOICES}"
+        elif isinstance(error, OSError) and error.filename:
+            raise
+        else:
+            cause = (
+                "is not in the cache, and the Hugging Face hub cannot be reached: connect to the"
+                " network, or copy the model's files to a folder and give that as the encoder"
+            )
+        raise InputError(f"the encoder {name} {cause}") from error
+
+
+@cache
+def _checksum_of_file(path: Path, size: int, changed: int, start: int) -> int:
+    """Continue a CRC-32. The file's size and time of change serve only to keep the cache fresh."""
+    with path.open("rb") as file:
+        while chunk := file.read(1 << 20):
+            start = zlib.crc32(chunk, start)
+    return start
+
+
+def _checksum(name: str, folder: Path) -> int:
+    if not (paths := _weight_files(folder)):
+        cause = "has no model.safetensors, and pickled weights are not loaded, as they can run code"
+        raise InputError(f"the encoder {name} {cause}: save it again with save_pretrained")
+    checksum = 0
+    for path in paths:
+        checksum = _checksum_of_file(path, path.stat().st_size, path.stat().st_mtime_ns, checksum)
+    return checksum
+
+
+def _layer_count(name: str, folder: Path) -> int:
+    try:
+        config = json.loads((folder / "config.json").read_bytes())
+        return int(config.get("num_hidden_layers") or config["n_layers"])
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        cause = "has no config.json that gives a number of layers, as that of a BERT does"
+        raise InputError(f"the encoder {name} {cause}") from None
+
+
+def identify(given: str, layer: int | None) -> EncoderIdentity:
+    """Find or fetch the encoder that a user named. Without a `layer`, choose the usual one."""
+    require_extra()
+    revision = None
+    if known := KNOWN_ENCODERS.get(given):
+        name, revision = known.name, known.revision
+        folder = _hub_folder(name, revision)
+    elif os.path.isdir(given):
+        name = os.path.abspath(given)
+        folder = Path(name)
+    elif _HUB_NAME.fullmatch(given) and not os.path.exists(given):
+        name, folder = given, _hub_folder(given, None)
+        revision = folder.name
+    else:
+        raise InputError(f"the encoder {given} is no folder: {_CHOICES}")
+    layer_count, checksum = _layer_count(name, folder), _checksum(name, folder)
+    if layer is None:
+        usual_layers = {known.checksum: known.layer for known in KNOWN_ENCODERS.values()}
+        layer = usual_layers.get(checksum, max(round(_USUAL_DEPTH * layer_count), 1))
+    if layer > layer_count:
+        raise OptionError(f"encoder-layer must be at most {layer_count} for {given}, not {layer}")
+    return EncoderIdentity(name, revision, checksum, layer)
+
+
+def folder_of(identity: EncoderIdentity) -> Path:
+    """Return the folder of an encoder that a model names, and refuse one that has changed."""
+    require_extra()
+    name = identity.name
+    if identity.revision is None and not os.path.isdir(name):
+        raise InputError(f"the model's encoder was in {name}: give its new folder with --encoder")
+    folder = Path(name) if identity.revision is None else _hub_folder(name, identity.revision)
+    if _checksum(name, folder) != identity.checksum:
+        cause = "has other weights than the model was saved with"
+        raise InputError(f"the encoder {name} {cause}: to use them anyway, name it with --encoder")
+    return folder

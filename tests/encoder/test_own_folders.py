@@ -1,0 +1,134 @@
+"""Encoders in a user's folder, and all that can go wrong in finding one."""
+
+import json
+import os
+import shutil
+import socket
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+
+import pytest
+from support import EXAMPLE, ROOT, process, put, require_encoder_extra
+
+import fastalign1 as fa
+
+require_encoder_extra()
+
+import tokenizers
+import torch
+import transformers
+
+
+@pytest.fixture(scope="module")
+def saved_bert(tmp_path_factory):
+    """A real BERT with random weights, an odd size and a short window, as transformers saves it."""
+    folder = tmp_path_factory.mktemp("bert")
+    tokenizer = tokenizers.BertWordPieceTokenizer()
+    tokenizer.train([*map(str, EXAMPLE)], vocab_size=200, show_progress=False)
+    tokenizer.save_model(str(folder))
+    config = transformers.BertConfig(
+        vocab_size=200,
+        hidden_size=24,
+        num_hidden_layers=3,
+        num_attention_heads=2,
+        intermediate_size=32,
+        max_position_embeddings=16,
+    )
+    torch.manual_seed(0)
+    transformers.BertForMaskedLM(config).save_pretrained(folder)
+    return folder
+
+
+@pytest.fixture
+def folder(saved_bert, cli):
+    return Path(shutil.copytree(saved_bert, "bert"))
+
+
+def test_any_folder_works_with_the_general_classifier_and_can_be_fitted(folder):
+    corpus, gold = fa.read_corpus(*EXAMPLE), fa.read_gold(ROOT / "docs/example/small.gold")
+    aligner = fa.train(corpus, encoder=folder)
+    assert aligner.encoder == str(folder.absolute()) and aligner.trained_model.identity.layer == 2
+    assert fa.evaluate(aligner.align(corpus), gold).aer < 0.4
+    fitted = aligner.fit(corpus, [links[:-1] for links in gold.sure])
+    assert fitted.fit_report.adopted
+    fitted.save("m")
+    assert fa.load_aligner("m").align(corpus) == fitted.align(corpus) != aligner.align(corpus)
+
+
+def test_a_moved_or_changed_folder_is_noticed(cli, folder):
+    links = cli("align", *EXAMPLE, "--encoder", folder, "--encoder-layer", "3", "--save", "m").out
+    folder.rename("moved")
+    assert b"give its new folder with --encoder" in process("align", *EXAMPLE, "--load", "m").stderr
+    assert cli("align", *EXAMPLE, "--load", "m", "--encoder", "moved").out == links
+    weights = Path(shutil.copytree("moved", folder), "model.safetensors")
+    weights.write_bytes(weights.read_bytes()[:-4] + b"\0\0\x80?")
+    assert b"has other weights than" in process("align", *EXAMPLE, "--load", "m").stderr
+
+
+def with_own_code(folder):
+    own = {"AutoConfig": "own.Config", "AutoModel": "own.Model"}
+    put(folder / "config.json", json.dumps({"model_type": "own", "n_layers": 3, "auto_map": own}))
+    put(folder / "own.py", "open('code ran', 'w')")
+
+
+def with_more_layers_than_weights(folder):
+    config = json.loads((folder / "config.json").read_text()) | {"num_hidden_layers": 9}
+    put(folder / "config.json", json.dumps(config))
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda f: (f / "model.safetensors").rename(f / "pytorch_model.bin"), "pickled weights"),
+        (lambda f: put(f / "model.safetensors", "cut short"), "cannot be used"),
+        (lambda f: (f / "config.json").unlink(), "has no config.json"),
+        (lambda f: (f / "vocab.txt").unlink(), "has no tokenizer.json"),
+        (with_more_layers_than_weights, "its weights lack encoder.layer.3"),
+        (with_own_code, "no code of its own"),
+    ],
+)
+def test_an_unusable_folder_gets_one_line(refused, folder, damage, message):
+    damage(folder)
+    assert message in refused("align", *EXAMPLE, "--encoder", folder)
+    assert not Path("code ran").exists()
+
+
+def test_wrong_layers_devices_and_paths_get_one_line(refused, folder):
+    command = "align", *EXAMPLE, "--encoder"
+    assert "at most 3" in refused(*command, folder, "--encoder-layer", "4", code=2)
+    for device in ("gpu", "cuda:99", "meta"):
+        assert f"no device '{device}'" in refused(*command, folder, "--device", device, code=2)
+    assert "./nowhere is no folder: give minilm" in refused(*command, "./nowhere")
+
+
+class EmptyHub(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.send_response(404)
+        self.send_header("X-Error-Code", "RepoNotFound")
+        self.end_headers()
+
+    do_HEAD = do_GET
+
+    def log_message(self, *_):
+        pass
+
+
+def errors_with_hub(port, name, tmp_path):
+    hub = {"HF_ENDPOINT": f"http://127.0.0.1:{port}", "HF_HOME": str(tmp_path), "no_proxy": "*"}
+    done = process("align", *EXAMPLE, "--encoder", name, "-q", env=os.environ | hub, text=True)
+    assert done.returncode == 1 and done.stdout == "" and done.stderr.count("\n") == 1, done.stderr
+    return done.stderr
+
+
+def test_an_unknown_model_gets_one_line(tmp_path):
+    with HTTPServer(("127.0.0.1", 0), EmptyHub) as hub:
+        threading.Thread(target=hub.serve_forever, daemon=True).start()
+        assert "the hub has no such model" in errors_with_hub(hub.server_port, "minlm", tmp_path)
+        hub.shutdown()
+
+
+def test_no_network_gets_one_line(tmp_path):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        assert "cannot be reached" in errors_with_hub(deaf.getsockname()[1], "minilm", tmp_path)
