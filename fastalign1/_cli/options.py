@@ -158,7 +158,7 @@ LINKING = under(
     ),
     Option(
         "--link-threshold P",
-        "Higher is more precise (default: the model's, about 0.4).",
+        "Higher is more precise (default: the model's; 0.4, or 0.5 with an encoder).",
         float,
     ),
     Option("--link-identical", "Force words that are the same on both sides to link."),

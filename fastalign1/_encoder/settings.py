@@ -60,7 +60,7 @@ class EncoderParameters:
     """A cell is a candidate if either HMM, or the encoder alone, gives it more than this."""
     least_neighbour: float = 0.3
     """It is also one if they give more than this to a cell beside, above or below it."""
-    link_threshold: float = 0.42
+    link_threshold: float = 0.5
 
 
 def stored_parameters(constants: Mapping[str, Any]) -> EncoderParameters:
