@@ -28,7 +28,7 @@ from fastalign1._models.hmm.posteriors import CorpusPass
 from fastalign1._models.interface import Decoded, DecodeRequest
 
 Result = TypeVar("Result")
-_TOKENS_PER_SPAN = 50_000
+_TOKENS_PER_SPAN = 64_000
 """So many are encoded together. With fewer, too few sentences would have the same length."""
 _CELLS_PER_BATCH = 30_000
 _CHANCE_COSINE, _CONVINCING_COSINE = 0.25, 0.55

@@ -25,7 +25,7 @@ from fastalign1._kernels.similarity import VECTOR_STEP, EncodedSide, add_up_subw
 Tokens = tuple[str, ...]
 LONGEST_WINDOW = 256
 """The most subwords that are read at once. Longer windows cost more for each subword."""
-_SUBWORDS_PER_BATCH, _SUBWORDS_PER_GPU_BATCH = 768, 16_384
+_SUBWORDS_PER_BATCH, _SUBWORDS_PER_GPU_BATCH = 1280, 16_384
 _REMEMBERED_BYTES = 256e6
 """The vectors of the latest sentences are kept up to this size, in case one comes again."""
 _BYTES_PER_TOKEN = 100
