@@ -84,7 +84,7 @@ def texts(corpus):
 
 
 def require_encoder_extra():
-    """Skip the calling module without the extra, unless CI insists that its tests run."""
+    """Skip the calling test or module without the extra, unless CI insists that its tests run."""
     if not os.environ.get("REQUIRE_ENCODER"):
         pytest.importorskip("transformers")
 

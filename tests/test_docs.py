@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT
+from support import ROOT, require_encoder_extra
 
 from benchmarks.report import PAGES
 
@@ -23,6 +23,8 @@ ENV = os.environ | {
     "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda page: page.name
 )
 def test_examples_run(page, tmp_path, monkeypatch):
+    if page.name == "encoders.md":
+        require_encoder_extra()
     shutil.copytree(ROOT / "docs/example", tmp_path / "docs/example")
     (tmp_path / "word-align.sh").symlink_to(ROOT / "word-align.sh")
     monkeypatch.chdir(tmp_path if page.name == "README.md" else tmp_path / "docs/example")
