@@ -42,13 +42,13 @@ class _Computation:
         return torch.addmm(weights[-1], torch.cat(inputs, 1), weights[:-1])
 
     def _scaled(self, name: str, inputs: F32) -> Tensor:
-        means, spreads = self._weights[name]
+        means, spreads = self._weights[name].unbind()
         return (torch.from_numpy(inputs) - means) / spreads
 
     def _of_both_tokens(self, by_token: Tensor) -> Tensor:
         """Add the first half of the own token's row to the second half of the partner's."""
         own_tokens = self._views.own_tokens
-        as_own, as_partner = by_token.split(HIDDEN, 1)
+        as_own, as_partner = by_token[:, :HIDDEN], by_token[:, HIDDEN:]
         return _rows(as_own, own_tokens) + _rows(as_partner, own_tokens[self._views.twins])
 
     def first_hidden(self) -> Tensor:

@@ -28,7 +28,7 @@ FILE_VERSION = 1
 _PREFIX = "encoder "
 
 
-def shapes(vector_size: int) -> dict[str, tuple[int, ...]]:
+def shapes(vector_size: int) -> dict[str, tuple[int, int]]:
     """Return the shape of each array. The last row of a layer holds its biases."""
     layers = {
         "gist": (vector_size, GIST),

@@ -15,6 +15,7 @@ import torch
 
 from fastalign1._base.arrays import F32, I64, Array, offsets_of
 from fastalign1._base.errors import InputError
+from fastalign1._base.log import log
 from fastalign1._encoder import loading
 from fastalign1._encoder.files import folder_of
 from fastalign1._encoder.sentences import running_text
@@ -28,6 +29,7 @@ LONGEST_WINDOW = 256
 _SUBWORDS_PER_BATCH, _SUBWORDS_PER_GPU_BATCH = 1280, 16_384
 _REMEMBERED_BYTES = 256e6
 """The vectors of the latest sentences are kept up to this size, in case one comes again."""
+_FEWEST_UNKNOWN, _UNKNOWN_SHARE = 10, 0.03
 _BYTES_PER_TOKEN = 100
 """About what Python takes to remember a token, beside its vectors."""
 
@@ -100,6 +102,8 @@ class Encoder:
             is_word = np.flatnonzero(np.array(trial.special_tokens_mask) == 0)
             self._before, self._after = trial.ids[: is_word[0]], trial.ids[is_word[-1] + 1 :]
             size = self._vectors([trial.ids]).shape[2]
+        self._unknown_ids = {*map(self._tokenizer.token_to_id, ("[UNK]", "<unk>"))} - {None}
+        self._has_warned = False
         self.vector_size = size + -size % VECTOR_STEP
         positions = getattr(self._layers.config, "max_position_embeddings", None) or 512
         # RoBERTa leaves its first two positions unused.
@@ -142,10 +146,23 @@ class Encoder:
             batches += [alike[first::count] for first in range(count)]
         return sorted(batches, key=lambda batch: -len(batch) * len(batch[0].ids))
 
+    def _warn_of_unknown_letters(self, sentences: list[list[int]]) -> None:
+        """Warn, once, if the tokeniser had to put its mark for the unknown in many places."""
+        unknown = sum(ids.count(mark) for ids in sentences for mark in self._unknown_ids)
+        is_much = unknown >= max(_FEWEST_UNKNOWN, _UNKNOWN_SHARE * sum(map(len, sentences)))
+        if is_much and not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "the encoder %s cannot read the letters of many words, and may do more harm than"
+                " good: try another encoder, or none",
+                self._identity.name,
+            )
+
     def _encode_new(self, sentences: list[Tokens], threads: int) -> list[EncodedSentence]:
         readings, unfinished = [], []
-        for tokens in sentences:
-            ids, ranges = self._subwords(tokens)
+        all_subwords = [self._subwords(tokens) for tokens in sentences]
+        self._warn_of_unknown_letters([ids for ids, _ in all_subwords])
+        for ids, ranges in all_subwords:
             vectors = np.zeros((len(ids), self.vector_size), np.float32)
             windows = windows_of(len(ids), self._window)
             readings += [_Reading(window, ids[window.read], vectors) for window in windows]

@@ -56,6 +56,15 @@ def test_any_folder_works_with_the_general_classifier_and_can_be_fitted(folder):
     assert fa.load_aligner("m").align(corpus) == fitted.align(corpus) != aligner.align(corpus)
 
 
+def test_a_script_that_the_encoder_cannot_read_is_warned_of(cli, folder):
+    assert cli("align", *EXAMPLE, "--encoder", folder, "-q").err == ""
+    russian = put(
+        "ru",
+        "".join(f"the house {number} ||| вот наш дом {number}\n" for number in "ab" * 9 + "cdef"),
+    )
+    assert "cannot read the letters" in cli("align", russian, "--encoder", folder).err
+
+
 def test_a_moved_or_changed_folder_is_noticed(cli, folder):
     links = cli("align", *EXAMPLE, "--encoder", folder, "--encoder-layer", "3", "--save", "m").out
     folder.rename("moved")
