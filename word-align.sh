@@ -2,12 +2,69 @@
 # Train IBM Model 1 on sentences as sets of words, and print p(foreign | english).
 set -eu
 
+usage="usage: word-align.sh ENGLISH FOREIGN ITERATIONS THRESHOLD [MIN_COUNT]"
+
+print_help() {
+    cat <<END
+$usage
+
+Learn which words translate which, with IBM Model 1, and print the translation table.
+
+Arguments:
+  ENGLISH     A text file with one sentence on each line, its words parted by spaces.
+  FOREIGN     The translations of those sentences, line for line.
+  ITERATIONS  How many rounds of training to run, from 1 to 1000. Ten are usually enough.
+  THRESHOLD   The lowest probability to print, from 0 to 1. With 0, every entry is printed.
+  MIN_COUNT   Words that occur fewer times than this are read as the one word <UNK>.
+              The default is 1, which keeps all words.
+
+Output:
+  Each line has an English word, a foreign word and p(foreign | english), parted by tabs.
+  The lines are sorted by their words. The English word NULL stands for "no word": it gets
+  the foreign words that translate nothing. Progress and errors go to stderr.
+
+Example:
+  ./word-align.sh docs/example/small.en docs/example/small.fr 10 0.5
+
+The first run installs the Python libraries that it needs in ~/.cache/fastalign1.
+END
+}
+
+# Usage: fail EXIT_CODE MESSAGE
+fail() {
+    printf '%s\n' "word-align.sh: $2" >&2
+    exit "$1"
+}
+
+# Usage: is_number TEXT PATTERN LEAST [MOST]
+is_number() {
+    printf '%s\n' "$1" | LC_ALL=C awk -v pattern="^ *[-+]?$2 *\$" -v least="$3" -v most="${4:-}" '
+        { is_good = NR == 1 && $0 ~ pattern && $0 + 0 >= least && (most == "" || $0 + 0 <= most) }
+        END { exit !is_good }'
+}
+
+# Usage: check_file ARGUMENT_NAME PATH
+check_file() {
+    [ "$2" = - ] && return
+    [ -e "$2" ] || fail 1 "$1 is '$2', but there is no such file"
+    [ ! -d "$2" ] || fail 1 "$1 is '$2', but that is a folder"
+    [ -r "$2" ] || fail 1 "$1 is '$2', but that file cannot be read"
+}
+
+case "${1:-}" in -h | --help) print_help && exit 0 ;; esac
 if [ $# -lt 4 ] || [ $# -gt 5 ]; then
-    usage="usage: word-align.sh ENGLISH FOREIGN ITERATIONS THRESHOLD [MIN_COUNT]"
-    case "${1:-}" in -h | --help) echo "$usage" && exit 0 ;; esac
-    echo "$usage" >&2
+    echo "$usage (see --help)" >&2
     exit 2
 fi
+
+# The arguments are checked here, so that a mistake is found before anything is installed.
+whole='[0-9]+'
+decimal='([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9]+)?'
+is_number "$3" "$whole" 1 1000 || fail 2 "ITERATIONS must be a whole number from 1 to 1000, not '$3'"
+is_number "$4" "$decimal" 0 1 || fail 2 "THRESHOLD must be a number from 0 to 1, not '$4'"
+is_number "${5:-1}" "$whole" 0 || fail 2 "MIN_COUNT must be a whole number, 0 or more, not '${5:-}'"
+check_file ENGLISH "$1"
+check_file FOREIGN "$2"
 
 script=$0
 while [ -L "$script" ]; do

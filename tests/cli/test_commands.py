@@ -140,9 +140,38 @@ def test_word_align_equals_the_string_baseline(tmp_path, rest):
     )
 
 
-@pytest.mark.parametrize("rest", [[], ["five", "0"], ["5", "-1"], ["5", "0", "1.5"]])
-def test_word_align_refuses_bad_numbers(rest):
-    done = subprocess.run(
-        [ROOT / "word-align.sh", *EXAMPLE, *rest], env=SCRIPT, capture_output=True
-    )
-    assert (done.returncode, done.stdout, done.stderr.count(b"\n")) == (2, b"", 1)
+def word_align(*arguments):
+    command = [ROOT / "word-align.sh", *arguments]
+    return subprocess.run(command, env=SCRIPT, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "start"),
+    [
+        ([*EXAMPLE], 2, "usage: word-align.sh ENGLISH FOREIGN ITERATIONS THRESHOLD [MIN_COUNT]"),
+        *(([*EXAMPLE, bad, "0"], 2, "ITERATIONS must") for bad in ("five", "0", "1001", "2.5", "")),
+        *(
+            ([*EXAMPLE, "5", bad], 2, "THRESHOLD must")
+            for bad in ("-1", "1.5", "nan", "0,5", "2e0")
+        ),
+        *(([*EXAMPLE, "5", "0", bad], 2, "MIN_COUNT must") for bad in ("1.5", "-1")),
+        (["missing", EXAMPLE[1], "5", "0"], 1, "ENGLISH is 'missing', but there is no such file"),
+        ([EXAMPLE[0], ".", "5", "0"], 1, "FOREIGN is '.', but that is a folder"),
+    ],
+)
+def test_word_align_names_a_bad_argument_as_its_usage_line_does(arguments, code, start):
+    done = word_align(*arguments)
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (code, "", 1)
+    assert done.stderr.removeprefix("word-align.sh: ").startswith(start)
+
+
+@pytest.mark.parametrize("numbers", [["1000", "1e-3", "0"], ["5", ".25", "2"], ["+3", "0.", "1"]])
+def test_word_align_takes_the_numbers_that_the_command_takes(numbers):
+    assert "house\tmaison\t" in word_align(*EXAMPLE, *numbers).stdout
+
+
+def test_word_align_explains_each_argument():
+    done = word_align("--help")
+    usage, *lines = done.stdout.splitlines()
+    explained = {line.split()[0] for line in lines if line.startswith("  ")}
+    assert done.returncode == 0 and {name.strip("[]") for name in usage.split()[2:]} <= explained
