@@ -4,6 +4,7 @@ import logging
 import tempfile
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 
@@ -28,12 +29,26 @@ PARTS = (
     "readers",
     "experiments",
 )
-SIZES = {"quick": "1000,10000,50000", "full": "10000,100000,1900000"}
+
+
+class Suite(NamedTuple):
+    """Which parts a suite runs, on how many pairs, and how often it repeats a short run."""
+
+    parts: tuple[str, ...]
+    sizes: str
+    repeats: int
+
+
+SUITES = {
+    "quick": Suite(("model1", "strings", "align"), "1000,10000,50000", repeats=1),
+    "extension-1": Suite(("strings",), "10000,100000,1900000", repeats=5),
+    "full": Suite(PARTS, "10000,100000,1900000", repeats=5),
+}
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
 @click.command(epilog="Example: python -m benchmarks full --corpus europarl.en europarl.fr")
-@click.argument("suite", type=click.Choice([*SIZES, "report"]))
+@click.argument("suite", type=click.Choice([*SUITES, "report"]))
 @click.option("--corpus", nargs=2, type=_FILE, help="Two parallel files (default: generated).")
 @click.option(
     "--data", type=click.Path(exists=True, path_type=Path), help="Corpora and gold links."
@@ -61,27 +76,27 @@ def main(
     work: Path | None,
     docs: bool,
 ) -> None:
-    """Run the quick or the full SUITE; `report` only draws what is stored."""
+    """Run a SUITE of benchmarks. `report` runs nothing, and only draws the stored results."""
     logging.getLogger("fastalign1").setLevel(logging.ERROR)
     work = work or Path(tempfile.mkdtemp(prefix="fastalign1-bench-"))
     work.mkdir(parents=True, exist_ok=True)
     store = HERE / "results.json" if docs else work / "results.json"
     if suite != "report":
-        counts = tuple(map(int, (sizes or SIZES[suite]).split(",")))
+        parts, default_sizes, repeats = SUITES[suite]
+        counts = tuple(map(int, (sizes or default_sizes).split(",")))
         small = corpus
         if data and not corpus:
             corpus, small = (corpora.named(data, f"europarl-{name}") for name in ("fr", "es-10k"))
         corpus = corpus or corpora.written(
             work, f"generated-{counts[-1]}", lambda: corpora.generated(counts[-1])
         )
-        repeats = 5 if suite == "full" else 1
         bench = Bench(
             corpus, small or corpus, data, counts, work, store, repeats, only, release, fast_align
         )
         example = HERE.parent / "docs/example/memory.tmx"
         for command in (["table"], ["align"], ["align", "--model", "diagonal"]):
             bench.run("warm", *OURS, *command, example, "-q")
-        for name in PARTS if suite == "full" else PARTS[:3]:
+        for name in parts:
             import_module(f"benchmarks.parts.{name}").run(bench)
     print(report.redraw_docs(store) if docs else report.write_report(store, work))
 

@@ -115,7 +115,11 @@ class Bench:
         if not self.wants(key):
             return
         print(key, end=": ", file=sys.stderr, flush=True)
-        result = compute() | {"date": time.strftime("%Y-%m-%d"), "commit": _commit()}
+        result = compute() | {
+            "date": time.strftime("%Y-%m-%d"),
+            "commit": _commit(),
+            "machine": _machine(),
+        }
         print(str(result)[:160], file=sys.stderr)
         self._load()
         self.results[key] = result

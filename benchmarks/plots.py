@@ -1,6 +1,5 @@
 """The docs' plots, drawn from stored results."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -19,20 +18,20 @@ def _panels() -> tuple[Figure, Any]:
     return figure, panels
 
 
-def _against(results: Results, part: str, key: str, name: str, share: float) -> Figure:
-    labels = sizes(results, part)
+def _against_strings(results: Results) -> Figure:
+    labels = sizes(results, "strings")
     if not labels:
-        raise KeyError(part)
+        raise KeyError("strings")
     figure, panels = _panels()
     for panel, field, title in zip(
         panels, ("wall", "peak_mb"), ("Seconds", "Peak memory, MB"), strict=True
     ):
-        for shift, own, legend, colour in (
+        for shift, program, legend, colour in (
             (-0.2, "ours", "fastalign1", _OURS),
-            (0.2, key, name, _THEIRS),
+            (0.2, "baseline", "strings", _THEIRS),
         ):
-            runs = [results[f"{part}/{size}/{own}"] for size in labels]
-            values = [run[field] * (share if own == key and field == "wall" else 1) for run in runs]
+            runs = [results[f"strings/{size}/{program}"] for size in labels]
+            values = [run[field] for run in runs]
             bars = panel.bar(
                 [k + shift for k in range(len(runs))], values, 0.38, label=legend, color=colour
             )
@@ -67,17 +66,11 @@ def _convergence(results: Results) -> Figure:
 
 def draw(results: Results, folder: Path) -> list[Path]:
     """Draw each plot whose results are there, and return the files."""
-    plots: dict[str, Callable[[], Figure]] = {
-        "speed": lambda: _against(
-            results, "model1", "fast_align", "fast_align's fork, halved", 0.5
-        ),
-        "strings": lambda: _against(results, "strings", "baseline", "strings", 1),
-        "convergence": lambda: _convergence(results),
-    }
+    plots = {"strings": _against_strings, "convergence": _convergence}
     drawn = []
     for name, plot in plots.items():
         try:
-            figure = plot()
+            figure = plot(results)
         except KeyError:
             continue
         drawn.append(folder / f"{name}.png")

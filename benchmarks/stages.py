@@ -1,25 +1,23 @@
-"""Time one job stage by stage, with any stage's floor: `stages.py table|align SOURCE TARGET`."""
+"""Time one job stage by stage: `stages.py table|align SOURCE TARGET`."""
 
 import io
 import json
 import logging
 import sys
 import time
-from collections import deque
+from collections.abc import Callable
+from statistics import median
+from timeit import repeat
 from typing import Any
 
 from fastalign1 import read_corpus, train
 from fastalign1._base.direction import Direction
-from fastalign1._base.input_stream import open_input
-from fastalign1._base.threads import for_each, thread_count
+from fastalign1._base.threads import thread_count
 from fastalign1._formats.links.pharaoh import link_lines
 from fastalign1._formats.tables.translation_table import TableSelection, write_model_table
-from fastalign1._formats.text_lines import read_lines
 
-from . import floors
-
-Stages = dict[str, tuple[float, float]]
-"""The seconds that each stage takes, and its floor or else 0."""
+Stages = dict[str, float]
+"""The seconds that each stage takes."""
 THREADS = thread_count(None)
 
 
@@ -35,9 +33,8 @@ class _Clock(logging.Handler):
             self.marks.append(time.perf_counter())
 
 
-def _split_lines(path: str) -> None:
-    with open_input(path) as stream:
-        deque(read_lines(stream), maxlen=0)
+def _median_seconds(work: Callable[[], object]) -> float:
+    return median(repeat(work, number=1, repeat=3))
 
 
 def _model1(corpus: Any, threads: int) -> tuple[Any, float, float]:
@@ -56,16 +53,17 @@ def _model1(corpus: Any, threads: int) -> tuple[Any, float, float]:
 
 def _table(corpus: Any) -> Stages:
     aligner, index, one_pass = _model1(corpus, THREADS)
-    values = aligner.trained_model.table(Direction.FORWARD).values
 
     def write() -> None:
         selection = TableSelection(Direction.FORWARD, 0.01, None)
         write_model_table(io.BytesIO(), "-", aligner.trained_model, selection, THREADS)
 
-    found = {"index": (index, 0.0), "one EM pass": (one_pass, 0.0)}
-    found["printing"] = floors.seconds(write), floors.seconds(values.max)
-    del values
-    return found | {"one EM pass, one thread": (_model1(corpus, 1)[2], 0)}
+    return {
+        "index": index,
+        "one EM pass": one_pass,
+        "printing": _median_seconds(write),
+        "one EM pass, one thread": _model1(corpus, 1)[2],
+    }
 
 
 def _align(corpus: Any) -> Stages:
@@ -75,27 +73,19 @@ def _align(corpus: Any) -> Stages:
     links = aligner.align(corpus)
     decoding = time.perf_counter() - middle
     return {
-        "EM": (middle - start, 0),
-        "decoding": (decoding, 0),
-        "printing": (
-            floors.seconds(lambda: link_lines(links)),
-            floors.touch(len(link_lines(links))),
-        ),
+        "EM": middle - start,
+        "decoding": decoding,
+        "printing": _median_seconds(lambda: link_lines(links)),
     }
 
 
-def main(job: str, *paths: str) -> None:
-    """Print {stage: [seconds, floor]} as JSON."""
+def main(job: str, source: str, target: str) -> None:
+    """Print {stage: seconds} as JSON."""
     logging.getLogger("fastalign1").addHandler(logging.NullHandler())
-    files, work = list(paths), {"table": _table, "align": _align}[job]
-    work(read_corpus(files[0], files[1])[:100])  # Kernels load here, outside the timings.
-    reading = floors.seconds(lambda: for_each(_split_lines, files, THREADS))
-    both = floors.seconds(lambda: read_corpus(files[0], files[1]))
-    found = {
-        "reading": (reading, floors.scan(files, b"\n", THREADS)),
-        "reading and encoding": (both, floors.scan(files, b" ", THREADS)),
-    }
-    print(json.dumps(found | work(read_corpus(files[0], files[1]))))
+    time_stages = {"table": _table, "align": _align}[job]
+    time_stages(read_corpus(source, target)[:100])  # Kernels load here, outside the timings.
+    reading = {"reading and encoding": _median_seconds(lambda: read_corpus(source, target))}
+    print(json.dumps(reading | time_stages(read_corpus(source, target))))
 
 
 if __name__ == "__main__":

@@ -7,8 +7,6 @@ from typing import Any
 
 Results = dict[str, Any]
 Rows = Iterator[list[Any]]
-_FIRST_RELEASE = "25c2fc5"
-"""Results from before commits were stored with them measured this release."""
 
 
 def sizes(results: Results, part: str = "model1") -> list[str]:
@@ -32,10 +30,9 @@ def _memory(run: dict[str, Any]) -> str:
     return ("over " if run["status"] == "memory cap" else "") + f"{run['peak_mb']:,} MB"
 
 
-def _versus(ours: dict[str, Any], theirs: dict[str, Any], share: float = 1) -> list[str]:
-    done = ours["status"] == theirs["status"] == "done"
-    ratio = f"**{theirs['wall'] * share / ours['wall']:.1f}x**" if done else ""
-    return [_time(ours), _memory(ours), _time(theirs, share), _memory(theirs), ratio]
+def _speed_up(ours: dict[str, Any], theirs: dict[str, Any], share: float = 1) -> str:
+    both_finished = ours["status"] == theirs["status"] == "done"
+    return f"**{theirs['wall'] * share / ours['wall']:.1f}x**" if both_finished else ""
 
 
 def _pairs(run: dict[str, Any]) -> int:
@@ -43,25 +40,21 @@ def _pairs(run: dict[str, Any]) -> int:
     return int(found[0].replace(",", "")) if found else 0
 
 
-def _commit(run: dict[str, Any]) -> str:
-    return str(run.get("commit") or _FIRST_RELEASE)
-
-
 def speed(results: Results) -> Rows:
     """Model 1 beside the peers that are Python packages."""
     columns = "our time", "our memory", "peer's time", "peer's memory", "speed-up", "commit"
     yield ["job", "peer", *columns]
-    small = sizes(results)[0]
-    fork = "a fork of fast_align, its time halved"
-    jobs = [(f"Model 1, {size}", fork, size, "ours", "fast_align", 0.5) for size in sizes(results)]
-    jobs += [
-        (f"Model 1, {small}", "NLTK", small, "ours", "nltk", 1),
-        (f"`word-align.sh`, {small}, 10 iterations", "strings", small, "ours-10", "baseline-10", 1),
-    ]
-    for job, peer, size, our_name, their_name, share in jobs:
-        ours, theirs = (results.get(f"model1/{size}/{name}") for name in (our_name, their_name))
-        if ours and theirs:
-            yield [job, peer, *_versus(ours, theirs, share), _commit(ours)]
+    peers = {"fast_align": "the packaged fork of fast_align", "nltk": "NLTK"}
+    for key, peer in peers.items():
+        for size in sizes(results):
+            ours, theirs = (results.get(f"model1/{size}/{name}") for name in ("ours", key))
+            if not (ours and theirs):
+                continue
+            share, figures = 1.0, [_time(theirs), _memory(theirs)]
+            if key == "fast_align":  # The fork always trains both directions, and we train one.
+                share, figures = 0.5, [f"{_time(theirs, 0.5)}, halved", "not comparable"]
+            row = [f"Model 1, {size}", peer, _time(ours), _memory(ours), *figures]
+            yield [*row, _speed_up(ours, theirs, share), ours["commit"]]
 
 
 def growth(results: Results) -> Rows:
@@ -101,18 +94,14 @@ def start(results: Results) -> Rows:
         ]
 
 
-def _beside_floor(seconds: float, floor: float) -> str:
-    return f"{seconds:.3g} s" + (f", {seconds / floor:.1f}x its floor" if floor else "")
-
-
 def stages(results: Results) -> Rows:
-    """Each stage's time, and its ratio to any floor."""
+    """The seconds that each stage takes."""
     yield ["job", "stage", *sizes(results)]
     for job, name in (("table", "`word-align.sh`"), ("align", "`align`")):
         runs = [results[f"stages/{job}/{size}"]["stages"] for size in sizes(results)]
-        for stage in list(runs[0])[0 if job == "table" else 2 :]:
+        for stage in runs[0]:
             if "one thread" not in stage:
-                yield [name, stage, *(_beside_floor(*run[stage]) for run in runs)]
+                yield [name, stage, *(f"{run[stage]:.3f} s" for run in runs)]
 
 
 def threads(results: Results) -> Rows:
@@ -120,7 +109,7 @@ def threads(results: Results) -> Rows:
     yield ["pairs", "one thread", "every core", "speed-up"]
     for size in sizes(results)[1:]:
         run = results[f"stages/table/{size}"]["stages"]
-        one, every = run["one EM pass, one thread"][0], run["one EM pass"][0]
+        one, every = run["one EM pass, one thread"], run["one EM pass"]
         yield [size, f"{one:.3g} s", f"{every:.3g} s", f"{one / every:.2f}x"]
 
 
@@ -136,8 +125,9 @@ def strings(results: Results) -> Rows:
         "speed-up",
     ]
     for size in sizes(results, "strings"):
-        ours = results[f"strings/{size}/ours"]
-        yield [size, f"{_pairs(ours):,}", *_versus(ours, results[f"strings/{size}/baseline"])]
+        ours, theirs = (results[f"strings/{size}/{name}"] for name in ("ours", "baseline"))
+        figures = _time(ours), _memory(ours), _time(theirs), _memory(theirs)
+        yield [size, f"{_pairs(ours):,}", *figures, _speed_up(ours, theirs)]
 
 
 def pair_bytes(results: Results) -> Rows:
@@ -172,34 +162,52 @@ def rare(results: Results) -> Rows:
         ]
 
 
-def accuracy(results: Results, chosen: str = "") -> Rows:
+_XLWA = {f"XL-WA {code}": [f"xlwa-{code}"] for code in ("es", "it", "hu", "ru", "nl")}
+_GOLD_SETS = _XLWA | {
+    "XL-WA, mean of five languages": [key for (key,) in _XLWA.values()],
+    **{f"Hansards {size}": [f"hansards-{size}"] for size in ("10K", "100K", "all")},
+    "Czech": ["czenali-cs"],
+    "Japanese": ["kftt-ja"],
+    "Finnish-Greek, unseen": ["helfi-fi-grc"],
+    "Alibi French, unseen": ["alibi-fr"],
+}
+"""The rows of the tables of accuracy, each with the sets whose mean it shows."""
+_ERROR_RATE = "AER %, lower is better"
+
+
+def _error_rate(results: Results, row: str, system: str) -> str:
+    runs = [results[f"accuracy/{key}/errors"].get(system) for key in _GOLD_SETS[row]]
+    if not all(runs):
+        return "not run"
+    is_drop_in = any(run.get("program") == "drop-in" for run in runs)
+    return f"{100 * mean(run['aer'] for run in runs):.1f}" + " (our drop-in)" * is_drop_in
+
+
+def accuracy(results: Results) -> Rows:
     """AER on the test sets."""
-    systems = "hmm", "eflomal", "fast_align", "diagonal", "fast_align gdfa"
-    header = [
-        "AER %, lower is better",
-        "`align`",
-        "eflomal",
-        "fast_align",
-        "`--model diagonal`",
-        "fast_align, grow-diag-final-and",
-    ]
-    width = 4 if chosen else 6
-    yield header[:width]
-    sets = {f"XL-WA {code}": f"xlwa-{code}" for code in ("es", "it", "hu", "ru", "nl")}
-    sets |= {f"Hansards {size}": f"hansards-{size}" for size in ("10K", "100K", "all")}
-    sets |= {"Czech": "czenali-cs", "Japanese": "kftt-ja"}
-    sets |= {"Finnish-Greek, unseen": "helfi-fi-grc", "Alibi French, unseen": "alibi-fr"}
-    found = [
-        [name, *(results[f"accuracy/{key}/errors"].get(s, {}).get("aer") for s in systems)]
-        for name, key in sets.items()
-    ]
-    columns = zip(*(row[1:] for row in found[:5]), strict=True)
-    found.insert(
-        5, ["XL-WA, mean of five languages", *(None if None in c else mean(c) for c in columns)]
-    )
-    for name, *errors in found:
-        if re.search(chosen, name):
-            yield [name, *("not run" if x is None else f"{100 * x:.1f}" for x in errors)][:width]
+    systems = {
+        "hmm": "`align`",
+        "eflomal": "eflomal",
+        "fast_align": "the original fast_align",
+        "fast_align gdfa": "the same with grow-diag-final-and",
+        "diagonal": "`align --model diagonal`",
+    }
+    yield [_ERROR_RATE, *systems.values()]
+    for row in _GOLD_SETS:
+        yield [row, *(_error_rate(results, row, system) for system in systems)]
+
+
+def headline_accuracy(results: Results) -> Rows:
+    """The few rows and columns of AER that the README repeats."""
+    yield [_ERROR_RATE, "`align`", "with `--encoder minilm`", "eflomal", "the original fast_align"]
+    for row, keys in _GOLD_SETS.items():
+        if re.search("mean|100K|Japanese|unseen", row):
+            names = (key.replace("hansards-100K", "hansards-fr") for key in keys)
+            with_encoder = mean(results[f"encoder/minilm/{name}"]["aer"] for name in names)
+            ours, *peers = (
+                _error_rate(results, row, system) for system in ("hmm", "eflomal", "fast_align")
+            )
+            yield [row, ours, f"{with_encoder:.1f}", *peers]
 
 
 def scale(results: Results) -> Rows:
@@ -235,7 +243,7 @@ def scale(results: Results) -> Rows:
         )
     for name, run in runs:
         cut = " (pruned)" * ("pruned" in "".join(run["log"]))
-        yield [name, f"{_pairs(run):,}{cut}", _time(run), _memory(run), _commit(run)]
+        yield [name, f"{_pairs(run):,}{cut}", _time(run), _memory(run), run["commit"]]
 
 
 def uses(results: Results) -> Rows:
@@ -256,8 +264,8 @@ TABLES: dict[str, Callable[[Results], Rows]] = {
         pair_bytes,
         rare,
         accuracy,
+        headline_accuracy,
         scale,
         uses,
     )
 }
-TABLES["headline_accuracy"] = lambda results: accuracy(results, "mean|100K|Japanese|unseen")

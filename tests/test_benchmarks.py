@@ -36,6 +36,7 @@ def test_the_quick_suite_stores_results_and_draws_them(tmp_path):
     assert done.returncode == 0, done.stderr
     stored = json.loads((tmp_path / "results.json").read_text())
     assert stored["versions"]["numba"] and stored["machine"] and stored["method"]
+    assert {run["machine"] for run in stored["results"].values()} == {stored["machine"]}
     assert (
         stored["results"]["strings/100/ours"]["status"] == "done"
         and stored["results"]["strings/difference"]["rows"][0][2] == "yes"
@@ -97,6 +98,11 @@ def test_europarl_is_fetched_and_prepared(tmp_path):
     assert found.returncode == 0 and missing.returncode == 1 and "404" in missing.stderr
     files = {path.name: path.read_text("utf-8") for path in (tmp_path / "out").iterdir()}
     assert files == {"en.txt": "hello , sir .\n\nno\n", "es.txt": "¡ hola !\nx\nno\n"}
+
+
+def test_every_stored_result_names_its_commit_and_machine():
+    results = json.loads((ROOT / "benchmarks/results.json").read_text("utf-8"))["results"]
+    assert [key for key, run in results.items() if not (run["commit"] and run["machine"])] == []
 
 
 @pytest.mark.parametrize("page", report.PAGES, ids=lambda page: page.name)

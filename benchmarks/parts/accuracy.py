@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
@@ -39,17 +40,24 @@ def _errors(bench: Bench, key: str, name: str, files: Pair) -> dict[str, Any]:
     if bench.wants(f"{key}/eflomal") and f"{key}/eflomal" in bench.results:
         outputs = bench.output(f"{key}/eflomal.forward"), bench.output(f"{key}/eflomal.reverse")
         found["eflomal"] = gold.best(_heuristics(outputs, gold.span[1]))
-    if not bench.wants(f"{key}/fast_align"):
-        return found
-    # The fork gives only grow-diag-final-and; the drop-in gives the two directions.
-    command = *OURS, "fast_align", "-i", joined(files), "-dov"
+    if bench.wants(f"{key}/fast_align"):
+        # The original would take long on all of the Hansards, and the drop-in gives its links.
+        original = bench.fast_align if key != "accuracy/hansards-all" else None
+        found |= _errors_of_fast_align(bench, gold, files, original)
+    return found
+
+
+def _errors_of_fast_align(
+    bench: Bench, gold: GoldSet, files: Pair, original: Path | None
+) -> dict[str, Any]:
+    """Score the original program, or else our drop-in, and say which of the two it was."""
+    program = [original.resolve()] if original else [*OURS, "fast_align"]
+    command = *program, "-i", joined(files), "-d", "-o", "-v"
     directions = bench.run("forward", *command), bench.run("reverse", *command, "-r")
     choices = _heuristics(directions, gold.span[1])
-    found["fast_align gdfa"] = {"aer": gold.of_links(choices["grow-diag-final-and"]).aer}
-    if f"{key}/fast_align" in bench.results:
-        choices["packaged"] = read_links(bench.output(f"{key}/fast_align"))
-    found["fast_align"] = gold.best(choices)
-    return found
+    usual = {"aer": gold.of_links(choices["grow-diag-final-and"]).aer}
+    maker = {"program": "original" if original else "drop-in"}
+    return {"fast_align": gold.best(choices) | maker, "fast_align gdfa": usual | maker}
 
 
 def _calibration(bench: Bench) -> Iterator[list[str]]:
@@ -101,9 +109,6 @@ def run(bench: Bench) -> None:
         return
     for title, (name, size) in SETS.items():
         key, files = f"accuracy/{title}", with_gold(bench, name, size)
-        peer_runs.fast_align(
-            bench, f"{key}/fast_align", files, "diagonal", links=GoldSet(bench, name).span[1]
-        )
         if title != "hansards-all":
             peer_runs.eflomal(bench, f"{key}/eflomal", files)
         for model in ("hmm", "diagonal"):

@@ -108,7 +108,9 @@ def _convergence(bench: Bench) -> dict[str, Any]:
 def _iterations(gold: GoldSet, corpus: Corpus) -> Rows:
     for count in (1, 2, 3, 5, 10, 20, 50):
         aligners = (
-            train(corpus, model="ibm1", iterations=count, random_start=k > 0, seed=k)
+            train(
+                corpus, model="ibm1", lowercase=True, iterations=count, random_start=k > 0, seed=k
+            )
             for k in (0, 1)
         )
         yield [count, *(f"{100 * gold.of_aligner(one, corpus).aer:.1f}" for one in aligners)]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fastalign1 import read_corpus
 
-from ..bench import BASELINE, OURS, PEERS, Bench, version, word_align
+from ..bench import OURS, PEERS, Bench, version, word_align
 from ..corpora import first, joined, label, written
 from . import peer_runs
 
@@ -18,12 +18,10 @@ def run(bench: Bench) -> None:
         key, files = f"model1/{label(size)}", first(bench, size)
         repeats = bench.repeats if size < 1e6 else 1
         bench.time(f"{key}/ours", *OURS, "table", *files, "--threshold", 0.01, repeats=repeats)
-        peer_runs.fast_align(bench, f"{key}/fast_align", files, "ibm1")
+        peer_runs.fork_of_fast_align(bench, f"{key}/fast_align", files)
         bench.time(f"{key}/ours-10", *word_align(files, 10, 0.01), repeats=repeats)
-        if size == bench.sizes[0]:
-            bench.time(f"{key}/baseline-10", *BASELINE, *files, 10, 0.01)
-            if version("nltk"):
-                bench.time(f"{key}/nltk", *PEERS, "nltk", joined(files), 5)
+        if size == bench.sizes[0] and version("nltk"):
+            bench.time(f"{key}/nltk", *PEERS, "nltk", joined(files), 5)
         bench.record(f"{key}/cells", lambda: {"cells": _cells(*files)})  # noqa: B023
     three = written(bench.work, "three", lambda: THREE)
     bench.time("start/warm", *word_align(three, 10, 0), repeats=2 * bench.repeats + 1)

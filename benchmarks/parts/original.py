@@ -9,6 +9,7 @@ from ..side_by_side import commit, time_and_memory
 from . import peer_runs
 
 _DIAGONAL = "-d -o -v"
+_PEER_TITLES = {"fast_align": "the original fast_align", "eflomal": "eflomal"}
 
 
 def _fast_align(bench: Bench, key: str, files: Pair, links: bool) -> None:
@@ -54,11 +55,11 @@ def run(bench: Bench) -> None:
 
     def rows() -> Iterator[list[str]]:
         for job, key in keys.items():
-            for peer in ("fast_align", "eflomal"):
+            for peer, title in _PEER_TITLES.items():
                 ours, theirs = (bench.results.get(f"{key}/{name}") for name in ("ours", peer))
                 if ours and theirs:
                     ratio = f"**{theirs['wall'] / ours['wall']:.1f}x**"
                     figures = time_and_memory(ours), time_and_memory(theirs)
-                    yield [job, peer, *figures, ratio, commit(bench, key)]
+                    yield [job, title, *figures, ratio, commit(bench, key)]
 
     bench.table("original/summary", "job, peer, ours, the peer's, speed-up, commit", rows)

@@ -7,14 +7,12 @@ from ..bench import PEERS, Bench, Pair, version
 from ..corpora import joined
 
 
-def fast_align(bench: Bench, key: str, files: Pair, model: str, links: int = 0) -> None:
-    """Time both directions of the fork `systran-align`; then align the first `links` lines."""
+def fork_of_fast_align(bench: Bench, key: str, files: Pair) -> None:
+    """Time Model 1 with the fork `systran-align`, which always trains both directions."""
     if not version("systran-align") or not bench.wants(key):
         return
     tables = bench.work / "tables"
-    bench.time(key, *PEERS, "fast_align", joined(files), tables, model, 5, cap=20e9, limit=7200)
-    if links:
-        bench.run(key, *PEERS, "fast_align_links", joined(files), tables, links)
+    bench.time(key, *PEERS, "fast_align", joined(files), tables, 5, cap=20e9, limit=7200)
     for table in bench.work.glob("tables.*"):
         table.unlink()
 

@@ -1,4 +1,4 @@
-"""Where the time goes, beside each stage's floor."""
+"""Where the time goes, stage by stage."""
 
 import json
 import sys

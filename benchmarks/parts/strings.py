@@ -12,6 +12,8 @@ from ..gold import GoldSet
 from .model1 import THREE
 
 RARE = [(1, "kept"), *((count, how) for count in (2, 5, 20) for how in ("unk", "removed"))]
+_BASELINE_SECONDS = 1800
+"""The time limit of the string baseline. It needs about a third of that for 100K pairs."""
 
 
 def _table(path: Path) -> dict[tuple[str, ...], float]:
@@ -35,7 +37,7 @@ def run(bench: Bench) -> None:
     """Measure this part."""
     for size in bench.sizes:
         key, files = f"strings/{label(size)}", first(bench, size)
-        bench.time(f"{key}/baseline", *BASELINE, *files, 5, 0.01, limit=240)
+        bench.time(f"{key}/baseline", *BASELINE, *files, 5, 0.01, limit=_BASELINE_SECONDS)
         bench.time(
             f"{key}/ours", *word_align(files, 5, 0.01), repeats=bench.repeats if size < 1e6 else 1
         )
