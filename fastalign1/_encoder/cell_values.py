@@ -27,10 +27,10 @@ class Passes(NamedTuple):
 
 
 class CellValues(NamedTuple):
-    """Each array is shaped (2, cells). But for the cosines, it has a row for each direction."""
+    """Each array is shaped (2, cells). The rows are the two directions, except in `cosines`."""
 
     cosines: F32
-    """That of the two tokens, and that of their most alike subwords."""
+    """Row 0 compares the two whole tokens, and row 1 their most alike subwords."""
     shares: F32
     """The encoder's own choice: a softmax of the mean cosine over the given tokens."""
     emissions: F32

@@ -67,9 +67,11 @@ class _Computation:
     def one_round(self, number: int, hidden: Tensor) -> tuple[Tensor, Tensor]:
         """Return the log-odds that the links guess, and the hidden vectors after their messages."""
         views = self._views
-        said = self.layer(f"message {number}", hidden)
-        guesses = self.mean_of_twins(said[:, :1])
-        messages = guesses.sigmoid() * torch.cat([torch.ones_like(guesses), said[:, 1:].tanh()], 1)
+        outputs = self.layer(f"message {number}", hidden)
+        guesses = self.mean_of_twins(outputs[:, :1])
+        messages = guesses.sigmoid() * torch.cat(
+            [torch.ones_like(guesses), outputs[:, 1:].tanh()], 1
+        )
         by_token = torch.zeros(len(views.token_inputs), messages.shape[1])
         by_token = by_token.index_add(0, torch.from_numpy(views.own_tokens), messages)
         rivals = _rows(by_token, views.own_tokens) - messages

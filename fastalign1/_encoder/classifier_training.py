@@ -28,7 +28,7 @@ class LabelledPair(NamedTuple):
     links: Links
     views: Views
     targets: F32
-    counts: F32
+    loss_mask: F32
     """1 for a view that counts, and 0 for that of a link which the gold calls merely possible."""
 
 
@@ -47,18 +47,18 @@ def labelled_pair(links: Links, views: Views, gold: Gold, row: int) -> LabelledP
     """Label the candidates of the pair in this row of the gold."""
     sure, possible = set(gold.sure[row]), set(gold.possible[row])
     targets = [link in sure for link in links[0]]
-    counts = [link in sure or link not in possible for link in links[0]]
-    return LabelledPair(links, views, *np.array([2 * targets, 2 * counts], np.float32))
+    loss_mask = [link in sure or link not in possible for link in links[0]]
+    return LabelledPair(links, views, *np.array([2 * targets, 2 * loss_mask], np.float32))
 
 
 def descend(
     start: Weights, pairs: Sequence[LabelledPair], draw_weights: F64, schedule: Schedule
 ) -> Weights:
     """Lower the cross-entropy from `start`. A pair is drawn as often as its weight says."""
-    chance = np.random.default_rng(0)
+    generator = np.random.default_rng(0)
 
     def dropout(numbers: Tensor, share: float) -> Tensor:
-        is_kept = chance.integers(256, size=tuple(numbers.shape), dtype=np.uint8) >= 256 * share
+        is_kept = generator.integers(256, size=tuple(numbers.shape), dtype=np.uint8) >= 256 * share
         return numbers * torch.from_numpy(is_kept) / (1 - share)
 
     first = {name: torch.tensor(array) for name, array in start.items()}
@@ -76,14 +76,14 @@ def descend(
         changes.values(), betas=(0.9, 0.98), weight_decay=schedule.decay, fused=True
     )
     shape, chances = (schedule.steps, schedule.pairs_per_step), draw_weights / draw_weights.sum()
-    for step, drawn in enumerate(chance.choice(len(pairs), shape, p=chances)):
-        _, views, targets, counts = zip(*(pairs[index] for index in drawn), strict=True)
+    for step, drawn in enumerate(generator.choice(len(pairs), shape, p=chances)):
+        _, views, targets, loss_mask = zip(*(pairs[index] for index in drawn), strict=True)
         with torch.enable_grad():
-            said = log_odds(current(), Views.joined(views), dropout)
-            wanted = torch.from_numpy(np.concatenate(targets))[:, None].expand_as(said)
-            loss_weights = np.outer(np.concatenate(counts), _LOSS_WEIGHTS).astype(np.float32)
+            outputs = log_odds(current(), Views.joined(views), dropout)
+            wanted = torch.from_numpy(np.concatenate(targets))[:, None].expand_as(outputs)
+            loss_weights = np.outer(np.concatenate(loss_mask), _LOSS_WEIGHTS).astype(np.float32)
             loss = torch.nn.functional.binary_cross_entropy_with_logits(
-                said, wanted, torch.from_numpy(loss_weights)
+                outputs, wanted, torch.from_numpy(loss_weights)
             )
             optimizer.zero_grad()
             torch.autograd.backward(loss)

@@ -18,9 +18,11 @@ VIEW_INPUTS, TOKEN_INPUTS = 21, 33
 HIDDEN = 64
 MESSAGE = 13
 """What a link tells those around it: its probability, and twelve learned numbers."""
+_MESSAGES_HEARD = 11
+"""A view hears from its eight neighbours, from its twin, and from the rivals of both its tokens."""
 ROUNDS = 2
 GIST = 12
-"""The numbers to which a token's vector is reduced. They can tell, say, an article from a noun."""
+"""The size of a token's *gist*: a projection of its vector that tells, say, articles from nouns."""
 GENERAL = "general"
 """The name of the classifier for any other encoder. It sees cosines, but no vectors."""
 DEFAULTS_FOLDER = Path(__file__).with_name("classifiers")
@@ -39,10 +41,13 @@ def shapes(vector_size: int) -> dict[str, tuple[int, int]]:
     }
     for round_number in range(ROUNDS):
         layers[f"message {round_number}"] = HIDDEN, MESSAGE
-        layers[f"from links {round_number}"] = HIDDEN + 11 * MESSAGE, HIDDEN
+        layers[f"from links {round_number}"] = HIDDEN + _MESSAGES_HEARD * MESSAGE, HIDDEN
         layers[f"from adjacent tokens {round_number}"] = 2 * MESSAGE, 2 * HIDDEN
     scalings = {"view scaling": (2, VIEW_INPUTS), "token scaling": (2, TOKEN_INPUTS)}
     return {name: (inputs + 1, outputs) for name, (inputs, outputs) in layers.items()} | scalings
+
+
+_ARRAY_NAMES = tuple(shapes(vector_size=0))
 
 
 def vector_size_of(weights: Weights) -> int:
@@ -52,7 +57,7 @@ def vector_size_of(weights: Weights) -> int:
 
 def default_name(identity: EncoderIdentity) -> str:
     """Return the name of the classifier that was fitted for this very encoder, or GENERAL."""
-    names = (name for name, known in KNOWN_ENCODERS.items() if known.gives_same_vectors(identity))
+    names = (name for name, known in KNOWN_ENCODERS.items() if known.has_same_layer(identity))
     return next(names, GENERAL)
 
 
@@ -60,12 +65,13 @@ def default_name(identity: EncoderIdentity) -> str:
 def default_weights(name: str) -> Weights:
     """Return one of the classifiers that come with the package."""
     with np.load(DEFAULTS_FOLDER / f"{name}.npz") as stored:
-        return {array: stored[array].astype(np.float32) for array in shapes(0)}
+        assert stored["version"] == FILE_VERSION
+        return {array: stored[array].astype(np.float32) for array in _ARRAY_NAMES}
 
 
 def weight_arrays(weights: Weights) -> Iterator[tuple[str, F32]]:
     """Yield the named arrays by which a model file holds a classifier."""
-    return ((_PREFIX + name, weights[name]) for name in shapes(0))
+    return ((_PREFIX + name, weights[name]) for name in _ARRAY_NAMES)
 
 
 def stored_weights(stored: StoredModel) -> Weights:

@@ -29,7 +29,7 @@ from fastalign1._models.interface import Decoded, DecodeRequest
 
 Result = TypeVar("Result")
 _TOKENS_PER_SPAN = 64_000
-"""So many are encoded together. With fewer, too few sentences would have the same length."""
+"""The tokens that are encoded together. With fewer, too few sentences would be equally long."""
 _CELLS_PER_BATCH = 30_000
 _CHANCE_COSINE, _CONVINCING_COSINE = 0.25, 0.55
 """Between these cosines, a link goes from saying nothing for a pair's score to counting in full."""
@@ -110,9 +110,9 @@ class EncoderDecoder:
         threads: int,
     ) -> None:
         self._encoder, self._parameters, self._threads = encoder, parameters, threads
-        self._alone, self._cell_counts = hmm.block_decoder(block, hmm.classifier, threads)
+        self._hmm_decoder, self._cell_counts = hmm.block_decoder(block, hmm.classifier, threads)
         untrained = learned_jumps(no_jumps()[0], hmm.parameters)
-        plain = self._alone.corpus_pass
+        plain = self._hmm_decoder.corpus_pass
         self._passes = Passes(plain, CorpusPass(plain.inputs, (untrained, untrained)))
         # Even an empty pair is some work.
         token_counts = block.source.lengths + block.target.lengths + 1
@@ -120,7 +120,7 @@ class EncoderDecoder:
 
     def _encoded(self, rows: I64) -> Iterator[tuple[list[Tokens], list[EncodedSentence]]]:
         """Yield the sentences of these rows with their vectors, for the source and the target."""
-        source, target = (_sentences(unspaced.side, rows) for unspaced in self._alone.sides)
+        source, target = (_sentences(unspaced.side, rows) for unspaced in self._hmm_decoder.sides)
         encoded = self._encoder.encode(source + target, self._threads)
         yield source, encoded[: len(rows)]
         yield target, encoded[len(rows) :]
@@ -148,11 +148,15 @@ class EncoderDecoder:
     def pair_by_pair(self) -> Iterator[tuple[int, Links, Views]]:
         """Yield the row, the candidates and the views of each pair that can have links."""
         for span in self.spans:
-            rows = self._alone.usable_rows(span)
+            rows = self._hmm_decoder.usable_rows(span)
             batches = [(index, index + 1) for index in range(len(rows))]
             pairs = self._for_batches(rows, batches, lambda pair: (pair.links(), pair.views))
             for row, (links, views) in zip(rows.tolist(), pairs, strict=True):
-                yield row, self._alone.for_whole_span(links, np.array([row]), (row, row + 1)), views
+                yield (
+                    row,
+                    self._hmm_decoder.for_whole_span(links, np.array([row]), (row, row + 1)),
+                    views,
+                )
 
     def decode(self, weights: Weights, request: DecodeRequest, span: Span) -> Decoded:
         """Decode one of the `spans` with this classifier."""
@@ -163,22 +167,24 @@ class EncoderDecoder:
             candidates = Candidates(described.links(probabilities), marks)
             return _Judged(candidates, *_agreement_and_support(described))
 
-        rows = self._alone.usable_rows(span)
+        rows = self._hmm_decoder.usable_rows(span)
         if not len(rows):
-            return self._alone.decode(request, span)
+            return self._hmm_decoder.decode(request, span)
         batches = spans(offsets_of(self._cell_counts[rows]), _CELLS_PER_BATCH)
         all_candidates, agreements, supports = zip(
             *self._for_batches(rows, batches, judge), strict=True
         )
         links, marks = zip(*all_candidates, strict=True)
         candidates = Candidates(
-            self._alone.for_whole_span(Links.concatenate(links), rows, span), np.concatenate(marks)
+            self._hmm_decoder.for_whole_span(Links.concatenate(links), rows, span),
+            np.concatenate(marks),
         )
         if not request.probabilities:
             return Decoded(candidates, None, None, None)
-        decoded = self._alone.decode(request, span)
+        decoded = self._hmm_decoder.decode(request, span)
         assert decoded.agreement is not None and decoded.support is not None
-        # Each of the two vouches for pairs that the other cannot judge, so the surer one decides.
+        # The HMM and the encoder each know words that the other does not. So a pair takes its
+        # agreement and support from whichever gives the higher product.
         agreement, support = np.concatenate(agreements), np.concatenate(supports)
         places = rows - span[0]
         is_surer = agreement * support > (decoded.agreement * decoded.support)[places]

@@ -19,12 +19,20 @@ from fastalign1._base.errors import InputError, OptionError, import_extra
 from fastalign1._base.log import log
 from fastalign1._encoder.settings import KNOWN_ENCODERS, EncoderIdentity
 
-_HUB_NAME = re.compile(r"\w[\w.-]*(/\w[\w.-]*)?")
-_WANTED_FILES = [
-    *("config.json", "model.safetensors", "model-*.safetensors", "model.safetensors.index.json"),
-    *("tokenizer.json", "tokenizer_config.json", "special_tokens_map.json", "added_tokens.json"),
-    *("vocab.txt", "vocab.json", "merges.txt", "sentencepiece.bpe.model", "spiece.model"),
+_HUB_NAME = re.compile(r"(?P<name>\w[\w.-]*(/\w[\w.-]*)?)(@(?P<revision>\w[\w.-]*))?")
+_TOKENIZER_FILES = [
+    "tokenizer.json",
+    "tokenizer_config.json",
+    "special_tokens_map.json",
+    "added_tokens.json",
+    "vocab.txt",
+    "vocab.json",
+    "merges.txt",
+    "sentencepiece.bpe.model",
+    "spiece.model",
 ]
+_WEIGHT_FILES = ["model.safetensors", "model-*.safetensors", "model.safetensors.index.json"]
+_WANTED_FILES = ["config.json", *_WEIGHT_FILES, *_TOKENIZER_FILES]
 _CHOICES = "give minilm, mbert, a name on the Hugging Face hub, or a folder"
 _USUAL_DEPTH = 2 / 3
 """An unknown encoder is read this far up, which is where BERT's vectors align best."""
@@ -74,9 +82,11 @@ def _hub_folder(name: str, revision: str | None) -> Path:
     """Return the cache's folder for a model on the hub, and fetch whatever it lacks."""
     from huggingface_hub import errors, snapshot_download
 
-    if revision and (folder := _cached_folder(name, revision)):
+    folder = _cached_folder(name, revision or "main")
+    # A commit never changes, but the hub must be asked whether a branch has.
+    if folder and folder.name == revision:
         return folder
-    if not _cached_folder(name, revision or "main"):
+    if not folder:
         log.info("fetching the encoder %s; later runs use the copy", name)
     try:
         with _quiet_hub():
@@ -86,7 +96,7 @@ def _hub_folder(name: str, revision: str | None) -> Path:
         answers = (getattr(failure, "response", None) for failure in (error, error.__cause__))
         statuses = {getattr(answer, "status_code", None) for answer in answers}
         if statuses & {401, 403, 404} or isinstance(error, errors.HFValidationError):
-            cause = f"is no folder, and the hub has no such model or will not give it: {_CHOICES}"
+            cause = f"is not a folder, and the hub has no such model or withholds it: {_CHOICES}"
         elif isinstance(error, OSError) and error.filename:
             raise
         else:
@@ -106,14 +116,29 @@ def _checksum_of_file(path: Path, size: int, changed: int, start: int) -> int:
     return start
 
 
-def _checksum(name: str, folder: Path) -> int:
-    if not (paths := _weight_files(folder)):
-        cause = "has no model.safetensors, and pickled weights are not loaded, as they can run code"
-        raise InputError(f"the encoder {name} {cause}: save it again with save_pretrained")
+def _checksum(paths: list[Path]) -> int:
     checksum = 0
-    for path in paths:
+    for path in filter(Path.is_file, paths):
         checksum = _checksum_of_file(path, path.stat().st_size, path.stat().st_mtime_ns, checksum)
     return checksum
+
+
+def _weights_checksum(name: str, folder: Path) -> int:
+    if paths := _weight_files(folder):
+        return _checksum(paths)
+    advice = "copy it there"
+    if any(folder.glob("*.bin")):
+        advice = "pickled weights can run code, so save the model again with save_pretrained"
+    raise InputError(f"the encoder {name} has no model.safetensors: {advice}")
+
+
+def _settings_checksum(folder: Path) -> int:
+    """Return the checksum of config.json and of the files that the tokeniser is loaded from."""
+    has_whole_tokenizer = (folder / "tokenizer.json").is_file()
+    names = ["tokenizer.json"] if has_whole_tokenizer else _TOKENIZER_FILES
+    if not any((folder / name).is_file() for name in names):
+        raise InputError(f"the encoder in {folder} has no tokenizer.json: copy it there")
+    return _checksum([folder / name for name in ("config.json", *names)])
 
 
 def _layer_count(name: str, folder: Path) -> int:
@@ -129,34 +154,40 @@ def identify(given: str, layer: int | None) -> EncoderIdentity:
     """Find or fetch the encoder that a user named. Without a `layer`, choose the usual one."""
     require_extra()
     revision = None
-    if known := KNOWN_ENCODERS.get(given):
+    is_local = os.path.exists(given)
+    if known := KNOWN_ENCODERS.get(given if is_local else given.lower()):
         name, revision = known.name, known.revision
         folder = _hub_folder(name, revision)
     elif os.path.isdir(given):
         name = os.path.abspath(given)
         folder = Path(name)
-    elif _HUB_NAME.fullmatch(given) and not os.path.exists(given):
-        name, folder = given, _hub_folder(given, None)
+    elif not is_local and (on_hub := _HUB_NAME.fullmatch(given)):
+        name, folder = on_hub["name"], _hub_folder(on_hub["name"], on_hub["revision"])
         revision = folder.name
     else:
-        raise InputError(f"the encoder {given} is no folder: {_CHOICES}")
-    layer_count, checksum = _layer_count(name, folder), _checksum(name, folder)
+        raise InputError(f"the encoder {given!r} is not a folder: {_CHOICES}")
+    layer_count, checksum = _layer_count(name, folder), _weights_checksum(name, folder)
     if layer is None:
         usual_layers = {known.checksum: known.layer for known in KNOWN_ENCODERS.values()}
         layer = usual_layers.get(checksum, max(round(_USUAL_DEPTH * layer_count), 1))
     if layer > layer_count:
         raise OptionError(f"encoder-layer must be at most {layer_count} for {given}, not {layer}")
-    return EncoderIdentity(name, revision, checksum, layer)
+    return EncoderIdentity(name, revision, checksum, _settings_checksum(folder), layer)
 
 
 def folder_of(identity: EncoderIdentity) -> Path:
     """Return the folder of an encoder that a model names, and refuse one that has changed."""
-    require_extra()
     name = identity.name
     if identity.revision is None and not os.path.isdir(name):
         raise InputError(f"the model's encoder was in {name}: give its new folder with --encoder")
     folder = Path(name) if identity.revision is None else _hub_folder(name, identity.revision)
-    if _checksum(name, folder) != identity.checksum:
-        cause = "has other weights than the model was saved with"
-        raise InputError(f"the encoder {name} {cause}: to use them anyway, name it with --encoder")
-    return folder
+    if _weights_checksum(name, folder) != identity.checksum:
+        changed = "other weights"
+    elif _settings_checksum(folder) != identity.settings_checksum:
+        changed = "another tokeniser or config.json"
+    else:
+        return folder
+    raise InputError(
+        f"the encoder {name} has {changed} than the model was saved with: to use it anyway, name it"
+        " with --encoder"
+    )

@@ -50,7 +50,7 @@ class CellGrid:
         return np.asarray(weights / self.totals(weights, side)[self.tokens[side]])
 
     def moved(self, cells: Array, source_step: int, target_step: int) -> I64:
-        """Return the cells that lie so many positions further, or -1 beyond a sentence's ends."""
+        """Return the cells that these steps lead to, or -1 beyond a sentence's ends."""
         n, m = (lengths[self.pairs[cells]] for lengths in self.lengths)
         i, j = (
             self.positions[SOURCE][cells] + source_step,

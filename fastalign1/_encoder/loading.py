@@ -53,7 +53,7 @@ def _quiet_transformers() -> Iterator[None]:
 
 
 @contextmanager
-def refusing_failure(identity: EncoderIdentity) -> Iterator[None]:
+def as_input_error(identity: EncoderIdentity) -> Iterator[None]:
     """Turn whatever the libraries raise for an unsuitable or damaged model into an InputError."""
     try:
         with _quiet_transformers():
@@ -63,6 +63,8 @@ def refusing_failure(identity: EncoderIdentity) -> Iterator[None]:
     except Exception as error:
         reason = str(error).strip().partition("\n")[0][:150]
         cause = f"cannot be used ({reason}): give a text encoder like BERT, with no code of its own"
+        if type(error).__name__ == "SafetensorError":
+            cause = f"has damaged weights ({reason}): copy or fetch them again"
         raise InputError(f"the encoder {identity.name} {cause}") from error
 
 
@@ -73,7 +75,7 @@ def load_tokenizer(folder: Path) -> Any:
     else:
         converted = transformers.AutoTokenizer.from_pretrained(folder, trust_remote_code=False)
         tokenizer = converted.backend_tokenizer
-    # Without any files of a tokeniser, transformers makes one that knows no words.
+    # Without a file that lists the words, transformers makes one that knows no words.
     if tokenizer.get_vocab_size(with_added_tokens=False) < 10:
         raise ValueError("it has no tokenizer.json")
     tokenizer.no_truncation()

@@ -120,11 +120,14 @@ def with_default_classifier(model: Model, identity: EncoderIdentity) -> ModelWit
 
 def with_encoder(model: Model, identity: EncoderIdentity) -> ModelWithEncoder:
     """Return an HMM with this encoder. If it had the same one, it keeps its classifier."""
-    if isinstance(model, ModelWithEncoder) and model.identity.gives_same_vectors(identity):
+    if isinstance(model, ModelWithEncoder) and model.identity.has_same_layer(identity):
         return replace(model, identity=identity)
     result = with_default_classifier(model, identity)
     if result.hmm.is_fitted or (isinstance(model, ModelWithEncoder) and model.is_fitted):
-        log.warning("the model was fitted without this encoder, so that fit is not used: fit again")
+        log.warning(
+            "the model was fitted without this encoder or at another layer, so that fit is not"
+            " used: fit again"
+        )
     return result
 
 

@@ -15,11 +15,13 @@ class EncoderIdentity(NamedTuple):
     """The commit on the hub, or None for a folder."""
     checksum: int
     """The CRC-32 of the files of weights."""
+    settings_checksum: int
+    """The CRC-32 of config.json and the tokeniser."""
     layer: int
     """The layer whose vectors are compared, counted from 1."""
 
-    def gives_same_vectors(self, other: "EncoderIdentity") -> bool:
-        """Tell whether two encoders are the same, wherever their files lie."""
+    def has_same_layer(self, other: "EncoderIdentity") -> bool:
+        """Tell whether two encoders are read at the same layer of the same weights."""
         return (self.checksum, self.layer) == (other.checksum, other.layer)
 
 
@@ -28,12 +30,14 @@ KNOWN_ENCODERS = {
         name="sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2",
         revision="e8f8c211226b894fcb81acc59f3b34ba3efd5f42",
         checksum=0xEBA3DD09,
+        settings_checksum=0x7974FD88,
         layer=5,
     ),
     "mbert": EncoderIdentity(
         name="google-bert/bert-base-multilingual-cased",
         revision="3f076fdb1ab68d5b2880cb87a0886f315b8146f8",
         checksum=0xD53F7631,
+        settings_checksum=0xFB6FC4D6,
         layer=7,
     ),
 }

@@ -56,7 +56,7 @@ class Window(NamedTuple):
 
 
 def windows_of(length: int, longest: int) -> Iterator[Window]:
-    """Cover so many subwords. One that is kept has context on both sides, if the sentence has."""
+    """Yield windows that cover `length` subwords, and overlap so that each one has context."""
     margin, done = longest // 8, 0
     while done < length:
         start = max(min(done - margin, length - longest), 0)
@@ -94,7 +94,7 @@ class Encoder:
         self._remembered_bytes = 0
         self._lock = threading.Lock()
         folder, dtype = folder_of(identity), loading.fastest_type(self._device)
-        with loading.refusing_failure(identity):
+        with loading.as_input_error(identity):
             self._tokenizer = loading.load_tokenizer(folder)
             self._layers = loading.load_layers(folder, identity.layer, self._device, dtype)
             # One word shows which marks stand around a text, and that the model can run at all.
@@ -115,7 +115,7 @@ class Encoder:
             output = self._layers(input_ids=torch.tensor(ids, device=self._device))
             vectors: F32 = output.last_hidden_state.float().cpu().numpy()
         if not np.isfinite(vectors).all():
-            raise InputError(f"the encoder {self._identity.name} gives vectors that are no numbers")
+            raise InputError(f"the encoder {self._identity.name} gives NaN or infinite vectors")
         return vectors
 
     def _subwords(self, tokens: Tokens) -> tuple[list[int], I64]:

@@ -25,24 +25,25 @@ class EncoderChoice(NamedTuple):
     options: EncoderOptions
     identity: EncoderIdentity | None
 
-    def _at_usual_layer(self, identity: EncoderIdentity, model: Model) -> EncoderIdentity:
+    def _keeping_saved_layer(self, identity: EncoderIdentity, model: Model) -> EncoderIdentity:
         """If the model has these weights already, stay with its layer unless another was chosen."""
-        if isinstance(model, ModelWithEncoder) and self.options.encoder_layer is None:
-            own = model.identity
-            return (
-                identity._replace(layer=own.layer)
-                if own.checksum == identity.checksum
-                else identity
-            )
-        return identity
+        if not isinstance(model, ModelWithEncoder) or self.options.encoder_layer is not None:
+            return identity
+        saved = model.identity
+        has_same_weights = saved.checksum == identity.checksum
+        return identity._replace(layer=saved.layer) if has_same_weights else identity
 
     def applied_to(self, model: Model) -> Model:
         """Return the model with the chosen encoder, with none, or else with its own."""
         if self.options.encoder == NO_ENCODER:
+            if isinstance(model, ModelWithEncoder) and model.is_fitted:
+                log.warning("the model was fitted with its encoder, so that fit is not used now")
             model = without_encoder(model)
         elif self.identity:
-            model = with_encoder(model, self._at_usual_layer(self.identity, model))
+            model = with_encoder(model, self._keeping_saved_layer(self.identity, model))
         if isinstance(model, ModelWithEncoder):
+            if self.options.device is not None:
+                loaded_encoder(model.identity, self.options.device)  # This checks the device.
             return replace(model, device=self.options.device or "cpu")
         if self.options.device is not None:
             log.warning("a device has no effect without an encoder")
@@ -53,7 +54,9 @@ def choose_encoder(options: EncoderOptions, model_name: str) -> EncoderChoice:
     """Find and load any encoder that is named, so that a fault shows before a long training."""
     if options.encoder is None or options.encoder == NO_ENCODER:
         if options.encoder_layer is not None:
-            raise OptionError("encoder-layer goes with an encoder: name one, such as minilm")
+            raise OptionError(
+                "encoder-layer goes with an encoder: also give --encoder, such as minilm"
+            )
         return EncoderChoice(options, None)
     check_model_takes(model_name, "encoder")
     identity = identify(os.fspath(options.encoder), options.encoder_layer)

@@ -71,6 +71,8 @@ def test_a_moved_or_changed_folder_is_noticed(cli, folder):
     assert b"give its new folder with --encoder" in process("align", *EXAMPLE, "--load", "m").stderr
     assert cli("align", *EXAMPLE, "--load", "m", "--encoder", "moved").out == links
     weights = Path(shutil.copytree("moved", folder), "model.safetensors")
+    put(folder / "vocab.txt", (folder / "vocab.txt").read_text().replace("house", "mouse"))
+    assert b"has another tokeniser" in process("align", *EXAMPLE, "--load", "m").stderr
     weights.write_bytes(weights.read_bytes()[:-4] + b"\0\0\x80?")
     assert b"has other weights than" in process("align", *EXAMPLE, "--load", "m").stderr
 
@@ -90,7 +92,8 @@ def with_more_layers_than_weights(folder):
     ("damage", "message"),
     [
         (lambda f: (f / "model.safetensors").rename(f / "pytorch_model.bin"), "pickled weights"),
-        (lambda f: put(f / "model.safetensors", "cut short"), "cannot be used"),
+        (lambda f: put(f / "model.safetensors", "cut short"), "has damaged weights"),
+        (lambda f: (f / "model.safetensors").unlink(), "no model.safetensors: copy it there"),
         (lambda f: (f / "config.json").unlink(), "has no config.json"),
         (lambda f: (f / "vocab.txt").unlink(), "has no tokenizer.json"),
         (with_more_layers_than_weights, "its weights lack encoder.layer.3"),
@@ -108,7 +111,7 @@ def test_wrong_layers_devices_and_paths_get_one_line(refused, folder):
     assert "at most 3" in refused(*command, folder, "--encoder-layer", "4", code=2)
     for device in ("gpu", "cuda:99", "meta"):
         assert f"no device '{device}'" in refused(*command, folder, "--device", device, code=2)
-    assert "./nowhere is no folder: give minilm" in refused(*command, "./nowhere")
+    assert "'./nowhere' is not a folder: give minilm" in refused(*command, "./nowhere")
 
 
 class EmptyHub(BaseHTTPRequestHandler):

@@ -165,6 +165,14 @@ def test_a_stored_model_gives_its_links_in_either_number_type(tmp_path, monkeypa
 def test_the_hub_name_gets_the_same_classifier_as_the_short_one(aligner):
     by_name = fa.train([PAIR], encoder=MINILM.name).trained_model
     assert by_name.weights is aligner.trained_model.weights
+    for name in ("MiniLM", aligner.encoder):
+        assert fa.train([PAIR], encoder=name).trained_model.identity == MINILM
+
+
+def test_thai_that_is_split_into_letters_is_read_as_words():
+    pair = "The black dog sleeps.", "สุนัขสีดำนอน"
+    aligned = fa.train([pair], encoder="minilm", tokenize=True).align_pair(*pair)
+    assert "".join(aligned.target[j] for i, j in aligned.links if i == 2) == "สุนัข"
 
 
 def test_fitting_learns_a_style_and_is_saved(cli):
@@ -177,6 +185,7 @@ def test_fitting_learns_a_style_and_is_saved(cli):
     assert Path("m").read_bytes() == Path("again").read_bytes()
     other_layer = "--encoder", "minilm", "--encoder-layer", "4"
     assert "that fit is not used" in cli("align", *EXAMPLE, "--load", "m", *other_layer).err
+    assert "that fit is not used" in cli("align", *EXAMPLE, "--load", "m", "--encoder", "none").err
 
 
 def test_the_commands_that_align_take_an_encoder(cli, tmp_path):

@@ -24,6 +24,8 @@ from fastalign1._kernels.similarity import EncodedSide, add_up_subwords, compare
         ("the red car .", "the red car .", "the red car ."),
         ("l&apos; eau &amp; AT&T &copy", "l' eau & AT&T &copy", "l' eau & AT&T &copy"),
         ("日本 の GDP は 1 2", "日本のGDPは1 2", "日本 の GDP は 1 2"),
+        ("สุ นั ข สี ด ำ", "สุนัขสีดำ", "สุ นั ข สี ด ำ"),
+        ("𠮷 𠀋 a b", "𠮷𠀋a b", "𠮷 𠀋 a b"),
         ("▁Pres ident ▁Li .", "President Li.", "Pres ident Li ."),
         ("Pres@@ ident Li", "President Li", "Pres ident Li"),
         ("x" * 500 + " y", "x" * 64 + " y", "x" * 64 + " y"),
