@@ -83,7 +83,7 @@ def aligned_zeros(size: int, dtype: Any = np.float32) -> Array:
     byte_count = size * np.dtype(dtype).itemsize
     if byte_count >= _LEAST_MAPPED_BYTES:
         return np.frombuffer(mmap.mmap(-1, byte_count, mmap.MAP_PRIVATE), dtype)
-    room = np.zeros(byte_count + _CACHE_LINE, np.uint8)
-    start = -room.ctypes.data % _CACHE_LINE
-    aligned: Array = room[start : start + byte_count].view(dtype)
+    buffer = np.zeros(byte_count + _CACHE_LINE, np.uint8)
+    start = -buffer.ctypes.data % _CACHE_LINE
+    aligned: Array = buffer[start : start + byte_count].view(dtype)
     return aligned

@@ -14,17 +14,20 @@ from typing import Any, BinaryIO, cast
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import PathLike, zstd
 
-_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
+_COMPRESSION_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
 
 
 def format_suffix(path: PathLike) -> str:
     """Return the lowercased suffix of `path`, looking past one that names a compression."""
     stem, suffix = os.path.splitext(os.fspath(path).lower())
-    return os.path.splitext(stem)[1] if suffix in _SUFFIXES else suffix
+    return os.path.splitext(stem)[1] if suffix in _COMPRESSION_SUFFIXES else suffix
 
 
 def _identity(path: PathLike, descriptor: int) -> object:
-    """Return what is equal for two names of one file, or None for a device or pipe."""
+    """Return what is equal for two names of one file, or None for a device or pipe.
+
+    The path '-' stands for the open `descriptor`.
+    """
     try:
         status = os.fstat(descriptor) if path == "-" else os.stat(path)
     except OSError:
@@ -86,6 +89,7 @@ class _Destination:
         if not os.path.basename(path):
             raise OSError(errno.EISDIR, "it names a folder")
         self._final = os.path.realpath(path)
+        # Renaming would replace even a read-only file, so first see that it may be written.
         with suppress(FileNotFoundError):
             os.close(os.open(self._final, os.O_WRONLY))
         folder = os.path.dirname(self._final)

@@ -24,7 +24,7 @@ _COMPRESSIONS = {
     "xz": rb"\xfd7zXZ\x00",
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
 }
-_HEAD = 128
+_HEAD_BYTES = 128
 
 
 def zstd() -> ModuleType:
@@ -48,11 +48,13 @@ class Stream(io.RawIOBase):
         self.compression = compression
         self._source = source
         self._unread = b""
-        head = bytearray(_HEAD)
+        head = bytearray(_HEAD_BYTES)
         size = 0
         # Every signature lies before the first line feed, and a pipe may send no more than that.
         while (
-            size < _HEAD and b"\n" not in head and (got := self.readinto(memoryview(head)[size:]))
+            size < _HEAD_BYTES
+            and b"\n" not in head
+            and (got := self.readinto(memoryview(head)[size:]))
         ):
             size += got
         self.head = self._unread = bytes(head[:size])
@@ -63,9 +65,7 @@ class Stream(io.RawIOBase):
 
     def would_wait(self, patience: float) -> bool:
         """Tell whether a read might wait for a writer, for more than `patience` seconds."""
-        if self._unread:
-            return False
-        if self.compression:
+        if self._unread or self.compression:
             return False
         try:
             return not select.select([self._source], [], [], patience)[0]

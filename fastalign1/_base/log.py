@@ -14,7 +14,7 @@ def located(message: str, path: str | None, line: int | None = None, counted: st
 
 
 def listed(count: int, noun: str, first: Sequence[int], counted: str = "line") -> str:
-    """Word a count with its first line numbers, as in '7 pairs (lines 2, 5, 9, ...)'."""
+    """Return a count with its first line numbers, as in '7 pairs (lines 2, 5, 9, ...)'."""
     shown = [str(line) for line in first[:3]] + ["..."] * (count > 3)
     plural = "s" * (count != 1)
     return f"{count:,} {noun}{plural} ({counted}{plural} {', '.join(shown)})"

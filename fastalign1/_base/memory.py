@@ -9,15 +9,16 @@ from pathlib import Path
 
 from fastalign1._base.container import memory_limits
 
-_ARENA_MAX = -8
-_MAPPED = 600e6
+_M_ARENA_MAX = -8
+"""The number by which glibc's `mallopt` knows its limit on heaps."""
+_IDLE_ADDRESS_BYTES = 600e6
 """Address space that libraries and threads take without using it."""
 
 
 def use_one_heap() -> None:
     """Keep glibc from giving each thread a heap of its own, whose top `release_freed` misses."""
     with suppress(OSError, AttributeError, TypeError):
-        ctypes.CDLL(None).mallopt(_ARENA_MAX, 1)
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def release_freed() -> None:
@@ -38,12 +39,12 @@ def memory_limit() -> float:
     with suppress(OSError):
         limits = Path("/proc/self/limits").read_text()
         if match := re.search(r"Max address space\s+(\d+)", limits):
-            byte_limits.append(int(match[1]) - _MAPPED)
+            byte_limits.append(int(match[1]) - _IDLE_ADDRESS_BYTES)
         if match := re.search(r"Max data size\s+(\d+)", limits):
             byte_limits.append(int(match[1]))
     return min(byte_limits)
 
 
 def in_words(size: float) -> str:
-    """Word a number of bytes."""
+    """Return a number of bytes as a message shows it, such as '1.5 GB'."""
     return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{max(size, 0) / 1e6:.0f} MB"

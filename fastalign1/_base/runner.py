@@ -25,14 +25,14 @@ THREADS_SHARE = 0.2
 
 def _append_aligned(spill: TemporaryArray, buffers: list[memoryview]) -> list[tuple[int, int]]:
     """Write buffers at the end of a file of bytes, and return the start and the size of each."""
-    places = []
+    extents = []
     start = len(spill) + -len(spill) % mmap.ALLOCATIONGRANULARITY
     for data in buffers:
         start += -start % _ALIGNMENT
         spill.write(start, np.frombuffer(data, np.uint8))
-        places.append((start, len(data)))
+        extents.append((start, len(data)))
         start += len(data)
-    return places
+    return extents
 
 
 class _Spilled:
@@ -43,12 +43,12 @@ class _Spilled:
         head = pickle.dumps(value, 5, buffer_callback=buffers.append)
         self._spill = spill
         raw_buffers = [buffer.raw() for buffer in buffers]
-        self._places = _append_aligned(spill, [*raw_buffers, memoryview(head)])
+        self._extents = _append_aligned(spill, [*raw_buffers, memoryview(head)])
 
     def load(self) -> Any:
-        first, last = self._places[0][0], sum(self._places[-1])
-        memory = self._spill.read(first, last).data
-        *buffers, head = (memory[at - first : at - first + size] for at, size in self._places)
+        first, stop = self._extents[0][0], sum(self._extents[-1])
+        memory = self._spill.read(first, stop).data
+        *buffers, head = (memory[at - first : at - first + size] for at, size in self._extents)
         return pickle.loads(head, buffers=buffers)
 
 

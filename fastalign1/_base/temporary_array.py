@@ -11,7 +11,7 @@ from fastalign1._base.arrays import Array
 
 
 class TemporaryArray:
-    """The file has no name, so nothing is left behind however the process ends.
+    """An array in a file that has no name, so nothing is left behind however the process ends.
 
     Several threads may read at once.
     """

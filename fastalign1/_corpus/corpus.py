@@ -162,12 +162,12 @@ def usable_pairs(corpus: Corpus, max_length: int, keep_empty: bool = False) -> B
     usable = np.ones(len(corpus), np.bool_)
     # Pieces that stay in the cache are several times faster than whole arrays.
     for start in range(0, len(corpus), _ROWS_IN_CACHE):
-        own = usable[start : start + _ROWS_IN_CACHE]
+        piece = usable[start : start + _ROWS_IN_CACHE]
         for side in corpus.sides:
             lengths = np.diff(side.offsets[start : start + _ROWS_IN_CACHE + 1])
-            own &= lengths <= max_length
+            piece &= lengths <= max_length
             if not keep_empty:
-                own &= lengths > 0
+                piece &= lengths > 0
     return usable
 
 

@@ -13,8 +13,11 @@ _PLAIN_MISFIT = 0.65
 _SLIGHT_MISFIT = 0.45
 """Where many sentences are short, drifted lines misfit little more than this."""
 _EVIDENCE = 20.0
-_EVIDENCE_SHARE = 0.1
-_LEAD = 20
+"""About how much excess misfit a run of lines must add up to, to be reported."""
+_EVIDENCE_PER_LINE = 0.1
+"""A long run must also have this much for each of its lines."""
+_FEWEST_LINES = 20
+"""The fewest lines that can show whether two files are parallel."""
 _LONGEST_SHIFT = 10
 _LINES_AT_ONCE = 1 << 16
 
@@ -46,23 +49,23 @@ def _stretch(misfits: Array, usual: float, first: int) -> _Stretch:
 def _worst_run(misfits: Array, usual: float, threads: int) -> slice | None:
     """Return the run of lines whose misfits exceed `usual` by the most, if that is by enough."""
 
-    def stretch(first: int) -> _Stretch:
+    def stretch_from(first: int) -> _Stretch:
         return _stretch(misfits[first : first + _LINES_AT_ONCE], usual, first)
 
     gain, run = 0.0, slice(0, 0)
     # The running sum so far, and its lowest point.
     total, lowest, lowest_at = 0.0, 0.0, 0
-    for own in in_order(stretch, list(range(0, len(misfits), _LINES_AT_ONCE)), threads):
-        if total + own.highest - lowest > gain:
-            gain, run = total + own.highest - lowest, slice(lowest_at, own.highest_at)
-        if own.best_gain > gain:
-            gain, run = own.best_gain, own.best_run
-        if total + own.lowest < lowest:
-            lowest, lowest_at = total + own.lowest, own.lowest_at
-        total += own.total
+    for stretch in in_order(stretch_from, list(range(0, len(misfits), _LINES_AT_ONCE)), threads):
+        if total + stretch.highest - lowest > gain:
+            gain, run = total + stretch.highest - lowest, slice(lowest_at, stretch.highest_at)
+        if stretch.best_gain > gain:
+            gain, run = stretch.best_gain, stretch.best_run
+        if total + stretch.lowest < lowest:
+            lowest, lowest_at = total + stretch.lowest, stretch.lowest_at
+        total += stretch.total
     # A short run in mid-file must be plainer than one that lasts to the end.
-    needed = _EVIDENCE / 2 if run.stop > len(misfits) - _LEAD else 2 * _EVIDENCE
-    return run if gain >= max(needed, _EVIDENCE_SHARE * (run.stop - run.start)) else None
+    needed = _EVIDENCE / 2 if run.stop > len(misfits) - _FEWEST_LINES else 2 * _EVIDENCE
+    return run if gain >= max(needed, _EVIDENCE_PER_LINE * (run.stop - run.start)) else None
 
 
 def _a_shift_fits(source_logs: Array, target_logs: Array, run: slice, unrelated: float) -> bool:
@@ -75,13 +78,13 @@ def _a_shift_fits(source_logs: Array, target_logs: Array, run: slice, unrelated:
 
 def drift_start(source_offsets: I64, target_offsets: I64, threads: int = 1) -> int | None:
     """Return the row near which two sides' sentence lengths stop correlating, if they do."""
-    if len(source_offsets) <= 2 * _LEAD:
+    if len(source_offsets) <= 2 * _FEWEST_LINES:
         return None
     logs = np.log(np.arange(1, 1025, dtype=np.float32))
 
     def rows_and_logs(first: int) -> tuple[Array, Array, Array]:
-        own = slice(first, first + _LINES_AT_ONCE + 1)
-        source, target = np.diff(source_offsets[own]), np.diff(target_offsets[own])
+        bounds = slice(first, first + _LINES_AT_ONCE + 1)
+        source, target = np.diff(source_offsets[bounds]), np.diff(target_offsets[bounds])
         rows = np.flatnonzero(np.minimum(source, target))
         return (
             first + rows,
@@ -91,7 +94,7 @@ def drift_start(source_offsets: I64, target_offsets: I64, threads: int = 1) -> i
 
     pieces = in_order(rows_and_logs, list(range(0, len(source_offsets), _LINES_AT_ONCE)), threads)
     rows, source_logs, target_logs = map(np.concatenate, zip(*pieces, strict=True))
-    if len(rows) < 2 * _LEAD:
+    if len(rows) < 2 * _FEWEST_LINES:
         return None
     target_logs += source_logs.mean() - target_logs.mean()
     unrelated = np.abs(source_logs - np.roll(target_logs, len(rows) // 2 + 1)).mean()
@@ -105,6 +108,6 @@ def drift_start(source_offsets: I64, target_offsets: I64, threads: int = 1) -> i
         return int(rows[slight_run.start])
     # With no shift that fits, only a plain misfit after a parallel start is evidence.
     run = _worst_run(misfits, _PLAIN_MISFIT, threads)
-    if run and run.start >= _LEAD and misfits[: run.start].mean() < 0.5:
+    if run and run.start >= _FEWEST_LINES and misfits[: run.start].mean() < 0.5:
         return int(rows[run.start])
     return None

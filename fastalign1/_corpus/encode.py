@@ -41,6 +41,11 @@ def checked_text(lines: Lines, path: str | None, first_line: int) -> str:
         ) from None
 
 
+def checked_strings(lines: Lines, path: str | None, first_line: int) -> list[str]:
+    """Return the lines of `checked_text`, without their line feeds."""
+    return checked_text(lines, path, first_line).split("\n")[:-1]
+
+
 def _pieces(lines: Lines) -> list[Span]:
     return [(0, len(lines))] if lines.size <= _PIECE_BYTES else spans(lines.bounds, _PIECE_BYTES)
 

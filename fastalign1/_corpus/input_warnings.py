@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import I64
+from fastalign1._base.direction import SIDE_NAMES, SOURCE, TARGET
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import listed, located, log
 from fastalign1._base.options import LengthRules
@@ -65,15 +66,16 @@ class InputWarnings:
         origin, max_length = corpus.origin, rules.max_length
         rows = np.flatnonzero(~usable_pairs(corpus, max_length))
         lengths = [side.offsets[rows + 1] - side.offsets[rows] for side in corpus.sides]
-        long = np.maximum(*lengths) > max_length
+        is_long = np.maximum(*lengths) > max_length
         if rules.strict and len(rows):
-            side = int(0 < lengths[0][0] <= max_length)
-            cause = f"has {lengths[side][0]} tokens, over --max-length" if long[0] else ""
-            cause = f"the {('source', 'target')[side]} sentence {cause or 'is empty'} (--strict)"
+            side = TARGET if 0 < lengths[SOURCE][0] <= max_length else SOURCE
+            length = lengths[side][0]
+            fault = f"has {length} tokens, over --max-length" if is_long[0] else "is empty"
+            cause = f"the {SIDE_NAMES[side]} sentence {fault} (--strict)"
             raise InputError(cause, origin.paths[side], origin.line + int(rows[0]), origin.counted)
-        self.add(origin, "{} with an empty side, so with no links", rows[~long])
+        self.add(origin, "{} with an empty side, so with no links", rows[~is_long])
         message = f"{{}} with over {max_length} tokens on a side: skipped (see --max-length)"
-        self.add(origin, message, rows[long])
+        self.add(origin, message, rows[is_long])
 
     def report(self) -> None:
         """Log each finding as a warning, and forget it."""

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from fastalign1._base.arrays import F64, I32, Bool
+from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._base.errors import OptionError, import_extra
 from fastalign1._base.options import TrainOptions
 from fastalign1._corpus.corpus import Corpus, usable_pairs
@@ -59,10 +60,11 @@ def count_forms(corpus: Corpus, options: TrainOptions) -> Vocabularies:
         forms = word_forms(side.vocabulary.lines, options, side_index)
         return Vocabulary(forms, side.word_counts() - unused)
 
-    return counted(0, corpus.source), counted(1, corpus.target)
+    return counted(SOURCE, corpus.source), counted(TARGET, corpus.target)
 
 
-def _kept(builder: VocabularyBuilder, options: TrainOptions) -> Vocabulary:
+def _without_rare_forms(builder: VocabularyBuilder, options: TrainOptions) -> Vocabulary:
+    """Rank the forms. Those under the minimum count are dropped, or counted as <UNK>."""
     counts = builder.vocabulary.counts
     rare = counts < options.min_count
     if (unknown := counts[rare].sum()) and not options.drop_rare:
@@ -90,7 +92,9 @@ class Lexicon:
 
         for part in parts:
             on_both_sides(add, zip(builders, part, strict=True), threads)
-        source, target = on_both_sides(lambda builder: _kept(builder, options), builders, threads)
+        source, target = on_both_sides(
+            lambda builder: _without_rare_forms(builder, options), builders, threads
+        )
         return Lexicon((source, target), options)
 
     def ids(self, words: Lines, side: int) -> I32:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastalign1._base.arrays import I32, I64, U8, offsets_of
+from fastalign1._kernels.text.characters import LINE_FEED, RETURN
 from fastalign1._kernels.text.scanning import copy_lines
 
 SPARE = 64
@@ -30,7 +31,7 @@ class Lines:
     @staticmethod
     def parse(text: U8, size: int) -> "Lines":
         """Return the complete lines in text[:size], which has spare bytes after it."""
-        return Lines(text, np.concatenate([[0], np.flatnonzero(text[:size] == 10) + 1]))
+        return Lines(text, np.concatenate([[0], np.flatnonzero(text[:size] == LINE_FEED) + 1]))
 
     @staticmethod
     def of_bytes(data: bytes) -> "Lines":
@@ -92,5 +93,5 @@ class Lines:
     def without_returns(self) -> "Lines":
         """Return the lines with CRLF ends made plain."""
         starts, stops = self.bounds[:-1], self.bounds[1:] - 1
-        returns = (stops > starts) & (self.text[stops - 1] == 13)
+        returns = (stops > starts) & (self.text[stops - 1] == RETURN)
         return self.cut(starts, stops - returns) if returns.any() else self

@@ -19,7 +19,7 @@ _ODD_SPACE_WARNINGS = {
 _MARKER = re.compile(r"<(?!unk>)([a-z][\w-]{0,20})(?:>|$)", re.IGNORECASE)
 _SAMPLE_ROWS = 50
 _LONGEST_USUAL_WORD = 3.5
-"""Words in scripts without spaces average fewer characters than this, or at least fewer tokens."""
+"""Words in scripts without spaces average fewer characters than this."""
 
 
 def note_oddities(corpus: Corpus, options: TextOptions, input_warnings: InputWarnings) -> None:
@@ -67,6 +67,7 @@ def _note_markers(corpus: Corpus, side: Side, input_warnings: InputWarnings) -> 
 
 
 def _is_numbered(side: Side) -> bool:
+    """Tell whether the sentences start with consecutive numbers."""
     _, first_words = _first_words(side)
     numbers = [side.vocabulary.lines[word] for word in first_words.tolist()]
     if len(numbers) < 3 or not all(number.isdigit() and len(number) < 15 for number in numbers):
@@ -75,6 +76,7 @@ def _is_numbered(side: Side) -> bool:
 
 
 def _lacks_spaces(side: Side, other_side: Side) -> bool:
+    """Tell whether most tokens are in a script without spaces, and too long to be its words."""
     tokens = side.vocabulary.lines.take(side.tokens[:200].astype(np.int64)).strings()
     unspaced = [token for token in tokens if not token.isascii() and is_unspaced_letter(token[0])]
     if not tokens or len(unspaced) < len(tokens) / 2:

@@ -98,15 +98,19 @@ def _readings(vocabulary: Vocabulary) -> Iterator[list[bytes]]:
     yield [piece.encode() for piece in pieces]
 
 
-def _kind(character: str) -> int:
-    category = unicodedata.category(character)
-    if character.isspace() or character == "▁":
-        return BLANK
-    if category[0] in "MC" or ord(character) == REPLACEMENT:
-        return OPTIONAL
+def stands_alone(character: str) -> bool:
+    """Tell whether WordPiece makes a word of this character, whatever stands around it."""
     is_ascii_symbol = character.isascii() and not character.isalnum()
     is_chinese = unicodedata.name(character, "").startswith("CJK")
-    return LONE if category[0] == "P" or is_ascii_symbol or is_chinese else LETTER
+    return unicodedata.category(character)[0] == "P" or is_ascii_symbol or is_chinese
+
+
+def _kind(character: str) -> int:
+    if character.isspace() or character == "▁":
+        return BLANK
+    if unicodedata.category(character)[0] in "MC" or ord(character) == REPLACEMENT:
+        return OPTIONAL
+    return LONE if stands_alone(character) else LETTER
 
 
 @cache
@@ -129,6 +133,7 @@ def _folding_table(present: Bool) -> FoldingTable:
 
 
 def _match(lines: Lines, pieces: Side, texts: list[bytes], matched: Bool, spans: I32) -> None:
+    """Match the lines under one reading of the pieces, and fill in `matched` and `spans`."""
     words = Lines.of_bytes(b"".join(text.replace(b"\n", b" ") + b"\n" for text in texts))
     piece_lines = PieceLines(pieces.tokens, pieces.offsets, words.text, words.bounds)
     piece_bytes = np.diff(offsets_of(np.diff(words.bounds)[pieces.tokens])[pieces.offsets])

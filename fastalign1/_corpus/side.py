@@ -13,6 +13,7 @@ from fastalign1._base.threads import for_each, in_order
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
 from fastalign1._corpus.written_lines import WrittenLines
+from fastalign1._kernels.text.characters import SPACE
 from fastalign1._kernels.text.scanning import locate_tokens
 from fastalign1._kernels.text.token_ids import count_words, expand, renumber
 
@@ -42,7 +43,7 @@ def renumbered(parts: list[Part], threads: int = 1) -> I32:
 
 
 def on_both_sides(function: Callable[[T], R], sides: Iterable[T], threads: int) -> list[R]:
-    """Return what `function` makes of something of each side. With threads, both run at once."""
+    """Call `function` on the source's item and on the target's, at once if there are threads."""
     return list(in_order(function, list(sides), min(threads, 2)))
 
 
@@ -167,7 +168,7 @@ class Side:
     def _spaced_tokens(self) -> Lines:
         words = self.vocabulary.lines
         spaced = words.take(self.tokens.astype(np.int64))
-        spaced.text[spaced.bounds[1:] - 1] = 32
+        spaced.text[spaced.bounds[1:] - 1] = SPACE
         starts, stops = spaced.bounds[self.offsets[:-1]], spaced.bounds[self.offsets[1:]] - 1
         return spaced.cut(starts, np.maximum(starts, stops))
 

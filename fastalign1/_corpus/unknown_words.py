@@ -51,6 +51,7 @@ class UnknownWordCheck:
         source, target = (_known_shares(self._lexicon, side) for side in sample.sides)
         if source is None or target is None:
             return
+        # Each has the share of its words that the model knows as source and as target words.
         known = [source[SOURCE], target[TARGET]]
         if min(source[TARGET], target[SOURCE]) > max(*known, _LEAST_KNOWN):
             cause = "it seems to have been trained with source and target the other way round"

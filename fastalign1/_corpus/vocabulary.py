@@ -81,12 +81,12 @@ class Vocabulary:
 
         Ties go in code point order, so the numbering does not depend on the order of lines.
         """
-        spelled = self.order[self.counts[self.order] >= least]
-        order = spelled[np.argsort(-self.counts[spelled], kind="stable")]
+        by_spelling = self.order[self.counts[self.order] >= least]
+        order = by_spelling[np.argsort(-self.counts[by_spelling], kind="stable")]
         ids = np.full(len(self), -1, np.int32)
         ids[order] = np.arange(len(order))
         ranked = Vocabulary(self.lines.take(order), self.counts[order])
-        ranked.order = ids[spelled]
+        ranked.order = ids[by_spelling]
         return ranked, ids
 
 
@@ -101,6 +101,7 @@ class VocabularyBuilder:
         if not len(self._interner.counts):
             self._interner = Interner(max(len(words), 1024), words.size)
         ids = self._interner.ids(words, edges_of(words))
+        # The interner has already counted each word once.
         np.add.at(self._interner.counts, ids, counts - 1)
         return ids
 

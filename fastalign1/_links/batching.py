@@ -37,7 +37,7 @@ def _joined(batches: list[AlignedBatch]) -> AlignedBatch:
 
 
 def joined_batches(batches: Iterable[AlignedBatch], tokens: int) -> Iterator[AlignedBatch]:
-    """Join consecutive batches that share a vocabulary, until they have so many `tokens`."""
+    """Join consecutive batches that share a vocabulary, until they hold `tokens` tokens."""
     waiting: list[AlignedBatch] = []
     for batch in batches:
         if waiting and batch.corpus.source.vocabulary is not waiting[0].corpus.source.vocabulary:
@@ -52,7 +52,7 @@ def joined_batches(batches: Iterable[AlignedBatch], tokens: int) -> Iterator[Ali
 
 
 def cut_batch(corpus: Corpus, links: Links, tokens: int) -> Iterator[AlignedBatch]:
-    """Yield the pairs with their links, in batches of up to about so many `tokens`."""
+    """Yield the pairs with their links, in batches that each hold about `tokens` tokens."""
     work = corpus.source.offsets + corpus.target.offsets + 2 * np.arange(len(corpus) + 1)
     for start, stop in spans(work, tokens):
         yield AlignedBatch(corpus[start:stop], links[start:stop])

@@ -93,14 +93,14 @@ class Scores:
     aer: float
 
 
+def _as_arrays(links: Links) -> LinkArrays:
+    return LinkArrays(np.ascontiguousarray(links.offsets), np.ascontiguousarray(links.positions))
+
+
 def _shared_count(links: Links, gold_links: Links) -> int:
     if len(links) != len(gold_links):
         raise ValueError("the links and the gold must be for the same pairs")
-    proposed, right = (
-        LinkArrays(np.ascontiguousarray(own.offsets), np.ascontiguousarray(own.positions))
-        for own in (links, gold_links)
-    )
-    return count_shared_links(proposed, right)
+    return count_shared_links(_as_arrays(links), _as_arrays(gold_links))
 
 
 def plain_scores(links: Links, gold: Gold) -> Scores:
@@ -152,10 +152,10 @@ def resolve_numbering(gold: Gold, links: Links, first_pairs_only: bool = False) 
     exact = [reading for reading in readings if len(reading) == len(links)]
     if exact and not first_pairs_only:
         return replace(exact[0], other_readings=())
-    possible = [reading for reading in readings if len(reading) <= len(links)]
-    if len(possible) < 2:
-        return replace(possible[0] if possible else gold, other_readings=())
-    best = min(possible, key=lambda reading: plain_scores(links[: len(reading)], reading).aer)
+    fitting = [reading for reading in readings if len(reading) <= len(links)]
+    if len(fitting) < 2:
+        return replace(fitting[0] if fitting else gold, other_readings=())
+    best = min(fitting, key=lambda reading: plain_scores(links[: len(reading)], reading).aer)
     cause = f"its numbers leave open which pairs it covers; it fits best as the first {len(best)}"
     log.warning("%s", located(f"{cause} (see --gold-first-id)", gold.path))
     return replace(best, other_readings=())

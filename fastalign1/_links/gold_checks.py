@@ -54,11 +54,12 @@ def _faulty_pairs(gold: Gold, corpus: Corpus) -> int:
 def _moved_to_tokens(gold: Gold, words: Corpus, tokens: Corpus) -> Gold:
     """Move links between words to their tokens. Those of a split word become merely possible."""
     old, new = ([TokenSpans.of(side) for side in corpus.sides] for corpus in (words, tokens))
-    source_is_whole, target_is_whole = (
-        old[side].overlap_counts(new[side])[token_indices(gold.sure, side, old[side].offsets)] == 1
-        for side in (SOURCE, TARGET)
-    )
-    sure = moved_links(filter_links(gold.sure, source_is_whole & target_is_whole), old, new)
+
+    def is_whole(side: int) -> Bool:
+        _, token_counts = old[side].overlaps(new[side])
+        return np.asarray(token_counts[token_indices(gold.sure, side, old[side].offsets)] == 1)
+
+    sure = moved_links(filter_links(gold.sure, is_whole(SOURCE) & is_whole(TARGET)), old, new)
     return replace(gold, sure=sure, possible=moved_links(gold.possible, old, new))
 
 

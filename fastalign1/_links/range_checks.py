@@ -49,8 +49,12 @@ def _misreadings(links: Links) -> Iterator[Misreading]:
     yield Misreading(swapped, "--gold-swapped", swapped_links(links))
     for step in range(1, _MOST_LINES_OFF + 1):
         lines = "a line" if step == 1 else f"{step} lines"
-        yield Misreading(f"lacks {lines}", "", _moved_by_lines(links, -step), True)
-        yield Misreading(f"has {lines} too many", "", _moved_by_lines(links, step), True)
+        yield Misreading(
+            f"lacks {lines}", "", _moved_by_lines(links, -step), may_start_anywhere=True
+        )
+        yield Misreading(
+            f"has {lines} too many", "", _moved_by_lines(links, step), may_start_anywhere=True
+        )
 
 
 def likely_misreading(

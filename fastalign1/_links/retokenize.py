@@ -45,11 +45,12 @@ class TokenSpans(NamedTuple):
         rows = np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets)) << 32
         return rows | self.spans[:, 0], rows | self.spans[:, 1]
 
-    def overlap_counts(self, other: "TokenSpans") -> I64:
-        """Return, for each token, how many of the `other` tokens share a character with it."""
+    def overlaps(self, other: "TokenSpans") -> tuple[I64, I64]:
+        """Return for each token the first of the `other` tokens that it overlaps, and how many."""
         (starts, stops), (other_starts, other_stops) = self.keys(), other.keys()
         first = np.searchsorted(other_stops, starts, "right")
-        return np.asarray(np.searchsorted(other_starts, stops) - first)
+        counts = np.maximum(np.searchsorted(other_starts, stops) - first, 0)
+        return first, np.where(stops > starts, counts, 0)
 
 
 def moved_links(links: Links, old: Sequence[TokenSpans], new: Sequence[TokenSpans]) -> Links:
@@ -57,12 +58,10 @@ def moved_links(links: Links, old: Sequence[TokenSpans], new: Sequence[TokenSpan
     rows = pair_numbers(links)
     firsts, counts = [], []
     for side, (old_tokens, new_tokens) in enumerate(zip(old, new, strict=True)):
-        (old_starts, old_stops), (new_starts, new_stops) = old_tokens.keys(), new_tokens.keys()
-        first = np.searchsorted(new_stops, old_starts, "right")
-        count = np.maximum(np.searchsorted(new_starts, old_stops) - first, 0)
+        first, count = old_tokens.overlaps(new_tokens)
         linked = token_indices(links, side, old_tokens.offsets)
         firsts.append(first[linked] - new_tokens.offsets[rows])
-        counts.append(np.where(old_stops > old_starts, count, 0)[linked])
+        counts.append(count[linked])
     # Each old link becomes a rectangle of new ones.
     sizes = counts[0] * counts[1]
     old_link = np.repeat(np.arange(len(sizes)), sizes)

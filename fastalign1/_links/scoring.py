@@ -24,7 +24,9 @@ from fastalign1._links.changed_numbers import digit_runs, has_changed_number
 from fastalign1._links.identical_words import shared_word_ids
 
 _FULL_SUPPORT = 0.7
-_USUAL_BALANCE, _LEAST_FOR_LENGTH = 0.75, 0.5
+_USUAL_BALANCE = 0.75
+"""A pair loses nothing if neither side is shorter than this share of what the other predicts."""
+_LEAST_FOR_LENGTH = 0.5
 _FOR_ONE_ENDING = 0.75
 _FOR_CHANGED_NUMBER = 0.2
 _ONE_SIDED_RATIO = 4
@@ -43,7 +45,7 @@ _FEW_COMMON_WORDS, _MANY_COMMON_WORDS = 0.15, 0.45
 """The share of a sentence's words that are common: in another language, and in the right one."""
 _LEAST_FOR_LANGUAGE = 0.1
 _HAS_LETTER = re.compile(r"^(?!&\w+;$)[^\n]*?[^\W\d_]", re.MULTILINE)
-_HAS_DIGIT = re.compile(r"\d+")
+_DIGITS = re.compile(r"\d+")
 _ENDS_IN_MARK = re.compile(r"[^\w\s]$", re.MULTILINE)
 _FINAL_MARK = re.compile(
     "FULL STOP|QUESTION|EXCLAMATION|ELLIPSIS|COLON|DANDA|SHAD|KHAN|SIGN SECTION"
@@ -60,7 +62,7 @@ class ScoreParts(NamedTuple):
     support: F64
     """This is low if other pairs do not bear those links out, as with nonsense."""
     length: F64
-    """This is low if the two lengths compare far otherwise than they did in training."""
+    """This is low if the pair's length ratio is far from the training average."""
     ending: F64
     """This is lower if only one side ends as a sentence does, as when the other was cut off."""
     translated: F64
@@ -87,8 +89,9 @@ class _Words:
 
 
 def _number_hashes(words: _Words) -> U64:
+    """Return a hash of the numbers in each word, or 0. Their sum ignores the order of numbers."""
     hashes = np.zeros(len(words.strings), np.uint64)
-    for word in np.flatnonzero(words.matching(_HAS_DIGIT)).tolist():
+    for word in np.flatnonzero(words.matching(_DIGITS)).tolist():
         numbers = digit_runs(words.strings[word])
         hashes[word] = sum(zlib.crc32(b"%d" % number) ** 2 >> 24 for number in numbers)
     return hashes

@@ -12,6 +12,7 @@ import numpy as np
 from fastalign1._base.arrays import Bool, offsets_of
 from fastalign1._base.errors import InputError
 from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.pieces import stands_alone
 from fastalign1._corpus.side import Side
 from fastalign1._links.links import Links
 from fastalign1._links.range_checks import check_links_fit
@@ -67,14 +68,7 @@ def _word_starts(side: Side, style: str) -> Bool:
 
 
 def _stands_alone_in_wordpiece(piece: str) -> bool:
-    if len(piece) > 1:
-        return piece == "[UNK]"
-    is_chinese = unicodedata.name(piece, "").startswith("CJK")
-    return (
-        is_chinese
-        or unicodedata.category(piece)[0] == "P"
-        or (piece.isascii() and not piece.isalnum())
-    )
+    return piece == "[UNK]" if len(piece) > 1 else stands_alone(piece)
 
 
 def _doubtful(side: Side, style: str, starts: Bool) -> tuple[Bool, str]:

@@ -22,6 +22,7 @@ from fastalign1._links.links import LinkLists, Links, filter_links
 
 _MARKS = {"forward": FORWARD, "reverse": REVERSE, "intersect": FORWARD | REVERSE}
 _FINAL_NEEDS = {"grow-diag-final": 1, "grow-diag-final-and": 2, "grow-diag": 3}
+"""How many of a link's two words must be free for the last step to add it. No link has three."""
 
 
 class Candidates(NamedTuple):
