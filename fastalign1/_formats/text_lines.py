@@ -9,16 +9,17 @@ import numpy as np
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import PathLike, Stream, open_input
 from fastalign1._base.log import listed, located, log
-from fastalign1._corpus.encode import checked_text
+from fastalign1._corpus.encode import checked_strings
 from fastalign1._corpus.line_buffer import SPARE, Lines, padded
 
 BLOCK_BYTES = 1 << 22
 LINE_LIMIT = 10_000_000
 _MOST_ZEROS = 0.1
 """A file that starts with more than this share of zero bytes is not text."""
+_LEAST_BULK_BYTES = 4000
 _PATIENCE = 0.02
-"""Seconds to wait for more from a writer that sends in bulk."""
-_MARKS = {
+"""Seconds to wait for more from a writer that sends in bulk, as a read of over that size shows."""
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -33,7 +34,8 @@ def _chunks(stream: Stream, eager: bool) -> Iterator[memoryview]:
     size = 0
     while got := stream.readinto(buffer[size:]):
         size += got
-        if size == len(buffer) or (eager and stream.would_wait(_PATIENCE * (got > 4000))):
+        patience = _PATIENCE if got > _LEAST_BULK_BYTES else 0.0
+        if size == len(buffer) or (eager and stream.would_wait(patience)):
             yield buffer[:size]
             size = 0
     yield buffer[:size]
@@ -41,7 +43,7 @@ def _chunks(stream: Stream, eager: bool) -> Iterator[memoryview]:
 
 def utf8_chunks(stream: Stream, encoding: str | None, eager: bool) -> Iterator[bytes | memoryview]:
     """Yield the stream in UTF-8. A byte order mark overrules `encoding`."""
-    marked = (name for mark, name in _MARKS.items() if stream.head.startswith(mark))
+    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if stream.head.startswith(mark))
     name = codecs.lookup(next(marked, encoding or "utf-8")).name
     if name in ("utf-8", "utf-8-sig"):
         yield from _chunks(stream, eager)
@@ -57,6 +59,7 @@ def utf8_chunks(stream: Stream, encoding: str | None, eager: bool) -> Iterator[b
         chunk, state = memoryview(b""), decoder.getstate()
         decoder.decode(b"", final=True)
     except UnicodeError:
+        # Decoding the chunk again, leniently, shows which line the fault is on.
         decoder.setstate(state)
         decoder.errors = "replace"
         try:
@@ -67,14 +70,13 @@ def utf8_chunks(stream: Stream, encoding: str | None, eager: bool) -> Iterator[b
         raise InputError(cause, stream.path, line) from None
 
 
-def _without_zeros(lines: Lines, path: str, line: int) -> None:
+def _replace_zeros(lines: Lines, path: str, line: int) -> None:
     """Turn a few stray zero bytes into spaces, and refuse a block that is plainly not text."""
     text = lines.text[: lines.bounds[-1]]
     zeros = np.flatnonzero(text == 0)
     numbers = (np.unique(np.searchsorted(lines.bounds, zeros, "right")) - 1 + line).tolist()
-    is_binary = len(zeros) > _MOST_ZEROS * len(text) or "\ufffd" in lines.data.decode(
-        errors="replace"
-    )
+    has_many_zeros = len(zeros) > _MOST_ZEROS * len(text)
+    is_binary = has_many_zeros or "\ufffd" in lines.data.decode(errors="replace")
     if is_binary and line == 1:
         cause = "holds a zero byte, so it is a binary file (or UTF-16 text: see --encoding)"
         raise InputError(cause, path, numbers[0])
@@ -85,7 +87,7 @@ def _without_zeros(lines: Lines, path: str, line: int) -> None:
 
 def _checked(lines: Lines, path: str, line: int) -> Lines:
     if not lines.text[: lines.bounds[-1]].min(initial=1):
-        _without_zeros(lines, path, line)
+        _replace_zeros(lines, path, line)
     if lines.size > LINE_LIMIT and (long := np.diff(lines.bounds) > LINE_LIMIT + 1).any():
         raise _too_long(path, line + int(long.argmax()))
     return lines
@@ -102,15 +104,15 @@ def read_lines(stream: Stream, encoding: str | None = None, eager: bool = False)
     """
     rest = b""
     line = 1
-    returns = None
+    returns_end_lines = None  # This is decided by the first line feed, or the first full block.
     for chunk in utf8_chunks(stream, encoding, eager):
-        if returns is None:
+        if returns_end_lines is None:
             rest += chunk
             if b"\n" not in rest and len(rest) < BLOCK_BYTES:
                 continue
-            returns = b"\n" not in rest and b"\r" in rest
+            returns_end_lines = b"\n" not in rest and b"\r" in rest
             chunk, rest = rest.removeprefix(codecs.BOM_UTF8), b""
-        if returns:
+        if returns_end_lines:
             chunk = bytes(chunk).replace(b"\r", b"\n")
         size = len(rest) + len(chunk)
         text = np.empty(size + SPARE, np.uint8)
@@ -122,9 +124,10 @@ def read_lines(stream: Stream, encoding: str | None = None, eager: bool = False)
             yield _checked(lines, stream.path, line)
             line += len(lines)
         if len(rest) > LINE_LIMIT:
+            # A binary file has long lines too, and should be refused as what it is.
             _checked(Lines.of_bytes(rest[:LINE_LIMIT] + b"\n"), stream.path, line)
             raise _too_long(stream.path, line)
-    if returns is None:
+    if returns_end_lines is None:
         rest = rest.removeprefix(codecs.BOM_UTF8).replace(b"\r", b"\n")
     if rest:
         rest += b"" if rest.endswith(b"\n") else b"\n"
@@ -135,7 +138,7 @@ def strings(blocks: Iterator[Lines], path: str) -> Iterator[str]:
     """Yield each line of `blocks` as a string without its line feed."""
     line = 1
     for block in blocks:
-        yield from checked_text(block, path, line).split("\n")[:-1]
+        yield from checked_strings(block, path, line)
         line += len(block)
 
 

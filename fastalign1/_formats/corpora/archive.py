@@ -63,11 +63,9 @@ def _parallel_members(names: list[str], options: FileOptions) -> list[str]:
     # OPUS names its files as in Europarl.de-en.de, with the source first.
     in_order = sorted(members, key=lambda code: (stem.endswith(f"-{code}"), code))
     languages = [str(name) for name in options.columns or in_order]
-    return (
-        [members[code] for code in languages]
-        if len(languages) == 2 and set(languages) <= set(members)
-        else []
-    )
+    if len(languages) != 2 or not set(languages) <= set(members):
+        return []
+    return [members[code] for code in languages]
 
 
 def _chosen_members(archive: zipfile.ZipFile, options: FileOptions, path: str) -> list[str]:

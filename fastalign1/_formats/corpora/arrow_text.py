@@ -42,10 +42,8 @@ class TextColumn(NamedTuple):
 
 def _lists_languages(struct_type: Any) -> bool:
     """Tell whether a struct has a list of languages and a list of their sentences."""
-    return {field.name for field in struct_type if holds_token_lists(field.type)} == {
-        "language",
-        NESTED_TEXT,
-    }
+    list_names = {field.name for field in struct_type if holds_token_lists(field.type)}
+    return list_names == {"language", NESTED_TEXT}
 
 
 def _by_language(cell: Any) -> Mapping[str, Any]:

@@ -56,33 +56,35 @@ def _blocks(file: TextFile, catalogue: Any) -> Iterator[Block]:
     return in_chosen_order(file, batched(pairs(), "message"), ("msgid", "msgstr"))
 
 
-def read_po(file: TextFile) -> Iterator[Block]:
-    """Yield the pairs of a PO file, in the character set that its header names."""
-    import polib
-
+def _decoded_po(file: TextFile) -> str:
+    """Return the text of a PO file, in the character set that its header names."""
     data = b"".join(block.data for block in file.lines())
     named = _CHARSET.search(data[: 1 << 16])
-    is_decoded_already = file.options.encoding or file.stream.head.startswith(
-        (b"\xff\xfe", b"\xfe\xff")
-    )
-    charset = (
-        named[1].decode()
-        if named and named[1] != b"CHARSET" and not is_decoded_already
-        else "utf-8"
-    )
+    has_utf16_mark = file.stream.head.startswith((b"\xff\xfe", b"\xfe\xff"))
+    is_decoded_already = file.options.encoding or has_utf16_mark
+    charset = "utf-8"
+    if named and named[1] != b"CHARSET" and not is_decoded_already:
+        charset = named[1].decode()
     try:
-        text = data.decode(charset)
+        return data.decode(charset)
     except UnicodeDecodeError as error:
         cause = f"is not valid {charset}; name the file's encoding with --encoding"
         raise InputError(cause, file.path, data.count(b"\n", 0, error.start) + 1) from None
     except LookupError:
         raise InputError(f"names the unknown character set {charset!r}", file.path) from None
-    # polib would take the last letter of such a line for its closing quote.
+
+
+def read_po(file: TextFile) -> Iterator[Block]:
+    """Yield the pairs of a PO file."""
+    import polib
+
+    text = _decoded_po(file)
+    # polib would take the last letter of an unclosed string for its closing quote.
     for line_number, line_text in enumerate(text.split("\n"), 1):
         if _STARTS_STRING.match(line_text) and not _WHOLE_STRING.fullmatch(line_text):
             raise InputError("has a string without its closing quote", file.path, line_number)
     try:
-        # polib would also end a line at these characters, and would open a name of a file.
+        # polib would also end a line at these characters, and takes a lone line for a path.
         catalogue = polib.pofile(
             re.sub("[\v\f\x1c-\x1e\x85\u2028\u2029]", " ", text) + "\n\n", encoding="utf-8"
         )
@@ -94,28 +96,23 @@ def read_po(file: TextFile) -> Iterator[Block]:
     return _blocks(file, catalogue)
 
 
+def _check_mo_tables(data: bytes) -> None:
+    """Raise ValueError unless the strings fit in the file. Overlaps could fill the memory."""
+    byte_order = "<" if data[0] == 0xDE else ">"
+    count, *table_starts = struct.unpack_from(f"{byte_order}3I", data, 8)
+    tables = [np.frombuffer(data, f"{byte_order}u4", 2 * count, start) for start in table_starts]
+    lengths, offsets = np.concatenate(tables, dtype=np.int64).reshape(-1, 2).T
+    if lengths.sum() > len(data) or (offsets + lengths > len(data)).any():
+        raise ValueError("the strings do not fit in the file")
+
+
 def read_mo(file: TextFile) -> Iterator[Block]:
     """Yield the pairs of an MO file, which holds them in the order of their source texts."""
     import polib
 
     data = file.stream.readall()
     try:
-        byte_order = "<" if data[0] == 0xDE else ">"
-        count, *table_starts = struct.unpack_from(f"{byte_order}3I", data, 8)
-        lengths, offsets = (
-            np.concatenate(
-                [
-                    np.frombuffer(data, f"{byte_order}u4", 2 * count, start)
-                    for start in table_starts
-                ],
-                dtype=np.int64,
-            )
-            .reshape(-1, 2)
-            .T
-        )
-        # Entries that overlap could make a small file fill the memory.
-        if lengths.sum() > len(data) or (offsets + lengths > len(data)).any():
-            raise ValueError
+        _check_mo_tables(data)
         named = _CHARSET.search(data)
         catalogue = polib.mofile(
             data, encoding=file.options.encoding or (named[1].decode() if named else "utf-8")

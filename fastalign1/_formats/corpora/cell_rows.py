@@ -14,6 +14,7 @@ from fastalign1._formats.corpora.text_file import TextFile
 
 SAMPLE_ROWS = 200
 _MOST_TITLE_ROWS = 10
+_NOT_A_NUMBER = re.compile(r"[^\d\s.]")
 
 
 class CellRow(NamedTuple):
@@ -25,6 +26,11 @@ class CellRow(NamedTuple):
 
 def _filled(cells: Sequence[str]) -> list[int]:
     return [index for index, cell in enumerate(cells) if cell.strip()]
+
+
+def _cell(row: CellRow, column: int) -> str:
+    """Return a row's cell, which is empty if the row is too short to have it."""
+    return row.cells[column] if column < len(row.cells) else ""
 
 
 def wanted_names(options: FileOptions) -> list[str]:
@@ -52,13 +58,18 @@ def _usable_columns(names: Sequence[str], body: Sequence[CellRow]) -> list[int]:
     """Return the columns that are in use or, if just two of those hold words, those two."""
     if len(names) == 2:
         return [0, 1]
-    used = sorted({*_filled(names), *(k for row in body for k in _filled(row.cells[: len(names)]))})
+    filled = {column for row in body for column in _filled(row.cells[: len(names)])}
+    used = sorted(filled.union(_filled(names)))
     with_words = [
-        k
-        for k in used
-        if any(re.search(r"[^\d\s.]", "".join(row.cells[k : k + 1])) for row in body)
+        column for column in used if any(_NOT_A_NUMBER.search(_cell(row, column)) for row in body)
     ]
     return with_words if len(with_words) == 2 else used
+
+
+def _first_row_stands_out(sample: Sequence[CellRow], columns: tuple[int, int]) -> bool:
+    """Tell whether the first row has single words where most rows have several."""
+    has_spaces = [any(" " in _cell(row, column).strip() for column in columns) for row in sample]
+    return len(sample) > 2 and not has_spaces[0] and sum(has_spaces) > len(sample) / 2
 
 
 def _report_first_rows(
@@ -71,15 +82,7 @@ def _report_first_rows(
     """Say which rows were left out by a guess, and whether a first pair looks like a header."""
     options = file.options
     if header is None:
-        has_spaces = [
-            any(" " in "".join(row.cells[k : k + 1]).strip() for k in columns) for row in sample
-        ]
-        if (
-            options.header is None
-            and len(sample) > 2
-            and not has_spaces[0]
-            and sum(has_spaces) > len(sample) / 2
-        ):
+        if options.header is None and _first_row_stands_out(sample, columns):
             file.warn("read as a sentence pair; if it is a header, give --header", 1, counted)
         return
     for row in sample[:header]:
@@ -103,13 +106,14 @@ def read_cell_rows(
     widths = Counter(len(row.cells) for row in body if _filled(row.cells))
     if not widths and not (file.eager and header is not None):
         raise InputError("holds no sentence pairs", file.path)
-    first_line, names = (
-        (body[0].line, [""] * widths.most_common(1)[0][0]) if header is None else sample[header]
-    )
+    if header is None:
+        usual_width = widths.most_common(1)[0][0]
+        first_line, names = body[0].line, [""] * usual_width
+    else:
+        first_line, names = sample[header]
     usable = _usable_columns(names, body)
-    columns = source, target = choose_columns(
-        names, usable, file.options.columns, file.path, first_line
-    )
+    columns = choose_columns(names, usable, file.options.columns, file.path, first_line)
+    source, target = columns
     _report_first_rows(file, sample, header, columns, counted)
 
     def pairs() -> Iterator[Row | None]:
@@ -133,10 +137,10 @@ def read_cell_rows(
                 yield Row(line, "", "", cells)
 
     layout = RowLayout(
-        "cells",
-        (names[source], names[target]),
-        len(names),
-        None if header is None else names,
-        delimiter,
+        kind="cells",
+        text_names=(names[source], names[target]),
+        width=len(names),
+        header=None if header is None else names,
+        delimiter=delimiter,
     )
     return batched(pairs(), counted, layout if file.keep_rows else None)

@@ -35,7 +35,7 @@ from fastalign1._formats.storage.arrow import (
     read_mark,
     refusing_damage,
     require,
-    whole_file,
+    seekable_source,
 )
 
 VERSION = 1
@@ -45,6 +45,7 @@ PART_BYTES = 0.8 * GROUP_BYTES
 
 
 def _in_first_row(words: list[str], rows: int) -> Any:
+    """Return a column of lists in which the first row has all the words, and the others none."""
     offsets = np.minimum(np.arange(rows + 1), 1) * len(words)
     return pa.LargeListArray.from_arrays(offsets, pa.array(words, pa.large_string()))
 
@@ -65,10 +66,8 @@ def _text_checksum(sides: Sequence[Side]) -> int:
     return value
 
 
-def write_corpus(parts: Iterator[Corpus], file: BinaryIO, parquet: bool) -> None:
-    """Write the parts as groups of rows, each group with the vocabularies that its ids refer to."""
-    first = next(parts)
-    has_text = all(side.text is not None for side in first.sides)
+def _schema(first: Corpus, has_text: bool) -> Any:
+    """Return the columns of an encoded corpus, and the mark that says how its text was split."""
     fields = [(name, pa.large_list(pa.int32())) for name in SIDE_NAMES]
     fields += [(f"{name}_words", pa.large_list(pa.large_string())) for name in SIDE_NAMES]
     fields.append(("checksum", pa.uint32()))
@@ -83,7 +82,30 @@ def write_corpus(parts: Iterator[Corpus], file: BinaryIO, parquet: bool) -> None
         has_text=has_text,
         token_lists=token_lists,
     )
-    schema = pa.schema(fields, mark)
+    return pa.schema(fields, mark)
+
+
+def _group_columns(group: Corpus, has_text: bool) -> list[Any]:
+    """Return the columns of `_schema` for one group of rows."""
+    sides = compacted(group).sides
+    columns = [pa.LargeListArray.from_arrays(side.offsets, side.tokens) for side in sides]
+    columns += [_in_first_row(side.vocabulary.words, len(group)) for side in sides]
+    columns.append(pa.array(np.full(len(group), checksum(sides), np.uint32)))
+    if not has_text:
+        return columns
+    if any(side.text is None for side in sides):
+        cause = "was encoded without its lines, unlike the files before it"
+        raise InputError(cause, group.origin.paths[0])
+    columns += [_written_column(side) for side in sides]
+    columns.append(pa.array(np.full(len(group), _text_checksum(sides), np.uint32)))
+    return columns
+
+
+def write_corpus(parts: Iterator[Corpus], file: BinaryIO, parquet: bool) -> None:
+    """Write the parts as groups of rows, each group with the vocabularies that its ids refer to."""
+    first = next(parts)
+    has_text = all(side.text is not None for side in first.sides)
+    schema = _schema(first, has_text)
     if parquet:
         from pyarrow.parquet import ParquetWriter
 
@@ -93,19 +115,7 @@ def write_corpus(parts: Iterator[Corpus], file: BinaryIO, parquet: bool) -> None
     with writer:
         for part in chain([first], parts):
             for group in blocks_of(part, GROUP_BYTES):
-                sides = compacted(group).sides
-                columns = [pa.LargeListArray.from_arrays(s.offsets, s.tokens) for s in sides]
-                columns += [_in_first_row(side.vocabulary.words, len(group)) for side in sides]
-                columns.append(pa.array(np.full(len(group), checksum(sides), np.uint32)))
-                if has_text:
-                    if any(side.text is None for side in sides):
-                        raise InputError(
-                            "was encoded without its lines, unlike the files before it",
-                            part.origin.paths[0],
-                        )
-                    columns += [_written_column(side) for side in sides]
-                    columns.append(pa.array(np.full(len(group), _text_checksum(sides), np.uint32)))
-                batch = pa.record_batch(columns, schema=schema)
+                batch = pa.record_batch(_group_columns(group, has_text), schema=schema)
                 writer.write_batch(batch, **({"row_group_size": len(group)} if parquet else {}))
 
 
@@ -128,6 +138,20 @@ def _with_text(side: Side, column: Any) -> Side:
     return replace(side, text=WrittenLines(rows, lines))
 
 
+def _checked_sides(group: Any, keep_text: bool) -> list[Side]:
+    """Return the two sides of a stored group, or raise ValueError if it is damaged."""
+    sides = [_side(group, name) for name in SIDE_NAMES]
+    require(group.column("checksum")[0].as_py() == checksum(sides), "its checksum differs")
+    if keep_text:
+        sides = [
+            _with_text(side, group.column(f"{name}_text"))
+            for side, name in zip(sides, SIDE_NAMES, strict=True)
+        ]
+        stored = group.column("text_checksum")[0].as_py()
+        require(stored == _text_checksum(sides), "its checksum differs")
+    return sides
+
+
 class ColumnarFile:
     """A Parquet or Arrow file, read one group of rows at a time."""
 
@@ -137,9 +161,7 @@ class ColumnarFile:
         self._arrow: Any = None
         self._arrow_stream: Any = None
         with refusing_damage(self._path, "file"):
-            # Reading, unlike mapping, leaves no pages behind to count against a memory limit.
-            plain = stream.is_plain_file()
-            source = pa.OSFile(stream.path) if plain else pa.BufferReader(whole_file(stream))
+            source = seekable_source(stream)
             if stream.head.startswith(b"PAR1"):
                 from pyarrow.parquet import ParquetFile
 
@@ -187,21 +209,11 @@ class ColumnarFile:
                     group = self._parquet.read_row_group(group_index, names)
                 else:
                     group = self._arrow.get_batch(group_index)
-                sides = [_side(group, name) for name in SIDE_NAMES]
-                require(
-                    group.column("checksum")[0].as_py() == checksum(sides), "its checksum differs"
-                )
-                if keep_text:
-                    sides = [
-                        _with_text(side, group.column(f"{name}_text"))
-                        for side, name in zip(sides, SIDE_NAMES, strict=True)
-                    ]
-                    stored = group.column("text_checksum")[0].as_py()
-                    require(stored == _text_checksum(sides), "its checksum differs")
+                sides = _checked_sides(group, keep_text)
                 token_lists = self._mark.get("token_lists", [False, False])
                 source, target = (
-                    replace(side, presplit=bool(given))
-                    for side, given in zip(sides, token_lists, strict=True)
+                    replace(side, presplit=bool(is_presplit))
+                    for side, is_presplit in zip(sides, token_lists, strict=True)
                 )
                 options = TextOptions(**self._mark["text"])
             yield Corpus(source, target, options, Origin((self._path, self._path), line))

@@ -111,6 +111,22 @@ def _by_titles(names: Sequence[str], usable: Sequence[int]) -> list[int]:
     return by_language if len(by_language) >= 2 else by_role
 
 
+def _shown(names: Sequence[str]) -> str:
+    """List the first columns for a message. One without a name is shown by its number."""
+    return ", ".join(name.strip()[:30] or str(number) for number, name in enumerate(names[:12], 1))
+
+
+def _wanted_column(names: Sequence[str], wanted: str, path: str | None, line: int | None) -> int:
+    """Return the index of the column that has this name, or else this number from 1."""
+    if (index := by_name(names, wanted)) is not None:
+        return index
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    hint = " (numbers count from 1)" if wanted == "0" else ""
+    cause = f"has no column {wanted!r}{hint}; its columns are: {_shown(names)}"
+    raise InputError(cause, path, line)
+
+
 def choose_columns(
     names: Sequence[str],
     usable: Sequence[int],
@@ -118,25 +134,14 @@ def choose_columns(
     path: str | None,
     line: int | None = None,
 ) -> tuple[int, int]:
-    """Return the `wanted` columns (names, or numbers from 1), or the two plain `usable` ones."""
-    shown = ", ".join(name.strip()[:30] or str(k + 1) for k, name in enumerate(names[:12]))
+    """Return the indices of the `wanted` columns, or else guess them among the `usable` ones."""
     if wanted is not None:
-        chosen = []
-        for name in map(str, wanted):
-            index = by_name(names, name)
-            if index is None and name.isdecimal() and 1 <= int(name) <= len(names):
-                index = int(name) - 1
-            if index is None:
-                hint = " (numbers count from 1)" if name == "0" else ""
-                raise InputError(
-                    f"has no column {name!r}{hint}; its columns are: {shown}", path, line
-                )
-            chosen.append(index)
-        return chosen[0], chosen[1]
+        source, target = (_wanted_column(names, str(name), path, line) for name in wanted)
+        return source, target
     chosen = _by_titles(names, usable) if len(usable) > 2 else list(usable)
     if len(chosen) != 2:
-        cause = f"cannot tell the source and target among its columns ({shown}); give --columns"
-        raise InputError(cause, path, line)
+        cause = f"cannot tell the source and target among its columns ({_shown(names)})"
+        raise InputError(f"{cause}; give --columns", path, line)
     first_words, second_words = (set(re.findall(r"[^\W_]+", names[k].lower())) for k in chosen)
     source, target = chosen[::-1] if first_words & _TARGET and second_words & _SOURCE else chosen
     if len(usable) > 2 or source > target:

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any
 
 from fastalign1._base.errors import InputError
-from fastalign1._corpus.encode import checked_text
+from fastalign1._corpus.encode import checked_strings
 from fastalign1._corpus.sentences import Sentence
 from fastalign1._formats.corpora.columns import choose_columns, lifted_fields
 from fastalign1._formats.corpora.rows import Block, Row, RowLayout, batched
@@ -49,54 +49,77 @@ def _sentence(
     raise InputError(f"has no text under {name!r}", path, line)
 
 
-def read_jsonl(file: TextFile) -> Iterator[Block]:
-    """Yield a pair for each line, but for blank lines at the end."""
-    path, keys, widths = file.path, list[str](), list[int]()
+class _ObjectReader:
+    """Takes a pair from each object of a file. The first object decides under which two keys."""
 
-    def pair(text: str, line: int) -> Row:
+    def __init__(self, file: TextFile) -> None:
+        self._file = file
+        self.layout: RowLayout | None = None
+        """This is None until the first object has been read."""
+
+    def _layout_of(
+        self, fields: Mapping[str, Any], nested_names: list[str], line: int
+    ) -> RowLayout:
+        file, names = self._file, list(fields)
+        text_names = nested_names or [
+            name for name in names if isinstance(fields[name], str | list | None)
+        ]
+        usable = [names.index(name) for name in text_names]
+        source, target = choose_columns(names, usable, file.options.columns, file.path, line)
+        return RowLayout("jsonl", (names[source], names[target]), len(names))
+
+    def _row(self, text: str, line: int) -> Row:
+        path = self._file.path
         fields, nested_names = lifted_fields(json_object(text, path, line))
-        if not keys:
-            names = list(fields)
-            widths.append(len(names))
-            text_names = nested_names or [
-                k for k in names if isinstance(fields[k], str | list | None)
-            ]
-            usable = [names.index(name) for name in text_names]
-            keys.extend(
-                names[k] for k in choose_columns(names, usable, file.options.columns, path, line)
-            )
-        # Under 'translation', a row may lack a language.
-        source, target = (_sentence(fields, key, bool(nested_names), path, line) for key in keys)
+        self.layout = self.layout or self._layout_of(fields, nested_names, line)
+        may_lack = bool(nested_names)  # Under 'translation', a row may lack a language.
+        source, target = (
+            _sentence(fields, key, may_lack, path, line) for key in self.layout.text_names
+        )
         return Row(line, source, target, text.removesuffix("\r"))
 
-    def pairs() -> Iterator[Row | None]:
+    def _row_or_blank(self, text: str, line: int) -> Row:
+        try:
+            return self._row(text, line)
+        except InputError as error:
+            if self.layout is None:
+                raise
+            self._file.bad_line(error)
+            return _blank_row(line)
+
+    def rows(self) -> Iterator[Row | None]:
+        """Yield each line's row, and None at the end of each block of lines."""
         blank_rows: list[Row] = []
         line = 0
-        for block in file.lines():
-            for text in checked_text(block, path, line + 1).split("\n")[:-1]:
+        for block in self._file.lines():
+            for text in checked_strings(block, self._file.path, line + 1):
                 line += 1
                 if not text.strip():
-                    blank_rows.append(Row(line, "", "", "{}"))
+                    blank_rows.append(_blank_row(line))
                     continue
                 yield from blank_rows
                 blank_rows.clear()
-                try:
-                    yield pair(text, line)
-                except InputError as error:
-                    if not keys:
-                        raise
-                    file.bad_line(error)
-                    yield Row(line, "", "", "{}")
-            if file.eager:
+                yield self._row_or_blank(text, line)
+            if self._file.eager:
                 yield from blank_rows
                 blank_rows.clear()
             yield None
 
+
+def _blank_row(line: int) -> Row:
+    return Row(line, "", "", "{}")
+
+
+def read_jsonl(file: TextFile) -> Iterator[Block]:
+    """Yield a pair for each line, but for blank lines at the end."""
+    reader = _ObjectReader(file)
+    rows = reader.rows()
+    if not file.keep_rows:
+        return batched(rows)
     # The layout names the two keys, which are known once the first object has been read.
-    rows, first_rows = pairs(), []
-    for row in rows if file.keep_rows else ():
+    first_rows = []
+    for row in rows:
         first_rows.append(row)
-        if keys:
+        if reader.layout:
             break
-    layout = RowLayout("jsonl", (keys[0], keys[1]), widths[0]) if keys else None
-    return batched(chain(first_rows, rows), layout=layout)
+    return batched(chain(first_rows, rows), layout=reader.layout)

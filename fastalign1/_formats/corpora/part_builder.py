@@ -31,6 +31,7 @@ class PartBuilder:
         self,
         paths: tuple[str, str],
         options: TextOptions,
+        *,
         keep_text: bool,
         exact_lines: bool,
         threads: int,
@@ -47,9 +48,8 @@ class PartBuilder:
     @property
     def size(self) -> int:
         """About how many bytes have been collected."""
-        return sum(part.nbytes for part in self._finished) + sum(
-            side.size for side in self._builders
-        )
+        finished_bytes = sum(part.nbytes for part in self._finished)
+        return finished_bytes + sum(builder.size for builder in self._builders)
 
     def _kept(self, lines: Lines) -> WrittenLines | None:
         if not self._keep_text:

@@ -37,6 +37,22 @@ def _is_columnar(stream: Stream) -> bool:
     )
 
 
+def _is_zip(stream: Stream) -> bool:
+    return stream.head.startswith(b"PK\x03\x04")
+
+
+def _check_kinds(streams: Sequence[Stream], options: FileOptions) -> None:
+    """Refuse a kind of file that is not read, or that cannot be one of two files."""
+    for stream in streams:
+        if len(streams) == 2 and _is_zip(stream):
+            cause = "is a zip file or a workbook, so must hold both sides; give it alone"
+            raise InputError(cause, stream.path)
+        if len(streams) == 2 and _is_columnar(stream):
+            raise InputError("holds both sides of a corpus; give it alone", stream.path)
+        if options.format not in ("xlsx", "ods"):
+            check_is_readable(stream)
+
+
 def check_corpus_paths(paths: Sequence[str]) -> None:
     """Refuse a list of paths that cannot be one corpus."""
     if not 1 <= len(paths) <= 2:
@@ -127,7 +143,8 @@ class CorpusReader(CorpusSource):
         """Refuse a folder whose files differ in their columns, unless those are chosen by name."""
         from fastalign1._formats.corpora.columnar import ColumnarFile
 
-        if not any(str(name).isdecimal() for name in self.file_options.columns or ["1"]):
+        columns = self.file_options.columns
+        if columns and not any(str(name).isdecimal() for name in columns):
             return
         first_names = None
         for path in self.input_paths:
@@ -137,8 +154,8 @@ class CorpusReader(CorpusSource):
                     continue
                 first_names = first_names or file.column_names
                 if file.column_names != first_names:
-                    own, earlier = ", ".join(file.column_names), ", ".join(first_names)
-                    cause = f"has the columns {own}, but the files before it have {earlier}"
+                    names, earlier = ", ".join(file.column_names), ", ".join(first_names)
+                    cause = f"has the columns {names}, but the files before it have {earlier}"
                     raise InputError(f"{cause}; name two with --columns", path)
 
     def _parts(
@@ -147,23 +164,18 @@ class CorpusReader(CorpusSource):
         if len(self.paths) == 1 and os.path.isdir(self.paths[0]):
             self._check_same_columns()
             for path in folder_files(self.paths[0]):
-                yield from replace(self, paths=[path])._parts(input_warnings, part_bytes, False)
+                yield from replace(self, paths=[path])._parts(
+                    input_warnings, part_bytes, eager=False
+                )
             return
         with ExitStack() as stack:
             streams = [stack.enter_context(open_input(path)) for path in self.paths]
             options = self.file_options
-            if len(streams) == 1 and streams[0].head.startswith(b"PK\x03\x04"):
+            if len(streams) == 1 and _is_zip(streams[0]):
                 from fastalign1._formats.corpora.archive import unpacked
 
                 streams, options = unpacked(streams[0], options, stack)
-            for stream in streams:
-                if len(streams) == 2 and stream.head.startswith(b"PK\x03\x04"):
-                    cause = "is a zip file or a workbook, so must hold both sides; give it alone"
-                    raise InputError(cause, stream.path)
-                if len(streams) == 2 and _is_columnar(stream):
-                    raise InputError("holds both sides of a corpus; give it alone", stream.path)
-                if options.format not in ("xlsx", "ods"):
-                    check_is_readable(stream)
+            _check_kinds(streams, options)
             if _is_columnar(streams[0]):
                 yield from self._columnar_parts(streams[0], input_warnings, part_bytes)
                 return
@@ -187,10 +199,9 @@ class CorpusReader(CorpusSource):
             "--input-format": options.format,
             "--encoding": options.encoding,
             "--header": options.header,
+            "--columns": options.columns if file.is_encoded else None,
         }
-        for flag, value in (
-            unused | {"--columns": options.columns if file.is_encoded else None}
-        ).items():
+        for flag, value in unused.items():
             if value is not None:
                 input_warnings.remark(origin, f"{flag} has no effect on this Parquet or Arrow file")
         groups = range(file.group_count) if self.row_groups is None else self.row_groups
@@ -209,21 +220,15 @@ class CorpusReader(CorpusSource):
 
     def _split_as_asked(self, corpus: Corpus, input_warnings: InputWarnings) -> Corpus:
         stored = corpus.text_options
-        if (
-            self.keep_text
-            and corpus.source.text is None
-            and not (stored.tokenize or stored.strip_punctuation)
-        ):
+        has_whitespace_tokens = not (stored.tokenize or stored.strip_punctuation)
+        if self.keep_text and corpus.source.text is None and has_whitespace_tokens:
             message = "was encoded without its lines, so they are taken to have single spaces"
             input_warnings.remark(corpus.origin, message)
             source, target = (replace(side, text=WrittenLines.none()) for side in corpus.sides)
             corpus = replace(corpus, source=source, target=target)
-        return resplit(
-            corpus,
-            self.text_options
-            if self.overrules_stored_splitting
-            else finer_of(stored, self.text_options),
-        )
+        if self.overrules_stored_splitting:
+            return resplit(corpus, self.text_options)
+        return resplit(corpus, finer_of(stored, self.text_options))
 
     def _encoded_parts(
         self, blocks: Iterator[Block], input_warnings: InputWarnings, part_bytes: float
@@ -232,10 +237,10 @@ class CorpusReader(CorpusSource):
         builder = PartBuilder(
             (self.paths[0], self.paths[-1]),
             self.text_options,
-            self.keep_text,
-            self.exact_lines,
-            self.threads,
-            input_warnings,
+            keep_text=self.keep_text,
+            exact_lines=self.exact_lines,
+            threads=self.threads,
+            input_warnings=input_warnings,
         )
         # Threads would read ahead, and so hold back the lines that an eager caller waits for.
         threads = self.threads if part_bytes else 1

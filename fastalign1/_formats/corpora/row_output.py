@@ -21,6 +21,7 @@ from fastalign1._formats.tables.tabular import (
 )
 
 ROW_FORMATS = (*TABULAR_FORMATS, "tmx")
+_ARROW_BATCH_ROWS = 100_000
 _LANGUAGE_CODE = re.compile(r"[A-Za-z]{2,3}([-_][A-Za-z0-9]{2,8})*")
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -36,6 +37,10 @@ class KeptRows(NamedTuple):
     """The whole rows, as the layout describes them."""
 
 
+def _text_names(layout: RowLayout | None) -> tuple[str, str]:
+    return layout.text_names if layout else SIDE_NAMES
+
+
 def _column_names(layout: RowLayout, width: int) -> list[str]:
     """Return a distinct name for each of so many cells. One without a header is named by number."""
     names: list[str] = []
@@ -47,7 +52,7 @@ def _column_names(layout: RowLayout, width: int) -> list[str]:
 def _records(kept: KeptRows) -> list[Record]:
     layout = kept.layout
     if layout is None or layout.kind == "tmx":
-        names = layout.text_names if layout else SIDE_NAMES
+        names = _text_names(layout)
         return [
             dict(zip(names, pair, strict=True))
             for pair in zip(kept.sources, kept.targets, strict=True)
@@ -55,11 +60,9 @@ def _records(kept: KeptRows) -> list[Record]:
     if layout.kind == "cells":
         columns = _column_names(layout, max(map(len, kept.rows), default=0))
         return [dict(zip(columns, cells, strict=False)) for cells in kept.rows]
-    return (
-        [json.loads(line, strict=False) for line in kept.rows]
-        if layout.kind == "jsonl"
-        else list(kept.rows.to_pylist())
-    )
+    if layout.kind == "jsonl":
+        return [json.loads(line, strict=False) for line in kept.rows]
+    return list(kept.rows.to_pylist())
 
 
 def _xml_text(text: str) -> str:
@@ -85,7 +88,7 @@ def _tmx_unit(languages: list[str], source: str, target: str, record: Record) ->
 
 
 def _write_tmx(file: BinaryIO, layout: RowLayout | None, runs: Iterator[KeptRows]) -> None:
-    names = layout.text_names if layout else SIDE_NAMES
+    names = _text_names(layout)
     are_codes = layout is not None and (
         layout.kind == "tmx" or all(map(_LANGUAGE_CODE.fullmatch, names))
     )
@@ -120,7 +123,7 @@ def _copied_cells(rows: list[list[str]], delimiter: str) -> str:
     return text.getvalue()
 
 
-def _own_format(layout: RowLayout) -> str | None:
+def _input_format(layout: RowLayout) -> str | None:
     """Return the format in which these rows can be copied as they are."""
     if layout.kind == "cells" and layout.delimiter:
         return {"\t": "tsv", " ||| ": "bars"}.get(layout.delimiter, "csv")
@@ -150,10 +153,31 @@ def _arrow_batches(runs: Iterator[KeptRows], schema: Any) -> Iterator[Any]:
                 "the corpus's files have different columns, so one file cannot hold them"
             )
         waiting = pa.concat_tables([waiting, pa.Table.from_batches([kept.rows], schema)])
-        while len(waiting) >= 100_000:
-            yield from waiting[:100_000].combine_chunks().to_batches()
-            waiting = waiting[100_000:]
+        while len(waiting) >= _ARROW_BATCH_ROWS:
+            yield from waiting[:_ARROW_BATCH_ROWS].combine_chunks().to_batches()
+            waiting = waiting[_ARROW_BATCH_ROWS:]
     yield from waiting.combine_chunks().to_batches()
+
+
+def _write_sentences(file: BinaryIO, runs: Iterator[KeptRows]) -> None:
+    """Write only the two sentences of each row, with a tab between them."""
+    for kept in runs:
+        pairs = zip(kept.sources, kept.targets, strict=True)
+        lines = ("\t".join(text.replace("\t", " ") for text in pair) + "\n" for pair in pairs)
+        file.write("".join(lines).encode())
+
+
+def _write_converted(
+    file: BinaryIO, format: str, layout: RowLayout | None, runs: Iterator[KeptRows]
+) -> None:
+    """Write rows in another format than they were read in, by way of records."""
+    names, has_header = None, True
+    if layout is None or layout.kind == "tmx":
+        names = list(_text_names(layout))
+    elif layout.kind == "cells":
+        names, has_header = _column_names(layout, layout.width), layout.header is not None
+    records = (record for kept in runs for record in _records(kept))
+    write_records(file, format, names, records, has_header)
 
 
 def write_kept_rows(file: BinaryIO, format: str | None, runs: Iterator[KeptRows]) -> None:
@@ -166,28 +190,14 @@ def write_kept_rows(file: BinaryIO, format: str | None, runs: Iterator[KeptRows]
         return
     layout, runs = first.layout, chain([first], runs)
     if format is None and layout and layout.width > 2:
-        format = _own_format(layout) or "tsv"
+        format = _input_format(layout) or "tsv"
     if format == "tmx":
         _write_tmx(file, layout, runs)
     elif format is None or (format == "tsv" and (layout is None or layout.kind == "tmx")):
-        for kept in runs:
-            pairs = zip(kept.sources, kept.targets, strict=True)
-            file.write(
-                "".join(
-                    "\t".join(text.replace("\t", " ") for text in pair) + "\n" for pair in pairs
-                ).encode()
-            )
-    elif layout and format == _own_format(layout):
+        _write_sentences(file, runs)
+    elif layout and format == _input_format(layout):
         _write_copies(file, layout, runs)
     elif layout and layout.kind == "arrow":
         write_batches(file, format, first.rows.schema, _arrow_batches(runs, first.rows.schema))
     else:
-        names = None
-        if layout is None or layout.kind == "tmx":
-            names = list(layout.text_names if layout else SIDE_NAMES)
-        elif layout.kind == "cells":
-            names = _column_names(layout, layout.width)
-        has_header = not (layout and layout.kind == "cells" and layout.header is None)
-        write_records(
-            file, format, names, (record for kept in runs for record in _records(kept)), has_header
-        )
+        _write_converted(file, format, layout, runs)

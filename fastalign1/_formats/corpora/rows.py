@@ -13,6 +13,8 @@ from fastalign1._formats.corpora.text_file import TextFile
 Sentences = Lines | list[Sentence]
 """One side of a block: lines of text, or a list if the file gives some as lists of tokens."""
 _BLOCK_CHARACTERS = 1 << 21
+_ROW_OVERHEAD = 50
+"""Each row counts for this many more characters, so that empty rows fill a block too."""
 
 
 class RowLayout(NamedTuple):
@@ -73,7 +75,7 @@ def batched(
     for row in chain(rows, [None]):
         if row:
             batch.append(row)
-            size += len(row.source) + len(row.target) + 50
+            size += len(row.source) + len(row.target) + _ROW_OVERHEAD
         if batch and (row is None or size > _BLOCK_CHARACTERS):
             lines, sources, targets, wholes = zip(*batch, strict=True)
             whole = WholeRows(layout, list(wholes)) if layout else None

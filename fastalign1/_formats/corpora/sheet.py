@@ -10,7 +10,7 @@ from itertools import islice
 
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import FileOptions
-from fastalign1._corpus.encode import checked_text
+from fastalign1._corpus.encode import checked_strings
 from fastalign1._formats.corpora.cell_rows import (
     SAMPLE_ROWS,
     CellRow,
@@ -42,8 +42,8 @@ class _LineQueue:
     def fill(self, count: int) -> bool:
         """Read until `count` lines are at hand, and tell whether the file has that many."""
         while len(self.at_hand) < count and (block := next(self._blocks, None)):
-            text = checked_text(block, self._file.path, self.next_line + len(self.at_hand))
-            self.at_hand.extend(line.removesuffix("\r") for line in text.split("\n")[:-1])
+            lines = checked_strings(block, self._file.path, self.next_line + len(self.at_hand))
+            self.at_hand.extend(line.removesuffix("\r") for line in lines)
         return len(self.at_hand) >= count
 
     def take(self) -> str:
@@ -62,8 +62,12 @@ class _LineQueue:
                 yield None
 
 
-def _csv_reader(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
+def _allow_long_cells() -> None:
     csv.field_size_limit(max(csv.field_size_limit(), LINE_LIMIT))
+
+
+def _csv_reader(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
+    _allow_long_cells()
     ended = (line.replace("\r", " ") + "\n" for line in lines)
     return csv.reader(ended, delimiter=delimiter, strict=True, skipinitialspace=delimiter != "\t")
 
@@ -86,6 +90,22 @@ def _csv_rows(file: TextFile, queue: _LineQueue, delimiter: str) -> Iterator[Cel
     return queue.rows(next_cells)
 
 
+def _take_quoted_row(queue: _LineQueue, width: int) -> list[str] | None:
+    """Take the next row as quoted cells between tabs, or take nothing if it cannot be read so."""
+    lines = (line + "\n" for line in islice(queue.at_hand, _MOST_LINES_IN_A_ROW))
+    reader = csv.reader(lines, delimiter="\t", strict=True)
+    try:
+        cells = next(reader)
+    except csv.Error:
+        return None
+    widths = {line.count("\t") + 1 for line in islice(queue.at_hand, reader.line_num)}
+    if reader.line_num > 1 and (len(cells) != width or widths == {width}):
+        return None
+    for _ in range(reader.line_num):
+        queue.take()
+    return cells
+
+
 def _quoted_tab_rows(file: TextFile, queue: _LineQueue, width: int) -> Iterator[CellRow | None]:
     """Read cells that may be quoted. Lines are merged only if they cannot be rows by themselves."""
 
@@ -93,21 +113,11 @@ def _quoted_tab_rows(file: TextFile, queue: _LineQueue, width: int) -> Iterator[
         if '"' in queue.at_hand[0]:
             if not file.eager:
                 queue.fill(_MOST_LINES_IN_A_ROW)
-            reader = csv.reader(
-                (line + "\n" for line in islice(queue.at_hand, _MOST_LINES_IN_A_ROW)),
-                delimiter="\t",
-                strict=True,
-            )
-            with suppress(csv.Error):
-                cells = next(reader)
-                widths = {line.count("\t") + 1 for line in islice(queue.at_hand, reader.line_num)}
-                if reader.line_num == 1 or (len(cells) == width and widths != {width}):
-                    for _ in range(reader.line_num):
-                        queue.take()
-                    return cells
+            if (cells := _take_quoted_row(queue, width)) is not None:
+                return cells
         return queue.take().split("\t")
 
-    csv.field_size_limit(max(csv.field_size_limit(), LINE_LIMIT))
+    _allow_long_cells()
     return queue.rows(next_cells)
 
 
@@ -199,10 +209,8 @@ def read_tabs(file: TextFile) -> Iterator[Block]:
 def read_bars(file: TextFile) -> Iterator[Block]:
     """Yield the pairs of a file whose columns are parted by ' ||| '."""
     first_cells = _BARS.split(_first_text(file, 1 << 16).partition("\n")[0])
-    if (
-        any(by_name(first_cells, name) is None for name in wanted_names(file.options))
-        and not file.options.header
-    ):
+    lacks_a_name = any(by_name(first_cells, name) is None for name in wanted_names(file.options))
+    if lacks_a_name and not file.options.header:
         file.warn("--columns has no effect, since no header has those names")
         file.options = replace(file.options, columns=None)
     if not (file.options.columns or file.options.header) or not len(file.first_lines):

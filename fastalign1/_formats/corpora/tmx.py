@@ -1,7 +1,6 @@
 """Translation memories in TMX."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, tostring
@@ -25,7 +24,8 @@ def _code(language: str) -> str:
 
 
 def _base(code: str) -> str:
-    return re.split("-", code)[0]
+    """Return a language's code without its region."""
+    return code.partition("-")[0]
 
 
 def _unit(element: Element, file: TextFile, unit_number: int, default_source: str) -> _Unit:
@@ -85,6 +85,51 @@ def _languages(
     return sorted(languages, key=lambda code: (code != source, _base(code) != _base(source)))
 
 
+class _SideTexts:
+    """Takes the source and the target from each unit, and warns where that needs a guess."""
+
+    def __init__(self, file: TextFile, wanted: Sequence[str], source: str, target: str) -> None:
+        self._file, self._wanted = file, wanted
+        self._source, self._target = source, target
+        self._takes_regions = _base(source) != _base(target)
+        self._used_codes: dict[str, set[str]] = {source: set(), target: set()}
+
+    def rows(self, units: Iterable[_Unit]) -> Iterator[Row]:
+        """Yield a row for each unit."""
+        for unit_number, unit in enumerate(units, 1):
+            if not self._wanted:
+                self._note_other_languages(unit, unit_number)
+            source, target = self._text(unit, self._source), self._text(unit, self._target)
+            yield Row(unit_number, source, target, unit.xml)
+        self._warn_of_regions()
+
+    def _text(self, unit: _Unit, language: str) -> str:
+        regional = (code for code in unit.texts if self._takes_regions and _base(code) == language)
+        code = language if language in unit.texts else next(regional, None)
+        if code is None:
+            return ""
+        self._used_codes[language].add(code)
+        return unit.texts[code]
+
+    def _note_other_languages(self, unit: _Unit, unit_number: int) -> None:
+        source, target = self._source, self._target
+        bases = _base(source), _base(target)
+        if any(_base(code) not in bases for code in unit.texts):
+            message = "{} with a third language, which is left out (see --columns)"
+            self._file.note(message, unit_number, "unit")
+        if self._takes_regions and _base(unit.source_language) == _base(target):
+            message = f"{{}} translated from {target}, but read with {source} as the source"
+            self._file.note(message, unit_number, "unit")
+
+    def _warn_of_regions(self) -> None:
+        for language, codes in self._used_codes.items():
+            if len(codes) > 1:
+                merged = ", ".join(sorted(codes))
+                self._file.warn(f"{merged} are merged as {language}; --columns can choose one")
+            elif self._wanted and codes and not (codes | {language}) & set(self._wanted):
+                self._file.warn(f"has no language of that region, so {min(codes)} is read")
+
+
 def read_tmx(file: TextFile, xml: XmlUnits) -> Iterator[Block]:
     """Yield a pair for each translation unit. A language that it lacks gives an empty side."""
     wanted = [_code(str(name)) for name in file.options.columns or ()]
@@ -98,42 +143,8 @@ def read_tmx(file: TextFile, xml: XmlUnits) -> Iterator[Block]:
     if not first_units:
         raise InputError("holds no <tu> units", file.path)
     source, target = _languages(wanted, list(seen), first_units, file.path)
-    used_codes: dict[str, set[str]] = {source: set(), target: set()}
-    takes_regions = _base(source) != _base(target)
-
-    def text(unit: _Unit, language: str) -> str:
-        regional = (code for code in unit.texts if takes_regions and _base(code) == language)
-        code = language if language in unit.texts else next(regional, None)
-        if code is None:
-            return ""
-        used_codes[language].add(code)
-        return unit.texts[code]
-
-    def pairs() -> Iterator[Row]:
-        held_units = (first_units.pop() for _ in range(len(first_units)))
-        for unit_number, unit in enumerate(chain(held_units, chain.from_iterable(batches)), 1):
-            if not wanted and any(
-                _base(code) not in (_base(source), _base(target)) for code in unit.texts
-            ):
-                file.note(
-                    "{} with a third language, which is left out (see --columns)",
-                    unit_number,
-                    "unit",
-                )
-            if not wanted and takes_regions and _base(unit.source_language) == _base(target):
-                file.note(
-                    f"{{}} translated from {target}, but read with {source} as the source",
-                    unit_number,
-                    "unit",
-                )
-            yield Row(unit_number, text(unit, source), text(unit, target), unit.xml)
-        for language, codes in used_codes.items():
-            if len(codes) > 1:
-                file.warn(
-                    f"{', '.join(sorted(codes))} are merged as {language}; --columns can choose one"
-                )
-            elif wanted and codes and not (codes | {language}) & set(wanted):
-                file.warn(f"has no language of that region, so {min(codes)} is read")
-
     first_units.reverse()  # They are popped from the end, and so freed as they are used.
-    return batched(pairs(), "unit", RowLayout("tmx", (source, target)) if file.keep_rows else None)
+    held_units = (first_units.pop() for _ in range(len(first_units)))
+    units = chain(held_units, chain.from_iterable(batches))
+    rows = _SideTexts(file, wanted, source, target).rows(units)
+    return batched(rows, "unit", RowLayout("tmx", (source, target)) if file.keep_rows else None)

@@ -45,7 +45,7 @@ def _declared_encoding(stream: Stream) -> str | None:
 
 
 class XmlUnits:
-    """A file's units as small trees. Its own entities are refused, as they can explode."""
+    """A file's units as small trees. Entities that it defines are refused, as they can explode."""
 
     def __init__(self, file: TextFile) -> None:
         self._file = file
@@ -134,9 +134,8 @@ class XmlUnits:
     def _clean_chunks(self) -> Iterator[bytes]:
         """Yield the file in UTF-8, with spaces for the control characters that XML forbids."""
         stream, unfinished, line = self._file.stream, b"", 1
-        for chunk in utf8_chunks(
-            stream, self._file.options.encoding or _declared_encoding(stream), False
-        ):
+        encoding = self._file.options.encoding or _declared_encoding(stream)
+        for chunk in utf8_chunks(stream, encoding, eager=False):
             data = unfinished + chunk
             # A reference may be cut in two by the end of the chunk.
             cut = data.find(b"&", max(len(data) - 12, 0))

@@ -1,12 +1,13 @@
 """Reading a file of links in step with its corpus, so that neither is held whole."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream, open_input
 from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.encode import checked_text
+from fastalign1._corpus.encode import checked_strings
 from fastalign1._formats.links.reading import CorpusBoundLines, unbound_blocks
 from fastalign1._links.links import Links
 
@@ -33,7 +34,7 @@ class LinkCursor:
         self._block: _Block = Links.from_lists([])
         self._taken_of_block = 0
         self.taken = 0
-        """For how many pairs links were handed out."""
+        """The number of pairs whose links have been handed out."""
 
     def take(self, pairs: Corpus) -> Links:
         """Return the links of the next `pairs`, or of fewer if the file ends."""
@@ -49,9 +50,9 @@ class LinkCursor:
                 parts.append(self._block[start : start + count])
             else:
                 lines, line = self._block.lines.part(start, start + count), self.taken + 1
-                texts = checked_text(lines, self.path, line).split("\n")[:-1]
-                own_pairs = pairs[len(pairs) - missing :][:count]
-                parts.append(self._block.read(texts, own_pairs, self.path, line))
+                texts = checked_strings(lines, self.path, line)
+                their_pairs = pairs[len(pairs) - missing :][:count]
+                parts.append(self._block.read(texts, their_pairs, self.path, line))
             self._taken_of_block += count
             self.taken += count
             missing -= count
@@ -60,16 +61,12 @@ class LinkCursor:
     def check_length(self, pair_count: int) -> None:
         """Read the rest, and refuse a file that is not for so many pairs. It may end in blanks."""
         line_count, has_more_links = self.taken - self._taken_of_block, False
-        for block in self._blocks_from_here():
+        for block in chain([self._block], self._blocks):
             first_spare = min(max(pair_count - line_count, 0), _length(block))
             has_more_links = has_more_links or not _is_blank(block, first_spare)
             line_count += _length(block)
         if line_count < pair_count or has_more_links:
             raise InputError(f"has links for {line_count} pairs, not for {pair_count}", self.path)
-
-    def _blocks_from_here(self) -> Iterable[_Block]:
-        yield self._block
-        yield from self._blocks
 
 
 @contextmanager

@@ -16,16 +16,18 @@ _SCORED = re.compile(rb"^(?:.* \|\|\| )?(.*?) ?\|\|\| +" + _NUMBER + rb"\s*?$", 
 _AFTER_TEXT = re.compile(rb"^.*\|\|\|", re.M)
 _EARLIER_COLUMNS = re.compile(rb"^.*\t", re.M)
 _ROW_NUMBER = re.compile(rb"^(\d{1,15})\t[^\t\n]*$", re.M)
-_OTHER_THINGS = {
+_CAUSES_BY_TOKEN = {
     rb"\d+[-p?]\d+": f"is out of range: positions end at {POSITION_LIMIT - 1}",
     rb"\d+:\d+-\d+:\d+|.+<sep>.+": "is a link that needs its corpus: `convert` turns it into i-j",
     rb"-\d+\.\d+|-inf": "is a log-probability, and that format holds no links",
 }
+"""What to say of a token that cannot be read as a link, by what it looks like."""
+_MOST_LINK_BYTES, _FEWEST_LINK_BYTES = 16, len("0-0 ")
 
 
 def link_lines(links: Links) -> bytes:
     """Return a line for each pair."""
-    out = np.empty(16 * len(links.positions) + len(links) + SPARE, np.uint8)
+    out = np.empty(_MOST_LINK_BYTES * len(links.positions) + len(links) + SPARE, np.uint8)
     return out[: write_links(links.offsets, np.ascontiguousarray(links.positions), out)].tobytes()
 
 
@@ -42,7 +44,7 @@ def parsed(lines: Lines, path: str | None, line: int) -> tuple[Links, Bool]:
     """Return the links of some lines as they stand, and which are marked as only possible."""
     if b"|||" in (data := lines.data):  # fast_align's scores, and its echo of the text.
         lines = Lines.of_bytes(_AFTER_TEXT.sub(b"", _SCORED.sub(rb"\1", data)))
-    most_links = lines.size // 4 + 1
+    most_links = lines.size // _FEWEST_LINK_BYTES + 1
     offsets, positions = np.empty(len(lines) + 1, np.int64), np.empty((most_links, 2), np.int32)
     possible = np.empty(most_links, np.bool_)
     fault_at = parse_links(lines.text, lines.bounds, POSITION_LIMIT, offsets, positions, possible)
@@ -53,6 +55,6 @@ def parsed(lines: Lines, path: str | None, line: int) -> tuple[Links, Bool]:
     if b"\t" in rest_of_line:
         return parsed(_last_column(lines.data, path, line), path, line)
     token = rest_of_line.split()[0][:40]
-    causes = (cause for pattern, cause in _OTHER_THINGS.items() if re.fullmatch(pattern, token))
+    causes = (cause for pattern, cause in _CAUSES_BY_TOKEN.items() if re.fullmatch(pattern, token))
     cause = next(causes, "is not a link such as 0-1")
     raise InputError(f"{token.decode(errors='replace')!r} {cause}", path, line + row)

@@ -10,7 +10,7 @@ from fastalign1._base.input_stream import PathLike, Stream, open_input
 from fastalign1._base.options import Columns
 from fastalign1._base.pairing import paired_blocks
 from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.encode import checked_text
+from fastalign1._corpus.encode import checked_strings, checked_text
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus
 from fastalign1._formats.links import record_readers
@@ -57,7 +57,7 @@ def unbound_blocks(stream: Stream, eager: bool = False) -> Iterator[Links | Corp
     if stream.head.startswith(b"PAR1"):
         yield from record_readers.of_parquet(stream)
         return
-    blocks = read_lines(stream, None, eager)
+    blocks = read_lines(stream, eager=eager)
     if _A3_START.match(stream.head):
         if _can_stream_a3(path):
             yield from record_readers.of_a3_in_order(strings(blocks, path), path)
@@ -71,9 +71,7 @@ def unbound_blocks(stream: Stream, eager: bool = False) -> Iterator[Links | Corp
             (read for pattern, read in _NEED_CORPUS.items() if pattern.match(start)), None
         )
         if _JSON_START.match(start):
-            yield record_readers.of_jsonl(
-                checked_text(block, path, line).split("\n")[:-1], path, line
-            )
+            yield record_readers.of_jsonl(checked_strings(block, path, line), path, line)
         elif reader:
             yield CorpusBoundLines(block, reader)
         else:

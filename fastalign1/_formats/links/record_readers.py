@@ -1,4 +1,4 @@
-"""Reading back the formats of links that `records` writes, each as plain lists."""
+"""Reading back the formats of links that `records` writes."""
 
 import re
 from collections.abc import Iterator
@@ -48,7 +48,9 @@ def _a3_pairs(lines: Iterator[str], path: str) -> Iterator[tuple[int, PairLinks]
     for line, title in numbered:
         if not title.strip():
             continue
-        match, _, (_, words) = _A3_TITLE.match(title), next(numbered, None), next(numbered, (0, ""))
+        match = _A3_TITLE.match(title)
+        next(numbered, None)  # The second line is the target sentence, which is not needed.
+        _, words = next(numbered, (0, ""))
         partners = _A3_WORD.findall(words)
         if not match or not int(match[1]) or not words.startswith("NULL ({") or not partners:
             raise InputError("does not start the three lines of a pair in A3", path, line)
@@ -69,8 +71,8 @@ def is_a3_in_order(blocks: Iterator[Lines]) -> bool:
 def of_a3_in_order(lines: Iterator[str], path: str) -> Iterator[Links]:
     """Read a file of which `is_a3_in_order` is true, some pairs at a time."""
     pairs = (links for _, links in _a3_pairs(lines, path))
-    while some := list(islice(pairs, _A3_PAIRS_AT_ONCE)):
-        yield Links.from_lists(some)
+    while batch := list(islice(pairs, _A3_PAIRS_AT_ONCE)):
+        yield Links.from_lists(batch)
 
 
 def of_a3(lines: Iterator[str], path: str) -> Links:
@@ -91,18 +93,18 @@ def of_a3(lines: Iterator[str], path: str) -> Links:
 
 def of_parquet(stream: Stream) -> Iterator[Links]:
     """Read a column `links` of lists, whose structs have a `source` and a `target`."""
-    import pyarrow as pa
     from pyarrow.parquet import ParquetFile
 
     from fastalign1._formats.corpora.arrow_text import checked_array
-    from fastalign1._formats.storage.arrow import read_mark, refusing_damage, require, whole_file
+    from fastalign1._formats.storage.arrow import (
+        read_mark,
+        refusing_damage,
+        require,
+        seekable_source,
+    )
 
     with refusing_damage(stream.path, "file of links"):
-        file = ParquetFile(
-            pa.OSFile(stream.path)
-            if stream.is_plain_file()
-            else pa.BufferReader(whole_file(stream))
-        )
+        file = ParquetFile(seekable_source(stream))
         read_mark(file.schema_arrow, "set of links", 1, stream.path)
         if "links" not in file.schema_arrow.names:
             raise InputError("has no column 'links'", stream.path)
@@ -142,37 +144,38 @@ def of_offsets(lines: list[str], corpus: Corpus, path: str, first_line: int) -> 
     return moved_links(links, given, [TokenSpans.of(side) for side in corpus.sides])
 
 
-def _only_rising_choice(options: list[PairLinks]) -> PairLinks | None:
+def _only_rising_choice(candidates: list[PairLinks]) -> PairLinks | None:
     """Return one link from each sorted list so that they rise, if there is just one way to."""
     earliest: PairLinks = []
     latest: PairLinks = []
     try:
-        for links in options:
+        for links in candidates:
             earliest.append(next(link for link in links if not earliest or link > earliest[-1]))
-        for links in reversed(options):
+        for links in reversed(candidates):
             latest.append(next(link for link in reversed(links) if not latest or link < latest[-1]))
     except StopIteration:
         return None
     return earliest if earliest == latest[::-1] else None
 
 
+def _links_with_words(link: str, source: list[str], target: list[str]) -> PairLinks:
+    """Return in order every link of a pair that `source<sep>target` may stand for."""
+    source_word, _, target_word = link.partition("<sep>")
+    target_word = target_word.rstrip("\r")
+    source_positions = [i for i, word in enumerate(source) if word == source_word]
+    target_positions = [j for j, word in enumerate(target) if word == target_word]
+    return list(product(source_positions, target_positions))
+
+
 def of_words(lines: list[str], corpus: Corpus, path: str, first_line: int) -> Links:
     """Read `source<sep>target`, and find those words in `corpus` wherever that leaves no doubt."""
     pairs = []
     for line, (text, (source, target)) in enumerate(zip(lines, corpus, strict=True), first_line):
-        options = []
-        for source_word, _, target_word in (
-            link.partition("<sep>") for link in text.split(" ") if link
-        ):
-            source_positions = [i for i, word in enumerate(source) if word == source_word]
-            target_positions = [
-                j for j, word in enumerate(target) if word == target_word.rstrip("\r")
-            ]
-            options.append(list(product(source_positions, target_positions)))
-        if (links := _only_rising_choice(options)) is None:
+        candidates = [_links_with_words(link, source, target) for link in text.split(" ") if link]
+        if (links := _only_rising_choice(candidates)) is None:
             cause = (
                 "has a word that its pair repeats, and this format does not say which is meant"
-                if all(options)
+                if all(candidates)
                 else "has a word that is not in its pair"
             )
             raise InputError(cause, path, line)

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from fastalign1._base.arrays import I32, offsets_of
 from fastalign1._base.arrow_arrays import from_numpy
+from fastalign1._base.direction import SIDE_NAMES, SOURCE, TARGET
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.resplit import require_text
 from fastalign1._corpus.side import Side
@@ -25,13 +26,14 @@ from fastalign1._formats.arrow_strings import (
 )
 from fastalign1._formats.numbers import float_lines
 from fastalign1._formats.storage.arrow import marked
-from fastalign1._links.links import AlignedBatch, Links, token_indices
+from fastalign1._links.links import AlignedBatch, token_indices
 
 _DECIMALS = 4
 
 
-def _positions(links: Links, between: str) -> Strings:
-    return glued(of_numbers(links.positions[:, 0]), between, of_numbers(links.positions[:, 1]))
+def _number_pairs(rows: I32, between: str) -> Strings:
+    """Return the two numbers of each row, such as a link or a span, with a mark between them."""
+    return glued(of_numbers(rows[:, 0]), between, of_numbers(rows[:, 1]))
 
 
 def _tokens(side: Side) -> Strings:
@@ -42,7 +44,9 @@ def _as_probabilities(aligned: AlignedBatch) -> bytes:
     """Return lines of `i-j:probability`."""
     links = aligned.links
     assert links.link_probabilities is not None
-    items = glued(_positions(links, "-"), ":", fixed(links.link_probabilities, _DECIMALS))
+    items = glued(
+        _number_pairs(links.positions, "-"), ":", fixed(links.link_probabilities, _DECIMALS)
+    )
     return text_of(joined(items, links.offsets, " "))
 
 
@@ -55,21 +59,18 @@ def _as_words(aligned: AlignedBatch) -> bytes:
     return text_of(joined(glued(source, "<sep>", target), aligned.links.offsets, " "))
 
 
-def _spans(spans: I32, between: str) -> Strings:
-    return glued(of_numbers(spans[:, 0]), between, of_numbers(spans[:, 1]))
-
-
 def _as_offsets(aligned: AlignedBatch) -> bytes:
     """Return lines of `start:stop-start:stop`, in characters of the lines as they were written."""
     require_text(aligned.corpus)
     source, target = (
-        _spans(side.character_spans()[token_indices(aligned.links, k, side.offsets)], ":")
+        _number_pairs(side.character_spans()[token_indices(aligned.links, k, side.offsets)], ":")
         for k, side in enumerate(aligned.corpus.sides)
     )
     return text_of(joined(glued(source, "-", target), aligned.links.offsets, " "))
 
 
 def _quoted(side: Side) -> Strings:
+    """Return each token as a JSON string."""
     used, ids = np.unique(side.tokens, return_inverse=True)
     plain = side.vocabulary.lines.take(used.astype(np.int64)).strings()
     text = json.dumps(plain, ensure_ascii=False, separators=("\n", ""))[1:-1]
@@ -81,16 +82,19 @@ def _quoted(side: Side) -> Strings:
 def _as_jsonl(aligned: AlignedBatch) -> bytes:
     """Return an object for each pair."""
     corpus, links, likelihoods, _ = aligned
-    sides = dict(zip(("source", "target"), corpus.sides, strict=True))
+    sides = dict(zip(SIDE_NAMES, corpus.sides, strict=True))
     lists = {name: joined(_quoted(side), side.offsets, ", ") for name, side in sides.items()}
-    lists["links"] = joined(glued("[", _positions(links, ", "), "]"), links.offsets, ", ")
+    lists["links"] = joined(
+        glued("[", _number_pairs(links.positions, ", "), "]"), links.offsets, ", "
+    )
     if links.link_probabilities is not None:
         lists["probabilities"] = joined(
             fixed(links.link_probabilities, _DECIMALS), links.offsets, ", "
         )
-    for name, side in sides.items() if corpus.text_options.tokenize and corpus.source.text else ():
-        spans = glued("[", _spans(side.character_spans(), ", "), "]")
-        lists[f"{name}_offsets"] = joined(spans, side.offsets, ", ")
+    if corpus.text_options.tokenize and corpus.source.text is not None:
+        for name, side in sides.items():
+            spans = glued("[", _number_pairs(side.character_spans(), ", "), "]")
+            lists[f"{name}_offsets"] = joined(spans, side.offsets, ", ")
     fields = [
         cell for name, column in lists.items() for cell in (", ", f'"{name}": [', column, "]")
     ]
@@ -106,11 +110,15 @@ def _as_a3(aligned: AlignedBatch) -> bytes:
     """Return GIZA++'s three lines for each pair; unlinked target words go to NULL."""
     corpus, links, likelihoods, _ = aligned
     source, target = corpus.sides
-    free = np.ones(len(target.tokens), np.bool_)
-    free[token_indices(links, 1, target.offsets)] = False
-    places = np.arange(len(free)) - np.repeat(target.offsets[:-1], target.lengths) + 1
-    nulls = joined(glued(of_numbers(places[free]), " "), offsets_of(free)[target.offsets], "")
-    fertilities = np.bincount(token_indices(links, 0, source.offsets), minlength=len(source.tokens))
+    is_unlinked = np.ones(len(target.tokens), np.bool_)
+    is_unlinked[token_indices(links, TARGET, target.offsets)] = False
+    places = np.arange(len(is_unlinked)) - np.repeat(target.offsets[:-1], target.lengths) + 1
+    nulls = joined(
+        glued(of_numbers(places[is_unlinked]), " "), offsets_of(is_unlinked)[target.offsets], ""
+    )
+    fertilities = np.bincount(
+        token_indices(links, SOURCE, source.offsets), minlength=len(source.tokens)
+    )
     partners = joined(
         glued(of_numbers(links.positions[:, 1] + 1), " "), offsets_of(fertilities), ""
     )
@@ -133,7 +141,7 @@ def _as_a3(aligned: AlignedBatch) -> bytes:
 def _as_parquet(aligned: AlignedBatch) -> Any:
     """Return a table with a row for each pair."""
     corpus, links, likelihoods, _ = aligned
-    sides = dict(zip(("source", "target"), corpus.sides, strict=True))
+    sides = dict(zip(SIDE_NAMES, corpus.sides, strict=True))
     columns = {name: listed(_tokens(side), side.offsets) for name, side in sides.items()}
     columns["links"] = links.to_arrow()
     numbers = {"log_probability": likelihoods, "score": aligned.scores}

@@ -23,6 +23,8 @@ NEED_PROBABILITIES = ("probabilities", "jsonl", "parquet", "a3", "logprob")
 NEED_TEXT = ("offsets", "jsonl")
 """The formats that count characters in the lines as they were written."""
 _SHOW_LIKELIHOOD = ("jsonl", "parquet", "a3", "logprob")
+_FIT_FOR_TSV = ("pharaoh", "probabilities", "offsets", "logprob")
+"""These may go to a .tsv file, since a line without a tab is a table of one column."""
 _PARQUET_GROUP_ROWS = 100_000
 
 
@@ -30,14 +32,8 @@ def link_format(name: str | None, path: PathLike) -> str:
     """Return the format that is named, or else the one that the file's suffix suggests."""
     if name is not None:
         check_choice("format", name, LINK_FORMATS)
-    if format_suffix(path) == ".tsv" and name in (
-        None,
-        "pharaoh",
-        "probabilities",
-        "offsets",
-        "logprob",
-    ):
-        return name or "pharaoh"  # A line without a tab is a table of one column.
+    if format_suffix(path) == ".tsv" and (name is None or name in _FIT_FOR_TSV):
+        return name or "pharaoh"
     return agreed_format(path, name, ("a3", "jsonl", "parquet")) or "pharaoh"
 
 

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import pyarrow as pa
 
-from fastalign1._base.arrays import I64, Array, are_ids
+from fastalign1._base.arrays import I64, Array, Bool, are_ids
 from fastalign1._base.arrow_arrays import as_numpy, from_numpy
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import open_input
@@ -51,7 +51,7 @@ def write_arrays(
     """
     names = "header", "data", "checksums"
     schema = pa.schema([(name, pa.large_binary()) for name in names], marked(kind, version))
-    text = np.frombuffer(json.dumps(settings, default=_plain).encode(), np.uint8)
+    text = np.frombuffer(json.dumps(settings, default=_json_value).encode(), np.uint8)
     with pa.ipc.new_file(file, schema) as writer:
         for name, array in chain([("settings", text)], arrays):
             header = json.dumps({"name": name, "type": array.dtype.name, "shape": array.shape})
@@ -62,7 +62,7 @@ def write_arrays(
             writer.write_batch(pa.record_batch([_binary(cell) for cell in row], schema=schema))
 
 
-def _plain(value: Any) -> Any:
+def _json_value(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else list(value)
 
 
@@ -74,8 +74,16 @@ def _cell(column: Any) -> Array:
     return as_numpy(data, np.uint8)[start:]
 
 
+def _touched_chunks(starts: I64, stops: I64, chunk_items: int, chunk_count: int) -> Bool:
+    """Tell which chunks of an array the runs from `starts` up to `stops` reach into."""
+    size = chunk_count + 1
+    opened = np.bincount(starts // chunk_items, minlength=size)[:size]
+    closed = np.bincount(-(-stops // chunk_items), minlength=size)[:size]
+    return np.cumsum(opened - closed)[:-1] > 0
+
+
 class ArrayFile:
-    """An open file of this kind. No array may be used before it is checked."""
+    """An open file that `write_arrays` wrote. No array may be used before it is checked."""
 
     def __init__(self, path: str, kind: str, newest: int, mapped: bool = True) -> None:
         self._path, self._kind = path, kind
@@ -107,7 +115,11 @@ class ArrayFile:
     def under(self, folder: str) -> dict[str, Array]:
         """Return the arrays whose names start with `folder` and a slash, by the rest."""
         prefix = folder + "/"
-        return {k.removeprefix(prefix): v for k, v in self.arrays.items() if k.startswith(prefix)}
+        return {
+            name.removeprefix(prefix): array
+            for name, array in self.arrays.items()
+            if name.startswith(prefix)
+        }
 
     def check(
         self, names: Iterable[str], starts: I64 | None = None, stops: I64 | None = None
@@ -117,10 +129,7 @@ class ArrayFile:
             array, checked = self.arrays[name], self._checked[name]
             due = ~checked
             if starts is not None and stops is not None and due.any():
-                items, size = CHUNK // array.itemsize, len(due) + 1
-                opened = np.bincount(starts // items, minlength=size)[:size]
-                closed = np.bincount(-(-stops // items), minlength=size)[:size]
-                due &= np.cumsum(opened - closed)[:-1] > 0
+                due &= _touched_chunks(starts, stops, CHUNK // array.itemsize, len(due))
             with refusing_damage(self._path, self._kind):
                 for chunk in np.flatnonzero(due).tolist():
                     data = _bytes(array)[chunk * CHUNK : (chunk + 1) * CHUNK]

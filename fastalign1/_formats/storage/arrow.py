@@ -27,6 +27,12 @@ def whole_file(stream: Stream, mapped: bool = True) -> Any:
         return pa.py_buffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
 
 
+def seekable_source(stream: Stream) -> Any:
+    """Return the file as Arrow's readers take it. A pipe or a compressed file is held whole."""
+    # Reading, unlike mapping, leaves no pages behind to count against a memory limit.
+    return pa.OSFile(stream.path) if stream.is_plain_file() else pa.BufferReader(whole_file(stream))
+
+
 @contextmanager
 def refusing_damage(path: str, what: str) -> Iterator[None]:
     """Turn whatever a damaged file raises into an input error."""

@@ -138,12 +138,15 @@ def _vocabulary(arrays: Mapping[str, Array]) -> Vocabulary:
     return Vocabulary(words, counts)
 
 
+def _is_checked_with_its_table(name: str) -> bool:
+    return name.startswith("model/") and name.endswith(("/columns", "/values"))
+
+
 def read_model(path: str, mapped: bool) -> SavedModel:
     """Open what `write_model` wrote."""
     file = ArrayFile(path, "model", VERSION, mapped)
     with refusing_damage(path, "model"):
-        tables = ("/columns", "/values")
-        file.check(k for k in file.arrays if not (k.startswith("model/") and k.endswith(tables)))
+        file.check(name for name in file.arrays if not _is_checked_with_its_table(name))
         options = completed_options(
             TrainOptions(**{"unify_spellings": False} | file.settings["training"])
         )

@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from fastalign1._base.arrays import F64, offsets_of
+from fastalign1._base.arrays import F64, I64, offsets_of
 from fastalign1._base.direction import Direction
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import open_input
@@ -28,12 +28,16 @@ _NULL = "<eps>"
 
 
 def _six_digits(values: F64) -> F64:
+    """Round to the six significant digits that C++ prints. Adding 0.0 turns -0.0 into 0.0."""
     scale = 10.0 ** np.clip(5 - np.floor(np.log10(np.maximum(np.abs(values), 1e-17))), 0, 22)
     return np.asarray(np.rint(values * scale) / scale + 0.0)
 
 
 def write_log_table(file: BinaryIO, model: IbmModel, beam: float, threads: int) -> None:
-    """Write `given TAB generated TAB ln t` where t reaches its row's largest to the power -beam."""
+    """Write `given TAB emitted TAB ln t` lines.
+
+    As in fast_align, an entry is kept if t is at least its given word's largest to the power -beam.
+    """
     ((direction, trained),) = model.by_direction.items()
     table, alpha = trained.table, trained.alpha
     values = digamma_weights(table.values + alpha) if alpha else table.values.copy()
@@ -81,43 +85,59 @@ def _is_entry(cells: list[bytes]) -> bool:
         return False
 
 
-def read_log_table(path: str, options: TrainOptions) -> IbmModel:
-    """Read such a table as a model of the one direction that `options` name."""
-    builders, ids, logs = (VocabularyBuilder(), VocabularyBuilder()), ([], []), []  # type: ignore[var-annotated]
-    builders[0].add(Lines.of([_NULL]), np.ones(1, np.int64))
-    for *words, block_logs in _fields(path):
+def _read_entries(path: str) -> tuple[Vocabulary, Vocabulary, TranslationTable]:
+    """Return the given words, the emitted words and the table. A repeated entry is passed over."""
+    given_builder, emitted_builder = VocabularyBuilder(), VocabularyBuilder()
+    given_builder.add(Lines.of([_NULL]), np.ones(1, np.int64))
+    given_ids, emitted_ids, logs = [], [], []
+    for given_words, emitted_words, block_logs in _fields(path):
+        once_each = np.ones(len(block_logs), np.int64)
+        given_ids.append(given_builder.add(given_words, once_each))
+        emitted_ids.append(emitted_builder.add(emitted_words, once_each))
         logs.append(block_logs)
-        for builder, side_ids, side in zip(builders, ids, words, strict=True):
-            side_ids.append(builder.add(side, np.ones(len(side), np.int64)))
     if not sum(map(len, logs)):
         raise InputError("the table is empty", path)
-    with_null, emitted = (builder.vocabulary for builder in builders)
+    with_null, emitted = given_builder.vocabulary, emitted_builder.vocabulary
     given = Vocabulary(with_null.lines.take(np.arange(1, len(with_null))), with_null.counts[1:])
-    keys = np.concatenate(ids[1]).astype(np.int64) << 32 | (np.concatenate(ids[0]) - 1) % len(
-        with_null
-    )
-    keys, first = np.unique(keys, return_index=True)
-    rows, ones = (
-        offsets_of(np.bincount(keys >> 32, minlength=len(emitted))),
-        np.ones(len(with_null)),
-    )
-    table = TranslationTable(rows, keys.astype(np.int32), np.exp(np.concatenate(logs)[first]), ones)
+    # The null word was numbered first, and a table has it in its last column.
+    columns = (np.concatenate(given_ids) - 1) % len(with_null)
+    keys = np.concatenate(emitted_ids).astype(np.int64) << 32 | columns
+    keys, first_entries = np.unique(keys, return_index=True)
+    rows = offsets_of(np.bincount(keys >> 32, minlength=len(emitted)))
+    values = np.exp(np.concatenate(logs)[first_entries])
+    table = TranslationTable(rows, keys.astype(np.int32), values, np.ones(len(with_null)))
+    return given, emitted, table
+
+
+def read_log_table(path: str, options: TrainOptions) -> IbmModel:
+    """Read what `write_log_table` writes, as a model of the one direction that `options` name."""
+    given, emitted, table = _read_entries(path)
     positions = PositionPrior(options.null)
     if options.model == DIAGONAL.name:
         positions = PositionPrior(
             options.null, float(options.null_probability), float(options.tension)
         )
     (direction,) = options.directions
-    lexicon = Lexicon(
-        (emitted, given) if direction is Direction.REVERSE else (given, emitted), options
-    )
-    return IbmModel(lexicon, {direction: DirectionalModel(table, ones, 0.0, positions)})
+    vocabularies = (emitted, given) if direction is Direction.REVERSE else (given, emitted)
+    trained = DirectionalModel(table, np.ones(len(table.totals)), 0.0, positions)
+    return IbmModel(Lexicon(vocabularies, options), {direction: trained})
+
+
+def _length_log_probabilities(given_lengths: I64, emitted_lengths: I64, ratio: float) -> F64:
+    """Return fast_align's term for the emitted side's length, which follows a Poisson law."""
+    mean = 0.05 + ratio * given_lengths
+    log_factorials = np.array([math.lgamma(length + 1) for length in emitted_lengths.tolist()])
+    return np.asarray(emitted_lengths * np.log(mean) - mean - log_factorials)
 
 
 def result_lines(
     direction: Direction, ratio: float, scored: bool, echoed: bool, aligned: AlignedBatch
 ) -> bytes:
-    """Return lines of links by generated word; with a score, and after the text, if asked."""
+    """Return fast_align's line for each pair, with the links in the order of the emitted words.
+
+    If `scored`, a log-probability follows them, in which `ratio` is the expected ratio of the
+    emitted length to the given one. If also `echoed`, the two sentences come first.
+    """
     corpus, links, likelihoods, _ = aligned
     if direction is Direction.FORWARD:
         links = select_links(
@@ -129,13 +149,10 @@ def result_lines(
         return link_lines(links)
     assert likelihoods is not None
     given, emitted = (side.lengths for side in given_and_emitted(corpus, direction))
-    mean = 0.05 + ratio * given
-    lengths = (
-        emitted * np.log(mean) - mean - np.array([math.lgamma(m + 1) for m in emitted.tolist()])
-    )
+    scores = likelihoods + _length_log_probabilities(given, emitted, ratio)
     columns = [side.lines().strings() for side in corpus.sides if echoed]
     columns += [
         link_lines(links).decode().split("\n")[:-1],
-        [f"{x:.6g}" for x in likelihoods + lengths],
+        [f"{score:.6g}" for score in scores],
     ]
     return "".join(" ||| ".join(row) + "\n" for row in zip(*columns, strict=True)).encode()

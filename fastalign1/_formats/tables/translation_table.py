@@ -44,7 +44,7 @@ class TableSelection:
 
 
 def with_null(words: Lines) -> Lines:
-    """Append the null word. A real word NULL, after any backslashes, gains one more."""
+    """Append the null word. A real word NULL, or \\NULL and so on, gets a backslash before it."""
     data = words.data
     return Lines.of_bytes((_LIKE_NULL.sub(rb"\\\1", data) if b"NULL" in data else data) + b"NULL\n")
 
