@@ -40,6 +40,11 @@ def test_a3(tmp_path):
     ]
 
 
+def test_a3_numbers_pairs_from_one_wherever_the_corpus_starts(tmp_path):
+    write_links(LINKS[1:], tmp_path / "out.a3", corpus=CORPUS[1:])
+    assert list(read_links(tmp_path / "out.a3")) == LINKS[1:]
+
+
 def test_lexical_tables_count_links_and_unlinked_words(tmp_path):
     write_lexical_table(CORPUS, LINKS, tmp_path / "lex")
     expected = [
