@@ -8,9 +8,13 @@ from fastalign1._base.options import FileOptions, TextOptions
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._formats.corpora.reader import CorpusReader
+from fastalign1._formats.corpora.registry import FORMATS
 from fastalign1._formats.text_lines import open_strings
 
-_TABLES = (".csv", ".tmx", ".jsonl", ".parquet", ".arrow", ".xlsx", ".ods", ".xlf", ".po")
+_CORPUS_SUFFIXES = {".parquet", ".arrow", ".xlsx", ".ods", ".mo"}.union(
+    *(row.suffixes for row in FORMATS)
+)
+"""A dictionary with one of these suffixes is read as any corpus is."""
 _HEADER = ["source", "target"]
 
 
@@ -24,7 +28,7 @@ def read_dictionary(path: str, text: TextOptions, encoding: str | None) -> Corpu
 
     Columns after the second, such as counts, are ignored.
     """
-    if format_suffix(path) in _TABLES:
+    if format_suffix(path) in _CORPUS_SUFFIXES:
         reader = CorpusReader([path], FileOptions(encoding=encoding), text)
         return Corpus.concatenate(list(reader.parts(InputWarnings())))
     entries: list[tuple[str, str]] = []
@@ -34,7 +38,7 @@ def read_dictionary(path: str, text: TextOptions, encoding: str | None) -> Corpu
             cells = [_unquoted(cell.strip()) for cell in line.split(separator)]
             if line.strip() and separator is None and len(cells) != 2:
                 raise InputError("is not an entry: source, a tab, and target", path, line_number)
-            if line.strip() and (entries or [c.lower() for c in cells[:2]] != _HEADER):
+            if line.strip() and (entries or [cell.lower() for cell in cells[:2]] != _HEADER):
                 entries.append((cells[0], cells[1]))
     if not entries:
         raise InputError("the dictionary is empty", path)
