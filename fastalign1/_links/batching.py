@@ -1,6 +1,7 @@
 """Joining and cutting batches of aligned pairs, for work that suits another size."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,8 +14,12 @@ _BATCH_PAIRS = 100_000
 
 
 def batches_of(corpus: Corpus, links: Links) -> Iterator[AlignedBatch]:
-    """Yield the pairs with their links, which must fit them."""
+    """Yield the pairs with their links, which must fit them.
+
+    A batch's `corpus.origin.line` counts pairs from 1, as the lines of the output do.
+    """
     check_links_fit(links, corpus.source.lengths, corpus.target.lengths, None)
+    corpus = replace(corpus, origin=replace(corpus.origin, line=1))
     for start in range(0, len(corpus), _BATCH_PAIRS):
         rows = slice(start, start + _BATCH_PAIRS)
         yield AlignedBatch(corpus[rows], links[rows])
@@ -37,7 +42,7 @@ def _joined(batches: list[AlignedBatch]) -> AlignedBatch:
 
 
 def joined_batches(batches: Iterable[AlignedBatch], tokens: int) -> Iterator[AlignedBatch]:
-    """Join consecutive batches that share a vocabulary, until they have so many `tokens`."""
+    """Join consecutive batches that share a vocabulary, until they hold `tokens` tokens."""
     waiting: list[AlignedBatch] = []
     for batch in batches:
         if waiting and batch.corpus.source.vocabulary is not waiting[0].corpus.source.vocabulary:
@@ -52,7 +57,7 @@ def joined_batches(batches: Iterable[AlignedBatch], tokens: int) -> Iterator[Ali
 
 
 def cut_batch(corpus: Corpus, links: Links, tokens: int) -> Iterator[AlignedBatch]:
-    """Yield the pairs with their links, in batches of up to about so many `tokens`."""
+    """Yield the pairs with their links, in batches that each hold about `tokens` tokens."""
     work = corpus.source.offsets + corpus.target.offsets + 2 * np.arange(len(corpus) + 1)
     for start, stop in spans(work, tokens):
         yield AlignedBatch(corpus[start:stop], links[start:stop])
