@@ -58,22 +58,26 @@ def bigram_logs(model: Bigrams, keys: I64, out: F64) -> None:
 def _keep(
     scores: F64, states: I64, size: int, score: float, state: tuple[int, int, int, int, int]
 ) -> int:
-    """Put a hypothesis in a beam, unless an equal state or every other is better."""
-    worst = 0
+    """Offer a hypothesis to a beam that holds `size` of them, and return the new size.
+
+    It competes with the one that has the same tokens left and the same last word. If there is
+    none, it takes a free place, or else competes with the worst.
+    """
+    rival = 0
     for k in range(size):
         if states[k, 0] == state[0] and states[k, 1] == state[1] and states[k, 2] == state[2]:
-            worst = k
+            rival = k
             break
-        if scores[k] < scores[worst]:
-            worst = k
+        if scores[k] < scores[rival]:
+            rival = k
     else:
         if size < len(scores):
-            worst, size = size, size + 1
-            scores[worst] = -np.inf
-    if score > scores[worst]:
-        scores[worst] = score
+            rival, size = size, size + 1
+            scores[rival] = -np.inf
+    if score > scores[rival]:
+        scores[rival] = score
         for column in range(5):
-            states[worst, column] = state[column]
+            states[rival, column] = state[column]
     return size
 
 
@@ -119,36 +123,36 @@ def search(
     scores[0, 0] = 0.0
     states[0, 0, 0], states[0, 0, 1], states[0, 0, 2] = 0, 0, edge
     for step in range(n):
-        grown, floor = signed(0), -np.inf
+        filled, score_to_beat = signed(0), -np.inf
         for parent in range(size):
             first, mask = states[step, parent, 0], states[step, parent, 1]
             last = states[step, parent, 2]
             for ahead in range(min(window, n - first)):
                 if mask >> ahead & 1:
                     continue
-                j, left, taken = first + ahead, first, mask | 1 << ahead
-                while taken & 1:
-                    left, taken = left + 1, taken >> 1
+                j, next_first, next_mask = first + ahead, first, mask | 1 << ahead
+                while next_mask & 1:
+                    next_first, next_mask = next_first + 1, next_mask >> 1
                 base = scores[step, parent] - future_scores[j] - penalty * ahead
                 for option in range(starts[j], starts[j + 1]):
                     score, word = base + costs[option], signed(words[option])
-                    if score <= floor:
+                    if score <= score_to_beat:
                         continue
                     score += _log_probability(model, last, word) if word >= 0 else 0.0
-                    if score > floor:
-                        state = (left, taken, word if word >= 0 else last, parent, option)
-                        grown = _keep(scores[step + 1], states[step + 1], grown, score, state)
-                        if grown == scores.shape[1]:
-                            floor = np.inf
+                    if score > score_to_beat:
+                        state = (next_first, next_mask, word if word >= 0 else last, parent, option)
+                        filled = _keep(scores[step + 1], states[step + 1], filled, score, state)
+                        if filled == scores.shape[1]:
+                            score_to_beat = np.inf
                             for kept_score in scores[step + 1]:
-                                floor = min(floor, kept_score)
-        size = grown
-    best, most = 0, -np.inf
+                                score_to_beat = min(score_to_beat, kept_score)
+        size = filled
+    best, best_score = 0, -np.inf
     for k in range(size):
         score = scores[n, k] + _log_probability(model, states[n, k, 2], edge)
-        if score > most:
-            best, most = k, score
+        if score > best_score:
+            best, best_score = k, score
     for step in range(n, 0, -1):
         path[step - 1], best = states[step, best, 4], states[step, best, 3]
-        most += future_scores[step - 1]
-    return most
+        best_score += future_scores[step - 1]
+    return best_score

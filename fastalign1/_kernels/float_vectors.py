@@ -30,6 +30,7 @@ _I32 = ir.IntType(32)
 WIDE_LANES = 16 if "+avx512f" in _processor_features() else 8
 """The number of float32 in a wide vector."""
 FLAG_BITS = 4
+"""The top bits of a key that `probe_eight` reads as flags. `hmm.pair_counts` explains them."""
 
 
 class _Vector(types.Type):
@@ -67,6 +68,8 @@ def _shuffled(builder: Any, left: Any, right: Any, lanes: list[int]) -> Any:
 
 
 def _define(symbol: Any, instruction: str) -> None:
+    """Make a Python operator emit this LLVM instruction when its left operand is a vector."""
+
     @type_callable(symbol)
     def result(_: Any) -> Any:
         return lambda left, right: left if isinstance(left, _Vector) else None
@@ -253,16 +256,16 @@ def probe_eight(_: Any, slots: Any, start: Any, mask: Any, keys: Any, at: Any) -
             pair = builder.load(builder.gep(table, [slot]), align=4)
             pairs = builder.insert_element(pairs, pair, _I32(place))
         halves = builder.bitcast(pairs, ir.VectorType(_I32, 16))
-        met, values = (
+        stored_keys, values = (
             _shuffled(builder, halves, halves, [k + half for k in (0, 2, 8, 10, 4, 6, 12, 14)])
             for half in (0, 1)
         )
         wanted = builder.load(address(args[3], args[4], integers, 8), align=4)
-        difference = builder.shl(builder.xor(met, wanted), integers(FLAG_BITS))
-        found = builder.icmp_signed("==", difference, integers(0))
-        values = builder.bitcast(builder.select(found, values, integers(0)), floats.llvm)
-        flags = builder.lshr(builder.and_(met, wanted), integers(32 - FLAG_BITS))
-        flagged = builder.icmp_signed(">", builder.select(found, integers(0), flags), integers(0))
+        difference = builder.shl(builder.xor(stored_keys, wanted), integers(FLAG_BITS))
+        hits = builder.icmp_signed("==", difference, integers(0))
+        values = builder.bitcast(builder.select(hits, values, integers(0)), floats.llvm)
+        flags = builder.lshr(builder.and_(stored_keys, wanted), integers(32 - FLAG_BITS))
+        flagged = builder.icmp_signed(">", builder.select(hits, integers(0), flags), integers(0))
         bits = builder.zext(builder.bitcast(flagged, ir.IntType(8)), wide)
         return context.make_tuple(builder, result, [values, bits])
 

@@ -12,7 +12,11 @@ _I8, _I32, _I64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 
 
 def operation(typer: Callable[..., Any]) -> Callable[..., Any]:
-    """Make an operation that kernels can call from a function that types and emits it."""
+    """Make an operation that kernels can call from a function that types and emits it.
+
+    That function gets numba's typing context, and then the *types* of the arguments, which it may
+    not need. It returns the signature, and a function that emits the code for their values.
+    """
     return cast(Callable[..., Any], intrinsic(typer))
 
 

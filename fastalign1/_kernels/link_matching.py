@@ -28,11 +28,12 @@ def count_shared_links(links: LinkArrays, gold: LinkArrays) -> int:
         if not gold_count:
             continue
         for link in range(links.offsets[pair], links.offsets[pair + 1]):
-            # No branch depends on a comparison, so the processor guesses none wrong.
-            key, found, left = _key(links.positions, link), first, gold_count
-            while left > 1:
-                half = left >> 1
-                found += half & (_key(gold.positions, found + half) - key - 1) >> 63
-                left -= half
-            count += _key(gold.positions, found) == key
+            # In this binary search, arithmetic stands in for a branch that would be unpredictable.
+            # The shift gives all ones if the middle key is no greater than `key`, or else 0.
+            key, place, remaining = _key(links.positions, link), first, gold_count
+            while remaining > 1:
+                half = remaining >> 1
+                place += half & (_key(gold.positions, place + half) - key - 1) >> 63
+                remaining -= half
+            count += _key(gold.positions, place) == key
     return count

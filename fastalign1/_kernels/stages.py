@@ -116,14 +116,15 @@ def _binder(body: Any) -> Any:
 
 
 def _bind(job: Any, room: I64) -> int:
+    """This is the template of every stage's kernel. `stage` supplies its `store_job`."""
     return store_job(job, room)  # type: ignore[name-defined]  # noqa: F821
 
 
 def stage(function: Callable[[Job, int], None]) -> Callable[[Job], BoundStage]:
     """Make a stage of a function. Calling the result with a job gives what `run_stages` takes."""
     # numba cannot cache a closure, so each stage gets a copy of `_bind` with globals of its own.
-    own_globals = {"__name__": __name__, "store_job": _binder(helper(function))}
-    bind = FunctionType(_bind.__code__, own_globals)
+    stage_globals = {"__name__": __name__, "store_job": _binder(helper(function))}
+    bind = FunctionType(_bind.__code__, stage_globals)
     bind.__name__ = bind.__qualname__ = function.__name__
     compiled = cached_kernel(bind, FOR_STAGES)
 

@@ -36,6 +36,7 @@ def unite_best(
     for sentence in range(len(offsets) - 1):
         sources = forward[target_offsets[sentence] : target_offsets[sentence + 1]]
         targets = reverse[source_offsets[sentence] : source_offsets[sentence + 1]]
+        # Count each source token's links, and turn the counts into the places where they start.
         for i, j in enumerate(targets):
             cursors[i] = j >= 0 and sources[u(j)] != i
         for i in sources:
@@ -43,11 +44,13 @@ def unite_best(
                 cursors[u(i)] += 1
         for i in range(len(targets)):
             cursors[i], size = size, size + cursors[i]
+        # The forward links arrive in the order of their targets.
         for j, i in enumerate(sources):
             if i >= 0:
                 positions[u(cursors[u(i)]), 0], positions[u(cursors[u(i)]), 1] = i, j
                 marks[u(cursors[u(i)])] = FORWARD | REVERSE * (targets[u(i)] == j)
                 cursors[u(i)] += 1
+        # A link that only the reverse direction has is inserted among them.
         for i, j in enumerate(targets):
             if j >= 0 and sources[u(j)] != i:
                 at, first = cursors[i], cursors[i - 1] if i else offsets[sentence]
@@ -117,6 +120,7 @@ def _choose(positions: I32, marks: U8, link: int, linked: U8) -> None:
 
 @helper
 def _free_words(positions: I32, link: int, linked: U8) -> int:
+    """Return how many of a link's two tokens have no chosen link yet."""
     return int(
         2 - signed(linked[u(positions[u(link), 0]), 0] + linked[u(positions[u(link), 1]), 1])
     )

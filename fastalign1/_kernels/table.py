@@ -48,9 +48,10 @@ def collect_entries(
     ranks: I32,
     probabilities: F64,
 ) -> None:
-    """Write those entries at each given word's cursor (-1 skips it), taking rows in `order`.
+    """Write the entries that `count_entries` counts, each at its given word's cursor.
 
-    `ranks` gets each entry's place in `order`, counted from `first`.
+    A word whose cursor is -1 is skipped. `ranks` gets the place of each entry's row in `order`,
+    counted from `first`.
     """
     rows, columns, values, totals = table
     for rank in range(len(order)):
@@ -64,10 +65,10 @@ def collect_entries(
 
 
 @helper
-def _worse(ranks: I32, probabilities: F64, a: int, b: int) -> bool:
-    if probabilities[a] == probabilities[b]:
-        return bool(ranks[a] > ranks[b])
-    return bool(probabilities[a] < probabilities[b])
+def _worse(ranks: I32, probabilities: F64, entry: int, rival: int) -> bool:
+    if probabilities[entry] == probabilities[rival]:
+        return bool(ranks[entry] > ranks[rival])
+    return bool(probabilities[entry] < probabilities[rival])
 
 
 @helper
@@ -112,7 +113,11 @@ def best_first(offsets: I64, top: int, all_ranks: I32, all_probabilities: F64) -
 def copy_above(
     rows: I64, columns: I32, values: F64, least: F64, out_rows: I64, kept: I32, out: F64
 ) -> None:
-    """Copy the entries that reach their given word's `least`; with no `out`, only count them."""
+    """Copy the entries that reach their given word's `least`, and write where their rows start.
+
+    `kept` gets their columns and `out` their values. If those are empty, only `out_rows` is
+    written.
+    """
     size = out_rows[0] = 0
     for word in range(len(rows) - 1):
         for pair in range(u(rows[word]), u(rows[word + 1])):

@@ -7,9 +7,10 @@ level, and each level, from the coarsest to level 0, turns the weight so far int
     (count * rarity(w) + back_off * weight so far) / (links of g + back_off)
 
 Here `count` is how often the two groups were linked, plus a bonus if the words are spelled alike.
-A pair's own soft links from the last pass are taken out of `count` and of `links of g`, so that a
-rare word cannot confirm its own first guess. Two words with ample links have no need of prefixes,
-so their cell skips the levels of prefixes and enters level 0 with a fixed weight.
+In training, the cell's own soft link from the last pass is taken out of `count`, and those of g's
+token out of `links of g`, so that a rare word cannot confirm its own first guess. The links of
+other tokens of the same words stay in, even within the pair. Two words with ample links have no
+need of prefixes, so their cell skips those levels and enters level 0 with a fixed weight.
 
 A pair has n source tokens at positions i, and m target tokens at positions j. All matrices here
 have a row for each target token; the reverse direction's is transposed at the very end.
@@ -88,6 +89,7 @@ class Smoothing(NamedTuple):
     usual_unlinked_share: float
     tension: float
     tension_span: float
+    """In a flat pass these two are `flat_tension` and `flat_span`. Otherwise the tension is 0."""
 
 
 class EmissionInputs(NamedTuple):
@@ -220,19 +222,22 @@ def _describe_emitted(
 
 @helper
 def _order_columns(inputs: EmissionInputs, pair: _Pair, scratch: EmissionScratch) -> None:
-    """Set up both orders. In `rare_first`, a common word's row covers only the rare columns."""
+    """Set up both orders. In `rare_first`, a common word's row covers only the rare columns.
+
+    A word is rare here if it has fewer links than `ample_count`.
+    """
     n, ample_count = len(pair.source_words), f(inputs.smoothing.ample_count)
     in_order, rare_first = scratch.in_order, scratch.rare_first
-    rare_count = 0
+    rare_tokens = 0
     for i in range(n):
         is_rare = inputs.source.linked[u(pair.source_words[i]), 0] < ample_count
-        column = rare_count if is_rare else n - 1 - (i - rare_count)
+        column = rare_tokens if is_rare else n - 1 - (i - rare_tokens)
         rare_first.positions[u(column)], rare_first.of_positions[i] = i, column
         in_order.positions[i] = in_order.of_positions[i] = i
-        rare_count += is_rare
+        rare_tokens += is_rare
     for j in range(len(pair.target_words)):
         is_rare = inputs.target.linked[u(pair.target_words[j]), 0] < ample_count
-        in_order.row_lengths[j], rare_first.row_lengths[j] = n, n if is_rare else rare_count
+        in_order.row_lengths[j], rare_first.row_lengths[j] = n, n if is_rare else rare_tokens
 
 
 @helper

@@ -58,7 +58,7 @@ def _model_ids(
 
 @stage
 def weigh_links(job: EvidenceJob, index: int) -> None:
-    """Add up a pair's soft links."""
+    """Add up a pair's soft links, both as they are and weighted by their support."""
     inputs, row = job.inputs, job.rows[index]
     source, target = inputs.source, inputs.target
     source_words, target_words = (

@@ -18,6 +18,7 @@ from fastalign1._kernels.intrinsics import bit_count, prefetch
 from fastalign1._kernels.jit import helper, kernel
 
 NEAR_KEYS = 6
+"""The number of near keys that a pair has, each from another hash function."""
 _MOST_DIFFERENCE = 0.35
 """The share of the bits that are set in either of two sketches in which near copies may differ."""
 _FEWEST_TOKENS = 5
@@ -63,21 +64,21 @@ def hash_words(text: U8, bounds: I64, out: U64) -> None:
 
 
 @helper
-def _hash_sentence(side: HashedSide, row: int, least: U32) -> tuple[int, int]:
+def _hash_sentence(side: HashedSide, row: int, min_hashes: U32) -> tuple[int, int]:
     """Return a sentence's hash and its sketch, and write its MinHash values."""
     for near in range(NEAR_KEYS):
-        least[near] = 0xFFFFFFFF
-    whole = previous = sketch = u(0)
+        min_hashes[near] = 0xFFFFFFFF
+    sentence_hash = previous = sketch = u(0)
     for token in range(side.offsets[row], side.offsets[row + 1]):
         word = side.word_hashes[u(side.tokens[u(token)])]
-        whole = (whole ^ whole >> u(31)) * u(_ODD_CONSTANT) + word
+        sentence_hash = (sentence_hash ^ sentence_hash >> u(31)) * u(_ODD_CONSTANT) + word
         sketch ^= u(1) << (word & u(63))
         bigram = (previous + (word ^ word >> u(7))) * u(_ODD_CONSTANT)
         for near in range(NEAR_KEYS):
             hashed = np.uint32((bigram >> u(32)) + u(near) * bigram)
-            least[near] = min(least[near], np.uint32(hashed * u(0x85EBCA6B)))
+            min_hashes[near] = min(min_hashes[near], np.uint32(hashed * u(0x85EBCA6B)))
         previous = word
-    return _mixed(whole), sketch
+    return _mixed(sentence_hash), sketch
 
 
 @kernel
@@ -85,10 +86,10 @@ def fingerprint_pairs(
     source: HashedSide, target: HashedSide, rows: I64, scratch: U32, out: Fingerprints
 ) -> None:
     """Write the keys of these rows. `scratch` has room for 2 * NEAR_KEYS numbers."""
-    source_least, target_least = scratch[:NEAR_KEYS], scratch[NEAR_KEYS:]
+    source_min_hashes, target_min_hashes = scratch[:NEAR_KEYS], scratch[NEAR_KEYS:]
     for row in rows:
-        source_hash, source_sketch = _hash_sentence(source, row, source_least)
-        target_hash, target_sketch = _hash_sentence(target, row, target_least)
+        source_hash, source_sketch = _hash_sentence(source, row, source_min_hashes)
+        target_hash, target_sketch = _hash_sentence(target, row, target_min_hashes)
         out.sample_keys[row] = _mixed(source_hash + target_hash) >> u(32)
         out.sketches[row] = source_sketch ^ target_sketch
         exact_key = out.keys[0, row] = _mixed(source_hash) + target_hash
@@ -97,12 +98,12 @@ def fingerprint_pairs(
             target.offsets[row + 1] - target.offsets[row],
         )
         for near in range(NEAR_KEYS):
-            near_key = _mixed(u(source_least[near])) + _mixed(u(target_least[near]))
+            near_key = _mixed(u(source_min_hashes[near])) + _mixed(u(target_min_hashes[near]))
             out.keys[1 + near, row] = near_key if shorter >= _FEWEST_TOKENS else exact_key
 
 
 class KeyTable(NamedTuple):
-    """A hash table of the keys that have been seen, each with the sketch of its latest pair."""
+    """A hash table of the keys that have been seen, each with its latest unmarked pair's sketch."""
 
     slots: U64
     """A key and a sketch for each slot. The slots are a power of two, and never all taken."""

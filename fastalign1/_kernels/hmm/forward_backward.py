@@ -157,7 +157,10 @@ def _convolved(work: F32, at: int, step: int, taps: int, start: np.float32) -> n
 
 @helper
 def _prepare_positions(base: F32, pair: _Pair, work: F32) -> tuple[np.float32, np.float32]:
-    """Write the normalisers and the weights of the first and last jump; return those two's sums."""
+    """Write the normalisers, and the weights of the first and of the last jump.
+
+    Return the sum of the first jump's weights, and that of the last's.
+    """
     n, far = pair.n, base[_FAR]
     for at in range(0, pair.departures + pair.stride, LANES):
         store(work, at, filled(f(0)))

@@ -15,6 +15,7 @@ COUNT_BITS = 10
 LINK_UNIT = (1 << COUNT_BITS) - 1
 """The integer that stands for one whole link."""
 POSITION_BITS = 11
+"""The bits that a soft link has for each of its positions, which limit a sentence's length."""
 WORD_BITS = 27
 """The key of a pair of words is the target word's id, and then this many bits of the source's."""
 

@@ -128,7 +128,7 @@ def _is_best(posterior: float, totals: TokenTotals, position: int) -> bool:
 
 @stage
 def decide_links(job: DecisionJob, index: int) -> None:
-    """Write a pair's links that have the least log-odds, and those that are a token's best."""
+    """Write a pair's links that reach `least_log_odds`, and those that are a token's best."""
     pair, network, out = job.pair, job.network, job.out
     posteriors, size = pair.posteriors, out.offsets[index]
     width = padded_length(posteriors.lengths[1])

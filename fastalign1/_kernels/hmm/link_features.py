@@ -7,8 +7,8 @@ Nothing here describes the corpus as a whole or the length of a word. A network 
 learns to recognise the languages that it was fitted on, and then fails on others.
 
 A pair has n source tokens at positions i, and m target tokens at positions j. A cell's `mean` is
-the mean of its two posteriors, and a token's `agreement` is the sum of their products. A token is
-`free` by the rest: 1 - agreement.
+the mean of its two posteriors, and a token's `agreement` is the sum of their products. How `free` a
+token is to take another link is 1 - agreement.
 """
 
 from typing import NamedTuple
@@ -37,8 +37,9 @@ FRAME = LANES
 _COMMON_SHARE = 0.003
 """The share of all tokens at which a word counts as half common."""
 _LEAST_MEAN = 0.015
+"""A cell with a higher mean is a candidate."""
 _LEAST_OFFER = 0.1
-"""A cell is a candidate if its mean, or a neighbour's mean times its freedom, passes these."""
+"""So is a cell if an adjacent cell's mean, times how free the joining token is, exceeds this."""
 
 
 class CellFeatures(NamedTuple):
@@ -91,7 +92,7 @@ class TokenOutline(NamedTuple):
 
 
 class TokenDetails(NamedTuple):
-    """What is known of a token only."""
+    """What is known of a token, but not of its neighbours."""
 
     log_rarity: np.float32
     log_seen: np.float32
@@ -107,7 +108,7 @@ HABITS = 6
 CELL_INPUTS = CELL_FEATURES + 2 * SIDE_FEATURES
 """A cell's inputs are its `CellFeatures`, and then the source's and the target's `SideFeatures`."""
 TOKEN_INPUTS = 3 * LANES + HABITS + TOKEN_DETAILS
-"""A token's are its own, the previous and the next `TokenOutline`, its habits and its details."""
+"""A token's inputs are its own, the previous and the next outline, its habits and its details."""
 
 
 class TokenTotals(NamedTuple):
@@ -295,15 +296,15 @@ def _side_features(
     side: PairSide, view: _View, posterior: np.float32, means: F32, at: int
 ) -> SideFeatures:
     position, partner, step, partner_step = view
-    free, own = side.totals.free, FRAME + position
+    free, token = side.totals.free, FRAME + position
     return SideFeatures(
         posterior=posterior,
         next=means[u(at + step)],
         previous=means[u(at - step)],
-        next_if_free=means[u(at + step)] * free[u(own)],
-        previous_if_free=means[u(at - step)] * free[u(own)],
-        second_next=means[u(at + 2 * step)] * free[u(own + 1)],
-        second_previous=means[u(at - 2 * step)] * free[u(own - 1)],
+        next_if_free=means[u(at + step)] * free[u(token)],
+        previous_if_free=means[u(at - step)] * free[u(token)],
+        second_next=means[u(at + 2 * step)] * free[u(token + 1)],
+        second_previous=means[u(at - 2 * step)] * free[u(token - 1)],
         crossing=means[u(at + step - partner_step)],
         log_emission=_log_emission(side.lattice, position, partner),
         next_log_emission=_log_emission(side.lattice, position + 1, partner),

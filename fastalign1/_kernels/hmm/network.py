@@ -153,17 +153,18 @@ def probability_of(log_odds: np.float32) -> np.float32:
 
 @helper
 def _predict(network: Network, examples: Examples, example: int, sums: F32) -> np.float32:
+    """Return one example's probability, and leave its hidden units, not rectified, in `sums`."""
     source_row, target_row = examples.word_rows[example, 0], examples.word_rows[example, 1]
-    only = signed(0)
-    add_rows(network.word_rows, source_row, network.word_rows, target_row, sums, only)
-    _add_scaled_row(network.biases, only, f(1), sums, only)
+    only_row = signed(0)
+    add_rows(network.word_rows, source_row, network.word_rows, target_row, sums, only_row)
+    _add_scaled_row(network.biases, only_row, f(1), sums, only_row)
     for unit in range(0, HIDDEN, _UNITS_AT_ONCE):
         units = _load_units(sums, unit)
         for index in range(INPUTS):
             weights = _load_units(network.weights, index * HIDDEN + unit)
             units = _plus_scaled(units, weights, examples.inputs[example, index])
         _store_units(sums, unit, units)
-    return probability_of(log_odds_of(network, sums, only))
+    return probability_of(log_odds_of(network, sums, only_row))
 
 
 @kernel
@@ -184,9 +185,9 @@ def add_gradient(
         for unit in range(HIDDEN):
             out.output_weights[unit] += error * max(scratch[unit], f(0))
             scratch[unit] = error * network.output_weights[unit] * f(scratch[unit] > 0)
-        only = signed(0)
-        _add_scaled_row(scratch, only, f(1), out.biases, only)
+        only_row = signed(0)
+        _add_scaled_row(scratch, only_row, f(1), out.biases, only_row)
         for word_row in examples.word_rows[example]:
-            _add_scaled_row(scratch, only, f(1), out.word_rows, signed(word_row))
+            _add_scaled_row(scratch, only_row, f(1), out.word_rows, signed(word_row))
         for index in range(INPUTS):
-            _add_scaled_row(scratch, only, examples.inputs[example, index], out.weights, index)
+            _add_scaled_row(scratch, only_row, examples.inputs[example, index], out.weights, index)

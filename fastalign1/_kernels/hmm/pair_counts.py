@@ -54,8 +54,8 @@ class LevelGroups(NamedTuple):
 @helper
 def key_of(source_group: int) -> int:
     """Return a source group's key, with its flag."""
-    number = signed(source_group) + 1
-    return number | 1 << (_ID_BITS + (number * 0x9E3779B1 >> 29) % FLAG_BITS)
+    id_from_one = signed(source_group) + 1
+    return id_from_one | 1 << (_ID_BITS + (id_from_one * 0x9E3779B1 >> 29) % FLAG_BITS)
 
 
 @helper

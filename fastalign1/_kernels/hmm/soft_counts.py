@@ -25,6 +25,7 @@ from fastalign1._kernels.jit import helper, kernel
 from fastalign1._kernels.stages import stage
 
 _NEGLIGIBLE_COUNT = 0.05
+"""Two words whose count is no higher than this are taken not to have been linked."""
 
 
 class SoftLinkRule(NamedTuple):

@@ -49,6 +49,7 @@ class SpellingScratch(NamedTuple):
     letter_sets: U64
     repeats: I32
     too_few: I32
+    """What `_too_few_letters` gives for each token."""
     letter_positions: U32
     """256 zeros."""
 
@@ -100,7 +101,7 @@ def has_letter(spellings: Spellings, word: int) -> bool:
 
 @helper
 def has_digit(spellings: Spellings, word: int) -> bool:
-    """Tell whether it has any of 0 to 9."""
+    """Tell whether a word's spelling has any of 0 to 9."""
     return spellings.letter_sets[word] & u(_DIGIT_BITS) != 0
 
 

@@ -40,8 +40,9 @@ from fastalign1._kernels.intrinsics import load_eight, lowest_bit
 from fastalign1._kernels.jit import helper, kernel
 
 _SEARCH_COST = 400
-"""About how many entries can be copied in the time that it takes to search for a sentence's."""
+"""Searching a row for the words of one sentence takes as long as copying this many entries."""
 _TIE = 1e-12
+"""Two positions tie if their products differ by no more than this share."""
 _CONTENDING = 1e-6
 """Positions that fall short of the best by more than this share cannot win through any ties."""
 
@@ -97,25 +98,25 @@ def _best_position(
     """Return token j's best position and its likelihood. Slot s has probabilities[s / 2]."""
     n = sentence.given_length
     token = token_prior(prior, n, sentence.emitted_length, j, signed(0))
-    sums = share_sums = highest = filled(0.0)
+    joint_sums = share_sums = highest = filled(0.0)
     i = signed(0)
     while i < n:
         shares, halved = (
             shares_from(prior, token, i),
             load_eight(packed, sentence.start + i) >> u(1),
         )
-        vector = look_up_four(probabilities, halved, shares) * shares
-        store(joints, i, vector)
-        sums += vector
+        joint_lanes = look_up_four(probabilities, halved, shares) * shares
+        store(joints, i, joint_lanes)
+        joint_sums += joint_lanes
         share_sums += shares
-        highest = larger(highest, vector)
+        highest = larger(highest, joint_lanes)
         i = hidden(i + LANES)
-    joint_sum, least = total(sums), greatest(highest)
+    joint_sum, cutoff = total(joint_sums), greatest(highest)
     for at in range(sentence.wide, sentence.stop, UNIT):
         slot, i = wide_token(packed, at)
         joints[i] = probabilities[slot >> u(1)] * share_at(prior, token, i)
-        joint_sum, least = joint_sum + joints[i], max(least, joints[i])
-    least *= 1 - _CONTENDING
+        joint_sum, cutoff = joint_sum + joints[i], max(cutoff, joints[i])
+    cutoff *= 1 - _CONTENDING
     null_share, factor = null_share_and_factor(prior, token, n, total(share_sums))
     # The null word is the last but one, before the unknown word.
     best, best_joint = -1, probabilities[len(probabilities) - 2] * null_share * prior.has_null
@@ -124,7 +125,7 @@ def _best_position(
     for first in range(0, n, 64):
         contenders = u(0)
         for i in range(first, min(first + 64, n), LANES):
-            contenders |= lanes_above(load(joints, i), least) << u(i - first)
+            contenders |= lanes_above(load(joints, i), cutoff) << u(i - first)
         while contenders:
             position = first + lowest_bit(contenders)
             contenders &= contenders - u(1)

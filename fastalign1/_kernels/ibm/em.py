@@ -205,6 +205,7 @@ class _TokenSums(NamedTuple):
 def _write_joints(
     packed: U16, sentence: Sentence, prior: PositionArrays, token: TokenPrior, row: RowScratch
 ) -> _TokenSums:
+    """Write t(w | g) times the prior's share for each position, and return the token's sums."""
     joint = joint_distance = share = share_distance = share_square = filled(0.0)
     i = signed(0)
     while i < sentence.given_length:
@@ -284,10 +285,10 @@ def position_pass(
                 if options.track_likelihood:
                     out.sums[LIKELIHOOD] += math.log(inputs.uniform * share_sum * factor)
                 continue
-            found = _write_joints(packed, sentence, prior, token, row)
-            null_share, factor = null_share_and_factor(prior, token, n, found.share)
+            token_sums = _write_joints(packed, sentence, prior, token, row)
+            null_share, factor = null_share_and_factor(prior, token, n, token_sums.share)
             null_joint = row.slots[null] * null_share
-            denominator = found.joint + null_joint
+            denominator = token_sums.joint + null_joint
             if denominator < _TINY:
                 continue
             inverse = 1 / denominator
@@ -302,11 +303,11 @@ def position_pass(
                     if units:
                         atomic_add(out.table_counts, token.rising_at - prior.table_start + i, units)
                 continue
-            linked, per_share = found.joint * inverse, 1 / found.share
-            mean = found.share_distance * per_share
-            link_distance += found.joint_distance * inverse
+            linked, per_share = token_sums.joint * inverse, 1 / token_sums.share
+            mean = token_sums.share_distance * per_share
+            link_distance += token_sums.joint_distance * inverse
             prior_distance += linked * mean
-            prior_variance += linked * (found.share_square_distance * per_share - mean * mean)
+            prior_variance += linked * (token_sums.share_square_distance * per_share - mean * mean)
         _gather_row(inputs.pairs, word, row, True, options.accumulate, out)
     out.sums[DISTANCE] += link_distance
     out.sums[PRIOR_DISTANCE] += prior_distance

@@ -1,7 +1,7 @@
 """Given sentences in the compact form that the word-by-word kernels fetch them in.
 
 A pass fetches a sentence once for each of its emitted words, so the fewer bytes and tokens it has,
-the faster. It is a run of units, each of four uint16:
+the faster. A sentence is a run of units, each of four uint16:
 
     [first emitted token]   only where positions matter: its place in the emitted side
     header                  the number of narrow units and of wide units, and both true lengths

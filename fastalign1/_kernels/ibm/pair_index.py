@@ -133,6 +133,8 @@ def list_pairs(
         _mark_sentences(packed, postings, word, marks)
         if null >= 0 and postings.starts[word + 1] > postings.starts[word]:
             marks.slots[FIRST_HALVED + null] = marks.runs[(FIRST_HALVED + null) // 64] = 1
+        # A marked pattern stands for some of the commonest words, which all lie in the first run of
+        # words. Their bits are gathered here, and are added to that run's own.
         in_patterns = u(0)
         for run in range(FIRST_HALVED // 64):
             bits = _take_marks(marks, run)
@@ -141,6 +143,7 @@ def list_pairs(
                 in_patterns |= u(pattern << GROUP_WORDS * group)
                 bits &= bits - u(1)
         marks.runs[FIRST_HALVED // 64] = 1
+        # Taking the marks run by run gives the words in rising order.
         previous = FIRST_HALVED - 1
         for at in range(0, len(marks.runs), 64):
             used = bytes_between(marks.runs, at, 1, 1)

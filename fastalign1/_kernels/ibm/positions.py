@@ -24,7 +24,10 @@ class PositionArrays(NamedTuple):
     numbers: F64
     """The ramps, then Model 2's table, and LANES spare zeros."""
     ramp_at: I64
-    """For each n, the start of three padded rows: exp(tension x), exp(-tension x), and x."""
+    """For each n, the start of its ramps, which are three padded rows with a number for each i.
+
+    With x = (i + 1) / n, they hold exp(tension x), exp(-tension x), and x.
+    """
     table_at: I64
     """At n * TABLED + m, unless -1, the start of a(i | j, n, m): by j, the null word last."""
     table_start: int
@@ -46,7 +49,9 @@ class TokenPrior(NamedTuple):
     falling_at: int
     falling_factor: float
     places_at: int
+    """Where the row of x starts."""
     diagonal: float
+    """The x at which the distance from the diagonal is 0."""
     is_tabled: bool
 
 

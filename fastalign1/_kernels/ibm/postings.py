@@ -25,7 +25,10 @@ class Postings(NamedTuple):
 
     starts: I64
     places: U32
-    """MOST_REPEATS times the unit of the given sentence's header, plus the uses after the first."""
+    """Two numbers in one: header * MOST_REPEATS + (the uses that it stands for - 1).
+
+    `header` is the unit at which the packed given sentence has its header.
+    """
     positions: U16
     """The position of each use, or empty where positions do not matter."""
 
@@ -70,10 +73,10 @@ def _earlier_uses(seen: I64, word: int, sentence: int) -> int:
     """Count a use of `word`, and return how many came before it in the same sentence."""
     if not len(seen):
         return 0
-    first = (sentence + 1) << 16
-    now = max(seen[u(word)] + 1, first)
-    seen[u(word)] = now
-    return int(now - first)
+    first_stamp = (sentence + 1) << 16
+    stamp = max(seen[u(word)] + 1, first_stamp)
+    seen[u(word)] = stamp
+    return int(stamp - first_stamp)
 
 
 @kernel

@@ -1,4 +1,7 @@
-"""Finding the variants of phrase pairs, one source phrase at a time, in the order of the table."""
+"""Finding the variants of phrase pairs, one source phrase at a time, in the order of the table.
+
+A source span runs from `start` up to `stop`, and a target span from `begin` up to `end`.
+"""
 
 from typing import NamedTuple
 
@@ -20,6 +23,7 @@ _AHEAD = 8
 """How many turns early a target span is fetched into the cache. The source comes twice as early."""
 _SPARE_BYTES = 64
 MOST_BYTES_OF_LINKS = 50 * 50 * len("49-49 ") + _SPARE_BYTES
+"""Room for the links of two phrases of 50 tokens, if every token is linked to every other."""
 
 
 class IndexedText(NamedTuple):
@@ -92,9 +96,9 @@ def _find_occurrences(text: IndexedText, suffix_count: int, length: int, scratch
         last = high + target[u(high)].unlinked_after
         for begin in range(low, first - 1, -1):
             for end in range(high, min(last + 1, begin + longest)):
-                number = signed(text.target_numbers[u(begin), u(end - begin)])
-                prefetch(text.target_counts, number)
-                scratch.order[u(count)] = number << KEY_SHIFT | count
+                target_phrase = signed(text.target_numbers[u(begin), u(end - begin)])
+                prefetch(text.target_counts, target_phrase)
+                scratch.order[u(count)] = target_phrase << KEY_SHIFT | count
                 scratch.occurrences[u(count), _SOURCE_START] = start
                 scratch.occurrences[u(count), _TARGET_START] = begin
                 scratch.occurrences[u(count), _TARGET_STOP] = end + 1
@@ -201,7 +205,7 @@ def find_variants(text: IndexedText, phrases: Phrases, scratch: Scratch, out: Va
         start = signed(text.source_starts[u(phrases.firsts[phrase])])
         length = signed(phrases.lengths[phrase])
         source = _spelling(text.source, start, start + length)
-        last_number, last_start, last_begin, first_of_pair = (
+        last_target_phrase, last_start, last_begin, first_of_pair = (
             signed(-1),
             signed(-1),
             signed(-1),
@@ -210,7 +214,7 @@ def find_variants(text: IndexedText, phrases: Phrases, scratch: Scratch, out: Va
         for index in range(count):
             if index + 3 * _AHEAD < count:
                 _fetch_later_occurrences(text, scratch, index)
-            number, occurrence = (
+            target_phrase, occurrence = (
                 scratch.order[u(index)] >> KEY_SHIFT,
                 scratch.order[u(index)] & PAYLOAD,
             )
@@ -222,12 +226,12 @@ def find_variants(text: IndexedText, phrases: Phrases, scratch: Scratch, out: Va
                 links_size = _put_links(scratch.links_text, text, start, start + length, begin)
             if start != last_start:
                 source_weight = _weight(text.source, start, start + length)
-            if number != last_number:
+            if target_phrase != last_target_phrase:
                 first_of_pair = size
-            last_number, last_start, last_begin = number, start, begin
-            known = find_links(out, first_of_pair, size, scratch.links_text, links_size)
-            if known >= 0:
-                out.rows[u(known)].count += 1
+            last_target_phrase, last_start, last_begin = target_phrase, start, begin
+            same_variant = find_links(out, first_of_pair, size, scratch.links_text, links_size)
+            if same_variant >= 0:
+                out.rows[u(same_variant)].count += 1
                 continue
             target = _spelling(text.target, begin, end)
             if at + source[1] + target[1] + links_size + _SPARE_BYTES > len(out.text):
@@ -237,7 +241,7 @@ def find_variants(text: IndexedText, phrases: Phrases, scratch: Scratch, out: Va
             row.start, row.pair_size, row.links_size = at, links_start - at, links_size
             row.source_weight, row.target_weight = source_weight, _weight(text.target, begin, end)
             row.source_count = phrases.counts[phrase]
-            row.target_count = text.target_counts[u(number)]
+            row.target_count = text.target_counts[u(target_phrase)]
             row.count = 1
             size, at = size + 1, put_bytes(out.text, links_start, scratch.links_text, 0, links_size)
     return size

@@ -135,14 +135,14 @@ def finish_tokens(sentences: Sentences, words: SideWords, side: LinkedSide) -> N
     """Work out the fields of these sentences' tokens that need all of their links."""
     first = sentences.first_position
     stop = first + len(sentences.words) + len(sentences.offsets) - 1
-    links, unlinked = sentences.first_link, signed(0)
+    links_so_far, unlinked = sentences.first_link, signed(0)
     for position in range(first, stop):
         token = side.tokens[u(position)]
-        own_links = token.links_before
+        link_count = token.links_before
         from_null = words.null_weights[u(side.words[u(position)])]
-        token.weight = token.weight / own_links if own_links else from_null
-        token.links_before, token.unlinked_before = links, unlinked
-        links += own_links
+        token.weight = token.weight / link_count if link_count else from_null
+        token.links_before, token.unlinked_before = links_so_far, unlinked
+        links_so_far += link_count
         unlinked = min(unlinked + 1, _MOST_UNLINKED) if token.highest < 0 else 0
     for position in range(stop - 1, first - 1, -1):
         token = side.tokens[u(position)]

@@ -1,8 +1,8 @@
 """The pairs of spans that are consistent with the links (Koehn, Och and Marcu 2003).
 
 A source span and a target span are consistent if they share a link, and no link leaves either.
-The links of a span all end from its lowest partner to its highest. If no more links than those end
-there, then the two are consistent, and the second may also grow over unlinked tokens.
+All links of a span end in the range from its lowest partner to its highest. If that range has no
+other links, it is consistent with the span, and stays so when it grows over unlinked tokens.
 """
 
 from fastalign1._base.arrays import U16, Array
@@ -34,7 +34,7 @@ def _ways_to_share(room: int) -> int:
 
 @helper
 def _ways_to_grow(before: int, after: int, room: int) -> int:
-    """Return how many of those pairs also keep within `before` and `after`."""
+    """Count the ways to add up to `before` and `after` tokens to a span, `room` at most in all."""
     too_far = _ways_to_share(room - before - 1) + _ways_to_share(room - after - 1)
     return _ways_to_share(room) - too_far + _ways_to_share(room - before - after - 2)
 

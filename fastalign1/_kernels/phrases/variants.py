@@ -73,8 +73,8 @@ def _shared_bytes(text: U8, start: int, other_text: U8, other_start: int, size: 
 
 
 @helper
-def _is_same_pair(variants: Variants, one: int, other: int) -> bool:
-    first, second = variants.rows[u(one)], variants.rows[u(other)]
+def _is_same_pair(variants: Variants, first_row: int, second_row: int) -> bool:
+    first, second = variants.rows[u(first_row)], variants.rows[u(second_row)]
     size = signed(first.pair_size)
     if (first.target_count != second.target_count) | (size != second.pair_size):
         return False
@@ -93,8 +93,8 @@ def find_links(variants: Variants, first: int, stop: int, links: U8, size: int) 
 
 
 @helper
-def _comes_before(variants: Variants, one: int, other: int) -> bool:
-    first, second, text = variants.rows[u(one)], variants.rows[u(other)], variants.text
+def _comes_before(variants: Variants, first_row: int, second_row: int) -> bool:
+    first, second, text = variants.rows[u(first_row)], variants.rows[u(second_row)], variants.text
     size = signed(min(first.pair_size, second.pair_size))
     shared = _shared_bytes(text, first.start, text, second.start, size)
     return shared < size and text[u(first.start + shared)] < text[u(second.start + shared)]
@@ -140,6 +140,7 @@ def _commonest(variants: Variants, first: int, stop: int) -> int:
 
 @helper
 def _put_share(out: U8, at: int, count: int, total: int) -> int:
+    """Write count / total and a space."""
     if (count > 1) | (total >= len(_RECIPROCAL_SIZES)):
         return put_short(out, at, count / total, signed(SPACE))
     store_eight(out, at, load_eight(_RECIPROCAL_BYTES, 16 * total))

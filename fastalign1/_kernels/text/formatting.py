@@ -20,7 +20,9 @@ from fastalign1._kernels.text.characters import (
 )
 
 FLOAT_BYTES = 25
+"""Enough room for the text of any float64."""
 LEAST_POWER = -292
+"""Row k of the table `powers` holds the leading 128 bits of 10 ** (LEAST_POWER + k)."""
 _THREE_DIGITS = np.array([int.from_bytes(b"%03d" % k, "little") for k in range(1000)], np.int32)
 """For each number below 1000, its three digits as the bytes of one integer."""
 _WIDTH_WITHOUT_ZEROS = np.array([len((b"%03d" % k).rstrip(b"0")) for k in range(1000)], np.int8)

@@ -60,7 +60,7 @@ def find_tokens(text: U8, start: int, stop: int, edges: I32, line_ends: I32) -> 
 
 @kernel
 def mark_irregular_lines(text: U8, start: int, stop: int, is_irregular: Bool) -> None:
-    """Mark the lines of text[start:stop] that have whitespace but single spaces between tokens.
+    """Mark each line of text[start:stop] with whitespace other than one space between tokens.
 
     A space and a carriage return at the end of a line do not count. `text` needs 64 spare bytes.
     """
@@ -90,6 +90,7 @@ def _eight(text: U8, at: int, stop: int) -> int:
 
 @helper
 def _same_tail(text: U8, start: int, stop: int, words: U8, begin: int, end: int) -> bool:
+    """Tell whether two words whose first 16 bytes are equal are the same word."""
     if stop - start != end - begin:
         return False
     for k in range(16, stop - start, 8):
@@ -242,14 +243,14 @@ def locate_tokens(
             # Only a token from a list can start with a space, and one more space stands before it.
             if token > offsets[line] and len(word) and word[0] == 32:
                 at, characters = at + 1, characters + 1
-            same = 0
-            while same < len(word) and at + len(word) < bounds[line + 1]:
-                if text[at + same] == word[same]:
-                    same += 1
+            matched_bytes = 0
+            while matched_bytes < len(word) and at + len(word) < bounds[line + 1]:
+                if text[at + matched_bytes] == word[matched_bytes]:
+                    matched_bytes += 1
                 else:
                     characters += text[at] & 0xC0 != 0x80
                     at += 1
-                    same = 0
+                    matched_bytes = 0
             spans[token, 0] = characters
             for byte in word:
                 characters += byte & 0xC0 != 0x80
