@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F64, I32, I64, offsets_of, run_indices
-from fastalign1._base.threads import for_each, in_order, spans
+from fastalign1._base.threads import Span, for_each, in_order, spans
 from fastalign1._kernels.table import (
     CountedRows,
     best_first,
@@ -19,7 +19,11 @@ from fastalign1._kernels.table import (
 
 ChecksumVerifier = Callable[[I64 | None, I64 | None], None]
 """Checks the stored pairs in some runs (starts, stops), or all of them, before they are used."""
-_BATCH = 8e6
+_ENTRIES_PER_BATCH = 8e6
+_ENTRIES_PER_SELECTION = 1e6
+_FEWEST_ENTRIES_PER_RUN = 1e5
+_MOST_RUNS = 8
+"""Each run of rows has a counter for every given word, so there must not be many."""
 
 
 def no_verification(starts: I64 | None, stops: I64 | None) -> None:
@@ -44,12 +48,18 @@ def column_entries(rows: I64, columns: I32, column: int) -> tuple[I64, I64]:
 
 @dataclass(frozen=True)
 class TranslationTable:
-    """Expected counts by emitted word, and each given word's total; the null word is the last."""
+    """Expected counts of word pairs. A pair's probability is its count over its given word's total.
+
+    Emitted word w has the entries from rows[w] up to rows[w + 1].
+    """
 
     rows: I64
     columns: I32
+    """Each entry's given word. They rise within a row, and the last id is the null word."""
     values: F64
+    """Each entry's count."""
     totals: F64
+    """One for each given word."""
     verify: ChecksumVerifier = no_verification
 
     def above(self, least: F64) -> "TranslationTable":
@@ -73,45 +83,78 @@ class TranslationTable:
     def entries(
         self, given_order: I32, emitted_order: I32, threshold: float, top: int | None, threads: int
     ) -> Iterator[Entries]:
-        """Yield, in batches and in these orders, each given word's `top` that reach `threshold`."""
+        """Yield in batches the entries whose probability reaches `threshold`.
+
+        They come in `given_order`, and those of one given word in `emitted_order`. With `top`, each
+        given word keeps only so many of its likeliest.
+        """
         self.verify(None, None)
-        table, least = (
-            CountedRows(self.rows, self.columns, self.values, self.totals),
-            float(threshold),
-        )
-        work = offsets_of(np.diff(self.rows)[emitted_order])
-        runs = spans(work, max(work[-1] / min(threads, 8), 1e5))
-        counts = np.zeros((len(runs), len(self.totals)), np.int64)
+        reader = _ReaderByGivenWord(self, emitted_order, float(threshold), threads)
+        for start, stop in spans(offsets_of(reader.entry_counts[given_order]), _ENTRIES_PER_BATCH):
+            yield reader.entries_of(given_order[start:stop], top)
 
-        def count(k: int) -> None:
-            count_entries(table, least, emitted_order[slice(*runs[k])], counts[k])
 
-        def batch(words: I32) -> Entries:
-            lengths = counts[:, words].sum(0)
-            offsets = offsets_of(lengths)
-            ranks, probabilities = np.empty(offsets[-1], np.int32), np.empty(offsets[-1])
+class _ReaderByGivenWord:
+    """Reads a table by given word, although it is stored by emitted word.
 
-            def collect(k: int) -> None:
-                cursors = np.full(len(self.totals), -1, np.int64)
-                cursors[words] = offsets[:-1] + counts[:k, words].sum(0)
-                order = emitted_order[slice(*runs[k])]
-                collect_entries(table, least, order, runs[k][0], cursors, ranks, probabilities)
+    The rows are cut into runs, one for each thread. Counting each run's entries first tells every
+    thread where to write. An emitted word's *rank* is its place in `emitted_order`.
+    """
 
-            def select(span: tuple[int, int]) -> I64:
-                assert top
-                bounds = offsets[span[0] : span[1] + 1]
-                best_first(bounds, top, ranks, probabilities)
-                kept = np.minimum(np.diff(bounds), top)
-                places = run_indices(bounds[:-1], kept)
-                return places[np.lexsort((ranks[places], np.repeat(bounds[:-1], kept)))]
+    def __init__(
+        self, table: TranslationTable, emitted_order: I32, threshold: float, threads: int
+    ) -> None:
+        self._table = CountedRows(table.rows, table.columns, table.values, table.totals)
+        self._emitted_order, self._threshold, self._threads = emitted_order, threshold, threads
+        work = offsets_of(np.diff(table.rows)[emitted_order])
+        self._runs = spans(work, max(work[-1] / min(threads, _MOST_RUNS), _FEWEST_ENTRIES_PER_RUN))
+        self._counts_by_run = np.zeros((len(self._runs), len(table.totals)), np.int64)
 
-            for_each(collect, list(range(len(runs))), threads)
-            if top is None:
-                return Entries(np.repeat(words, lengths), emitted_order[ranks], probabilities)
-            best = np.concatenate(list(in_order(select, spans(offsets, 1e6), threads)))
-            given = np.repeat(words, np.minimum(lengths, top))
-            return Entries(given, emitted_order[ranks[best]], probabilities[best])
+        def count(run: int) -> None:
+            start, stop = self._runs[run]
+            rows = emitted_order[start:stop]
+            count_entries(self._table, threshold, rows, self._counts_by_run[run])
 
-        for_each(count, list(range(len(runs))), threads)
-        for start, stop in spans(offsets_of(counts.sum(0)[given_order]), _BATCH):
-            yield batch(given_order[start:stop])
+        for_each(count, list(range(len(self._runs))), threads)
+        self.entry_counts: I64 = self._counts_by_run.sum(0)
+        """For each given word, the number of its entries that reach the threshold."""
+
+    def entries_of(self, words: I32, top: int | None) -> Entries:
+        """Return the entries of some given words, or only the `top` likeliest of each."""
+        lengths = self.entry_counts[words]
+        offsets = offsets_of(lengths)
+        ranks, probabilities = self._collected(words, offsets)
+        if top is not None:
+            best = _places_of_best(offsets, top, ranks, probabilities, self._threads)
+            ranks, probabilities = ranks[best], probabilities[best]
+            lengths = np.minimum(lengths, top)
+        return Entries(np.repeat(words, lengths), self._emitted_order[ranks], probabilities)
+
+    def _collected(self, words: I32, offsets: I64) -> tuple[I32, F64]:
+        """Return the ranks and the probabilities of these words' entries, which `offsets` part."""
+        ranks, probabilities = np.empty(offsets[-1], np.int32), np.empty(offsets[-1])
+
+        def collect(run: int) -> None:
+            start, stop = self._runs[run]
+            cursors = np.full(len(self.entry_counts), -1, np.int64)
+            cursors[words] = offsets[:-1] + self._counts_by_run[:run, words].sum(0)
+            rows = self._emitted_order[start:stop]
+            collect_entries(
+                self._table, self._threshold, rows, start, cursors, ranks, probabilities
+            )
+
+        for_each(collect, list(range(len(self._runs))), self._threads)
+        return ranks, probabilities
+
+
+def _places_of_best(offsets: I64, top: int, ranks: I32, probabilities: F64, threads: int) -> I64:
+    """Move each word's `top` likeliest entries to its front. Return their places, by rank."""
+
+    def select(span: Span) -> I64:
+        bounds = offsets[span[0] : span[1] + 1]
+        best_first(bounds, top, ranks, probabilities)
+        kept = np.minimum(np.diff(bounds), top)
+        places = run_indices(bounds[:-1], kept)
+        return places[np.lexsort((ranks[places], np.repeat(bounds[:-1], kept)))]
+
+    return np.concatenate(list(in_order(select, spans(offsets, _ENTRIES_PER_SELECTION), threads)))
