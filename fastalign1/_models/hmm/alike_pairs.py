@@ -35,10 +35,10 @@ def groups_of_alike_pairs(corpus: Corpus) -> I64:
         ranked = sorted((counts[word], word) for word in words if counts[word] > 1)
         rarest = [word for _, word in ranked[:_RAREST_WORDS]]
         alike = (
-            groups[other]
+            groups[earlier]
             for word in rarest
-            for other in earlier_by_word[word][-_PAIRS_FOR_EACH_WORD:]
-            if len(words & other) >= _LEAST_OVERLAP * max(len(words), len(other))
+            for earlier in earlier_by_word[word][-_PAIRS_FOR_EACH_WORD:]
+            if len(words & earlier) >= _LEAST_OVERLAP * max(len(words), len(earlier))
         )
         groups[words] = next(alike, row)
         for word in rarest:

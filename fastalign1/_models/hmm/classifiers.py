@@ -43,7 +43,7 @@ class Classifier(NamedTuple):
     """What `jumps.word_habits` gives for the source and for the target."""
 
 
-class Deciding:
+class LinkStages:
     """The last stages of a batch, which write its links."""
 
     def __init__(self, classifier: Classifier, batch: Batch, threshold: float) -> None:
@@ -113,9 +113,8 @@ class Deciding:
         """Return a further stage that describes the links, and its output. Call it after a run."""
         size = self.out.offsets[-1]
         examples = Examples(np.empty((size, INPUTS), np.float32), np.empty((size, 2), np.int32))
-        return describe_links(
-            ExampleJob(self._batch.rows, self._pair, self.out, examples)
-        ), examples
+        job = ExampleJob(self._batch.rows, self._pair, self.out, examples)
+        return describe_links(job), examples
 
 
 def _least_log_odds(threshold: float) -> float:

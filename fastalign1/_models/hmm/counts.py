@@ -75,9 +75,8 @@ class Counts(NamedTuple):
 
 
 def _zero_totals(vocabulary_sizes: Sequence[int]) -> tuple[I64, I64]:
-    return np.zeros(vocabulary_sizes[SOURCE], np.int64), np.zeros(
-        vocabulary_sizes[TARGET], np.int64
-    )
+    source_size, target_size = vocabulary_sizes
+    return np.zeros(source_size, np.int64), np.zeros(target_size, np.int64)
 
 
 def sum_of_counts(parts: Iterable[Counts], pair_limit: float) -> Counts:

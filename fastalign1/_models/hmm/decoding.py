@@ -13,13 +13,14 @@ from fastalign1._kernels.hmm.soft_counts import SoftLinkRule
 from fastalign1._kernels.stages import BoundStage, run_stages
 from fastalign1._links.links import Links
 from fastalign1._links.symmetrize import Candidates
-from fastalign1._models.hmm.classifiers import Classifier, Deciding
+from fastalign1._models.hmm.classifiers import Classifier, LinkStages
 from fastalign1._models.hmm.posteriors import Batch, CorpusPass
 from fastalign1._models.hmm.space_marks import Unspaced, with_marks_counted
 from fastalign1._models.interface import Decoded, DecodeRequest
 
 _COUNTED_FOR_SCORES = SoftLinkRule(geometric_mean=False, least_count=0.004)
 _UNREACHABLE_THRESHOLD = 2.0
+"""This stands for no threshold, where only each token's best link is wanted."""
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,13 @@ class BlockDecoder:
         rows = self.usable_rows(span)
         batch = Batch(self.corpus_pass, rows)
         threshold = _UNREACHABLE_THRESHOLD if request.threshold is None else request.threshold
-        deciding = Deciding(self.classifier, batch, threshold)
+        link_stages = LinkStages(self.classifier, batch, threshold)
         stages = [batch.emission_stage(), *batch.posterior_stages(request.probabilities)]
-        sums = Agreement(np.empty(len(rows)), np.empty(len(rows)))
+        link_sums = Agreement(np.empty(len(rows)), np.empty(len(rows)))
         if request.probabilities:
-            stages.append(_evidence_stage(batch, sums))
-        run_stages([*stages, *deciding.stages], len(rows))
-        links, marks = deciding.candidates()
+            stages.append(_evidence_stage(batch, link_sums))
+        run_stages([*stages, *link_stages.stages], len(rows))
+        links, marks = link_stages.candidates()
         candidates = Candidates(self.for_whole_span(links, rows, span), marks)
         if not request.probabilities:
             return Decoded(candidates, None, None, None)
@@ -60,22 +61,24 @@ class BlockDecoder:
         log_probabilities = np.full(stop - start, -np.inf)
         log_probabilities[rows - start] = _log_probabilities(batch, request.directions[0])
         agreement, support = np.zeros(stop - start), np.ones(stop - start)
-        agreement[rows - start] = np.minimum(sums.plain / np.maximum(*batch.lengths), 1)
-        has_links = sums.plain > 0
-        support[rows[has_links] - start] = sums.supported[has_links] / sums.plain[has_links]
+        agreement[rows - start] = np.minimum(link_sums.plain / np.maximum(*batch.lengths), 1)
+        has_links = link_sums.plain > 0
+        support[rows[has_links] - start] = (
+            link_sums.supported[has_links] / link_sums.plain[has_links]
+        )
         return Decoded(candidates, log_probabilities, agreement, support)
 
     def candidates(self, span: Span) -> tuple[Links, Examples]:
         """Return every candidate link of a range of pairs, and what the network sees of each."""
         rows = self.usable_rows(span)
         batch = Batch(self.corpus_pass, rows)
-        deciding = Deciding(self.classifier, batch, threshold=0.0)
-        stages = [batch.emission_stage(), *batch.posterior_stages(), *deciding.stages]
+        link_stages = LinkStages(self.classifier, batch, threshold=0.0)
+        stages = [batch.emission_stage(), *batch.posterior_stages(), *link_stages.stages]
         # The first run only finds out how much room the second needs.
         run_stages(stages, len(rows))
-        describing, examples = deciding.example_stage()
+        describing, examples = link_stages.example_stage()
         run_stages([*stages, describing], len(rows))
-        return self.for_whole_span(deciding.candidates().links, rows, span), examples
+        return self.for_whole_span(link_stages.candidates().links, rows, span), examples
 
 
 def _evidence_stage(batch: Batch, out: Agreement) -> BoundStage:

@@ -29,6 +29,7 @@ from fastalign1._models.interface import FitReport, Fitted, Model
 FOLDS = 5
 SCHEDULE = Schedule(steps=400, batch_size=256, rate=0.004, decay=2.0, word_rate=3.0)
 _PAIRS_PER_SCHEDULE = 100
+"""SCHEDULE suits this many pairs. Its steps grow in proportion to the pairs, up to a limit."""
 _MOST_SCHEDULES = 8
 _LEAST_GAIN = 0.001
 """A fall in the error rate that is smaller than this may well be chance."""

@@ -9,7 +9,7 @@ from fastalign1._kernels.hmm.emission import SideWords
 from fastalign1._kernels.hmm.spelling import Spellings
 from fastalign1._kernels.stages import StageRun
 from fastalign1._links.links import Links
-from fastalign1._models.hmm.classifiers import Deciding
+from fastalign1._models.hmm.classifiers import LinkStages
 from fastalign1._models.hmm.model import HmmModel
 from fastalign1._models.hmm.posteriors import Batch
 
@@ -45,7 +45,7 @@ class HmmPairDecoder:
         self._model = model
         self._sides: dict[int, SideWords] = {}
         self._word_counts = [0, 0]
-        self._prepared: tuple[StageRun, Deciding] | None = None
+        self._prepared: tuple[StageRun, LinkStages] | None = None
 
     def add_words(self, side: Side, side_index: int) -> int:
         """Take in the words of `side`, and return the number that the first of them gets."""
@@ -61,25 +61,25 @@ class HmmPairDecoder:
             array[first:stop] = rows
         return first
 
-    def _prepare(self) -> tuple[StageRun, Deciding]:
+    def _prepare(self) -> tuple[StageRun, LinkStages]:
         # A batch sizes its matrices by its sentences, so for now they have the greatest length.
         for side in self._sides.values():
             side.offsets[1] = _LONGEST_SENTENCE
         corpus_pass = self._model.pass_over(self._sides[SOURCE], self._sides[TARGET])
         batch = Batch(corpus_pass, np.zeros(1, np.int64))
-        deciding = Deciding(self._model.classifier, batch, self._model.link_threshold)
-        stages = [batch.emission_stage(), *batch.posterior_stages(), *deciding.stages]
-        return StageRun(stages), deciding
+        link_stages = LinkStages(self._model.classifier, batch, self._model.link_threshold)
+        stages = [batch.emission_stage(), *batch.posterior_stages(), *link_stages.stages]
+        return StageRun(stages), link_stages
 
     def links(self, source: list[int], target: list[int]) -> Links:
         """Return the default links of one pair, with their probabilities."""
-        run, deciding = self._prepared = self._prepared or self._prepare()
+        run, link_stages = self._prepared = self._prepared or self._prepare()
         for side_index, words in ((SOURCE, source), (TARGET, target)):
             side = self._sides[side_index]
             side.tokens[: len(words)] = words
             side.offsets[1] = len(words)
         run(pair_count=1)
-        out = deciding.out
+        out = link_stages.out
         is_likely = out.probabilities[: out.offsets[1]] >= self._model.link_threshold
         (kept,) = is_likely.nonzero()
         return Links(np.array([0, len(kept)]), out.positions[kept], out.probabilities[kept])

@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 CLASSES = 1000
-"""The commonest words have jump tables of their own; all others share class 0."""
+"""The CLASSES - 1 commonest words have jump tables of their own. All others share class 0."""
 _NEVER = 1e18
 """A count, a length or a share that nothing reaches."""
 
@@ -45,12 +45,13 @@ class HmmParameters:
     ample_count: float
     """Prefixes count only if one of the two words had fewer links than this."""
     ample_weight: float
-    """What two better known words back off to instead."""
+    """The fixed weight that two words with more links back off to instead."""
     least_likeness: float
     """The share of their letters that two words must have in common to be alike at all."""
     null_odds: float
     """The weight of leaving a usual word without a link."""
     usual_unlinked_share: float
+    """The share of a usual word's tokens that have no link."""
     null_prior: float
     """The number of tokens that the usual share counts as, beside a word's own share."""
     flat_null_odds: float
@@ -62,22 +63,30 @@ class HmmParameters:
 
     # The jumps: see `jumps`.
     guess_power: float
+    """In the first guess, a jump of d positions weighs 1 / (1 + |d - 1|) ** guess_power."""
     guess_far: float
+    """The weight of all long jumps together in that guess."""
     guess_weight: float
     """The number of jumps that the first guess counts as."""
     jump_power: float
+    """The learned shares of the jumps are raised to this power. Below 1, it flattens them."""
     far_positions: float
     """The number of positions that share the count of long jumps."""
     far_span: float
     """In a longer sentence than this, each of them weighs less."""
     onto_prior: float
+    """The number of jumps that the overall shares count as, beside the jumps onto one word."""
     onto_power: float
+    """The power to which that word's factors are raised."""
     after_prior: float
     after_power: float
+    """These two do the same for the jumps after a word."""
 
-    # Training: see `trainer`.
+    # Training: see `schedule`.
     least_count: float
+    """A soft link that counts no more than this is dropped."""
     least_flat_count: float
+    """The same limit for the flat passes."""
     flat_passes: int
     small_passes: int
     """The HMM passes over a corpus that is no larger than the first sample."""

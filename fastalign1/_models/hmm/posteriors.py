@@ -41,7 +41,7 @@ from fastalign1._kernels.stages import BoundStage
 from fastalign1._models.hmm.parameters import HmmParameters, Levels
 
 _CELLS_PER_BATCH = 1e6
-"""Enough that Python's share of a batch is slight."""
+"""A batch of this size takes long enough that the time spent in Python hardly matters."""
 _OVERWHELMING_PRIOR = 1e12
 _BYTES_PER_CELL = 44
 """What all stages together touch for each cell of the largest pair."""
@@ -128,7 +128,9 @@ class Batch:
         self.lengths = source[rows + 1] - source[rows], target[rows + 1] - target[rows]
         self.longest = [int(lengths.max(initial=0)) for lengths in self.lengths]
         self.cell_count = int(cell_counts(*self.lengths).sum())
-        self.lattices = forward, reverse = [self._lattice(way) for way in BOTH_DIRECTIONS]
+        self.lattices = forward, reverse = [
+            self._lattice(direction) for direction in BOTH_DIRECTIONS
+        ]
         self.posteriors = Posteriors(forward.lengths, self.matrix("turned"), reverse.posteriors)
         self.likelihoods: F64 = np.zeros((2, 0))
         """(direction, pair): ln of p(emitted | given) / p(the emitted words), if asked for."""

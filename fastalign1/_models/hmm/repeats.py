@@ -5,9 +5,11 @@ the pair would confirm them after all. So a pair with the same words as an earli
 no pass, although its words still count towards the vocabulary's frequencies. A pair that is nearly
 a copy of an earlier one takes part only in the last pass, and adds only the links that are new.
 
-Near copies are found by hashing, so some are missed and count as originals, as do pairs that repeat
-only one side and very short ones. Of pairs that are alike the first is the original, so their order
-matters. Whether an original is in a pass's sample goes by its words and not by its line.
+Near copies are found by hashing, so some are missed and count as originals. A pair that repeats
+only one side is an original too, and a very short pair is never a near copy. Of pairs that are
+alike the first is the original, so their order matters.
+
+Whether an original is in a pass's sample goes by its words and not by its line.
 """
 
 from collections.abc import Sequence

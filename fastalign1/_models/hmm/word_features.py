@@ -148,9 +148,10 @@ class WordFeaturizer:
         return {}
 
     def _described(self, vocabulary: Vocabulary, side_index: int) -> _DescribedWords:
-        latest = self._latest.get(side_index)
-        if latest and latest[0]() is vocabulary:
-            return latest[1]
+        if latest := self._latest.get(side_index):
+            weak_vocabulary, words = latest
+            if weak_vocabulary() is vocabulary:
+                return words
         forms = word_forms(vocabulary.lines, self.lexicon.options, side_index)
         model_ids = self.lexicon.ids_of_forms(forms, side_index)
         groups = self.groupings[side_index].find(model_ids, forms)
