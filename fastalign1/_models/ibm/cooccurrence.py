@@ -12,7 +12,7 @@ from fastalign1._kernels.ibm.pair_index import SPARE_BYTES, Marks, Pairs, list_p
 from fastalign1._models.ibm.inverted_index import InvertedIndex
 
 BYTES_PER_PAIR = 20
-"""A column, a probability and a count."""
+"""The memory that is allowed for a word pair: a column, a probability and a count."""
 _BYTES_AT_ONCE = 1 << 20
 
 
@@ -43,17 +43,30 @@ def joined_pairs(pieces: list[Pairs]) -> Pairs:
     return Pairs(rows, gap_starts, np.concatenate([*(piece.gaps for piece in pieces), spare]))
 
 
+def _empty_marks(given_size: int) -> Marks:
+    """Return room to mark every given word and the null word, padded as `Marks` asks."""
+    run_count = ((FIRST_HALVED + given_size) // (64 * 64) + 1) * 64
+    return Marks(np.zeros(64 * run_count, np.uint8), np.zeros(run_count, np.uint8))
+
+
 def _listed(block: InvertedIndex, words: Span, null: int) -> list[Pairs]:
     """List the pairs of a range of emitted words, in pieces."""
-    runs = np.zeros(((FIRST_HALVED + block.sentences.given_size) // 4096 + 1) * 64, np.uint8)
-    marks = Marks(np.zeros(64 * len(runs), np.uint8), runs)
+    marks = _empty_marks(block.sentences.given_size)
     (start, stop), pieces = words, []
     while start < stop:
         rows, gap_starts = np.empty((2, stop - start + 1), np.int64)
         out = Pairs(rows, gap_starts, np.empty(2 * len(marks.slots) + _BYTES_AT_ONCE, np.uint8))
-        done = list_pairs(block.sentences.packed, block.postings, (start, stop), null, marks, out)
-        pieces.append(Pairs(rows[: done + 1], gap_starts[: done + 1], out.gaps[: gap_starts[done]]))
-        start += done
+        row_count = list_pairs(
+            block.sentences.packed, block.postings, (start, stop), null, marks, out
+        )
+        pieces.append(
+            Pairs(
+                rows[: row_count + 1],
+                gap_starts[: row_count + 1],
+                out.gaps[: gap_starts[row_count]],
+            )
+        )
+        start += row_count
     return pieces
 
 
@@ -66,9 +79,9 @@ def list_block(block: InvertedIndex, has_null: bool, limit: float, threads: int)
     # Only the pages that are written to take memory, and the array can grow in place.
     gaps, used = np.empty(int(min(2 * guessed_rows[-1], 2 * limit, 1 << 28)), np.uint8), 0
     pair_count = 0
-    runs, null = block.spans(guessed_rows // 4), given_size if has_null else -1
-    listings = in_order(lambda words: _listed(block, words, null), runs, threads)
-    for (_, stop), pieces in zip(runs, listings, strict=True):
+    word_spans, null = block.spans(guessed_rows // 4), given_size if has_null else -1
+    listings = in_order(lambda words: _listed(block, words, null), word_spans, threads)
+    for (_, stop), pieces in zip(word_spans, listings, strict=True):
         pair_count += sum(int(piece.rows[-1]) for piece in pieces)
         if pair_count > limit:
             estimate = pair_count * guessed_rows[-1] / guessed_rows[stop]
@@ -81,5 +94,7 @@ def list_block(block: InvertedIndex, has_null: bool, limit: float, threads: int)
             row_lengths.append(np.diff(piece.rows))
             gap_lengths.append(np.diff(piece.gap_starts))
     gaps.resize(used + SPARE_BYTES, refcheck=False)
-    rows, gap_starts = (offsets_of(np.concatenate(each)) for each in (row_lengths, gap_lengths))
+    rows, gap_starts = (
+        offsets_of(np.concatenate(lengths)) for lengths in (row_lengths, gap_lengths)
+    )
     return PairIndex(Pairs(rows, gap_starts, gaps))

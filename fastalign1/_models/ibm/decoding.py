@@ -36,7 +36,7 @@ UNSEEN = 1e-9
 """The probability of a pair that the table knows nothing of. Stored models depend on this value."""
 _TOKENS_PER_BATCH = 1e5
 _BATCH_BYTES = 8e6
-"""What a thread takes to unite a batch's links, with its results that wait."""
+"""What a thread takes to unite a batch's links, and to hold results until their turn."""
 
 
 class DirectionInputs(NamedTuple):
@@ -46,6 +46,7 @@ class DirectionInputs(NamedTuple):
     weights: Weights
     positions: PositionPrior
     missing: F64
+    """See `DirectionalModel.missing`."""
     verify: ChecksumVerifier
 
 
@@ -70,8 +71,9 @@ class DirectionDecoding:
         threads: int,
     ) -> None:
         self._direction = direction = inputs.direction
-        given = _numbered(lexicon, corpus, direction.given_side, 1)  # The null word has an id.
-        emitted = _numbered(lexicon, corpus, direction.emitted_side, 0)
+        # The given side reserves an id for the null word.
+        given = _numbered(lexicon, corpus, direction.given_side, reserved_ids=1)
+        emitted = _numbered(lexicon, corpus, direction.emitted_side, reserved_ids=0)
         chosen = np.flatnonzero(lexicon.usable(corpus))
         index = build_inverted_index(given, emitted, chosen, Uses.POSITIONS, threads)
         rows, used_words = inputs.weights.rows, np.flatnonzero(np.diff(index.postings.starts[:-1]))
@@ -138,6 +140,7 @@ def united_decoder(
             [decoding.posteriors(links, start) for decoding in decodings.values()]
         )
         links = replace(links, link_probabilities=posteriors.mean(0).astype(np.float32))
+        # The likelihood is that of the forward direction, if it was decoded.
         direction = min(decodings)
         bounds = offsets[direction.emitted_side]
         token_likelihoods = decodings[direction].best.likelihoods[bounds[0] : bounds[-1]]

@@ -38,7 +38,7 @@ class IndexSettings(NamedTuple):
 
 
 def index_shard(shard: Corpus, lexicon: Lexicon, settings: IndexSettings) -> InvertedIndex:
-    """Index a shard. Its emitted words are numbered slice after slice, each slice as long."""
+    """Index a shard. Its emitted words are numbered slice by slice, with as many for each slice."""
     options, (direction, uses, slice_count, threads) = lexicon.options, settings
 
     def numbered(side_index: int) -> NumberedSide:
@@ -58,9 +58,11 @@ def index_shard(shard: Corpus, lexicon: Lexicon, settings: IndexSettings) -> Inv
     return build_inverted_index(given, emitted, chosen, uses, threads)
 
 
-def _postings_of_slice(index: InvertedIndex, number: int, slice_count: int) -> Postings:
+def _postings_of_slice(index: InvertedIndex, slice_index: int, slice_count: int) -> Postings:
     row_count = (len(index.postings.starts) - 1) // slice_count
-    return postings_of_words(index.postings, (number * row_count, (number + 1) * row_count))
+    return postings_of_words(
+        index.postings, (slice_index * row_count, (slice_index + 1) * row_count)
+    )
 
 
 class IndexedCorpus:
@@ -77,7 +79,9 @@ class IndexedCorpus:
             indexes = (runner.run(index_shard, shard, lexicon, settings) for shard in shards)
             handles = runner.hold(chain.from_iterable(indexes))
             shards.clear()
-            self._sentences, self._postings = handles[::2], [[each] for each in handles[1::2]]
+            # Each index was taken apart, so sentences and postings alternate.
+            self._sentences = handles[::2]
+            self._postings = [[postings] for postings in handles[1::2]]
             return
         shared_lexicon, first_shard = runner.share(lexicon), 0
         while shards:
@@ -104,9 +108,9 @@ class IndexedCorpus:
         sizes = from_parts(attrgetter("sentences.unit_count"))
         unit_counts = np.array([runner.value(size) for size in sizes])
         postings: list[Handle] = []
-        for number in range(self._slice_count):
-            cuts = from_parts(_postings_of_slice, number, self._slice_count)
-            postings.append(runner.run(joined_postings, cuts, unit_counts, worker=number))
+        for slice_index in range(self._slice_count):
+            cuts = from_parts(_postings_of_slice, slice_index, self._slice_count)
+            postings.append(runner.run(joined_postings, cuts, unit_counts, worker=slice_index))
             runner.wait(postings[: -runner.worker_count])
         self._postings.append(postings)
         sentences = from_parts(attrgetter("sentences"))
@@ -123,21 +127,25 @@ class IndexedCorpus:
     def fold(
         self, function: Task, *per_slice: list[Handle], shared: Sequence[object] = ()
     ) -> list[Handle]:
-        """Take each slice through all blocks, and return what `function` made of the last.
+        """Call `function` for each slice on one block after another, and return its last results.
 
-        It is called with its own result for the block before or else None, the block's sentences,
-        the slice's postings, the slice's item of each list, and the `shared` arguments.
+        Its arguments are, in this order:
+
+        1. what it returned for this slice and the block before, or None for the first block;
+        2. the block's sentences, and the slice's postings in that block;
+        3. the slice's item of each list in `per_slice`;
+        4. the `shared` arguments.
         """
         runner = self._runner
         results: list[Handle] = [None] * self._slice_count
         for block, (sentences, postings) in enumerate(
             zip(self._sentences, self._postings, strict=True)
         ):
-            # Workers keep the only block. Of several, they have only the one that is being read.
+            # If there is one block, the workers keep it. Otherwise they borrow each in its turn.
             lent = sentences if self.block_count == 1 else runner.lend(sentences, worker=block)
             results = [
-                runner.run(function, earlier, lent, *own, *shared, worker=number)
-                for number, (earlier, *own) in enumerate(
+                runner.run(function, earlier, lent, *slice_items, *shared, worker=slice_index)
+                for slice_index, (earlier, *slice_items) in enumerate(
                     zip(results, postings, *per_slice, strict=True)
                 )
             ]

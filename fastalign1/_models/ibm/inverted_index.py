@@ -134,6 +134,7 @@ def _sentences_of(numbered: NumberedSide, rows: I64) -> ChosenSentences:
 
 
 def _packed_piece(given: NumberedSide, emitted: Side, rows: I64, uses: Uses) -> _Piece:
+    """Pack the given sentences of these rows, and choose the order in which they will lie."""
     lengths, emitted_lengths = (
         side.offsets[rows + 1] - side.offsets[rows] for side in (given.side, emitted)
     )
@@ -170,9 +171,11 @@ def build_inverted_index(
     piece_rows = np.array_split(chosen, piece_count)
     cursors = np.zeros((piece_count, emitted.size), np.int64)
 
-    def prepare(number: int) -> _Piece:
-        rows = piece_rows[number]
-        count_postings(_sentences_of(emitted, rows), _repeats(uses, emitted.size), cursors[number])
+    def prepare(piece_index: int) -> _Piece:
+        rows = piece_rows[piece_index]
+        count_postings(
+            _sentences_of(emitted, rows), _repeats(uses, emitted.size), cursors[piece_index]
+        )
         return _packed_piece(given, emitted.side, rows, uses)
 
     pieces = dict(enumerate(in_order(prepare, list(range(piece_count)), threads)))
@@ -186,6 +189,7 @@ def build_inverted_index(
         / max(1, sum(piece.token_count for piece in pieces.values())),
         given.size,
     )
+    # Each piece's count of a word becomes the place where its postings of that word start.
     starts = offsets_of(cursors.sum(0))
     ends = starts[:-1]
     for counts in cursors:
@@ -193,14 +197,14 @@ def build_inverted_index(
     positions = np.empty(starts[-1] if uses is Uses.POSITIONS else 0, np.uint16)
     postings = Postings(starts, np.empty(starts[-1], np.uint32), positions)
 
-    def place(number: int) -> None:
-        piece = pieces.pop(number)
-        copy_runs(piece.units, piece.bounds, piece.order, units[first_units[number] :])
-        headers = offsets_of(np.diff(piece.bounds)[piece.order]) + first_units[number]
-        headers += uses is Uses.POSITIONS
+    def place(piece_index: int) -> None:
+        piece = pieces.pop(piece_index)
+        copy_runs(piece.units, piece.bounds, piece.order, units[first_units[piece_index] :])
+        headers = offsets_of(np.diff(piece.bounds)[piece.order]) + first_units[piece_index]
+        headers += uses is Uses.POSITIONS  # The unit of the first emitted token comes before it.
         in_order_of_length = _sentences_of(emitted, piece.rows[piece.order])
         repeats = _repeats(uses, emitted.size)
-        fill_postings(in_order_of_length, headers, repeats, cursors[number], postings)
+        fill_postings(in_order_of_length, headers, repeats, cursors[piece_index], postings)
 
     for_each(place, list(pieces), threads)
     return InvertedIndex(sentences, postings)
@@ -209,8 +213,10 @@ def build_inverted_index(
 def postings_of_words(postings: Postings, words: Span) -> Postings:
     """Return a copy of the postings of a range of emitted words."""
     starts = postings.starts[words[0] : words[1] + 1]
-    own = slice(starts[0], starts[-1])
-    return Postings(starts - starts[0], postings.places[own].copy(), postings.positions[own].copy())
+    wanted = slice(starts[0], starts[-1])
+    return Postings(
+        starts - starts[0], postings.places[wanted].copy(), postings.positions[wanted].copy()
+    )
 
 
 def joined_sentences(parts: Sequence[PackedSentences]) -> PackedSentences:

@@ -64,7 +64,10 @@ class DirectionalModel:
 
     @cached_property
     def missing(self) -> F64:
-        """The probability of a pair outside the table: by given word, null word, unknown word."""
+        """For each given word, the probability of an emitted word that has no entry for it.
+
+        The last two items are for the null word and for an unknown given word.
+        """
         if not self.alpha:
             return np.full(len(self.scales) + 1, UNSEEN)
         return np.append(digamma_weights(np.array([self.alpha])) / self.scales, UNSEEN)
@@ -102,11 +105,9 @@ class IbmModel:
     def tensions(self, direction: Direction) -> tuple[float, ...]:
         """Return each tension that a direction learned, or its only one. Model 1 has none."""
         model = self.by_direction[direction]
-        return (
-            ()
-            if model.positions.is_uniform
-            else model.learned_tensions or (model.positions.tension,)
-        )
+        if model.positions.is_uniform:
+            return ()
+        return model.learned_tensions or (model.positions.tension,)
 
     def constants(self) -> dict[str, Any]:
         """Return the one constant that decides links and is not in the arrays."""
@@ -144,9 +145,10 @@ class IbmModel:
         """Return the model without the translations that are less probable than `least`."""
 
         def cut(model: DirectionalModel) -> DirectionalModel:
-            counts = model.table.totals * least
-            counts[-1] = 0  # The null word's row is one entry for each word, all of them small.
-            return replace(model, table=model.table.above(counts))
+            least_counts = model.table.totals * least
+            # The null word keeps all its entries. It has one for each word, so they are all small.
+            least_counts[-1] = 0
+            return replace(model, table=model.table.above(least_counts))
 
         return replace(
             self,

@@ -1,7 +1,7 @@
 """The word pairs of a corpus that comes in several blocks, pruned if they must fit a limit."""
 
-from collections.abc import Iterable
 from copy import copy
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from fastalign1._models.ibm.inverted_index import InvertedIndex, row_scratch
 _FEWEST_PIECES = 64
 _SPAN_PAIRS = 1e6
 _GRADE_BITS = 13
+"""A pair's grade is this many leading bits of its strength. Pruning drops whole grades."""
 
 
 def first_counts(block: InvertedIndex, index: PairIndex, threads: int) -> F32:
@@ -51,14 +52,14 @@ class PairUnion:
     are common words that met by chance. Pairs with the null word stay.
     """
 
-    def __init__(self, frequencies: Iterable[I64], limit: float, threads: int) -> None:
-        given, emitted = frequencies
-        self._given = np.append(given, 1e-9).astype(np.float32)
-        self._emitted = emitted.astype(np.float32)
+    def __init__(self, given_counts: I64, emitted_counts: I64, limit: float, threads: int) -> None:
+        # The null word counts as so rare that its pairs are always the strongest.
+        self._given_counts = np.append(given_counts, 1e-9).astype(np.float32)
+        self._emitted_counts = emitted_counts.astype(np.float32)
         self._limit, self._threads = limit, threads
         # The table is held in pieces, so that merging never needs a second copy of all of it.
         # Long sentences make far more pairs than is guessed, so there are always many pieces.
-        guessed_rows = offsets_of(guessed_row_lengths(len(given), emitted))
+        guessed_rows = offsets_of(guessed_row_lengths(len(given_counts), emitted_counts))
         self._spans = spans(
             guessed_rows, min(_SPAN_PAIRS, max(guessed_rows[-1] / _FEWEST_PIECES, 1))
         )
@@ -67,15 +68,15 @@ class PairUnion:
 
     def copy(self) -> "PairUnion":
         """Return a union that can be added to while this one stays as it is."""
-        other = copy(self)
-        other._pieces = list(self._pieces)
-        return other
+        duplicate = copy(self)
+        duplicate._pieces = list(self._pieces)
+        return duplicate
 
     def _grades(self, piece_index: int) -> I32:
         """Return each pair's strength on a log scale, as the leading bits of its float."""
-        piece = self._pieces[piece_index]
-        emitted = np.repeat(self._emitted[slice(*self._spans[piece_index])], np.diff(piece.rows))
-        strength = piece.values / np.minimum(emitted, self._given[piece.columns])
+        piece, (start, stop) = self._pieces[piece_index], self._spans[piece_index]
+        emitted_counts = np.repeat(self._emitted_counts[start:stop], np.diff(piece.rows))
+        strength = piece.values / np.minimum(emitted_counts, self._given_counts[piece.columns])
         return np.asarray(strength.view(np.int32) >> (31 - _GRADE_BITS))
 
     def add(self, index: PairIndex, counts: F32) -> None:
@@ -95,7 +96,7 @@ class PairUnion:
         def histogram(piece_index: int) -> I64:
             return np.bincount(self._grades(piece_index), minlength=1 << _GRADE_BITS)
 
-        def prune(piece_index: int) -> None:
+        def prune(least_grade: int, piece_index: int) -> None:
             piece, keep = self._pieces[piece_index], self._grades(piece_index) >= least_grade
             self._pieces[piece_index] = SparseRows(
                 offsets_of(keep)[piece.rows], piece.columns[keep], piece.values[keep]
@@ -107,7 +108,7 @@ class PairUnion:
             grades = sum(in_order(histogram, piece_indices, self._threads), np.zeros(1, np.int64))
             least_grade = int((np.cumsum(grades[::-1]) > self._limit).sum())
             self._pruned += int(grades[:least_grade].sum())
-            for_each(prune, piece_indices, self._threads)
+            for_each(partial(prune, least_grade), piece_indices, self._threads)
 
     def index(self) -> PairIndex:
         """Return the pairs that are left."""

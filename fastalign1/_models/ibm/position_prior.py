@@ -19,9 +19,9 @@ from fastalign1._kernels.ibm.positions import (
     ramp_length,
 )
 
-_TENSIONS = (0.1, 14.0)
-"""fast_align's range."""
-_MOST_LEARNED = 6.0
+_LEAST_TENSION, _MOST_FAST_ALIGN_TENSION = 0.1, 14.0
+"""The range within which fast_align keeps the tension."""
+_MOST_LEARNED_TENSION = 6.0
 """Likelihood alone would go on to higher tensions, which link worse on the development sets."""
 
 
@@ -51,7 +51,10 @@ class PositionPrior:
         return np.repeat(self.tabled_lengths // TABLED + 1, self.tabled_lengths % TABLED)
 
     def tabled(self, length_histogram: I64) -> "PositionPrior":
-        """Return Model 2's start, equal to Model 1, for the (n, m, count) rows given."""
+        """Return the prior from which Model 2 starts, in which all positions are alike.
+
+        `length_histogram` has a row (n, m, count) for each pair of lengths in the corpus.
+        """
         short = length_histogram[length_histogram[:, :2].max(1) < TABLED]
         started = replace(self, tabled_lengths=np.unique(short[:, 0] * TABLED + short[:, 1]))
         lengths = started.row_lengths()
@@ -65,8 +68,10 @@ class PositionPrior:
         starts = offsets_of(3 * steps)
         ramp_at, ramps = np.zeros(lengths.max(initial=0) + 1, np.int64), np.zeros(starts[-1])
         ramp_at[lengths] = starts[:-1]
-        x = run_indices(np.ones_like(lengths), lengths) / np.repeat(lengths, lengths)
-        for row, values in enumerate((np.exp(self.tension * x), np.exp(-self.tension * x), x)):
+        places = run_indices(np.ones_like(lengths), lengths) / np.repeat(lengths, lengths)
+        for row, values in enumerate(
+            (np.exp(self.tension * places), np.exp(-self.tension * places), places)
+        ):
             ramps[run_indices(starts[:-1] + row * steps, lengths)] = values
         n, m = np.divmod(self.tabled_lengths, TABLED)
         table_at = np.full(TABLED * TABLED if len(n) else 0, -1, np.int64)
@@ -85,24 +90,31 @@ class PositionPrior:
         if sums[PRIOR_VARIANCE] < 1e-9:
             return self
         step = (sums[PRIOR_DISTANCE] - sums[DISTANCE]) / sums[PRIOR_VARIANCE]
-        most = max(_MOST_LEARNED, self.tension)
-        return replace(self, tension=float(np.clip(self.tension + step, _TENSIONS[0], most)))
+        most = max(_MOST_LEARNED_TENSION, self.tension)
+        return replace(self, tension=float(np.clip(self.tension + step, _LEAST_TENSION, most)))
 
     def with_fast_align_tension(self, sums: F64, length_histogram: I64) -> "PositionPrior":
-        """Take fast_align's eight gradient steps, its normaliser with n and m exchanged."""
-        n, m, weight = (np.repeat(column, length_histogram[:, 1]) for column in length_histogram.T)
+        """Take fast_align's eight gradient steps on the tension.
+
+        fast_align exchanges n and m when it works out the normaliser. That slip is copied here, in
+        `wrong_split` and what follows from it, so that the two programs learn the same tension.
+        """
+        n, m, pair_counts = (
+            np.repeat(column, length_histogram[:, 1]) for column in length_histogram.T
+        )
         j = run_indices(np.ones(len(length_histogram), np.int64), length_histogram[:, 1])
-        y, tension, tokens = j / m, self.tension, weight.sum()
+        diagonal, tension, tokens = j / m, self.tension, pair_counts.sum()
         split, wrong_split = j * n // m, j * m // n
         for _ in range(8 if tokens else 0):
-            distance = _distance_sum(tension, y - split / n, 1 / n, split)
-            distance += _distance_sum(tension, (split + 1) / n - y, 1 / n, n - split)
+            distance = _distance_sum(tension, diagonal - split / n, 1 / n, split)
+            distance += _distance_sum(tension, (split + 1) / n - diagonal, 1 / n, n - split)
             ratio = np.exp(-tension / m)
             near = [np.exp(-tension * abs(x / m - j / n)) for x in (wrong_split, wrong_split + 1)]
             top = np.where(wrong_split > m, 0, ratio ** np.maximum(m - wrong_split, 0))
             normalizer = (near[1] * (1 - top) + near[0] * (1 - ratio**wrong_split)) / (1 - ratio)
-            gap = (weight * distance / np.maximum(normalizer, 1e-290)).sum() - sums[DISTANCE]
-            tension = float(np.clip(tension + 20 * gap / tokens, *_TENSIONS))
+            gap = (pair_counts * distance / np.maximum(normalizer, 1e-290)).sum() - sums[DISTANCE]
+            tension += 20 * gap / tokens
+            tension = float(np.clip(tension, _LEAST_TENSION, _MOST_FAST_ALIGN_TENSION))
         return replace(self, tension=tension)
 
 

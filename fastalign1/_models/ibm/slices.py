@@ -72,7 +72,7 @@ class PassSettings(NamedTuple):
 
     inverse_scales: F64
     alpha: float
-    """With the scales, this is as in `Weights`."""
+    """`Weights` says how this and the scales turn a count into a probability."""
     uniform: float
     """Unless 0, the probability of every pair."""
     positions: PositionPrior
@@ -101,7 +101,7 @@ def list_next_block(
 ) -> PairUnion:
     """Add a slice's pairs in one more block to those of the `earlier` ones."""
     if earlier is None:
-        union = PairUnion((given_counts, emitted_counts), settings.limit, settings.threads)
+        union = PairUnion(given_counts, emitted_counts, settings.limit, settings.threads)
     else:
         union = earlier if settings.in_place else earlier.copy()
     release_freed()
@@ -202,8 +202,8 @@ def expect(
         return out
 
     # Adding the ranges in a fixed order gives the same sums on any number of threads.
-    runs = InvertedIndex(sentences, postings).spans(index.pairs.rows)
-    for expectations in in_order(count, runs, settings.threads):
+    word_spans = InvertedIndex(sentences, postings).spans(index.pairs.rows)
+    for expectations in in_order(count, word_spans, settings.threads):
         totals += expectations.totals
         sums += expectations.sums
     return new
@@ -238,9 +238,11 @@ def slice_table(
         return TranslationTable(rows, columns, counts.values, no_totals)
 
     def kept(words: Span) -> TranslationTable:
-        own_rows = rows[words[0] : words[1] + 1] - rows[words[0]]
+        rows_from_zero = rows[words[0] : words[1] + 1] - rows[words[0]]
         values = counts.values[_entries(index, words)]
-        return TranslationTable(own_rows, index.columns(words), values, no_totals).above(least)
+        return TranslationTable(rows_from_zero, index.columns(words), values, no_totals).above(
+            least
+        )
 
     # Only the pages that are written to take memory.
     columns, values = np.empty(index.size, np.int32), np.empty(index.size)
@@ -264,7 +266,7 @@ def joined_slices(
         return table.rows, table.columns, table.values
     rows = offsets_of(np.diff(slice_rows).T.ravel())
     columns, values = np.empty(rows[-1], np.int32), np.empty(rows[-1])
-    for number, table in enumerate(tables):
-        places = run_indices(rows[number : -1 : len(slice_rows)], np.diff(table.rows))
+    for slice_index, table in enumerate(tables):
+        places = run_indices(rows[slice_index : -1 : len(slice_rows)], np.diff(table.rows))
         columns[places], values[places] = table.columns, table.values
     return rows[: emitted_size + 1], columns, values

@@ -31,8 +31,11 @@ from fastalign1._models.ibm.slices import ListingSettings, PassSettings, PassTot
 from fastalign1._models.interface import Training, TrainingTask
 from fastalign1._models.translation_table import TranslationTable
 
-_SHARE_WITH_TWO_DIRECTIONS = 2**0.7
-"""Memory is divided by this, and not by 2, since a finished table shrinks to 0.6 of its size."""
+_DIVISOR_FOR_TWO_DIRECTIONS = 2**0.7
+"""Two directions divide the memory by this, which is about 1.6, and not by 2.
+
+They are trained in turn, and the first one's table shrinks to 0.6 of its size when it is finished.
+"""
 _LEAST_SCALE = 1e-290
 _THREAD_BYTES, _WORD_BYTES = 12e6, 60
 """What a thread takes, with its results that wait: a fixed part, and a part for each given word."""
@@ -45,7 +48,7 @@ class IbmTrainer:
     """Trains one direction. When it has finished, `result` holds what it learned.
 
     Model 2 is trained in two stages: first as Model 1, and then with its table of positions.
-    `on_fit` is called as soon as the word pairs are known to fit in memory.
+    `on_pairs_fit` is called as soon as the word pairs are known to fit in memory.
     """
 
     def __init__(
@@ -53,7 +56,7 @@ class IbmTrainer:
         task: TrainingTask,
         direction: Direction,
         prior_kind: PriorKind,
-        on_fit: Callable[[], None],
+        on_pairs_fit: Callable[[], None],
     ) -> None:
         options = self._options = task.lexicon.options
         self.name = f"{options.model} {direction.label}"
@@ -65,9 +68,8 @@ class IbmTrainer:
         self._uses = Uses.POSITIONS
         if prior_kind is PriorKind.UNIFORM:
             self._uses = Uses.SETS if options.sets else Uses.REPEATS
-        self._length_histogram = task.length_histogram[
-            :, [direction.given_side, direction.emitted_side, 2]
-        ]
+        given_emitted_count = [direction.given_side, direction.emitted_side, 2]
+        self._length_histogram = task.length_histogram[:, given_emitted_count]
         self._track_likelihood = task.track_likelihood or options.tolerance is not None
         self._given_size = len(task.lexicon.vocabularies[direction.given_side]) + 1  # With null.
         self._emitted_size = len(task.lexicon.vocabularies[direction.emitted_side])
@@ -78,7 +80,7 @@ class IbmTrainer:
             self._diagonal() if prior_kind is PriorKind.DIAGONAL else PositionPrior(options.null)
         )
         self._learned_tensions: list[float] = []
-        self._shards, self._on_fit = list(task.shards), on_fit
+        self._shards, self._on_pairs_fit = list(task.shards), on_pairs_fit
         self._slice_count = _slice_count(task, direction)
         self._corpus: IndexedCorpus | None = None
         # Each of these has an item for each slice.
@@ -129,9 +131,10 @@ class IbmTrainer:
         return self._corpus
 
     def _listed_pairs(self, corpus: IndexedCorpus) -> list[Handle]:
+        """Return a handle to each slice's `PairIndex`, made to fit in its share of memory."""
         runner, options, vocabularies = self._runner, self._options, self._lexicon.vocabularies
         table_bytes = runner.table_bytes / (
-            _SHARE_WITH_TWO_DIRECTIONS if len(options.directions) == 2 else 1
+            _DIVISOR_FOR_TWO_DIRECTIONS if len(options.directions) == 2 else 1
         )
         slices_per_worker = -(-self._slice_count // runner.worker_count)
         limit = table_bytes / BYTES_PER_PAIR / slices_per_worker
@@ -156,7 +159,7 @@ class IbmTrainer:
             raise InputError(
                 "the checkpoint's table does not fit in this memory: give more (--memory)"
             )
-        self._on_fit()
+        self._on_pairs_fit()
         release_freed()
         pairs = f"{sizes.sum():,}"
         log.info("%s: %s word pairs", self.name, pairs)
@@ -170,6 +173,7 @@ class IbmTrainer:
                 self._entries_per_word += counts
 
     def _pass_totals(self) -> PassTotals:
+        """Add up the totals of all slices."""
         by_slice = self._from_slices(attrgetter("pass_totals"), self._slices)
         totals, sums, table_counts = map(np.copy, next(by_slice))
         for more in by_slice:
@@ -343,20 +347,22 @@ def start_training(task: TrainingTask, prior_kind: PriorKind) -> Training:
     lexicon, directions = task.lexicon, task.lexicon.options.directions
     table_bytes = task.runner.table_bytes * task.runner.worker_count
     may_overflow = _may_overflow(lexicon, task.length_histogram, table_bytes)
+    # If the pairs do not fit, the pipeline starts again from these. Once they do, these can go.
     spare_shards = list(task.shards) if may_overflow else []
 
-    def on_fit(direction: Direction) -> None:
+    def on_pairs_fit(direction: Direction) -> None:
         if direction is directions[-1]:
             spare_shards.clear()
 
     trainers = {
-        direction: IbmTrainer(task, direction, prior_kind, partial(on_fit, direction))
+        direction: IbmTrainer(task, direction, prior_kind, partial(on_pairs_fit, direction))
         for direction in directions
     }
 
     def model() -> IbmModel:
-        return IbmModel(
-            lexicon, {key: trainer.result for key, trainer in trainers.items() if trainer.result}
-        )
+        results = {
+            direction: trainer.result for direction, trainer in trainers.items() if trainer.result
+        }
+        return IbmModel(lexicon, results)
 
     return Training(list(trainers.values()), model, spare_shards=spare_shards)
