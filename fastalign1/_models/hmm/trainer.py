@@ -35,9 +35,7 @@ from fastalign1._models.hmm.initial_counts import (
 from fastalign1._models.hmm.jumps import no_jumps
 from fastalign1._models.hmm.link_network import default_network
 from fastalign1._models.hmm.model import HmmModel
-from fastalign1._models.hmm.repeats import (
-    NEAR_COPY_KEY,
-)
+from fastalign1._models.hmm.repeats import NEAR_COPY_KEY
 from fastalign1._models.hmm.schedule import schedule
 from fastalign1._models.hmm.training_shards import TrainingShard, prepare_shards
 from fastalign1._models.interface import Training, TrainingTask
