@@ -79,7 +79,7 @@ class GivenLinks:
 
     def batches(self, convert: Convert[Result], rows: range = ALL_ROWS) -> Iterator[Result]:
         """Yield what `convert` makes of each batch of the whole corpus."""
-        return map(convert, batches_of(_numbered_from(self.corpus, 0), self.links))
+        return map(convert, batches_of(numbered_from(self.corpus, 0), self.links))
 
 
 class _Plan(NamedTuple):
@@ -205,14 +205,15 @@ def _plan(model: Model, options: LinkOptions) -> _Plan:
     return _Plan(model, options, symmetrization, request)
 
 
-def _numbered_from(corpus: Corpus, first_row: int) -> Corpus:
+def numbered_from(corpus: Corpus, first_row: int) -> Corpus:
+    """Return the pairs numbered as the lines of the output, where the first is `first_row`."""
     return replace(corpus, origin=replace(corpus.origin, line=first_row + 1))
 
 
 def _blocks_within(part: Corpus, first_row: int, rows: range) -> Iterator[Corpus]:
     """Cut into blocks those pairs of a part that lie within `rows` of the whole corpus."""
     start, stop = max(rows.start - first_row, 0), max(rows.stop - first_row, 0)
-    return blocks_of(_numbered_from(part, first_row)[start:stop], BLOCK_BYTES)
+    return blocks_of(numbered_from(part, first_row)[start:stop], BLOCK_BYTES)
 
 
 def _align_shard(

@@ -1,7 +1,7 @@
 """A corpus and a file of its links, read side by side in little memory."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeVar
 
 from fastalign1._base.errors import InputError
@@ -15,7 +15,7 @@ from fastalign1._links.batching import cut_batch
 from fastalign1._links.links import AlignedBatch, Links
 from fastalign1._links.range_checks import check_links_fit, seems_counted_by_whitespace
 from fastalign1._links.retokenize import by_whitespace
-from fastalign1._pipeline.aligning import ALL_ROWS, Convert, Result
+from fastalign1._pipeline.aligning import ALL_ROWS, Convert, Result, numbered_from
 
 Part = TypeVar("Part")
 PART_BYTES = 4e6
@@ -81,8 +81,8 @@ class FileLinks:
         return in_order(converted, self._batches(), self.threads)
 
     def _batches(self) -> Iterator[AlignedBatch]:
-        parts, line = self.source.checked_parts(self.rules, PART_BYTES), 1
+        parts = self.source.checked_parts(self.rules, PART_BYTES)
+        first_row = 0
         for part, links in with_links(parts, lambda part: part, self.links_path):
-            numbered = replace(part, origin=replace(part.origin, line=line))
-            yield from cut_batch(numbered, links, _BATCH_TOKENS)
-            line += len(part)
+            yield from cut_batch(numbered_from(part, first_row), links, _BATCH_TOKENS)
+            first_row += len(part)

@@ -1,7 +1,7 @@
 """Links over the pieces of a second splitting of the corpus, read in step with it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from fastalign1._corpus.source import CorpusSource
 from fastalign1._links.batching import joined_batches
 from fastalign1._links.links import AlignedBatch, unchanged
 from fastalign1._links.retokenize import to_pieces
-from fastalign1._pipeline.aligning import ALL_ROWS, Convert, LinkedCorpus, Result
+from fastalign1._pipeline.aligning import ALL_ROWS, Convert, LinkedCorpus, Result, numbered_from
 
 PIECE_SPLITTING = TextChoices(split="ascii", tokenize=False, strip_punctuation=False)
 """How pieces are read. One may hold a no-break space, and none is split again."""
@@ -23,25 +23,35 @@ _PART_BYTES = 8e6
 _BATCH_TOKENS = 200_000
 """Batches are joined up to this size, since each must look at its whole vocabulary."""
 _FEWEST_PAIRS_TO_JUDGE = 20
-_MOST_UNMATCHED = 0.9
+_MOST_UNMATCHED_SHARE = 0.9
 
 
-def check_some_matched(unmatched_count: int, pair_count: int, path: str | None) -> None:
-    """Refuse pieces that are not those of the text at all."""
-    if pair_count >= _FEWEST_PAIRS_TO_JUDGE and unmatched_count > _MOST_UNMATCHED * pair_count:
-        cause = f"the pieces of {unmatched_count:,} of {pair_count:,} pairs do not spell the text"
-        raise InputError(f"{cause}; are the sides swapped, or are these ids and not pieces?", path)
+class UnmatchedPieces:
+    """Keeps track of the pairs whose pieces do not spell their text."""
 
+    def __init__(self, strict: bool) -> None:
+        self._strict = strict
+        self._warnings = InputWarnings()
+        self._unmatched_count = self._pair_count = 0
 
-def note_unmatched(
-    input_warnings: InputWarnings, origin: Origin, matched: Bool, strict: bool
-) -> None:
-    """Note the pairs whose pieces do not spell their text, or refuse the first if `strict`."""
-    rows = np.flatnonzero(~matched)
-    if strict and len(rows):
-        cause = "the pieces do not spell the line of the text (--strict)"
-        raise InputError(cause, origin.paths[0], origin.line + int(rows[0]))
-    input_warnings.add(origin, "{} whose pieces do not spell the text, so with no links", rows)
+    def add(self, origin: Origin, matched: Bool) -> None:
+        """Note which of the next pairs did not match, or refuse the first such if `strict`."""
+        rows = np.flatnonzero(~matched)
+        if self._strict and len(rows):
+            cause = "the pieces do not spell the line of the text (--strict)"
+            raise InputError(cause, origin.paths[0], origin.line + int(rows[0]))
+        self._warnings.add(origin, "{} whose pieces do not spell the text, so with no links", rows)
+        self._unmatched_count += len(rows)
+        self._pair_count += len(matched)
+
+    def report(self, path: str | None) -> None:
+        """Warn of the unmatched pairs, or refuse the pieces in `path` if hardly any matched."""
+        unmatched, total = self._unmatched_count, self._pair_count
+        if total >= _FEWEST_PAIRS_TO_JUDGE and unmatched > _MOST_UNMATCHED_SHARE * total:
+            cause = f"the pieces of {unmatched:,} of {total:,} pairs do not spell the text"
+            hint = "are the sides swapped, or are these ids and not pieces?"
+            raise InputError(f"{cause}; {hint}", path)
+        self._warnings.report()
 
 
 @dataclass(frozen=True)
@@ -65,32 +75,30 @@ class PieceLinks:
         """Whether the text or the pieces come through a pipe."""
         return self.text.is_stream or self.pieces.is_stream
 
+    @property
+    def _pieces_path(self) -> str | None:
+        return next(iter(self.pieces.input_paths), None)
+
     def batches(self, convert: Convert[Result], rows: range = ALL_ROWS) -> Iterator[Result]:
         """Yield what `convert` makes of each batch of pieces with their links."""
 
         def move(pair: tuple[AlignedBatch, Corpus]) -> tuple[Result, Origin, Bool]:
             batch, pieces = pair[0], compacted(pair[1])
             links, matched = to_pieces(batch.links, batch.corpus, pieces)
-            numbered = replace(pieces, origin=replace(pieces.origin, line=batch.corpus.origin.line))
+            numbered = numbered_from(pieces, first_row=batch.corpus.origin.line - 1)
             return convert(batch._replace(corpus=numbered, links=links)), pieces.origin, matched
 
-        input_warnings = InputWarnings()
         # Threads would read ahead, and so hold back the answer to a line from a pipe.
         threads = 1 if self.is_stream else self.threads
-        unmatched_count = pair_count = 0
+        unmatched = UnmatchedPieces(self.strict)
         for result, origin, matched in in_order(move, self._with_pieces(), threads):
-            note_unmatched(input_warnings, origin, matched, self.strict)
-            unmatched_count, pair_count = (
-                unmatched_count + (~matched).sum(),
-                pair_count + len(matched),
-            )
+            unmatched.add(origin, matched)
             yield result
-        check_some_matched(unmatched_count, pair_count, next(iter(self.pieces.input_paths), None))
-        input_warnings.report()
+        unmatched.report(self._pieces_path)
 
     def _with_pieces(self) -> Iterator[tuple[AlignedBatch, Corpus]]:
         """Yield each batch with the same rows of the pieces, and refuse unequal numbers of rows."""
-        path = next(iter(self.pieces.input_paths), None)
+        path = self._pieces_path
         # What is odd in text, such as a tag at the start of a line, is usual among pieces.
         parts = self.pieces.parts(InputWarnings(), _PART_BYTES, eager=True)
         unread, done = Corpus.from_pairs([]), 0

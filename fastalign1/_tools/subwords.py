@@ -1,4 +1,4 @@
-"""Moving links that exist between words and subwords."""
+"""Moving existing links from words to subwords, or from subwords to words."""
 
 from collections.abc import Iterable, Iterator
 from itertools import starmap
@@ -11,13 +11,12 @@ from fastalign1._base.log import log
 from fastalign1._base.options import SUBWORD_STYLES, Columns, SubwordStyle
 from fastalign1._base.threads import in_order
 from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, compacted
-from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus, as_source
 from fastalign1._links.links import LinkLists, Links
 from fastalign1._links.range_checks import check_links_fit
 from fastalign1._links.retokenize import from_pieces, to_pieces
 from fastalign1._links.subword_marks import MarkedWords
-from fastalign1._pipeline.piece_links import PIECE_SPLITTING, check_some_matched, note_unmatched
+from fastalign1._pipeline.piece_links import PIECE_SPLITTING, UnmatchedPieces
 
 _BLOCK_BYTES = 1e6
 
@@ -30,12 +29,15 @@ class PiecesAndText(NamedTuple):
 
 
 def moved_without_text(
-    parts: Iterable[tuple[Corpus, Links]], down: bool, style: str | None, links_path: str | None
+    parts: Iterable[tuple[Corpus, Links]],
+    onto_pieces: bool,
+    style: str | None,
+    links_path: str | None,
 ) -> Iterator[Links]:
-    """Move each part's links `down` to subwords, or else up to words, by its pieces' marks."""
+    """Move each part's links to its pieces, or else to words, by the marks on the pieces."""
     if style is not None:
         check_choice("style", style, SUBWORD_STYLES)
-    yield from starmap(MarkedWords(down, style, links_path).moved, parts)
+    yield from starmap(MarkedWords(onto_pieces, style, links_path).moved, parts)
     log.warning(
         "words are told from the marks on the pieces, which is wrong wherever the tokeniser"
         " changed the spaces: give --text to be sure"
@@ -65,6 +67,7 @@ def side_by_side(
         same_pairs = PiecesAndText(pieces[:count], text[:count])
         pieces = pieces[count:] if count < len(pieces) else next(piece_parts, None)
         text = text[count:] if count < len(text) else next(text_parts, None)
+        # If only one of the two has ended, the error below comes in place of these pairs.
         if (pieces is None) == (text is None):
             if not done:
                 _check_not_mixed_up(same_pairs)
@@ -87,46 +90,47 @@ def _blocks(parts: Iterable[tuple[PiecesAndText, Links]]) -> Iterator[tuple[Piec
 
 
 def moved_by_text(
-    parts: Iterable[tuple[PiecesAndText, Links]], down: bool, strict: bool, threads: int
+    parts: Iterable[tuple[PiecesAndText, Links]], onto_pieces: bool, strict: bool, threads: int
 ) -> Iterator[Links]:
-    """Move each part's links `down` from the text's tokens to its pieces, or else up.
+    """Move each part's links from the text's tokens to its pieces, or else the other way.
 
     The two are matched by their characters. The links must have been checked to fit.
     """
 
     def move(block: tuple[PiecesAndText, Links]) -> tuple[Links, Bool, Origin]:
         (pieces, text), links = block
-        moved, matched = (to_pieces if down else from_pieces)(links, text, compacted(pieces))
+        moved, matched = (to_pieces if onto_pieces else from_pieces)(links, text, compacted(pieces))
         return moved, matched, pieces.origin
 
-    input_warnings, unmatched_count, pair_count, path = InputWarnings(), 0, 0, None
+    unmatched = UnmatchedPieces(strict)
+    path = None
     for moved, matched, origin in in_order(move, _blocks(parts), threads):
-        note_unmatched(input_warnings, origin, matched, strict)
-        unmatched_count += int((~matched).sum())
-        pair_count, path = pair_count + len(matched), path or origin.paths[0]
+        unmatched.add(origin, matched)
+        path = path or origin.paths[0]
         yield moved
-    check_some_matched(unmatched_count, pair_count, path)
-    input_warnings.report()
+    unmatched.report(path)
 
 
 def _moved(
     links: LinkLists,
     pieces: AnyCorpus,
+    *,
+    onto_pieces: bool,
     text: AnyCorpus | None,
-    down: bool,
     style: str | None,
     columns: Columns | None,
 ) -> Links:
     links = Links.from_lists(links)
     if text is None:
         parts = [(as_corpus(pieces, columns=columns), links)]
-        return Links.concatenate(list(moved_without_text(parts, down, style, None)))
+        return Links.concatenate(list(moved_without_text(parts, onto_pieces, style, None)))
     piece_corpus = as_source(pieces, text_choices=PIECE_SPLITTING, columns=columns).read()
-    text_corpus = as_corpus(text, links.text_options if down else None)
+    text_corpus = as_corpus(text, links.text_options if onto_pieces else None)
     (both,) = side_by_side(iter([piece_corpus]), iter([text_corpus]), piece_corpus.origin.paths[0])
-    linked = text_corpus if down else piece_corpus
+    linked = text_corpus if onto_pieces else piece_corpus
     check_links_fit(links, linked.source.lengths, linked.target.lengths, None)
-    return Links.concatenate(list(moved_by_text([(both, links)], down, strict=False, threads=1)))
+    moved = moved_by_text([(both, links)], onto_pieces, strict=False, threads=1)
+    return Links.concatenate(list(moved))
 
 
 def to_subwords(
@@ -152,7 +156,7 @@ def to_subwords(
         >>> to_subwords([[(0, 0)]], [("hou@@ se", "maison")], text=[("house", "maison")])[0]
         [(0, 0), (1, 0)]
     """
-    return _moved(links, pieces, text, True, style, columns)
+    return _moved(links, pieces, onto_pieces=True, text=text, style=style, columns=columns)
 
 
 def to_words(
@@ -173,4 +177,4 @@ def to_words(
         >>> to_words([[(1, 0)]], [("hou@@ se", "maison")], text=[("house", "maison")])[0]
         [(0, 0)]
     """
-    return _moved(links, pieces, text, False, style, columns)
+    return _moved(links, pieces, onto_pieces=False, text=text, style=style, columns=columns)

@@ -47,7 +47,8 @@ def command(values: Values) -> None:
     from fastalign1._pipeline.file_links import PART_BYTES, with_links
     from fastalign1._tools.subwords import moved_by_text, moved_without_text, side_by_side
 
-    path, links_path, down = values["output"], values["links"], values["to"] == "subwords"
+    path, links_path = values["output"], values["links"]
+    onto_pieces = values["to"] == "subwords"
     format_of_output(path, ("tsv",))
     with Files.of_command(values, path) as files:
         # The options for reading are about the text, or about the pieces if there is none.
@@ -57,10 +58,11 @@ def command(values: Values) -> None:
         if values["text"]:
             pieces = calls.piece_source(values, values["corpus"]).parts(InputWarnings(), PART_BYTES)
             both = side_by_side(pieces, parts, values["corpus"][0])
-            linked = with_links(both, attrgetter("text" if down else "pieces"), links_path)
+            linked = with_links(both, attrgetter("text" if onto_pieces else "pieces"), links_path)
             threads = thread_count(values["threads"])
-            moved = moved_by_text(linked, down, bool(values["strict"]), threads)
+            moved = moved_by_text(linked, onto_pieces, bool(values["strict"]), threads)
         else:
-            marked = with_links(parts, lambda part: part, links_path, must_fit=not down)
-            moved = moved_without_text(marked, down, values["style"], links_path)
+            # Links between words are checked later, once the words are told from the marks.
+            marked = with_links(parts, lambda part: part, links_path, must_fit=not onto_pieces)
+            moved = moved_without_text(marked, onto_pieces, values["style"], links_path)
         files.write_chunks(path, map(link_lines, moved))
