@@ -55,6 +55,7 @@ from fastalign1._pipeline.piece_links import PIECE_SPLITTING, PieceLinks
 from fastalign1._pipeline.single_pairs import SinglePairs
 
 _DEFAULT_LINKS = (LinkOptions(), LinkOptions(probabilities=True))
+"""The options that the short cut for a single pair covers."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,11 +77,13 @@ class Aligner:
     text_options: TextOptions
     """How the training text was split into tokens."""
     _training_files: tuple[str, ...] = ()
+    """The files that the model learned from, which no output may overwrite."""
     extras: Mapping[str, Array] = field(default_factory=dict)
     """Arrays that are stored with the model and mean nothing to it, such as language models."""
     library_versions: Mapping[str, str] | None = None
     """For a loaded model, the versions of the libraries that prepared its words in training."""
     _model_files: tuple[str, ...] = ()
+    """The file that the model was loaded from, which only `save` may overwrite."""
     fit_report: FitReport | None = None
     """What came of fitting, for an aligner that `fit` or `train(fit=...)` has just returned."""
 
@@ -171,9 +174,9 @@ class Aligner:
         run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
         is_usual = options in _DEFAULT_LINKS and (columns, max_length, cluster) == (None,) * 3
         if is_usual and _is_one_pair(corpus) and (pair := self._single_pairs.align(*corpus[0])):
-            offsets, positions = pair.links.offsets, pair.links.positions
-            chances = pair.links.link_probabilities if probabilities else None
-            return Links(offsets, positions, chances, self.text_options)
+            links = pair.links
+            link_probabilities = links.link_probabilities if probabilities else None
+            return Links(links.offsets, links.positions, link_probabilities, self.text_options)
         linked = self._linked(corpus, columns, options, run, max_length)
         return Links.concatenate(list(linked.batches(_links_with_text_options)))
 
@@ -201,12 +204,10 @@ class Aligner:
             >>> aligner.align_pair("the house", "la maison").links
             [(0, 0), (1, 1)]
         """
-        is_usual = not (symmetrize or link_identical or whitespace_positions)
-        if (
-            is_usual
-            and link_threshold is None
-            and (pair := self._single_pairs.align(source, target))
-        ):
+        is_usual = link_threshold is None and not (
+            symmetrize or link_identical or whitespace_positions
+        )
+        if is_usual and (pair := self._single_pairs.align(source, target)):
             sides = pair.split(source, SOURCE), pair.split(target, TARGET)
             # The caller may change its lists of tokens before the score is read.
             same_pair = [
@@ -308,7 +309,9 @@ class Aligner:
         )
         run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
         keep_text = format_name in NEED_TEXT or pieces is not None
-        linked: LinkedCorpus = self._linked(corpus, columns, options, run, max_length, keep_text)
+        linked: LinkedCorpus = self._linked(
+            corpus, columns, options, run, max_length, keep_text=keep_text
+        )
         if pieces is not None:
             piece_source = as_source(pieces, text_choices=PIECE_SPLITTING, threads=threads)
             linked = PieceLinks(linked, piece_source, thread_count(threads), strict)
@@ -403,8 +406,8 @@ class Aligner:
         options = LinkOptions(symmetrize=Direction.from_flag(reverse).label, probabilities=True)
         run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
         # An encoder has no part in these probabilities, so it need not run.
-        alone = replace(self, trained_model=without_encoder(self.trained_model))
-        linked = alone._linked(corpus, columns, options, run, max_length)
+        plain = replace(self, trained_model=without_encoder(self.trained_model))
+        linked = plain._linked(corpus, columns, options, run, max_length)
         return np.concatenate([np.zeros(0), *linked.batches(attrgetter("likelihoods"))])
 
     def fit(
@@ -525,9 +528,11 @@ class Aligner:
         options: LinkOptions,
         run: RunOptions,
         max_length: int | None,
+        *,
         keep_text: bool = False,
         stage: str = "links",
     ) -> ModelLinks:
+        """Return the corpus with this model's links, which are worked out as they are read."""
         source = as_source(
             corpus,
             self.text_options,
@@ -604,5 +609,9 @@ def open_aligner(path: str, mapped: bool) -> Aligner:
 
     saved = read_model(path, mapped)
     return Aligner(
-        saved.model, saved.text_options, (), saved.extras, saved.library_versions, (path,)
+        saved.model,
+        saved.text_options,
+        extras=saved.extras,
+        library_versions=saved.library_versions,
+        _model_files=(path,),
     )

@@ -13,6 +13,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from fastalign1._base.arrays import F64
 from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
 from fastalign1._base.options import LengthRules, LinkOptions, RunOptions
 from fastalign1._base.progress import Progress
@@ -26,7 +27,7 @@ from fastalign1._links.identical_words import IdenticalWords
 from fastalign1._links.links import AlignedBatch, Links
 from fastalign1._links.retokenize import by_whitespace
 from fastalign1._links.scoring import PairScorer
-from fastalign1._models.interface import DecodeRequest, Model
+from fastalign1._models.interface import Decoded, DecodeRequest, Model
 from fastalign1._models.queries import require_direction
 from fastalign1._models.registry import model_kind
 from fastalign1._pipeline.memory_budget import bytes_for_threads
@@ -136,9 +137,10 @@ class ModelLinks:
         self, convert: Convert[Result], rows: range, progress: Progress
     ) -> Iterator[Result]:
         threads, source = thread_count(self._run.threads), self._source
-        # Beside an encoder, an extra reading costs nothing, and it allows an estimate of the time.
+        # An encoder is so slow that it is worth reading the corpus twice to estimate the time.
         total = source.count_pairs() if self._has_encoder else source.pair_count
-        total = total and len(range(total)[rows.start : rows.stop])
+        if total is not None:
+            total = len(range(total)[rows.start : rows.stop])
         plan = self._plan._replace(bytes_for_threads=bytes_for_threads(self._run))
         first_row = done = 0
         for part in source.checked_parts(self._rules, BLOCK_BYTES, eager=True):
@@ -163,6 +165,7 @@ class ModelLinks:
         with open_shards(self._source, self._run, self._rules) as shards:
             runner = shards.runner
             plan = runner.share(self._plan._replace(bytes_for_threads=runner.bytes_for_threads))
+            # A sample of the first shard is enough to tell whether the model knows the words.
             for sample in runner.stream(sample_of, [(handle,) for handle in shards.handles[:1]]):
                 self._check_words(sample)
             first_rows = list(accumulate(shards.lengths, initial=0))
@@ -190,6 +193,7 @@ def _symmetrization(model: Model, options: LinkOptions) -> str:
 
 
 def _plan(model: Model, options: LinkOptions) -> _Plan:
+    """Work out which directions the options need, and refuse one that the model lacks."""
     symmetrization = _symmetrization(model, options)
     threshold = None
     directions: tuple[Direction, ...] = BOTH_DIRECTIONS
@@ -224,6 +228,24 @@ def _align_shard(
     return [result for block in blocks for _, result in _align_block(plan, block, convert, threads)]
 
 
+def _likelihood_reader(
+    plan: _Plan, block: Corpus, threads: int
+) -> Callable[[Span, Decoded], F64 | None]:
+    """Return a function that gives the log-probabilities which the output shows for a span.
+
+    A decoder gives those of its first direction. The other direction takes a decoder of its own,
+    and has none to give if the model was not trained in it.
+    """
+    wanted = plan.options.likelihood_of
+    if wanted is None or wanted == plan.request.directions[0]:
+        return lambda span, decoded: decoded.likelihoods
+    if wanted not in plan.model.directions:
+        return lambda span, decoded: None
+    request = DecodeRequest((wanted,), True, None)
+    decoder = without_encoder(plan.model).decoder(block, request, threads)
+    return lambda span, decoded: decoder.decode(span).likelihoods
+
+
 def _align_block(
     plan: _Plan, block: Corpus, convert: Convert[Result], threads: int
 ) -> Iterator[tuple[int, Result]]:
@@ -233,13 +255,7 @@ def _align_block(
     scorer = PairScorer(lexicon, block) if options.probabilities else None
     threads = threads_within(plan.bytes_for_threads, _LEAST_THREAD_BYTES, threads)
     decoder = plan.model.decoder(block, plan.request, threads)
-    # A decoder gives the log-probabilities of its first direction, which may not be the wanted one.
-    wanted, likelihood_decoder = options.likelihood_of, None
-    needs_other_direction = wanted is not None and wanted != plan.request.directions[0]
-    if needs_other_direction and wanted is not None and wanted in plan.model.directions:
-        likelihood_decoder = without_encoder(plan.model).decoder(
-            block, DecodeRequest((wanted,), True, None), threads
-        )
+    likelihoods_of = _likelihood_reader(plan, block, threads)
 
     def align_span(span: Span) -> Result:
         pairs = block[span[0] : span[1]]
@@ -252,12 +268,7 @@ def _align_block(
         score_parts = None
         if scorer and decoded.agreement is not None and decoded.support is not None:
             score_parts = np.column_stack(scorer.parts(pairs, decoded.agreement, decoded.support))
-        likelihoods = decoded.likelihoods
-        if needs_other_direction:
-            likelihoods = (
-                likelihood_decoder.decode(span).likelihoods if likelihood_decoder else None
-            )
-        batch = AlignedBatch(pairs, links, likelihoods, score_parts)
+        batch = AlignedBatch(pairs, links, likelihoods_of(span, decoded), score_parts)
         return convert(by_whitespace(batch) if options.whitespace_positions else batch)
 
     threads = threads_within(plan.bytes_for_threads, decoder.thread_bytes, threads)

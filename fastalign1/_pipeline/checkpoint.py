@@ -20,8 +20,9 @@ from fastalign1._pipeline.memory_budget import LEAST_MEMORY, budget_of, local_bu
 from fastalign1._pipeline.shards import Shards
 
 VERSION = 1
-_RESOURCES = "memory or cluster"
-_REVISION = "revision of training"
+_RESOURCES_KEY = "memory or cluster"
+_REVISION_KEY = "revision of training"
+"""These keys are stored in the file, and are worded to fit in an error message."""
 _WORK_PER_WRITE = 5
 """Training runs at least this many times as long as writing its checkpoints."""
 _QUICK_WRITE_SECONDS = 0.1
@@ -37,10 +38,10 @@ def run_identity(
     """
     identity = {
         **asdict(options),
-        _REVISION: model_kind(options.model).training_revision,
+        _REVISION_KEY: model_kind(options.model).training_revision,
         "corpus": shards.checksums(),
         "dictionary or start model": list(prior_checksums),
-        _RESOURCES: [shards.runner.table_bytes, shards.runner.worker_count],
+        _RESOURCES_KEY: [shards.runner.table_bytes, shards.runner.worker_count],
     }
     return dict(json.loads(json.dumps(identity, default=int)))
 
@@ -48,19 +49,19 @@ def run_identity(
 def _with_model_defaults(stored: Mapping[str, Any]) -> dict[str, Any]:
     """Fill in the options that a checkpoint may have left to its model, such as `lowercase`."""
     options = options_from(TrainOptions, {"unify_spellings": False, **stored})
-    return {_REVISION: 1, **stored, **asdict(completed_options(options))}
+    return {_REVISION_KEY: 1, **stored, **asdict(completed_options(options))}
 
 
 def _is_outdated(stored: Mapping[str, Any], model: str) -> bool:
-    """Tell whether a checkpoint is of this model, from when it was trained in another way."""
+    """Tell whether a checkpoint is of this model, but from an earlier revision of training."""
     revision = model_kind(model).training_revision
-    return stored.get("model") == model and stored.get(_REVISION, 1) != revision
+    return stored.get("model") == model and stored.get(_REVISION_KEY, 1) != revision
 
 
-def as_when_written(options: TrainOptions, run: RunOptions) -> tuple[TrainOptions, RunOptions]:
+def resumed_options(options: TrainOptions, run: RunOptions) -> tuple[TrainOptions, RunOptions]:
     """Take from an existing checkpoint what the user did not choose, so that the run is the same.
 
-    That is the way of folding case, and the memory, if there is more of it now than there was.
+    That is `unify_spellings`, and the earlier limit on memory if there is more memory now.
     """
     if run.checkpoint is None or not os.path.exists(run.checkpoint):
         return options, run
@@ -70,7 +71,7 @@ def as_when_written(options: TrainOptions, run: RunOptions) -> tuple[TrainOption
         return options, run
     with refusing_damage(path, "checkpoint"):
         options = replace(options, unify_spellings=bool(settings.get("unify_spellings")))
-        earlier_budget = budget_of(float(settings[_RESOURCES][0]))
+        earlier_budget = budget_of(float(settings[_RESOURCES_KEY][0]))
     if run.cluster is None and LEAST_MEMORY <= earlier_budget < local_budget(run):
         run = replace(run, memory=earlier_budget)
     return options, run
@@ -98,24 +99,28 @@ class Checkpoint:
             log.warning("%s: %s", self._path, cause)
             self.write()
             return
-        with refusing_damage(self._path, "checkpoint"):
-            stored = _with_model_defaults(file.settings)
-            stored_bytes, stored_workers = stored[_RESOURCES]
-        # Memory matters only through the shards, whose checksums are compared, and through pruning.
-        table_bytes = self._identity[_RESOURCES][0]
-        stored[_RESOURCES] = [table_bytes, stored_workers]
-        for key, value in self._identity.items():
-            if stored.get(key) != value:
-                cause = f"is the checkpoint of another run: its {key} differs"
-                if key == "corpus" and stored_bytes != table_bytes:
-                    cause += ", or is cut into other shards because there is less memory"
-                raise InputError(f"{cause}; remove it or choose another name", self._path)
+        self._check_same_run(file.settings)
         file.check(file.arrays)
         with refusing_damage(self._path, "checkpoint"):
             for trainer in self._trainers:
                 trainer.restore(file.under(trainer.name))
         done = sum(trainer.done for trainer in self._trainers)
         log.info("%s: going on after %d iterations", self._path, done)
+
+    def _check_same_run(self, settings: Mapping[str, Any]) -> None:
+        """Refuse a checkpoint whose stored settings differ from this run's identity."""
+        with refusing_damage(self._path, "checkpoint"):
+            stored = _with_model_defaults(settings)
+            stored_bytes, stored_workers = stored[_RESOURCES_KEY]
+        # Memory matters only through the shards, whose checksums are compared, and through pruning.
+        table_bytes = self._identity[_RESOURCES_KEY][0]
+        stored[_RESOURCES_KEY] = [table_bytes, stored_workers]
+        for key, value in self._identity.items():
+            if stored.get(key) != value:
+                cause = f"is the checkpoint of another run: its {key} differs"
+                if key == "corpus" and stored_bytes != table_bytes:
+                    cause += ", or is cut into other shards because there is less memory"
+                raise InputError(f"{cause}; remove it or choose another name", self._path)
 
     def write(self) -> None:
         """Replace the file, unless it was written only a short while ago."""

@@ -22,14 +22,16 @@ from fastalign1._pipeline.memory_budget import shares_of
 
 distributed = import_extra("distributed", "cluster")
 
-_PATIENCE = 10
-"""Seconds to wait for the scheduler, and for its first worker."""
+_CONNECT_SECONDS = 10
+"""How long to wait for the scheduler, and for its first worker."""
 _LOOK_SECONDS = 0.5
 """How often to ask the scheduler which workers there are."""
 _STALL_SECONDS = 30
 """How long to wait while nothing runs and workers are paused or gone."""
 _SHARD_BYTES = 32e6
 _MOST_BLOCK_SHARDS = 16
+_SHARE_OF_WORKER = 0.7
+"""The default budget, as a share of the smallest worker's memory. Dask pauses a worker at 0.8."""
 
 
 class _Box:
@@ -43,6 +45,7 @@ class _Box:
 
 
 def _size(value: Any, depth: int) -> int:
+    """Estimate the bytes of the arrays in a value, from its first items down to some `depth`."""
     if hasattr(value, "nbytes") or not depth:
         return int(getattr(value, "nbytes", 0))
     inner = value if isinstance(value, tuple | list) else getattr(value, "__dict__", {}).values()
@@ -60,6 +63,7 @@ def _unboxed(argument: Any) -> Any:
 
 
 def _call(function: _Box, *arguments: Any) -> _Box:
+    """Run one task on a worker."""
     release_freed()  # Dask judges a worker by its resident memory, freed or not.
     return _Box(function.value(*map(_unboxed, arguments)))
 
@@ -85,14 +89,16 @@ class ClusterRunner(Runner):
     def __init__(self, client: Any, memory: str | float | None) -> None:
         workers = client.scheduler_info(n_workers=-1)["workers"]
         limits = [worker["memory_limit"] or math.inf for worker in workers.values()]
-        table_bytes, shard_bytes = shares_of(
-            min(limits) * 0.7 if memory is None else parse_size(memory)
-        )
+        budget = _SHARE_OF_WORKER * min(limits) if memory is None else parse_size(memory)
+        table_bytes, shard_bytes = shares_of(budget)
         threads = min(worker["nthreads"] for worker in workers.values())
         super().__init__(threads, min(table_bytes, 1e15), min(4 * shard_bytes, _SHARD_BYTES), None)
         self.block_shards = int(min(_MOST_BLOCK_SHARDS, max(1, 4 * shard_bytes // _SHARD_BYTES)))
         self._client = client
         self._addresses: list[str] = []
+        """All workers, in the order that gives each its number."""
+        self._running: list[str] = []
+        """Those of them that Dask has not paused."""
         self._next_look = 0.0
         self._look_at_workers()
 
@@ -100,18 +106,20 @@ class ClusterRunner(Runner):
         """Return what the scheduler knows of its workers, and note those that can take tasks."""
         workers: dict[str, Any] = self._client.scheduler_info(n_workers=-1)["workers"]
         running = [address for address in workers if workers[address]["status"] == "running"]
-        # Those that are known keep their order, so that tasks go on meeting their data.
-        addresses = dict.fromkeys([*self._addresses, *sorted(workers)])
-        self._addresses = [
-            address for address in addresses if address in workers
-        ] or self._addresses
+        # Known workers keep their order, so that tasks go on being sent to where their data is.
+        ordered = dict.fromkeys([*self._addresses, *sorted(workers)])
+        if workers:
+            self._addresses = [address for address in ordered if address in workers]
         self._running = [address for address in self._addresses if address in running]
         self.worker_count = max(1, len(self._addresses))
         self._next_look = time.monotonic() + _LOOK_SECONDS
         return workers
 
-    def _address(self, worker: int) -> list[str]:
-        """Return the worker for a place, or another while that one is paused, or else none."""
+    def _preferred_addresses(self, worker: int) -> list[str]:
+        """Return a list with the address of the worker of this number, which wraps around.
+
+        Another worker stands in for a paused one. If all are paused, the list is empty.
+        """
         if time.monotonic() > self._next_look:
             self._look_at_workers()
         if not self._running:
@@ -120,8 +128,8 @@ class ClusterRunner(Runner):
         return [address if address in self._running else self._running[worker % len(self._running)]]
 
     def run(self, function: Task, *arguments: Any, worker: int | None = 0) -> Handle:
-        """Submit a task, by preference to the worker at `worker`, counted round those there are."""
-        addresses = [] if worker is None else self._address(worker)
+        """Submit a task, by preference to the worker of this number."""
+        addresses = [] if worker is None else self._preferred_addresses(worker)
         where = {"workers": addresses, "allow_other_workers": True} if addresses else {}
         with warnings.catch_warnings():
             # Scattered data would be lost with its worker; a task's arguments are not.
@@ -135,22 +143,22 @@ class ClusterRunner(Runner):
 
     def hold(self, values: Iterable[Any]) -> list[Handle]:
         """Spread values over the workers."""
-        return [self.run(_unpacked, deque([value]), worker=k) for k, value in enumerate(values)]
+        return [self.run(_unpacked, deque([value]), worker=n) for n, value in enumerate(values)]
 
     def map(
         self, function: Task, tasks: Iterable[Sequence[Any]], worker: int | None = None
     ) -> list[Handle]:
-        """Submit tasks; unless a `worker` is given, the k-th goes where the k-th part is."""
+        """Submit tasks; unless a `worker` is given, task n goes where `hold` put value n."""
         return [
-            self.run(function, *arguments, worker=k if worker is None else worker)
-            for k, arguments in enumerate(tasks)
+            self.run(function, *arguments, worker=n if worker is None else worker)
+            for n, arguments in enumerate(tasks)
         ]
 
     def stream(self, function: Task, tasks: Iterable[Sequence[Any]]) -> Iterator[Any]:
         """Yield results in order, with a few tasks for each worker under way."""
         pending: deque[Handle] = deque()
-        for k, arguments in enumerate(tasks):
-            pending.append(self.run(function, *arguments, worker=k))
+        for n, arguments in enumerate(tasks):
+            pending.append(self.run(function, *arguments, worker=n))
             if len(pending) > 3 * self.worker_count:
                 yield self.value(pending.popleft())
         while pending:
@@ -176,8 +184,11 @@ class ClusterRunner(Runner):
                 continue
             workers = self._look_at_workers()
             counts = [worker["metrics"].get("task_counts", {}) for worker in workers.values()]
-            is_working = counts != earlier_counts or any(own.get("executing") for own in counts)
-            if is_working or 0 < len(self._running) == len(workers):
+            is_working = counts != earlier_counts or any(
+                by_state.get("executing") for by_state in counts
+            )
+            are_all_running = 0 < len(self._running) == len(workers)
+            if is_working or are_all_running:
                 stalled_since, earlier_counts = time.monotonic(), counts
             elif time.monotonic() - stalled_since > _STALL_SECONDS:
                 raise ConnectionError(_stall_message(len(workers), len(self._running)))
@@ -209,10 +220,10 @@ def _stall_message(worker_count: int, running_count: int) -> str:
     return f"{stall}, since Dask has paused {paused} for lack of memory: give them more"
 
 
-def _local_cluster(options: RunOptions) -> Any:
+def _local_cluster(run: RunOptions) -> Any:
     """Start a one-thread worker for each thread, reachable from this machine only."""
-    workers = thread_count(options.threads)
-    memory = memory_limit() if options.memory is None else parse_size(options.memory) * workers
+    workers = thread_count(run.threads)
+    memory = memory_limit() if run.memory is None else parse_size(run.memory) * workers
     return distributed.LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
@@ -221,27 +232,27 @@ def _local_cluster(options: RunOptions) -> Any:
         worker_dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         memory_limit=int(memory / workers),
-        local_directory=options.temp_dir and os.fspath(options.temp_dir),
+        local_directory=run.temp_dir and os.fspath(run.temp_dir),
         silence_logs=logging.CRITICAL,
     )
 
 
 @contextmanager
-def connect(options: RunOptions) -> Iterator[ClusterRunner]:
+def connect(run: RunOptions) -> Iterator[ClusterRunner]:
     """Yield a runner on the caller's client, on the scheduler at an address, or on 'local'."""
     with ExitStack() as stack:
-        client = address = options.cluster
+        client = address = run.cluster
         try:
             if address == "local":
-                address = stack.enter_context(_local_cluster(options))
+                address = stack.enter_context(_local_cluster(run))
             elif isinstance(address, str):
                 distributed.comm.resolve_address(address)  # A client would hang on a malformed one.
             if not isinstance(client, distributed.Client):
-                client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
+                client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
                 stack.callback(client.close)
-            client.wait_for_workers(1, _PATIENCE)
+            client.wait_for_workers(1, _CONNECT_SECONDS)
         except (OSError, ValueError) as error:
             raise InputError(
-                f"no Dask cluster with workers answers: {error}", str(options.cluster)
+                f"no Dask cluster with workers answers: {error}", str(run.cluster)
             ) from None
-        yield ClusterRunner(client, options.memory)
+        yield ClusterRunner(client, run.memory)

@@ -14,6 +14,7 @@ from fastalign1._corpus.lexicon import Lexicon, Vocabularies, count_forms
 from fastalign1._pipeline.shards import Shards
 
 _LENGTH_BITS = 15
+"""Every model's `max_length_limit` fits in so many bits, so two lengths fit in an int32."""
 _ROWS_AT_ONCE = 1 << 17
 
 
@@ -35,7 +36,10 @@ class _ShardStatistics(NamedTuple):
 
 
 def _length_histogram(source_lengths: I64, target_lengths: I64, counts: I64 | None) -> I64:
-    """Count each distinct two lengths, or add up their `counts`."""
+    """Return a row (source length, target length, total) for each combination of lengths.
+
+    Each input row adds its entry of `counts` to the total, or 1 if there are no `counts`.
+    """
     keys = (source_lengths << _LENGTH_BITS | target_lengths).astype(np.int32)
     if counts is None:
         keys, totals = np.unique(keys, return_counts=True)

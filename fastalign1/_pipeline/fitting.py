@@ -50,17 +50,18 @@ def _first_pairs(source: CorpusSource, gold: Gold) -> Corpus:
     parts, missing = [], max(map(len, [gold, *gold.other_readings]))
     for part in source.parts(InputWarnings(), BLOCK_BYTES):
         parts.append(part[:missing])
-        if not (missing := missing - len(parts[-1])):
+        missing -= len(parts[-1])
+        if not missing:
             break
     return Corpus.concatenate(parts or [Corpus.from_pairs([])])
 
 
 def _default_links(model: Model, corpus: Corpus, threads: int) -> Links:
+    """Return the links that the model gives when no option is set."""
     request = DecodeRequest(model.directions, False, model.link_threshold)
-    spans, decode, *_ = model.decoder(corpus, request, threads)
-    return Links.concatenate(
-        [decode(span).candidates.chosen("posterior", model.link_threshold) for span in spans]
-    )
+    decoder = model.decoder(corpus, request, threads)
+    batches = (decoder.decode(span).candidates for span in decoder.spans)
+    return Links.concatenate([batch.chosen("posterior", model.link_threshold) for batch in batches])
 
 
 def check_size_of_gold(gold: Gold) -> None:
@@ -122,14 +123,14 @@ def _fit(model: Model, corpus: Corpus, gold: Gold, aer_before: float, threads: i
     return fit(model, corpus, gold, aer_before, threads)
 
 
-def fit_to_gold(given: Model, source: CorpusSource, gold: Gold, threads: int) -> Fitted:
+def fit_to_gold(original: Model, source: CorpusSource, gold: Gold, threads: int) -> Fitted:
     """Fit the model, and log what came of it. Pairs without gold links count as not labelled."""
-    check_model_takes(given.lexicon.options.model, "fit")
+    check_model_takes(original.lexicon.options.model, "fit")
     check_size_of_gold(gold)
     corpus = _first_pairs(source, gold)
     readings = _readings_that_fit(gold, corpus)
     # An earlier fit may have seen these very pairs, so its error rate on them would mean nothing.
-    model = _without_fit(given)
+    model = _without_fit(original)
     links = _default_links(model, corpus, threads)
     likeliest, *others = (reading.gold for reading in readings)
     gold = resolve_numbering(
@@ -137,14 +138,15 @@ def fit_to_gold(given: Model, source: CorpusSource, gold: Gold, threads: int) ->
     )
     corpus, links = corpus[: len(gold)], links[: len(gold)]
     check_against_links(gold, links, corpus, model.lexicon)
-    rows = np.flatnonzero(model.lexicon.usable(corpus) & (np.diff(gold.possible.offsets) > 0))
+    is_labelled = np.diff(gold.possible.offsets) > 0
+    rows = np.flatnonzero(model.lexicon.usable(corpus) & is_labelled)
     gold = replace(gold, sure=gold.sure.take(rows), possible=gold.possible.take(rows))
     check_size_of_gold(gold)
     aer_before = plain_scores(links.take(rows), gold).aer
     fitted = _fit(model, corpus.take(rows), gold, aer_before, threads)
     if readings[0].note:
         log.warning("%s", located(readings[0].note, gold.path))
-    if model is not given:
+    if model is not original:
         log.warning("the model was fitted before: that fit is dropped, and not built on")
     _log_report(fitted.report, gold.path)
     return fitted

@@ -14,7 +14,9 @@ _LIBRARY_BYTES = 220e6
 """What Python, numba and pyarrow take before any work is done."""
 _SHARD_SHARE = 1 / 16
 _TABLE_SHARE = 0.62
+"""What one shard and what the tables may take of the memory that the libraries leave."""
 _SHARE_OF_MACHINE = 0.9
+"""The budget when the user sets none."""
 _TEXT_THREAD_BYTES = 17e6
 """What a thread is allowed for the blocks of text that it reads or prints."""
 _FEWEST_THREADS = 2
@@ -31,7 +33,7 @@ def shares_of(budget: float) -> tuple[float, float]:
 
 
 def budget_of(table_bytes: float) -> int:
-    """Return the budget of which the tables get this share."""
+    """Return the budget for which `shares_of` would give the tables so many bytes."""
     return round(table_bytes / _TABLE_SHARE + _LIBRARY_BYTES)
 
 
@@ -48,8 +50,8 @@ def bytes_for_threads(run: RunOptions) -> float:
 
 def threads_for_text(run: RunOptions) -> int:
     """Return how many of the threads may read a corpus or print a table within the memory."""
-    room = max(bytes_for_threads(run) / _TEXT_THREAD_BYTES, _FEWEST_THREADS)
-    return int(min(thread_count(run.threads), room))
+    affordable_threads = max(bytes_for_threads(run) / _TEXT_THREAD_BYTES, _FEWEST_THREADS)
+    return int(min(thread_count(run.threads), affordable_threads))
 
 
 def local_runner(run: RunOptions) -> Runner:

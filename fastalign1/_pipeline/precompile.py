@@ -12,7 +12,7 @@ from fastalign1._base.threads import threads_within
 from fastalign1._kernels.jit import KERNELS, cache_folder, on_first_compile
 
 _BYTES_PER_PROCESS = 500e6
-_MOST_ON_FIRST_RUN = 3
+_MOST_HMM_COMPILERS = 3
 _HMM_STAGES = [
     "stages.decide_links",
     "stages.add_up_tokens",
@@ -61,6 +61,7 @@ def _can_cache() -> bool:
 
 
 def _extra_processes(threads: int) -> int:
+    """Return how many processes may compile beside this one, within half of the memory."""
     return threads_within(memory_limit() / 2, _BYTES_PER_PROCESS, threads) - 1
 
 
@@ -73,6 +74,7 @@ def compile_everything(threads: int) -> int:
     names, compilers = list(listed_signatures()), _Compilers()
     try:
         compilers.start(_extra_processes(threads), names)
+        # The first pass skips what others are compiling. The second waits for whatever is left.
         compile_kernels(names, leave_to_others=True)
         compile_kernels(names, leave_to_others=False)
     finally:
@@ -87,7 +89,7 @@ def help_to_compile_hmm(threads: int) -> Iterator[None]:
 
     def start() -> None:
         if _can_cache():
-            compilers.start(min(_extra_processes(threads), _MOST_ON_FIRST_RUN), _HMM_STAGES)
+            compilers.start(min(_extra_processes(threads), _MOST_HMM_COMPILERS), _HMM_STAGES)
 
     try:
         with on_first_compile(start):

@@ -22,8 +22,11 @@ class PriorInputs:
     dictionary: Corpus | None = None
     start: Model | None = None
 
-    def fitted_options(self, options: TrainOptions) -> TrainOptions:
-        """Check that the model can use these inputs, and prepare words as the start model did."""
+    def training_options(self, options: TrainOptions) -> TrainOptions:
+        """Return the options to train with, and refuse inputs that the model cannot use.
+
+        Words are prepared as they were for the start model, whatever the `options` say.
+        """
         if self.dictionary is not None:
             check_model_takes(options.model, "dictionary")
         if self.start is not None:

@@ -71,11 +71,12 @@ class Shards(CorpusSource):
         """Return `options.sample` of the usable pairs, the same ones however the corpus is cut."""
         usable_tasks = [(handle, options) for handle in self.handles]
         usable_counts = np.array(list(self.runner.stream(_count_usable, usable_tasks)))
+        # A pair's rank is its number among the usable pairs of the whole corpus.
         first_ranks = offsets_of(usable_counts)
         if options.sample is None or options.sample >= first_ranks[-1]:
             return self.copy()
-        chance = np.random.default_rng(options.seed)
-        chosen = np.sort(chance.choice(first_ranks[-1], options.sample, replace=False))
+        generator = np.random.default_rng(options.seed)
+        chosen = np.sort(generator.choice(first_ranks[-1], options.sample, replace=False))
         cuts = np.searchsorted(chosen, first_ranks)
         tasks = [
             (handle, options, chosen[cuts[index] : cuts[index + 1]] - first_ranks[index])
@@ -100,13 +101,13 @@ class Shards(CorpusSource):
         lengths = [sum(self.lengths[index] for index in group) for group in groups]
         return replace(self, handles=runner.map(Corpus.concatenate, tasks), lengths=lengths)
 
-    def split(self, piece_count: int) -> "Shards":
-        """Return the same pairs on disk, with each shard cut into `piece_count` smaller ones."""
+    def split(self, part_count: int) -> "Shards":
+        """Return the same pairs on disk, with each shard cut into `part_count` smaller ones."""
         self.runner.on_disk = True
         tasks = [
-            (handle, length * piece // piece_count, length * (piece + 1) // piece_count)
+            (handle, length * part // part_count, length * (part + 1) // part_count)
             for handle, length in zip(self.handles, self.lengths, strict=True)
-            for piece in range(piece_count)
+            for part in range(part_count)
         ]
         lengths = [stop - start for _, start, stop in tasks]
         return replace(self, handles=self.runner.map(_row_range, tasks), lengths=lengths)

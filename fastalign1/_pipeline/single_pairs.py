@@ -21,7 +21,8 @@ from fastalign1._models.interface import Model, PairDecoder
 from fastalign1._models.registry import model_kind
 
 _FIRST_COMMON_BATCH, _LARGEST_COMMON_BATCH = 64, 8192
-"""With each new word, so many of the model's commonest words are remembered too."""
+"""Whenever new words are met, a batch of the model's commonest words is remembered with them.
+The batches grow from the first size to the largest."""
 _MOST_NEW_WORDS = 200_000
 """After so many words that had to be worked out on demand, all are forgotten, to bound memory."""
 
@@ -148,7 +149,7 @@ class SinglePairs:
         if self._decoder is None:
             return None
         words = [self._sides[SOURCE].tokens(source), self._sides[TARGET].tokens(target)]
-        numbers = [[token[0] for tokens in side for token in tokens] for side in words]
+        numbers = [[token.number for tokens in side for token in tokens] for side in words]
         longest = min(self._decoder.longest, self._model.lexicon.options.max_length)
         if not all(0 < len(side) <= longest for side in numbers):
             return None

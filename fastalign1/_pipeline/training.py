@@ -24,7 +24,7 @@ from fastalign1._pipeline.shards import Shards
 _WORD_BYTES = 200
 """About how much memory each distinct word takes in training, before any pair of words."""
 _FEWEST_PAIRS_TO_SPLIT = 50
-_PIECES_PER_SPLIT = 3
+_SHARDS_PER_SPLIT = 3
 _FEW_SHARDS = 30
 
 
@@ -50,11 +50,11 @@ def train_on(
     Unless asked to `keep_corpus`, this frees the shards as early as it can, and yields none.
     Any `gold` that the model is to be fitted to is checked against the text before training.
     """
-    options = priors.fitted_options(options)
+    options = priors.training_options(options)
     if run.checkpoint is not None:
-        from fastalign1._pipeline.checkpoint import as_when_written
+        from fastalign1._pipeline.checkpoint import resumed_options
 
-        options, run = as_when_written(options, run)
+        options, run = resumed_options(options, run)
     rules = LengthRules(max_length=options.max_length, strict=run.strict)
     with open_shards(source, run, rules, for_sampling=bool(options.sample)) as shards:
         if gold is not None:
@@ -76,7 +76,8 @@ def train_on(
 def _check_trainable(statistics: CorpusStatistics, table_bytes: float) -> None:
     """Refuse a corpus that has nothing to learn from, or too many words for the memory."""
     vocabulary_sizes = [len(vocabulary) for vocabulary in statistics.lexicon.vocabularies]
-    has_both_sides = statistics.length_histogram[:, :2].min(1) > 0
+    source_lengths, target_lengths, _ = statistics.length_histogram.T
+    has_both_sides = (source_lengths > 0) & (target_lengths > 0)
     if not has_both_sides.any() or not all(vocabulary_sizes):
         raise InputError(
             "no pair can be trained on: each has an empty side, is too long or has only rare words",
@@ -89,8 +90,11 @@ def _check_trainable(statistics: CorpusStatistics, table_bytes: float) -> None:
 
 
 def _is_worth_splitting(shard_lengths: list[int]) -> bool:
-    """Tell whether shards have many pairs, or are so few that their long pairs can go apart."""
-    are_few = len(shard_lengths) < _FEW_SHARDS and min(shard_lengths) >= _PIECES_PER_SPLIT
+    """Tell whether smaller shards may fit in memory where these did not.
+
+    They may if some shard has many pairs, or if the shards are still few and each can be cut.
+    """
+    are_few = len(shard_lengths) < _FEW_SHARDS and min(shard_lengths) >= _SHARDS_PER_SPLIT
     return are_few or max(shard_lengths) >= _FEWEST_PAIRS_TO_SPLIT
 
 
@@ -120,8 +124,8 @@ def _train_model(
         else:
             return training.model()
         shards = replace(shards, handles=list(training.spare_shards))
-        del training
-        shards = shards.split(_PIECES_PER_SPLIT)
+        del training  # Its tables must be freed before the shards are cut.
+        shards = shards.split(_SHARDS_PER_SPLIT)
 
 
 def _run_trainers(
