@@ -70,9 +70,9 @@ def kept_rows(linked: LinkedCorpus, min_score: float, row_store: RowStore) -> It
         rows_done = kept_done = 0
         for layout, rows in row_store.take(len(is_kept)):
             chosen = np.flatnonzero(is_kept[rows_done : rows_done + len(rows)])
-            whole = rows.take(chosen) if layout.kind == "arrow" else [rows[row] for row in chosen]
+            kept = rows.take(chosen) if layout.kind == "arrow" else [rows[row] for row in chosen]
             texts = slice(kept_done, kept_done + len(chosen))
-            yield KeptRows(sources[texts], targets[texts], layout, whole)
+            yield KeptRows(sources[texts], targets[texts], layout, kept)
             rows_done, kept_done = rows_done + len(rows), texts.stop
-        if not rows_done:
+        if not rows_done:  # The reader stored no rows, so there is only the text.
             yield KeptRows(sources, targets, None, None)

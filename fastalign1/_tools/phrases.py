@@ -31,17 +31,17 @@ def _parsed(text: bytes) -> Any:
 
     from fastalign1._formats.arrow_strings import of_lines
 
-    def pieces(strings: Any, separator: str, count: int) -> list[Any]:
+    def split_cells(strings: Any, separator: str, count: int) -> list[Any]:
         lists = pc.split_pattern(strings, separator)
         return [pc.list_element(lists, index) for index in range(count)]
 
-    source, target, scores, links, counts = pieces(of_lines(Lines.of_bytes(text)), " ||| ", 5)
+    source, target, scores, links, counts = split_cells(of_lines(Lines.of_bytes(text)), " ||| ", 5)
     columns = {"source": source, "target": target, "links": links}
     for names, numbers, number_type in (
         (_SCORE_COLUMNS, scores, np.float64),
         (_COUNT_COLUMNS, counts, np.int64),
     ):
-        for name, cells in zip(names, pieces(numbers, " ", len(names)), strict=True):
+        for name, cells in zip(names, split_cells(numbers, " ", len(names)), strict=True):
             columns[name] = cells.cast(pa.from_numpy_dtype(number_type))
     return pa.table(columns)
 

@@ -11,7 +11,7 @@ from support import EXAMPLE, corpora, put
 
 from fastalign1 import Translator, add_language_models, train
 from fastalign1._kernels.bigrams import bigram_logs
-from fastalign1._tools.translate.translator import _PENALTY
+from fastalign1._tools.translate.translator import _REORDERING_COST
 
 
 def translator(pairs, **options):
@@ -40,7 +40,8 @@ def test_add_one_by_hand():
 @given(corpora(), st.lists(st.sampled_from("abcz"), min_size=1, max_size=4), st.integers(1, 4))
 def test_the_search_finds_the_exhaustive_best(pairs, sentence, window):
     decoder = translator(pairs, beam=2000, window=window)
-    starts, words, costs = decoder._options(decoder._ids(decoder._side([sentence]), 0, 0))
+    token_options = decoder._options(decoder._ids(decoder._side([sentence]), 0))
+    starts, words, costs, _ = token_options
     logs, edge, n = matrix(decoder._language), decoder._language.edge, len(sentence)
 
     def score(path):
@@ -48,7 +49,7 @@ def test_the_search_finds_the_exhaustive_best(pairs, sentence, window):
         ahead = [j - min(order[k:]) for k, j in enumerate(order)]
         output = [edge, *(words[k] for k in path if words[k] >= 0), edge]
         total = sum(costs[k] for k in path) + sum(logs[pair] for pair in itertools.pairwise(output))
-        return total - _PENALTY * sum(ahead) if max(ahead) < window else -math.inf
+        return total - _REORDERING_COST * sum(ahead) if max(ahead) < window else -math.inf
 
     options = [range(starts[j], starts[j + 1]) for j in range(n)]
     best = max(
@@ -56,7 +57,7 @@ def test_the_search_finds_the_exhaustive_best(pairs, sentence, window):
         for order in itertools.permutations(options)
         for path in itertools.product(*order)
     )
-    path, found = decoder._search(starts, words, costs)
+    path, found = decoder._search(token_options)
     assert found == pytest.approx(best) and score(path) == pytest.approx(best)
 
 

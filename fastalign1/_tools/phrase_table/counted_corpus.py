@@ -116,6 +116,7 @@ def _sums(ids: I32, counts: I64, id_count: int) -> I64:
 
 
 def _words_and_links(total: LinkCounts) -> tuple[tuple[TableWords, TableWords], WordLinks]:
+    """Renumber the counted words in the order of the table, and index their links by source."""
     is_link = (total.source != NO_LINK) & (total.target != NO_LINK)
     sides, linked_words, totals = [], [], []
     for lines, ids in zip(total.words, (total.source, total.target), strict=True):
@@ -136,7 +137,7 @@ def _words_and_links(total: LinkCounts) -> tuple[tuple[TableWords, TableWords], 
 
 
 def read_and_count(linked: LinkedCorpus, runner: Runner, batch_tokens: int) -> CountedCorpus:
-    """Go through a corpus once. What passes the size of one of the runner's shards goes to disk."""
+    """Go through a corpus once, and hold its batches. Those beyond `shard_bytes` go to disk."""
     counter = LinkCounter()
     extents: list[Extent] = []
 

@@ -35,6 +35,7 @@ _SPILLED_SPAN_BYTES = 18
 _LINK_BYTES = 8
 _WORD_BYTES = 100
 _WORD_PAIR_BYTES = 12
+"""What each distinct word, and each pair of linked words, takes beside the shards."""
 _THREAD_BYTES = 12e6
 """What each thread holds of batches, variants and lines."""
 _SHARE_FOR_THREADS = 0.25
@@ -48,7 +49,8 @@ _MERGED_ROWS = 16_000, 250_000
 _MERGED_ROW_BYTES = 1000
 
 
-def _lines(least_count: int, variants: Variants) -> U8:
+def _rendered(least_count: int, variants: Variants) -> U8:
+    """Return the table's lines for the pairs that occur at least `least_count` times."""
     out = np.empty(len(variants.text) + MOST_BYTES_OF_NUMBERS * len(variants.rows), np.uint8)
     return out[: write_lines(variants, least_count, out)]
 
@@ -65,7 +67,7 @@ class PhraseTable:
         check_count("max-phrase", max_phrase, 1, 50)
         check_count("min-links", min_links, 1)
         self._longest = int(max_phrase)
-        self._render = partial(_lines, min(int(min_links), 2**62))
+        self._render = partial(_rendered, min(int(min_links), 2**62))
         self._runner = runner = local_runner(run)
         affordable_threads = _SHARE_FOR_THREADS * runner.table_bytes / _THREAD_BYTES
         runner.threads = int(min(runner.threads, max(affordable_threads, 1)))
@@ -130,15 +132,16 @@ class PhraseTable:
         return totals
 
     def _sorted_runs(self, shards: list[list[HeldBatch]]) -> SortedRuns:
+        """Write each shard's variants to temporary files, with the counts of the whole corpus."""
         totals, runs = self._phrase_totals(shards), SortedRuns(self._runner.folder)
 
-        def totals_of(number: int, side: int) -> U32:
-            return totals[side].of_shard(number)
+        def totals_of(shard_index: int, side: int) -> U32:
+            return totals[side].of_shard(shard_index)
 
-        for number, batches in enumerate(shards):
+        for index, batches in enumerate(shards):
             release_freed()
             shard = PhraseShard(self._corpus, batches, self._longest)
-            runs.add_run(shard.variants(lambda variants: variants, partial(totals_of, number)))
+            runs.add_run(shard.variants(lambda variants: variants, partial(totals_of, index)))
             del shard
         return runs
 

@@ -10,10 +10,10 @@ _MOST_BUCKETS = 2**16
 
 
 class PhraseTotals:
-    """Phrases are told apart by their hashes, which also deal them into buckets.
+    """The counts of one side's phrases in all shards. Call `add_shard`, `add_up` and `of_shard`.
 
-    Each bucket is added up by itself. With some buckets for each shard, one takes less memory than
-    a shard does.
+    Phrases are told apart by their hashes, which also deal them into buckets. Each bucket is added
+    up by itself. There are several buckets for each shard, so a bucket fits where a shard did.
     """
 
     def __init__(self, bucket_count: int, folder: str | None) -> None:
@@ -47,8 +47,8 @@ class PhraseTotals:
         totals = np.add.reduceat(counts[order], firsts, dtype=np.uint32)
         counts[order] = np.repeat(totals, np.diff(firsts, append=len(order)))
         cuts = offsets_of(np.diff(spans).ravel())[1:-1]
-        for (start, _), own in zip(spans, np.split(counts, cuts), strict=True):
-            self._counts.write(start, own)
+        for (start, _), shard_totals in zip(spans, np.split(counts, cuts), strict=True):
+            self._counts.write(start, shard_totals)
 
     def add_up(self, threads: int) -> None:
         """Replace each stored count by the total of its phrase, once all shards are in."""

@@ -54,6 +54,7 @@ Totals = Callable[[int], U32]
 OCCURRENCES_AT_ONCE = 16_000
 """About how many occurrences of pairs a thread turns into variants and lines at a time."""
 _PHRASES_KEPT_TOGETHER = 64
+"""Work is cut only between groups of so many phrases, which keeps the running totals small."""
 _USUAL_TEXT_BYTES = 100
 """The room that a variant's text gets at first."""
 
@@ -102,20 +103,22 @@ def _lay_out(batch: AlignedBatch, corpus: CountedCorpus, start: Extent, out: _Li
 
 
 def _linked_text(corpus: CountedCorpus, batches: Sequence[HeldBatch]) -> _LinkedText:
+    """Lay out the batches one after another, each on a thread."""
     first_barriers = Extent((1, 1), (0, 0), 0)
     extents = (batch.extent for batch in batches)
     *starts, whole = accumulate(extents, Extent.plus, initial=first_barriers)
     source, target = map(_empty_side, whole.positions, whole.text_bytes, corpus.words)
     text = _LinkedText((source, target), np.empty((whole.links, 2), np.int32))
-    for_each(
-        lambda k: _lay_out(corpus.runner.value(batches[k].handle), corpus, starts[k], text),
-        range(len(batches)),
-        corpus.runner.threads,
-    )
+
+    def lay_out_batch(index: int) -> None:
+        _lay_out(corpus.runner.value(batches[index].handle), corpus, starts[index], text)
+
+    for_each(lay_out_batch, range(len(batches)), corpus.runner.threads)
     return text
 
 
 def _sorted_suffixes(words: I32, separator: int, longest: int) -> Suffixes:
+    """Sort a side's suffixes by their first word here, and by their further words in a kernel."""
     items = words.astype(np.int64)
     items <<= KEY_SHIFT
     items |= np.arange(len(words), dtype=np.int32)
@@ -129,7 +132,7 @@ def _sorted_suffixes(words: I32, separator: int, longest: int) -> Suffixes:
     return suffixes
 
 
-def _some(phrases: Phrases, start: int, stop: int) -> Phrases:
+def _phrase_range(phrases: Phrases, start: int, stop: int) -> Phrases:
     return Phrases._make(column[start:stop] for column in phrases)
 
 
@@ -159,7 +162,7 @@ def _variants(text: IndexedText, phrases: Phrases, total_counts: U32) -> Variant
         count = find_variants(text, phrases._replace(counts=total_counts), scratch, out)
         if count >= 0:
             return Variants(rows[:count], out.text[: text_span(rows[:count])[1] + SPARE])
-        text_bytes *= 4
+        text_bytes *= 4  # A negative count says that the text did not fit.
 
 
 class PhraseShard:
@@ -179,12 +182,12 @@ class PhraseShard:
         )
         partner_counts = np.zeros((len(side.words), longest), np.uint16)
         count_partners(side.tokens, self._sides[1 - side_index].tokens, partner_counts)
-        room = np.count_nonzero(partner_counts)
+        most_phrases = np.count_nonzero(partner_counts)
         types = np.int32, np.int32, np.uint8, np.uint32
-        phrases = Phrases._make(np.empty(room, dtype) for dtype in types)
+        phrases = Phrases._make(np.empty(most_phrases, dtype) for dtype in types)
         open_phrases = np.empty((longest + 1, OPEN_PHRASE_FIELDS), np.int64)
         count = list_phrases(suffixes, partner_counts, open_phrases, phrases)
-        return _PhraseIndex(suffixes.starts, _some(phrases, 0, count))
+        return _PhraseIndex(suffixes.starts, _phrase_range(phrases, 0, count))
 
     def hashes_and_counts(self, side_index: int) -> tuple[U64, U32]:
         """Return one side's phrases as hashes that are the same in every shard, and counts."""
@@ -207,8 +210,9 @@ class PhraseShard:
 
         `totals` is needed if there are other shards. It replaces the counts of the phrases.
         """
-        prepared: list[Callable[[], Any]] = [self._numbered_targets, partial(self._index, SOURCE)]
-        (target_numbers, target_counts), (starts, phrases) = in_order(call, prepared, self._threads)
+        # The two sides are indexed at the same time, each on a thread.
+        jobs: list[Callable[[], Any]] = [self._numbered_targets, partial(self._index, SOURCE)]
+        (target_numbers, target_counts), (starts, phrases) = in_order(call, jobs, self._threads)
         release_freed()
         if not len(phrases.counts):
             return
@@ -223,7 +227,8 @@ class PhraseShard:
         del target_counts
 
         def converted(span: Span) -> Result:
-            own = _some(phrases, *span)
-            return convert(_variants(text, own, source_counts[span[0] : span[1]]))
+            start, stop = span
+            some_phrases = _phrase_range(phrases, start, stop)
+            return convert(_variants(text, some_phrases, source_counts[start:stop]))
 
         yield from in_order(converted, _spans_of_work(phrases.counts), self._threads)

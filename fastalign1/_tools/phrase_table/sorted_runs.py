@@ -40,7 +40,10 @@ class SortedRuns:
         return self._text.read(start, start + int(row["pair_size"])).tobytes()
 
     def _end_of_pair(self, pair: bytes, start: int, guess: int, stop: int) -> int:
-        """Return the first row from `start` up to `stop` that sorts after `pair`."""
+        """Return the first row from `start` up to `stop` that sorts after `pair`.
+
+        Each look at a row reads the disk, so the search gallops on from a `guess` and then bisects.
+        """
         while guess < stop and self._pair(guess) <= pair:
             start, guess = guess + 1, guess + 2 * (guess + 1 - start)
         return bisect_right(range(stop), pair, start, min(guess, stop), key=self._pair)
@@ -60,17 +63,19 @@ class SortedRuns:
             unread = [(cut, stop) for (_, stop), cut in zip(unread, cuts, strict=True)]
 
     def _merged(self, spans: list[Span]) -> Variants:
+        """Read these rows of each run, and merge neighbouring runs until one is left."""
         run_offsets = offsets_of(np.diff(spans).ravel())
         rows = np.empty(run_offsets[-1], VARIANT)
         runs = np.split(rows, run_offsets[1:-1])
         for (start, _), run in zip(spans, runs, strict=True):
             self._rows.read_into(start, run)
         text_spans = [text_span(run) for run in runs]
-        text, at = np.empty(np.diff(text_spans).sum() + SPARE, np.uint8), 0
+        text = np.empty(np.diff(text_spans).sum() + SPARE, np.uint8)
+        filled = 0
         for (start, stop), run in zip(text_spans, runs, strict=True):
-            self._text.read_into(start, text[at : at + stop - start])
-            run["start"] += at - start
-            at += stop - start
+            self._text.read_into(start, text[filled : filled + stop - start])
+            run["start"] += filled - start
+            filled += stop - start
         order, spare = np.arange(len(rows)), np.empty(len(rows), np.int64)
         while len(run_offsets) > 2:
             merge_neighbours(Variants(rows, text), order, run_offsets, spare)

@@ -14,9 +14,11 @@ from fastalign1._corpus.side import Side
 from fastalign1._kernels.bigrams import Bigrams, bigram_keys, bigram_logs
 
 _DISCOUNT = 0.75
+"""What Kneser-Ney smoothing takes from the count of each bigram that was seen."""
 
 
 def _keys(side: Side, lexicon: Lexicon, side_index: int) -> I64:
+    """Return each bigram of these sentences as one number, `word << 32 | next word`."""
     unknown = len(lexicon.vocabularies[side_index])
     ids = lexicon.ids(side.vocabulary.lines, side_index)
     ids[ids < 0] = unknown
@@ -34,50 +36,66 @@ def count_bigrams(sides: Iterable[Side], lexicon: Lexicon, side_index: int) -> d
     return {f"bigrams {side_index}/keys": keys, f"bigrams {side_index}/counts": counts}
 
 
+def _smoothed(keys: I64, counts: I64, word_counts: I64, smoothing: str) -> Bigrams:
+    """Turn the counts of sorted bigram keys into probabilities, in the form that `Bigrams` has."""
+    size = len(word_counts) + 2  # The unknown word and the edge come after the lexicon's words.
+    words, next_words = keys >> 32, keys.astype(np.int32)
+    if not (are_ids(words, size) and are_ids(next_words, size) and len(keys) == len(counts)):
+        raise InputError("the model's bigrams are damaged")
+    rows = np.searchsorted(words, np.arange(size + 1))
+    totals = np.bincount(words, counts, size)
+    if not len(keys):
+        discounted = np.zeros(0)
+        spare = np.ones(size)
+        lower = np.append(word_counts, [1.0, 1.0])
+    elif smoothing == "add-one":
+        discounted = counts / (totals[words] + size)
+        spare = size / (totals + size)
+        lower = np.ones(size)
+    else:
+        discounted = (counts - _DISCOUNT) / totals[words]
+        spare = np.where(totals > 0, _DISCOUNT * np.diff(rows) / np.maximum(totals, 1), 1.0)
+        # A word's lower-order weight is the number of different words that it follows.
+        lower = np.bincount(next_words, minlength=size) + 0.5
+    return Bigrams(rows, next_words, discounted, spare, lower / lower.sum())
+
+
 @dataclass(frozen=True)
 class LanguageModel:
     """The bigram probabilities of one side of a lexicon."""
 
     lexicon: Lexicon
-    side: int
+    side_index: int
     bigrams: Bigrams
 
     @staticmethod
     def of(
-        arrays: Mapping[str, Array], lexicon: Lexicon, side: int, smoothing: str
+        arrays: Mapping[str, Array], lexicon: Lexicon, side_index: int, smoothing: str
     ) -> "LanguageModel":
-        """Smooth counts by add-one or interpolated Kneser-Ney. With none, use word frequencies."""
+        """Smooth the counts that `count_bigrams` returned, by add-one or interpolated Kneser-Ney.
+
+        If `arrays` has no such counts, the model goes by the frequencies of single words.
+        """
         check_choice("smoothing", smoothing, SMOOTHINGS)
-        size, nothing = len(lexicon.vocabularies[side]) + 2, np.zeros(0, np.int64)
-        keys, counts = (
-            arrays.get(f"bigrams {side}/{name}", nothing) for name in ("keys", "counts")
-        )
-        words, columns = keys >> 32, keys.astype(np.int32)
-        if not (are_ids(words, size) and are_ids(columns, size) and len(keys) == len(counts)):
-            raise InputError("the model's bigrams are damaged")
-        rows, totals = np.searchsorted(words, np.arange(size + 1)), np.bincount(words, counts, size)
-        if not len(keys):
-            lower = np.append(lexicon.vocabularies[side].counts, [1.0, 1.0])
-            discounted, spare = np.zeros(0), np.ones(size)
-        elif smoothing == "add-one":
-            discounted = counts / (totals[words] + size)
-            spare, lower = size / (totals + size), np.ones(size)
-        else:
-            discounted = (counts - _DISCOUNT) / totals[words]
-            lower = np.bincount(columns, minlength=size) + 0.5
-            spare = np.where(totals > 0, _DISCOUNT * np.diff(rows) / np.maximum(totals, 1), 1.0)
-        return LanguageModel(
-            lexicon, side, Bigrams(rows, columns, discounted, spare, lower / lower.sum())
-        )
+        nothing = np.zeros(0, np.int64)
+        keys = arrays.get(f"bigrams {side_index}/keys", nothing)
+        counts = arrays.get(f"bigrams {side_index}/counts", nothing)
+        word_counts = lexicon.vocabularies[side_index].counts
+        return LanguageModel(lexicon, side_index, _smoothed(keys, counts, word_counts, smoothing))
 
     @property
     def edge(self) -> int:
-        """The id that stands before and after a sentence; the one before it is the unknown word."""
+        """The id that stands before and after a sentence."""
         return len(self.bigrams.lower) - 1
 
-    def logs(self, side: Side) -> F64:
+    @property
+    def unknown(self) -> int:
+        """The id of every word that the lexicon lacks."""
+        return self.edge - 1
+
+    def log_probabilities(self, side: Side) -> F64:
         """Return the log-probability of each token and each sentence's end."""
-        keys = _keys(side, self.lexicon, self.side)
+        keys = _keys(side, self.lexicon, self.side_index)
         out = np.empty(len(keys))
         bigram_logs(self.bigrams, keys, out)
         return out

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F64, I32, I64, offsets_of, run_indices, run_sums
+from fastalign1._base.arrays import I32, I64, offsets_of, run_indices, run_sums
 from fastalign1._base.checks import check_count
 from fastalign1._base.direction import SOURCE, TARGET, Direction
 from fastalign1._base.log import log
@@ -23,8 +23,9 @@ from fastalign1._pipeline.resources import open_shards
 from fastalign1._tools.translate.channel import channel_of
 from fastalign1._tools.translate.language_model import LanguageModel, count_bigrams
 
-_OPTIONS = 10
-_PENALTY = 1.5
+_MOST_OPTIONS = 10
+"""The most translations that are tried for each input word."""
+_REORDERING_COST = 1.5
 """What it costs, in ln p, to take a word one place ahead of the first one left."""
 _DROP_COST = 3.0
 """What it costs, beyond p(f | null), to leave a word out; a shorter output is always likelier."""
@@ -112,7 +113,7 @@ class Translator:
         model = aligner.trained_model
         # The channel runs the other way, from the output to the input.
         require_direction(model, self._direction.opposite)
-        self._channel = channel_of(model.table(self._direction.opposite), _OPTIONS)
+        self._channel = channel_of(model.table(self._direction.opposite), _MOST_OPTIONS)
         self._language = LanguageModel.of(
             aligner.extras, aligner.lexicon, self._direction.emitted_side, smoothing
         )
@@ -153,7 +154,7 @@ class Translator:
         side = corpus.sides[self._direction.emitted_side]
         # A sentence has a bigram for each token and one for its end, unless it is empty.
         bigram_offsets = offsets_of(side.lengths + (side.lengths > 0))
-        language = run_sums(self._language.logs(side), bigram_offsets)
+        language = run_sums(self._language.log_probabilities(side), bigram_offsets)
         totals = channel + language
         ranked = map(Ranked, candidates, channel.tolist(), language.tolist(), totals.tolist())
         return sorted(ranked, key=lambda row: -row.total)
@@ -164,49 +165,62 @@ class Translator:
         Args:
             sentences: Text in the language that is translated into.
         """
-        return float(np.exp(-self._language.logs(self._side(sentences)).mean()))
+        log_probabilities = self._language.log_probabilities(self._side(sentences))
+        return float(np.exp(-log_probabilities.mean()))
 
     def _side(self, sentences: Iterable[Sentence]) -> Side:
         return side_of_sentences(list(sentences), self._aligner.text_options)
 
-    def _ids(self, side: Side, row: int, language: int) -> I32:
+    def _ids(self, side: Side, row: int) -> I32:
+        """Return the model's id for each token of an input sentence, or -1 for an unknown one."""
         tokens = side.tokens[side.offsets[row] : side.offsets[row + 1]]
         words = side.vocabulary.lines.take(tokens.astype(np.int64))
-        return self._aligner.lexicon.ids(words, language)
+        return self._aligner.lexicon.ids(words, self._direction.given_side)
 
-    def _options(self, ids: I32) -> tuple[I64, I32, F64]:
-        """Return each token's options; one that has none gets the unknown word."""
-        channel, unknown = self._channel, self._language.edge - 1
-        begins = channel.starts[:-1][ids]
-        counts = channel.starts[1:][ids] - begins
-        starts, chosen = offsets_of(np.maximum(counts, 1)), run_indices(begins, counts)
-        words, costs = np.full(starts[-1], unknown, np.int32), np.zeros(starts[-1])
-        places = run_indices(starts[:-1], counts)
-        words[places], costs[places] = channel.words[chosen], channel.costs[chosen]
-        return starts, words, costs - _DROP_COST * (words < 0)
-
-    def _search(self, starts: I64, words: I32, costs: F64) -> tuple[I64, float]:
-        model, size = self._language, len(starts) - 1
-        alone = costs + np.where(words < 0, 0, np.log(model.bigrams.lower[words]))
-        future_scores = np.maximum.reduceat(alone, starts[:-1])
-        options = TokenOptions(starts, words, costs, future_scores)
-        beams = Beams(
-            np.empty((size + 1, self._beam)), np.empty((size + 1, self._beam, 5), np.int64)
+    def _options(self, ids: I32) -> TokenOptions:
+        """Return what each token may become. One that has no option gets the unknown word."""
+        channel = self._channel
+        # The id -1 picks the channel's last word, which is the unknown one.
+        channel_starts = channel.starts[:-1][ids]
+        counts = channel.starts[1:][ids] - channel_starts
+        starts = offsets_of(np.maximum(counts, 1))
+        in_channel, in_sentence = (
+            run_indices(channel_starts, counts),
+            run_indices(starts[:-1], counts),
         )
-        path = np.empty(size, np.int64)
-        return path, search(model.bigrams, model.edge, options, self._window, _PENALTY, beams, path)
+        words = np.full(starts[-1], self._language.unknown, np.int32)
+        words[in_sentence] = channel.words[in_channel]
+        scores = np.zeros(starts[-1])
+        scores[in_sentence] = channel.log_probabilities[in_channel]
+        is_dropped = words < 0
+        scores -= _DROP_COST * is_dropped
+        # A token's future score is that of its best option, without regard to its neighbours.
+        word_scores = np.where(is_dropped, 0, np.log(self._language.bigrams.lower[words]))
+        future_scores = np.maximum.reduceat(scores + word_scores, starts[:-1])
+        return TokenOptions(starts, words, scores, future_scores)
+
+    def _search(self, options: TokenOptions) -> tuple[I64, float]:
+        """Return the best option of each token, in the order of the output, and their score."""
+        model, token_count = self._language, len(options.starts) - 1
+        shape = token_count + 1, self._beam
+        beams = Beams(np.empty(shape), np.empty((*shape, 5), np.int64))
+        path = np.empty(token_count, np.int64)
+        score = search(
+            model.bigrams, model.edge, options, self._window, _REORDERING_COST, beams, path
+        )
+        return path, score
 
     def _translate(self, side: Side, row: int) -> str:
-        ids = self._ids(side, row, self._direction.given_side)
+        ids = self._ids(side, row)
         if not len(ids):
             return ""
-        starts, words, costs = self._options(ids)
-        path, _ = self._search(starts, words, costs)
+        options = self._options(ids)
+        path, _ = self._search(options)
         tokens = side.sentence(row)
         known_words = self._aligner.lexicon.vocabularies[self._direction.emitted_side].words
-        positions = (np.searchsorted(starts, path, "right") - 1).tolist()
+        positions = (np.searchsorted(options.starts, path, "right") - 1).tolist()
         return " ".join(
             known_words[word] if word < len(known_words) else tokens[position]
-            for word, position in zip(words[path].tolist(), positions, strict=True)
+            for word, position in zip(options.words[path].tolist(), positions, strict=True)
             if word >= 0
         )
