@@ -13,36 +13,39 @@ _SECONDS_BETWEEN_LINES = 30
 
 
 class _Console(logging.Handler):
-    """A bar on a terminal, and a few plain lines elsewhere."""
+    """Prints the log. Progress is a bar on a terminal, and a few plain lines elsewhere."""
 
     def __init__(self) -> None:
         super().__init__()
         self.bar = ProgressBar(keep_finished=False)
-        self._stage, self._start, self._shown = "", 0.0, 0.0
-        self._compiling = False
+        self._stage, self._stage_start_time, self._last_line_time = "", 0.0, 0.0
+        self._has_told_of_compiling = False
 
     def emit(self, record: logging.LogRecord) -> None:
         if hasattr(record, "progress"):
             self._progress(*record.progress)
-        elif not hasattr(record, "compiling"):
-            say("warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
-        elif not self._compiling:
-            self._compiling = True
-            say("compiling kernels for this machine; later runs start at once")
+        elif hasattr(record, "compiling"):
+            if not self._has_told_of_compiling:
+                self._has_told_of_compiling = True
+                say("compiling kernels for this machine; later runs start at once")
+        elif record.levelno >= logging.WARNING:
+            say(f"warning: {record.getMessage()}")
+        else:
+            say(record.getMessage())
 
     def _progress(self, stage: str, done: int, total: int) -> None:
         now = time.monotonic()
         if stage != self._stage:
             self.bar.close()
-            self._stage, self._start, self._shown = stage, now, now
+            self._stage, self._stage_start_time, self._last_line_time = stage, now, now
         if done >= total:
             self.bar.close()
-            say(f"{stage}: done in {now - self._start:.1f} s")
+            say(f"{stage}: done in {now - self._stage_start_time:.1f} s")
         elif sys.stderr and sys.stderr.isatty():
             self.bar.show(stage, done, total)
-        elif now - self._shown > _SECONDS_BETWEEN_LINES:
-            self._shown = now
-            minutes_left = (now - self._start) / 60 * (total - done) / max(done, 1)
+        elif now - self._last_line_time > _SECONDS_BETWEEN_LINES:
+            self._last_line_time = now
+            minutes_left = (now - self._stage_start_time) / 60 * (total - done) / max(done, 1)
             estimate = f", about {math.ceil(minutes_left):,} min left" if done else ""
             say(f"{stage}: {done:,} of {total:,}{estimate}")
 

@@ -25,12 +25,14 @@ _INPUT_PARAMETERS = (
     "pieces",
     "text",
 )
+"""Every parameter of a command that names input files. No output may overwrite those."""
 
 
 class Files(ExitStack):
     """The open outputs, by path. They appear when the `with` block ends without an error.
 
-    An input or an output of None stands for one that the user did not ask for.
+    An input or an output of None stands for one that the user did not ask for. The paths that
+    are `written_elsewhere`, such as a checkpoint, are checked like outputs but are not opened.
     """
 
     def __init__(
@@ -50,7 +52,7 @@ class Files(ExitStack):
 
     @staticmethod
     def of_command(values: Values, *outputs: str | None) -> "Files":
-        """Return these outputs for a command whose inputs are named by the shared parameters."""
+        """Return these outputs, to be checked against every input that the `values` name."""
         inputs: list[str] = []
         for name in _INPUT_PARAMETERS:
             paths = values.get(name) or ()

@@ -35,6 +35,8 @@ from fastalign1._cli.commands import (
 )
 from fastalign1._cli.compat import atools, fast_align, force_align, old_names
 
+_INTERRUPTED = 128 + signal.SIGINT.value
+"""The exit code after Ctrl-C, as shells report it."""
 SECTIONS = {
     "Align": [
         (align.command, "Link the words of each sentence pair."),
@@ -90,10 +92,10 @@ def program() -> None:
 
 
 def _failure(error: BaseException) -> tuple[int, str]:
-    """Return the exit code and message for an error that is not a bug."""
+    """Return the exit code and message for an expected error. A bug is raised again."""
     match error:
         case KeyboardInterrupt() | click.Abort():
-            return 130, ""
+            return _INTERRUPTED, ""
         case BrokenPipeError():
             return 0, ""
         case click.UsageError():
@@ -135,8 +137,11 @@ def main(arguments: Sequence[str]) -> int:
 
 
 def _interrupt(*_: object) -> NoReturn:
-    """Unwind; and leave anyway if that stalls, or if the compiler swallows the exception."""
-    timer = threading.Timer(5 if "distributed" in sys.modules else 1, os._exit, [130])
+    """Handle Ctrl-C by raising KeyboardInterrupt, so that temporary files are cleaned up.
+
+    A timer ends the process anyway if that stalls, or if the compiler swallows the exception.
+    """
+    timer = threading.Timer(5 if "distributed" in sys.modules else 1, os._exit, [_INTERRUPTED])
     timer.daemon = True
     timer.start()
     raise KeyboardInterrupt
@@ -152,7 +157,7 @@ def run() -> NoReturn:
     gc.set_threshold(200_000)  # Importing numba makes many objects and no garbage.
     code = main(sys.argv[1:])
     if "distributed" in sys.modules:
-        sys.exit(code)
+        sys.exit(code)  # Dask has handlers that must run at exit.
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, ValueError, AttributeError):
             stream.flush()

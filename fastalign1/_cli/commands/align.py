@@ -31,18 +31,21 @@ from fastalign1._cli.options import (
 )
 
 _GOES_WITH = {"top": "table", "threshold": "table", "prune": "save", "language_model": "save"}
+"""The flags that mean nothing without another flag."""
 _DEFAULT_TOP = 10
 
 
 def _directions_needed(values: Values, likelihood_of: Direction | None) -> str:
     """Return the directions to train: only one, if no output uses the other."""
-    of_links = values["symmetrize"]
-    of_table = "reverse" if values["reverse"] else "forward"
-    if of_links not in ("forward", "reverse") or values["save"]:
+    link_direction = values["symmetrize"]
+    if link_direction not in ("forward", "reverse") or values["save"]:
         return "both"
-    if likelihood_of is not None and likelihood_of.label != of_links:
-        return "both"
-    return of_links if not values["table"] or of_table == of_links else "both"
+    needed = {link_direction}
+    if likelihood_of is not None:
+        needed.add(likelihood_of.label)
+    if values["table"]:
+        needed.add("reverse" if values["reverse"] else "forward")
+    return link_direction if len(needed) == 1 else "both"
 
 
 @define(

@@ -6,6 +6,9 @@ from dataclasses import asdict
 from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import GOLD_OPTIONS, OUTPUT, QUIET, Option, Values, argument, define
 
+_MOST_UNSEEN_PAIRS = 10
+"""NAACL gold cannot show pairs without links at its end, so the links may have some more lines."""
+
 
 @define(
     "links.txt gold.txt --json",
@@ -33,7 +36,7 @@ def command(values: Values) -> None:
         gold, links = gold_of(values), read_links(values["links"])
         gold = resolve_numbering(gold, links, bool(values["first"]))
         links = links[: len(gold)] if values["first"] else without_blank_end(links, len(gold))
-        if len(links) > len(gold) + (10 if gold.open_ended else 0):
+        if len(links) > len(gold) + (_MOST_UNSEEN_PAIRS if gold.open_ended else 0):
             cause = f"has {len(links)} lines, but {values['gold']} covers {len(gold)} pairs"
             raise InputError(f"{cause} (see --first)", values["links"])
         scores = asdict(evaluate(links, gold))

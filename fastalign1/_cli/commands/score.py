@@ -23,6 +23,7 @@ _STAGE = "scores"
 
 
 def _write_scores(values: Values) -> None:
+    """Write each pair's score."""
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
     from fastalign1._formats.tables.tabular import TABULAR_FORMATS, write_records
@@ -34,19 +35,20 @@ def _write_scores(values: Values) -> None:
         Files.of_command(values, path) as files,
         calls.linked_corpus(values, probabilities=True, stage=_STAGE) as linked,
     ):
-        # Lines with a number on each are TSV, CSV and JSON lines already.
         if format_name in ("parquet", "arrow", "xlsx"):
             scores = (score for batch in linked.batches(printed_scores) for score in batch.tolist())
             write_records(
                 files[path], format_name, ["score"], ({"score": score} for score in scores)
             )
             return
+        # Lines with one number each are valid as TSV, CSV and JSON lines alike.
         for chunk in linked.batches(score_lines):
             files[path].write(chunk)
             files.flush()
 
 
-def _write_parts(values: Values) -> None:
+def _write_explained(values: Values) -> None:
+    """Write a table of each pair's score and its parts."""
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
     from fastalign1._formats.tables.tabular import TABULAR_FORMATS, write_records
@@ -65,6 +67,7 @@ def _write_parts(values: Values) -> None:
 
 
 def _write_two_sides(values: Values) -> None:
+    """Write the pairs that reach --min-score as two parallel files."""
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
     from fastalign1._tools.filtering import kept_batches
@@ -83,6 +86,7 @@ def _write_two_sides(values: Values) -> None:
 
 
 def _write_rows(values: Values) -> None:
+    """Write the rows that reach --min-score, with all their columns, to one file."""
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
     from fastalign1._formats.corpora.row_output import ROW_FORMATS, write_kept_rows
@@ -132,7 +136,7 @@ def command(values: Values) -> None:
     if values["min_score"] is not None and values["explain"]:
         raise OptionError("give --explain or --min-score, not both")
     if values["explain"]:
-        _write_parts(values)
+        _write_explained(values)
     elif values["min_score"] is None:
         _write_scores(values)
     elif values["target_output"]:

@@ -36,8 +36,10 @@ def command(values: Values) -> None:
 
     CORPUS is two parallel files, or one with both sides; - is stdin.
     """
-    if bool(values["corpus"]) == bool(values["load"]):
-        raise OptionError("give a corpus or --load MODEL" + ", not both" * bool(values["load"]))
+    if values["corpus"] and values["load"]:
+        raise OptionError("give a corpus or --load MODEL, not both")
+    if not (values["corpus"] or values["load"]):
+        raise OptionError("give a corpus or --load MODEL")
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
     from fastalign1._formats.tables.tabular import TABULAR_FORMATS

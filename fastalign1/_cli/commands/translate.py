@@ -25,9 +25,10 @@ if TYPE_CHECKING:
 
 
 def _ranked_lines(
-    translator: "Translator", lines: list[str], path: str, first: int
+    translator: "Translator", lines: list[str], path: str, first_line: int
 ) -> Iterator[str]:
-    for line_number, line in enumerate(lines, first):
+    """Yield a line for each candidate of each input line, with the best candidate first."""
+    for line_number, line in enumerate(lines, first_line):
         sentence, *candidates = (
             cell.strip() for cell in line.split(" ||| " if " ||| " in line else "\t")
         )
@@ -36,8 +37,8 @@ def _ranked_lines(
                 "has no candidates: put a tab or ' ||| ' before each", path, line_number
             )
         for row in translator.rank(sentence, filter(None, candidates)):
-            logs = "\t".join(f"{x:.4f}" for x in (row.total, row.channel, row.language))
-            yield f"{line_number}\t{logs}\t{row.candidate}"
+            scores = "\t".join(f"{score:.4f}" for score in (row.total, row.channel, row.language))
+            yield f"{line_number}\t{scores}\t{row.candidate}"
 
 
 @define(
@@ -71,21 +72,22 @@ def command(values: Values) -> None:
     from fastalign1._pipeline.aligner import load_aligner
     from fastalign1._tools.translate.translator import Translator, warn_if_other_language
 
-    path, encoding = values["file"], FileOptions(encoding=values["encoding"]).encoding
+    path, output = values["file"], values["output"]
+    encoding = FileOptions(encoding=values["encoding"]).encoding
     names = ("reverse", "smoothing", "beam", "window")
     keywords = {name: values[name] for name in names if values[name] is not None}
-    format_of_output(values["output"], ("tsv",))
-    with Files([values["load"], path], [values["output"]]) as files, open_input(path) as stream:
+    format_of_output(output, ("tsv",))
+    with Files([values["load"], path], [output]) as files, open_input(path) as stream:
         aligner = load_aligner(values["load"])
         translator = Translator(aligner, **keywords)
-        line = 1
+        first_line = 1
         for block in read_lines(stream, encoding, eager=True):
-            lines = checked_text(block, path, line).split("\n")[:-1]
+            lines = checked_text(block, path, first_line).split("\n")[:-1]
             if values["rank"]:
-                files.write_lines(values["output"], _ranked_lines(translator, lines, path, line))
+                files.write_lines(output, _ranked_lines(translator, lines, path, first_line))
             else:
-                if line == 1:
+                if first_line == 1:
                     warn_if_other_language(aligner, lines, Direction.from_flag(values["reverse"]))
-                files.write_lines(values["output"], translator.translate_all(lines))
+                files.write_lines(output, translator.translate_all(lines))
             files.flush()
-            line += len(block)
+            first_line += len(block)

@@ -10,13 +10,14 @@ from fastalign1._cli.options import FILE, Option, Values, define
 if TYPE_CHECKING:
     from fastalign1._links.links import Links
 
-_OF_ONE = ("convert", "invert", "display")
-_COMMANDS = (*_OF_ONE, "fmeasure", *HEURISTICS[2:])
+_WITH_ONE_INPUT = ("convert", "invert", "display")
+_JOINS = tuple(name for name in HEURISTICS if name not in ("forward", "reverse"))
+_COMMANDS = (*_WITH_ONE_INPUT, "fmeasure", *_JOINS)
 _MOST_CELLS = 10**7
 
 
 def _alternating() -> Iterator[tuple["Links", "Links"]]:
-    """Yield stdin's odd and even lines."""
+    """Yield the odd lines of stdin and the even lines that follow them, as they arrive."""
     import numpy as np
 
     from fastalign1._formats.links.reading import link_blocks
@@ -33,18 +34,22 @@ def _alternating() -> Iterator[tuple["Links", "Links"]]:
 
 
 def _displayed(links: list[tuple[int, int]], path: str) -> str:
-    height, width = (max((link[k] + 1 for link in links), default=0) for k in (0, 1))
+    """Draw one pair's links as a grid, framed by the last digits of the positions."""
+    height = max((i + 1 for i, _ in links), default=0)
+    width = max((j + 1 for _, j in links), default=0)
     if height * width > _MOST_CELLS:
         raise InputError(f"a grid of {height} by {width} is too large to display", path)
-    ruler, cells = " " + "".join(str(j % 10) for j in range(width)) + "\n", set(links)
-    rows = [
-        f"{i % 10}{''.join('.*'[(i, j) in cells] for j in range(width))}{i % 10}\n"
-        for i in range(height)
-    ]
-    return "".join([ruler, *rows, ruler, " ".join(f"{i}-{j}" for i, j in links), "\n"])
+    linked = set(links)
+    ruler = " " + "".join(str(j % 10) for j in range(width))
+    rows = []
+    for i in range(height):
+        cells = "".join("*" if (i, j) in linked else "." for j in range(width))
+        rows.append(f"{i % 10}{cells}{i % 10}")
+    return "\n".join([ruler, *rows, ruler, " ".join(f"{i}-{j}" for i, j in links), ""])
 
 
 def _fmeasure(blocks: Iterator[tuple["Links", "Links"]]) -> str:
+    """Return the precision, recall and F-measure of the first input, with the second as gold."""
     from fastalign1._links.symmetrize import symmetrize
 
     common = proposed = gold = 0
@@ -52,12 +57,36 @@ def _fmeasure(blocks: Iterator[tuple["Links", "Links"]]) -> str:
         common += len(symmetrize(links, gold_links, "intersect").positions)
         proposed += len(links.positions)
         gold += len(gold_links.positions)
-    precision, recall, both = (
-        common / max(proposed, 1),
-        common / max(gold, 1),
-        max(proposed + gold, 1),
-    )
-    return f"P: {precision:.6g}\nR: {recall:.6g}\nF: {2 * common / both:.6g}\n"
+    precision = common / max(proposed, 1)
+    recall = common / max(gold, 1)
+    f_measure = 2 * common / max(proposed + gold, 1)
+    return f"P: {precision:.6g}\nR: {recall:.6g}\nF: {f_measure:.6g}\n"
+
+
+def _output_of_one(name: str, path: str) -> Iterator[bytes]:
+    """Yield the output of a command that takes one input."""
+    from fastalign1._formats.links.pharaoh import link_lines
+    from fastalign1._formats.links.reading import link_blocks
+    from fastalign1._links.links import swapped_links
+
+    for block in link_blocks(path, eager=True):
+        if name == "display":
+            yield from (_displayed(links, path).encode() for links in block)
+        else:
+            yield link_lines(swapped_links(block) if name == "invert" else block)
+
+
+def _output_of_two(name: str, paths: tuple[str, str]) -> Iterator[bytes]:
+    """Yield the output of a command that takes two inputs."""
+    from fastalign1._formats.links.pharaoh import link_lines
+    from fastalign1._formats.links.reading import zipped_links
+    from fastalign1._links.symmetrize import symmetrize
+
+    blocks = _alternating() if paths == ("-", "-") else zipped_links(paths)
+    if name == "fmeasure":
+        yield _fmeasure(blocks).encode()
+    else:
+        yield from (link_lines(symmetrize(*both, name)) for both in blocks)
 
 
 @define(
@@ -69,30 +98,12 @@ def _fmeasure(blocks: Iterator[tuple["Links", "Links"]]) -> str:
 def command(values: Values) -> None:
     """Do what atools does with these flags."""
     name, paths = values["command"], (values["input_1"], values["input_2"])
-    if name not in _OF_ONE and paths[1] is None:
+    if name not in _WITH_ONE_INPUT and paths[1] is None:
         raise OptionError(f"{name} needs a second input: give -j")
     from fastalign1._cli.files import Files
-    from fastalign1._formats.links.pharaoh import link_lines
-    from fastalign1._formats.links.reading import link_blocks, zipped_links
-    from fastalign1._links.links import swapped_links
-    from fastalign1._links.symmetrize import symmetrize
 
-    pairs = _alternating() if paths == ("-", "-") else zipped_links(paths)
-    if name == "fmeasure":
-        chunks = iter([_fmeasure(pairs).encode()])
-    elif name == "display":
-        chunks = (
-            _displayed(links, paths[0]).encode()
-            for block in link_blocks(paths[0], True)
-            for links in block
-        )
-    elif name in _OF_ONE:
-        chunks = (
-            link_lines(swapped_links(b) if name == "invert" else b)
-            for b in link_blocks(paths[0], True)
-        )
-    else:
-        chunks = (link_lines(symmetrize(*pair, name)) for pair in pairs)
+    has_one_input = name in _WITH_ONE_INPUT
+    chunks = _output_of_one(name, paths[0]) if has_one_input else _output_of_two(name, paths)
     with Files(set(paths), ["-"]) as files:
         for chunk in chunks:
             files["-"].write(chunk)

@@ -20,7 +20,7 @@ _TEXT = TextOptions(split="ascii")
 
 
 def reader_of(path: str, threads: int) -> "CorpusReader":
-    """Return a reader that parts lines and tokens as fast_align does."""
+    """Return a reader that splits lines and tokens as fast_align does."""
     from fastalign1._formats.corpora.reader import CorpusReader
 
     return CorpusReader([path], FileOptions(lenient=True, skip_bad_lines=True), _TEXT, threads)
@@ -36,6 +36,7 @@ def aligner_of_table(path: str, options: TrainOptions) -> "Aligner":
 
 
 def _options(values: Values) -> TrainOptions:
+    """Check fast_align's flags, and return the options that train as it does."""
     diagonal, tension = values["favor_diagonal"], values["diagonal_tension"]
     check_range("-I", values["iterations"], 1, 1001)
     check_range("-m", values["mean_srclen_multiplier"], 0, 1e6)

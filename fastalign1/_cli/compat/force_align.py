@@ -12,12 +12,14 @@ from fastalign1._models.registry import MODELS
 
 
 def _tension(path: str) -> float:
+    """Return the number on the last 'final tension' line of one of fast_align's logs."""
     from fastalign1._formats.text_lines import open_strings
 
-    with open_strings(path) as lines, suppress(IndexError):
-        last = [line for line in lines if "final tension" in line][-1]
+    with open_strings(path) as lines:
+        reports = [line for line in lines if "final tension" in line]
+    if reports:
         with suppress(ValueError):
-            return float(last.split()[-1])
+            return float(reports[-1].split()[-1])
     raise InputError("has no 'final tension' line; train with fast_align -d -o", path)
 
 

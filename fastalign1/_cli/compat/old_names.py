@@ -14,10 +14,21 @@ _MARK = "# Written by fastalign1 old-names."
 
 
 def _is_original(path: str | None) -> bool:
+    """Tell whether there is a file at this path that this command did not write."""
     if path is None or not os.path.lexists(path):
         return False
     with open(path, "rb") as file:
         return _MARK.encode() not in file.read(200)
+
+
+def _check_no_original_is_lost(folder: str) -> None:
+    """Refuse a folder in which the scripts would replace an original, or hide one on the PATH."""
+    is_on_path = os.path.realpath(folder) in map(os.path.realpath, os.get_exec_path())
+    for name in _NAMES:
+        for path in (os.path.join(folder, name), shutil.which(name) if is_on_path else None):
+            if _is_original(path):
+                cause = "would be replaced or shadowed; choose another folder, or --force"
+                raise InputError(cause, path)
 
 
 def _script(command_name: str) -> str:
@@ -41,13 +52,8 @@ def _script(command_name: str) -> str:
 def command(values: Values) -> None:
     """Write scripts named fast_align, atools and force_align.py into FOLDER."""
     folder = values["folder"]
-    on_path = os.path.realpath(folder) in map(os.path.realpath, os.get_exec_path())
-    for name in () if values["force"] else _NAMES:
-        for path in (os.path.join(folder, name), shutil.which(name) if on_path else None):
-            if _is_original(path):
-                raise InputError(
-                    "would be replaced or shadowed; choose another folder, or --force", path
-                )
+    if not values["force"]:
+        _check_no_original_is_lost(folder)
     os.makedirs(folder, exist_ok=True)
     for name, command_name in _NAMES.items():
         path = os.path.join(folder, name)
