@@ -43,6 +43,9 @@ class LinkOutput:
             for direction in BOTH_DIRECTIONS
         ]
         self.format = link_format(values["format"], self._links_path)
+        if values["pieces"] and self.format == "offsets":
+            cause = "offsets count characters of the text, so they do not go with --pieces"
+            raise OptionError(cause)
         self.paths = [self._links_path, *(path for path, _ in self._tables)]
         self.needs_probabilities = self.format in NEED_PROBABILITIES
         self.needs_text = self.format in NEED_TEXT or bool(
@@ -53,10 +56,6 @@ class LinkOutput:
         """Write the links as they come, and then the tables."""
         values, counter = self._values, LinkCounter()
         if values["pieces"]:
-            if self.format == "offsets":
-                raise OptionError(
-                    "offsets count characters of the text, so they do not go with --pieces"
-                )
             pieces = calls.piece_source(values, values["pieces"])
             linked = PieceLinks(
                 linked, pieces, thread_count(values["threads"]), bool(values["strict"])

@@ -219,6 +219,13 @@ def test_one_command_gives_guided_links_and_the_shortlist(cli, raw_and_pieces):
     assert Path("python").read_text() == guided
 
 
+def test_offsets_over_pieces_are_refused_before_any_training(refused, raw_and_pieces):
+    raw, pieces = raw_and_pieces
+    command = "align", *raw, "--pieces", *pieces, "--format", "offsets", "--save", "m"
+    assert "do not go with --pieces" in refused(*command, code=2)
+    assert not Path("m").exists()
+
+
 def test_a_line_that_does_not_match_is_blank_and_reported(cli, refused, raw_and_pieces):
     raw, pieces = raw_and_pieces
     command = "align", *raw, "--pieces", *pieces, "-q"
