@@ -1,10 +1,10 @@
 """`fastalign1 atools`."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from fastalign1._base.errors import InputError, OptionError
-from fastalign1._base.options import HEURISTICS
+from fastalign1._base.options import HEURISTICS, Heuristic
 from fastalign1._cli.options import FILE, Option, Values, define
 
 if TYPE_CHECKING:
@@ -76,7 +76,9 @@ def _output_of_one(name: str, path: str) -> Iterator[bytes]:
             yield link_lines(swapped_links(block) if name == "invert" else block)
 
 
-def _output_of_two(name: str, paths: tuple[str, str]) -> Iterator[bytes]:
+def _output_of_two(
+    name: Heuristic | Literal["fmeasure"], paths: tuple[str, str]
+) -> Iterator[bytes]:
     """Yield the output of a command that takes two inputs."""
     from fastalign1._formats.links.pharaoh import link_lines
     from fastalign1._formats.links.reading import zipped_links
