@@ -1,5 +1,6 @@
 """The forms of words that a model trains on, and their ids."""
 
+import math
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from fastalign1._corpus.corpus import Corpus, usable_pairs
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.side import Side, on_both_sides
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
+from fastalign1._kernels.exp_log import logarithms
 
 UNKNOWN = "<UNK>"
 Vocabularies = tuple[Vocabulary, Vocabulary]
@@ -126,7 +128,7 @@ class Lexicon:
     def entropies(self) -> list[float]:
         """For each side, the mean over its tokens of -ln(the word's share of all tokens)."""
         return [
-            float((side.counts * np.log(tokens / np.maximum(side.counts, 1))).sum() / tokens)
+            math.fsum(side.counts * logarithms(tokens / np.maximum(side.counts, 1))) / tokens
             for side, tokens in zip(self.vocabularies, self.token_counts, strict=True)
         ]
 

@@ -25,6 +25,7 @@ from numba import from_dtype, types
 
 from fastalign1._kernels import (
     bigrams,
+    exp_log,
     link_matching,
     pair_checks,
     similarity,

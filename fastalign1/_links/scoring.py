@@ -19,6 +19,7 @@ from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.side import Side
+from fastalign1._kernels.exp_log import logarithms
 from fastalign1._kernels.pair_checks import CheckedSide, Copies, SideTotals, WordFacts, check_pairs
 from fastalign1._links.changed_numbers import digit_runs, has_changed_number
 from fastalign1._links.identical_words import shared_word_ids
@@ -110,14 +111,15 @@ def _word_facts(lexicon: Lexicon, words: _Words, side: int, spelling_ids: I32) -
         (np.maximum(of_side - 1, 0) + 0.5) / tokens
         for of_side, tokens in zip(counts, lexicon.token_counts, strict=True)
     )
-    is_lopsided = np.abs(np.log(source_frequencies / target_frequencies)) > np.log(_ONE_SIDED_RATIO)
+    ratios = source_frequencies / target_frequencies
+    is_lopsided = np.maximum(ratios, 1 / ratios) > _ONE_SIDED_RATIO
     has_letter, is_one_byte = words.matching(_HAS_LETTER), np.diff(words.lines.bounds) <= 2
     number_hashes = _number_hashes(words)
     is_capitalised = np.array([word[:1].isupper() for word in words.strings], np.bool_)
     is_like_name = np.where(has_letter, is_capitalised, is_one_byte | (number_hashes > 0))
     frequencies = np.maximum(counts[side], 1) / lexicon.token_counts[side]
     return WordFacts(
-        surprisals=-np.log(frequencies) - lexicon.entropies[side],
+        surprisals=-logarithms(frequencies) - lexicon.entropies[side],
         has_letter=has_letter,
         is_common=has_letter & (counts[side] > 1) & (frequencies >= _COMMON_WORD_FREQUENCY),
         spelling_ids=spelling_ids,

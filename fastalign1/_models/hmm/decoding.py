@@ -7,6 +7,7 @@ import numpy as np
 from fastalign1._base.arrays import F64, I64, Bool, offsets_of, run_sums
 from fastalign1._base.direction import Direction
 from fastalign1._base.threads import Span
+from fastalign1._kernels.exp_log import logarithms
 from fastalign1._kernels.hmm.evidence import Agreement, EvidenceJob, weigh_links
 from fastalign1._kernels.hmm.network import Examples
 from fastalign1._kernels.hmm.soft_counts import SoftLinkRule
@@ -95,6 +96,6 @@ def _log_probabilities(batch: Batch, direction: Direction) -> F64:
     """Return ln p(emitted | given), by undoing the division of each weight by p(its word)."""
     side = direction.emitted_side
     rarities = batch.corpus_pass.token_rarities(side, batch.rows).astype(np.float64)
-    logs = np.log(rarities * (1 + batch.inputs.smoothing.null_odds))
+    logs = logarithms(rarities * (1 + batch.inputs.smoothing.null_odds))
     of_words = run_sums(logs, offsets_of(batch.lengths[side]))
     return np.asarray(np.minimum(batch.likelihoods[direction] - of_words, 0))

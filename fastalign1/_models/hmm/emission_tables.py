@@ -86,7 +86,7 @@ class EmissionTables:
             [np.minimum(sums, size) for sums, size in zip(row_sums, source.sizes, strict=True)]
         )
         _, size_exponents = np.frexp(np.floor(most_entries * _SLOTS_PER_ENTRY))
-        starts = offsets_of(np.int64(1) << size_exponents)
+        starts = offsets_of(1 << size_exponents.astype(np.int64))
         slots = np.zeros(2 * starts[-1], np.uint32)
         self.pair_counts = HashedCounts(starts, slots, slots.view(np.float32))
         self._is_filled = np.zeros(len(most_entries), np.bool_)

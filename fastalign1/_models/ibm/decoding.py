@@ -12,6 +12,7 @@ from fastalign1._base.threads import Span, for_each, spans
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.side import renumbered
+from fastalign1._kernels.exp_log import logarithms
 from fastalign1._kernels.ibm.decoding import (
     BestLinks,
     DecodingModel,
@@ -141,7 +142,7 @@ def united_decoder(
         direction = min(decodings)
         bounds = offsets[direction.emitted_side]
         token_likelihoods = decodings[direction].best.likelihoods[bounds[0] : bounds[-1]]
-        logs = run_sums(np.log(np.maximum(token_likelihoods, 1e-300)), bounds - bounds[0])
+        logs = run_sums(logarithms(np.maximum(token_likelihoods, 1e-300)), bounds - bounds[0])
         longer = np.maximum(np.maximum(np.diff(source_offsets), np.diff(target_offsets)), 1)
         agreement = np.minimum(run_sums(posteriors.prod(0), links.offsets) / longer, 1)
         likelihoods = np.where(usable[start:stop], logs, -np.inf)

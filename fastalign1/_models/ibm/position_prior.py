@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fastalign1._base.arrays import F64, I64, Array, offsets_of, run_indices
+from fastalign1._kernels.exp_log import exponentials
 from fastalign1._kernels.ibm.em import DISTANCE, PRIOR_DISTANCE, PRIOR_VARIANCE
 from fastalign1._kernels.ibm.positions import (
     LANES,
@@ -66,7 +67,8 @@ class PositionPrior:
         ramp_at, ramps = np.zeros(lengths.max(initial=0) + 1, np.int64), np.zeros(starts[-1])
         ramp_at[lengths] = starts[:-1]
         x = run_indices(np.ones_like(lengths), lengths) / np.repeat(lengths, lengths)
-        for row, values in enumerate((np.exp(self.tension * x), np.exp(-self.tension * x), x)):
+        rising, falling = exponentials(self.tension * x), exponentials(-self.tension * x)
+        for row, values in enumerate((rising, falling, x)):
             ramps[run_indices(starts[:-1] + row * steps, lengths)] = values
         n, m = np.divmod(self.tabled_lengths, TABLED)
         table_at = np.full(TABLED * TABLED if len(n) else 0, -1, np.int64)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F64, I32, I64, offsets_of, run_indices
+from fastalign1._kernels.exp_log import logarithms
 from fastalign1._models.translation_table import TranslationTable
 
 _LEAST_SHARE = 0.01
@@ -33,6 +34,6 @@ def channel_of(table: TranslationTable, options: int) -> Channel:
     counts = np.bincount(rows, minlength=len(lengths) + 1)
     kept = kept[run_indices(offsets_of(counts)[:-1], np.minimum(counts, options))]
     words = table.columns[kept]
-    costs = np.log(table.values[kept] / table.totals[words])
+    costs = logarithms(table.values[kept] / table.totals[words])
     words = np.where(words == null, -1, words).astype(np.int32)
     return Channel(offsets_of(np.minimum(counts, options)), words, costs)

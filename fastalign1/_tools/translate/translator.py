@@ -17,6 +17,7 @@ from fastalign1._corpus.side import Side
 from fastalign1._corpus.source import CorpusSource
 from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus, as_source
 from fastalign1._kernels.bigrams import WINDOW, Beams, TokenOptions, search
+from fastalign1._kernels.exp_log import logarithms
 from fastalign1._models.queries import require_direction
 from fastalign1._pipeline.aligner import Aligner
 from fastalign1._pipeline.resources import open_shards
@@ -187,7 +188,7 @@ class Translator:
 
     def _search(self, starts: I64, words: I32, costs: F64) -> tuple[I64, float]:
         model, size = self._language, len(starts) - 1
-        alone = costs + np.where(words < 0, 0, np.log(model.bigrams.lower[words]))
+        alone = costs + np.where(words < 0, 0, logarithms(model.bigrams.lower[words]))
         future_scores = np.maximum.reduceat(alone, starts[:-1])
         options = TokenOptions(starts, words, costs, future_scores)
         beams = Beams(
