@@ -22,6 +22,7 @@ PARTS = (
     "encoder",
     "robustness",
     "scoring",
+    "opusfilter",
     "scale",
     "uses",
     "tools",

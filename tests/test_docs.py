@@ -25,6 +25,8 @@ ENV = os.environ | {
 def test_examples_run(page, tmp_path, monkeypatch):
     if page.name == "encoders.md":
         require_encoder_extra()
+    if page.name == "opusfilter.md" and not os.environ.get("REQUIRE_OPUSFILTER"):
+        pytest.importorskip("opusfilter")
     shutil.copytree(ROOT / "docs/example", tmp_path / "docs/example")
     (tmp_path / "word-align.sh").symlink_to(ROOT / "word-align.sh")
     monkeypatch.chdir(tmp_path if page.name == "README.md" else tmp_path / "docs/example")
