@@ -23,6 +23,7 @@ PARTS = (
     "encoder",
     "robustness",
     "scoring",
+    "opusfilter",
     "scale",
     "uses",
     "tools",

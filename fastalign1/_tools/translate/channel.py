@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F64, I32, I64, offsets_of, run_indices
+from fastalign1._kernels.exp_log import logarithms
 from fastalign1._models.translation_table import TranslationTable
 
 _LEAST_SHARE = 0.01
@@ -41,7 +42,7 @@ def channel_of(table: TranslationTable, most_options: int) -> Channel:
     entries = entries[run_indices(offsets_of(entry_counts)[:-1], option_counts)]
 
     words = table.columns[entries]
-    log_probabilities = np.log(table.values[entries] / table.totals[words])
+    log_probabilities = logarithms(table.values[entries] / table.totals[words])
     null_word = len(table.totals) - 1
     words = np.where(words == null_word, -1, words).astype(np.int32)
     return Channel(offsets_of(option_counts), words, log_probabilities)

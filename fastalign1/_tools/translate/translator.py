@@ -17,6 +17,7 @@ from fastalign1._corpus.side import Side
 from fastalign1._corpus.source import CorpusSource
 from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus, as_source
 from fastalign1._kernels.bigrams import WINDOW, Beams, TokenOptions, search
+from fastalign1._kernels.exp_log import logarithms
 from fastalign1._models.queries import require_direction
 from fastalign1._pipeline.aligner import Aligner
 from fastalign1._pipeline.resources import open_shards
@@ -195,7 +196,7 @@ class Translator:
         is_dropped = words < 0
         scores -= _DROP_COST * is_dropped
         # A token's future score is that of its best option, without regard to its neighbours.
-        word_scores = np.where(is_dropped, 0, np.log(self._language.bigrams.lower[words]))
+        word_scores = np.where(is_dropped, 0, logarithms(self._language.bigrams.lower[words]))
         future_scores = np.maximum.reduceat(scores + word_scores, starts[:-1])
         return TokenOptions(starts, words, scores, future_scores)
 
