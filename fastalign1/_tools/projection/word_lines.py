@@ -5,11 +5,12 @@ however finely the links' text was split.
 """
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
+from operator import index
 from tempfile import SpooledTemporaryFile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,43 +19,43 @@ from fastalign1._base.log import log
 from fastalign1._links.links import AlignedBatch
 from fastalign1._links.retokenize import by_whitespace
 from fastalign1._pipeline.aligning import LinkedCorpus
-from fastalign1._tools.projection import project_spans, project_tags
+from fastalign1._tools.projection.pairs import WordPair, word_pairs
+from fastalign1._tools.projection.words import (
+    TAG_SAMPLE_SENTENCES,
+    LabelledSpan,
+    TagKind,
+    project_spans,
+)
 
 _BYTES_IN_MEMORY = 1 << 20
+_NOT_SPANS = 'is not a JSON list such as [[0, 2, "PER"]]'
+_ProjectLine = Callable[[str, WordPair], str]
 
 
-class _LinkedPair(NamedTuple):
-    """All that projecting needs to know of one sentence pair."""
-
-    links: list[tuple[int, int]]
-    source_length: int
-    target_length: int
-
-
-def _pairs(batch: AlignedBatch) -> Iterator[_LinkedPair]:
-    source, target = batch.corpus.sides
-    all_links = list(zip(*batch.links.positions.T.tolist(), strict=True))
-    links = (all_links[start:stop] for start, stop in pairwise(batch.links.offsets.tolist()))
-    return map(_LinkedPair, links, source.lengths.tolist(), target.lengths.tolist())
-
-
-def _project_tag_line(line: str, pair: _LinkedPair) -> str:
-    tags = line.split()
+def tags_of_target(tags: Sequence[str], pair: WordPair, kind: TagKind) -> list[str]:
+    """Project one pair's tags, of which there must be one for each source word."""
     if len(tags) != pair.source_length:
         raise InputError(f"has {len(tags)} tags for {pair.source_length} source tokens")
-    return " ".join(project_tags(pair.links, tags, pair.target_length))
+    return kind.projected(pair.links, tags, pair.target_length, pair.word_lengths)
 
 
-def _project_span_line(line: str, pair: _LinkedPair) -> str:
+def spans_of_target(spans: Any, pair: WordPair) -> list[LabelledSpan | None]:
+    """Project one pair's spans, which are checked first."""
     try:
-        spans = [(start, stop, label) for start, stop, label in json.loads(line.strip() or "[]")]
-        if not all(type(start) is type(stop) is int for start, stop, _ in spans):
-            raise ValueError
-    except (ValueError, TypeError, RecursionError):
-        raise InputError('is not a JSON list such as [[0, 2, "PER"]]') from None
-    if any(stop > pair.source_length for _, stop, _ in spans):
+        checked = [(index(start), index(stop), label) for start, stop, label in spans]
+    except (ValueError, TypeError):
+        raise InputError(_NOT_SPANS) from None
+    if any(stop > pair.source_length for _, stop, _ in checked):
         raise InputError(f"has a span past the {pair.source_length} source tokens")
-    return json.dumps(project_spans(pair.links, spans), ensure_ascii=False)
+    return project_spans(pair.links, checked)
+
+
+def _project_span_line(line: str, pair: WordPair) -> str:
+    try:
+        spans = json.loads(line.strip() or "[]")
+    except (ValueError, RecursionError):
+        raise InputError(_NOT_SPANS) from None
+    return json.dumps(spans_of_target(spans, pair), ensure_ascii=False)
 
 
 class _Labels(NamedTuple):
@@ -68,11 +69,9 @@ class _Labels(NamedTuple):
         lengths: list[int] = batch.corpus.source.lengths.tolist()
         return [len(line.split()) for line in self.lines] == lengths[: len(self.lines)]
 
-    def projected(
-        self, batch: AlignedBatch, project_line: Callable[[str, _LinkedPair], str]
-    ) -> bytes:
+    def projected(self, batch: AlignedBatch, project_line: _ProjectLine) -> bytes:
         results = []
-        for row, pair in enumerate(_pairs(batch)):
+        for row, pair in enumerate(word_pairs(batch)):
             is_past_the_end = row >= len(self.lines)
             if is_past_the_end and pair.source_length:
                 line_count = self.lines_before + len(self.lines)
@@ -121,14 +120,16 @@ def _labelled(
 
 
 def _tags_of_tokens(
-    first: tuple[_Splittings, _Labels], rest: Iterator[tuple[_Splittings, _Labels]]
+    first: tuple[_Splittings, _Labels],
+    rest: Iterator[tuple[_Splittings, _Labels]],
+    project_line: _ProjectLine,
 ) -> Iterator[bytes]:
     """Project tags over tokens, given that the `first` batch's do not fit its words."""
     for batch, labels in chain([first], rest):
         if not labels.fit_as_tags(batch.tokens):
             # Tags that fit neither way are taken to be for words, so this raises their error.
-            first[1].projected(first[0].words, _project_tag_line)
-        yield labels.projected(batch.tokens, _project_tag_line)
+            first[1].projected(first[0].words, project_line)
+        yield labels.projected(batch.tokens, project_line)
     log.warning(
         "%s: the tags fit the tokens of --tokenize, not the words, so the result counts those",
         first[1].path,
@@ -141,12 +142,18 @@ def _read_back(file: SpooledTemporaryFile[bytes]) -> Iterator[bytes]:
 
 
 def projected_tags(linked: LinkedCorpus, lines: Iterator[str], path: str) -> Iterator[bytes]:
-    """Project the `lines` of the file at `path`, which have a BIO tag for each source word.
+    """Project the `lines` of the file at `path`, which have a tag for each source word.
 
     They may have one for each token instead. For as long as they fit both ways and it matters which
     is meant, both results wait in temporary files.
     """
-    labelled = _labelled(linked.batches(_Splittings.of), lines, path)
+    sample = list(islice(lines, TAG_SAMPLE_SENTENCES))
+    kind = TagKind.of(line.split() for line in sample)
+
+    def project_line(line: str, pair: WordPair) -> str:
+        return " ".join(tags_of_target(line.split(), pair, kind))
+
+    labelled = _labelled(linked.batches(_Splittings.of), chain(sample, lines), path)
     with (
         SpooledTemporaryFile(_BYTES_IN_MEMORY) as as_words,
         SpooledTemporaryFile(_BYTES_IN_MEMORY) as as_tokens,
@@ -157,20 +164,18 @@ def projected_tags(linked: LinkedCorpus, lines: Iterator[str], path: str) -> Ite
                 break
             if not labels.fit_as_tags(batch.words):
                 yield from _read_back(as_tokens)
-                yield from _tags_of_tokens((batch, labels), labelled)
+                yield from _tags_of_tokens((batch, labels), labelled, project_line)
                 return
-            text = labels.projected(batch.words, _project_tag_line)
+            text = labels.projected(batch.words, project_line)
             is_alike = batch.project_alike()
             if is_alike and not as_words.tell():
                 yield text
             else:
                 as_words.write(text)
-                as_tokens.write(
-                    text if is_alike else labels.projected(batch.tokens, _project_tag_line)
-                )
+                as_tokens.write(text if is_alike else labels.projected(batch.tokens, project_line))
         yield from _read_back(as_words)
     for batch, labels in labelled:
-        yield labels.projected(batch.words, _project_tag_line)
+        yield labels.projected(batch.words, project_line)
 
 
 def projected_spans(

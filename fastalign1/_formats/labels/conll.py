@@ -1,0 +1,191 @@
+"""CoNLL files: a line for each word, a column for each kind of tag, a blank line after a sentence.
+
+There are two families. In CoNLL-2003 and its like, the word comes first, or after its number, and
+every later column holds tags. CoNLL-U and CoNLL-X have ten columns with fixed meanings.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import chain, groupby, islice
+from typing import NamedTuple
+
+from fastalign1._base.errors import InputError
+
+DOCUMENT_START = "-DOCSTART-"
+NO_VALUE = "_"
+_SAMPLE_BLOCKS = 1000
+_WORD_ID = re.compile(r"(\d{1,9})(?:([-.])(\d{1,9}))?")
+"""A word's number, or in CoNLL-U a range such as 3-4, or an empty node such as 3.1."""
+_KEY_AND_VALUE = re.compile(r"#(\s.*=|\w+ = )")
+_TEXT_COMMENT = re.compile(r"#\s*text\s*=")
+_UNIVERSAL_WIDTH = 10
+_UNIVERSAL_TAG_COLUMNS = (3, 4, 5)
+"""UPOS, XPOS and FEATS. A lemma or a head is true only of the source sentence."""
+_Block = list[tuple[int, str]]
+"""The lines between two blank ones, with their numbers."""
+
+
+class ConllToken(NamedTuple):
+    """A token as the text spells it, and its words: several if it is like French 'du'."""
+
+    form: str
+    words: list[str]
+    line: int
+
+
+class ConllSentence(NamedTuple):
+    """One sentence. What follows the last one of a file has no tokens."""
+
+    preamble: list[str]
+    """The comments before it, and any -DOCSTART- line with the blank line after that."""
+    tokens: list[ConllToken]
+    tag_columns: list[list[str]]
+    """For each column of tags, a tag for each word."""
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == "\t" and "\t" in line:
+        return [cell.strip(" ") for cell in line.split("\t")]
+    return [cell for cell in line.replace("\t", " ").split(" ") if cell]
+
+
+class ConllLayout(NamedTuple):
+    """What a file's lines look like. The translation is written in the same way."""
+
+    separator: str
+    width: int
+    is_numbered: bool
+
+    @property
+    def is_universal(self) -> bool:
+        """Whether this is CoNLL-U, or CoNLL-X, whose first six columns mean the same."""
+        return self.is_numbered and self.width == _UNIVERSAL_WIDTH
+
+    @property
+    def tag_columns(self) -> Sequence[int]:
+        """The numbers of the columns that hold tags, from 0."""
+        return (
+            _UNIVERSAL_TAG_COLUMNS if self.is_universal else range(self.is_numbered + 1, self.width)
+        )
+
+    def is_comment(self, line: str) -> bool:
+        """Tell a comment from a sentence's first word, which may be a hashtag."""
+        return line.startswith("#") and (
+            self.is_numbered
+            or len(_cells(line, self.separator)) != self.width
+            or bool(_KEY_AND_VALUE.match(line))
+        )
+
+    def written(
+        self,
+        preamble: list[str],
+        text: str,
+        words: Sequence[tuple[int, int]],
+        tag_columns: list[list[str]],
+    ) -> str:
+        """Return the lines of a sentence whose `words` are these (start, stop) in its `text`."""
+        lines = [
+            f"# text = {text.strip()}" if _TEXT_COMMENT.match(line) else line for line in preamble
+        ]
+        for number, ((start, stop), *tags) in enumerate(zip(words, *tag_columns, strict=True), 1):
+            cells = [text[start:stop], *tags]
+            if self.is_universal:
+                misc = "SpaceAfter=No" if text[stop : stop + 1].strip() else NO_VALUE
+                cells = [cells[0], NO_VALUE, *tags, NO_VALUE, NO_VALUE, NO_VALUE, misc]
+            lines.append(self.separator.join([str(number), *cells] if self.is_numbered else cells))
+        return "".join(line + "\n" for line in lines) + "\n" * bool(words)
+
+
+def _blocks(lines: Iterator[str]) -> Iterator[_Block]:
+    numbered = enumerate((line.strip(" \t\r") for line in lines), 1)
+    for has_text, block in groupby(numbered, lambda numbered_line: bool(numbered_line[1])):
+        if has_text:
+            yield list(block)
+
+
+def _layout_of(blocks: list[_Block], path: str) -> ConllLayout:
+    word_lines = [
+        [line for _, line in block if not line.startswith(("#", DOCUMENT_START))]
+        for block in blocks
+    ]
+    lines = list(chain.from_iterable(word_lines))
+    if not lines:
+        raise InputError("holds no words", path)
+    separator = "\t" if 2 * sum("\t" in line for line in lines) > len(lines) else " "
+    rows = [_cells(line, separator) for line in lines]
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    if width == 1:
+        raise InputError("has only one column, but needs words and their tags", path)
+    numbered_count = sum(bool(_WORD_ID.fullmatch(row[0])) for row in rows)
+    starts_at_one = _cells(lines[0], separator)[0].partition("-")[0] in ("0.1", "1")
+    is_numbered = width > 2 and starts_at_one and numbered_count > 0.9 * len(rows)
+    return ConllLayout(separator, width, is_numbered)
+
+
+def _sentence(
+    preamble: list[str], word_lines: _Block, layout: ConllLayout, path: str
+) -> ConllSentence:
+    tokens: list[ConllToken] = []
+    rows, words_to_come = [], 0
+    for number, line in word_lines:
+        cells = _cells(line, layout.separator)
+        if len(cells) != layout.width:
+            cause = f"has {len(cells)} columns, but most lines have {layout.width}"
+            raise InputError(cause, path, number)
+        form, word_id = cells[layout.is_numbered], _WORD_ID.fullmatch(cells[0])
+        if layout.is_numbered and not word_id:
+            raise InputError(f"starts with {cells[0][:40]!r}, not a word's number", path, number)
+        if layout.is_numbered and word_id and word_id[2]:
+            if word_id[2] == "-":
+                tokens.append(ConllToken(form, [], number))
+                words_to_come = max(int(word_id[3]) - int(word_id[1]) + 1, 0)
+            continue
+        if words_to_come:
+            tokens[-1].words.append(form)
+            words_to_come -= 1
+        else:
+            tokens.append(ConllToken(form, [form], number))
+        rows.append(cells)
+    columns = [[row[column] or NO_VALUE for row in rows] for column in layout.tag_columns]
+    return ConllSentence(preamble, tokens, columns)
+
+
+def _sentences(blocks: Iterator[_Block], layout: ConllLayout, path: str) -> Iterator[ConllSentence]:
+    preamble: list[str] = []
+    for block in blocks:
+        word_lines: _Block = []
+        for number, line in block:
+            if line.startswith(DOCUMENT_START):
+                if word_lines:
+                    yield _sentence(preamble, word_lines, layout, path)
+                    preamble, word_lines = [], []
+                preamble += [line, ""]
+            elif not word_lines and layout.is_comment(line):
+                preamble.append(line)
+            else:
+                word_lines.append((number, line))
+        if word_lines:
+            yield _sentence(preamble, word_lines, layout, path)
+            preamble = []
+    if preamble:
+        yield _sentence(preamble, [], layout, path)
+
+
+class ConllFile(NamedTuple):
+    """A file's layout, its first sentences as a sample, and all its sentences from the start."""
+
+    path: str
+    layout: ConllLayout
+    sample: list[ConllSentence]
+    sentences: Iterator[ConllSentence]
+
+
+def read_conll(lines: Iterator[str], path: str) -> ConllFile:
+    """Find the layout of the `lines` of a file from the first of them. The rest are read later."""
+    blocks = _blocks(lines)
+    first_blocks = list(islice(blocks, _SAMPLE_BLOCKS))
+    layout = _layout_of(first_blocks, path)
+    sentences = _sentences(chain(first_blocks, blocks), layout, path)
+    sample = list(islice(sentences, _SAMPLE_BLOCKS))
+    return ConllFile(path, layout, sample, chain(sample, sentences))

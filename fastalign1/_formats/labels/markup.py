@@ -1,0 +1,184 @@
+"""Parting a line with inline HTML or XLIFF tags into its plain text and a tree of its tags.
+
+A tag is kept as the very characters that were written, which no XML or HTML parser hands back.
+"""
+
+import html
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from math import inf
+from typing import Literal, NamedTuple
+
+from fastalign1._base.errors import InputError
+
+_ATTRIBUTES = r"""(?:\s(?:=\s*+"[^"]*+"|=\s*+'[^']*+'|[^<>])*+|/)?"""
+_MARKUP = re.compile(
+    rf"""<!\[CDATA\[(?P<literal>.*?)\]\]>
+    | <!--.*?--> | <\?.*?\?>
+    # What these elements hold is code and not text, so each counts as a single tag.
+    | <(?P<code>bpt|ept|ph|it|ut|script|style){_ATTRIBUTES}(?<!/)>.*?</(?P=code)\s*>
+    | <(?P<slash>/?)(?P<name>[^\W\d][\w:.-]*+){_ATTRIBUTES}>""",
+    re.VERBOSE | re.IGNORECASE | re.DOTALL,
+)
+TAG = re.compile(rf"</?[^\W\d][\w:.-]*+{_ATTRIBUTES}>")
+_UNQUOTED_SLASH = re.compile(r"""=[^\s"'=]*/[^\s"'=]*/>$""")
+"""The end of a tag such as <a href=/news/>, whose last slash belongs to the address."""
+_ENTITY = re.compile(r"&#?\w{1,32};")
+_ATTRIBUTE = re.compile(r"""\s(\w+)\s*=\s*["']([^"']*)""")
+_VOID = {*"area base br col embed hr img input link meta param source track wbr".split()}
+"""The elements of HTML that are written without a closing tag."""
+_BLOCKS = {*"blockquote dd div dt h1 h2 h3 h4 h5 h6 li ol option p table td th tr ul".split()}
+_OPENING_CODES = {"bpt": "ept", "bx": "ex", "sc": "ec", "sm": "em"}
+"""The codes of XLIFF and TMX that stand for an opening tag, each with the code that closes it."""
+_PARTNER_ATTRIBUTES = ("startRef", "rid", "i", "id")
+_DEEPEST_NESTING = 100
+
+
+@dataclass
+class Element:
+    """A pair of tags round text[start:stop], or a lone tag, whose `closing` is empty."""
+
+    opening: str
+    closing: str
+    start: int
+    stop: int
+    children: list["Element"] = field(default_factory=list)
+
+
+class MarkedLine(NamedTuple):
+    """A line without its tags, and its outermost elements."""
+
+    text: str
+    elements: list[Element]
+    was_repaired: bool
+    """Whether a tag lacked its partner, or two pairs of tags crossed."""
+
+
+class _Tag(NamedTuple):
+    written: str
+    role: Literal["opens", "closes", "alone"]
+    name: str = ""
+    code_id: str | None = None
+    """For a code such as <bx id="1"/>, what pairs it. Such a code is whole without a partner."""
+    parts_words: bool = False
+
+    @property
+    def key(self) -> tuple[str, str | None]:
+        return self.name.lower(), self.code_id
+
+
+def _tag(match: re.Match[str]) -> _Tag:
+    written, name = match[0], match["code"] or match["name"]
+    if not name:
+        return _Tag(written, "alone")
+    is_empty_element = written.endswith("/>") and not _UNQUOTED_SLASH.search(written)
+    if match["name"] and not is_empty_element:
+        role: Literal["opens", "closes"] = "closes" if match["slash"] else "opens"
+        return _Tag(written, role, name, parts_words=name.lower() in _BLOCKS | _VOID - {"wbr"})
+    attributes = dict(_ATTRIBUTE.findall(written.partition(">")[0]))
+    code_id = next((attributes[key] for key in _PARTNER_ATTRIBUTES if key in attributes), "")
+    if name in _OPENING_CODES:
+        return _Tag(written, "opens", _OPENING_CODES[name], code_id)
+    if name in _OPENING_CODES.values():
+        return _Tag(written, "closes", name, code_id)
+    return _Tag(written, "alone", name, parts_words=name.lower() != "wbr")
+
+
+def _unescaped(text: str) -> str:
+    return _ENTITY.sub(lambda entity: html.unescape(entity[0]), text) if "&" in text else text
+
+
+def _text_and_tags(line: str) -> tuple[str, list[_Tag], list[int]]:
+    """Return the plain text, the tags, and the character of that text before which each stands."""
+    runs, tags, read = [""], [], 0
+    for match in _MARKUP.finditer(line):
+        runs[-1] += _unescaped(line[read : match.start()]) + (match["literal"] or "")
+        if match["literal"] is None:
+            tags.append(_tag(match))
+            runs.append("")
+        read = match.end()
+    runs[-1] += _unescaped(line[read:])
+    text, positions, is_parted = runs[0], [], False
+    for tag, run in zip(tags, runs[1:], strict=True):
+        positions.append(len(text))
+        is_parted = is_parted or tag.parts_words
+        if run:
+            # In "door<br>open" there are two words, and in "<b>d</b>oor" there is one.
+            needs_space = is_parted and run[0].isalnum() and text[-1:].strip()
+            text, is_parted = text + (" " if needs_space else "") + run, False
+    return text, tags, positions
+
+
+class _Extent(NamedTuple):
+    """An element, and from which tag of the line to which it reaches."""
+
+    first: float
+    last: float
+    element: Element
+    is_code: bool = False
+    lacks_partner: bool = False
+
+
+def _extents(tags: list[_Tag], positions: list[int], length: int) -> Iterator[_Extent]:
+    """Pair the tags. One that needs a partner and has none gets one, as far away as may be."""
+
+    def alone(number: int) -> _Extent:
+        place = positions[number]
+        return _Extent(number, number, Element(tags[number].written, "", place, place))
+
+    closed = {tag.key for tag in tags if tag.role == "closes"}
+    waiting: dict[tuple[str, str | None], list[int]] = defaultdict(list)
+    for number, tag in enumerate(tags):
+        is_code = tag.code_id is not None
+        if tag.role == "alone" or (tag.name.lower() in _VOID and tag.key not in closed):
+            yield alone(number)
+        elif tag.role == "opens":
+            waiting[tag.key].append(number)
+        elif waiting[tag.key]:
+            first = waiting[tag.key].pop()
+            element = Element(tags[first].written, tag.written, positions[first], positions[number])
+            yield _Extent(first, number, element, is_code)
+        elif is_code:
+            yield alone(number)
+        else:
+            parent = max((numbers[-1] for numbers in waiting.values() if numbers), default=-1)
+            start = positions[parent] if parent >= 0 else 0
+            element = Element(f"<{tag.name}>", tag.written, start, positions[number])
+            yield _Extent(parent + 0.5, number, element, lacks_partner=True)
+    for numbers in waiting.values():
+        for number in numbers:
+            tag = tags[number]
+            if tag.code_id is not None or tag.name.lower() in _VOID:
+                yield alone(number)
+            else:
+                element = Element(tag.written, f"</{tag.name}>", positions[number], length)
+                yield _Extent(number, inf, element, lacks_partner=True)
+
+
+def parse_markup(line: str) -> MarkedLine:
+    """Return a line's text and tags. An element that outlasts its parent is ended with it."""
+    if "<" not in line:
+        return MarkedLine(_unescaped(line), [], False)
+    text, tags, positions = _text_and_tags(line)
+    root = Element("", "", 0, len(text))
+    ancestors, was_repaired = [_Extent(-1, inf, root)], False
+    extents = _extents(tags, positions, len(text))
+    for extent in sorted(extents, key=lambda extent: (extent.first, -extent.last)):
+        while ancestors[-1].last < extent.first:
+            ancestors.pop()
+        parent, element = ancestors[-1], extent.element
+        crosses = extent.last > parent.last and not (extent.is_code or parent.is_code)
+        was_repaired = was_repaired or crosses or extent.lacks_partner
+        element.stop = min(element.stop, parent.element.stop)
+        parent.element.children.append(element)
+        if len(ancestors) > _DEEPEST_NESTING:
+            raise InputError(f"has tags that are nested more than {_DEEPEST_NESTING} deep")
+        ancestors.append(extent._replace(last=min(extent.last, parent.last)))
+    return MarkedLine(text, root.children, was_repaired)
+
+
+def escaped(text: str) -> str:
+    """Return plain text as HTML and XML need it between tags."""
+    return html.escape(text, quote=False).replace("\r", "&#13;")

@@ -1,0 +1,45 @@
+"""Projecting spans that count the characters of raw text."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
+
+from fastalign1._formats.labels.span_records import RecordRewriter
+from fastalign1._pipeline.aligning import LinkedCorpus
+from fastalign1._tools.projection.characters import Span, free_part, project_characters
+from fastalign1._tools.projection.pairs import Tally, TextPair, project_each, text_pairs
+
+
+def _target_spans(pair: TextPair, spans: list[Span], keeps_apart: bool) -> list[Span | None]:
+    """Place each span. With `keeps_apart`, two overlap only if they did in the source."""
+    places: list[Span | None] = []
+    for start, stop in spans:
+        place = project_characters(pair, (start, stop))
+        if place and keeps_apart:
+            taken = [
+                earlier_place
+                for earlier_place, (earlier_start, earlier_stop) in zip(places, spans, strict=False)
+                if earlier_place and (earlier_stop <= start or stop <= earlier_start)
+            ]
+            place = free_part(pair.target.text, place, taken)
+        places.append(place)
+    return places
+
+
+def _target_record(record: Any, pair: TextPair) -> tuple[Any, int]:
+    """Return the record for the translation, and the number of its spans that found no place."""
+    rewriter = RecordRewriter(pair.source.text, pair.target.text, partial(_target_spans, pair))
+    return rewriter.rewritten(record), rewriter.lost_count
+
+
+def projected_records(
+    linked: LinkedCorpus, records: Iterable[Any], path: str | None, counted: str = "line"
+) -> Iterator[Any]:
+    """Yield each pair's record for its translation. `counted` is what messages call a record."""
+    losses = Tally("{} with a span that has no place in the translation", path, counted)
+    results = project_each(_target_record, records, text_pairs(linked), path, counted)
+    for number, (record, lost_count) in enumerate(results, 1):
+        if lost_count:
+            losses.add(number)
+        yield record
+    losses.report()

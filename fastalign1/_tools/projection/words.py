@@ -1,0 +1,150 @@
+"""Carrying labels from source tokens to target tokens, through one pair's links."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from fastalign1._base.errors import InputError
+
+LabelledSpan = tuple[int, int, str]
+_TAG = re.compile(r"([BIESLU])(?:-(.+))?")
+_TAGS_FOR_NOTHING = ("O", "-", "_")
+TAG_SAMPLE_SENTENCES = 1000
+"""So many sentences at the start of an input decide what kind its tags are."""
+
+
+def _main_run(positions: list[int], claimed: set[int]) -> range:
+    """Return the longest stretch of `positions` that no claimed token interrupts."""
+    groups = [[positions[0]]]
+    for position in positions[1:]:
+        if claimed.isdisjoint(range(groups[-1][-1], position)):
+            groups[-1].append(position)
+        else:
+            groups.append([position])
+    best = max(groups, key=len)
+    return range(best[0], best[-1] + 1)
+
+
+def project_spans(
+    links: Iterable[tuple[int, int]], spans: Iterable[LabelledSpan]
+) -> list[LabelledSpan | None]:
+    """Return each (start, stop, label) on the target side, or None if nothing in it is linked.
+
+    A span grows over unlinked tokens, but not over tokens that are linked only outside it: then
+    the part with the most links is taken.
+
+    Args:
+        links: One pair's (source, target) positions.
+        spans: Labelled spans of source tokens. `stop` is the position after the last token.
+
+    Example:
+        >>> project_spans([(0, 1), (1, 0)], [(0, 1, "COLOUR")])
+        [(1, 2, 'COLOUR')]
+    """
+    pairs = list(links)
+    projected: list[LabelledSpan | None] = []
+    for start, stop, label in spans:
+        if not 0 <= start < stop:
+            raise InputError(f"the span {start}..{stop} is empty or starts before 0")
+        inside = {j for i, j in pairs if start <= i < stop}
+        run = _main_run(sorted(inside), {j for _, j in pairs} - inside) if inside else None
+        projected.append((run.start, run.stop, label) if run else None)
+    return projected
+
+
+def _spans(tags: Sequence[str]) -> list[LabelledSpan]:
+    spans: list[LabelledSpan] = []
+    is_open = False
+    for position, tag in enumerate(tags):
+        if tag == "O":
+            is_open = False
+            continue
+        if not (match := _TAG.fullmatch(tag)):
+            raise InputError(f"{tag[:40]!r} is not a tag such as O, B-PER or I-PER")
+        kind, label = match[1], match[2] or ""
+        if is_open and kind in "IEL" and spans[-1][2] == label:
+            spans[-1] = (spans[-1][0], position + 1, label)
+        else:
+            spans.append((position, position + 1, label))
+        is_open = kind in "BI"
+    return spans
+
+
+def _bio_tags(links: list[tuple[int, int]], tags: Sequence[str], length: int) -> list[str]:
+    out = ["O"] * length
+    for start, stop, label in filter(None, project_spans(links, _spans(tags))):
+        taken = {j for j in range(start, stop) if out[j] != "O"}
+        if free := [j for j in range(start, stop) if j not in taken]:
+            run = _main_run(free, taken)
+            for j in run:
+                out[j] = ("B" if j == run.start else "I") + (label and f"-{label}")
+    return out
+
+
+class TagKind(NamedTuple):
+    """Whether some tags mark spans, as BIO does, or each tells of one word, as a part of speech."""
+
+    marks_spans: bool
+    unlinked_tag: str
+    """The tag of a target word that has no link."""
+
+    @staticmethod
+    def of(sentences: Iterable[Sequence[str]]) -> "TagKind":
+        """Judge by a sample. A few odd tags among BIO tags are faults, which are refused later."""
+        counts = Counter(tag for tags in sentences for tag in tags)
+        matches = [(_TAG.fullmatch(tag), count) for tag, count in counts.items() if tag != "O"]
+        # Some sets of parts of speech have tags such as B and S, so those alone prove little.
+        labelled_count = sum(count for match, count in matches if match and match[2])
+        is_mostly_bio = 2 * labelled_count >= sum(count for _, count in matches)
+        if is_mostly_bio or all(match for match, _ in matches):
+            return TagKind(True, "O")
+        commonest = counts.most_common(1)[0][0]
+        return TagKind(False, commonest if commonest in _TAGS_FOR_NOTHING else "_")
+
+    def projected(
+        self,
+        links: list[tuple[int, int]],
+        tags: Sequence[str],
+        length: int,
+        word_lengths: Sequence[int] | None = None,
+    ) -> list[str]:
+        """Return a tag for each of `length` target words.
+
+        Of several source words, the longest gives its plain tag, and of equals the last. That is
+        usually the one with the meaning, as 'house' is in 'the house' for Swedish 'huset'.
+        """
+        if self.marks_spans:
+            return _bio_tags(links, tags, length)
+        out = [self.unlinked_tag] * length
+        lengths = word_lengths or [0] * len(tags)
+        for _, i, j in sorted((lengths[i], i, j) for i, j in links):
+            out[j] = tags[i]
+        return out
+
+
+def project_tags(links: Iterable[tuple[int, int]], tags: Sequence[str], length: int) -> list[str]:
+    """Return a tag for each target token.
+
+    BIO or BIOES tags become well-formed BIO tags, and where spans meet, the first wins. With any
+    other tags, a target token gets that of the last source token that it is linked to, or '_'.
+    `project` does this for a whole corpus.
+
+    Args:
+        links: One pair's (source, target) positions.
+        tags: A tag for each source token, such as O, B-PER or I-PER, or such as NOUN.
+        length: The number of target tokens.
+
+    Example:
+        >>> project_tags([(0, 1), (1, 0)], ["B-COLOUR", "O"], 2)
+        ['O', 'B-COLOUR']
+        >>> project_tags([(0, 1), (1, 0)], ["ADJ", "NOUN"], 3)
+        ['NOUN', 'ADJ', '_']
+    """
+    pairs = list(links)
+    for i, j in pairs:
+        if not (0 <= i < len(tags) and 0 <= j < length):
+            raise InputError(
+                f"the link {i}-{j} is out of range for {len(tags)} and {length} tokens"
+            )
+    return TagKind.of([tags]).projected(pairs, tags, length)
