@@ -36,7 +36,9 @@ def _guessed(pair: TextPair, span: Span, region: Span) -> Span | None:
     after = min((link for link in pair.links if link[0] >= own.stop), default=None)
     first_after = before[1] + 1 if before else allowed.start
     last_before = after[1] - 1 if after else allowed.stop - 1
-    for first, step in ((first_after, 1), (last_before, -1)):
+    # The words may also have changed places with a neighbour, as adjectives do.
+    tries = (first_after, 1), (last_before, -1), (last_before + 2, 1), (first_after - 2, -1)
+    for first, step in tries:
         run = []
         for j in range(first, first + step * len(own), step):
             if j in linked or j not in allowed:
@@ -119,10 +121,9 @@ def _place_between_words(pair: TextPair, child: Element, parent: Element, region
     j = _best_boundary(pair, child.start, region, clings_to_next)
     gap_start = target.stops[j - 1] if j > allowed.start else region[0]
     gap_stop = target.starts[j] if j < allowed.stop else region[1]
-    if clings_to_next:
-        return gap_stop
     # If the translation has kept both of the spaces round a placeholder, it goes between them.
-    return min(gap_start + follows_space, gap_stop)
+    position = gap_stop if clings_to_next else min(gap_start + follows_space, gap_stop)
+    return min(max(position, region[0]), region[1])  # A region may end inside a token.
 
 
 def placed_children(pair: TextPair, parent: Element, region: Span) -> list[Element]:
