@@ -20,6 +20,7 @@ PARTS = (
     "ibm",
     "accuracy",
     "encoder",
+    "projection",
     "robustness",
     "scoring",
     "scale",

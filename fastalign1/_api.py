@@ -17,7 +17,8 @@ from fastalign1._pipeline.train import model1_table, train
 from fastalign1._tools.dictionary import dictionary
 from fastalign1._tools.lookup import lookup
 from fastalign1._tools.phrases import phrases, write_phrase_table
-from fastalign1._tools.projection import project_spans, project_tags
+from fastalign1._tools.projection.project import project
+from fastalign1._tools.projection.words import project_spans, project_tags
 from fastalign1._tools.subwords import to_subwords, to_words
 from fastalign1._tools.translate.translator import Translator, add_language_models
 from fastalign1._tools.view.view import view
@@ -41,6 +42,7 @@ __all__ = [
     "model1_table",
     "open_corpus",
     "phrases",
+    "project",
     "project_spans",
     "project_tags",
     "read_corpus",

@@ -4,7 +4,7 @@ Commands import this only when they run, because it loads numba.
 """
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from typing import Any
@@ -59,6 +59,7 @@ _QUICK_RUN_BYTES = 1_000_000
 _FEWEST_USEFUL_PAIRS = 20
 _HIGHEST_SINGLE_SHARE = 0.15
 """The share of tokens whose word occurs once. Real text has this at a few hundred pairs."""
+Rewrite = Callable[[CorpusSource], CorpusSource]
 
 
 def corpus_source(
@@ -118,6 +119,7 @@ def aligner_and_corpus(
     keep_text: bool = False,
     keep_corpus: bool = True,
     row_store: RowStore | None = None,
+    rewrite: Rewrite = lambda source: source,
     **defaults: Any,
 ) -> Iterator[tuple[Aligner, CorpusSource]]:
     """Load the model or train it, and yield it with the corpus, which is read only once.
@@ -127,13 +129,14 @@ def aligner_and_corpus(
         keep_text: Whether the lines are needed as they were written.
         keep_corpus: Whether the corpus is needed after training.
         row_store: Where the corpus's whole rows go, if they are needed.
+        rewrite: What turns the corpus into the one to align, as by taking markup out.
         defaults: The command's own choice for training options that no flag sets.
     """
     gold = gold_of(values, "fit") if values.get("fit") else None
     if gold is not None:
         check_size_of_gold(gold)
     keep_text, keep_corpus = (wanted or gold is not None for wanted in (keep_text, keep_corpus))
-    with _loaded_or_trained(values, keep_text, keep_corpus, row_store, gold, defaults) as (
+    with _loaded_or_trained(values, keep_text, keep_corpus, row_store, rewrite, gold, defaults) as (
         aligner,
         source,
     ):
@@ -148,13 +151,14 @@ def _loaded_or_trained(
     keep_text: bool,
     keep_corpus: bool,
     row_store: RowStore | None,
+    rewrite: Rewrite,
     gold: Gold | None,
     defaults: dict[str, Any],
 ) -> Iterator[tuple[Aligner, CorpusSource]]:
     run = options_from(RunOptions, values)
     if values.get("load"):
         aligner = loaded_aligner(values)
-        source = corpus_source(values, aligner.text_options, keep_text, row_store)
+        source = rewrite(corpus_source(values, aligner.text_options, keep_text, row_store))
         if not (values.get("language_model") or (values.get("fit") and source.is_stream)):
             yield aligner, source
             return
@@ -172,7 +176,7 @@ def _loaded_or_trained(
     text_defaults = (
         start.text_options if start else TextOptions(tokenize=bool(values.get("pieces")))
     )
-    source = corpus_source(values, text_defaults, keep_text, row_store)
+    source = rewrite(corpus_source(values, text_defaults, keep_text, row_store))
     dictionary = read_prior_dictionary(
         values["dictionary"], source.text_options, values["encoding"]
     )
@@ -203,6 +207,7 @@ def linked_corpus(
     probabilities: bool = False,
     keep_text: bool = False,
     row_store: RowStore | None = None,
+    rewrite: Rewrite = lambda source: source,
     stage: str = "links",
 ) -> Iterator[LinkedCorpus]:
     """Yield CORPUS with the links of --links, or else with those of a loaded or a new model.
@@ -211,7 +216,9 @@ def linked_corpus(
     """
     options, run = link_options(values, probabilities), options_from(RunOptions, values)
     if not values.get("links"):
-        with aligner_and_corpus(values, keep_text=keep_text, row_store=row_store) as (
+        with aligner_and_corpus(
+            values, keep_text=keep_text, row_store=row_store, rewrite=rewrite
+        ) as (
             aligner,
             source,
         ):
@@ -219,7 +226,8 @@ def linked_corpus(
     elif values.get("load"):
         raise OptionError("give --load or --links, not both")
     else:
-        source, rules = corpus_source(values, keep_text=True), options_from(LengthRules, values)
+        source = rewrite(corpus_source(values, keep_text=True))
+        rules = options_from(LengthRules, values)
         warn_if_already_by_whitespace(values, source.text_options)
         threads = thread_count(values["threads"])
         yield FileLinks(source, rules, values["links"], threads, options.whitespace_positions)

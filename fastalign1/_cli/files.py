@@ -22,6 +22,8 @@ _INPUT_PARAMETERS = (
     "start",
     "tags",
     "spans",
+    "conll",
+    "char_spans",
     "pieces",
     "text",
 )

@@ -48,7 +48,7 @@ SECTIONS = {
         (symmetrize.command, "Join the links of two directions."),
         (convert.command, "Write links in another format, or as lexical tables."),
         (subwords.command, "Move links between words and subwords."),
-        (project.command, "Carry tags or spans from source to target."),
+        (project.command, "Carry labels or markup from source to target."),
     ],
     "Use what was learned": [
         (view.command, "Draw links, as a web page or in the terminal."),

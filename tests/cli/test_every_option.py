@@ -62,7 +62,7 @@ VALUES = """
     diagonal_tension=20 conditional_probabilities=written beam_threshold=-0.1 force_align=other.table
     mean_srclen_multiplier=3 thread_buffer_size=5 symmetrize=intersect input_format=jsonl split=ascii
     model=ibm2 direction=reverse to=words style=wordpiece smoothing=add-one command=invert
-    encoder=missing/folder/ encoder_layer=3 device=cpu"""
+    conll=spans char_spans=spans encoder=missing/folder/ encoder_layer=3 device=cpu"""
 VALUES = dict(entry.split("=") for entry in VALUES.split())
 OWN_VALUES = {
     "align": {"format": "words"},

@@ -12,7 +12,7 @@ from fastalign1._formats import text_lines
 from fastalign1._formats.links import record_readers
 from fastalign1._links import link_counts
 from fastalign1._pipeline import aligning, file_links
-from fastalign1._tools import projection_lines
+from fastalign1._tools.projection import word_lines
 
 PAIRS, LINKS = planted(500, words=30)
 CORPUS, PIECES = "corpus.source corpus.target", "pieces.source pieces.target"
@@ -57,7 +57,7 @@ def small_parts(monkeypatch):
         monkeypatch.setattr(link_counts, "_LEAST_MERGED_AT_ONCE", 100)
         monkeypatch.setattr(record_readers, "_A3_PAIRS_AT_ONCE", 70)
         monkeypatch.setattr(cli_files, "_SHORT_OUTPUT_BYTES", 100)
-        monkeypatch.setattr(projection_lines, "_BYTES_IN_MEMORY", 100)
+        monkeypatch.setattr(word_lines, "_BYTES_IN_MEMORY", 100)
 
     return shrink
 
