@@ -21,6 +21,7 @@ PARTS = (
     "ibm",
     "accuracy",
     "encoder",
+    "projection",
     "robustness",
     "scoring",
     "opusfilter",
