@@ -2,16 +2,28 @@
 
 import operator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from fastalign1._base.arrays import I64
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import located, log
+from fastalign1._corpus.corpus import Corpus
 from fastalign1._kernels.link_matching import LinkArrays, count_shared_links
 from fastalign1._links.links import LinkLists, Links, sorted_links
 
 _CLEARLY_BETTER = 0.15
 """How much lower the error rate must be under another reading of the gold, to warn of it."""
+
+
+class CheckedPairs(NamedTuple):
+    """The sentence pairs that a person checked in the editor, which may be any of a corpus."""
+
+    corpus: Corpus
+    """Just those pairs, with the tokens that the gold counts."""
+    rows: I64
+    """Where each stands in the corpus that the editor's page was made from."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +37,7 @@ class Gold:
         open_ended: Whether that file cannot show pairs without links at its end.
         other_readings: The same links under the other ways to read that file's sentence numbers.
             `evaluate` takes the one that has as many pairs as the links have.
+        checked_pairs: The pairs that the links are for, if the file came from the editor.
 
     Example:
         >>> Gold.from_lists(sure=[[(0, 0)]], possible=[[(1, 1)]]).possible[0]
@@ -36,6 +49,7 @@ class Gold:
     path: str | None = None
     open_ended: bool = False
     other_readings: tuple["Gold", ...] = field(default=(), repr=False, compare=False)
+    checked_pairs: CheckedPairs | None = field(default=None, repr=False, compare=False)
 
     @staticmethod
     def from_lists(sure: LinkLists, possible: LinkLists | None = None) -> "Gold":
@@ -69,7 +83,8 @@ class Gold:
             replace(links, offsets=np.pad(links.offsets, padding, "edge"))[:pairs]
             for links in (self.sure, self.possible)
         )
-        return replace(self, sure=sure, possible=possible)
+        checked_pairs = self.checked_pairs if pairs == len(self) else None
+        return replace(self, sure=sure, possible=possible, checked_pairs=checked_pairs)
 
 
 @dataclass(frozen=True)
@@ -161,12 +176,30 @@ def resolve_numbering(gold: Gold, links: Links, first_pairs_only: bool = False) 
     return replace(best, other_readings=())
 
 
+def links_of_checked_pairs(links: Links, gold: Gold) -> Links:
+    """Pick the links of the editor's checked pairs from those of the corpus that they came from.
+
+    Links that are for just those pairs already, or for any other gold, are returned as they are.
+    """
+    if gold.checked_pairs is None or len(links) == len(gold):
+        return links
+    rows = gold.checked_pairs.rows
+    if rows.max() >= len(links):
+        cause = (
+            f"has {len(gold)} pairs from a corpus of at least {rows.max() + 1} lines, but the links"
+            f" are for {len(links)} pairs; align either this file or that corpus"
+        )
+        raise InputError(cause, gold.path)
+    return links.take(rows)
+
+
 def evaluate(links: LinkLists, gold: Gold | LinkLists) -> Scores:
     """Compare links with gold links, and warn if the gold looks shifted or swapped.
 
     Args:
         links: Each pair's (source, target) positions.
-        gold: The gold for the same pairs. Plain lists are taken as sure links.
+        gold: The gold for the same pairs. Plain lists are taken as sure links. With pairs that
+            were checked in the editor, `links` may also be those of the page's whole corpus.
 
     Example:
         >>> evaluate([[(0, 0), (1, 1)]], [[(0, 0), (1, 1)]]).aer
@@ -174,6 +207,7 @@ def evaluate(links: LinkLists, gold: Gold | LinkLists) -> Scores:
     """
     links = Links.from_lists(links)
     gold = gold if isinstance(gold, Gold) else Gold.from_lists(gold)
+    links = links_of_checked_pairs(links, gold)
     gold = resolve_numbering(gold, links)
     has_blank_end = len(gold) > len(links) and not len(gold.possible[len(links) :].positions)
     if has_blank_end or (gold.open_ended and len(gold) < len(links)):

@@ -46,7 +46,9 @@ def as_gold(gold: AnyGold) -> Gold:
 
 
 def _first_pairs(source: CorpusSource, gold: Gold) -> Corpus:
-    """Read as many pairs as the gold may cover."""
+    """Read as many pairs as the gold may cover, unless it has brought its own."""
+    if gold.checked_pairs is not None:
+        return gold.checked_pairs.corpus
     parts, missing = [], max(map(len, [gold, *gold.other_readings]))
     for part in source.parts(InputWarnings(), BLOCK_BYTES):
         parts.append(part[:missing])

@@ -1,12 +1,9 @@
 """The viewer: in a terminal, a notebook and a real browser."""
 
 import html
-import os
 import re
-import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
 from support import EXAMPLE, planted, put
 
 from fastalign1 import Gold, train, view
@@ -20,19 +17,6 @@ VIEW = view(
     gold=Gold.from_lists([[(0, 0)], [(1, 0), (2, 1)], LINKS[2]]),
     scores=[0.5, 0.2, 0.9],
 )
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = (
-        shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or shutil.which("google-chrome")
-    )
-    if not program and not os.environ.get("REQUIRE_BROWSER"):
-        pytest.skip("needs Chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture

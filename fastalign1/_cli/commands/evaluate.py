@@ -20,19 +20,27 @@ from fastalign1._cli.options import GOLD_OPTIONS, OUTPUT, QUIET, Option, Values,
 def command(values: Values) -> None:
     """Print precision, recall, F1 and alignment error rate.
 
-    GOLD has a line for each pair (i-j is sure; ipj and i?j are possible), or the NAACL format.
+    GOLD has a line for each pair (i-j is sure; ipj and i?j are possible), or the NAACL format,
+    or is a download from view --edit.
     """
     from fastalign1._base.errors import InputError
+    from fastalign1._base.log import log
     from fastalign1._cli.files import Files
     from fastalign1._cli.gold import gold_of
     from fastalign1._formats.links.reading import read_links, without_blank_end
-    from fastalign1._links.evaluate import evaluate, resolve_numbering
+    from fastalign1._links.evaluate import evaluate, links_of_checked_pairs, resolve_numbering
 
     as_json = format_of_output(values["output"], ("json", "jsonl")) or values["json"]
     with Files.of_command(values, values["output"]) as files:
         gold, links = gold_of(values), read_links(values["links"])
         gold = resolve_numbering(gold, links, bool(values["first"]))
-        links = links[: len(gold)] if values["first"] else without_blank_end(links, len(gold))
+        if values["first"] and gold.checked_pairs is None:
+            links = links[: len(gold)]
+        elif values["first"]:
+            log.warning(
+                "--first has no effect on the editor's checked pairs, which name their lines"
+            )
+        links = links_of_checked_pairs(without_blank_end(links, len(gold)), gold)
         if len(links) > len(gold) + (10 if gold.open_ended else 0):
             cause = f"has {len(links)} lines, but {values['gold']} covers {len(gold)} pairs"
             raise InputError(f"{cause} (see --first)", values["links"])

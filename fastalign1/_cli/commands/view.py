@@ -40,9 +40,10 @@ def _rows_of_lines(text: str) -> range:
         default="-",
     ),
     Option("--format NAME", "html or text, whatever the output.", ("html", "text")),
+    Option("--edit", "Make the page an editor, to correct links and download them as gold."),
     LOAD,
     LINKS,
-    Option("--gold FILE", "Mark right, wrong and missed links.", FILE),
+    Option("--gold FILE", "Mark right, wrong and missed links; with --edit, start from it.", FILE),
     *GOLD_OPTIONS,
     Option("--lines A-B", "Show these lines (default: the first 1000).", _rows_of_lines, "Pairs"),
     Option("--random N", "Show N pairs drawn at random (see --seed).", _COUNT, "Pairs"),
@@ -64,6 +65,8 @@ def command(values: Values) -> None:
     format_name = agreed_format(path, values["format"], ("html",)) or (
         "text" if path == "-" or path.endswith(".txt") else "html"
     )
+    if values["edit"] and format_name == "text":
+        raise OptionError("--edit makes a web page and not text, so give -o PAGE.html")
     choice = PairChoice(
         rows=values["lines"],
         word=values["word"],
@@ -71,6 +74,7 @@ def command(values: Values) -> None:
         random=values["random"],
         seed=values["seed"] or 0,
         limit=_MOST_PAIRS,
+        to_edit=bool(values["edit"]),
     )
     with Files.of_command(values, path) as files:
         gold = gold_of(values) if values["gold"] else None
@@ -78,5 +82,5 @@ def command(values: Values) -> None:
             records = chosen_records(linked, choice, gold)
         if not records:
             raise InputError("has no pair that --lines and --word choose", values["corpus"][0])
-        page = View(records)
+        page = View(records, _is_editor=bool(values["edit"]))
         files[path].write((repr(page) if format_name == "text" else page.html()).encode())

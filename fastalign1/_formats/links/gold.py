@@ -11,6 +11,7 @@ from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.input_stream import PathLike, open_input
 from fastalign1._base.log import log
 from fastalign1._corpus.line_buffer import Lines
+from fastalign1._formats.links.checked_pairs import has_checked_pairs, read_checked_pairs
 from fastalign1._formats.links.pharaoh import parsed
 from fastalign1._formats.links.reading import blocks_of_stream, has_records
 from fastalign1._formats.text_lines import read_lines
@@ -98,7 +99,8 @@ def read_gold(
     """Read gold links: a line for each pair (i-j is sure, ipj and i?j are possible), or NAACL's.
 
     Args:
-        path: The file. It may also be A3, JSON lines or Parquet, whose links are all sure.
+        path: The file. It may also be A3, JSON lines or Parquet, whose links are all sure, or
+            the checked pairs that the page of `view(edit=True)` downloads.
         base: Whether positions count from 0 or from 1. The default is 0, but 1 for NAACL's.
         swapped: Whether the file's links are target-source.
         first_id: The number of the first pair in a NAACL file.
@@ -111,6 +113,10 @@ def read_gold(
     if base not in (None, 0, 1):
         raise OptionError(f"base must be 0 or 1, not {base}")
     with open_input(path) as stream:
+        if has_checked_pairs(stream):
+            if base or swapped or first_id is not None:
+                log.warning("options for gold have no effect on the editor's checked pairs")
+            return read_checked_pairs(stream)
         if has_records(stream):
             links = Links.concatenate(list(blocks_of_stream(stream)))
             is_possible = np.zeros(len(links.positions), np.bool_)

@@ -1,24 +1,10 @@
-"use strict";
-// Words reach the page only as textContent, never as markup.
+// The viewer: a list of pairs, which are drawn as they come into sight.
 const pairs = JSON.parse(document.getElementById("data").textContent);
 const [search, order, grids, count, key, list, more] =
   ["search", "order", "grids", "count", "key", "pairs", "more"].map((id) => document.getElementById(id));
 const BATCH = 12, HEIGHT = 60, MOST_CELLS = 15000;
 const SIGNS = { link: "", right: "✓", wrong: "✕", missed: "○" };
-const RIGHT_TO_LEFT = /[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]/;
 let shown = [], drawn = 0, terms = [];
-
-function add(parent, tag, className, text) {
-  const element = parent.appendChild(document.createElement(tag));
-  if (className) element.className = className;
-  if (text !== undefined) element.textContent = text;
-  return element;
-}
-
-function direction(words) {
-  const lettered = words.filter((word) => /\p{L}/u.test(word));
-  return 2 * lettered.filter((word) => RIGHT_TO_LEFT.test(word)).length > lettered.length ? "rtl" : "ltr";
-}
 
 function judged(pair) {
   const has = (links, i, j) => links.some((link) => link[0] === i && link[1] === j);

@@ -11,7 +11,8 @@ from fastalign1._corpus.corpus import Corpus, compacted
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import AlignedBatch, unchanged
 from fastalign1._pipeline.aligning import ALL_ROWS, LinkedCorpus
-from fastalign1._tools.view.view import DEFAULT_PAIRS, PairRecord, pair_records
+from fastalign1._tools.view.records import PairRecord, pair_records
+from fastalign1._tools.view.view import DEFAULT_PAIRS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +26,8 @@ class PairChoice:
     seed: int
     limit: int
     """The most pairs to show, however many `rows` there are."""
+    to_edit: bool = False
+    """Whether the worst pairs are wanted for correcting, so that each must have both sides."""
 
     @property
     def count(self) -> int:
@@ -57,6 +60,8 @@ def _ranks(batch: AlignedBatch, choice: PairChoice, generator: np.random.Generat
         wanted &= _holds_word(batch.corpus, choice.word)
     if choice.worst:
         assert batch.scores is not None
+        if choice.to_edit:
+            wanted &= (batch.corpus.source.lengths > 0) & (batch.corpus.target.lengths > 0)
         return np.where(wanted, batch.scores, np.inf)
     return np.where(wanted, generator.random(len(rows)) if choice.random else rows, np.inf)
 

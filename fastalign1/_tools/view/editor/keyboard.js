@@ -1,0 +1,45 @@
+// Which key does what. The page's help lists the same keys.
+
+// Returns a key's name in lower case. On a keyboard for another script, a letter goes by its place.
+function nameOfKey(event) {
+  const isOfOtherScript = event.code.startsWith("Key") && /[^\x00-\x7f]/.test(event.key);
+  return (isOfOtherScript ? event.code.slice("Key".length) : event.key).toLowerCase();
+}
+
+// Tells whether a key press is meant for the browser, or for the control that has the focus.
+function isMeantElsewhere(event, key) {
+  const isBrowserShortcut = (event.ctrlKey || event.metaKey) && !["z", "y"].includes(key);
+  const isTyping = event.target.matches("select, input[type=number]");
+  const pressesControl =
+    [" ", "enter"].includes(key) && event.target.matches("button, input, summary");
+  return event.altKey || isBrowserShortcut || isTyping || pressesControl;
+}
+
+function listenToKeys(editor) {
+  const actions = new Map([
+    ["arrowup", () => editor.board.moveCursor(-1, 0)],
+    ["arrowdown", () => editor.board.moveCursor(1, 0)],
+    ["arrowleft", () => editor.board.moveCursor(0, -1)],
+    ["arrowright", () => editor.board.moveCursor(0, 1)],
+    ["s", () => editor.board.toggleLink("sure")],
+    ["p", () => editor.board.toggleLink("possible")],
+    [" ", (event) => editor.board.toggleLink(editor.kindToDraw(event))],
+    ["delete", () => editor.board.removeLink()],
+    ["backspace", () => editor.board.removeLink()],
+    ["escape", () => editor.board.choose(undefined)],
+    ["z", (event) => (event.shiftKey ? editor.redo() : editor.undo())],
+    ["y", () => editor.redo()],
+    ["c", () => editor.toggleChecked()],
+    // A key that is held down must not check pairs that nobody has seen.
+    ["enter", (event) => event.repeat || editor.checkAndGoOn()],
+    ["n", () => editor.goToPlace(editor.place + 1)],
+    ["b", () => editor.goToPlace(editor.place - 1)],
+  ]);
+  addEventListener("keydown", (event) => {
+    const key = nameOfKey(event);
+    if (!actions.has(key) || isMeantElsewhere(event, key)) return;
+    event.preventDefault();
+    editor.focusBoard();
+    actions.get(key)(event);
+  });
+}

@@ -1,0 +1,85 @@
+// Keeping work in the browser's local storage, so that it survives a reload.
+//
+// Each pair has an entry of its own, whose name starts with the page's id. So pages never meet, and
+// two tabs of one page do not overwrite each other's pairs.
+
+const STORAGE_VERSION = 1;
+const CANNOT_STORE =
+  "This browser is not saving your work: its storage is switched off or full. " +
+  "Download the checked pairs before you close or reload this page.";
+const CANNOT_READ =
+  "Some saved work is damaged, or comes from a newer version of this page. It is left as it is, " +
+  "and changes to those pairs are not saved. Download the checked pairs before you leave.";
+
+class SavedWork {
+  // `warn` is called with a sentence for the user whenever saving or loading fails.
+  constructor(pageId, warn) {
+    this.prefix = `fastalign1-editor/${pageId}/`;
+    this.warn = warn;
+    this.unreadableNames = new Set();
+    this.hasUnsavedChanges = false;
+  }
+
+  // Returns the stored value, or undefined if there is none that passes `isValid`.
+  read(name, isValid) {
+    let text;
+    try {
+      text = localStorage.getItem(this.prefix + name);
+    } catch {
+      this.warn(CANNOT_STORE);
+      return undefined;
+    }
+    if (text === null) return undefined;
+    try {
+      const { version, value } = JSON.parse(text);
+      if (version === STORAGE_VERSION && isValid(value)) return value;
+    } catch {
+      // Text that cannot be parsed is treated like a value that is not valid.
+    }
+    this.unreadableNames.add(name);
+    this.warn(CANNOT_READ);
+    return undefined;
+  }
+
+  // Returns whether the value was stored.
+  write(name, value) {
+    if (this.unreadableNames.has(name)) return false;
+    try {
+      localStorage.setItem(this.prefix + name, JSON.stringify({ version: STORAGE_VERSION, value }));
+      return true;
+    } catch {
+      this.warn(CANNOT_STORE);
+      return false;
+    }
+  }
+
+  loadCorrection(pair) {
+    const isPosition = (position, words) => Number.isInteger(position) && position in words;
+    const isLink = ([i, j]) => isPosition(i, pair.source) && isPosition(j, pair.target);
+    const isValid = (plain) =>
+      typeof plain.checked === "boolean" && KINDS.every((kind) => plain[kind].every(isLink));
+    const plain = this.read(`line/${pair.line}`, isValid);
+    return plain && Correction.fromPlain(plain);
+  }
+
+  saveCorrection(pair, correction) {
+    if (!this.write(`line/${pair.line}`, correction.toPlain())) this.hasUnsavedChanges = true;
+  }
+
+  // The bookmark is { order, line }: how the pairs were sorted, and which was shown.
+  loadBookmark() {
+    return this.read("bookmark", ({ order, line }) => typeof order === "string" && line > 0);
+  }
+
+  saveBookmark(bookmark) {
+    this.write("bookmark", bookmark);
+  }
+
+  // Calls `listener` with a pair's line whenever another tab of this page has changed that pair.
+  onChangeElsewhere(listener) {
+    const linePrefix = `${this.prefix}line/`;
+    addEventListener("storage", ({ key }) => {
+      if (key?.startsWith(linePrefix)) listener(Number(key.slice(linePrefix.length)));
+    });
+  }
+}

@@ -1,0 +1,118 @@
+"""The editor's download as gold, and making the editor's page: all that needs no browser."""
+
+import gzip
+import json
+import re
+from pathlib import Path
+
+import pytest
+from support import EXAMPLE, planted, put, write_pair
+
+import fastalign1 as fa
+
+PAIR = {
+    "fastalign1_gold": 1,
+    "line": 3,
+    "source": ["a", "b"],
+    "target": ["x", "é"],
+    "links": [[0, 0]],
+    "possible": [[1, 1]],
+}
+
+
+def as_text(*changes):
+    return "".join(json.dumps(PAIR | change, ensure_ascii=False) + "\n" for change in changes)
+
+
+def pairs_on(page):
+    return json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])["pairs"]
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: text.encode(),
+        lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+        lambda text: text.rstrip().encode("utf-16"),
+        lambda text: gzip.compress(f"{text}\n\n".encode()),
+    ],
+)
+def test_a_download_is_read_however_it_was_saved(tmp_path, saved):
+    gold = fa.read_gold(put(tmp_path / "gold", saved(as_text({}, {"line": 5, "links": []}))))
+    assert list(gold.sure) == [[(0, 0)], []] and list(gold.possible) == [[(0, 0), (1, 1)], [(1, 1)]]
+    assert fa.evaluate([[(0, 1)], [(0, 1)], [(0, 0)], [(0, 1)], [(1, 1)]], gold).aer == 0
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"fastalign1_gold": 2}, "has format version 2"),
+        ({"fastalign1_gold": None}, "is no checked pair"),
+        ({"line": 0}, 'has no "line"'),
+        ({"source": "a b"}, 'has no list of tokens under "source"'),
+        ({"target": ["x", ""]}, "a token must be a string with text"),
+        ({"links": "0-0"}, 'has no "links"'),
+        ({"possible": [[0, 0.5]]}, 'has no "possible"'),
+        ({"possible": [[0, 2]]}, "the link 0-2 is out of range"),
+    ],
+)
+def test_a_bad_line_is_named(refused, change, cause):
+    gold = put("gold", as_text({}, change))
+    assert f"gold, line 2: {cause}" in refused("evaluate", put("links", "0-0\n0-0\n"), gold)
+
+
+def test_links_for_other_pairs_are_refused_and_idle_flags_are_named(cli, refused):
+    gold = put("gold", as_text({}))
+    assert "at least 3 lines" in refused("evaluate", put("links", "0-0\n0-0\n"), gold)
+    result = cli("evaluate", put("links", "0-1\n0-1\n0-0\n"), gold, "--first", "--gold-swapped")
+    assert "aer       0.0000" in result.out and result.err.count("no effect") == 2
+
+
+def test_fitting_on_scattered_pairs_equals_fitting_on_gold_with_gaps(cli):
+    pairs, links = planted(200)
+    corpus, rows = write_pair(".", pairs), range(5, 200, 4)
+    # In this style, a sentence's first word is never linked.
+    styled = {row: links[row][1:] for row in rows}
+    fa.write_links([styled.get(row, []) for row in range(200)], "with-gaps.gold")
+    records = [
+        {"line": row + 1, "links": styled[row], "possible": []}
+        | {"source": pairs[row][0].split(), "target": pairs[row][1].split()}
+        for row in rows
+    ]
+    for gold in ("with-gaps.gold", put("checked.jsonl", as_text(*records))):
+        fitted = cli("train", *corpus, "--fit", gold, "-o", f"{gold}.model")
+        assert "the link threshold is now" in fitted.err
+    assert Path("checked.jsonl.model").read_bytes() == Path("with-gaps.gold.model").read_bytes()
+
+
+def test_a_download_is_matched_to_its_corpus_or_to_itself(tmp_path):
+    path = put(tmp_path / "checked.jsonl", as_text({}))
+    gold, same, other = fa.read_gold(path), ("a b", "x é"), ("c", "y")
+    for corpus, checked in (([same], [True]), ([other, same, same], [False, False, True])):
+        page = fa.view(corpus, [[]] * len(corpus), gold=gold, edit=True).html()
+        assert [pair["start"]["checked"] for pair in pairs_on(page)] == checked
+    with pytest.raises(fa.InputError, match="line 1: has other tokens than line 3"):
+        fa.view([other] * 3, [[]] * 3, gold=gold, edit=True)
+
+
+def test_certainty_is_the_mean_of_each_token_s_likeliest_link():
+    pairs = planted(40)[0]
+    links = fa.train(pairs).align(pairs, probabilities=True)
+    (pair,) = pairs_on(fa.view(pairs, links, rows=[7, 7], edit=True).html())
+    assert len(links[7]) == len(pair["source"]) == len(pair["target"])
+    mean = sum(links.probabilities(7)) / len(links[7])
+    assert pair["certainty"] == pytest.approx(mean, abs=1e-3) and mean < 1
+
+
+def test_the_worst_pairs_to_edit_have_both_sides(cli):
+    corpus = write_pair(".", [("alone", ""), *planted(40)[0]])
+    assert "line 1," in cli("view", *corpus, "--worst", 1).out
+    page = cli("view", *corpus, "--worst", 3, "--edit", "--format", "html").out
+    assert [bool(pair["target"]) for pair in pairs_on(page)] == [True] * 3
+
+
+def test_the_editor_needs_a_page_and_a_pair(refused):
+    for flags in ([], ["-o", "grids.txt"]):
+        assert "give -o PAGE.html" in refused("view", *EXAMPLE, "--edit", *flags, code=2)
+    with pytest.raises(fa.InputError, match="at least one pair"):
+        fa.view([("a", "b")], [[]], rows=[], edit=True).html()
