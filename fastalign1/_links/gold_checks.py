@@ -131,18 +131,22 @@ def check_against_links(gold: Gold, links: Links, corpus: Corpus, lexicon: Lexic
     precision = links_found(gold.possible).sum() / link_count
     finding = f"has only {precision:.0%} of the links that the model finds"
     least_gain = max(_CLEARLY_BETTER * link_count, _FEWEST_TELLING_LINKS / 2)
-    if cause := likely_misreading(gold.possible, links_found, least_gain, is_gold=True):
+    # Gold from the editor brings its own pairs, which may well be those that the model gets wrong.
+    may_be_misread = gold.checked_pairs is None
+    if may_be_misread and (
+        cause := likely_misreading(gold.possible, links_found, least_gain, is_gold=True)
+    ):
         raise InputError(f"{finding}; {cause}", gold.path)
     left_out = _share_left_out(gold.possible, labelled, corpus, lexicon)
     # If the gold is for other pairs, the words that it does link have other partners too.
-    if precision < _LEAST_PRECISION * (1 - left_out):
+    if may_be_misread and precision < _LEAST_PRECISION * (1 - left_out):
         cause = "it seems to be for other pairs than the first of the corpus, or for other tokens"
         raise InputError(f"{finding}; {cause}", gold.path)
     message = (
         f"seems only partly linked: it leaves out {left_out:.0%} of the rarer word pairs that the"
         " model links; link each pair in full, or leave its line empty"
     )
-    if left_out > _TOO_MUCH_LEFT_OUT:
+    if may_be_misread and left_out > _TOO_MUCH_LEFT_OUT:
         raise InputError(message, gold.path)
     if left_out > _MUCH_LEFT_OUT:
         log.warning("%s", located(message, gold.path))

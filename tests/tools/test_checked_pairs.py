@@ -85,6 +85,23 @@ def test_fitting_on_scattered_pairs_equals_fitting_on_gold_with_gaps(cli):
     assert Path("checked.jsonl.model").read_bytes() == Path("with-gaps.gold.model").read_bytes()
 
 
+def test_pairs_that_the_model_gets_wrong_can_be_fitted(cli):
+    pairs, links = planted(100)
+    records = [
+        {"source": source.split(), "target": target.split(), "possible": []}
+        | {"links": [(i, (j + 1) % len(own)) for i, j in own]}
+        for (source, target), own in zip(pairs[:12], links, strict=False)
+    ]
+    fitted = cli("align", *write_pair(".", pairs), "--fit", put("gold", as_text(*records)))
+    assert "AER 1.0000 before fitting" in fitted.err
+
+
+def test_the_keys_may_come_in_any_order(tmp_path):
+    record = {"source": ["word"] * 20_000, "target": ["x", "y"]}
+    record |= {key: PAIR[key] for key in ("possible", "links", "line", "fastalign1_gold")}
+    assert fa.read_gold(put(tmp_path / "gold", json.dumps(record))).possible[0] == [(0, 0), (1, 1)]
+
+
 def test_a_download_is_matched_to_its_corpus_or_to_itself(tmp_path):
     path = put(tmp_path / "checked.jsonl", as_text({}))
     gold, same, other = fa.read_gold(path), ("a b", "x é"), ("c", "y")

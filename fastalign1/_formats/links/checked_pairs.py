@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.input_stream import Stream
 from fastalign1._base.options import TextOptions
 from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.encode import checked_text
+from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.sentences import side_of_sentences
 from fastalign1._formats.corpora.jsonl import json_object
-from fastalign1._formats.text_lines import read_lines, strings
 from fastalign1._links.evaluate import CheckedPairs, Gold
 
 VERSION = 1
@@ -32,9 +32,9 @@ class _CheckedPair(NamedTuple):
     only_possible: list[tuple[int, int]]
 
 
-def has_checked_pairs(stream: Stream) -> bool:
-    """Tell whether a file is a download from the editor, in UTF-8, -16 or -32."""
-    return bool(_HAS_VERSION_KEY.search(stream.head.replace(b"\0", b"")))
+def has_checked_pairs(lines: Lines) -> bool:
+    """Tell by the first of a file's lines whether it is a download from the editor."""
+    return len(lines) > 0 and bool(_HAS_VERSION_KEY.search(lines[0]))
 
 
 def _is_link(link: Any) -> bool:
@@ -72,12 +72,9 @@ def _checked_pair(record: dict[str, Any], path: str, line: int) -> _CheckedPair:
     return _CheckedPair(corpus_line, source, target, links_under("links"), links_under("possible"))
 
 
-def read_checked_pairs(stream: Stream) -> Gold:
+def read_checked_pairs(lines: Lines, path: str) -> Gold:
     """Read a download from the editor, as gold that knows its own sentence pairs."""
-    path = stream.path
-    texts = list(strings(read_lines(stream), path))
-    while not texts[-1].strip():
-        texts.pop()
+    texts = checked_text(lines, path, 1).rstrip().split("\n")
     pairs = [
         _checked_pair(json_object(text, path, line), path, line)
         for line, text in enumerate(texts, 1)

@@ -10,10 +10,12 @@ from fastalign1._base.arrays import I64, Bool, offsets_of
 from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.input_stream import PathLike, open_input
 from fastalign1._base.log import log
+from fastalign1._corpus.encode import checked_text
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._formats.links.checked_pairs import has_checked_pairs, read_checked_pairs
 from fastalign1._formats.links.pharaoh import parsed
-from fastalign1._formats.links.reading import blocks_of_stream, has_records
+from fastalign1._formats.links.reading import JSON_START, blocks_of_stream, is_parquet_or_a3
+from fastalign1._formats.links.record_readers import of_jsonl
 from fastalign1._formats.text_lines import read_lines
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import Links, filter_links, pair_numbers, sorted_links
@@ -88,6 +90,14 @@ def _naacl(lines: Lines, base: int, swapped: bool, first_id: int | None, path: s
     return replace(readings[0], other_readings=tuple(readings[1:]))
 
 
+def _line_for_each_pair(lines: Lines, path: str) -> tuple[Links, Bool]:
+    """Return the links in JSON lines or in lines of i-j, and which are only possible."""
+    if not JSON_START.match(lines.data):
+        return parsed(lines, path, 1)
+    links = of_jsonl(checked_text(lines, path, 1).split("\n")[:-1], path, 1)
+    return links, np.zeros(len(links.positions), np.bool_)
+
+
 def gold_of_strings(lines: Sequence[str]) -> Gold:
     """Return the gold that a caller gave as a string such as '0-0 1p1' for each pair."""
     return _gold(*parsed(Lines.of(lines), None, 1), base=0, swapped=False, path=None)
@@ -113,18 +123,18 @@ def read_gold(
     if base not in (None, 0, 1):
         raise OptionError(f"base must be 0 or 1, not {base}")
     with open_input(path) as stream:
-        if has_checked_pairs(stream):
-            if base or swapped or first_id is not None:
-                log.warning("options for gold have no effect on the editor's checked pairs")
-            return read_checked_pairs(stream)
-        if has_records(stream):
+        if is_parquet_or_a3(stream):
             links = Links.concatenate(list(blocks_of_stream(stream)))
             is_possible = np.zeros(len(links.positions), np.bool_)
         else:
             lines = Lines.joined(list(read_lines(stream)))
+            if has_checked_pairs(lines):
+                if base or swapped or first_id is not None:
+                    log.warning("options for gold have no effect on the editor's checked pairs")
+                return read_checked_pairs(lines, stream.path)
             if _NAACL_START.match(lines.data):
                 return _naacl(lines, 1 if base is None else base, swapped, first_id, stream.path)
-            links, is_possible = parsed(lines, stream.path, 1)
+            links, is_possible = _line_for_each_pair(lines, stream.path)
     if first_id is not None:
         log.warning("--gold-first-id has no effect, since the gold is not in NAACL's format")
     return _gold(links, is_possible, base or 0, swapped, stream.path)

@@ -18,7 +18,7 @@ from fastalign1._formats.links.pharaoh import parsed
 from fastalign1._formats.text_lines import read_lines, strings
 from fastalign1._links.links import Links, sorted_links
 
-_JSON_START = re.compile(rb'\s*\{\s*"')
+JSON_START = re.compile(rb'\s*\{\s*"')
 _A3_START = re.compile(rb"(\xef\xbb\xbf)?# Sentence pair \(")
 _NEED_CORPUS = {
     re.compile(rb"\s*\d+:\d+-\d+:\d+\s"): record_readers.of_offsets,
@@ -26,14 +26,9 @@ _NEED_CORPUS = {
 }
 
 
-def has_records(stream: Stream) -> bool:
-    """Tell whether a file is Parquet, A3 or JSON lines, and not a line of links for each pair."""
-    head = stream.head
-    return bool(
-        head.startswith(b"PAR1")
-        or _A3_START.match(head)
-        or _JSON_START.match(head.removeprefix(b"\xef\xbb\xbf"))
-    )
+def is_parquet_or_a3(stream: Stream) -> bool:
+    """Tell whether a file has one of the two formats that do not give a line to each pair."""
+    return bool(stream.head.startswith(b"PAR1") or _A3_START.match(stream.head))
 
 
 class CorpusBoundLines(NamedTuple):
@@ -70,7 +65,7 @@ def unbound_blocks(stream: Stream, eager: bool = False) -> Iterator[Links | Corp
         reader = next(
             (read for pattern, read in _NEED_CORPUS.items() if pattern.match(start)), None
         )
-        if _JSON_START.match(start):
+        if JSON_START.match(start):
             yield record_readers.of_jsonl(
                 checked_text(block, path, line).split("\n")[:-1], path, line
             )
