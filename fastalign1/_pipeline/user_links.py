@@ -12,11 +12,13 @@ def with_user_links(
     links: LinkLists | Aligner,
     columns: Columns | None,
     run: RunOptions,
-    symmetrize: str | None = None,
+    keep_text: bool = False,
 ) -> LinkedCorpus:
-    """Return the corpus with these links, or with those that an aligner gives by `symmetrize`."""
+    """Return the corpus with these links, or with those that an aligner gives."""
     if isinstance(links, Aligner):
-        source = as_source(corpus, links.text_options, columns=columns, threads=run.threads)
-        return ModelLinks(links.trained_model, source, LinkOptions(symmetrize=symmetrize), run)
+        source = as_source(
+            corpus, links.text_options, columns=columns, keep_text=keep_text, threads=run.threads
+        )
+        return ModelLinks(links.trained_model, source, LinkOptions(), run)
     given = Links.from_lists(links)
     return GivenLinks(as_corpus(corpus, given.text_options, columns=columns), given)

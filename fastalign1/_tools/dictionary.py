@@ -1,68 +1,52 @@
-"""A bilingual dictionary from counted links."""
+"""A bilingual dictionary or glossary from links: the public function, and the formats."""
 
-import re
-from typing import Any, BinaryIO, NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, BinaryIO
 
-import numpy as np
-
+from fastalign1._base.atomic_output import check_distinct, open_output
 from fastalign1._base.checks import check_count, check_range
-from fastalign1._base.options import Columns, RunOptions
-from fastalign1._corpus.lexicon import case_folded
-from fastalign1._formats.corpora.opening import AnyCorpus
-from fastalign1._formats.tables.tabular import write_batches, write_records
-from fastalign1._links.link_counts import NO_LINK, LinkCounts, count_links, total_counts
+from fastalign1._base.errors import OptionError
+from fastalign1._base.input_stream import PathLike
+from fastalign1._base.log import log
+from fastalign1._base.options import Columns, FileOptions, RunOptions
+from fastalign1._base.suffixes import format_of_output
+from fastalign1._base.threads import thread_count
+from fastalign1._formats.corpora.languages import corpus_languages
+from fastalign1._formats.corpora.opening import AnyCorpus, CorpusFiles
+from fastalign1._formats.tables.tabular import GLOSSARY_FORMATS, write_batches, write_records
+from fastalign1._formats.tables.tbx import Concept, write_tbx
+from fastalign1._formats.xml_text import LANGUAGE_CODE, UNKNOWN_LANGUAGES
 from fastalign1._links.links import LinkLists
 from fastalign1._pipeline.aligner import Aligner
-from fastalign1._pipeline.aligning import LinkedCorpus
 from fastalign1._pipeline.user_links import with_user_links
+from fastalign1._tools.glossary.entries import DictionaryEntry, EntryChoice, dictionary_entries
 
-_COLUMNS = ("source", "target", "count", "p_target_given_source", "p_source_given_target")
-_LETTER = re.compile(r"[^\W\d_]")
-
-
-class DictionaryEntry(NamedTuple):
-    """A word pair, how often it was linked, and its share of each word's links."""
-
-    source: str
-    target: str
-    link_count: int
-    p_target_given_source: float
-    p_source_given_target: float
+_COLUMNS = (
+    "source",
+    "target",
+    "count",
+    "p_target_given_source",
+    "p_source_given_target",
+    "example_source",
+    "example_target",
+)
 
 
-def _lowercased(link_counts: LinkCounts) -> LinkCounts:
-    source, target = map(case_folded, link_counts.words)
-    return total_counts([link_counts._replace(words=(source, target))])
-
-
-def dictionary_entries(
-    linked: LinkedCorpus, min_links: int, threshold: float, all_tokens: bool, lowercase: bool | None
-) -> list[DictionaryEntry]:
-    """Return the word pairs by source word and count. `dictionary` explains the arguments."""
-    link_counts = total_counts(linked.batches(count_links))
-    if linked.folds_case if lowercase is None else lowercase:
-        link_counts = _lowercased(link_counts)
-    is_link = (link_counts.source != NO_LINK) & (link_counts.target != NO_LINK)
-    source, target = link_counts.source[is_link], link_counts.target[is_link]
-    counts = link_counts.counts[is_link]
-    forward = counts / np.bincount(source, counts)[source]
-    reverse = counts / np.bincount(target, counts)[target]
-    kept = np.flatnonzero((counts >= min_links) & (np.minimum(forward, reverse) >= threshold))
-    kept = kept[np.lexsort((target[kept], -counts[kept], source[kept]))]
-    source_words, target_words = link_counts.words
-    entries = map(
-        DictionaryEntry,
-        source_words.take(source[kept].astype(np.int64)).strings(),
-        target_words.take(target[kept].astype(np.int64)).strings(),
-        counts[kept].tolist(),
-        forward[kept].round(6).tolist(),
-        reverse[kept].round(6).tolist(),
-    )
-    return [
-        entry
-        for entry in entries
-        if all_tokens or (_LETTER.search(entry.source) and _LETTER.search(entry.target))
-    ]
+def output_languages(
+    format: str, named: Sequence[str] | None, paths: Sequence[str], file_options: FileOptions
+) -> list[str]:
+    """Return the codes that a TBX file is to have: those `named`, or else the corpus's own."""
+    if named is not None and (len(named) != 2 or not all(map(LANGUAGE_CODE.fullmatch, named))):
+        raise OptionError("languages must be two codes, such as en and zh-CN")
+    if format != "tbx":
+        if named is not None:
+            log.warning("the languages have no effect on any output but TBX")
+        return []
+    codes = named or corpus_languages(paths, file_options)
+    if codes is None:
+        log.warning("the languages are unknown, so the TBX says qaa and qab: see --languages")
+    return [code.replace("_", "-") for code in codes or UNKNOWN_LANGUAGES]
 
 
 def _as_arrow(entries: list[DictionaryEntry]) -> Any:
@@ -70,15 +54,32 @@ def _as_arrow(entries: list[DictionaryEntry]) -> Any:
 
     from fastalign1._formats.storage.arrow import marked
 
-    types = pa.string(), pa.string(), pa.int64(), pa.float64(), pa.float64()
+    types = (
+        pa.string(),
+        pa.string(),
+        pa.int64(),
+        pa.float64(),
+        pa.float64(),
+        pa.string(),
+        pa.string(),
+    )
     schema = pa.schema(zip(_COLUMNS, types, strict=True), marked("dictionary", 1))
     rows = [dict(zip(_COLUMNS, entry, strict=True)) for entry in entries]
     return pa.Table.from_pylist(rows, schema)
 
 
-def write_dictionary(file: BinaryIO, entries: list[DictionaryEntry], format: str) -> None:
-    """Write a header and the entries, in one of the `TABULAR_FORMATS`."""
-    if format in ("parquet", "arrow"):
+def _as_concept(entry: DictionaryEntry) -> Concept:
+    examples = entry.example_source, entry.example_target
+    return Concept((entry.source, entry.target), examples, f"Count: {entry.link_count}")
+
+
+def write_dictionary(
+    file: BinaryIO, entries: list[DictionaryEntry], format: str, languages: Sequence[str]
+) -> None:
+    """Write the entries in one of the `GLOSSARY_FORMATS`. Only TBX needs the `languages`."""
+    if format == "tbx":
+        write_tbx(file, languages, map(_as_concept, entries))
+    elif format in ("parquet", "arrow"):
         table = _as_arrow(entries)
         write_batches(file, format, table.schema, table.to_batches())
     else:
@@ -92,27 +93,37 @@ def dictionary(
     links: LinkLists | Aligner,
     *,
     columns: Columns | None = None,
+    max_words: int = 1,
     min_links: int = 2,
     threshold: float = 0.1,
     all_tokens: bool = False,
     lowercase: bool | None = None,
+    output: PathLike | None = None,
+    languages: tuple[str, str] | None = None,
     threads: int | None = None,
     progress: bool = False,
 ) -> Any:
-    """Return the word pairs that are linked often, and are probable in both directions.
+    """Return the words and terms that are linked often, and are probable in both directions.
 
-    The result is a pyarrow Table with the columns source, target, count, p_target_given_source and
-    p_source_given_target, sorted by source word and then by count.
+    The result is a pyarrow Table with the columns source, target, count, p_target_given_source,
+    p_source_given_target, example_source and example_target. Tokens that translate one word
+    together are joined, and placeholders such as %s are left out. Any terms of several words come
+    first, the best at the top. The words follow, sorted by source word and then by count.
 
     Args:
         corpus: The sentence pairs.
-        links: Each pair's links, or an aligner. An aligner gives the links that both of its
-            directions agree on, as on the command line, and the corpus is not held in memory.
+        links: Each pair's links, or an aligner. With an aligner, the corpus is not held in memory.
         columns: The source's and the target's column, if `corpus` is a table.
+        max_words: Above 1, terms of up to so many words on a side are found too. Tokens that
+            translate one word together count as one.
         min_links: How often two words must be linked.
         threshold: The least probability that each word must have, given the other.
         all_tokens: Whether to keep tokens without a letter, such as numbers and punctuation.
         lowercase: Whether to fold case. By default that is done if `links` is an aligner that does.
+        output: A file to write the entries to as well. Its suffix chooses among tsv, csv, jsonl,
+            parquet, arrow, xlsx and tbx.
+        languages: The codes of the source and the target in a TBX file, such as ("en", "zh-CN").
+            By default they are taken from the corpus, if that names them.
         threads: The number of threads. The default is one for each core.
         progress: Whether to show a progress bar while an aligner works.
 
@@ -124,6 +135,20 @@ def dictionary(
     """
     check_count("min-links", min_links, 1)
     check_range("threshold", threshold, 0, 1)
+    check_count("max-words", max_words, 1)
     run = RunOptions(threads=threads, progress=progress)
-    linked = with_user_links(corpus, links, columns, run, symmetrize="intersect")
-    return _as_arrow(dictionary_entries(linked, min_links, threshold, all_tokens, lowercase))
+    linked = with_user_links(corpus, links, columns, run, keep_text=True)
+    format = "tsv"
+    if output is not None:
+        format = format_of_output(output, GLOSSARY_FORMATS) or format
+        check_distinct([output], linked.input_paths)
+    file_options = corpus.file_options if isinstance(corpus, CorpusFiles) else FileOptions()
+    file_options = replace(file_options, columns=columns or file_options.columns)
+    paths = list(dict.fromkeys(linked.input_paths))
+    codes = output_languages(format, languages, paths, file_options)
+    choice = EntryChoice(max_words, min_links, threshold, all_tokens, lowercase)
+    entries = dictionary_entries(linked, choice, thread_count(threads))
+    if output is not None:
+        with open_output(output) as file:
+            write_dictionary(file, entries, format, codes)
+    return _as_arrow(entries)

@@ -1,25 +1,32 @@
-"""All that a model knows of one word."""
+"""All that a model, and a corpus beside it, tell of a word or a term."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from fastalign1._base.checks import check_count
 from fastalign1._base.direction import BOTH_DIRECTIONS, SIDE_NAMES
-from fastalign1._base.options import Columns
-from fastalign1._corpus.corpus import Corpus
+from fastalign1._base.log import log
+from fastalign1._base.options import Columns, RunOptions
+from fastalign1._corpus.corpus import Corpus, compacted
 from fastalign1._corpus.lexicon import Lexicon, word_forms
 from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.tokenize import is_unspaced_letter
 from fastalign1._formats.corpora.opening import AnyCorpus, as_source
 from fastalign1._models.queries import ranked_translations
 from fastalign1._pipeline.aligner import Aligner
 from fastalign1._pipeline.aligning import BLOCK_BYTES
+from fastalign1._tools.term_lookup import MOST_PAIRS, TermSearch, tokens_of
 
 _LEAST_PROBABILITY = 5e-5
 """A less probable translation would be printed as 0.0000."""
 _MOST_WORDS_COMPARED = 3000
+_LEAST_PROBABILITY_OF_HALF = 0.25
+_BACKGROUND_PAIRS = 20_000
+"""So many of a corpus's first pairs show which words are articles, when a term is translated."""
 WordEntry = dict[str, Any]
 """What is known of a word in one language. `lookup` lists its keys."""
 
@@ -64,24 +71,93 @@ def word_entries(aligner: Aligner, word: str, top: int) -> list[WordEntry]:
     return entries or [{"word": word, "near": _similar_words(lexicon, word)}]
 
 
-def add_examples(
-    entries: list[WordEntry], lexicon: Lexicon, parts: Iterable[Corpus], most: int
-) -> None:
-    """Give each known word the first pairs that hold it, reading no further than needed."""
-    known_entries = [entry for entry in entries if "side" in entry]
+def _add_examples(entries: list[WordEntry], lexicon: Lexicon, part: Corpus, most: int) -> None:
+    """Give each of these known words the first pairs of a part that hold it."""
+    for entry in entries:
+        side_index = SIDE_NAMES.index(entry["side"])
+        side, examples = part.sides[side_index], entry.setdefault("examples", [])
+        word_id = lexicon.known_id(entry["word"], side_index)
+        is_the_word = lexicon.ids(side.vocabulary.lines, side_index) == word_id
+        for row in side.sentences_with(is_the_word)[: most - len(examples)].tolist():
+            source, target = map(" ".join, part[row])
+            examples.append({"line": part.origin.line + row, "source": source, "target": target})
+
+
+def _is_term(entries: list[WordEntry], tokens: list[str]) -> bool:
+    """Tell whether the model lacks something only because it has several tokens."""
+    return "near" in entries[0] and len(tokens) > 1
+
+
+def _may_have_joined_translation(entry: WordEntry) -> bool:
+    """Tell whether a word's translations are letters, or may be halves such as sinh and viên."""
+    best = entry["translations"][:2]
+    is_halved = len(best) == 2 and best[1]["probability"] >= _LEAST_PROBABILITY_OF_HALF
+    return is_halved or any(is_unspaced_letter(translation["word"][0]) for translation in best)
+
+
+def _entries_without_corpus(aligner: Aligner, word: str, top: int) -> list[WordEntry]:
+    entries, tokens = word_entries(aligner, word, top), tokens_of(word, aligner.text_options)
+    if not _is_term(entries, tokens):
+        return entries
+    log.warning("%s has several tokens: give --corpus to translate it as a whole", word)
+    return entries + [entry for token in tokens for entry in word_entries(aligner, token, top)]
+
+
+def looked_up(
+    aligner: Aligner,
+    words: Sequence[str],
+    top: int,
+    parts: Iterable[Corpus] | None,
+    examples: int,
+    run: RunOptions,
+) -> list[WordEntry]:
+    """Return the entries of all `words`, and read no more `parts` of a corpus than needed."""
+    if parts is None:
+        return [entry for word in words for entry in _entries_without_corpus(aligner, word, top)]
+    entries = {word: word_entries(aligner, word, top) for word in words}
+    known = [entry for own in entries.values() for entry in own if "side" in entry]
+    searches = {
+        word: [TermSearch(aligner, tokens, side) for side in (0, 1)]
+        for word in entries
+        if _is_term(entries[word], tokens := tokens_of(word, aligner.text_options))
+    }
+    halved = [
+        (entry, TermSearch(aligner, [entry["word"]], SIDE_NAMES.index(entry["side"])))
+        for entry in known
+        if _may_have_joined_translation(entry)
+    ]
+    every_search = [*chain.from_iterable(searches.values()), *(search for _, search in halved)]
+    # An encoder is too slow for many pairs.
+    missing = (MOST_PAIRS if aligner.encoder else _BACKGROUND_PAIRS) if every_search else 0
+    background: list[Corpus] = []
     for part in parts:
-        for entry in known_entries:
-            side_index = SIDE_NAMES.index(entry["side"])
-            side, examples = part.sides[side_index], entry.setdefault("examples", [])
-            word_id = lexicon.known_id(entry["word"], side_index)
-            is_the_word = lexicon.ids(side.vocabulary.lines, side_index) == word_id
-            for row in side.sentences_with(is_the_word)[: most - len(examples)].tolist():
-                source, target = map(" ".join, part[row])
-                examples.append(
-                    {"line": part.origin.line + row, "source": source, "target": target}
-                )
-        if all(len(entry["examples"]) == most for entry in known_entries):
+        _add_examples(known, aligner.lexicon, part, examples)
+        for search in every_search:
+            search.add(part)
+        if missing:
+            background.append(compacted(part[:missing]))
+            missing -= len(background[-1])
+        has_examples = all(len(entry["examples"]) == examples for entry in known)
+        has_pairs = all(len(search.lines) == MOST_PAIRS for _, search in halved)
+        if has_examples and has_pairs and not (searches or missing):
             break
+    for entry, search in halved:
+        found = search.translations(top, background, run)
+        if found and len(tokens_of(found[0]["word"], aligner.text_options)) > 1:
+            entry["joined"] = found
+    for word, own_searches in searches.items():
+        entries[word] = [
+            {
+                "word": word,
+                "side": SIDE_NAMES[search.side],
+                "count": search.count,
+                "translations": search.translations(top, background, run),
+                "examples": search.examples(examples),
+            }
+            for search in own_searches
+            if search.count
+        ] or entries[word]
+    return [entry for word in words for entry in entries[word]]
 
 
 def lookup(
@@ -98,11 +174,15 @@ def lookup(
     A dict has the `word`, its `side`, its `count` and its `translations`, and with a corpus its
     `examples`. An unknown word gives one dict, whose `near` lists words of like spelling.
 
+    A term of several tokens, such as "symbolic link" or "文件", is translated by aligning the pairs
+    of `corpus` that hold it. Without a corpus it is unknown, and the dicts of its tokens follow.
+    With a corpus, a word that usually takes several tokens to translate has those as `joined`.
+
     Args:
         aligner: A trained model.
-        word: A word of either language.
+        word: A word or a term of either language.
         top: The most translations to give.
-        corpus: Sentence pairs to take examples from.
+        corpus: Sentence pairs to take examples from, and the translations of a term.
         columns: The source's and the target's column, if `corpus` is a table.
         examples: The most examples to give.
 
@@ -114,8 +194,8 @@ def lookup(
         raise TypeError("lookup takes an Aligner first; load_aligner opens a saved one")
     check_count("top", top, 1)
     check_count("examples", examples, 1)
-    entries = word_entries(aligner, word, top)
+    parts = None
     if corpus is not None:
-        source = as_source(corpus, aligner.text_options, columns=columns)
-        add_examples(entries, aligner.lexicon, source.checked_parts(None, BLOCK_BYTES), examples)
-    return entries
+        source = as_source(corpus, aligner.text_options, columns=columns, keep_text=True)
+        parts = source.checked_parts(None, BLOCK_BYTES)
+    return looked_up(aligner, [word], top, parts, examples, RunOptions(progress=False))

@@ -141,7 +141,7 @@ def test_tables_and_dictionaries_are_what_their_suffix_says(cli, suffix):
         "align --table x.tmx",
         "table -o x.ods",
         "phrases -o x.parquet",
-        "dictionary -o x.tbx",
+        "dictionary -o x.tmx",
         "view -o x.pdf",
         "score -o x.tmx",
         "score --min-score 0 -o x.xlf.gz",

@@ -148,7 +148,8 @@ def test_filtering_keeps_lines_as_they_were_written(cli):
 
 def test_the_dictionary_in_each_format(cli):
     rows = [line.split("\t") for line in cli("dictionary", *EXAMPLE).out.splitlines()]
-    assert ["house", "maison", "9", "1.0", "1.0"] in rows and "." not in {row[0] for row in rows}
+    assert ["house", "maison", "9", "1.0", "1.0"] in [row[:5] for row in rows]
+    assert "." not in {row[0] for row in rows}
     cli("dictionary", *EXAMPLE, "-o", "d.parquet")
     assert [
         [str(x) for x in row.values()] for row in pq.read_table("d.parquet").to_pylist()

@@ -65,8 +65,8 @@ def test_the_tools_give_what_their_commands_give(cli, raw, aligner):
     corpus = fa.open_corpus(*raw)
     cli("dictionary", *raw, "--load", "m", "-o", "words.parquet")
     assert fa.dictionary(corpus, aligner).equals(pq.read_table("words.parquet"))
-    agreed = aligner.align(corpus, symmetrize="intersect")
-    assert fa.dictionary(corpus, agreed, lowercase=True).equals(pq.read_table("words.parquet"))
+    links = aligner.align(corpus)
+    assert fa.dictionary(corpus, links, lowercase=True).equals(pq.read_table("words.parquet"))
 
     printed = cli("phrases", *raw, "--load", "m", "--max-phrase", 3).out
     fa.write_phrase_table(corpus, aligner.align(corpus), "phrases", max_phrase=3)

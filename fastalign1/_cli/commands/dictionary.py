@@ -2,7 +2,9 @@
 
 import click
 
+from fastalign1._base.options import FileOptions, options_from
 from fastalign1._base.suffixes import agreed_format
+from fastalign1._base.threads import thread_count
 from fastalign1._cli.options import (
     AS_ALIGN,
     CORPUS,
@@ -14,19 +16,25 @@ from fastalign1._cli.options import (
     define,
     fraction_option,
 )
-from fastalign1._formats.tables.tabular import TABULAR_FORMATS
+from fastalign1._formats.tables.tabular import GLOSSARY_FORMATS
 
 
 @define(
-    "memory.tmx --tokenize -o words.csv",
+    "memory.tmx --tokenize --max-words 3 -o glossary.xlsx",
     CORPUS,
     LOAD,
     LINKS,
     OUTPUT,
     Option(
         "--format NAME",
-        f"{', '.join(TABULAR_FORMATS)} (default: by suffix, or tsv).",
-        TABULAR_FORMATS,
+        f"{', '.join(GLOSSARY_FORMATS)} (default: by suffix, or tsv).",
+        GLOSSARY_FORMATS,
+    ),
+    Option(
+        "--max-words N",
+        "Find terms of up to N words on a side too, and list them first.",
+        click.IntRange(1),
+        default=1,
     ),
     Option(
         "--min-links N", "Keep pairs linked this often (default 2).", click.IntRange(1), default=2
@@ -35,27 +43,33 @@ from fastalign1._formats.tables.tabular import TABULAR_FORMATS
         "--threshold P", "Keep pairs this probable both ways (default 0.1).", default=0.1
     ),
     Option("--all-tokens", "Keep numbers and punctuation too."),
+    Option("--languages A,B", "The codes for TBX, such as en,zh-CN (default: the corpus's).", str),
     *AS_ALIGN,
 )
 def command(values: Values) -> None:
-    """Write the word pairs that both directions agree on, with counts and probabilities.
+    """Write the words and terms that translate each other, with counts and examples.
 
     It also takes the options of align.
     """
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
-    from fastalign1._tools.dictionary import dictionary_entries, write_dictionary
+    from fastalign1._tools.dictionary import output_languages, write_dictionary
+    from fastalign1._tools.glossary.entries import EntryChoice, dictionary_entries
 
-    if not values["symmetrize"] and values["link_threshold"] is None:
-        values["symmetrize"] = "intersect"
     path = values["output"]
-    format_name = agreed_format(path, values["format"], TABULAR_FORMATS) or "tsv"
-    with Files.of_command(values, path) as files, calls.linked_corpus(values) as linked:
-        entries = dictionary_entries(
-            linked,
-            values["min_links"],
-            values["threshold"],
-            bool(values["all_tokens"]),
-            values["lowercase"],
-        )
-        write_dictionary(files[path], entries, format_name)
+    format_name = agreed_format(path, values["format"], GLOSSARY_FORMATS) or "tsv"
+    choice = EntryChoice(
+        values["max_words"],
+        values["min_links"],
+        values["threshold"],
+        bool(values["all_tokens"]),
+        values["lowercase"],
+    )
+    named = None if values["languages"] is None else values["languages"].split(",")
+    file_options = options_from(FileOptions, values | {"format": values["input_format"]})
+    with Files.of_command(values, path) as files:
+        languages = output_languages(format_name, named, values["corpus"], file_options)
+        with calls.linked_corpus(values, keep_text=True) as linked:
+            threads = thread_count(values["threads"])
+            entries = dictionary_entries(linked, choice, threads, values["temp_dir"])
+        write_dictionary(files[path], entries, format_name, languages)

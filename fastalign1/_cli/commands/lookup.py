@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from fastalign1._base.options import LengthRules
+from fastalign1._base.options import LengthRules, RunOptions
 from fastalign1._base.suffixes import format_of_output
 from fastalign1._cli.options import (
     FILE,
@@ -31,6 +31,8 @@ def _printed_lines(entry: dict[str, Any]) -> Iterator[str]:
     yield f"{entry['word']}: {entry['side']} to {other_side}, count {entry['count']}"
     for translation in entry["translations"]:
         yield "  {word}\t{probability:.4f}\t{count:.1f}".format_map(translation)
+    for translation in entry.get("joined", ()):
+        yield "  joined: {word}\t{probability:.4f}\t{count:.1f}".format_map(translation)
     for example in entry.get("examples", ()):
         yield "  line {line}: {source} ||| {target}".format_map(example)
 
@@ -47,7 +49,7 @@ def _printed_lines(entry: dict[str, Any]) -> Iterator[str]:
     ),
     Option(
         "--corpus FILE",
-        "Show examples from this corpus; give it twice for two files.",
+        "Find examples and terms here; give it twice for two files.",
         FILE,
         multiple=True,
     ),
@@ -58,30 +60,26 @@ def _printed_lines(entry: dict[str, Any]) -> Iterator[str]:
     *unlisted([THREADS, *READING]),
 )
 def command(values: Values) -> None:
-    """Show each WORD's translations, with probabilities and counts, from either language."""
+    """Show each WORD's translations, with probabilities and counts, from either language.
+
+    A term of several tokens, such as "symbolic link", needs --corpus.
+    """
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
     from fastalign1._pipeline.aligning import BLOCK_BYTES
-    from fastalign1._tools.lookup import add_examples, word_entries
+    from fastalign1._tools.lookup import looked_up
 
     as_json = format_of_output(values["output"], ("jsonl",)) or values["json"]
     with Files.of_command(values, values["output"]) as files:
         aligner = calls.loaded_aligner(values)
-        entries = [
-            entry
-            for word in values["words"]
-            for entry in word_entries(aligner, word, values["top"])
-        ]
+        parts = None
         if values["corpus"]:
             max_length = aligner.lexicon.options.max_length
             rules = LengthRules(max_length=max_length, strict=bool(values["strict"]))
-            source = calls.corpus_source(values, aligner.text_options)
-            add_examples(
-                entries,
-                aligner.lexicon,
-                source.checked_parts(rules, BLOCK_BYTES),
-                values["examples"],
-            )
+            source = calls.corpus_source(values, aligner.text_options, keep_text=True)
+            parts = source.checked_parts(rules, BLOCK_BYTES)
+        run = RunOptions(threads=values["threads"], progress=False)
+        entries = looked_up(aligner, values["words"], values["top"], parts, values["examples"], run)
         if as_json:
             lines = [json.dumps(entry, ensure_ascii=False) for entry in entries]
         else:

@@ -3,11 +3,9 @@
 import csv
 import io
 import json
-import re
 from collections.abc import Iterator
 from itertools import chain
 from typing import Any, BinaryIO, NamedTuple
-from xml.sax.saxutils import escape, quoteattr
 
 from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.errors import InputError
@@ -19,10 +17,9 @@ from fastalign1._formats.tables.tabular import (
     write_batches,
     write_records,
 )
+from fastalign1._formats.xml_text import LANGUAGE_CODE, UNKNOWN_LANGUAGES, xml_attribute, xml_text
 
 ROW_FORMATS = (*TABULAR_FORMATS, "tmx")
-_LANGUAGE_CODE = re.compile(r"[A-Za-z]{2,3}([-_][A-Za-z0-9]{2,8})*")
-_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 class KeptRows(NamedTuple):
@@ -62,13 +59,9 @@ def _records(kept: KeptRows) -> list[Record]:
     )
 
 
-def _xml_text(text: str) -> str:
-    return escape(_NOT_IN_XML.sub(" ", text))
-
-
 def _tmx_property(name: str, value: Any) -> str:
-    kind = quoteattr(_NOT_IN_XML.sub(" ", f"x-{name}"))
-    return f"<prop type={kind}>{_xml_text(str(cell_of(value)))}</prop>"
+    kind = xml_attribute(f"x-{name}")
+    return f"<prop type={kind}>{xml_text(str(cell_of(value)))}</prop>"
 
 
 def _tmx_unit(languages: list[str], source: str, target: str, record: Record) -> str:
@@ -78,7 +71,7 @@ def _tmx_unit(languages: list[str], source: str, target: str, record: Record) ->
         if value not in (source, target)
     )
     variants = "".join(
-        f"<tuv xml:lang={quoteattr(language)}><seg>{_xml_text(text)}</seg></tuv>"
+        f"<tuv xml:lang={xml_attribute(language)}><seg>{xml_text(text)}</seg></tuv>"
         for language, text in zip(languages, (source, target), strict=True)
     )
     return f"<tu>{properties}{variants}</tu>"
@@ -87,12 +80,11 @@ def _tmx_unit(languages: list[str], source: str, target: str, record: Record) ->
 def _write_tmx(file: BinaryIO, layout: RowLayout | None, runs: Iterator[KeptRows]) -> None:
     names = layout.text_names if layout else SIDE_NAMES
     are_codes = layout is not None and (
-        layout.kind == "tmx" or all(map(_LANGUAGE_CODE.fullmatch, names))
+        layout.kind == "tmx" or all(map(LANGUAGE_CODE.fullmatch, names))
     )
-    # TMX needs languages. Where they are unknown, these two codes for private use stand in.
-    languages = [name.replace("_", "-") for name in names] if are_codes else ["qaa", "qab"]
+    languages = [name.replace("_", "-") for name in (names if are_codes else UNKNOWN_LANGUAGES)]
     tool = 'creationtool="fastalign1" creationtoolversion="1" o-tmf="fastalign1" adminlang="en"'
-    content = f'segtype="sentence" datatype="plaintext" srclang={quoteattr(languages[0])}'
+    content = f'segtype="sentence" datatype="plaintext" srclang={xml_attribute(languages[0])}'
     header = f"<header {tool} {content}/>"
     file.write(
         f'<?xml version="1.0" encoding="UTF-8"?>\n<tmx version="1.4">{header}<body>\n'.encode()

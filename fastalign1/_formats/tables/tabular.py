@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 from fastalign1._base.errors import InputError, import_extra
 
 TABULAR_FORMATS = ("tsv", "csv", "jsonl", "parquet", "arrow", "xlsx")
+GLOSSARY_FORMATS = (*TABULAR_FORMATS, "tbx")
 _FORMULA_START = re.compile(r"[=+\-@\t\r]")
 _MOST_SHEET_ROWS, _MOST_CELL_CHARACTERS = 1_048_576, 32_767
 Record = Mapping[str, Any]
@@ -45,6 +46,16 @@ def _write_csv(file: BinaryIO, rows: Iterable[Sequence[str | float]]) -> None:
         text.seek(text.truncate(0))
 
 
+def _write_cell(sheet: Any, row: int, column: int, cell: str | float) -> None:
+    if not isinstance(cell, str):
+        sheet.write_number(row, column, cell)
+    elif cell.startswith("<r>") and cell.endswith("</r>"):
+        # XlsxWriter would take this for the XML of formatted text, and copy it in unescaped.
+        sheet.write_rich_string(row, column, cell[0], cell[1], cell[2:])
+    else:
+        sheet.write_string(row, column, cell)
+
+
 def _write_xlsx(file: BinaryIO, rows: Iterable[Sequence[str | float]]) -> None:
     xlsxwriter = import_extra("xlsxwriter", "sheets")
     buffer = io.BytesIO()
@@ -60,8 +71,7 @@ def _write_xlsx(file: BinaryIO, rows: Iterable[Sequence[str | float]]) -> None:
                 )
                 raise InputError(f"the output passes Excel's limits of {limits}; write CSV")
             for column, cell in enumerate(row):
-                write = sheet.write_string if isinstance(cell, str) else sheet.write_number
-                write(row_index, column, cell)
+                _write_cell(sheet, row_index, column, cell)
     file.write(buffer.getvalue())
 
 
@@ -122,7 +132,9 @@ def write_records(
     cells = ([cell_of(record.get(name)) for name in names] for record in records)
     rows: Iterator[Sequence[str | float]] = chain([names] if header else [], cells)
     if format == "tsv":
-        lines = ("\t".join(re.sub("[\t\n]", " ", str(cell)) for cell in row) + "\n" for row in rows)
+        lines = (
+            "\t".join(re.sub("[\t\n\r]", " ", str(cell)) for cell in row) + "\n" for row in rows
+        )
         file.writelines(line.encode(errors="replace") for line in lines)
     else:
         (_write_csv if format == "csv" else _write_xlsx)(file, rows)

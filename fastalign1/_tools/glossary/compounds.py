@@ -1,0 +1,124 @@
+"""Learning which neighbouring tokens make one word, where a token is only a letter or a syllable.
+
+An aligner often links `file` to 件 and leaves 文 without a link. Over the whole corpus, though,
+those two letters share a partner far more often than they have different ones. They are *bonded*,
+and a token without a link takes that of the neighbour to which it is bonded.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fastalign1._base.arrays import F64, I64, Bool
+from fastalign1._tools.glossary.spans import LinkedSide
+from fastalign1._tools.glossary.word_kinds import WordKinds
+
+_LEAST_USES = 2
+_LEAST_COHESION = 0.2
+"""Two tokens that are seldom both linked are bonded if they make up this share of one's uses."""
+_MOST_SHARE_OF_PARTICLE = 0.15
+"""A particle has less than this share of its uses beside any one word."""
+_LEAST_SHARE_WITH_PARTICLE = 0.8
+_MOST_TOKENS_ADDED = 6
+
+
+class Neighbours(NamedTuple):
+    """Pairs of words that follow each other, with a row of three counts for each."""
+
+    keys: I64
+    counts: I64
+    """All uses, those with the same partner, and those with different partners."""
+
+
+class Bonds(NamedTuple):
+    """The sorted keys of bonded neighbours, and how strongly each pair attracts, above 0."""
+
+    keys: I64
+    strengths: F64
+
+
+def _keys(side: LinkedSide) -> I64:
+    """Return for each token a number for its word and the one before it."""
+    words = side.words.astype(np.int64)
+    return np.asarray(np.roll(words, 1) << 32 | words)
+
+
+def _summed(keys: I64, counts: I64) -> Neighbours:
+    distinct, places = np.unique(keys, return_inverse=True)
+    sums = [np.bincount(places, column, len(distinct)) for column in counts.T]
+    return Neighbours(distinct, np.column_stack(sums).astype(np.int64))
+
+
+def count_neighbours(side: LinkedSide, other: LinkedSide) -> Neighbours:
+    """Count the neighbours of one side of a batch."""
+    partners = side.partners(other)
+    previous = np.roll(partners, 1)
+    are_linked = (partners >= 0) & (previous >= 0)
+    is_same = partners == previous
+    counts = np.column_stack([np.ones_like(partners), are_linked & is_same, are_linked & ~is_same])
+    chosen = side.is_word & side.of_previous(side.is_word)
+    return _summed(_keys(side)[chosen], counts[chosen])
+
+
+def _particles(kinds: WordKinds, firsts: I64, seconds: I64, uses: I64) -> Bool:
+    """Tell which words are loose and go with any neighbour alike, as 的 does."""
+    most_uses = np.zeros(len(kinds.words), np.int64)
+    np.maximum.at(most_uses, firsts, uses)
+    np.maximum.at(most_uses, seconds, uses)
+    return np.asarray(kinds.is_loose & (most_uses < _MOST_SHARE_OF_PARTICLE * kinds.counts))
+
+
+def learn_bonds(parts: Iterable[Neighbours], kinds: WordKinds) -> Bonds:
+    """Return the bonds that the counts of all batches show."""
+    held = [Neighbours(np.zeros(0, np.int64), np.zeros((0, 3), np.int64))]
+    for part in parts:
+        held.append(part)
+        if sum(len(waiting.keys) for waiting in held[1:]) > len(held[0].keys):
+            held = [_summed(*map(np.concatenate, zip(*held, strict=True)))]
+    keys, counts = _summed(*map(np.concatenate, zip(*held, strict=True)))
+    uses, together, apart = counts.T
+    firsts, seconds = keys >> 32, keys & 0xFFFFFFFF
+    first_counts, second_counts = kinds.counts[firsts], kinds.counts[seconds]
+    is_particle = _particles(kinds, firsts, seconds, uses)
+    share_a_partner = (together > 2 * apart) & (4 * together >= uses)
+    keep_company = (uses >= _LEAST_COHESION * np.minimum(first_counts, second_counts)) & (
+        4 * apart < uses
+    )
+    is_bonded = (
+        (uses >= _LEAST_USES)
+        & (kinds.is_unspaced[firsts] == kinds.is_unspaced[seconds])
+        & np.where(
+            is_particle[firsts] | is_particle[seconds],
+            together >= _LEAST_SHARE_WITH_PARTICLE * uses,
+            share_a_partner | keep_company,
+        )
+    )
+    return Bonds(keys[is_bonded], (uses / (first_counts + second_counts))[is_bonded])
+
+
+def completed(side: LinkedSide, other: LinkedSide, bonds: Bonds) -> tuple[LinkedSide, LinkedSide]:
+    """Return both sides, with links for the tokens of `side` that are bonded to a linked one."""
+    keys = _keys(side)
+    places = np.searchsorted(bonds.keys, keys)
+    is_bonded = np.append(bonds.keys, -1)[places] == keys
+    is_bonded &= side.is_word & side.of_previous(side.is_word)
+    backward = np.where(is_bonded, np.append(bonds.strengths, 0)[places], 0)
+    forward = np.roll(backward, -1)
+    partners = side.partners(other)
+    waiting = unlinked = np.flatnonzero((partners < 0) & (np.maximum(backward, forward) > 0))
+    # At first a token follows only its stronger bond, whose other end may still get a link.
+    for takes_either in [False] * _MOST_TOKENS_ADDED + [True]:
+        before, after = partners[waiting - 1], partners[(waiting + 1) % max(len(partners), 1)]
+        before[backward[waiting] == 0], after[forward[waiting] == 0] = -1, -1
+        found = np.where(backward[waiting] >= forward[waiting], before, after)
+        if takes_either:
+            found = np.where(found >= 0, found, np.maximum(before, after))
+        partners[waiting] = found
+        waiting = waiting[found < 0]
+    added = unlinked[partners[unlinked] >= 0]
+    return (
+        replace(side, linked=np.append(side.linked, added), is_bonded=is_bonded),
+        replace(other, linked=np.append(other.linked, partners[added])),
+    )

@@ -1,0 +1,72 @@
+"""The entries of a dictionary, each with an example."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fastalign1._pipeline.aligning import LinkedCorpus
+from fastalign1._tools.glossary.stored_corpus import stored_corpus
+from fastalign1._tools.glossary.tally import Candidate
+from fastalign1._tools.glossary.terms import ranked_terms
+from fastalign1._tools.glossary.units import word_pairs
+from fastalign1._tools.glossary.word_kinds import LETTER
+
+_MOST_EXAMPLE_CHARACTERS = 2000
+"""A longer example is cut, so that one odd line cannot pass the limit of a spreadsheet's cell."""
+
+
+@dataclass(frozen=True)
+class EntryChoice:
+    """Which entries are wanted. `dictionary` explains the fields."""
+
+    max_words: int
+    min_links: int
+    threshold: float
+    all_tokens: bool
+    lowercase: bool | None
+
+
+class DictionaryEntry(NamedTuple):
+    """A pair, how often it was linked, its share of each side's links, and a use of it."""
+
+    source: str
+    target: str
+    link_count: int
+    p_target_given_source: float
+    p_source_given_target: float
+    example_source: str
+    example_target: str
+
+
+def _is_of_words(pair: Candidate) -> bool:
+    """Tell whether both sides have a letter, and are more than the copied letter of -s or (a)."""
+    is_copied_letter = pair.source == pair.target and len(pair.source.encode()) == 1
+    return bool(LETTER.search(pair.source) and LETTER.search(pair.target)) and not is_copied_letter
+
+
+def _shortened(sentence: str) -> str:
+    sentence = sentence.strip()
+    is_short = len(sentence) <= _MOST_EXAMPLE_CHARACTERS
+    return sentence if is_short else sentence[:_MOST_EXAMPLE_CHARACTERS] + "…"
+
+
+def dictionary_entries(
+    linked: LinkedCorpus, choice: EntryChoice, threads: int, temp_dir: str | None = None
+) -> list[DictionaryEntry]:
+    """Return any terms of several words by rank, and then the words by source and count."""
+    fold_case = linked.folds_case if choice.lowercase is None else choice.lowercase
+    with stored_corpus(linked, fold_case, threads, temp_dir) as corpus:
+        pairs = [
+            pair
+            for pair in word_pairs(corpus, choice.min_links, choice.threshold)
+            if choice.all_tokens or _is_of_words(pair)
+        ]
+        if choice.max_words > 1:
+            terms = ranked_terms(corpus, choice.max_words, choice.min_links, choice.threshold)
+            listed = {term[:2] for term in terms}
+            pairs = terms + [pair for pair in pairs if pair[:2] not in listed]
+        examples = corpus.written_pairs(np.array([pair.example_row for pair in pairs], np.int64))
+    return [
+        DictionaryEntry(*pair[:5], *map(_shortened, examples[pair.example_row])) for pair in pairs
+    ]

@@ -1,0 +1,180 @@
+"""A corpus with its links in a temporary file, to be read again without aligning it again."""
+
+import pickle
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import IO, NamedTuple, TypeVar
+
+import numpy as np
+
+from fastalign1._base.arrays import I32, I64, Bool, run_indices
+from fastalign1._base.threads import in_order
+from fastalign1._corpus.lexicon import case_folded
+from fastalign1._corpus.side import Side
+from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
+from fastalign1._links.link_counts import used_words
+from fastalign1._links.links import AlignedBatch, token_indices
+from fastalign1._pipeline.aligning import LinkedCorpus
+from fastalign1._tools.glossary.compounds import Bonds, completed, count_neighbours, learn_bonds
+from fastalign1._tools.glossary.placeholders import placeholder_tokens
+from fastalign1._tools.glossary.spans import LinkedSide
+from fastalign1._tools.glossary.word_kinds import WordKinds, word_kinds
+
+Result = TypeVar("Result")
+_LINKS_OF_A_WORD_TO_SYLLABLES = 1.2
+"""If words have more links than this on average, the other side's tokens are parts of words."""
+
+
+class _StoredSide(NamedTuple):
+    """One side of a batch, which holds only its own words and text."""
+
+    side: Side
+    linked: I32
+    """The token of each link, without the links of placeholders."""
+    is_placeholder: Bool
+    is_attached: Bool
+    """Whether a token follows the one before it without a space."""
+
+
+def _attached_tokens(side: Side) -> Bool:
+    is_attached = np.zeros(len(side.tokens), np.bool_)
+    if side.text is not None and len(rows := side.text.rows):
+        starts, stops = side.take(rows).character_spans().T
+        tokens = run_indices(side.offsets[rows], side.lengths[rows])
+        is_attached[tokens[1:]] = starts[1:] == stops[:-1]
+        is_attached[side.offsets[:-1][side.lengths > 0]] = False
+    return is_attached
+
+
+class _Survey(NamedTuple):
+    """The words of one side of a batch, and how they are linked."""
+
+    vocabulary: Vocabulary
+    unlinked_counts: I64
+    link_count: int
+    linked_token_count: int
+
+
+def _prepared(batch: AlignedBatch) -> tuple[bytes, list[_Survey]]:
+    """Return a batch as it is stored, and a survey of each side."""
+    sides = []
+    for side in batch.corpus.sides:
+        words, tokens = used_words(side)
+        vocabulary = Vocabulary(words, np.bincount(tokens, minlength=len(words)))
+        text = None if side.text is None else side.text.compacted()
+        sides.append(replace(side, tokens=tokens, vocabulary=vocabulary, text=text))
+    placeholders = [placeholder_tokens(side) for side in sides]
+    linked = [token_indices(batch.links, index, side.offsets) for index, side in enumerate(sides)]
+    is_kept = ~(placeholders[0][linked[0]] | placeholders[1][linked[1]])
+    stored, surveys = [], []
+    for side, tokens, is_placeholder in zip(sides, linked, placeholders, strict=True):
+        kept = tokens[is_kept].astype(np.int32)
+        stored.append(_StoredSide(side, kept, is_placeholder, _attached_tokens(side)))
+        is_linked = np.zeros(len(side.tokens), np.bool_)
+        is_linked[tokens] = True
+        unlinked = side.tokens[~(is_linked | is_placeholder)]
+        counts = np.bincount(unlinked, minlength=len(side.vocabulary))
+        surveys.append(_Survey(side.vocabulary, counts, len(tokens), np.count_nonzero(is_linked)))
+    return pickle.dumps(stored, pickle.HIGHEST_PROTOCOL), surveys
+
+
+class StoredCorpus:
+    """The batches of a corpus, whose words are numbered through all of them."""
+
+    kinds: tuple[WordKinds, WordKinds]
+    """The words of the source and of the target."""
+
+    def __init__(
+        self, linked: LinkedCorpus, file: IO[bytes], fold_case: bool, threads: int
+    ) -> None:
+        self._file, self._threads, self._batch_count = file, threads, 0
+        builders = VocabularyBuilder(), VocabularyBuilder()
+        unlinked = [np.zeros(0, np.int64), np.zeros(0, np.int64)]
+        link_count, linked_token_counts = 0, np.zeros(2, np.int64)
+        for data, surveys in linked.batches(_prepared):
+            ids = []
+            for index, survey in enumerate(surveys):
+                words = survey.vocabulary.lines
+                own_ids = builders[index].add(
+                    case_folded(words) if fold_case else words, survey.vocabulary.counts
+                )
+                if (missing := own_ids.max(initial=-1) + 1 - len(unlinked[index])) > 0:
+                    unlinked[index] = np.pad(unlinked[index], (0, missing))
+                np.add.at(unlinked[index], own_ids, survey.unlinked_counts)
+                linked_token_counts[index] += survey.linked_token_count
+                ids.append(own_ids)
+            link_count += surveys[0].link_count
+            pickle.dump(ids, file)
+            file.write(data)
+            self._batch_count += 1
+        self.kinds = (
+            word_kinds(builders[0].vocabulary, unlinked[0]),
+            word_kinds(builders[1].vocabulary, unlinked[1]),
+        )
+        self._bonds: dict[int, Bonds] = {}
+        self._bonds = {
+            index: self._learned_bonds(index)
+            for index, kinds in enumerate(self.kinds)
+            if not kinds.is_english
+            and (
+                link_count > _LINKS_OF_A_WORD_TO_SYLLABLES * linked_token_counts[1 - index]
+                or kinds.is_written_without_spaces
+            )
+        }
+
+    def _learned_bonds(self, index: int) -> Bonds:
+        parts = self.map(lambda *sides: count_neighbours(sides[index], sides[1 - index]))
+        return learn_bonds(parts, self.kinds[index])
+
+    def _batches(self) -> Iterator[tuple[int, list[I32], list[_StoredSide]]]:
+        """Yield each batch's first row, the corpus's ids of its words, and its two sides."""
+        self._file.seek(0)
+        first_row = 0
+        for _ in range(self._batch_count):
+            ids, sides = pickle.load(self._file), pickle.load(self._file)
+            yield first_row, ids, sides
+            first_row += len(sides[0].side)
+
+    def map(self, convert: Callable[[LinkedSide, LinkedSide], Result]) -> Iterator[Result]:
+        """Yield what `convert` makes of each batch's source and target, in order."""
+
+        def converted(batch: tuple[int, list[I32], list[_StoredSide]]) -> Result:
+            first_row, all_ids, sides = batch
+            both = [
+                LinkedSide(
+                    kinds,
+                    ids[stored.side.tokens],
+                    stored.side.offsets,
+                    stored.linked.astype(np.int64),
+                    stored.is_placeholder,
+                    stored.is_attached,
+                    first_row,
+                )
+                for kinds, ids, stored in zip(self.kinds, all_ids, sides, strict=True)
+            ]
+            for index, bonds in self._bonds.items():
+                both[index], both[1 - index] = completed(both[index], both[1 - index], bonds)
+            return convert(*both)
+
+        return in_order(converted, self._batches(), self._threads)
+
+    def written_pairs(self, rows: I64) -> dict[int, tuple[str, str]]:
+        """Return these pairs as the user wrote them."""
+        pairs: dict[int, tuple[str, str]] = {}
+        rows = np.unique(rows)
+        for first_row, _, sides in self._batches():
+            own = rows[slice(*np.searchsorted(rows, [first_row, first_row + len(sides[0].side)]))]
+            texts = (stored.side.take(own - first_row).lines().strings() for stored in sides)
+            pairs.update(zip(own.tolist(), zip(*texts, strict=True), strict=True))
+        return pairs
+
+
+@contextmanager
+def stored_corpus(
+    linked: LinkedCorpus, fold_case: bool, threads: int, temp_dir: str | None = None
+) -> Iterator[StoredCorpus]:
+    """Read all of a corpus into a file that has no name, and that goes when the block ends."""
+    with tempfile.TemporaryFile(dir=temp_dir) as file:
+        yield StoredCorpus(linked, file, fold_case, threads)
