@@ -24,6 +24,7 @@ PARTS = (
     "scoring",
     "scale",
     "uses",
+    "glossary",
     "tools",
     "readers",
     "experiments",

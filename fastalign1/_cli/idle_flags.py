@@ -44,7 +44,8 @@ def _model_rules(command: str, values: dict[str, object]) -> Iterator[Rule]:
 def _rules(command: str, values: dict[str, object]) -> Iterator[Rule]:
     has_corpus = values.get("corpus") != ()
     # A phrase table has its own use for memory and temporary files, wherever its links come from.
-    of_holding = [] if command == "phrases" else _OF_HOLDING
+    # A dictionary keeps the aligned corpus in a temporary file.
+    of_holding = {"phrases": [], "dictionary": ["memory"]}.get(command, _OF_HOLDING)
     if values.get("links"):
         still_used = (
             {"lowercase"}
@@ -66,7 +67,7 @@ def _rules(command: str, values: dict[str, object]) -> Iterator[Rule]:
             yield of_holding, reason
     elif "model" in values:
         yield from _model_rules(command, values)
-    if values.get("cluster") not in (None, "local") and of_holding:
+    if values.get("cluster") not in (None, "local") and "temp_dir" in of_holding:
         yield ["temp_dir"], "on a cluster, whose workers have their own folders"
     if not has_corpus:
         yield [*_OF_READING, "cluster", "examples"], "without a corpus"

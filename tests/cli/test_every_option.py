@@ -58,7 +58,7 @@ VALUES = """
     temp_dir=bin checkpoint=state cluster=local top=1 threshold=0.9 prune=0.3 min_score=0.5
     target_output=kept gold_base=1 gold_first_id=0 text=c.source,c.target tags=spans spans=other.spans
     fit=gold gold=other.links lines=2-3 random=2 worst=2 word=house corpus=c.source examples=1 min_links=9
-    max_phrase=1 beam=1 window=1 input=other input_1=other.links input_2=other.links p0=0.7
+    max_words=3 languages=en,fr max_phrase=1 beam=1 window=1 input=other input_1=other.links input_2=other.links p0=0.7
     diagonal_tension=20 conditional_probabilities=written beam_threshold=-0.1 force_align=other.table
     mean_srclen_multiplier=3 thread_buffer_size=5 symmetrize=intersect input_format=jsonl split=ascii
     model=ibm2 direction=reverse to=words style=wordpiece smoothing=add-one command=invert

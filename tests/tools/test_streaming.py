@@ -55,6 +55,7 @@ def small_parts(monkeypatch):
         monkeypatch.setattr(aligning, "BLOCK_BYTES", 9000)
         monkeypatch.setattr("fastalign1._pipeline.piece_links._PART_BYTES", 9000)
         monkeypatch.setattr(link_counts, "_LEAST_MERGED_AT_ONCE", 100)
+        monkeypatch.setattr("fastalign1._tools.glossary.tally._LEAST_MERGED_AT_ONCE", 100)
         monkeypatch.setattr(record_readers, "_A3_PAIRS_AT_ONCE", 70)
         monkeypatch.setattr(cli_files, "_SHORT_OUTPUT_BYTES", 100)
         monkeypatch.setattr(projection_lines, "_BYTES_IN_MEMORY", 100)

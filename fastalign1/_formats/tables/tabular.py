@@ -36,6 +36,10 @@ def _as_cell_text(cell: str | float) -> str | float:
     return "'" + cell if isinstance(cell, str) and _FORMULA_START.match(cell) else cell
 
 
+def _tsv_cell(cell: str | float) -> str:
+    return str(cell).replace("\t", " ").replace("\n", " ").replace("\r", " ")
+
+
 def _write_csv(file: BinaryIO, rows: Iterable[Sequence[str | float]]) -> None:
     file.write("\ufeff".encode())  # Excel needs the mark to see UTF-8.
     text = io.StringIO()
@@ -132,9 +136,7 @@ def write_records(
     cells = ([cell_of(record.get(name)) for name in names] for record in records)
     rows: Iterator[Sequence[str | float]] = chain([names] if header else [], cells)
     if format == "tsv":
-        lines = (
-            "\t".join(re.sub("[\t\n\r]", " ", str(cell)) for cell in row) + "\n" for row in rows
-        )
+        lines = ("\t".join(map(_tsv_cell, row)) + "\n" for row in rows)
         file.writelines(line.encode(errors="replace") for line in lines)
     else:
         (_write_csv if format == "csv" else _write_xlsx)(file, rows)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F64, I64, Bool
-from fastalign1._tools.glossary.spans import LinkedSide
+from fastalign1._tools.glossary.spans import LinkedSide, with_links
 from fastalign1._tools.glossary.word_kinds import WordKinds
 
 _LEAST_USES = 2
@@ -45,6 +45,13 @@ def _keys(side: LinkedSide) -> I64:
     return np.asarray(np.roll(words, 1) << 32 | words)
 
 
+def _firm_partners(side: LinkedSide, other: LinkedSide) -> I64:
+    """Return each token's partner, or -1 if it has none but a word such as "the"."""
+    is_firm = ~other.kinds.is_seldom_translated[other.words[other.linked]]
+    side, other = with_links(side, other, is_firm)
+    return side.partners(other)
+
+
 def _summed(keys: I64, counts: I64) -> Neighbours:
     distinct, places = np.unique(keys, return_inverse=True)
     sums = [np.bincount(places, column, len(distinct)) for column in counts.T]
@@ -53,7 +60,7 @@ def _summed(keys: I64, counts: I64) -> Neighbours:
 
 def count_neighbours(side: LinkedSide, other: LinkedSide) -> Neighbours:
     """Count the neighbours of one side of a batch."""
-    partners = side.partners(other)
+    partners = _firm_partners(side, other)
     previous = np.roll(partners, 1)
     are_linked = (partners >= 0) & (previous >= 0)
     is_same = partners == previous
@@ -83,18 +90,17 @@ def learn_bonds(parts: Iterable[Neighbours], kinds: WordKinds) -> Bonds:
     first_counts, second_counts = kinds.counts[firsts], kinds.counts[seconds]
     is_particle = _particles(kinds, firsts, seconds, uses)
     share_a_partner = (together > 2 * apart) & (4 * together >= uses)
-    keep_company = (uses >= _LEAST_COHESION * np.minimum(first_counts, second_counts)) & (
-        4 * apart < uses
-    )
+    cohesion = np.where(4 * apart < uses, uses / np.minimum(first_counts, second_counts), 0)
     is_bonded = (
         (uses >= _LEAST_USES)
         & (kinds.is_unspaced[firsts] == kinds.is_unspaced[seconds])
         & np.where(
             is_particle[firsts] | is_particle[seconds],
-            together >= _LEAST_SHARE_WITH_PARTICLE * uses,
-            share_a_partner | keep_company,
+            np.maximum(together / uses, cohesion) >= _LEAST_SHARE_WITH_PARTICLE,
+            share_a_partner | (cohesion >= _LEAST_COHESION),
         )
     )
+    is_bonded |= kinds.is_katakana[firsts] & kinds.is_katakana[seconds]
     return Bonds(keys[is_bonded], (uses / (first_counts + second_counts))[is_bonded])
 
 
@@ -106,7 +112,7 @@ def completed(side: LinkedSide, other: LinkedSide, bonds: Bonds) -> tuple[Linked
     is_bonded &= side.is_word & side.of_previous(side.is_word)
     backward = np.where(is_bonded, np.append(bonds.strengths, 0)[places], 0)
     forward = np.roll(backward, -1)
-    partners = side.partners(other)
+    partners = _firm_partners(side, other)
     waiting = unlinked = np.flatnonzero((partners < 0) & (np.maximum(backward, forward) > 0))
     # At first a token follows only its stronger bond, whose other end may still get a link.
     for takes_either in [False] * _MOST_TOKENS_ADDED + [True]:
@@ -118,6 +124,9 @@ def completed(side: LinkedSide, other: LinkedSide, bonds: Bonds) -> tuple[Linked
         partners[waiting] = found
         waiting = waiting[found < 0]
     added = unlinked[partners[unlinked] >= 0]
+    is_added = np.zeros(len(partners), np.bool_)
+    is_added[added] = True
+    side, other = with_links(side, other, ~is_added[side.linked])
     return (
         replace(side, linked=np.append(side.linked, added), is_bonded=is_bonded),
         replace(other, linked=np.append(other.linked, partners[added])),

@@ -16,6 +16,8 @@ FUNCTION_WORDS = frozenset(
     onto upon via using following given one two three please unable failed""".split()
 ).union(DETERMINERS, PREPOSITIONS)
 """No term starts or ends with one of these."""
+SELDOM_TRANSLATED = frozenset({"the", "a", "an", "of"})
+"""Many languages have no word for these, so an aligner may give them a part of another word."""
 INSIDE_TERMS = frozenset({"of"})
 """The function words that may stand inside a term."""
 TELLTALE_WORDS = frozenset("the of to and with for not this that from you".split())

@@ -28,6 +28,10 @@ class Spans(NamedTuple):
 
     def sums(self, values: Array) -> I64:
         """Return the sum over each span of `values`, which has one for each token."""
+        lengths = np.maximum(self.lasts - self.firsts + 1, 0)
+        if 4 * lengths.sum() < len(values):  # Visiting only the spans' own tokens is quicker.
+            totals = offsets_of(values[run_indices(self.firsts, lengths)])
+            return np.diff(totals[offsets_of(lengths)])
         totals = offsets_of(values)
         return np.asarray(totals[self.lasts + 1] - totals[self.firsts])
 

@@ -1,7 +1,5 @@
 """Pairs of words, in which the tokens that translate one word together are joined."""
 
-import re
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,6 +16,8 @@ from fastalign1._tools.glossary.stored_corpus import StoredCorpus
 from fastalign1._tools.glossary.tally import BatchTally, Candidate, Tally, count_spans
 
 _MOST_JOINED_WORDS, _MOST_JOINED_TOKENS = 4, 16
+_MOST_COMPARED_CHARACTERS = 60
+_FIRST_UNSPACED_LETTER = "\u0e00"
 
 
 def _units(side: LinkedSide, other: LinkedSide) -> tuple[Spans, Spans]:
@@ -70,27 +70,30 @@ def _count_units(source: LinkedSide, target: LinkedSide) -> BatchTally:
     return count_spans(source, target, *spans)
 
 
-def _is_part_of(part: str, whole: str) -> bool:
-    """Tell whether `part` is some of the words of `whole`, or some letters if it has no spaces."""
-    if len(part) >= len(whole) or part not in whole:
-        return False
-    if any(map(is_unspaced_letter, part + whole)):
-        return True
-    return bool(re.search(rf"(?<![^ '’-]){re.escape(part)}(?![^ '’-])", whole))
+def _parts_of(text: str) -> set[str]:
+    """Return the shorter runs of an entry's words, or of its letters where it has no spaces."""
+    if len(text) > _MOST_COMPARED_CHARACTERS or (text.isascii() and text.isalpha()):
+        return set()
+    starts, stops = {0}, {len(text)}
+    for place, character in enumerate(text):
+        if character in " '’-":
+            starts.add(place + 1)
+            stops.add(place)
+        elif character >= _FIRST_UNSPACED_LETTER and is_unspaced_letter(character):
+            starts |= {place, place + 1}
+            stops |= {place, place + 1}
+    return {text[start:stop] for start in starts for stop in stops} - {text, ""}
 
 
 def without_overlaps(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Of two translations of one word, of which one is a part of the other, keep the likelier."""
+    """Of two translations of one word, of which one is a part of the other, keep the commoner."""
+    by_texts = {(pair.source, pair.target): pair for pair in candidates}
     dropped = set()
-    for side, other in ((0, 1), (1, 0)):
-        groups = defaultdict(list)
-        for candidate in candidates:
-            groups[candidate[side]].append(candidate)
-        for group in groups.values():
-            for whole in group if len(group) > 1 else ():
-                for part in group:
-                    if _is_part_of(str(part[other]), str(whole[other])):
-                        dropped.add(part if whole.link_count >= part.link_count else whole)
+    for (source, target), whole in by_texts.items():
+        shorter = [(part, target) for part in _parts_of(source)]
+        shorter += [(source, part) for part in _parts_of(target)]
+        for part in filter(None, map(by_texts.get, shorter)):
+            dropped.add(part if whole.link_count >= part.link_count else whole)
     return [candidate for candidate in candidates if candidate not in dropped]
 
 

@@ -13,6 +13,9 @@ from fastalign1._tools.glossary import english
 
 LETTER = re.compile(r"[^\W\d_]")
 _LEAST_LOOSE_COUNT, _LEAST_LOOSE_SHARE, _LEAST_UNLINKED_SHARE = 20, 1e-3, 0.2
+_KATAKANA = frozenset(
+    map(chr, [*range(0x30A1, 0x30FB), *range(0x30FC, 0x30FF), *range(0xFF66, 0xFFA0)])
+)
 _JOINERS, _HYPHENS = frozenset("-‐‑'’"), frozenset("-‐‑_./\\")
 
 
@@ -24,6 +27,8 @@ class WordKinds(NamedTuple):
     has_letter: Bool
     is_unspaced: Bool
     """Whether the word is in a script that is written without spaces."""
+    is_katakana: Bool
+    """Whether it is a letter of the script in which Japanese spells foreign words."""
     is_joiner: Bool
     """Whether it is a hyphen or an apostrophe, which may stand inside a term."""
     is_hyphen: Bool
@@ -32,6 +37,7 @@ class WordKinds(NamedTuple):
     """Whether it is common and often has no link, as articles and particles do in any language."""
     is_function_word: Bool
     """Whether it is on the list of function words if the side is English, or else loose."""
+    is_seldom_translated: Bool
     is_english: bool
 
     @property
@@ -51,9 +57,10 @@ def word_kinds(vocabulary: Vocabulary, unlinked_counts: I64) -> WordKinds:
     has_letter = np.fromiter(map(bool, map(LETTER.search, words)), np.bool_, len(words))
     unspaced_letters = set(filter(is_unspaced_letter, {word[0] for word in words if word}))
     is_unspaced = np.array([word[:1] in unspaced_letters for word in words], np.bool_)
+    is_katakana = among(_KATAKANA)
     total = counts[has_letter].sum()
     is_loose = (
-        has_letter
+        (has_letter & ~is_katakana)
         & (counts >= max(_LEAST_LOOSE_COUNT, _LEAST_LOOSE_SHARE * total))
         & (unlinked_counts >= _LEAST_UNLINKED_SHARE * counts)
     )
@@ -66,9 +73,11 @@ def word_kinds(vocabulary: Vocabulary, unlinked_counts: I64) -> WordKinds:
         counts=counts,
         has_letter=has_letter,
         is_unspaced=is_unspaced,
+        is_katakana=is_katakana,
         is_joiner=among(_JOINERS),
         is_hyphen=among(_HYPHENS),
         is_loose=is_loose & is_function_word,
         is_function_word=is_function_word,
+        is_seldom_translated=among(english.SELDOM_TRANSLATED) & is_english,
         is_english=is_english,
     )
