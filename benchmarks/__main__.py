@@ -27,6 +27,7 @@ PARTS = (
     "opusfilter",
     "scale",
     "uses",
+    "glossary",
     "tools",
     "readers",
     "experiments",
