@@ -46,18 +46,13 @@ def _rules(command: str, values: dict[str, object]) -> Iterator[Rule]:
     # A phrase table has its own use for memory and temporary files, wherever its links come from.
     # A dictionary keeps the aligned corpus in a temporary file.
     of_holding = {"phrases": [], "dictionary": ["memory"]}.get(command, _OF_HOLDING)
+    still_used = {"seed"} if values.get("random") else set()
     if values.get("links"):
-        still_used = (
-            {"lowercase"}
-            if command == "dictionary"
-            else {"seed"}
-            if values.get("random")
-            else set()
-        )
+        if command == "dictionary":
+            still_used.add("lowercase")
         running = [*of_holding, "checkpoint", "cluster", "verbose"]
         yield {*_OF_TRAINING, *_OF_LINKING, *_OF_ENCODER, *running} - still_used, "with --links"
     elif values.get("load"):
-        still_used = {"seed"} if values.get("random") else set()
         # The other flags of training are checked against the model, and refused if they differ.
         yield {"seed", "checkpoint", "verbose"} - still_used, "with --load"
         yield ["direction", "reverse"] if command == "train" else [], "with --load"

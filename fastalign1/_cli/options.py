@@ -158,7 +158,7 @@ LINKING = under(
     ),
     Option(
         "--link-threshold P",
-        "Higher is more precise (default: the model's; 0.4, or 0.5 with an encoder).",
+        "Higher is more precise (default: the model's, usually 0.4).",
         float,
     ),
     Option("--link-identical", "Force words that are the same on both sides to link."),

@@ -13,13 +13,11 @@ from fastalign1._encoder.model import ModelWithEncoder
 from fastalign1._encoder.torch_threads import run_tasks
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import Links
-from fastalign1._models.hmm.fitting import fitting_groups, judged_fit
+from fastalign1._models.hmm.fitting import fitting_groups, judged_fit, schedule_growth
 from fastalign1._models.interface import Fitted
 
 _FOLDS = 3
 SCHEDULE = Schedule(steps=200, pairs_per_step=8, rate=0.003, decay=1.0)
-_PAIRS_PER_SCHEDULE = 100
-_MOST_SCHEDULES = 8
 
 
 def labelled_pairs(
@@ -56,8 +54,7 @@ def fit_model(
     by_row = labelled_pairs(model, corpus, gold, threads)
     rows, pairs = np.array(list(by_row)), list(by_row.values())
     folds = np.unique(groups[rows], return_inverse=True)[1] % _FOLDS
-    # The more pairs there are, the further the weights may move.
-    growth = min(max(len(np.unique(groups)) / _PAIRS_PER_SCHEDULE, 0.25), _MOST_SCHEDULES)
+    growth = schedule_growth(len(np.unique(groups)))
     schedule = SCHEDULE._replace(steps=int(SCHEDULE.steps * growth), decay=SCHEDULE.decay / growth)
     start = _seeing_vectors(model.weights, pairs[0].views.token_vectors.shape[1])
 

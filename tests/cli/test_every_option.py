@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import tempfile
 from itertools import chain, repeat
 from pathlib import Path
 
@@ -133,9 +134,12 @@ def observe(inputs, tmp_path, monkeypatch, capfdbinary):
 
     def spy(owner, name, note):
         original = getattr(owner, name)
-        monkeypatch.setattr(
-            owner, name, lambda *values: (means.append(note(*values)), original(*values))[1]
-        )
+
+        def noted(*values, **keywords):
+            means.append(note(*values, **keywords))
+            return original(*values, **keywords)
+
+        monkeypatch.setattr(owner, name, noted)
 
     def no_cluster(run):
         raise InputError("a cluster was asked for")
@@ -143,6 +147,7 @@ def observe(inputs, tmp_path, monkeypatch, capfdbinary):
     spy(threads, "ThreadPoolExecutor", lambda count: ("threads", count))
     spy(aligning, "in_order", lambda function, spans, count: ("decoding", count))
     spy(Runner, "__init__", lambda runner, *settings: settings)
+    spy(tempfile, "TemporaryFile", lambda *values, dir=None, **keywords: ("temporary file", dir))
     spy(console, "close", lambda: ("level", log.level))
     monkeypatch.setattr(cluster, "connect", no_cluster)
 

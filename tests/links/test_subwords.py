@@ -16,6 +16,7 @@ from tokenizers import Regex, Tokenizer, models, normalizers, pre_tokenizers
 import fastalign1 as fa
 
 pytestmark = pytest.mark.usefixtures("cases")
+HAS_NEW_TOKENIZERS = hasattr(Tokenizer, "compile")
 WORDS = {
     "English": "The don´t ﬁne café e\u0301te\u0301 (well-known), 3.14 U.S. caf\ufffd \u200b İzmir Straße ½ @@ ## &amp; 😀",
     "Persian": "می\u200cخواهم کتاب\u200cها را، بخوانم؟ خانه\u200cی ما بزرگ است. ۱۲۳ نمی\u200cدانم",
@@ -46,6 +47,13 @@ def with_sentencepiece(training, **options):
     return lambda text: processor.encode(text, out_type=str)
 
 
+def splitter(tokenizer):
+    """Return a function from text to pieces. transformers may hold tokenizers below version 1."""
+    if HAS_NEW_TOKENIZERS:
+        return tokenizer.compile().tokenize
+    return lambda text: tokenizer.encode(text).tokens
+
+
 def with_wordpiece(training, lowercase):
     """Return BERT's tokeniser, over the letters and some longer pieces of the training text."""
     text = " ".join(training)
@@ -62,7 +70,7 @@ def with_wordpiece(training, lowercase):
     tokenizer = Tokenizer(models.WordPiece({piece: k for k, piece in enumerate(pieces)}))
     tokenizer.normalizer = normalizers.BertNormalizer(lowercase=lowercase)
     tokenizer.pre_tokenizer = pre_tokenizers.BertPreTokenizer()
-    return tokenizer.compile().tokenize
+    return splitter(tokenizer)
 
 
 def with_byte_level_bpe(training):
@@ -75,18 +83,17 @@ def with_byte_level_bpe(training):
         ("ä", "»"),
     ]
     pieces = dict.fromkeys([*letters, *map("".join, merges)])
-    tokenizer = Tokenizer(
-        models.BPE(
-            {piece: k for k, piece in enumerate(pieces)},
-            list(dict.fromkeys(merges)),
-            byte_level=True,
+    ids, merges = {piece: k for k, piece in enumerate(pieces)}, list(dict.fromkeys(merges))
+    if HAS_NEW_TOKENIZERS:
+        tokenizer = Tokenizer(models.BPE(ids, merges, byte_level=True))
+        tokenizer.pre_tokenizer = pre_tokenizers.Split(
+            Regex(r" ?\p{L}+| ?\p{N}+| ?[^\s\p{L}\p{N}]+|\s+(?!\S)|\s+")
         )
-    )
-    tokenizer.pre_tokenizer = pre_tokenizers.Split(
-        Regex(r" ?\p{L}+| ?\p{N}+| ?[^\s\p{L}\p{N}]+|\s+(?!\S)|\s+")
-    )
-    compiled = tokenizer.compile()
-    return lambda text: compiled.tokenize(" " + text)
+    else:
+        tokenizer = Tokenizer(models.BPE(ids, merges))
+        tokenizer.pre_tokenizer = pre_tokenizers.ByteLevel(add_prefix_space=False)
+    split = splitter(tokenizer)
+    return lambda text: split(" " + text)
 
 
 def with_subword_nmt(training):

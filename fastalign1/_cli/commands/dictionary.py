@@ -4,7 +4,6 @@ import click
 
 from fastalign1._base.options import FileOptions, options_from
 from fastalign1._base.suffixes import agreed_format
-from fastalign1._base.threads import thread_count
 from fastalign1._cli.options import (
     AS_ALIGN,
     CORPUS,
@@ -51,6 +50,7 @@ def command(values: Values) -> None:
 
     It also takes the options of align.
     """
+    from fastalign1._base.threads import thread_count
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
     from fastalign1._tools.dictionary import output_languages, write_dictionary

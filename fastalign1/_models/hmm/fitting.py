@@ -30,7 +30,7 @@ FOLDS = 5
 SCHEDULE = Schedule(steps=400, batch_size=256, rate=0.004, decay=2.0, word_rate=3.0)
 _PAIRS_PER_SCHEDULE = 100
 """SCHEDULE suits this many pairs. Its steps grow in proportion to the pairs, up to a limit."""
-_MOST_SCHEDULES = 8
+_FEWEST_SCHEDULES, _MOST_SCHEDULES = 0.25, 8
 _LEAST_GAIN = 0.001
 """A fall in the error rate that is smaller than this may well be chance."""
 
@@ -52,9 +52,14 @@ def gold_candidates(model: HmmModel, corpus: Corpus, gold: Gold) -> GoldCandidat
     return GoldCandidates(links, Labelled(examples, is_sure.astype(np.float32), weights))
 
 
+def schedule_growth(pair_count: int) -> float:
+    """Return the factor on a schedule's steps. The more pairs, the further the weights may move."""
+    return min(max(pair_count / _PAIRS_PER_SCHEDULE, _FEWEST_SCHEDULES), _MOST_SCHEDULES)
+
+
 def _adapted(labelled: Labelled, is_used: Bool, pair_count: int) -> Network:
-    """Fit the default network to some candidates. The more pairs, the further it may move."""
-    growth = min(max(pair_count / _PAIRS_PER_SCHEDULE, 0.25), _MOST_SCHEDULES)
+    """Fit the default network to some candidates."""
+    growth = schedule_growth(pair_count)
     schedule = SCHEDULE._replace(steps=int(SCHEDULE.steps * growth), decay=SCHEDULE.decay / growth)
     scaling = Scaling.of(labelled.examples.inputs)
     start = scaling.network_for_scaled_inputs(default_network())
