@@ -16,6 +16,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+SLOWEST_FILES = ("test_bounds.py", "test_docs.py", "test_every_option.py", "test_precompile.py")
+
+
+def pytest_collection_modifyitems(items):
+    """Start the slowest files first, so that no core waits for one of them at the end."""
+    items.sort(key=lambda item: item.path.name not in SLOWEST_FILES)
 
 
 @pytest.fixture

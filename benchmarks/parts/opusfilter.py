@@ -26,7 +26,7 @@ def run(bench: Bench) -> None:
             {"AlignmentScoreFilter": {"model": model.name}, "module": "fastalign1.opusfilter"}
         ],
     }
-    steps = {
+    steps: dict[str, tuple[str, dict[str, object]]] = {
         "score": ("score", {"output": "score.out"}),
         "filter": ("filter", {"outputs": ["filter.out", "filter.target"]}),
         "filterfalse": (

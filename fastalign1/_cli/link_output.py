@@ -47,6 +47,7 @@ class LinkOutput:
             cause = "offsets count characters of the text, so they do not go with --pieces"
             raise OptionError(cause)
         self.paths = [self._links_path, *(path for path, _ in self._tables)]
+        self.needs_links = self.format != "logprob" or bool(self._tables)
         self.needs_probabilities = self.format in NEED_PROBABILITIES
         self.needs_text = self.format in NEED_TEXT or bool(
             values["whitespace_positions"] or values["pieces"]

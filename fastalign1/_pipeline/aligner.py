@@ -309,7 +309,8 @@ class Aligner:
         )
         run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
         keep_text = format_name in NEED_TEXT or pieces is not None
-        linked: LinkedCorpus = self._linked(
+        aligner = for_likelihoods(self) if format_name == "logprob" else self
+        linked: LinkedCorpus = aligner._linked(
             corpus, columns, options, run, max_length, keep_text=keep_text
         )
         if pieces is not None:
@@ -405,9 +406,7 @@ class Aligner:
         """
         options = LinkOptions(symmetrize=Direction.from_flag(reverse).label, probabilities=True)
         run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
-        # An encoder has no part in these probabilities, so it need not run.
-        plain = replace(self, trained_model=without_encoder(self.trained_model))
-        linked = plain._linked(corpus, columns, options, run, max_length)
+        linked = for_likelihoods(self)._linked(corpus, columns, options, run, max_length)
         return np.concatenate([np.zeros(0), *linked.batches(attrgetter("likelihoods"))])
 
     def fit(
@@ -552,6 +551,11 @@ def _is_one_pair(corpus: AnyCorpus) -> TypeGuard[list[tuple[Sentence, Sentence]]
 
 def _links_with_text_options(batch: AlignedBatch) -> Links:
     return replace(batch.links, text_options=batch.corpus.text_options)
+
+
+def for_likelihoods(aligner: Aligner) -> Aligner:
+    """Return the aligner without any encoder, which is slow and has no part in a likelihood."""
+    return replace(aligner, trained_model=without_encoder(aligner.trained_model))
 
 
 def fitted_aligner(

@@ -81,10 +81,12 @@ def test_the_users_torch_is_left_as_it_was(aligner):
     assert torch.get_num_threads() == 3 and torch.equal(torch.get_rng_state(), state)
 
 
-def test_only_what_is_needed_is_run(aligner, batches):
+def test_only_what_is_needed_is_run(aligner, batches, cli):
     aligner.align([PAIR, (PAIR[0], "Un chien dort ."), PAIR] * 5)
     aligner.align([PAIR])
     aligner.log_probabilities([("never encoded", "jamais encodé")])
+    aligner.align_to_file([("never encoded", "jamais encodé")], "out", format="logprob")
+    cli("align", put("pair", "nor this ||| ni ceci"), "--encoder", "minilm", "--format", "logprob")
     assert sum(map(len, batches)) == 3
     assert len(transformer.open_encoder(MINILM, "cpu")._layers.encoder.layer) == MINILM.layer
 

@@ -77,6 +77,7 @@ def command(values: Values) -> None:
     from fastalign1._cli.link_output import LinkOutput
     from fastalign1._formats.links.writers import likelihood_direction
     from fastalign1._formats.tables.tabular import TABULAR_FORMATS
+    from fastalign1._pipeline.aligner import for_likelihoods
     from fastalign1._pipeline.aligning import ModelLinks
 
     if values["reverse"]:
@@ -96,9 +97,8 @@ def command(values: Values) -> None:
             values, keep_text=output.needs_text, direction=_directions_needed(values, likelihood_of)
         ) as (aligner, source),
     ):
-        linked = ModelLinks(
-            aligner.trained_model, source, options, options_from(RunOptions, values)
-        )
+        model = (aligner if output.needs_links else for_likelihoods(aligner)).trained_model
+        linked = ModelLinks(model, source, options, options_from(RunOptions, values))
         calls.warn_if_already_by_whitespace(values, aligner.text_options)
         if not (values["load"] or values["start"]):
             calls.warn_if_too_small(aligner, source)
