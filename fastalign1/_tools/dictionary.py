@@ -12,7 +12,12 @@ from fastalign1._base.log import log
 from fastalign1._base.options import Columns, FileOptions, RunOptions
 from fastalign1._base.suffixes import format_of_output
 from fastalign1._base.threads import thread_count
-from fastalign1._formats.corpora.languages import corpus_languages
+from fastalign1._corpus.corpus import Corpus
+from fastalign1._formats.corpora.languages import (
+    Languages,
+    corpus_languages,
+    loaded_corpus_languages,
+)
 from fastalign1._formats.corpora.opening import AnyCorpus, CorpusFiles
 from fastalign1._formats.tables.tabular import GLOSSARY_FORMATS, write_batches, write_records
 from fastalign1._formats.tables.tbx import Concept, write_tbx
@@ -33,20 +38,26 @@ _COLUMNS = (
 )
 
 
-def output_languages(
-    format: str, named: Sequence[str] | None, paths: Sequence[str], file_options: FileOptions
-) -> list[str]:
-    """Return the codes that a TBX file is to have: those `named`, or else the corpus's own."""
-    if named is not None and (len(named) != 2 or not all(map(LANGUAGE_CODE.fullmatch, named))):
+def check_languages(named: Sequence[str] | None, format: str) -> None:
+    """Refuse languages that a TBX file cannot have, and warn if the output has no use for them."""
+    if named is None:
+        return
+    if len(named) != 2 or not all(LANGUAGE_CODE.fullmatch(str(code)) for code in named):
         raise OptionError("languages must be two codes, such as en and zh-CN")
+    if named[0].lower().replace("_", "-") == named[1].lower().replace("_", "-"):
+        raise OptionError(f"languages must be two different codes, and both are {named[0]}")
     if format != "tbx":
-        if named is not None:
-            log.warning("the languages have no effect on any output but TBX")
-        return []
-    codes = named or corpus_languages(paths, file_options)
-    if codes is None:
-        log.warning("the languages are unknown, so the TBX says qaa and qab: see --languages")
-    return [code.replace("_", "-") for code in codes or UNKNOWN_LANGUAGES]
+        log.warning("the languages have no effect on any output but TBX")
+
+
+def _own_languages(corpus: AnyCorpus, columns: Columns | None) -> Languages | None:
+    """Return the languages that a corpus names, in its files or in its `columns`."""
+    if isinstance(corpus, Corpus):
+        return loaded_corpus_languages(corpus)
+    if isinstance(corpus, CorpusFiles):
+        options = replace(corpus.file_options, columns=columns or corpus.file_options.columns)
+        return corpus_languages(corpus.paths, options)
+    return corpus_languages([], FileOptions(columns=columns))
 
 
 def _as_arrow(entries: list[DictionaryEntry]) -> Any:
@@ -74,11 +85,14 @@ def _as_concept(entry: DictionaryEntry) -> Concept:
 
 
 def write_dictionary(
-    file: BinaryIO, entries: list[DictionaryEntry], format: str, languages: Sequence[str]
+    file: BinaryIO, entries: list[DictionaryEntry], format: str, languages: Sequence[str] | None
 ) -> None:
     """Write the entries in one of the `GLOSSARY_FORMATS`. Only TBX needs the `languages`."""
     if format == "tbx":
-        write_tbx(file, languages, map(_as_concept, entries))
+        if languages is None:
+            log.warning("the languages are unknown, so the TBX says qaa and qab: see --languages")
+        codes = [code.replace("_", "-") for code in languages or UNKNOWN_LANGUAGES]
+        write_tbx(file, codes, map(_as_concept, entries))
     elif format in ("parquet", "arrow"):
         table = _as_arrow(entries)
         write_batches(file, format, table.schema, table.to_batches())
@@ -116,8 +130,8 @@ def dictionary(
         columns: The source's and the target's column, if `corpus` is a table.
         max_words: Above 1, terms of up to so many words on a side are found too. Tokens that
             translate one word together count as one.
-        min_links: How often two words must be linked.
-        threshold: The least probability that each word must have, given the other.
+        min_links: How often the two sides of an entry must be linked.
+        threshold: The least probability that each side of an entry must have, given the other.
         all_tokens: Whether to keep tokens without a letter, such as numbers and punctuation.
         lowercase: Whether to fold case. By default that is done if `links` is an aligner that does.
         output: A file to write the entries to as well. Its suffix chooses among tsv, csv, jsonl,
@@ -142,13 +156,12 @@ def dictionary(
     if output is not None:
         format = format_of_output(output, GLOSSARY_FORMATS) or format
         check_distinct([output], linked.input_paths)
-    file_options = corpus.file_options if isinstance(corpus, CorpusFiles) else FileOptions()
-    file_options = replace(file_options, columns=columns or file_options.columns)
-    paths = list(dict.fromkeys(linked.input_paths))
-    codes = output_languages(format, languages, paths, file_options)
+    check_languages(languages, format)
     choice = EntryChoice(max_words, min_links, threshold, all_tokens, lowercase)
     entries = dictionary_entries(linked, choice, thread_count(threads))
+    if format == "tbx" and languages is None:
+        languages = _own_languages(corpus, columns)
     if output is not None:
         with open_output(output) as file:
-            write_dictionary(file, entries, format, codes)
+            write_dictionary(file, entries, format, languages)
     return _as_arrow(entries)

@@ -192,6 +192,8 @@ def lookup(
     """
     if not isinstance(aligner, Aligner):
         raise TypeError("lookup takes an Aligner first; load_aligner opens a saved one")
+    if not isinstance(word, str):
+        raise TypeError(f"lookup takes one word or term as a str, not a {type(word).__name__}")
     check_count("top", top, 1)
     check_count("examples", examples, 1)
     parts = None

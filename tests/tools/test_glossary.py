@@ -195,6 +195,11 @@ def test_a_translators_library_reads_the_tbx(cli):
     ]
 
 
+def languages_of(tbx):
+    sets = ElementTree.fromstring(tbx).find(".//termEntry").findall("langSet")
+    return [own.get("{http://www.w3.org/XML/1998/namespace}lang") for own in sets]
+
+
 @pytest.mark.parametrize(
     ("arguments", "languages"),
     [
@@ -202,15 +207,55 @@ def test_a_translators_library_reads_the_tbx(cli):
         ([MEMORY, "--columns", "fr,en"], ["fr", "en"]),
         (EXAMPLE, ["en", "fr"]),
         ([*EXAMPLE, "--languages", "en_GB,fr-CA"], ["en-GB", "fr-CA"]),
+        ([*EXAMPLE, "--columns", "2,1"], ["fr", "en"]),
         (["plain"], ["qaa", "qab"]),
+        (["regions.tmx"], ["en-US", "fr-CA"]),
+        (["merged.tmx"], ["en", "fr"]),
+        (["job.xlf"], ["en-US", "fil"]),
+        (["job.xlf", "--columns", "2,1"], ["fil", "en-US"]),
     ],
 )
 def test_the_languages_of_tbx(cli, arguments, languages):
     put("plain", "house ||| maison\n" * 2)
+    memory = MEMORY.read_text(encoding="utf-8")
+    put("regions.tmx", memory.replace('"en"', '"en-US"').replace('"fr"', '"fr-CA"'))
+    put("merged.tmx", memory.replace('"fr"', '"fr-CA"', 1).replace('"fr"', '"fr-FR"'))
+    units = "<trans-unit><source>house</source><target>bahay</target></trans-unit>" * 2
+    job = f'<file source-language="en-US" target-language="fil"><body>{units}</body></file>'
+    put("job.xlf", f"<xliff>{job}</xliff>")
     out, err = cli("dictionary", *arguments, "--format", "tbx")
-    sets = ElementTree.fromstring(out).find(".//termEntry").findall("langSet")
-    assert [own.get("{http://www.w3.org/XML/1998/namespace}lang") for own in sets] == languages
+    assert languages_of(out) == languages
     assert ("--languages" in err) == ("qaa" in languages)
+
+
+@pytest.mark.parametrize(
+    ("paths", "columns", "languages"),
+    [
+        ([MEMORY], None, ["en", "fr"]),
+        ([MEMORY], ("fr", "en"), ["fr", "en"]),
+        (EXAMPLE, (2, 1), ["fr", "en"]),
+        (["three.tmx"], ("de", "fr"), ["qaa", "qab"]),
+        (["three.csv"], ("de", "fr"), ["qaa", "qab"]),
+    ],
+)
+def test_a_corpus_in_memory_never_gets_the_languages_of_other_columns(
+    cli, paths, columns, languages
+):
+    words = {"en": "house", "fr": "maison", "de": "Haus"}
+    unit = "".join(f'<tuv xml:lang="{code}"><seg>{words[code]}</seg></tuv>' for code in words)
+    put("three.tmx", f"<tmx><body><tu>{unit}</tu></body></tmx>")
+    put("three.csv", "en,fr,de\nhouse,maison,Haus\n")
+    corpus = fa.read_corpus(*paths, columns=columns, tokenize=True)
+    fa.dictionary(corpus, [[(0, 0)]] * len(corpus), min_links=1, output="g.tbx")
+    assert languages_of(Path("g.tbx").read_bytes()) == languages
+
+
+def test_a_missing_corpus_is_one_error_also_for_tbx(refused):
+    assert "languages" not in refused("dictionary", "missing.tmx", "-o", "g.tbx")
+
+
+def test_an_empty_glossary_is_explained(cli):
+    assert "no entry reaches" in cli("dictionary", *EXAMPLE, "--min-links", 1000).err
 
 
 def test_python_writes_what_the_command_writes(cli, model):
@@ -221,6 +266,7 @@ def test_python_writes_what_the_command_writes(cli, model):
 
 def test_bad_languages_and_an_output_that_is_the_input_are_refused(refused, aligner):
     assert "two codes" in refused("dictionary", MEMORY, "--languages", 'en,"', code=2)
+    assert "different" in refused("dictionary", MEMORY, "--languages", "en,EN", code=2)
     with pytest.raises(fa.InputError, match="also an input"):
         fa.dictionary(fa.open_corpus(put("c.tsv", "a\tb\n")), aligner, output="c.tsv")
 
@@ -248,6 +294,11 @@ def test_lookup_translates_terms_of_either_side(aligner):
     assert best("文件") == ("target", 13, "file")
     assert best("file", "joined") == ("source", 13, "文件")
     assert "near" in fa.lookup(aligner, "link symbolic", corpus=messages())[0]
+
+
+def test_lookup_refuses_a_list_of_words(aligner):
+    with pytest.raises(TypeError, match="one word or term"):
+        fa.lookup(aligner, ["symbolic", "link"])
 
 
 def test_lookup_on_the_command_line(cli, aligner):

@@ -53,7 +53,8 @@ def command(values: Values) -> None:
     """
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
-    from fastalign1._tools.dictionary import output_languages, write_dictionary
+    from fastalign1._formats.corpora.languages import corpus_languages
+    from fastalign1._tools.dictionary import check_languages, write_dictionary
     from fastalign1._tools.glossary.entries import EntryChoice, dictionary_entries
 
     path = values["output"]
@@ -65,11 +66,13 @@ def command(values: Values) -> None:
         bool(values["all_tokens"]),
         values["lowercase"],
     )
-    named = None if values["languages"] is None else values["languages"].split(",")
+    languages = None if values["languages"] is None else values["languages"].split(",")
+    check_languages(languages, format_name)
     file_options = options_from(FileOptions, values | {"format": values["input_format"]})
     with Files.of_command(values, path) as files:
-        languages = output_languages(format_name, named, values["corpus"], file_options)
         with calls.linked_corpus(values, keep_text=True) as linked:
             threads = thread_count(values["threads"])
             entries = dictionary_entries(linked, choice, threads, values["temp_dir"])
+        if format_name == "tbx" and languages is None:
+            languages = corpus_languages(values["corpus"], file_options)
         write_dictionary(files[path], entries, format_name, languages)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastalign1._base.log import log
 from fastalign1._pipeline.aligning import LinkedCorpus
 from fastalign1._tools.glossary.stored_corpus import stored_corpus
 from fastalign1._tools.glossary.tally import Candidate
@@ -67,6 +68,12 @@ def dictionary_entries(
             listed = {term[:2] for term in terms}
             pairs = terms + [pair for pair in pairs if pair[:2] not in listed]
         examples = corpus.written_pairs(np.array([pair.example_row for pair in pairs], np.int64))
+    if not pairs:
+        log.warning(
+            "no entry reaches both --min-links %d and --threshold %g",
+            choice.min_links,
+            choice.threshold,
+        )
     return [
         DictionaryEntry(*pair[:5], *map(_shortened, examples[pair.example_row])) for pair in pairs
     ]
