@@ -24,7 +24,9 @@ from fastalign1._tools.term_lookup import MOST_PAIRS, TermSearch, tokens_of
 _LEAST_PROBABILITY = 5e-5
 """A less probable translation would be printed as 0.0000."""
 _MOST_WORDS_COMPARED = 3000
+"""So many of a side's words, those with the most alike letters, are compared with a misspelling."""
 _LEAST_PROBABILITY_OF_HALF = 0.25
+"""If the second translation is this probable, the best two may be halves of one word."""
 _BACKGROUND_PAIRS = 20_000
 """So many of a corpus's first pairs show which words are articles, when a term is translated."""
 WordEntry = dict[str, Any]
@@ -121,13 +123,14 @@ def looked_up(
         for word in entries
         if _is_term(entries[word], tokens := tokens_of(word, aligner.text_options))
     }
+    # A word that the model knows is searched for too, if its translation may have several tokens.
     halved = [
         (entry, TermSearch(aligner, [entry["word"]], SIDE_NAMES.index(entry["side"])))
         for entry in known
         if _may_have_joined_translation(entry)
     ]
     every_search = [*chain.from_iterable(searches.values()), *(search for _, search in halved)]
-    # An encoder is too slow for many pairs.
+    # So many pairs of background are still to be read. An encoder is too slow for many.
     missing = (MOST_PAIRS if aligner.encoder else _BACKGROUND_PAIRS) if every_search else 0
     background: list[Corpus] = []
     for part in parts:

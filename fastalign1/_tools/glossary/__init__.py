@@ -8,4 +8,12 @@
 6. `entries` chooses among the counted pairs, and fetches their examples.
 
 Steps 4 and 5 work on `spans` of tokens, and add them up in a `tally`.
+
+These modules share a few words:
+
+- A *loose* word is common and often has no link, as articles and particles do.
+- A *stray* token has no link although it is not loose, so a translation beside it may be cut short.
+- A token's *partner* is the last token that it is linked to.
+- Two neighbours are *bonded* if they make one word, a *compound*, as 文 and 件 do.
+- The *leading* side is the one on which terms are sought.
 """

@@ -16,12 +16,20 @@ from fastalign1._tools.glossary.spans import LinkedSide, with_links
 from fastalign1._tools.glossary.word_kinds import WordKinds
 
 _LEAST_USES = 2
+"""Two tokens must be neighbours this often to be bonded."""
+_LEAST_SHARE_TOGETHER, _LEAST_TOGETHER_FOR_EACH_APART = 0.25, 2
+"""Neighbours are bonded if they have one partner in this share of their uses, and more than so
+many times as often as they have different ones."""
+_MOST_SHARE_APART = 0.25
+"""Cohesion counts only if the two have different partners in less than this share of uses."""
 _LEAST_COHESION = 0.2
 """Two tokens that are seldom both linked are bonded if they make up this share of one's uses."""
 _MOST_SHARE_OF_PARTICLE = 0.15
 """A particle has less than this share of its uses beside any one word."""
 _LEAST_SHARE_WITH_PARTICLE = 0.8
+"""A bond with a particle needs this much cohesion, or this share of uses with one partner."""
 _MOST_TOKENS_ADDED = 6
+"""A link spreads along the stronger bonds by one token in a round, for so many rounds."""
 
 
 class Neighbours(NamedTuple):
@@ -82,6 +90,7 @@ def learn_bonds(parts: Iterable[Neighbours], kinds: WordKinds) -> Bonds:
     held = [Neighbours(np.zeros(0, np.int64), np.zeros((0, 3), np.int64))]
     for part in parts:
         held.append(part)
+        # The first is the total so far. Merging only when the rest outgrow it bounds the work.
         if sum(len(waiting.keys) for waiting in held[1:]) > len(held[0].keys):
             held = [_summed(*map(np.concatenate, zip(*held, strict=True)))]
     keys, counts = _summed(*map(np.concatenate, zip(*held, strict=True)))
@@ -89,8 +98,11 @@ def learn_bonds(parts: Iterable[Neighbours], kinds: WordKinds) -> Bonds:
     firsts, seconds = keys >> 32, keys & 0xFFFFFFFF
     first_counts, second_counts = kinds.counts[firsts], kinds.counts[seconds]
     is_particle = _particles(kinds, firsts, seconds, uses)
-    share_a_partner = (together > 2 * apart) & (4 * together >= uses)
-    cohesion = np.where(4 * apart < uses, uses / np.minimum(first_counts, second_counts), 0)
+    share_a_partner = (together > _LEAST_TOGETHER_FOR_EACH_APART * apart) & (
+        together >= _LEAST_SHARE_TOGETHER * uses
+    )
+    is_seldom_apart = apart < _MOST_SHARE_APART * uses
+    cohesion = np.where(is_seldom_apart, uses / np.minimum(first_counts, second_counts), 0)
     is_bonded = (
         (uses >= _LEAST_USES)
         & (kinds.is_unspaced[firsts] == kinds.is_unspaced[seconds])

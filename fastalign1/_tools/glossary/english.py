@@ -21,6 +21,7 @@ SELDOM_TRANSLATED = frozenset({"the", "a", "an", "of"})
 INSIDE_TERMS = frozenset({"of"})
 """The function words that may stand inside a term."""
 TELLTALE_WORDS = frozenset("the of to and with for not this that from you".split())
+"""These are common in English, and rare as words of other languages."""
 LEAST_TELLTALE_SHARE = 0.04
 """A side is taken for English if more than this share of its words are telltale words."""
 
@@ -28,7 +29,9 @@ _ADVERBS = frozenset(
     "up down out off back around away aside above below inside outside once twice first".split()
 )
 _LEAST_SHARE_OF_GERUND, _LEAST_SHARE_OF_PLURAL = 0.25, 0.05
+"""A word in -ing or -s passes for a noun if this share of its uses is as one."""
 _FEWEST_TELLING_USES = 5
+"""A rarer word in -ing passes anyway, as its share says little."""
 
 
 def is_unlike_a_noun(word: str, uses: int, noun_shares: dict[str, float]) -> bool:

@@ -50,6 +50,7 @@ class LinkedSide:
     is_attached: Bool
     """Whether a token follows the one before it without a space."""
     first_row: int
+    """The row in the whole corpus of the batch's first pair."""
     is_bonded: Bool | None = None
     """Whether a token makes one word with the one before it, if the side has such `compounds`."""
 
@@ -132,7 +133,7 @@ class LinkedSide:
         if self.is_bonded is None:
             is_bridge = is_bridge | self.kinds.is_loose[self.words]
         before = after = self.is_stray
-        for _ in range(2):
+        for _ in range(2):  # Two such tokens may lie between, as "de la" does.
             before = self.is_stray | (is_bridge & self.of_previous(before))
             after = self.is_stray | (is_bridge & self.of_next(after))
         return self.of_previous(before)[spans.firsts] | self.of_next(after)[spans.lasts]

@@ -69,14 +69,14 @@ def _prepared(batch: AlignedBatch) -> tuple[bytes, list[_Survey]]:
     linked = [token_indices(batch.links, index, side.offsets) for index, side in enumerate(sides)]
     is_kept = ~(placeholders[0][linked[0]] | placeholders[1][linked[1]])
     stored, surveys = [], []
-    for side, tokens, is_placeholder in zip(sides, linked, placeholders, strict=True):
-        kept = tokens[is_kept].astype(np.int32)
+    for side, link_tokens, is_placeholder in zip(sides, linked, placeholders, strict=True):
+        kept = link_tokens[is_kept].astype(np.int32)
         stored.append(_StoredSide(side, kept, is_placeholder, _attached_tokens(side)))
         is_linked = np.zeros(len(side.tokens), np.bool_)
-        is_linked[tokens] = True
+        is_linked[link_tokens] = True
         unlinked = side.tokens[~(is_linked | is_placeholder)]
         counts = np.bincount(unlinked, minlength=len(side.vocabulary))
-        surveys.append(_Survey(side.vocabulary, counts, len(tokens), np.count_nonzero(is_linked)))
+        surveys.append(_Survey(side.vocabulary, counts, len(link_tokens), int(is_linked.sum())))
     return pickle.dumps(stored, pickle.HIGHEST_PROTOCOL), surveys
 
 
@@ -113,6 +113,7 @@ class StoredCorpus:
             word_kinds(builders[0].vocabulary, unlinked[0]),
             word_kinds(builders[1].vocabulary, unlinked[1]),
         )
+        # Learning calls `map`, which must find no bonds yet, and so give the links as they came.
         self._bonds: dict[int, Bonds] = {}
         self._bonds = {
             index: self._learned_bonds(index)

@@ -12,9 +12,11 @@ from fastalign1._tools.glossary.spans import LinkedSide, Spans
 from fastalign1._tools.glossary.word_kinds import WordKinds
 
 _LEAST_MERGED_AT_ONCE = 1 << 18
+"""So many rows of batches wait before they are added to the total, which takes a sort."""
 _IDEAL_EXAMPLE_TOKENS = 16
 """An example of about this many tokens on its two sides shows a use, and is read at a glance."""
 _ROW_BITS, _LOW_HALF = 40, (1 << 32) - 1
+"""How two numbers are packed in the `examples` and in the `keys` of `_Rows`."""
 
 
 class _Rows(NamedTuple):

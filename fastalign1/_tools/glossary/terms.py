@@ -28,6 +28,10 @@ _LEAST_TRANSLATED_SHARE = 0.3
 _LEAST_ENDING_SHARE = 0.3
 """This share of a term's uses must not run on into another word, as "create symbolic" does."""
 _LEAST_NOUN_SHARE, _FEWEST_TELLING_USES = 0.15, 10
+"""An English word may start a term if this share of its uses follows an article or a preposition,
+or if it has fewer uses than could tell and does not end in -ing."""
+_INTRODUCED_OFFSET = 1.3
+"""Being above 1, it leaves a small score to a term that follows no article or preposition."""
 
 
 class _Uses(NamedTuple):
@@ -65,7 +69,14 @@ def _roles(corpus: StoredCorpus, leading: int) -> _Roles:
     kinds = corpus.kinds[leading]
     anything = np.ones(len(kinds.words), np.bool_)
     if not kinds.is_english:
-        return _Roles(kinds.is_loose, ~anything, ~anything, anything, anything, anything)
+        return _Roles(
+            is_determiner=kinds.is_loose,
+            is_preposition=~anything,
+            is_gerund=~anything,
+            may_be_inside=anything,
+            may_be_first=anything,
+            may_be_last=anything,
+        )
     words = [word.lower() for word in kinds.words.strings()]
     roles = _Roles(
         is_determiner=np.array([word in english.DETERMINERS for word in words]),
@@ -141,6 +152,7 @@ def _word_counts(side: LinkedSide, other: LinkedSide, spans: Spans) -> I64:
 def _count_terms(
     leading: int, roles: _Roles, max_words: int, source: LinkedSide, target: LinkedSide
 ) -> tuple[BatchTally, _Uses]:
+    """Return a batch's terms with their translations, and all uses of its possible terms."""
     sides = without_loose_links(source, target)
     side, other = sides[leading], sides[1 - leading]
     spans = _possible_terms(side, roles, max_words)
@@ -197,6 +209,6 @@ def ranked_terms(
             and ending_share >= _LEAST_ENDING_SHARE
             and candidate.source != candidate.target  # That is mostly a command or a name.
         ):
-            evidence = math.log1p(candidate.link_count) * math.log(1.3 + introduced)
+            evidence = math.log1p(candidate.link_count) * math.log(_INTRODUCED_OFFSET + introduced)
             scored.append((-evidence * math.sqrt(translated_share * ending_share), candidate))
     return [candidate for _, candidate in sorted(scored)]

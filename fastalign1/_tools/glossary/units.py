@@ -16,8 +16,11 @@ from fastalign1._tools.glossary.stored_corpus import StoredCorpus
 from fastalign1._tools.glossary.tally import BatchTally, Candidate, Tally, count_spans
 
 _MOST_JOINED_WORDS, _MOST_JOINED_TOKENS = 4, 16
+"""A longer run that is linked to one word is not joined. Its links count one by one."""
 _MOST_COMPARED_CHARACTERS = 60
+"""A longer entry is not searched for overlaps, as its parts grow with the square of its length."""
 _FIRST_UNSPACED_LETTER = "\u0e00"
+"""Thai starts here. No earlier character needs the slower test for a script without spaces."""
 
 
 def _units(side: LinkedSide, other: LinkedSide) -> tuple[Spans, Spans]:
@@ -44,6 +47,7 @@ def _may_be_cut_short(side: LinkedSide, spans: Spans) -> Bool:
 
 
 def _count_units(source: LinkedSide, target: LinkedSide) -> BatchTally:
+    """Count a batch's words with their joined translations, and its remaining single links."""
     source, target = without_loose_links(source, target)
     source_words, target_phrases = _units(source, target)
     target_words, source_phrases = _units(target, source)

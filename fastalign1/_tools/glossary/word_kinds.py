@@ -13,6 +13,8 @@ from fastalign1._tools.glossary import english
 
 LETTER = re.compile(r"[^\W\d_]")
 _LEAST_LOOSE_COUNT, _LEAST_LOOSE_SHARE, _LEAST_UNLINKED_SHARE = 20, 1e-3, 0.2
+"""A loose word has this many uses and this share of all words' uses, and lacks a link so often."""
+_LEAST_UNSPACED_SHARE = 0.25
 _KATAKANA = frozenset(
     map(chr, [*range(0x30A1, 0x30FB), *range(0x30FC, 0x30FF), *range(0xFF66, 0xFFA0)])
 )
@@ -38,12 +40,14 @@ class WordKinds(NamedTuple):
     is_function_word: Bool
     """Whether it is on the list of function words if the side is English, or else loose."""
     is_seldom_translated: Bool
+    """Whether it is an English word such as "the", which many languages do without."""
     is_english: bool
 
     @property
     def is_written_without_spaces(self) -> bool:
-        """Whether that holds for a good part of the side's tokens."""
-        return bool(4 * self.counts[self.is_unspaced].sum() > self.counts[self.has_letter].sum())
+        """Whether a good part of the side's tokens is in a script without spaces."""
+        total = self.counts[self.has_letter].sum()
+        return bool(self.counts[self.is_unspaced].sum() > _LEAST_UNSPACED_SHARE * total)
 
 
 def word_kinds(vocabulary: Vocabulary, unlinked_counts: I64) -> WordKinds:
