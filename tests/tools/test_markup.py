@@ -136,6 +136,10 @@ SWAP = "0-0 1-2 2-1"
         ("<p>a red car</p>", "", "<p>une voiture rouge</p>"),
         ("<li>a</li><li>red car</li>", "0-0 1-2", "<li>une</li> <li>voiture rouge</li>"),
         ("a <b>red</b> car", "0-0 2-1", "une voiture <b>rouge</b>"),
+        ("a <0>red</0> car<1/>", SWAP, "une voiture <0>rouge</0><1/>"),
+        ('a <bx equiv-text="&lt;b>" id="1"/>red<ex id="1"/> car', SWAP, 'une voiture <bx equiv-text="&lt;b>" id="1"/>rouge<ex id="1"/>'),
+        ("a <button>red</button><button>car</button>", SWAP, "une <button>voiture</button> <button>rouge</button>"),
+        ("a <a>Red</a><i>Car</i>", SWAP, "une <i>voiture</i> <a>rouge</a>"),
     ],
 )  # fmt: skip
 def test_each_kind_of_tag_goes_with_its_words(cli, source, links, expected):
@@ -159,6 +163,34 @@ def test_tags_cut_words_only_where_that_is_safe(source, target, expected):
     assert fa.project([(source, target)], [[(0, 1), (1, 0)]], markup=True) == [expected]
 
 
+def test_a_document_type_is_a_tag_too():
+    pairs = [("<!DOCTYPE html><p>a</p>", "x")]
+    assert fa.project(pairs, [[(0, 0)]], markup=True) == ["<!DOCTYPE html><p>x</p>"]
+
+
+def test_a_word_that_is_cut_into_two_elements_stays_one_word():
+    assert parse_markup('<g id="1">Rep</g><g id="2">ort</g> <b>E</b><i>U</i>').text == "Report EU"
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        ("<ul><li>a<li>b<li>c</ul>", "<ul><li>x</li> <li>y</li> <li>z</li></ul>"),
+        ("<li>a<ol><li>b</ol><li>c", "<li>x <ol><li>y</li></ol></li> <li>z</li>"),
+        ("<tr><th>a<td>b<tr><td>c", "<tr><th>x</th> <td>y</td></tr> <tr><td>z</td></tr>"),
+    ],
+)
+def test_closing_tags_that_html_may_omit_come_before_the_next_sibling(source, expected):
+    assert fa.project([(source, "x y z")], [[(0, 0), (1, 1), (2, 2)]], markup=True) == [expected]
+
+
+def test_a_translation_that_is_escaped_already_gets_a_warning(cli):
+    corpus = put("en", "<b>a</b>\n" * 2), put("fr", "R&D;\nR&amp;D\n")
+    out, err = cli("project", *corpus, "--markup", "--links", put("l", "0-0\n" * 2))
+    assert out == "<b>R&amp;D;</b>\n<b>R&amp;amp;D</b>\n"
+    assert "1 pair (line 2) with tags or entities in the translation" in err
+
+
 def test_the_shared_case(cli, cases):
     links = put("l", "0-0 1-1 2-2 3-3 4-4 5-5 6-6 7-8 8-7 9-9\n")
     out = cli("project", "markup.en", "markup.fr", "--markup", "--tokenize", "--links", links).out
@@ -174,7 +206,7 @@ def test_faults_in_the_tags_are_mended_with_a_warning_or_refused(cli, refused):
     out, err = cli(*command)
     assert out == "x y\n<b>x y</b>\n<i>x</i> y\n<b>x <i>y</i></b>\n&lt;s&gt;<u></u>\n"
     assert "3 pairs (lines 2, 3, 4) with a tag that lacks its partner" in err
-    assert "(line 5) with tags in the translation" in err
+    assert "(line 5) with tags or entities in the translation" in err
     assert "(line 5) with tags that found no words" in err
     assert "en, line 2: has a tag that lacks" in refused(*command, "--strict")
     put("en", "a\n" * 4 + "<b>" * 200)

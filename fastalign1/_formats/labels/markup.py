@@ -14,25 +14,44 @@ from typing import Literal, NamedTuple
 from fastalign1._base.errors import InputError
 
 _ATTRIBUTES = r"""(?:\s(?:=\s*+"[^"]*+"|=\s*+'[^']*+'|[^<>])*+|/)?"""
+_NAME = r"[^\W\d][\w:.-]*+|\d++(?=/?>)"
+"""An element's name, or a number, as in the <0>...</0> of i18next and of translation tools."""
 _MARKUP = re.compile(
     rf"""<!\[CDATA\[(?P<literal>.*?)\]\]>
-    | <!--.*?--> | <\?.*?\?>
+    | <!--.*?--> | <\?.*?\?> | <!DOCTYPE\s[^<>]*+>
     # What these elements hold is code and not text, so each counts as a single tag.
     | <(?P<code>bpt|ept|ph|it|ut|script|style){_ATTRIBUTES}(?<!/)>.*?</(?P=code)\s*>
-    | <(?P<slash>/?)(?P<name>[^\W\d][\w:.-]*+){_ATTRIBUTES}>""",
+    | <(?P<slash>/?)(?P<name>{_NAME}){_ATTRIBUTES}>""",
     re.VERBOSE | re.IGNORECASE | re.DOTALL,
 )
-TAG = re.compile(rf"</?[^\W\d][\w:.-]*+{_ATTRIBUTES}>")
+_TAG = re.compile(rf"</?(?:{_NAME}){_ATTRIBUTES}>")
 _UNQUOTED_SLASH = re.compile(r"""=[^\s"'=]*/[^\s"'=]*/>$""")
 """The end of a tag such as <a href=/news/>, whose last slash belongs to the address."""
 _ENTITY = re.compile(r"&#?\w{1,32};")
-_ATTRIBUTE = re.compile(r"""\s(\w+)\s*=\s*["']([^"']*)""")
+_ATTRIBUTE = re.compile(r"""\s([\w:.-]++)\s*=\s*(["'])(.*?)\2""")
 _VOID = {*"area base br col embed hr img input link meta param source track wbr".split()}
 """The elements of HTML that are written without a closing tag."""
-_BLOCKS = {*"blockquote dd div dt h1 h2 h3 h4 h5 h6 li ol option p table td th tr ul".split()}
+_BLOCKS = {
+    *"address article aside blockquote button caption dd details div dl dt figcaption".split(),
+    *"figure footer form h1 h2 h3 h4 h5 h6 header label legend li main nav ol option p".split(),
+    *"pre section select summary table td textarea th title tr ul".split(),
+}
+"""The elements of HTML whose tags never stand inside a word."""
+_ENDED_BY = {
+    "li": {"li"},
+    "p": {"p"},
+    "option": {"option"},
+    "tr": {"tr"},
+    "td": {"td", "th", "tr"},
+    "th": {"td", "th", "tr"},
+    "dt": {"dt", "dd"},
+    "dd": {"dt", "dd"},
+}
+"""The elements whose closing tag HTML lets one omit, each with the opening tags that end it."""
 _OPENING_CODES = {"bpt": "ept", "bx": "ex", "sc": "ec", "sm": "em"}
 """The codes of XLIFF and TMX that stand for an opening tag, each with the code that closes it."""
 _PARTNER_ATTRIBUTES = ("startRef", "rid", "i", "id")
+"""The first of these that a code has says which other code is its partner."""
 _DEEPEST_NESTING = 100
 
 
@@ -77,7 +96,9 @@ def _tag(match: re.Match[str]) -> _Tag:
     if match["name"] and not is_empty_element:
         role: Literal["opens", "closes"] = "closes" if match["slash"] else "opens"
         return _Tag(written, role, name, parts_words=name.lower() in _BLOCKS | _VOID - {"wbr"})
-    attributes = dict(_ATTRIBUTE.findall(written.partition(">")[0]))
+    opening_tag = _TAG.match(written)  # What follows it is code, with attributes of its own.
+    assert opening_tag
+    attributes = {key: value for key, _, value in _ATTRIBUTE.findall(opening_tag[0])}
     code_id = next((attributes[key] for key in _PARTNER_ATTRIBUTES if key in attributes), "")
     if name in _OPENING_CODES:
         return _Tag(written, "opens", _OPENING_CODES[name], code_id)
@@ -90,6 +111,23 @@ def _unescaped(text: str) -> str:
     return _ENTITY.sub(lambda entity: html.unescape(entity[0]), text) if "&" in text else text
 
 
+def has_markup(text: str) -> bool:
+    """Tell whether a text that should be plain holds a tag or an entity."""
+    return bool(_TAG.search(text)) or _unescaped(text) != text
+
+
+def _parts_words(before: str, tags: list[_Tag], after: str) -> bool:
+    """Tell whether the tags between two characters stand for a space.
+
+    There are two words in "door<br>open" and in "<a>Home</a><a>News</a>", but one in "<b>d</b>oor".
+    """
+    if not (before.strip() and after.isalnum()):
+        return False
+    is_between_elements = tags[0].role == "closes" and tags[-1].role == "opens"
+    starts_a_word = before.islower() and (after.isupper() or after.isdigit())
+    return any(tag.parts_words for tag in tags) or (is_between_elements and starts_a_word)
+
+
 def _text_and_tags(line: str) -> tuple[str, list[_Tag], list[int]]:
     """Return the plain text, the tags, and the character of that text before which each stands."""
     runs, tags, read = [""], [], 0
@@ -100,14 +138,13 @@ def _text_and_tags(line: str) -> tuple[str, list[_Tag], list[int]]:
             runs.append("")
         read = match.end()
     runs[-1] += _unescaped(line[read:])
-    text, positions, is_parted = runs[0], [], False
+    text, positions, adjacent_tags = runs[0], [], []
     for tag, run in zip(tags, runs[1:], strict=True):
         positions.append(len(text))
-        is_parted = is_parted or tag.parts_words
+        adjacent_tags.append(tag)
         if run:
-            # In "door<br>open" there are two words, and in "<b>d</b>oor" there is one.
-            needs_space = is_parted and run[0].isalnum() and text[-1:].strip()
-            text, is_parted = text + (" " if needs_space else "") + run, False
+            space = " " if _parts_words(text[-1:], adjacent_tags, run[0]) else ""
+            text, adjacent_tags = text + space + run, []
     return text, tags, positions
 
 
@@ -121,8 +158,27 @@ class _Extent(NamedTuple):
     lacks_partner: bool = False
 
 
+def _next_sibling(tags: list[_Tag], number: int) -> int | None:
+    """Return the tag that ends an element with no closing tag, as the next <li> ends an <li>."""
+    if not (enders := _ENDED_BY.get(tags[number].name.lower())):
+        return None
+    depth = 0  # The items of an inner list or table are not siblings.
+    for later in range(number + 1, len(tags)):
+        name, opens = tags[later].name.lower(), tags[later].role == "opens"
+        if name in ("ul", "ol", "dl", "table") and tags[later].role != "alone":
+            depth += 1 if opens else -1
+        if depth < 0:
+            break
+        if opens and depth == 0 and name in enders:
+            return later
+    return None
+
+
 def _extents(tags: list[_Tag], positions: list[int], length: int) -> Iterator[_Extent]:
-    """Pair the tags. One that needs a partner and has none gets one, as far away as may be."""
+    """Pair the tags. One that needs a partner and has none gets one, as far away as may be.
+
+    A tag that is added stands between two of the line's, so its number ends in a half.
+    """
 
     def alone(number: int) -> _Extent:
         place = positions[number]
@@ -153,8 +209,10 @@ def _extents(tags: list[_Tag], positions: list[int], length: int) -> Iterator[_E
             if tag.code_id is not None or tag.name.lower() in _VOID:
                 yield alone(number)
             else:
-                element = Element(tag.written, f"</{tag.name}>", positions[number], length)
-                yield _Extent(number, inf, element, lacks_partner=True)
+                sibling = _next_sibling(tags, number)
+                last, stop = (sibling - 0.5, positions[sibling]) if sibling else (inf, length)
+                element = Element(tag.written, f"</{tag.name}>", positions[number], stop)
+                yield _Extent(number, last, element, lacks_partner=True)
 
 
 def parse_markup(line: str) -> MarkedLine:

@@ -19,7 +19,7 @@ from fastalign1._corpus.resplit import require_text
 from fastalign1._corpus.source import CorpusSource, joined_up_to
 from fastalign1._corpus.tokenize import side_of_lines
 from fastalign1._formats.corpora.reader import CorpusReader
-from fastalign1._formats.labels.markup import TAG, Element, parse_markup
+from fastalign1._formats.labels.markup import Element, has_markup, parse_markup
 from fastalign1._pipeline.aligning import LinkedCorpus
 from fastalign1._tools.projection.pairs import Tally, text_pairs
 from fastalign1._tools.projection.tag_placement import count_round_text, placed_children, written
@@ -75,8 +75,8 @@ class MarkedCorpus(CorpusSource):
             require_text(part)
             marked, target = (side.lines() for side in part.sides)
             plain, part_has_tags = self._without_tags(marked, part.origin, input_warnings)
-            tagged_rows = [row for row, line in enumerate(target.strings()) if TAG.search(line)]
-            message = "{} with tags in the translation too, which are escaped as text"
+            tagged_rows = [row for row, line in enumerate(target.strings()) if has_markup(line)]
+            message = "{} with tags or entities in the translation, which are escaped as text"
             input_warnings.add(part.origin, message, np.array(tagged_rows, np.int64))
             self._block_starts.append(self._file.tell())
             pickle.dump(_Block(part.origin, marked.data, plain.data, target.data), self._file)
