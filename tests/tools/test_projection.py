@@ -82,6 +82,26 @@ def test_conll_u_keeps_its_comments_and_shape_but_not_the_sources_syntax(cli):
     )
 
 
+def test_conll_u_plus_names_its_columns_and_words_may_count_from_zero(cli, refused):
+    arguments = *command("New York", "Nueva York", "0-1 1-0"), "--conll"
+    header = "# global.columns = ID FORM LEMMA HEAD NER\n"
+    rows = "1 New new 2 B-LOC\n2 York york 0 I-LOC\n"
+    expected = header + "1 Nueva _ _ B-LOC\n2 York _ _ I-LOC\n\n"
+    assert cli(*arguments, put("c", header + rows)).out == expected
+    too_few = put("c", header.replace(" NER", "") + rows)
+    assert "c, line 1: names 4 columns, but most lines have 5" in refused(*arguments, too_few)
+    assert cli(*arguments, put("c", "0 New A\n1 York C\n")).out == "0 Nueva C\n1 York A\n\n"
+
+
+@pytest.mark.parametrize(
+    ("target", "warns"), [("Roma.", True), ("罗马。", True), ("Roma .", False)]
+)
+def test_raw_translations_in_conll_get_a_warning(cli, target, warns):
+    arguments = *command("Rome", target, "0-0"), "--conll", put("c", "Rome B-LOC\n")
+    assert ("add --tokenize" in cli(*arguments).err) == warns
+    assert "add --tokenize" not in cli(*arguments, "--tokenize").err
+
+
 def test_conll_words_need_not_be_those_of_the_source_line(cli):
     numbered = "# a comment\n1\tParis\tB-LOC\n2\t's\tO\n3\tmayor\tO\n"
     arguments = command("Paris's mayor", "maire de Paris", "0-2 2-1 3-0")
@@ -125,13 +145,19 @@ def test_plain_tags_go_word_by_word_and_the_longest_word_decides(cli):
     assert result == [["VERB", "_", "NOUN"], ["S"]]
 
 
+@pytest.mark.parametrize("tags", ["B_LOC I_LOC", "b-loc i-loc", "LOC-B LOC-I"])
+def test_span_tags_in_another_spelling_are_not_taken_for_plain_tags(refused, tags):
+    message = refused(*command("a b", "y x", "0-1 1-0"), "--tags", put("t", tags))
+    assert f"t, line 1: {tags.split()[0]!r} is not a tag such as" in message
+
+
 SOURCE, TARGET, LINKS = "A 😀 red car, now.", "Une voiture rouge, 😀.", "0-0 1-4 2-2 3-1 4-3 6-5"
 RED, ROUGE = {"text": "red", "answer_start": 4}, {"text": "rouge", "answer_start": 12}
 RECORDS = [
     ([[4, 7, "A"], [4, 11, "B"], [13, 16, "C"]], [[12, 17, "A"], [4, 17, "B"], None]),
     ([SOURCE, {"entities": [[4, 7, "A"], [8, 11, "B"]]}], [TARGET, {"entities": [[4, 11, "B"], [12, 17, "A"]]}]),
     (
-        {"text": SOURCE, "ents": [{"start": 4, "end": 7, "label": "A"}], "tokens": [{"id": 0}], "spans": {"sc": [{"start": 13, "end": 16}]}},
+        {"text": SOURCE, "ents": [{"start": 4, "end": 7, "label": "A"}], "sents": [], "spans": {"sc": [{"start": 13, "end": 16}]}},
         {"text": TARGET, "ents": [{"start": 12, "end": 17, "label": "A"}], "spans": {"sc": []}},
     ),
     ({"id": 7, "text": SOURCE, "label": [[3, 8, "A"]]}, {"id": 7, "text": TARGET, "label": [[12, 17, "A"]]}),
@@ -139,6 +165,10 @@ RECORDS = [
         {"context": SOURCE, "question": "?", "answers": {"text": ["now", "red"], "answer_start": [13, 4]}},
         {"context": TARGET, "question": "?", "answers": {"text": ["rouge"], "answer_start": [12]}},
     ),
+    ({"label": [{"start": 4, "end": 7, "labels": ["A"]}]}, {"label": [{"start": 12, "end": 17, "labels": ["A"]}]}),
+    ({"entities": [{"start_offset": 4, "end_offset": 7}]}, {"entities": [{"start_offset": 12, "end_offset": 17}]}),
+    ({"answers": [RED | {"answer_end": 7}]}, {"answers": [ROUGE | {"answer_end": 17}]}),
+    ([SOURCE, {"entities": [], "words": SOURCE.split(), "cats": {}}], [TARGET, {"entities": [], "cats": {}}]),
     ({"context": SOURCE, "qas": [{"id": "q", "answers": [RED]}]}, {"context": TARGET, "qas": [{"id": "q", "answers": [ROUGE]}]}),
 ]  # fmt: skip
 
@@ -158,6 +188,7 @@ def test_a_whole_squad_file_has_a_paragraph_for_each_pair(cli, refused, encoding
     def squad(paragraph):
         return {
             "version": "v2.0",
+            **({"name": "a, b"} if encoding == "utf-8" else {}),
             "data": [{"title": title, "paragraphs": [paragraph]} for title in "ab"],
         }
 
@@ -171,6 +202,27 @@ def test_a_whole_squad_file_has_a_paragraph_for_each_pair(cli, refused, encoding
     assert "s.json, paragraph 1: the span 5..8 should be 'red'" in refused(
         *arguments, "--char-spans", moved
     )
+
+
+def test_a_spacy_document_gets_the_tokens_that_spacy_needs_to_read_it():
+    source, target = "CO2 gas!", "gaz  CO2\xa0! "
+    record = {"text": source, "ents": [{"start": 0, "end": 2}], "tokens": [{"id": 0, "pos": "X"}]}
+    (result,) = fa.project([(source, target)], [[(0, 1)]], char_spans=[record], tokenize=True)
+    words = [target[token["start"] : token["end"]] for token in result["tokens"]]
+    assert words == ["gaz", " ", "CO", "2", "\xa0", "!"]
+    assert result["tokens"][2] == {"id": 2, **result["ents"][0]}
+
+
+def test_answers_may_be_arrays_as_in_a_row_of_a_data_frame():
+    record = {"answers": {"text": np.array(["b"], object), "answer_start": np.array([2])}}
+    result = fa.project([("a b", "y x")], [[(1, 0)]], char_spans=[record])
+    assert result == [{"answers": {"text": ["y"], "answer_start": [0]}}]
+
+
+def test_a_long_text_that_differs_is_shown_where_it_does():
+    start = "word " * 30
+    with pytest.raises(fa.InputError, match=r"word his', which is not the source's: .*word her'"):
+        fa.project([(start + "her", "x")], [[]], char_spans=[{"text": start + "his", "ents": []}])
 
 
 def test_entities_that_were_apart_stay_apart_but_answers_may_meet():
@@ -189,6 +241,8 @@ def test_entities_that_were_apart_stay_apart_but_answers_may_meet():
         ('{"label": 1}\n[]', "s, line 1: has no spans"),
         ('{"ents": 1}\n[]', "s, line 1: has 1 where a list of spans should be"),
         ('{"answers": {"text": [], "answer_start": [0]}}\n[]', "not equally long"),
+        ('[["a b", {"entities": []}], ["c d", {"entities": []}]]', "s, line 1: is a list of records"),
+        ('[\n{"spans": []}\n]', "s, line 1: is not JSON: expecting value; each pair's record needs a line"),
         ("7\n[]", "s, line 1: is not a list"),
         ("[]\n", "s: has labels for 1 pairs, and the corpus has more"),
         ("[]\n[]\n[[0, 1]]", "s: has labels for more than the corpus's 2 pairs"),
@@ -227,7 +281,10 @@ def test_python_refuses_what_the_command_would(refused):
     pairs, links = [("a b", "x y")], [[(0, 1)]]
     assert "give one of" in refused(*command("a", "x", "0-0"), "--markup", "--tags", "t", code=2)
     assert fa.project(pairs, links, spans=[[(0, 1, "X"), (1, 2, "Y")]]) == [[(1, 2, "X"), None]]
+    assert fa.project(pairs, links, tags=[map(str.upper, "ac")]) == [["_", "A"]]
     for keywords, message in [
+        ({"tags": 5}, "tags must be a list"),
+        ({"conll": ["a O"]}, "conll must be the name of a file"),
         ({}, "give one of"),
         ({"tags": "file.bio"}, "tags must be a list"),
         ({"tags": [[0, 1]]}, "tags, item 1: is not a list of strings"),

@@ -1,7 +1,8 @@
 """CoNLL files: a line for each word, a column for each kind of tag, a blank line after a sentence.
 
 There are two families. In CoNLL-2003 and its like, the word comes first, or after its number, and
-every later column holds tags. CoNLL-U and CoNLL-X have ten columns with fixed meanings.
+every later column holds tags. CoNLL-U and CoNLL-X have ten columns with fixed meanings, and
+CoNLL-U Plus names its columns in its first line.
 """
 
 import re
@@ -19,9 +20,11 @@ _WORD_ID = re.compile(r"(\d{1,9})(?:([-.])(\d{1,9}))?")
 """A word's number, or in CoNLL-U a range such as 3-4, or an empty node such as 3.1."""
 _KEY_AND_VALUE = re.compile(r"#(\s.*=|\w+ = )")
 _TEXT_COMMENT = re.compile(r"#\s*text\s*=")
-_UNIVERSAL_WIDTH = 10
-_UNIVERSAL_TAG_COLUMNS = (3, 4, 5)
-"""UPOS, XPOS and FEATS. A lemma or a head is true only of the source sentence."""
+_COLUMNS_COMMENT = re.compile(r"#\s*global\.columns\s*=(.*)")
+_UNIVERSAL_NAMES = tuple("ID FORM LEMMA UPOS XPOS FEATS HEAD DEPREL DEPS MISC".split())
+_SOURCE_ONLY_NAMES = ("LEMMA", "HEAD", "DEPREL", "DEPS", "MISC")
+"""What these columns hold is true only of the source sentence."""
+_PLAIN_TAG_NAMES = ("UPOS", "XPOS", "FEATS")
 _Block = list[tuple[int, str]]
 """The lines between two blank ones, with their numbers."""
 
@@ -54,20 +57,30 @@ class ConllLayout(NamedTuple):
     """What a file's lines look like. The translation is written in the same way."""
 
     separator: str
-    width: int
-    is_numbered: bool
+    names: tuple[str, ...]
+    """Each column's name in CoNLL-U, or "" if that is not known."""
+    first_number: int | None
+    """The number of a sentence's first word, if words have numbers."""
 
     @property
-    def is_universal(self) -> bool:
-        """Whether this is CoNLL-U, or CoNLL-X, whose first six columns mean the same."""
-        return self.is_numbered and self.width == _UNIVERSAL_WIDTH
+    def width(self) -> int:
+        """The number of columns."""
+        return len(self.names)
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether each word comes after its number."""
+        return self.first_number is not None
 
     @property
     def tag_columns(self) -> Sequence[int]:
         """The numbers of the columns that hold tags, from 0."""
-        return (
-            _UNIVERSAL_TAG_COLUMNS if self.is_universal else range(self.is_numbered + 1, self.width)
-        )
+        after_word = range(self.is_numbered + 1, self.width)
+        return [column for column in after_word if self.names[column] not in _SOURCE_ONLY_NAMES]
+
+    def has_plain_tags(self, column: int) -> bool:
+        """Tell whether a column is known to describe single words, whatever its tags look like."""
+        return self.names[column] in _PLAIN_TAG_NAMES
 
     def is_comment(self, line: str) -> bool:
         """Tell a comment from a sentence's first word, which may be a hashtag."""
@@ -88,12 +101,18 @@ class ConllLayout(NamedTuple):
         lines = [
             f"# text = {text.strip()}" if _TEXT_COMMENT.match(line) else line for line in preamble
         ]
-        for number, ((start, stop), *tags) in enumerate(zip(words, *tag_columns, strict=True), 1):
-            cells = [text[start:stop], *tags]
-            if self.is_universal:
-                misc = "SpaceAfter=No" if text[stop : stop + 1].strip() else NO_VALUE
-                cells = [cells[0], NO_VALUE, *tags, NO_VALUE, NO_VALUE, NO_VALUE, misc]
-            lines.append(self.separator.join([str(number), *cells] if self.is_numbered else cells))
+        tags_by_column = dict(zip(self.tag_columns, tag_columns, strict=True))
+        for row, (start, stop) in enumerate(words):
+            cells = [] if self.first_number is None else [str(self.first_number + row)]
+            cells.append(text[start:stop])
+            for column in range(len(cells), self.width):
+                if column in tags_by_column:
+                    cells.append(tags_by_column[column][row])
+                elif self.names[column] == "MISC" and text[stop : stop + 1].strip():
+                    cells.append("SpaceAfter=No")
+                else:
+                    cells.append(NO_VALUE)
+            lines.append(self.separator.join(cells))
         return "".join(line + "\n" for line in lines) + "\n" * bool(words)
 
 
@@ -118,9 +137,19 @@ def _layout_of(blocks: list[_Block], path: str) -> ConllLayout:
     if width == 1:
         raise InputError("has only one column, but needs words and their tags", path)
     numbered_count = sum(bool(_WORD_ID.fullmatch(row[0])) for row in rows)
-    starts_at_one = _cells(lines[0], separator)[0].partition("-")[0] in ("0.1", "1")
-    is_numbered = width > 2 and starts_at_one and numbered_count > 0.9 * len(rows)
-    return ConllLayout(separator, width, is_numbered)
+    first_number = None
+    if width > 2 and numbered_count > 0.9 * len(rows):
+        first_number = {"0": 0, "0.1": 1, "1": 1}.get(rows[0][0].partition("-")[0])
+    names = ("",) * width
+    number, first_line = blocks[0][0]
+    if declared := _COLUMNS_COMMENT.match(first_line):
+        names = tuple(declared[1].split())
+        if len(names) != width:
+            cause = f"names {len(names)} columns, but most lines have {width}"
+            raise InputError(cause, path, number)
+    elif first_number is not None and width == len(_UNIVERSAL_NAMES):
+        names = _UNIVERSAL_NAMES  # The first six columns of CoNLL-X mean the same.
+    return ConllLayout(separator, names, first_number)
 
 
 def _sentence(

@@ -28,7 +28,8 @@ def _target_spans(pair: TextPair, spans: list[Span], keeps_apart: bool) -> list[
 
 def _target_record(record: Any, pair: TextPair) -> tuple[Any, int]:
     """Return the record for the translation, and the number of its spans that found no place."""
-    rewriter = RecordRewriter(pair.source.text, pair.target.text, partial(_target_spans, pair))
+    target, move = pair.target, partial(_target_spans, pair)
+    rewriter = RecordRewriter(pair.source.text, target.text, move, target.starts + target.stops)
     return rewriter.rewritten(record), rewriter.lost_count
 
 

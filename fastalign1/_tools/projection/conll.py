@@ -7,8 +7,15 @@ import numpy as np
 
 from fastalign1._base.arrays import offsets_of
 from fastalign1._base.errors import InputError
+from fastalign1._base.log import log
 from fastalign1._corpus.resplit import require_text
-from fastalign1._formats.labels.conll import DOCUMENT_START, ConllFile, ConllSentence, ConllToken
+from fastalign1._formats.labels.conll import (
+    DOCUMENT_START,
+    NO_VALUE,
+    ConllFile,
+    ConllSentence,
+    ConllToken,
+)
 from fastalign1._links.links import AlignedBatch, unchanged
 from fastalign1._links.retokenize import TokenSpans, by_whitespace, moved_links
 from fastalign1._pipeline.aligning import LinkedCorpus
@@ -18,6 +25,8 @@ from fastalign1._tools.projection.words import TagKind
 
 _SPACES = re.compile(r"\s*")
 _WORD = re.compile(r"\S+")
+_RAW_ENDING = re.compile(r"\w[.!?。！？।؟]\s*$")
+"""The end of a sentence that has not been tokenised."""
 _NO_SENTENCE = ConllSentence([], [], [])
 
 
@@ -67,11 +76,12 @@ class _Projector:
     def __init__(self, file: ConllFile, splits_target: bool) -> None:
         self._file, self._splits_target = file, splits_target
         columns = zip(*(sentence.tag_columns for sentence in file.sample), strict=True)
-        self._kinds = [TagKind.of(column) for column in columns]
-        if file.layout.is_universal:
-            self._kinds = [TagKind(False, "_")] * len(self._kinds)
+        self._kinds = [
+            TagKind(False, NO_VALUE) if file.layout.has_plain_tags(number) else TagKind.of(column)
+            for number, column in zip(file.layout.tag_columns, columns, strict=False)
+        ]
         self._untranslated = Tally("{} with no translation, so left out of the result", None)
-        self._sentence_count = 0
+        self._sentence_count = self._raw_count = 0
 
     def _next_sentence(self, source_text: str) -> ConllSentence:
         # Lines that were made from a CoNLL file by a script may have these too.
@@ -124,15 +134,21 @@ class _Projector:
                 starts = (own for own in sentence.preamble if not own.startswith("#"))
                 yield "".join(own + "\n" for own in starts)
             else:
+                self._raw_count += bool(_RAW_ENDING.search(translation.text))
                 columns = self._tag_columns(sentence, own_links, len(words))
                 yield self._file.layout.written(sentence.preamble, translation.text, words, columns)
 
     def finish(self) -> None:
-        """Refuse sentences that go on after the corpus, and warn of those that were left out."""
+        """Refuse sentences that go on after the corpus, and give the warnings."""
         if tokens := next(self._file.sentences, _NO_SENTENCE).tokens:
             cause = f"goes on after the corpus's {self._sentence_count} sentences"
             raise InputError(cause, self._file.path, tokens[0].line)
         self._untranslated.report()
+        if not self._splits_target and 2 * self._raw_count > self._sentence_count:
+            log.warning(
+                "the translations look like raw text, but were split only at whitespace:"
+                " add --tokenize to part their words from punctuation"
+            )
 
 
 def projected_conll(linked: LinkedCorpus, file: ConllFile, splits_target: bool) -> Iterator[str]:

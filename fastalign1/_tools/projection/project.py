@@ -83,8 +83,10 @@ def project(
     if sum(given is not None for given in (*labels.values(), conll)) + bool(markup) != 1:
         raise OptionError("give one of tags, spans, char_spans, conll and markup")
     for name, given in labels.items():
-        if isinstance(given, str | dict | os.PathLike):
+        if isinstance(given, str | dict) or not isinstance(given, Iterable | None):
             raise OptionError(f"{name} must be a list with an item for each pair")
+    if not isinstance(conll, str | os.PathLike | None):
+        raise OptionError("conll must be the name of a file")
     if not (links is None or isinstance(links, Aligner)):
         if encoder is not None:
             raise OptionError("give an encoder or links, not both")
@@ -156,10 +158,11 @@ def _projected_tags(
     tags: Iterable[Sequence[str]], pairs: Iterator[WordPair]
 ) -> Iterator[list[str]]:
     def checked(number: int, own_tags: Any) -> list[str]:
-        own_tags = own_tags.split() if isinstance(own_tags, str) else own_tags
-        if not (isinstance(own_tags, Iterable) and all(isinstance(tag, str) for tag in own_tags)):
-            raise InputError("is not a list of strings", "tags", number, "item")
-        return list(own_tags)
+        if isinstance(own_tags, Iterable):
+            own_tags = own_tags.split() if isinstance(own_tags, str) else list(own_tags)
+            if all(isinstance(tag, str) for tag in own_tags):
+                return list(own_tags)
+        raise InputError("is not a list of strings", "tags", number, "item")
 
     sentences = (checked(number, own_tags) for number, own_tags in enumerate(tags, 1))
     sample = list(islice(sentences, TAG_SAMPLE_SENTENCES))

@@ -9,13 +9,15 @@ from fastalign1._base.errors import InputError
 
 LabelledSpan = tuple[int, int, str]
 _TAG = re.compile(r"([BIESLU])(?:-(.+))?")
+_SPAN_TAG_IN_ANY_SPELLING = re.compile(r"[BIESLU]-.+|[BIbi][-_].+|.+[-_][BI]")
+"""Tags such as B_PER and PER-B mark spans too, and word by word they would come out of order."""
 _TAGS_FOR_NOTHING = ("O", "-", "_")
 TAG_SAMPLE_SENTENCES = 1000
 """So many sentences at the start of an input decide what kind its tags are."""
 
 
 def _main_run(positions: list[int], claimed: set[int]) -> range:
-    """Return the longest stretch of `positions` that no claimed token interrupts."""
+    """Return the stretch with the most `positions` that no claimed token interrupts."""
     groups = [[positions[0]]]
     for position in positions[1:]:
         if claimed.isdisjoint(range(groups[-1][-1], position)):
@@ -32,7 +34,7 @@ def project_spans(
     """Return each (start, stop, label) on the target side, or None if nothing in it is linked.
 
     A span grows over unlinked tokens, but not over tokens that are linked only outside it: then
-    the part with the most links is taken.
+    the part with the most linked tokens is taken.
 
     Args:
         links: One pair's (source, target) positions.
@@ -93,11 +95,11 @@ class TagKind(NamedTuple):
     def of(sentences: Iterable[Sequence[str]]) -> "TagKind":
         """Judge by a sample. A few odd tags among BIO tags are faults, which are refused later."""
         counts = Counter(tag for tags in sentences for tag in tags)
-        matches = [(_TAG.fullmatch(tag), count) for tag, count in counts.items() if tag != "O"]
+        labels = {tag: count for tag, count in counts.items() if tag != "O"}
         # Some sets of parts of speech have tags such as B and S, so those alone prove little.
-        labelled_count = sum(count for match, count in matches if match and match[2])
-        is_mostly_bio = 2 * labelled_count >= sum(count for _, count in matches)
-        if is_mostly_bio or all(match for match, _ in matches):
+        span_tags = filter(_SPAN_TAG_IN_ANY_SPELLING.fullmatch, labels)
+        is_mostly_bio = 2 * sum(labels[tag] for tag in span_tags) >= sum(labels.values())
+        if is_mostly_bio or all(map(_TAG.fullmatch, labels)):
             return TagKind(True, "O")
         commonest = counts.most_common(1)[0][0]
         return TagKind(False, commonest if commonest in _TAGS_FOR_NOTHING else "_")
