@@ -225,6 +225,11 @@ def test_a_long_text_that_differs_is_shown_where_it_does():
         fa.project([(start + "her", "x")], [[]], char_spans=[{"text": start + "his", "ents": []}])
 
 
+def test_texts_that_only_look_alike_are_refused_as_such():
+    with pytest.raises(fa.InputError, match="another Unicode normal form"):
+        fa.project([("\xe9", "x")], [[]], char_spans=[{"text": "e\u0301", "ents": []}])
+
+
 def test_entities_that_were_apart_stay_apart_but_answers_may_meet():
     pair, links, spans = [("New York", "Neuyork")], [[(0, 0), (1, 0)]], [(0, 3), (4, np.int64(8))]
     assert fa.project(pair, links, char_spans=[{"ents": spans}]) == [{"ents": [[0, 7]]}]

@@ -6,6 +6,7 @@ in which it came, so that whatever read the source's records can read the new on
 
 import json
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -107,6 +108,10 @@ class RecordRewriter:
         """Return the translation, having checked that a record's `text` is the source's."""
         texts = [_evenly_spaced(text), _evenly_spaced(self.source_text)]
         if texts[0] != texts[1]:
+            if len({unicodedata.normalize("NFC", whole) for whole in texts}) == 1:
+                raise InputError(
+                    "has the source's text in another Unicode normal form, so positions differ"
+                )
             differences = (k for k, (a, b) in enumerate(zip_longest(*texts)) if a != b)
             start = max(next(differences) - 20, 0)
             own, source = ("..." * bool(start) + whole[start : start + 40] for whole in texts)
