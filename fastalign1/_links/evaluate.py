@@ -11,10 +11,14 @@ from fastalign1._base.errors import InputError
 from fastalign1._base.log import located, log
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._kernels.link_matching import LinkArrays, count_shared_links
-from fastalign1._links.links import LinkLists, Links, sorted_links
+from fastalign1._links.links import LinkLists, Links, pair_numbers, sorted_links
+from fastalign1._links.range_checks import is_in_range
 
 _CLEARLY_BETTER = 0.15
 """How much lower the error rate must be under another reading of the gold, to warn of it."""
+_FEWEST_TELLING_PAIRS = 5
+_TELLING_SHARE = 0.7
+"""The share of checked pairs whose links must end early, to warn that they count other tokens."""
 
 
 class CheckedPairs(NamedTuple):
@@ -176,21 +180,68 @@ def resolve_numbering(gold: Gold, links: Links, first_pairs_only: bool = False) 
     return replace(best, other_readings=())
 
 
-def links_of_checked_pairs(links: Links, gold: Gold) -> Links:
-    """Pick the links of the editor's checked pairs from those of the corpus that they came from.
+def _rows_of_links(links: Links, gold: Gold, checked: CheckedPairs) -> I64:
+    """Return for each checked pair the row of `links` that is for it.
 
-    Links that are for just those pairs already, or for any other gold, are returned as they are.
+    The links are for the corpus that the pairs came from, or for just those pairs. If their number
+    allows both, the reading that agrees best with the gold is taken, with a warning.
     """
-    if gold.checked_pairs is None or len(links) == len(gold):
-        return links
-    rows = gold.checked_pairs.rows
-    if rows.max() >= len(links):
+    readings = {}
+    if checked.rows.max() < len(links):
+        readings["the corpus that it came from"] = checked.rows
+    if len(links) >= len(gold) and not len(links[len(gold) :].positions):
+        readings["its own pairs, line by line"] = np.arange(len(gold))
+    if not readings:
         cause = (
-            f"has {len(gold)} pairs from a corpus of at least {rows.max() + 1} lines, but the links"
-            f" are for {len(links)} pairs; align either this file or that corpus"
+            f"has {len(gold)} pairs from a corpus of at least {checked.rows.max() + 1} lines, but"
+            f" the links are for {len(links)} pairs; align either this file or that corpus"
         )
         raise InputError(cause, gold.path)
-    return links.take(rows)
+    best = min(readings, key=lambda name: plain_scores(links.take(readings[name]), gold).aer)
+    if any(not np.array_equal(rows, readings[best]) for rows in readings.values()):
+        cause = "the links could be for this file or for its corpus"
+        log.warning("%s", located(f"{cause}; they fit best as links for {best}", gold.path))
+    return readings[best]
+
+
+def _share_that_stop_short(links: Links, gold_links: Links) -> float:
+    """Return the share of pairs whose links end before the gold's, on the side with more such."""
+    last_positions = np.full((2, len(links), 2), -1)
+    for last, some_links in zip(last_positions, (links, gold_links), strict=True):
+        np.maximum.at(last, pair_numbers(some_links), some_links.positions)
+    last, last_in_gold = last_positions
+    return float(((last >= 0) & (last < last_in_gold)).mean(axis=0).max())
+
+
+def evaluate_checked_pairs(links: Links, gold: Gold, links_path: str | None = None) -> Scores:
+    """Compare links with a download from the editor, whose tokens show if the links are for it.
+
+    `links_path` is the links' file, for messages.
+    """
+    checked = gold.checked_pairs
+    assert checked is not None
+    rows = _rows_of_links(links, gold, checked)
+    links = links.take(rows)
+    hint = "were the links made for other text, or with another choice of --tokenize?"
+    source_lengths, target_lengths = (side.lengths for side in checked.corpus.sides)
+    in_range = is_in_range(links, source_lengths, target_lengths)
+    if not in_range.all():
+        pair = int(in_range.argmin())
+        source_length, target_length = source_lengths[pair], target_lengths[pair]
+        i, j = next((i, j) for i, j in links[pair] if i >= source_length or j >= target_length)
+        cause = (
+            f"the link {i}-{j} is out of range for the {source_length} and {target_length} tokens"
+            f" in line {pair + 1} of {gold.path}"
+        )
+        raise InputError(f"{cause}; {hint}", links_path, int(rows[pair]) + 1)
+    scores = plain_scores(links, gold)
+    # Links that count fewer, longer tokens are all in range, but miss the ends of the sentences.
+    if scores.aer > _CLEARLY_BETTER and len(gold) >= _FEWEST_TELLING_PAIRS:
+        share = _share_that_stop_short(links, gold.sure)
+        if share >= _TELLING_SHARE:
+            cause = f"in {share:.0%} of the pairs, the links end before those of {gold.path}"
+            log.warning("%s", located(f"{cause}; {hint}", links_path))
+    return scores
 
 
 def evaluate(links: LinkLists, gold: Gold | LinkLists) -> Scores:
@@ -207,7 +258,8 @@ def evaluate(links: LinkLists, gold: Gold | LinkLists) -> Scores:
     """
     links = Links.from_lists(links)
     gold = gold if isinstance(gold, Gold) else Gold.from_lists(gold)
-    links = links_of_checked_pairs(links, gold)
+    if gold.checked_pairs is not None:
+        return evaluate_checked_pairs(links, gold)
     gold = resolve_numbering(gold, links)
     has_blank_end = len(gold) > len(links) and not len(gold.possible[len(links) :].positions)
     if has_blank_end or (gold.open_ended and len(gold) < len(links)):

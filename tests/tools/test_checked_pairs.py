@@ -133,3 +133,27 @@ def test_the_editor_needs_a_page_and_a_pair(refused):
         assert "give -o PAGE.html" in refused("view", *EXAMPLE, "--edit", *flags, code=2)
     with pytest.raises(fa.InputError, match="at least one pair"):
         fa.view([("a", "b")], [[]], rows=[], edit=True).html()
+
+
+def test_links_that_count_more_tokens_are_refused(refused):
+    error = refused("evaluate", put("links", "\n\n0-0 2-1\n"), put("gold", as_text({})))
+    assert "links, line 3: the link 2-1 is out of range" in error and "line 1 of gold" in error
+    assert "--tokenize" in error
+
+
+def test_links_that_count_fewer_tokens_get_a_warning(cli):
+    pair = {"source": list("a,b."), "target": list("x,y."), "possible": []}
+    pair["links"] = [[k, k] for k in range(4)]
+    gold = put("gold", as_text(*(pair | {"line": line} for line in range(1, 6))))
+    by_spaces, only_wrong = put("spaces", "0-0 1-1\n" * 5), put("wrong", "0-2 2-0 3-3\n" * 5)
+    assert "another choice of --tokenize" in cli("evaluate", by_spaces, gold).err
+    assert cli("evaluate", only_wrong, gold).err == ""
+
+
+@pytest.mark.parametrize(
+    ("links", "reading"), [("1-0\n0-0\n", "the corpus"), ("0-0\n1-0\n", "its own pairs")]
+)
+def test_downloads_of_a_whole_corpus_may_be_joined_in_any_order(cli, links, reading):
+    gold = put("gold", as_text({"line": 2}, {"line": 1, "links": [[1, 0]]}))
+    result = cli("evaluate", put("links", links), gold)
+    assert "aer       0.0000" in result.out and f"as links for {reading}" in result.err

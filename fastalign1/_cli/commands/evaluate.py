@@ -31,23 +31,24 @@ def command(values: Values) -> None:
     from fastalign1._cli.files import Files
     from fastalign1._cli.gold import gold_of
     from fastalign1._formats.links.reading import read_links, without_blank_end
-    from fastalign1._links.evaluate import evaluate, links_of_checked_pairs, resolve_numbering
+    from fastalign1._links.evaluate import evaluate, evaluate_checked_pairs, resolve_numbering
 
     as_json = format_of_output(values["output"], ("json", "jsonl")) or values["json"]
     with Files.of_command(values, values["output"]) as files:
         gold, links = gold_of(values), read_links(values["links"])
-        gold = resolve_numbering(gold, links, bool(values["first"]))
-        if values["first"] and gold.checked_pairs is None:
-            links = links[: len(gold)]
-        elif values["first"]:
-            log.warning(
-                "--first has no effect on the editor's checked pairs, which name their lines"
-            )
-        links = links_of_checked_pairs(without_blank_end(links, len(gold)), gold)
-        if len(links) > len(gold) + (_MOST_UNSEEN_PAIRS if gold.open_ended else 0):
-            cause = f"has {len(links)} lines, but {values['gold']} covers {len(gold)} pairs"
-            raise InputError(f"{cause} (see --first)", values["links"])
-        scores = asdict(evaluate(links, gold))
+        if gold.checked_pairs is not None:
+            if values["first"]:
+                log.warning(
+                    "--first has no effect on the editor's checked pairs, which name their lines"
+                )
+            scores = asdict(evaluate_checked_pairs(links, gold, values["links"]))
+        else:
+            gold = resolve_numbering(gold, links, bool(values["first"]))
+            links = links[: len(gold)] if values["first"] else without_blank_end(links, len(gold))
+            if len(links) > len(gold) + (_MOST_UNSEEN_PAIRS if gold.open_ended else 0):
+                cause = f"has {len(links)} lines, but {values['gold']} covers {len(gold)} pairs"
+                raise InputError(f"{cause} (see --first)", values["links"])
+            scores = asdict(evaluate(links, gold))
         lines = [f"{name:<10}{value:.4f}" for name, value in scores.items()]
         text = json.dumps(scores) if as_json else "\n".join(lines)
         files[values["output"]].write(f"{text}\n".encode())
