@@ -157,3 +157,17 @@ def test_downloads_of_a_whole_corpus_may_be_joined_in_any_order(cli, links, read
     gold = put("gold", as_text({"line": 2}, {"line": 1, "links": [[1, 0]]}))
     result = cli("evaluate", put("links", links), gold)
     assert "aer       0.0000" in result.out and f"as links for {reading}" in result.err
+
+
+def test_a_repeated_sentence_is_checked_only_at_its_own_line(tmp_path):
+    gold = fa.read_gold(put(tmp_path / "checked.jsonl", as_text({})))
+    page = fa.view([("a b", "x é")] * 3, [[]] * 3, gold=gold, edit=True).html()
+    assert [pair["start"]["checked"] for pair in pairs_on(page)] == [False, False, True]
+
+
+def test_checked_pairs_that_a_new_page_lacks_get_a_warning(cli):
+    corpus, gold = write_pair(".", [("a b", "x é")] * 3), put("gold", as_text({"line": 1}, {}))
+    flags = ["--links", put("links", "0-0\n" * 3), "--gold", gold, "--edit", "-o", "editor.html"]
+    assert cli("view", *corpus, *flags).err == ""
+    warning = cli("view", *corpus, *flags, "--lines", "1-2").err
+    assert "lacks 1 of these 2 checked pairs, first that of corpus line 3" in warning

@@ -272,6 +272,19 @@ def test_gold_is_the_start_and_a_download_can_be_taken_up_again(show, cli):
     assert first_download[1]["links"] == []
     cli("view", *EXAMPLE, *flags, "--gold", "checked.jsonl", "-o", "again.html")
     assert download(show("again.html")) == first_download
+    links = put("links", "\n\n")
+    cli(
+        "view",
+        "checked.jsonl",
+        "--edit",
+        "--links",
+        links,
+        "--gold",
+        "checked.jsonl",
+        "-o",
+        "a.html",
+    )
+    assert download(show("a.html")) == first_download
 
 
 def test_right_to_left_text_runs_from_the_right(show):

@@ -4,6 +4,7 @@ from typing import Any
 
 from fastalign1._base.arrays import I64
 from fastalign1._base.errors import InputError
+from fastalign1._base.log import located, log
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import AlignedBatch
 
@@ -11,27 +12,50 @@ PairRecord = dict[str, Any]
 """One pair: its `line`, `source`, `target` and `links`, and perhaps a `score`.
 
 If gold covers it, it has that gold's `sure` and `possible` links too, and `checked` if the gold
-came from the editor.
+came from the editor. If that download is the corpus as well, `original_line` is the pair's line in
+the corpus that the download came from.
 """
 
 
+def _original_lines(batch: AlignedBatch, first_row: int, gold: Gold | None) -> I64 | None:
+    """Return the lines that a batch's pairs came from, if it is a part of the gold's own pairs."""
+    if gold is None or gold.checked_pairs is None or first_row + len(batch.corpus) > len(gold):
+        return None
+    corpus, rows = gold.checked_pairs
+    if any(pair != corpus[row] for row, pair in enumerate(batch.corpus, first_row)):
+        return None
+    return rows[first_row : first_row + len(batch.corpus)] + 1
+
+
 def _row_in_checked_pairs(record: PairRecord, gold: Gold) -> int | None:
-    """Find a pair in the editor's download. The corpus is that file, or the one it came from."""
+    """Find a pair in the editor's download, by its line and its tokens."""
     assert gold.checked_pairs is not None
     corpus, rows = gold.checked_pairs
-    row, tokens = record["line"] - 1, (record["source"], record["target"])
+    line, tokens = record.get("original_line", record["line"]), (record["source"], record["target"])
     # Of a pair that was downloaded twice, the later correction counts.
-    named_rows = (rows == row).nonzero()[0].tolist()
+    named_rows = (rows == line - 1).nonzero()[0].tolist()
     for named_row in reversed(named_rows):
         if corpus[named_row] == tokens:
             return int(named_row)
-    if row < len(corpus) and corpus[row] == tokens:
-        return int(row)
     if named_rows:
-        cause = f"has other tokens than line {record['line']} of the corpus"
+        cause = f"has other tokens than line {line} of the corpus"
         hint = "was it made from other text, or with another choice of --tokenize?"
         raise InputError(f"{cause}; {hint}", gold.path, named_rows[-1] + 1)
     return None
+
+
+def warn_of_checked_pairs_left_out(records: list[PairRecord], gold: Gold | None) -> None:
+    """Warn if an editor lacks pairs of the download that it starts from, as its own will too."""
+    if gold is None or gold.checked_pairs is None:
+        return
+    checked_lines = set((gold.checked_pairs.rows + 1).tolist())
+    left_out = checked_lines - {record.get("original_line", record["line"]) for record in records}
+    if left_out:
+        cause = (
+            f"the page lacks {len(left_out)} of these {len(checked_lines)} checked pairs, first"
+            f" that of corpus line {min(left_out)}; its download will too, so keep this file"
+        )
+        log.warning("%s", located(cause, gold.path))
 
 
 def _gold_fields(record: PairRecord, gold: Gold) -> PairRecord:
@@ -53,12 +77,15 @@ def pair_records(
 ) -> list[PairRecord]:
     """Describe some rows of a batch, which starts at `first_row` of the whole corpus."""
     links, records = batch.links, []
+    original_lines = _original_lines(batch, first_row, gold)
     for row in rows.tolist():
         source, target = batch.corpus[row]
         has_probabilities = links.link_probabilities is not None
         probabilities = links.probabilities(row) if has_probabilities else [1.0] * len(links[row])
         line = first_row + row + 1
         record: PairRecord = {"line": line, "source": source, "target": target}
+        if original_lines is not None:
+            record["original_line"] = int(original_lines[row])
         record["links"] = [
             [i, j, round(probability, 3)]
             for (i, j), probability in zip(links[row], probabilities, strict=True)

@@ -7,9 +7,12 @@ const DOWNLOAD_NAME = "checked.jsonl";
 const MILLISECONDS_TO_START_DOWNLOAD = 60000;
 
 function checkedPairsAsText(work, version) {
-  const inCorpusOrder = work.checkedPairs().sort((a, b) => a.line - b.line);
+  // A page that was made from a download passes on the lines of that download's corpus.
+  const lineOf = (pair) => pair.original_line ?? pair.line;
+  const inCorpusOrder = work.checkedPairs().sort((a, b) => lineOf(a) - lineOf(b));
   const lines = inCorpusOrder.map((pair) => {
-    const { line, source, target } = pair;
+    const { source, target } = pair;
+    const line = lineOf(pair);
     const { sure, possible } = work.correctionOf(pair).toPlain();
     const record = { fastalign1_gold: version, line, source, target, links: sure, possible };
     return JSON.stringify(record) + "\n";

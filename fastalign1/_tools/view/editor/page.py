@@ -31,7 +31,8 @@ def _pair_to_edit(record: PairRecord) -> PairRecord:
         sure, possible = record["sure"], sorted(set(record["possible"]) - set(record["sure"]))
     else:
         sure, possible = [(i, j) for i, j, _ in record["links"]], []
-    shown = {key: record[key] for key in ("line", "source", "target", "score") if key in record}
+    keys = "line", "original_line", "source", "target", "score"
+    shown = {key: record[key] for key in keys if key in record}
     start = {"sure": sure, "possible": possible, "checked": is_checked}
     return shown | {"certainty": _certainty(record), "start": start}
 
