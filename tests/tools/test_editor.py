@@ -311,3 +311,46 @@ def test_long_sentences_on_a_phone(show):
         ([[39, 39]], []),
         ([[399, 398]], [[398, 398]]),
     ]
+
+
+def test_no_pair_is_checked_unseen(show):
+    page = show(EDITOR)
+    page.dblclick("#check-and-next")
+    assert page.text_content("#progress") == "1 of 3 checked"
+    page.fill("#place", "3")
+    assert page.text_content("#title") == "Line 3"
+    page.fill("#place", "9"), press(page, "Enter")
+    assert page.input_value("#place") == "3"
+
+
+def test_a_held_key_acts_once(show):
+    page = show(EDITOR)
+    press(page, "ArrowDown")
+    for key in ("p", "c", "Enter"):
+        page.keyboard.down(key), page.keyboard.down(key), page.keyboard.up(key)
+    press(page, "b")
+    assert drawn(page) == "0p0 1-1" and page.text_content("#progress") == "1 of 3 checked"
+
+
+def test_changes_that_a_download_lacks_are_named_and_guarded(show):
+    page, dialogs = show(EDITOR, before="Storage.prototype.setItem = () => { throw 0; }"), []
+    press(page, "Enter"), cell(page, 0, 1).click()
+    assert [pair["line"] for pair in download(page)] == [1]
+    assert page.inner_text("#download-notice").endswith("not checked: line 2.")
+    page.on("dialog", lambda dialog: (dialogs.append(dialog.type), dialog.accept()))
+    page.reload()
+    assert dialogs == ["beforeunload"]
+
+
+def test_a_very_long_token_leaves_room_for_the_grid(show):
+    page = show(fa.view([("see https://" + "a" * 200, "voir ici")], [[]], edit=True))
+    expect(cell(page, 1, 1)).to_be_in_viewport(ratio=0.9)
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_chinese_stands_upright_over_its_column(show):
+    page = show(fa.view([("students", "学生 ok")], [[]], edit=True))
+    turns = page.locator("thead bdi").evaluate_all(
+        "all => all.map(e => getComputedStyle(e).rotate)"
+    )
+    assert turns == ["none", "180deg"]

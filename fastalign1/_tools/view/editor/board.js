@@ -51,7 +51,7 @@ class Board {
       this.status.append("Now choose the partners of ");
       word(this.chosenWord.side, this.chosenWord.position);
     } else if (this.grid) {
-      this.status.append("Choose a word and its partners, or a cell.");
+      this.status.append("Choose a word to see and change its links.");
     } else {
       this.status.append("Too long for a grid, so use the words.");
     }

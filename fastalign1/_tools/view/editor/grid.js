@@ -3,6 +3,8 @@
 // A cell is { source, target }: the positions of its two words.
 
 const MOST_CELLS = 15000;
+// Over a column, these scripts stand upright, and others lie on their side.
+const WRITTEN_DOWNWARDS = /[\p{scx=Han}\p{scx=Hiragana}\p{scx=Katakana}\p{scx=Hangul}]/u;
 
 class Grid {
   // A pair with an empty side has no cells, and a huge one would make the page slow.
@@ -19,7 +21,7 @@ class Grid {
     const addHeading = (row, word) => {
       const heading = add(row, "th");
       heading.title = word;
-      add(heading, "bdi", "", word);
+      add(heading, "bdi", WRITTEN_DOWNWARDS.test(word) ? "upright" : "", word);
       return heading;
     };
     const topRow = this.table.createTHead().insertRow();

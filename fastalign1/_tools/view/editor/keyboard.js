@@ -1,5 +1,8 @@
 // Which key does what. The page's help lists the same keys.
 
+// Held down, these would switch a link on and off, or check pairs that nobody has seen.
+const KEYS_THAT_ACT_ONCE = ["s", "p", " ", "c", "enter"];
+
 // Returns a key's name in lower case. On a keyboard for another script, a letter goes by its place.
 function nameOfKey(event) {
   const isOfOtherScript = event.code.startsWith("Key") && /[^\x00-\x7f]/.test(event.key);
@@ -30,8 +33,7 @@ function listenToKeys(editor) {
     ["z", (event) => (event.shiftKey ? editor.redo() : editor.undo())],
     ["y", () => editor.redo()],
     ["c", () => editor.toggleChecked()],
-    // A key that is held down must not check pairs that nobody has seen.
-    ["enter", (event) => event.repeat || editor.checkAndGoOn()],
+    ["enter", () => editor.checkAndGoOn()],
     ["n", () => editor.goToPlace(editor.place + 1)],
     ["b", () => editor.goToPlace(editor.place - 1)],
   ]);
@@ -40,6 +42,6 @@ function listenToKeys(editor) {
     if (!actions.has(key) || isMeantElsewhere(event, key)) return;
     event.preventDefault();
     editor.focusBoard();
-    actions.get(key)(event);
+    if (!(event.repeat && KEYS_THAT_ACT_ONCE.includes(key))) actions.get(key)(event);
   });
 }

@@ -1,5 +1,7 @@
 // The editor as a whole: its buttons, and going from pair to pair.
 
+const MOST_LINES_LISTED = 10;
+
 const byId = (id) => document.getElementById(id);
 
 class Editor {
@@ -88,6 +90,18 @@ class Editor {
     this.goToPair(this.work.redo() ?? this.pair);
   }
 
+  download() {
+    downloadCheckedPairs(this.work, this.downloadVersion);
+    for (const pair of this.work.checkedPairs()) this.saved.unsavedPairs.delete(pair);
+    const lines = this.work.changedButUncheckedPairs().map((pair) => pair.line);
+    const listed = lines.slice(0, MOST_LINES_LISTED).join(", ");
+    const more = lines.length > MOST_LINES_LISTED ? ` and ${lines.length - MOST_LINES_LISTED} more` : "";
+    byId("download-notice").textContent =
+      "The last download lacks pairs that were changed but not checked: " +
+      `${lines.length === 1 ? "line" : "lines"} ${listed}${more}.`;
+    byId("download-notice").hidden = lines.length === 0;
+  }
+
   focusBoard() {
     byId("board").focus({ preventScroll: true });
   }
@@ -98,6 +112,7 @@ class Editor {
     const score = pair.score === undefined ? "" : ` · score ${pair.score.toFixed(2)}`;
     byId("title").textContent = `Line ${pair.line}${score}`;
     byId("progress").textContent = `${checkedCount} of ${work.pairs.length} checked`;
+    if (work.changedButUncheckedPairs().length === 0) byId("download-notice").hidden = true;
     byId("order").value = this.order;
     byId("place").value = place + 1;
     byId("place").max = byId("pair-count").textContent = work.pairs.length;
@@ -130,20 +145,25 @@ function listenToControls(editor) {
     undo: () => editor.undo(),
     redo: () => editor.redo(),
     reset: () => editor.change(Correction.fromPlain(editor.pair.start)),
-    "check-and-next": () => editor.checkAndGoOn(),
-    download: () => {
-      downloadCheckedPairs(work, editor.downloadVersion);
-      saved.hasUnsavedChanges = false;
+    "check-and-next": (event) => {
+      // The second half of a double click would check a pair that nobody has seen.
+      if (event.detail < 2) editor.checkAndGoOn();
     },
+    download: () => editor.download(),
   };
   for (const [id, action] of Object.entries(actions)) {
     byId(id).onclick = (event) => {
-      action();
+      action(event);
       // After a click with the mouse, Space and Enter should act on the links and not on a button.
       if (event.detail > 0) editor.focusBoard();
     };
   }
-  byId("place").onchange = () => editor.goToPlace(byId("place").valueAsNumber - 1);
+  // The pair shows while its number is typed, or a click on "Check" would check it unseen.
+  byId("place").oninput = () => {
+    const pair = editor.pairsInOrder[byId("place").valueAsNumber - 1];
+    if (pair) editor.goToPair(pair);
+  };
+  byId("place").onblur = () => (byId("place").value = editor.place + 1);
   byId("place").onkeydown = (event) => {
     if (event.key === "Enter") editor.focusBoard();
   };
@@ -159,7 +179,7 @@ function listenToControls(editor) {
   });
   addEventListener("resize", () => editor.board.show());
   addEventListener("beforeunload", (event) => {
-    if (saved.hasUnsavedChanges) event.preventDefault();
+    if (saved.unsavedPairs.size > 0) event.preventDefault();
   });
 }
 

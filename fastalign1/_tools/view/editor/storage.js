@@ -17,7 +17,8 @@ class SavedWork {
     this.prefix = `fastalign1-editor/${pageId}/`;
     this.warn = warn;
     this.unreadableNames = new Set();
-    this.hasUnsavedChanges = false;
+    // The pairs whose last change is neither in storage nor in a download.
+    this.unsavedPairs = new Set();
   }
 
   // Returns the stored value, or undefined if there is none that passes `isValid`.
@@ -63,7 +64,8 @@ class SavedWork {
   }
 
   saveCorrection(pair, correction) {
-    if (!this.write(`line/${pair.line}`, correction.toPlain())) this.hasUnsavedChanges = true;
+    if (this.write(`line/${pair.line}`, correction.toPlain())) this.unsavedPairs.delete(pair);
+    else this.unsavedPairs.add(pair);
   }
 
   // The bookmark is { order, line }: how the pairs were sorted, and which was shown.

@@ -33,6 +33,13 @@ class Work {
     return this.pairs.filter((pair) => this.isChecked(pair));
   }
 
+  changedButUncheckedPairs() {
+    const isChanged = (pair) =>
+      this.corrections.has(pair) &&
+      !this.corrections.get(pair).equals(Correction.fromPlain(pair.start));
+    return this.pairs.filter((pair) => !this.isChecked(pair) && isChanged(pair));
+  }
+
   change(pair, correction) {
     if (correction.equals(this.correctionOf(pair))) return;
     this.undoSteps.push(this.apply({ pair, correction }));
