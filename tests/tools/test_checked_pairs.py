@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 import pytest
-from support import EXAMPLE, planted, put, write_pair
+from support import EXAMPLE, ROOT, planted, put, write_pair
 
 import fastalign1 as fa
 
@@ -171,3 +171,16 @@ def test_checked_pairs_that_a_new_page_lacks_get_a_warning(cli):
     assert cli("view", *corpus, *flags).err == ""
     warning = cli("view", *corpus, *flags, "--lines", "1-2").err
     assert "lacks 1 of these 2 checked pairs, first that of corpus line 3" in warning
+
+
+def test_a_blank_line_between_pairs_is_named(refused):
+    gold = put("gold", as_text({}) + " \n" + as_text({}))
+    assert "gold, line 2: is blank" in refused("evaluate", put("links", "0-0\n0-0\n"), gold)
+
+
+def test_a_stored_download_of_version_1_opens():
+    path = ROOT / "tests/stored/checked-pairs-1.jsonl"
+    gold, sure = fa.read_gold(path), [[(0, 0), (1, 2), (2, 1), (3, 3)], [(0, 0)], []]
+    assert list(gold.sure) == sure and set(gold.possible[0]) - set(sure[0]) == {(0, 1)}
+    assert list(fa.read_corpus(path))[1:] == [(["New York", "</b>"], ["纽约"]), (["alone"], [])]
+    assert fa.evaluate([[(9, 9)], sure[0], [], sure[1], []], gold).aer == 0

@@ -75,10 +75,12 @@ def _checked_pair(record: dict[str, Any], path: str, line: int) -> _CheckedPair:
 def read_checked_pairs(lines: Lines, path: str) -> Gold:
     """Read a download from the editor, as gold that knows its own sentence pairs."""
     texts = checked_text(lines, path, 1).rstrip().split("\n")
-    pairs = [
-        _checked_pair(json_object(text, path, line), path, line)
-        for line, text in enumerate(texts, 1)
-    ]
+    pairs = []
+    for line, text in enumerate(texts, 1):
+        # The file is a corpus too, and to skip a line here would set the two out of step.
+        if not text.strip():
+            raise InputError("is blank, and each line must hold a checked pair", path, line)
+        pairs.append(_checked_pair(json_object(text, path, line), path, line))
     corpus_lines, sources, targets, sure, only_possible = zip(*pairs, strict=True)
     source, target = (
         side_of_sentences(side, TextOptions(), 1, path) for side in (sources, targets)
