@@ -27,11 +27,15 @@ def _original_lines(batch: AlignedBatch, first_row: int, gold: Gold | None) -> I
     return rows[first_row : first_row + len(batch.corpus)] + 1
 
 
+def _line_in_download(record: PairRecord) -> int:
+    return int(record["original_line" if "original_line" in record else "line"])
+
+
 def _row_in_checked_pairs(record: PairRecord, gold: Gold) -> int | None:
     """Find a pair in the editor's download, by its line and its tokens."""
     assert gold.checked_pairs is not None
     corpus, rows = gold.checked_pairs
-    line, tokens = record.get("original_line", record["line"]), (record["source"], record["target"])
+    line, tokens = _line_in_download(record), (record["source"], record["target"])
     # Of a pair that was downloaded twice, the later correction counts.
     named_rows = (rows == line - 1).nonzero()[0].tolist()
     for named_row in reversed(named_rows):
@@ -49,7 +53,7 @@ def warn_of_checked_pairs_left_out(records: list[PairRecord], gold: Gold | None)
     if gold is None or gold.checked_pairs is None:
         return
     checked_lines = set((gold.checked_pairs.rows + 1).tolist())
-    left_out = checked_lines - {record.get("original_line", record["line"]) for record in records}
+    left_out = checked_lines - set(map(_line_in_download, records))
     if left_out:
         cause = (
             f"the page lacks {len(left_out)} of these {len(checked_lines)} checked pairs, first"

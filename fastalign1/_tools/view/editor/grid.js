@@ -4,7 +4,7 @@
 
 const MOST_CELLS = 15000;
 // Over a column, these scripts stand upright, and others lie on their side.
-const WRITTEN_DOWNWARDS = /[\p{scx=Han}\p{scx=Hiragana}\p{scx=Katakana}\p{scx=Hangul}]/u;
+const WRITTEN_DOWNWARDS = /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Hangul}]/u;
 
 class Grid {
   // A pair with an empty side has no cells, and a huge one would make the page slow.
