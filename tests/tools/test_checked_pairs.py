@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 import pytest
-from support import EXAMPLE, planted, put, write_pair
+from support import EXAMPLE, ROOT, planted, put, write_pair
 
 import fastalign1 as fa
 
@@ -133,3 +133,54 @@ def test_the_editor_needs_a_page_and_a_pair(refused):
         assert "give -o PAGE.html" in refused("view", *EXAMPLE, "--edit", *flags, code=2)
     with pytest.raises(fa.InputError, match="at least one pair"):
         fa.view([("a", "b")], [[]], rows=[], edit=True).html()
+
+
+def test_links_that_count_more_tokens_are_refused(refused):
+    error = refused("evaluate", put("links", "\n\n0-0 2-1\n"), put("gold", as_text({})))
+    assert "links, line 3: the link 2-1 is out of range" in error and "line 1 of gold" in error
+    assert "--tokenize" in error
+
+
+def test_links_that_count_fewer_tokens_get_a_warning(cli):
+    pair = {"source": list("a,b."), "target": list("x,y."), "possible": []}
+    pair["links"] = [[k, k] for k in range(4)]
+    gold = put("gold", as_text(*(pair | {"line": line} for line in range(1, 6))))
+    by_spaces, only_wrong = put("spaces", "0-0 1-1\n" * 5), put("wrong", "0-2 2-0 3-3\n" * 5)
+    assert "another choice of --tokenize" in cli("evaluate", by_spaces, gold).err
+    assert cli("evaluate", only_wrong, gold).err == ""
+
+
+@pytest.mark.parametrize(
+    ("links", "reading"), [("1-0\n0-0\n", "the corpus"), ("0-0\n1-0\n", "its own pairs")]
+)
+def test_downloads_of_a_whole_corpus_may_be_joined_in_any_order(cli, links, reading):
+    gold = put("gold", as_text({"line": 2}, {"line": 1, "links": [[1, 0]]}))
+    result = cli("evaluate", put("links", links), gold)
+    assert "aer       0.0000" in result.out and f"as links for {reading}" in result.err
+
+
+def test_a_repeated_sentence_is_checked_only_at_its_own_line(tmp_path):
+    gold = fa.read_gold(put(tmp_path / "checked.jsonl", as_text({})))
+    page = fa.view([("a b", "x é")] * 3, [[]] * 3, gold=gold, edit=True).html()
+    assert [pair["start"]["checked"] for pair in pairs_on(page)] == [False, False, True]
+
+
+def test_checked_pairs_that_a_new_page_lacks_get_a_warning(cli):
+    corpus, gold = write_pair(".", [("a b", "x é")] * 3), put("gold", as_text({"line": 1}, {}))
+    flags = ["--links", put("links", "0-0\n" * 3), "--gold", gold, "--edit", "-o", "editor.html"]
+    assert cli("view", *corpus, *flags).err == ""
+    warning = cli("view", *corpus, *flags, "--lines", "1-2").err
+    assert "lacks 1 of these 2 checked pairs, first that of corpus line 3" in warning
+
+
+def test_a_blank_line_between_pairs_is_named(refused):
+    gold = put("gold", as_text({}) + " \n" + as_text({}))
+    assert "gold, line 2: is blank" in refused("evaluate", put("links", "0-0\n0-0\n"), gold)
+
+
+def test_a_stored_download_of_version_1_opens():
+    path = ROOT / "tests/stored/checked-pairs-1.jsonl"
+    gold, sure = fa.read_gold(path), [[(0, 0), (1, 2), (2, 1), (3, 3)], [(0, 0)], []]
+    assert list(gold.sure) == sure and set(gold.possible[0]) - set(sure[0]) == {(0, 1)}
+    assert list(fa.read_corpus(path))[1:] == [(["New York", "</b>"], ["纽约"]), (["alone"], [])]
+    assert fa.evaluate([[(9, 9)], sure[0], [], sure[1], []], gold).aer == 0
