@@ -103,10 +103,11 @@ def loaded_aligner(values: Values) -> Aligner:
     aligner = open_aligner(path, mapped=is_quick)
     trained = aligner.lexicon.options
     stored = asdict(trained) | {"iterations": trained.passes}
-    for name in (option.name for option in TRAINING + TUNING if option.name != "seed"):
-        if values.get(name) is not None and values[name] != stored.get(name):
-            flag = name.replace("_", "-")
-            raise OptionError(f"--{flag} is for training, and {path} was trained otherwise")
+    for option in TRAINING + TUNING:
+        given = values.get(option.name)
+        if option.name != "seed" and given is not None and given != stored.get(option.name):
+            flag = option.secondary_opts[-1] if given is False else option.opts[-1]
+            raise OptionError(f"{flag} is for training, and {path} was trained otherwise")
     model = with_max_length(aligner.trained_model, values["max_length"])
     encoder_choice = choose_encoder(options_from(EncoderOptions, values), aligner.model)
     return replace(aligner, trained_model=encoder_choice.applied_to(model))

@@ -76,6 +76,10 @@ def test_a_loaded_model_refuses_other_training_options(cli, refused):
     assert "without the reverse" in refused(
         "align", *EXAMPLE, "--load", "m", "--symmetrize", "union", code=2
     )
+    cli("train", *EXAMPLE, "-o", "m")
+    assert "--keep-case is for training" in refused(
+        "align", *EXAMPLE, "--load", "m", "--keep-case", code=2
+    )
 
 
 def test_a_missing_extra_is_named(refused, monkeypatch):

@@ -240,3 +240,9 @@ def test_small_blocks_and_threads_change_nothing(cli, monkeypatch):
     monkeypatch.setattr(markup, "_BLOCK_BYTES", 3000)
     monkeypatch.setattr(markup, "_BYTES_IN_MEMORY", 100)
     assert cli(*command, "--threads", 3).out == whole and whole.count("</b>") == 600
+
+
+def test_a_page_that_starts_with_its_doctype_is_no_translation_memory(cli, model):
+    files = put("en", "<!DOCTYPE html><p>a <b>red</b> car</p>\n"), put("fr", "une voiture rouge\n")
+    result = cli("project", *files, "--markup", "--load", model).out
+    assert result == "<!DOCTYPE html><p>une voiture <b>rouge</b></p>\n"

@@ -29,9 +29,10 @@ class CorpusFormat(NamedTuple):
 
 
 def _is_xml(head: bytes) -> bool:
-    """Tell whether a file starts like XML, in UTF-8, -16 or -32."""
+    """Tell whether a file starts like XML, in UTF-8, -16 or -32. An HTML page does not."""
     start = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return start.startswith((b"<?x", b"<tmx", b"<xliff", b"<!DOC"))
+    is_html = start[:20].lower().startswith(b"<!doctype html")
+    return start.startswith((b"<?x", b"<tmx", b"<xliff", b"<!DOC")) and not is_html
 
 
 # These two import their readers late, to keep the start of every other run quick.
