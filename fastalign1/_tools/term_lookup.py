@@ -21,7 +21,7 @@ from fastalign1._corpus.vocabulary import Vocabulary
 from fastalign1._pipeline.aligner import Aligner
 from fastalign1._pipeline.aligning import ModelLinks
 from fastalign1._tools.glossary.spans import (
-    LinkedSide,
+    BatchSide,
     Spans,
     translated_spans,
     without_loose_links,
@@ -111,7 +111,7 @@ class TermSearch:
         with stored_corpus(linked, linked.folds_case, 1) as corpus:
             starts_in = self._finder(corpus.kinds[self.side].words)
 
-            def translated(*both: LinkedSide) -> list[str]:
+            def translated(*both: BatchSide) -> list[str]:
                 sides = without_loose_links(*both)
                 side, other = sides[self.side], sides[1 - self.side]
                 starts = starts_in(side.words, side.offsets)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F64, I64, Bool
-from fastalign1._tools.glossary.spans import LinkedSide, with_links
+from fastalign1._tools.glossary.spans import BatchSide, with_links
 from fastalign1._tools.glossary.word_kinds import WordKinds
 
 _LEAST_USES = 2
@@ -47,13 +47,13 @@ class Bonds(NamedTuple):
     strengths: F64
 
 
-def _keys(side: LinkedSide) -> I64:
+def _keys(side: BatchSide) -> I64:
     """Return for each token a number for its word and the one before it."""
     words = side.words.astype(np.int64)
     return np.asarray(np.roll(words, 1) << 32 | words)
 
 
-def _firm_partners(side: LinkedSide, other: LinkedSide) -> I64:
+def _firm_partners(side: BatchSide, other: BatchSide) -> I64:
     """Return each token's partner, or -1 if it has none but a word such as "the"."""
     is_firm = ~other.kinds.is_seldom_translated[other.words[other.linked]]
     side, other = with_links(side, other, is_firm)
@@ -66,7 +66,7 @@ def _summed(keys: I64, counts: I64) -> Neighbours:
     return Neighbours(distinct, np.column_stack(sums).astype(np.int64))
 
 
-def count_neighbours(side: LinkedSide, other: LinkedSide) -> Neighbours:
+def count_neighbours(side: BatchSide, other: BatchSide) -> Neighbours:
     """Count the neighbours of one side of a batch."""
     partners = _firm_partners(side, other)
     previous = np.roll(partners, 1)
@@ -116,7 +116,7 @@ def learn_bonds(parts: Iterable[Neighbours], kinds: WordKinds) -> Bonds:
     return Bonds(keys[is_bonded], (uses / (first_counts + second_counts))[is_bonded])
 
 
-def completed(side: LinkedSide, other: LinkedSide, bonds: Bonds) -> tuple[LinkedSide, LinkedSide]:
+def completed(side: BatchSide, other: BatchSide, bonds: Bonds) -> tuple[BatchSide, BatchSide]:
     """Return both sides, with links for the tokens of `side` that are bonded to a linked one."""
     keys = _keys(side)
     places = np.searchsorted(bonds.keys, keys)

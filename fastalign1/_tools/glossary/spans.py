@@ -37,7 +37,7 @@ class Spans(NamedTuple):
 
 
 @dataclass(frozen=True)
-class LinkedSide:
+class BatchSide:
     """One side of a batch. Tokens are numbered through all of its sentences."""
 
     kinds: WordKinds
@@ -103,7 +103,7 @@ class LinkedSide:
         """Whether a space is written before a token, if it stands inside an entry."""
         return ~(self.is_attached | (self.is_unspaced & self.of_previous(self.is_unspaced)))
 
-    def partners(self, other: "LinkedSide") -> I64:
+    def partners(self, other: "BatchSide") -> I64:
         """Return the last token of the `other` side to which each token is linked, or -1."""
         partners = np.full(len(self.words), -1)
         np.maximum.at(partners, self.linked, other.linked)
@@ -161,12 +161,12 @@ class LinkedSide:
         return Lines.of_bytes(np.delete(text, ends[unspaced]).tobytes())
 
 
-def with_links(source: LinkedSide, target: LinkedSide, kept: Bool) -> tuple[LinkedSide, LinkedSide]:
+def with_links(source: BatchSide, target: BatchSide, kept: Bool) -> tuple[BatchSide, BatchSide]:
     """Return both sides with only the links that `kept` marks."""
     return replace(source, linked=source.linked[kept]), replace(target, linked=target.linked[kept])
 
 
-def without_loose_links(source: LinkedSide, target: LinkedSide) -> tuple[LinkedSide, LinkedSide]:
+def without_loose_links(source: BatchSide, target: BatchSide) -> tuple[BatchSide, BatchSide]:
     """Drop the link of an article or particle to a word that has a better translation beside it."""
     is_dropped = np.zeros(len(source.linked), np.bool_)
     for side, other in ((source, target), (target, source)):
@@ -177,7 +177,7 @@ def without_loose_links(source: LinkedSide, target: LinkedSide) -> tuple[LinkedS
     return with_links(source, target, ~is_dropped)
 
 
-def translated_spans(side: LinkedSide, other: LinkedSide, spans: Spans) -> tuple[Spans, Bool]:
+def translated_spans(side: BatchSide, other: BatchSide, spans: Spans) -> tuple[Spans, Bool]:
     """Return what each span is linked to on the `other` side, and whether that translates it.
 
     It does if it is a phrase, and none of its tokens is linked to anything outside the span.

@@ -19,7 +19,7 @@ from fastalign1._links.links import AlignedBatch, token_indices
 from fastalign1._pipeline.aligning import LinkedCorpus
 from fastalign1._tools.glossary.compounds import Bonds, completed, count_neighbours, learn_bonds
 from fastalign1._tools.glossary.placeholders import placeholder_tokens
-from fastalign1._tools.glossary.spans import LinkedSide
+from fastalign1._tools.glossary.spans import BatchSide
 from fastalign1._tools.glossary.word_kinds import WordKinds, word_kinds
 
 Result = TypeVar("Result")
@@ -138,13 +138,13 @@ class StoredCorpus:
             yield first_row, ids, sides
             first_row += len(sides[0].side)
 
-    def map(self, convert: Callable[[LinkedSide, LinkedSide], Result]) -> Iterator[Result]:
+    def map(self, convert: Callable[[BatchSide, BatchSide], Result]) -> Iterator[Result]:
         """Yield what `convert` makes of each batch's source and target, in order."""
 
         def converted(batch: tuple[int, list[I32], list[_StoredSide]]) -> Result:
             first_row, all_ids, sides = batch
             both = [
-                LinkedSide(
+                BatchSide(
                     kinds,
                     ids[stored.side.tokens],
                     stored.side.offsets,

@@ -8,7 +8,7 @@ import numpy as np
 from fastalign1._base.arrays import I64
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.vocabulary import VocabularyBuilder
-from fastalign1._tools.glossary.spans import LinkedSide, Spans
+from fastalign1._tools.glossary.spans import BatchSide, Spans
 from fastalign1._tools.glossary.word_kinds import WordKinds
 
 _LEAST_MERGED_AT_ONCE = 1 << 18
@@ -48,7 +48,7 @@ class BatchTally(NamedTuple):
     phrases: tuple[Lines, Lines]
 
 
-def _span_ids(side: LinkedSide, spans: Spans) -> tuple[I64, Lines]:
+def _span_ids(side: BatchSide, spans: Spans) -> tuple[I64, Lines]:
     ids = side.words[spans.firsts].astype(np.int64)
     longer = np.flatnonzero(spans.lasts > spans.firsts)
     builder = VocabularyBuilder()
@@ -58,7 +58,7 @@ def _span_ids(side: LinkedSide, spans: Spans) -> tuple[I64, Lines]:
 
 
 def count_spans(
-    source: LinkedSide, target: LinkedSide, source_spans: Spans, target_spans: Spans
+    source: BatchSide, target: BatchSide, source_spans: Spans, target_spans: Spans
 ) -> BatchTally:
     """Count the pairs of spans of one batch."""
     source_ids, source_phrases = _span_ids(source, source_spans)

@@ -11,7 +11,7 @@ from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
 from fastalign1._tools.glossary import english
 from fastalign1._tools.glossary.spans import (
-    LinkedSide,
+    BatchSide,
     Spans,
     translated_spans,
     without_loose_links,
@@ -57,7 +57,7 @@ class _Roles(NamedTuple):
     """Whether it is trusted to start a term even where no article or preposition shows a noun."""
     may_be_last: Bool
 
-    def introduced_tokens(self, side: LinkedSide) -> Bool:
+    def introduced_tokens(self, side: BatchSide) -> Bool:
         """Tell which tokens stand where a noun phrase starts."""
         after_preposition = side.of_previous(self.is_preposition[side.words])
         after_determiner = side.of_previous(self.is_determiner[side.words])
@@ -111,7 +111,7 @@ def _leading_side(kinds: tuple[WordKinds, WordKinds]) -> int:
     return int(merits[1] > merits[0])
 
 
-def _cuts_a_word(side: LinkedSide, spans: Spans) -> Bool:
+def _cuts_a_word(side: BatchSide, spans: Spans) -> Bool:
     """Tell which spans start or end inside something like read-only, --no-merge or GIT_DIR."""
     is_letters = side.is_word & ~side.is_unspaced
     is_sign = ~side.is_word & side.is_attached
@@ -121,7 +121,7 @@ def _cuts_a_word(side: LinkedSide, spans: Spans) -> Bool:
     return np.asarray(before[spans.firsts] | after[spans.lasts])
 
 
-def _possible_terms(side: LinkedSide, roles: _Roles, max_words: int) -> Spans:
+def _possible_terms(side: BatchSide, roles: _Roles, max_words: int) -> Spans:
     """Return the phrases of several tokens that start and end with a word of their own meaning."""
     starts = np.flatnonzero(side.is_content)
     stops = side.offsets[side.sentences[starts] + 1]
@@ -142,7 +142,7 @@ def _possible_terms(side: LinkedSide, roles: _Roles, max_words: int) -> Spans:
     return spans.take(is_possible & ~_cuts_a_word(side, spans))
 
 
-def _word_counts(side: LinkedSide, other: LinkedSide, spans: Spans) -> I64:
+def _word_counts(side: BatchSide, other: BatchSide, spans: Spans) -> I64:
     """Count each span's words. Neighbours that translate the same token count as one."""
     partners = side.partners(other)
     is_joined = (partners >= 0) & (partners == np.roll(partners, 1))
@@ -150,7 +150,7 @@ def _word_counts(side: LinkedSide, other: LinkedSide, spans: Spans) -> I64:
 
 
 def _count_terms(
-    leading: int, roles: _Roles, max_words: int, source: LinkedSide, target: LinkedSide
+    leading: int, roles: _Roles, max_words: int, source: BatchSide, target: BatchSide
 ) -> tuple[BatchTally, _Uses]:
     """Return a batch's terms with their translations, and all uses of its possible terms."""
     sides = without_loose_links(source, target)

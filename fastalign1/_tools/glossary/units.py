@@ -7,7 +7,7 @@ import numpy as np
 from fastalign1._base.arrays import Bool
 from fastalign1._corpus.tokenize import is_unspaced_letter
 from fastalign1._tools.glossary.spans import (
-    LinkedSide,
+    BatchSide,
     Spans,
     translated_spans,
     without_loose_links,
@@ -23,7 +23,7 @@ _FIRST_UNSPACED_LETTER = "\u0e00"
 """Thai starts here. No earlier character needs the slower test for a script without spaces."""
 
 
-def _units(side: LinkedSide, other: LinkedSide) -> tuple[Spans, Spans]:
+def _units(side: BatchSide, other: BatchSide) -> tuple[Spans, Spans]:
     """Return the words that have several links, all to one phrase, and those phrases."""
     tokens = np.flatnonzero((side.link_counts > 1) & side.is_word)
     words = Spans(tokens, tokens)
@@ -38,7 +38,7 @@ def _units(side: LinkedSide, other: LinkedSide) -> tuple[Spans, Spans]:
     return words.take(is_unit), phrases.take(is_unit)
 
 
-def _may_be_cut_short(side: LinkedSide, spans: Spans) -> Bool:
+def _may_be_cut_short(side: BatchSide, spans: Spans) -> Bool:
     """Tell which spans touch an unlinked letter, in a script whose words have no visible ends."""
     is_stray = side.is_stray & side.is_unspaced
     before = side.of_previous(is_stray) & side.is_attached & side.is_unspaced
@@ -46,7 +46,7 @@ def _may_be_cut_short(side: LinkedSide, spans: Spans) -> Bool:
     return np.asarray(before[spans.firsts] | after[spans.lasts])
 
 
-def _count_units(source: LinkedSide, target: LinkedSide) -> BatchTally:
+def _count_units(source: BatchSide, target: BatchSide) -> BatchTally:
     """Count a batch's words with their joined translations, and its remaining single links."""
     source, target = without_loose_links(source, target)
     source_words, target_phrases = _units(source, target)

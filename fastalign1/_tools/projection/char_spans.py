@@ -7,7 +7,7 @@ from typing import Any
 from fastalign1._formats.labels.span_records import RecordRewriter
 from fastalign1._pipeline.aligning import LinkedCorpus
 from fastalign1._tools.projection.characters import Span, free_part, project_characters
-from fastalign1._tools.projection.pairs import Tally, TextPair, project_each, text_pairs
+from fastalign1._tools.projection.pairs import LineWarning, TextPair, project_each, text_pairs
 
 
 def _target_spans(pair: TextPair, spans: list[Span], keeps_apart: bool) -> list[Span | None]:
@@ -37,7 +37,7 @@ def projected_records(
     linked: LinkedCorpus, records: Iterable[Any], path: str | None, counted: str = "line"
 ) -> Iterator[Any]:
     """Yield each pair's record for its translation. `counted` is what messages call a record."""
-    losses = Tally("{} with a span that has no place in the translation", path, counted)
+    losses = LineWarning("{} with a span that has no place in the translation", path, counted)
     results = project_each(_target_record, records, text_pairs(linked), path, counted)
     for number, (record, lost_count) in enumerate(results, 1):
         if lost_count:

@@ -20,7 +20,7 @@ from fastalign1._links.links import AlignedBatch, unchanged
 from fastalign1._links.retokenize import TokenSpans, by_whitespace, moved_links
 from fastalign1._pipeline.aligning import LinkedCorpus
 from fastalign1._tools.projection.characters import Span
-from fastalign1._tools.projection.pairs import Tally, link_lists, located_texts
+from fastalign1._tools.projection.pairs import LineWarning, link_lists, located_texts
 from fastalign1._tools.projection.words import TagKind
 
 _SPACES = re.compile(r"\s*")
@@ -80,7 +80,7 @@ class _Projector:
             TagKind(False, NO_VALUE) if file.layout.has_plain_tags(number) else TagKind.of(column)
             for number, column in zip(file.layout.tag_columns, columns, strict=False)
         ]
-        self._untranslated = Tally("{} with no translation, so left out of the result", None)
+        self._untranslated = LineWarning("{} with no translation, so left out of the result", None)
         self._sentence_count = self._raw_count = 0
 
     def _next_sentence(self, source_text: str) -> ConllSentence:

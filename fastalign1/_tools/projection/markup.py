@@ -21,7 +21,7 @@ from fastalign1._corpus.tokenize import side_of_lines
 from fastalign1._formats.corpora.reader import CorpusReader
 from fastalign1._formats.labels.markup import Element, has_markup, parse_markup
 from fastalign1._pipeline.aligning import LinkedCorpus
-from fastalign1._tools.projection.pairs import Tally, text_pairs
+from fastalign1._tools.projection.pairs import LineWarning, text_pairs
 from fastalign1._tools.projection.tag_placement import count_round_text, placed_children, written
 
 _BYTES_IN_MEMORY = 1 << 22
@@ -131,7 +131,7 @@ class MarkedCorpus(CorpusSource):
 
     def translations(self, linked: LinkedCorpus) -> Iterator[str]:
         """Yield each translation with its source's tags. `linked` has the links of these pairs."""
-        emptied = Tally("{} with tags that found no words, and are left empty", self._path)
+        emptied = LineWarning("{} with tags that found no words, and are left empty", self._path)
         lines = (
             line
             for block in self._blocks()

@@ -107,7 +107,7 @@ def project_each(
 
 
 @dataclass
-class Tally:
+class LineWarning:
     """The lines that one warning is about. Their count and first numbers replace {} in it."""
 
     message: str
