@@ -120,7 +120,7 @@ class Bench:
             "commit": _commit(),
             "machine": _machine(),
         }
-        print(str(result)[:160], file=sys.stderr)
+        print(f"{result['wall']:.3g} s" if "wall" in result else "done", file=sys.stderr)
         self._load()
         self.results[key] = result
         packages = "fastalign1 numba numpy pyarrow systran-align eflomal nltk distributed".split()

@@ -9,14 +9,14 @@ Pair = tuple[str, str]
 KINDS = (
     "shuffled",
     "shifted",
-    "cut",
+    "truncated",
     "copied",
     "half translated",
     "changed number",
     "wrong language",
     "nonsense",
 )
-SOUND, SAME_BY_RIGHT = "sound", "names"
+SOUND, SAME_BY_RIGHT = "undamaged", "names"
 _SHARE_OF_EACH = 0.0125
 _SHARE_OF_NUMBERS = 0.1
 """Few pairs have a number, so more of those are damaged."""
@@ -42,7 +42,7 @@ def _damaged(
         return source, chance.choice(clean)[1]
     if kind == "shifted":
         return source, clean[(row + 1) % len(clean)][1]
-    if kind == "cut":
+    if kind == "truncated":
         return chance.choice([(_first_half(source), target), (source, _first_half(target))])
     if kind == "copied":
         return chance.choice([(source, source), (target, target)])

@@ -6,6 +6,16 @@ from fastalign1 import Aligner, Corpus, Links, Scores, evaluate, read_gold
 
 from .bench import Bench
 
+TITLES = {
+    **{f"xlwa-{code}": f"XL-WA {code}" for code in ("es", "it", "hu", "ru", "nl")},
+    "hansards-fr": "Hansards",
+    "czenali-cs": "Czech",
+    "kftt-ja": "Japanese",
+    "helfi-fi-grc": "Finnish-Greek",
+    "alibi-fr": "Alibi French",
+}
+"""What the manual calls each gold set."""
+
 
 class GoldSet:
     """A set's gold links. Choices are made on `dev`, and figures come from `test`."""

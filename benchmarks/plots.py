@@ -35,8 +35,12 @@ def _against_strings(results: Results) -> Figure:
             bars = panel.bar(
                 [k + shift for k in range(len(runs))], values, 0.38, label=legend, color=colour
             )
+            for bar, run in zip(bars, runs, strict=True):
+                if run["status"] != "done":  # Its height is only how far the run got.
+                    bar.set(facecolor="none", edgecolor=colour, hatch="///")
             texts = [
-                f"{x:,.{int(x < 100)}f}" + f"\n{run['status']}" * (run["status"] != "done")
+                f"{x:,.{int(x < 100)}f}"
+                + f"\nstopped by\n{run['status']}" * (run["status"] != "done")
                 for x, run in zip(values, runs, strict=True)
             ]
             panel.bar_label(bars, texts, fontsize=8)

@@ -25,6 +25,10 @@ def _markdown(name: str, whole: dict[str, Any]) -> str:
         if name in TABLES
         else [results[name]["columns"], *results[name]["rows"]]
     )
+    if len(rows) == 1:
+        raise LookupError(f"{name} has no results")
+    columns = (column for column in zip(*rows, strict=True) if set(column[1:]) != {"not run"})
+    rows = [*map(list, zip(*columns, strict=True))]
     rows.insert(1, ["---"] * len(rows[0]))
     return "".join(
         "| " + " | ".join(str(cell).replace("|", "\\|") for cell in row) + " |\n" for row in rows

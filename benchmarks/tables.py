@@ -200,7 +200,7 @@ def accuracy(results: Results) -> Rows:
 def headline_accuracy(results: Results) -> Rows:
     """The few rows and columns of AER that the README repeats."""
     yield [_ERROR_RATE, "`align`", "with `--encoder minilm`", "eflomal", "the original fast_align"]
-    for row, keys in _GOLD_SETS.items():
+    for row, keys in sorted(_GOLD_SETS.items(), key=lambda item: "unseen" not in item[0]):
         if re.search("mean|100K|Japanese|unseen", row):
             names = (key.replace("hansards-100K", "hansards-fr") for key in keys)
             with_encoder = mean(results[f"encoder/minilm/{name}"]["aer"] for name in names)

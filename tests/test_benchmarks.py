@@ -70,7 +70,7 @@ def test_each_kind_of_damage_changes_its_pair():
     damaged = damage.damaged_corpus(clean, [("a", "fremd")] * 100)
     assert {kind for _, kind in damaged} == {*damage.KINDS, damage.SOUND, damage.SAME_BY_RIGHT}
     assert all(
-        (pair == old) == (kind == "sound")
+        (pair == old) == (kind == "undamaged")
         for (pair, kind), old in zip(damaged, clean, strict=False)
     )
 

@@ -13,7 +13,7 @@ from fastalign1._links.links import link_keys
 
 from ..bench import OURS, Bench, Pair
 from ..corpora import joined, label, named, with_gold
-from ..gold import GoldSet
+from ..gold import TITLES, GoldSet
 from . import peer_runs
 
 XLWA = [f"xlwa-{language}" for language in ("es", "it", "hu", "ru", "nl")]
@@ -83,7 +83,8 @@ def _held_out(bench: Bench) -> Iterator[list[str]]:
     for name, size in _SMALL:
         gold, corpus = GoldSet(bench, name), read_corpus(*with_gold(bench, name, size))
         texts = corpus, corpus[gold.span[1] : len(corpus)]
-        yield [name, *(f"{100 * gold.of_aligner(train(text), corpus).aer:.1f}" for text in texts)]
+        errors = (f"{100 * gold.of_aligner(train(text), corpus).aer:.1f}" for text in texts)
+        yield [TITLES[name] + (f" {label(size)}" if size else ""), *errors]
 
 
 def _priors(bench: Bench) -> Iterator[list[str]]:
@@ -115,7 +116,8 @@ def run(bench: Bench) -> None:
             repeats = 3 if size == 100_000 else 1
             bench.time(f"{key}/{model}", *OURS, "align", *files, "--model", model, repeats=repeats)
         bench.record(f"{key}/errors", partial(_errors, bench, key, name, files))
-    columns = "probability, XL-WA links, mean, share right, Hansards links, mean, share right"
+    columns = "probability, XL-WA links, mean probability, share right"
+    columns += ", Hansards links, mean probability, share right"
     bench.table("accuracy/calibration", columns, partial(_calibration, bench))
     columns = "set, AER % when trained on, AER % when new"
     bench.table("accuracy/held-out", columns, partial(_held_out, bench))

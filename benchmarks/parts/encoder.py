@@ -85,7 +85,7 @@ def _accuracy_rows(bench: Bench, systems: list[str]) -> Iterator[list[str]]:
         if name == "xlwa-nl":
             yield ["XL-WA, mean", *(cell(system, *_XLWA.values()) for system in systems)]
             unshared = (cell(system, *_XLWA.values(), figure="unshared") for system in systems)
-            yield ["XL-WA, mean for English that is in no `dev`", *unshared]
+            yield ["XL-WA, mean without sentences seen in fitting", *unshared]
 
 
 def _taught_by_sample(bench: Bench) -> Iterator[list[str]]:

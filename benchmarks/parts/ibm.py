@@ -75,7 +75,7 @@ def _serial_share(bench: Bench, size: int) -> None:
 
 
 def _many_threads(bench: Bench, size: int) -> None:
-    corpora = {"80 of 900 tokens": partial(long_pairs, bench)}
+    corpora = {"80 pairs of 900 tokens each": partial(long_pairs, bench)}
     corpora[label(size)] = partial(first, bench, size)
     keys = {
         (arguments, name): f"ibm/threads/{name.split()[0]}/{arguments[0]}"

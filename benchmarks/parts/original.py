@@ -36,15 +36,15 @@ def _fast_align(bench: Bench, key: str, files: Pair, links: bool) -> None:
 def run(bench: Bench) -> None:
     """Measure this part. A peer that is not at hand is left out."""
     size = bench.sizes[1]
-    jobs = {
-        f"Model 1, Europarl {label(size)}": (first(bench, size), ["table", "--threshold", "0.01"]),
-        f"`align --model diagonal`, Europarl {label(size)}": (
-            first(bench, size),
-            ["align", "--model", "diagonal"],
-        ),
-    }
+    jobs: dict[str, tuple[Pair, list[str]]] = {}
     if bench.data:
         jobs["`align`, Hansards 100K"] = with_gold(bench, "hansards-fr", 100_000), ["align"]
+    europarl, name = first(bench, size), f"Europarl {label(size)}"
+    jobs[f"`align --model diagonal`, {name}"] = europarl, ["align", "--model", "diagonal"]
+    jobs[f"Model 1's table, {name}; the peer also prints links"] = (
+        europarl,
+        ["table", "--threshold", "0.01"],
+    )
     # A key has the command and the value of its one flag, as in 'original/align-diagonal'.
     keys = {job: f"original/{'-'.join(arguments[::2])}" for job, (_, arguments) in jobs.items()}
     for job, (files, arguments) in jobs.items():

@@ -139,7 +139,7 @@ def _rows(bench: Bench) -> Iterator[list[str]]:
         "Mean": "all",
         "Mean for spans of one word": "one word",
         "Mean for spans of two to five words": "several words",
-        "Mean for English that is in no `dev`": "unshared",
+        "Mean without sentences seen in fitting": "unshared",
     }.items():
         yield [title, *(share(system, list(_LANGUAGES), group) for system in systems)]
     counts = (

@@ -10,7 +10,7 @@ from fastalign1 import Gold, Links, evaluate, read_corpus, read_links, train
 
 from ..bench import Bench
 from ..corpora import pairs, with_gold, written
-from ..gold import GoldSet
+from ..gold import TITLES, GoldSet
 
 Pairs = list[tuple[str, str]]
 _XLWA = [f"xlwa-{code}" for code in ("es", "it", "hu", "ru", "nl")]
@@ -81,10 +81,10 @@ def _hard_corpora(bench: Bench) -> Iterator[Sequence[str]]:
         if name == "xlwa-es":
             variants["with nine near copies of each pair"] = text + _with_a_word_changed(text, 9)
         for title, variant in variants.items():
-            yield [f"{name}, {title}", *_error_rates(bench, variant, gold)]
+            yield [f"{TITLES[name]}, {title}", *_error_rates(bench, variant, gold)]
     text, gold = _test_first(bench, "xlwa-es")
     yield [
-        "xlwa-es, every space a token",
+        "XL-WA es, every space a token",
         *_error_rates(bench, _with_space_marks(text), gold, halved),
     ]
     for name, pair_count, size in (("xlwa-es", None, 15), ("hansards-fr", 10_000, 10)):
@@ -95,7 +95,7 @@ def _hard_corpora(bench: Bench) -> Iterator[Sequence[str]]:
         )
         gold = Gold(sure, possible)
         paragraphs = _paragraphs(labelled, size) + _paragraphs(rest, size)
-        title = f"{name}{' 10K' if pair_count else ''}, {size} sentences on a line"
+        title = f"{TITLES[name]}{' 10K' if pair_count else ''}, {size} sentences on a line"
         yield [title, *_error_rates(bench, paragraphs, gold)]
 
 
@@ -107,7 +107,8 @@ def _fitting(bench: Bench) -> Iterator[Sequence[str]]:
         seconds = time.perf_counter() - start
         errors = (f"{100 * gold.of_aligner(model, corpus).aer:.1f}" for model in (aligner, fitted))
         assert fitted.fit_report
-        yield [name, *errors, "yes" if fitted.fit_report.adopted else "no", f"{seconds:.1f} s"]
+        adopted = "yes" if fitted.fit_report.adopted else "no"
+        yield [TITLES[name], *errors, adopted, f"{seconds:.1f} s"]
 
 
 def run(bench: Bench) -> None:

@@ -27,7 +27,7 @@ class _Console(logging.Handler):
         elif hasattr(record, "compiling"):
             if not self._has_told_of_compiling:
                 self._has_told_of_compiling = True
-                say("compiling kernels for this machine; later runs start at once")
+                say("compiling this command's kernels, which is done only once")
         elif record.levelno >= logging.WARNING:
             say(f"warning: {record.getMessage()}")
         else:
