@@ -30,6 +30,16 @@ def client():
         yield client
 
 
+@pytest.fixture
+def own_client():
+    """A cluster that a test may damage. Dask does not always replace a worker that was killed."""
+    with (
+        _cluster._local_cluster(RunOptions(threads=2)) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
 @contextmanager
 def after_iteration(caplog, number, action):
     """Call `action` once, when training reports this iteration."""
@@ -100,20 +110,18 @@ def test_workers_read_a_folder_and_give_the_result_of_memory(cli, client, model)
 
 
 @pytest.mark.parametrize("model", ["diagonal", "hmm"])
-def test_killing_a_worker_changes_nothing(client, caplog, model):
-    client.wait_for_workers(2)
-    expected = list(train(PAIRS, model=model, cluster=client).table())
+def test_killing_a_worker_changes_nothing(own_client, caplog, model):
+    expected = list(train(PAIRS, model=model, cluster=own_client).table())
 
     def kill():
-        busiest = max(client.has_what().items(), key=lambda item: len(item[1]))[0]
-        os.kill(client.run(os.getpid, workers=[busiest])[busiest], signal.SIGKILL)
+        busiest = max(own_client.has_what().items(), key=lambda item: len(item[1]))[0]
+        os.kill(own_client.run(os.getpid, workers=[busiest])[busiest], signal.SIGKILL)
 
     with after_iteration(caplog, 3, kill):
-        assert list(train(PAIRS, model=model, cluster=client).table()) == expected
+        assert list(train(PAIRS, model=model, cluster=own_client).table()) == expected
 
 
 def test_a_run_goes_on_without_a_paused_worker(client, caplog):
-    client.wait_for_workers(2)
     options = {"model": "ibm1", "direction": "forward", "cluster": client}
     expected, one = table(train(PAIRS, **options)), list(workers_of(client))[:1]
     with pausing(client) as pause, after_iteration(caplog, 2, lambda: pause(one)):
@@ -122,7 +130,6 @@ def test_a_run_goes_on_without_a_paused_worker(client, caplog):
 
 @pytest.mark.parametrize("model", ["ibm1", "hmm"])
 def test_a_run_gives_up_if_all_workers_stay_paused(client, caplog, monkeypatch, model):
-    client.wait_for_workers(2)
     monkeypatch.setattr(_cluster, "_STALL_SECONDS", 2)
     with (
         pausing(client) as pause,
@@ -143,7 +150,7 @@ def test_a_worker_that_joins_late_gets_tasks(caplog):
 
         def add_worker():
             cluster.scale(2)
-            own_client.wait_for_workers(2)
+            own_client.wait_for_workers(2, timeout=120)
             time.sleep(_cluster._LOOK_SECONDS)
 
         options = {"model": "diagonal", "direction": "forward", "cluster": own_client}
@@ -179,7 +186,6 @@ def test_several_blocks_give_the_table_of_one_process(client, small_blocks, opti
 
 @pytest.mark.parametrize("model", ["ibm1", "diagonal"])
 def test_each_worker_holds_only_a_share_of_the_corpus(client, small_blocks, monkeypatch, model):
-    client.wait_for_workers(2)
     fold, holders = IndexedCorpus.fold, []
 
     def watched_fold(corpus, *arguments, **keywords):
@@ -211,7 +217,6 @@ def test_a_worker_lets_go_of_a_shard_while_it_keeps_what_was_made_from_it(client
 
 
 def test_pruning_on_workers_is_reported(client, monkeypatch, warned):
-    client.wait_for_workers(2)
     monkeypatch.setattr(_cluster, "shares_of", lambda _: (1.2e5, 1e6))
     options = {"model": "ibm1", "direction": "forward", "iterations": 2}
     pruned = table(train(PAIRS, cluster=client, **options))
@@ -220,7 +225,6 @@ def test_pruning_on_workers_is_reported(client, monkeypatch, warned):
 
 
 def test_a_checkpoint_with_one_slice_for_each_worker_goes_on(cli, client):
-    client.wait_for_workers(2)
     stored = ROOT / "tests/stored/diagonal-1.two-workers.checkpoint.xz"
     put("state", lzma.decompress(stored.read_bytes()))
     command = "align", *EXAMPLE, "--model", "diagonal"
@@ -248,7 +252,6 @@ def test_an_input_error_on_a_worker_is_one_line(refused, client):
 
 
 def test_python_aligns_on_a_cluster_as_it_does_here(client, tmp_path):
-    client.wait_for_workers(2)
     files, aligner = open_corpus(*write_pair(tmp_path, PAIRS)), train(PAIRS)
     assert aligner.align(files, cluster=client) == aligner.align(PAIRS)
     assert list(aligner.iter_align(files, cluster=client)) == list(aligner.iter_align(PAIRS))
