@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, tee
 from math import inf
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.sentences import side_of_sentences
 from fastalign1._corpus.source import CorpusSource
 from fastalign1._links.links import AlignedBatch
+from fastalign1._models.interface import Model
 from fastalign1._models.queries import with_max_length
 from fastalign1._pipeline.aligner import load_aligner
 from fastalign1._pipeline.aligning import ModelLinks
@@ -72,15 +72,15 @@ class AlignmentScoreFilter(opusfilter.FilterABC):  # type: ignore[misc]
         # A configuration file can hold a value of any type.
         if not isinstance(model, str | os.PathLike):
             raise OptionError(f"model must be the name of a file, not {model!r}")
-        if not isinstance(threshold, Real):
+        if not isinstance(threshold, int | float | np.number):
             raise OptionError(f"threshold must be a number, not {threshold!r}")
         check_range("threshold", threshold, self.accept_threshold, self.reject_threshold)
         if not isinstance(batch_size, int):
             raise OptionError(f"batch_size must be a whole number, not {batch_size!r}")
         check_range("batch_size", batch_size, 1)
-        self.threshold = threshold
-        self._batch_size = batch_size
-        self._run = RunOptions(threads=threads)
+        self.threshold: float = threshold
+        self._batch_size: int = batch_size
+        self._run: RunOptions = RunOptions(threads=threads)
 
         path = os.path.join(self.workdir, model)
         if not os.path.exists(path):
@@ -90,8 +90,8 @@ class AlignmentScoreFilter(opusfilter.FilterABC):  # type: ignore[misc]
                 path,
             )
         aligner = load_aligner(path, device=device)
-        self._model = with_max_length(aligner.trained_model, max_length)
-        self._text_options = aligner.text_options
+        self._model: Model = with_max_length(aligner.trained_model, max_length)
+        self._text_options: TextOptions = aligner.text_options
         # With several jobs, OpusFilter fails if a filter cannot be built, but ends as if all were
         # well if one fails later. So any fault, such as a missing encoder, must show now.
         list(self.score([("a", "b")]))

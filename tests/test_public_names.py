@@ -96,6 +96,6 @@ fa.train([("a", "b")], model="ibm3")
 aligner.align([("a", "b")], symmetrize="gdfa")
 """
     )
-    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", program]
+    command = [sys.executable, "-m", "mypy", program]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert re.findall(r"program.py:(\d+): error", done.stdout) == ["5", "6", "7"], done.stdout

@@ -34,6 +34,7 @@ _TOKENIZER_FILES = [
 _WEIGHT_FILES = ["model.safetensors", "model-*.safetensors", "model.safetensors.index.json"]
 _WANTED_FILES = ["config.json", *_WEIGHT_FILES, *_TOKENIZER_FILES]
 _CHOICES = "give minilm, mbert, a name on the Hugging Face hub, or a folder"
+_HUB_SECONDS = 30
 _USUAL_DEPTH = 2 / 3
 """An unknown encoder is read this far up, which is where BERT's vectors align best."""
 
@@ -80,7 +81,7 @@ def _cached_folder(name: str, revision: str) -> Path | None:
 
 def _hub_folder(name: str, revision: str | None) -> Path:
     """Return the cache's folder for a model on the hub, and fetch whatever it lacks."""
-    from huggingface_hub import errors, snapshot_download
+    from huggingface_hub import errors, model_info, snapshot_download, try_to_load_from_cache
 
     folder = _cached_folder(name, revision or "main")
     # A commit never changes, but the hub must be asked whether a branch has.
@@ -90,6 +91,9 @@ def _hub_folder(name: str, revision: str | None) -> Path:
         log.info("fetching the encoder %s; later runs use the copy", name)
     try:
         with _quiet_hub():
+            if try_to_load_from_cache(name, "config.json", revision=revision) is None:
+                # Without a network this fails at once, whereas a download would keep trying.
+                model_info(name, revision=revision, timeout=_HUB_SECONDS)
             return Path(snapshot_download(name, revision=revision, allow_patterns=_WANTED_FILES))
     except Exception as error:
         # The hub wraps the errors of its HTTP library in different ways, or not at all.

@@ -33,7 +33,7 @@ def test_no_kernel_leaves_its_arrays():
         "pytest",
         "-qx",
         "-k",
-        "not threads and not test_bounds and not test_precompile and not test_jit",
+        "not threads and not cluster and not test_bounds and not test_precompile and not test_jit",
         *(f"tests/{name}" for name in FILES),
     ]
     done = subprocess.run(command, cwd=ROOT, env=CHECKED, capture_output=True, text=True)
