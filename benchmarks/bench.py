@@ -24,6 +24,7 @@ METHOD = (
     "Each run is a whole process on plain text files, with a warm kernel cache and every core"
     " unless its name says otherwise. Of repeated runs, the one with the median wall time is kept."
 )
+_VECTORS = ("avx512_bf16", "AVX-512 BF16"), ("avx512f", "AVX-512"), ("avx2", "AVX2")
 Pair = tuple[Path, Path]
 
 
@@ -62,7 +63,10 @@ def _commit() -> str | None:
 def _machine() -> str:
     name = platform.machine()
     with suppress(OSError, IndexError):
-        name = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
+        description = Path("/proc/cpuinfo").read_text()
+        name = re.findall(r"model name\s*: (.*)", description)[0]
+        # A virtual machine may give several generations of processor the same name.
+        name += next((f" with {title}" for flag, title in _VECTORS if flag in description), "")
     memory = os.sysconf("SC_PAGESIZE") * os.sysconf("SC_PHYS_PAGES")
     return f"{name}, {os.cpu_count()} cores, {memory / 2**30:.0f} GiB, {platform.system()}"
 
