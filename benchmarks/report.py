@@ -18,7 +18,9 @@ def _markdown(name: str, whole: dict[str, Any]) -> str:
         versions = ", ".join(
             f"{package} {own}" for package, own in whole["versions"].items() if own
         )
-        return f"{whole['machine']}; {versions}.\n\n{whole['method']}\n"
+        machines = sorted({result["machine"] for result in whole["results"].values()})
+        listed = "".join(f"- {machine}\n" for machine in machines)
+        return f"{listed}\nThe latest versions that ran are {versions}.\n\n{whole['method']}\n"
     results = whole["results"]
     rows = (
         list(TABLES[name](results))
