@@ -50,7 +50,7 @@ def _against_strings(results: Results) -> Figure:
             xlabel="sentence pairs, Model 1, 5 iterations",
         )
         panel.set_xticks(range(len(labels)), labels)
-        panel.margins(y=0.2)
+        panel.margins(y=0.3)
     panels[0].legend(frameon=False, loc="upper left")
     return figure
 
