@@ -24,7 +24,8 @@ METHOD = (
     "Each run is a whole process on plain text files, with a warm kernel cache and every core"
     " unless its name says otherwise. Of repeated runs, the one with the median wall time is kept."
 )
-_VECTORS = ("avx512_bf16", "AVX-512 BF16"), ("avx512f", "AVX-512"), ("avx2", "AVX2")
+_INSTRUCTION_SETS = {"avx512_bf16": "AVX-512 BF16", "avx512f": "AVX-512", "avx2": "AVX2"}
+"""The name of each set of vector instructions by its flag in /proc/cpuinfo, the newest first."""
 Pair = tuple[Path, Path]
 
 
@@ -60,15 +61,25 @@ def _commit() -> str | None:
     return None
 
 
+def _processor() -> str:
+    """Return the processor's name, with the newest set of vector instructions that it has.
+
+    The name alone is not enough, as a virtual machine may give it to several generations.
+    """
+    try:
+        cpuinfo = Path("/proc/cpuinfo").read_text()
+        name: str = re.findall(r"model name\s*: (.*)", cpuinfo)[0]
+    except (OSError, IndexError):
+        return platform.machine()
+    for flag, instruction_set in _INSTRUCTION_SETS.items():
+        if flag in cpuinfo:
+            return f"{name} with {instruction_set}"
+    return name
+
+
 def _machine() -> str:
-    name = platform.machine()
-    with suppress(OSError, IndexError):
-        description = Path("/proc/cpuinfo").read_text()
-        name = re.findall(r"model name\s*: (.*)", description)[0]
-        # A virtual machine may give several generations of processor the same name.
-        name += next((f" with {title}" for flag, title in _VECTORS if flag in description), "")
     memory = os.sysconf("SC_PAGESIZE") * os.sysconf("SC_PHYS_PAGES")
-    return f"{name}, {os.cpu_count()} cores, {memory / 2**30:.0f} GiB, {platform.system()}"
+    return f"{_processor()}, {os.cpu_count()} cores, {memory / 2**30:.0f} GiB, {platform.system()}"
 
 
 @dataclass

@@ -13,14 +13,19 @@ _SLOT = re.compile(r"(<!-- results: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 PAGES = [HERE.parent / "README.md", *sorted((HERE.parent / "docs").glob("*.md"))]
 
 
+def _machines_and_method(whole: dict[str, Any]) -> str:
+    """Return a list of the machines that gave a result, then the versions and the method."""
+    machines = sorted({result["machine"] for result in whole["results"].values()})
+    machine_list = "".join(f"- {machine}\n" for machine in machines)
+    versions = ", ".join(
+        f"{package} {version}" for package, version in whole["versions"].items() if version
+    )
+    return f"{machine_list}\nThe latest versions that ran are {versions}.\n\n{whole['method']}\n"
+
+
 def _markdown(name: str, whole: dict[str, Any]) -> str:
     if name == "machine":
-        versions = ", ".join(
-            f"{package} {own}" for package, own in whole["versions"].items() if own
-        )
-        machines = sorted({result["machine"] for result in whole["results"].values()})
-        listed = "".join(f"- {machine}\n" for machine in machines)
-        return f"{listed}\nThe latest versions that ran are {versions}.\n\n{whole['method']}\n"
+        return _machines_and_method(whole)
     results = whole["results"]
     rows = (
         list(TABLES[name](results))
