@@ -1,9 +1,27 @@
 """Notes and warnings, sent to the `fastalign1` logger for the caller to show."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 log = logging.getLogger("fastalign1")
+
+_is_muted = ContextVar("is_muted", default=False)
+log.addFilter(lambda record: record.levelno < logging.INFO or not _is_muted.get())
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Drop the notes and warnings of an extra reading of a file, which the main reading gives too.
+
+    This holds for the calling thread, and for any thread that reads ahead for it.
+    """
+    earlier_state = _is_muted.set(True)
+    try:
+        yield
+    finally:
+        _is_muted.reset(earlier_state)
 
 
 def located(message: str, path: str | None, line: int | None = None, counted: str = "line") -> str:

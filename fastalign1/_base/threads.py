@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import copy_context
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -104,8 +105,9 @@ def read_ahead(items: Iterator[T]) -> Iterator[T]:
         except BaseException as error:
             ready.put((False, error))
 
-    # A daemon, because it may be waiting on a pipe that never ends.
-    threading.Thread(target=fetch, daemon=True).start()
+    # A daemon, because it may be waiting on a pipe that never ends. It gets this thread's context,
+    # which says whether the log is muted.
+    threading.Thread(target=copy_context().run, args=(fetch,), daemon=True).start()
     try:
         while True:
             more, value = ready.get()

@@ -198,6 +198,12 @@ def test_the_commands_that_align_take_an_encoder(cli, tmp_path):
     assert "black dog ||| chien noir" in cli("phrases", *files, "--encoder", "minilm").out
 
 
+def test_counting_the_pairs_for_the_estimate_repeats_no_warning(cli, aligner):
+    aligner.save("m")
+    corpus = put("pairs.txt", "the house ||| la\0maison\n" + "a car ||| une voiture\n" * 3)
+    assert cli("align", corpus, "--load", "m").err.count("with a zero byte") == 1
+
+
 def test_progress_has_a_total_and_an_estimate_even_for_a_saved_model(cli, aligner, monkeypatch):
     monkeypatch.setattr(decoding, "_TOKENS_PER_SPAN", 100)
     monkeypatch.setattr("fastalign1._cli.console._SECONDS_BETWEEN_LINES", 0)

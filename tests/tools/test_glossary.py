@@ -310,3 +310,9 @@ def test_lookup_on_the_command_line(cli, aligner):
     assert "  joined: 文件\t" in cli("lookup", "m", "file", "--corpus", "c").out
     out, err = cli("lookup", "m", "symbolic link")
     assert "give --corpus" in err and "\nlink: source to target" in out
+
+
+def test_finding_the_languages_of_tbx_repeats_no_warning(cli):
+    memory = MEMORY.read_text(encoding="utf-8")
+    put("merged.tmx", memory.replace('"fr"', '"fr-CA"', 1).replace('"fr"', '"fr-FR"'))
+    assert cli("dictionary", "merged.tmx", "--format", "tbx").err.count("are merged as fr") == 1

@@ -13,6 +13,7 @@ from fastalign1._base.atomic_output import format_suffix
 from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import open_input
+from fastalign1._base.log import muted
 from fastalign1._base.options import FileOptions
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.input_warnings import InputWarnings
@@ -39,7 +40,7 @@ def _as_languages(names: Sequence[str], pattern: re.Pattern[str]) -> Languages |
 
 def _first_part(reader: CorpusReader) -> Corpus | None:
     parts = reader.parts(InputWarnings(), part_bytes=1)
-    with closing(parts):  # type: ignore[type-var]
+    with muted(), closing(parts):  # type: ignore[type-var]
         return next(parts, None)
 
 
@@ -97,7 +98,8 @@ def corpus_languages(paths: Sequence[str], options: FileOptions) -> Languages | 
         return _as_languages([format_suffix(paths[side])[1:] for side in sides], _SHORT_CODE)
     chosen = _as_languages([str(name) for name in options.columns or ()], _SHORT_CODE)
     if chosen is None and len(paths) == 1 and paths[0] != "-" and os.path.isfile(paths[0]):
-        return _languages_in_file(paths[0], options)
+        with muted():
+            return _languages_in_file(paths[0], options)
     return chosen
 
 

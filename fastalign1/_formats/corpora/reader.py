@@ -8,6 +8,7 @@ from math import inf
 
 from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.input_stream import Stream, open_input
+from fastalign1._base.log import muted
 from fastalign1._base.options import FileOptions, TextOptions
 from fastalign1._base.threads import in_order, read_ahead
 from fastalign1._corpus.corpus import Corpus, Origin, blocks_of
@@ -114,7 +115,8 @@ class CorpusReader(CorpusSource):
         if self.is_stream:
             return None
         bare = replace(self, keep_text=False, row_store=None)
-        return sum(map(len, bare._parts(InputWarnings(), _COUNTED_BYTES, eager=False)))
+        with muted():
+            return sum(map(len, bare._parts(InputWarnings(), _COUNTED_BYTES, eager=False)))
 
     def portions(self, threads: int) -> Sequence["CorpusReader"]:
         """Return a reader for each run of row groups, or none unless all is Parquet or Arrow."""
