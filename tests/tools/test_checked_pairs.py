@@ -173,6 +173,23 @@ def test_checked_pairs_that_a_new_page_lacks_get_a_warning(cli):
     assert "lacks 1 of these 2 checked pairs, first that of corpus line 3" in warning
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_download_that_would_be_renumbered_gets_a_warning(cli, encoding):
+    download, links = put("checked.jsonl", as_text({}).encode(encoding)), put("links", "0-0\n")
+    command = "view", download, "--links", links, "-o", "page.html"
+    assert "give this file as the gold too" in cli(*command, "--edit").err
+    assert "warning" not in cli(*command, "--edit", "--gold", download).err
+    assert "warning" not in cli(*command).err
+
+
+def test_python_warns_of_renumbering_only_for_a_download(tmp_path, warned):
+    plain = put(tmp_path / "plain.jsonl", '{"source": "a b", "target": "x y"}\n')
+    fa.view(fa.read_corpus(plain), [[]], edit=True)
+    assert warned.text == ""
+    fa.view(fa.read_corpus(put(tmp_path / "checked.jsonl", as_text({}))), [[]], edit=True)
+    assert "give this file as the gold too" in warned.text
+
+
 def test_a_blank_line_between_pairs_is_named(refused):
     gold = put("gold", as_text({}) + " \n" + as_text({}))
     assert "gold, line 2: is blank" in refused("evaluate", put("links", "0-0\n0-0\n"), gold)

@@ -4,18 +4,23 @@
 any JSON lines. This reader adds what only gold needs: possible links, and which pairs they are for.
 """
 
+import os
 import re
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastalign1._base.errors import InputError
+from fastalign1._base.input_stream import open_input
+from fastalign1._base.log import muted
 from fastalign1._base.options import TextOptions
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.encode import checked_text
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.sentences import side_of_sentences
 from fastalign1._formats.corpora.jsonl import json_object
+from fastalign1._formats.text_lines import read_lines
 from fastalign1._links.evaluate import CheckedPairs, Gold
 
 VERSION = 1
@@ -35,6 +40,15 @@ class _CheckedPair(NamedTuple):
 def has_checked_pairs(lines: Lines) -> bool:
     """Tell by the first of a file's lines whether it is a download from the editor."""
     return len(lines) > 0 and bool(_HAS_VERSION_KEY.search(lines[0]))
+
+
+def is_checked_pairs_file(path: str) -> bool:
+    """Tell whether a file is a download from the editor. A pipe is left unread, so gives False."""
+    if path == "-" or not os.path.isfile(path):
+        return False
+    with muted(), suppress(InputError), open_input(path) as stream:
+        return has_checked_pairs(next(read_lines(stream), Lines.of([])))
+    return False
 
 
 def _is_link(link: Any) -> bool:

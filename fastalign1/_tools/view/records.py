@@ -1,10 +1,12 @@
 """Pairs with their links and their gold, as the plain values that the pages' scripts take."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from fastalign1._base.arrays import I64
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import located, log
+from fastalign1._formats.links.checked_pairs import is_checked_pairs_file
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import AlignedBatch
 
@@ -60,6 +62,18 @@ def warn_of_checked_pairs_left_out(records: list[PairRecord], gold: Gold | None)
             f" that of corpus line {min(left_out)}; its download will too, so keep this file"
         )
         log.warning("%s", located(cause, gold.path))
+
+
+def warn_of_renumbering(records: list[PairRecord], corpus_paths: Sequence[str]) -> None:
+    """Warn if an editor's corpus is a download, and the page has lost the pairs' own lines."""
+    if any("original_line" in record for record in records):
+        return
+    if corpus_paths and is_checked_pairs_file(corpus_paths[0]):
+        cause = (
+            "is a download from the editor, but the page numbers its pairs from 1; to keep their"
+            " lines and their corrected links, give this file as the gold too"
+        )
+        log.warning("%s", located(cause, corpus_paths[0]))
 
 
 def _gold_fields(record: PairRecord, gold: Gold) -> PairRecord:
