@@ -177,7 +177,7 @@ def test_checked_pairs_that_a_new_page_lacks_get_a_warning(cli):
 def test_a_download_that_would_be_renumbered_gets_a_warning(cli, encoding):
     download, links = put("checked.jsonl", as_text({}).encode(encoding)), put("links", "0-0\n")
     command = "view", download, "--links", links, "-o", "page.html"
-    assert "give this file as the gold too" in cli(*command, "--edit").err
+    assert "give it as --gold too" in cli(*command, "--edit").err
     assert "warning" not in cli(*command, "--edit", "--gold", download).err
     assert "warning" not in cli(*command).err
 
@@ -187,12 +187,13 @@ def test_python_warns_of_renumbering_only_for_a_download(tmp_path, warned):
     fa.view(fa.read_corpus(plain), [[]], edit=True)
     assert warned.text == ""
     fa.view(fa.read_corpus(put(tmp_path / "checked.jsonl", as_text({}))), [[]], edit=True)
-    assert "give this file as the gold too" in warned.text
+    assert "give it as --gold too" in warned.text
 
 
-def test_a_blank_line_between_pairs_is_named(refused):
-    gold = put("gold", as_text({}) + " \n" + as_text({}))
-    assert "gold, line 2: is blank" in refused("evaluate", put("links", "0-0\n0-0\n"), gold)
+@pytest.mark.parametrize(("before", "line"), [("", 1), (as_text({}), 2)])
+def test_a_blank_line_before_a_pair_is_named(refused, before, line):
+    gold = put("gold", before + " \n" + as_text({}))
+    assert f"gold, line {line}: is blank" in refused("evaluate", put("links", "0-0\n0-0\n"), gold)
 
 
 def test_a_stored_download_of_version_1_opens():

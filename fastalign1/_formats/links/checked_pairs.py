@@ -38,8 +38,9 @@ class _CheckedPair(NamedTuple):
 
 
 def has_checked_pairs(lines: Lines) -> bool:
-    """Tell by the first of a file's lines whether it is a download from the editor."""
-    return len(lines) > 0 and bool(_HAS_VERSION_KEY.search(lines[0]))
+    """Tell by the first line that is not blank whether a file is a download from the editor."""
+    texts = (lines[row] for row in range(len(lines)))
+    return bool(_HAS_VERSION_KEY.search(next(filter(bytes.strip, texts), b"")))
 
 
 def is_checked_pairs_file(path: str) -> bool:

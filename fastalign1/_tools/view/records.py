@@ -66,12 +66,12 @@ def warn_of_checked_pairs_left_out(records: list[PairRecord], gold: Gold | None)
 
 def warn_of_renumbering(records: list[PairRecord], corpus_paths: Sequence[str]) -> None:
     """Warn if an editor's corpus is a download, and the page has lost the pairs' own lines."""
-    if any("original_line" in record for record in records):
+    if all("original_line" in record for record in records):
         return
     if corpus_paths and is_checked_pairs_file(corpus_paths[0]):
         cause = (
-            "is a download from the editor, but the page numbers its pairs from 1; to keep their"
-            " lines and their corrected links, give this file as the gold too"
+            "is a download from the editor, whose pairs are now renumbered from 1 and lose their"
+            " corrected links; to keep both, give it as --gold too (gold=read_gold(...) in Python)"
         )
         log.warning("%s", located(cause, corpus_paths[0]))
 
