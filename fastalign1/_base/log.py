@@ -8,14 +8,21 @@ from contextvars import ContextVar
 log = logging.getLogger("fastalign1")
 
 _is_muted = ContextVar("is_muted", default=False)
-log.addFilter(lambda record: record.levelno < logging.INFO or not _is_muted.get())
+
+
+def _is_let_through(record: logging.LogRecord) -> bool:
+    """Tell whether to keep a record. Debug records, such as that of compiling, are never muted."""
+    return record.levelno < logging.INFO or not _is_muted.get()
+
+
+log.addFilter(_is_let_through)
 
 
 @contextmanager
 def muted() -> Iterator[None]:
-    """Drop the notes and warnings of an extra reading of a file, which the main reading gives too.
+    """Drop all notes and warnings from this thread, and from any thread that reads ahead for it.
 
-    This holds for the calling thread, and for any thread that reads ahead for it.
+    Use it when a file is read a second time, so that the user sees each of its warnings only once.
     """
     earlier_state = _is_muted.set(True)
     try:

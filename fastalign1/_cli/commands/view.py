@@ -58,7 +58,7 @@ def command(values: Values) -> None:
     from fastalign1._cli import calls
     from fastalign1._cli.files import Files
     from fastalign1._cli.gold import gold_of
-    from fastalign1._tools.view.records import warn_of_checked_pairs_left_out, warn_of_renumbering
+    from fastalign1._tools.view.records import warn_of_lost_work
     from fastalign1._tools.view.selection import PairChoice, chosen_records
     from fastalign1._tools.view.view import View
 
@@ -84,7 +84,6 @@ def command(values: Values) -> None:
         if not records:
             raise InputError("has no pair that --lines and --word choose", values["corpus"][0])
         if values["edit"]:
-            warn_of_checked_pairs_left_out(records, gold)
-            warn_of_renumbering(records, values["corpus"])
+            warn_of_lost_work(records, gold, values["corpus"])
         page = View(records, _is_editor=bool(values["edit"]))
         files[path].write((repr(page) if format_name == "text" else page.html()).encode())

@@ -40,7 +40,7 @@ def _as_languages(names: Sequence[str], pattern: re.Pattern[str]) -> Languages |
 
 def _first_part(reader: CorpusReader) -> Corpus | None:
     parts = reader.parts(InputWarnings(), part_bytes=1)
-    with muted(), closing(parts):  # type: ignore[type-var]
+    with closing(parts):  # type: ignore[type-var]
         return next(parts, None)
 
 
@@ -114,7 +114,8 @@ def loaded_corpus_languages(corpus: Corpus) -> Languages | None:
         return None
     try:
         languages = corpus_languages(paths, FileOptions())
-        start = languages and _first_part(CorpusReader(paths, text_options=corpus.text_options))
+        with muted():
+            start = languages and _first_part(CorpusReader(paths, text_options=corpus.text_options))
     except InputError:  # The files need options, such as two columns out of three.
         return None
     if not languages or not start:

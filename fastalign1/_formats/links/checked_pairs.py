@@ -39,8 +39,10 @@ class _CheckedPair(NamedTuple):
 
 def has_checked_pairs(lines: Lines) -> bool:
     """Tell by the first line that is not blank whether a file is a download from the editor."""
-    texts = (lines[row] for row in range(len(lines)))
-    return bool(_HAS_VERSION_KEY.search(next(filter(bytes.strip, texts), b"")))
+    for row in range(len(lines)):
+        if text := lines[row].strip():
+            return bool(_HAS_VERSION_KEY.search(text))
+    return False
 
 
 def is_checked_pairs_file(path: str) -> bool:

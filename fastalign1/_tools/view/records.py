@@ -50,7 +50,7 @@ def _row_in_checked_pairs(record: PairRecord, gold: Gold) -> int | None:
     return None
 
 
-def warn_of_checked_pairs_left_out(records: list[PairRecord], gold: Gold | None) -> None:
+def _warn_of_checked_pairs_left_out(records: list[PairRecord], gold: Gold | None) -> None:
     """Warn if an editor lacks pairs of the download that it starts from, as its own will too."""
     if gold is None or gold.checked_pairs is None:
         return
@@ -64,7 +64,7 @@ def warn_of_checked_pairs_left_out(records: list[PairRecord], gold: Gold | None)
         log.warning("%s", located(cause, gold.path))
 
 
-def warn_of_renumbering(records: list[PairRecord], corpus_paths: Sequence[str]) -> None:
+def _warn_of_renumbering(records: list[PairRecord], corpus_paths: Sequence[str]) -> None:
     """Warn if an editor's corpus is a download, and the page has lost the pairs' own lines."""
     if all("original_line" in record for record in records):
         return
@@ -74,6 +74,14 @@ def warn_of_renumbering(records: list[PairRecord], corpus_paths: Sequence[str]) 
             " corrected links; to keep both, give it as --gold too (gold=read_gold(...) in Python)"
         )
         log.warning("%s", located(cause, corpus_paths[0]))
+
+
+def warn_of_lost_work(
+    records: list[PairRecord], gold: Gold | None, corpus_paths: Sequence[str]
+) -> None:
+    """Warn of whatever an earlier download holds that an editor with these records would lose."""
+    _warn_of_checked_pairs_left_out(records, gold)
+    _warn_of_renumbering(records, corpus_paths)
 
 
 def _gold_fields(record: PairRecord, gold: Gold) -> PairRecord:

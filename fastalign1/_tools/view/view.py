@@ -16,12 +16,7 @@ from fastalign1._links.links import AlignedBatch, LinkLists, Links
 from fastalign1._links.range_checks import check_links_fit
 from fastalign1._tools.view.editor.page import editor_page
 from fastalign1._tools.view.grid import grid, shade
-from fastalign1._tools.view.records import (
-    PairRecord,
-    pair_records,
-    warn_of_checked_pairs_left_out,
-    warn_of_renumbering,
-)
+from fastalign1._tools.view.records import PairRecord, pair_records, warn_of_lost_work
 from fastalign1._tools.view.web_page import web_page
 
 DEFAULT_PAIRS = 1000
@@ -107,6 +102,5 @@ def view(
     batch = AlignedBatch(pairs, links, None, score_parts)
     records = pair_records(batch, np.array(shown, np.int64), 0, gold)
     if edit:
-        warn_of_checked_pairs_left_out(records, gold)
-        warn_of_renumbering(records, pairs.origin.files)
+        warn_of_lost_work(records, gold, pairs.origin.files)
     return View(records, pairs.origin.files, edit)
