@@ -44,8 +44,8 @@ HARMLESS = ("importlib.resources", "importlib.metadata")
 NEVER = ("benchmarks", "pandas", "polars", "datasets", "pkgutil", "runpy")
 OPEN_PRIVATE_NAMES = {"_replace", "_fields", "_asdict", "_make", "_exit", "_main_shell_completion"}
 """The methods of named tuples, and names of other libraries."""
-INSIDE_NUMBA = {f"fastalign1._kernels.{name}" for name in ("compiler", "disk_cache", "jit")}
-"""These use private names of numba, and do without them if they are gone."""
+NUMBA_INTERNALS = "fastalign1._kernels.numba_internals"
+PUBLIC_IN_NUMBA = ("numba.extending.", "numba.types", "numba.config", "numba.from_dtype")
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in PACKAGE.rglob("*.py")
@@ -84,6 +84,8 @@ def test_a_module_imports_only_from_its_own_layer_and_earlier_ones(module):
         library = name.split(".")[0]
         assert library not in NEVER
         assert name.startswith(HARMLESS) or module.startswith(ONLY_IN.get(library, "")), name
+        if name.startswith("numba.") and not module.startswith(NUMBA_INTERNALS):
+            assert name.startswith(PUBLIC_IN_NUMBA), name
         if library == "fastalign1" and name != "fastalign1.__version__":
             assert layer(name) <= layer(module), name
             assert name in MODULES or not name.rpartition(".")[2].startswith("_"), name
@@ -102,7 +104,7 @@ def test_imports_at_the_top_of_modules_have_no_cycle():
     graphlib.TopologicalSorter({name: at_the_top(MODULES[name]) for name in MODULES}).prepare()
 
 
-@pytest.mark.parametrize("module", sorted(set(MODULES) - INSIDE_NUMBA))
+@pytest.mark.parametrize("module", sorted(name for name in MODULES if NUMBA_INTERNALS not in name))
 def test_a_module_touches_only_private_fields_that_it_defines(module):
     nodes = list(ast.walk(MODULES[module]))
     attributes = [node for node in nodes if isinstance(node, ast.Attribute)]

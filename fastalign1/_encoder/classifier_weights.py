@@ -1,6 +1,6 @@
 """The weights of the encoder's classifier: their shapes, the defaults, and those in a model file.
 
-The defaults are the files in `classifiers/`, which `python -m benchmarks.fit_encoders` writes.
+The defaults are the files in `classifiers/`, which `python -m scripts.fit_encoders` writes.
 """
 
 from collections.abc import Iterator, Mapping

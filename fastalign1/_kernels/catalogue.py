@@ -1,7 +1,7 @@
 """Every kernel, with the types that the package calls it with, so that it can be compiled ahead.
 
 numba compiles a kernel when it first sees the types of its arguments. `signatures.json` lists those
-types, and `python -m benchmarks.signatures` writes that file. A type is written as one of:
+types, and `python -m scripts.signatures` writes that file. A type is written as one of:
 
     "int64"                            a number
     "int32[2] C writable"              an array, with its number of dimensions and its layout
@@ -47,7 +47,8 @@ from fastalign1._kernels.hmm import (
     spelling,
 )
 from fastalign1._kernels.ibm import decoding, em, packing, pair_index, postings, weights
-from fastalign1._kernels.jit import KERNELS, PACKAGE_PREFIX, is_being_compiled
+from fastalign1._kernels.jit import KERNELS, PACKAGE_PREFIX
+from fastalign1._kernels.numba_internals.disk_cache import is_being_compiled
 from fastalign1._kernels.phrases import extraction, index, layout, spans, variants
 from fastalign1._kernels.text import formatting, link_parsing, piece_matching, scanning, token_ids
 

@@ -9,25 +9,25 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba import config, types
-from numba.core.codegen import get_host_cpu_features
+from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from fastalign1._kernels.intrinsics import address_of, call_llvm, operation, repeated
-
-
-def _processor_features() -> str:
-    """Return the features of the processor that numba compiles for, such as '+avx2,-avx512f'."""
-    return str(get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
+from fastalign1._kernels.intrinsics import repeated
+from fastalign1._kernels.numba_internals.lowering import (
+    address_of,
+    call_llvm,
+    operation,
+    processor_features,
+)
 
 
 def has_bfloat16() -> bool:
     """Tell whether the processor multiplies bfloat16 numbers faster than float32 ones."""
-    return "+avx512bf16" in _processor_features()
+    return "+avx512bf16" in processor_features()
 
 
 _I32 = ir.IntType(32)
-WIDE_LANES = 16 if "+avx512f" in _processor_features() else 8
+WIDE_LANES = 16 if "+avx512f" in processor_features() else 8
 """The number of float32 in a wide vector."""
 FLAG_BITS = 4
 """The top bits of a key that `probe_eight` reads as flags. `hmm.pair_counts` explains them."""

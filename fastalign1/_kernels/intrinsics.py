@@ -1,39 +1,13 @@
 """Machine operations that numba lacks, written as portable LLVM instructions."""
 
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+
+from fastalign1._kernels.numba_internals.lowering import address_of, call_llvm, operation
 
 _I8, _I32, _I64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
-
-
-def operation(typer: Callable[..., Any]) -> Callable[..., Any]:
-    """Make an operation that kernels can call from a function that types and emits it.
-
-    That function gets numba's typing context, and then the *types* of the arguments, which it may
-    not need. It returns the signature, and a function that emits the code for their values.
-    """
-    return cast(Callable[..., Any], intrinsic(typer))
-
-
-def address_of(context: Any, builder: Any, signature: Any, args: Any, kind: Any, span: int) -> Any:
-    """Return &array[index] as a pointer to `kind`; `span` items are bounds-checked if asked."""
-    array = context.make_array(signature.args[0])(context, builder, args[0])
-    index = context.cast(builder, args[1], signature.args[1], types.int64)
-    if span and context.enable_boundscheck:
-        for reach in (0, span - 1):
-            cgutils.do_boundscheck(context, builder, builder.add(index, _I64(reach)), array.nitems)
-    return builder.bitcast(builder.gep(array.data, [index]), kind.as_pointer())
-
-
-def call_llvm(builder: Any, name: str, result: Any, args: list[Any]) -> Any:
-    """Emit a call of the LLVM intrinsic `name`."""
-    kind = ir.FunctionType(result, [arg.type for arg in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
 
 def repeated(builder: Any, value: Any, lanes: int) -> Any:

@@ -9,7 +9,8 @@ from contextlib import contextmanager, suppress
 from fastalign1._base.errors import InputError
 from fastalign1._base.memory import memory_limit
 from fastalign1._base.threads import threads_within
-from fastalign1._kernels.jit import KERNELS, cache_folder, on_first_compile
+from fastalign1._kernels.jit import KERNELS, cache_folder
+from fastalign1._kernels.numba_internals.disk_cache import on_first_compile
 
 _BYTES_PER_PROCESS = 500e6
 _MOST_HMM_COMPILERS = 3

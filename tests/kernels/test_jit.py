@@ -60,7 +60,8 @@ tempfile.TemporaryFile = refuse"""
 def test_an_interrupted_compile_lets_go_of_its_lock(run):
     interrupt = """
 from numba.core import compiler
-from fastalign1._kernels import disk_cache, table
+from fastalign1._kernels import table
+from fastalign1._kernels.numba_internals import disk_cache
 real = compiler.compile_extra
 def interrupted(*_, **__): raise KeyboardInterrupt
 compiler.compile_extra = interrupted
@@ -78,15 +79,3 @@ def test_an_emptied_index_is_repaired(run, tmp_path):
     (index,) = (tmp_path / "cache").rglob("*.nbi")
     index.write_bytes(b"")
     assert [run(), run()] == [(1, True), (1, False)]
-
-
-def test_the_public_cache_serves_if_private_names_are_gone(run):
-    rename = """
-from numba.core.caching import Cache
-Cache.load_overload = lambda self, signature, context, load=Cache._load_overload: (
-    context.refresh() or load(self, signature, context))
-del Cache._load_overload
-from fastalign1._kernels import jit
-assert jit._QUICK_CACHE is None
-"""
-    assert [run(rename), run(rename)] == [(1, True), (1, False)]

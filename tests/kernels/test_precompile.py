@@ -9,8 +9,8 @@ import pytest
 from support import EXAMPLE, ROOT, process
 
 from fastalign1._kernels import catalogue
-from fastalign1._kernels.disk_cache import CompileLock
 from fastalign1._kernels.jit import KERNELS
+from fastalign1._kernels.numba_internals.disk_cache import CompileLock
 from fastalign1._pipeline import precompile
 
 COMMANDS = [

@@ -5,7 +5,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from fastalign1._kernels.intrinsics import address_of, call_llvm, operation
+from fastalign1._kernels.numba_internals.lowering import address_of, call_llvm, operation
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 

@@ -1,6 +1,6 @@
 """The parameters of the link network: the default ones, and those in a model file.
 
-The default is the data file beside this one, which `python -m benchmarks.fit_network` writes.
+The default is the data file beside this one, which `python -m scripts.fit_network` writes.
 """
 
 import json

@@ -1,4 +1,4 @@
-"""The HMM's constants. One set serves every language and size; `benchmarks.tune` chooses it.
+"""The HMM's constants. One set serves every language and size; `scripts.tune` chooses it.
 
 They were chosen on the development parts of the gold sets, never on the test parts. A model
 carries the constants that it was trained with, and its file stores them under their names here.

@@ -1,15 +1,16 @@
-"""Quicker compiling, through parts of numba that are not public.
+"""Quicker compiling.
 
 By itself, numba optimises every helper and makes machine code of it, and then does both again for
-each function that the helper is inlined into. Here that is done once, for the finished kernel. If
-numba's private names have changed, its own compiler is used, which is slower and otherwise alike.
+each function that the helper is inlined into. Here that is done once, for the finished kernel.
 """
 
 from typing import Any
 
 from numba.core import codegen, compiler
 
-_PRIVATE_METHODS = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module")
+COMMON_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+"""Kernels allocate nothing, so they need no reference counts (`_nrt`), whose atomic updates would
+otherwise follow every slice and helper call."""
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):
@@ -63,12 +64,6 @@ class _WithoutMachineCode:
 
 
 def _options_for(library_type: Any) -> dict[str, Any]:
-    if not all(hasattr(codegen.JITCodeLibrary, name) for name in _PRIVATE_METHODS):
-        return {}
-    # An older numba has another kind of pass manager.
-    if not hasattr(codegen.JITCPUCodegen, "_pass_builder"):
-        return {}
-
     class Pipeline(compiler.Compiler):
         def compile_extra(self, function: Any) -> Any:
             library = library_type(self.state.targetctx.codegen(), function.__qualname__)
@@ -76,9 +71,9 @@ def _options_for(library_type: Any) -> dict[str, Any]:
             self.state.library = library
             return super().compile_extra(function)
 
-    return {"pipeline_class": Pipeline}
+    return COMMON_OPTIONS | {"pipeline_class": Pipeline}
 
 
 FOR_KERNELS = _options_for(_KernelLibrary)
 FOR_STAGES = _options_for(_ShortLoopLibrary)
-FOR_HELPERS = _options_for(_HelperLibrary)
+FOR_HELPERS: dict[str, Any] = _options_for(_HelperLibrary) | {"no_cpython_wrapper": True}

@@ -1,7 +1,7 @@
-"""Choose the HMM's constants on the development gold: `python -m benchmarks.tune DATA [ROUNDS]`.
+"""Choose the HMM's constants on the development gold: `python -m scripts.tune DATA [ROUNDS]`.
 
 It prints the values for `CURRENT` in `fastalign1/_models/hmm/parameters.py`.
-Test gold is never read. After a change, `benchmarks.fit_network` must be run again.
+Test gold is never read. After a change, `scripts.fit_network` must be run again.
 """
 
 import logging

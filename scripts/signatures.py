@@ -1,4 +1,4 @@
-"""Keep `fastalign1/_kernels/signatures.json` complete: `python -m benchmarks.signatures`.
+"""Keep `fastalign1/_kernels/signatures.json` complete: `python -m scripts.signatures`.
 
 That file tells `fastalign1 compile` which types each kernel is called with. This program takes them
 from the cache of compiled kernels, so run the tests first, which call every kernel in every way.
@@ -17,13 +17,14 @@ from fastalign1._kernels.catalogue import (
     written_type,
 )
 from fastalign1._kernels.jit import KERNELS
+from fastalign1._kernels.numba_internals.disk_cache import cached_signatures
 
 
-def cached_signatures() -> dict[str, list[Any]]:
+def signatures_in_cache() -> dict[str, list[Any]]:
     """Return the signatures for which each kernel is in the cache."""
     found = {}
     for name, kernel in sorted(KERNELS.items()):
-        signatures = {key[0] for key in kernel._cache._cache_file._load_index()}
+        signatures = cached_signatures(kernel)
         found[name] = sorted(([*map(written_type, types)] for types in signatures), key=str)
     return found
 
@@ -36,19 +37,19 @@ def main(check: bool) -> None:
     if check:
         incomplete = [
             name
-            for name, signatures in cached_signatures().items()
+            for name, signatures in signatures_in_cache().items()
             if not listed.get(name) or any(one not in listed[name] for one in signatures)
         ]
         if incomplete:
             cause = f"{SIGNATURES_PATH.name} lacks signatures of {', '.join(incomplete)}"
-            raise click.ClickException(f"{cause}: run python -m benchmarks.signatures")
+            raise click.ClickException(f"{cause}: run python -m scripts.signatures")
         return
     for name in listed:
         with suppress(Exception):  # The kernel is gone, or now takes other arguments.
             compile_kernels([name], leave_to_others=False)
     entries = [
         f' "{name}": [\n' + ",\n".join(f"  {json.dumps(one)}" for one in signatures) + "\n ]"
-        for name, signatures in cached_signatures().items()
+        for name, signatures in signatures_in_cache().items()
     ]
     SIGNATURES_PATH.write_text("{\n" + ",\n".join(entries) + "\n}\n", "utf-8")
 

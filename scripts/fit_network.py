@@ -1,4 +1,4 @@
-"""Fit the default link network: `python -m benchmarks.fit_network DATA`.
+"""Fit the default link network: `python -m scripts.fit_network DATA`.
 
 It rewrites `fastalign1/_models/hmm/link_network.json`, in about a minute. Only development gold is
 read. With `--check` it writes nothing, and prints cross-validated error rates instead.
@@ -15,6 +15,7 @@ from typing import NamedTuple
 import click
 import numpy as np
 
+from benchmarks.corpora import gold_part, pairs, training_text
 from fastalign1 import Corpus, Gold, read_gold, train
 from fastalign1._kernels.hmm.link_features import (
     CELL_FEATURES,
@@ -41,8 +42,6 @@ from fastalign1._models.hmm.network_training import (
     descend,
     probabilities_of,
 )
-
-from .corpora import gold_part, pairs, training_text
 
 
 class TuningSet(NamedTuple):

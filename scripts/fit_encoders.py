@@ -1,4 +1,4 @@
-"""Fit the encoders' default classifiers: `python -m benchmarks.fit_encoders DATA`.
+"""Fit the encoders' default classifiers: `python -m scripts.fit_encoders DATA`.
 
 It rewrites the files in `fastalign1/_encoder/classifiers`, in about ten minutes. Only development
 gold is read. With `--check` it writes nothing, and prints cross-validated error rates instead.
@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import click
 import numpy as np
 
+from benchmarks.corpora import gold_part, pairs, training_text
 from fastalign1 import Corpus, Gold, Links, read_gold, train
 from fastalign1._base.threads import thread_count
 from fastalign1._encoder.candidates import Views
@@ -33,7 +34,6 @@ from fastalign1._links.evaluate import plain_scores
 from fastalign1._links.links import filter_links
 from fastalign1._models.hmm.model import HmmModel
 
-from .corpora import gold_part, pairs, training_text
 from .fit_network import FITTED_ON
 
 SET_WEIGHTS = {

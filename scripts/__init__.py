@@ -1,0 +1,1 @@
+"""Programs that make the files which the package ships: weights, constants and signatures."""
