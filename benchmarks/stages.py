@@ -11,10 +11,10 @@ from timeit import repeat
 from typing import Any
 
 from fastalign1 import read_corpus, train
-from fastalign1._base.direction import Direction
 from fastalign1._base.threads import thread_count
+from fastalign1._base.tool_options import TableSelection
 from fastalign1._formats.links.pharaoh import link_lines
-from fastalign1._formats.tables.translation_table import TableSelection, write_model_table
+from fastalign1._formats.tables.translation_table import write_model_table
 
 Stages = dict[str, float]
 """The seconds that each stage takes."""
@@ -29,7 +29,7 @@ class _Clock(logging.Handler):
         self.marks: list[float] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        if "word pairs" in record.getMessage() or getattr(record, "progress", (0, 0))[1]:
+        if hasattr(record, "indexed") or getattr(record, "progress", (0, 0))[1]:
             self.marks.append(time.perf_counter())
 
 
@@ -55,7 +55,7 @@ def _table(corpus: Any) -> Stages:
     aligner, index, one_pass = _model1(corpus, THREADS)
 
     def write() -> None:
-        selection = TableSelection(Direction.FORWARD, 0.01, None)
+        selection = TableSelection(threshold=0.01)
         write_model_table(io.BytesIO(), "-", aligner.trained_model, selection, THREADS)
 
     return {

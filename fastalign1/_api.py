@@ -1,12 +1,11 @@
 """Where each public name is defined. The package loads this when one is first used."""
 
 from fastalign1._base.errors import InputError
+from fastalign1._base.options import CorpusFiles
 from fastalign1._corpus.corpus import Corpus
-from fastalign1._formats.corpora.opening import CorpusFiles, open_corpus, read_corpus, save_corpus
+from fastalign1._formats.corpora.opening import open_corpus, read_corpus
 from fastalign1._formats.links.gold import read_gold
 from fastalign1._formats.links.reading import read_links
-from fastalign1._formats.links.writers import write_links
-from fastalign1._formats.tables.lexical_table import write_lexical_table
 from fastalign1._links.alignment import Alignment
 from fastalign1._links.evaluate import Gold, Scores, evaluate
 from fastalign1._links.links import Links
@@ -14,6 +13,7 @@ from fastalign1._links.symmetrize import symmetrize
 from fastalign1._models.interface import FitReport
 from fastalign1._pipeline.aligner import Aligner, load_aligner
 from fastalign1._pipeline.train import model1_table, train
+from fastalign1._pipeline.writing import save_corpus, write_lexical_table, write_links
 from fastalign1._tools.dictionary import dictionary
 from fastalign1._tools.lookup import lookup
 from fastalign1._tools.phrases import phrases, write_phrase_table

@@ -2,27 +2,22 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import islice, tee
-from math import inf
 from typing import Any
 
 import numpy as np
 import opusfilter
 
-from fastalign1._base.checks import check_range
+from fastalign1._base.declarations import check_range
 from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.log import log
-from fastalign1._base.options import LengthRules, LinkOptions, RunOptions, TextOptions
+from fastalign1._base.options import Options, TextOptions
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.input_warnings import InputWarnings
-from fastalign1._corpus.sentences import side_of_sentences
-from fastalign1._corpus.source import CorpusSource
+from fastalign1._corpus.source import CorpusSource, ReadRequest
 from fastalign1._links.links import AlignedBatch
-from fastalign1._models.interface import Model
-from fastalign1._models.queries import with_max_length
-from fastalign1._pipeline.aligner import load_aligner
-from fastalign1._pipeline.aligning import ModelLinks
+from fastalign1._pipeline.job import Job
 from fastalign1._tools.filtering import printed_scores
 
 __all__ = ["AlignmentScoreFilter"]
@@ -80,7 +75,6 @@ class AlignmentScoreFilter(opusfilter.FilterABC):  # type: ignore[misc]
         check_range("batch_size", batch_size, 1)
         self.threshold: float = threshold
         self._batch_size: int = batch_size
-        self._run: RunOptions = RunOptions(threads=threads)
 
         path = os.path.join(self.workdir, model)
         if not os.path.exists(path):
@@ -89,17 +83,20 @@ class AlignmentScoreFilter(opusfilter.FilterABC):  # type: ignore[misc]
                 " path starts from OpusFilter's output_directory",
                 path,
             )
-        aligner = load_aligner(path, device=device)
-        self._model: Model = with_max_length(aligner.trained_model, max_length)
-        self._text_options: TextOptions = aligner.text_options
+        limit = {} if max_length is None else {"max_length": max_length}
+        aligner = Job(Options(load=path, device=device, given=[*limit], **limit)).aligner()  # type: ignore[arg-type]
+        self._options: Options = Options(load=aligner, threads=threads, probabilities=True)
         # With several jobs, OpusFilter fails if a filter cannot be built, but ends as if all were
         # well if one fails later. So any fault, such as a missing encoder, must show now.
         list(self.score([("a", "b")]))
 
     def score(self, pairs: Iterable[Sequence[str]]) -> Iterator[float]:
         """Yield a number from 0 to 1 for each pair. An empty or overlong pair gets 0."""
-        source = _PairBatches(pairs, self._text_options, self._batch_size)
-        linked = ModelLinks(self._model, source, LinkOptions(probabilities=True), self._run)
+        # The usual warnings would name wrong lines. A filter sees only a chunk of the files, or
+        # only the pairs that earlier filters have kept.
+        job = Job(replace(self._options, corpus=[]), ReadRequest(quiet=True))
+        job.source = _PairBatches(pairs, job.source.text_options, self._batch_size)
+        linked = job.linked()
         pair_count = skipped_count = 0
         for scores, skipped_in_batch in linked.batches(_scores_and_skipped_count):
             pair_count += len(scores)
@@ -110,7 +107,7 @@ class AlignmentScoreFilter(opusfilter.FilterABC):  # type: ignore[misc]
                 "%s of %s pairs scored 0 for a side that is empty or over max_length (%s tokens)",
                 f"{skipped_count:,}",
                 f"{pair_count:,}",
-                self._model.lexicon.options.max_length,
+                job.request.max_length,
             )
 
     def accept(self, score: float) -> bool:
@@ -139,25 +136,11 @@ class _PairBatches(CorpusSource):
     text_options: TextOptions
     batch_size: int
 
-    def parts(
-        self, input_warnings: InputWarnings, part_bytes: float = inf, eager: bool = False
-    ) -> Iterator[Corpus]:
+    def read_parts(self, request: ReadRequest, input_warnings: InputWarnings) -> Iterator[Corpus]:
         """Yield a part for each batch of pairs."""
         pairs = map(_two_sentences, self.pairs)
         while batch := list(islice(pairs, self.batch_size)):
-            source, target = (
-                side_of_sentences(side, self.text_options) for side in zip(*batch, strict=True)
-            )
-            yield Corpus(source, target, self.text_options)
-
-    def checked_parts(
-        self, rules: LengthRules | None, part_bytes: float = inf, eager: bool = False
-    ) -> Iterator[Corpus]:
-        """Yield the parts without the usual warnings, whose line numbers would be wrong.
-
-        A filter sees only a chunk of the files, or only the pairs that earlier filters have kept.
-        """
-        return super().checked_parts(None, part_bytes, eager)
+            yield Corpus.from_pairs(batch, **asdict(self.text_options))
 
 
 def _two_sentences(pair: Sequence[str]) -> tuple[str, str]:

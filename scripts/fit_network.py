@@ -27,7 +27,6 @@ from fastalign1._kernels.hmm.network import HIDDEN, INPUTS, Network
 from fastalign1._links.evaluate import plain_scores
 from fastalign1._links.links import Links, filter_links, pair_numbers
 from fastalign1._models.hmm import parameters
-from fastalign1._models.hmm.fitting import gold_candidates
 from fastalign1._models.hmm.link_network import (
     DEFAULT_PATH,
     PARAMETER_COUNT,
@@ -40,6 +39,7 @@ from fastalign1._models.hmm.network_training import (
     Scaling,
     Schedule,
     descend,
+    labelled_candidates,
     probabilities_of,
 )
 
@@ -135,7 +135,8 @@ def candidates_of(task: Task) -> Candidates:
     """Train on a task's text, and label the candidates of its gold pairs."""
     model = train(task.corpus).trained_model
     assert isinstance(model, HmmModel)
-    links, labelled = gold_candidates(model, task.corpus[: len(task.gold)], task.gold)
+    links, examples = model.candidates(task.corpus[: len(task.gold)])
+    labelled = labelled_candidates(links, examples, task.gold)
     weights = labelled.draw_weights * task.weight / len(task.corpus[: len(task.gold)].source.tokens)
     return Candidates(links, labelled._replace(draw_weights=weights), task.gold)
 

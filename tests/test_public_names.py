@@ -90,7 +90,7 @@ def test_mypy_rejects_wrong_keywords_and_values(tmp_path):
         """import fastalign1 as fa
 aligner = fa.train(fa.open_corpus("en", "fr", tokenize=True), model="ibm2", memory="4G")
 links: list[tuple[int, int]] = aligner.align_pair("a", ["b"], symmetrize="union").links
-aligner.align([{"en": "a", "fr": "b"}], columns=("en", "fr"), threshold=0.5)[:1].to_arrow()
+aligner.align([{"en": "a", "fr": "b"}], columns=("en", "fr"), link_threshold=0.5)[:1].to_arrow()
 fa.train([("a", "b")], modle="hmm")
 fa.train([("a", "b")], model="ibm3")
 aligner.align([("a", "b")], symmetrize="gdfa")

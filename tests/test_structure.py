@@ -9,10 +9,10 @@ from typing import get_args
 import pytest
 from support import ROOT
 
-from fastalign1._base.options import INPUT_FORMATS, LINK_FORMATS
+from fastalign1._base.options import InputFormat, LinkFormat, ModelName
 from fastalign1._formats.corpora.registry import FORMATS
 from fastalign1._formats.links.records import RENDERERS
-from fastalign1._models.registry import MODELS, ModelName
+from fastalign1._models.registry import MODELS
 
 PACKAGE = ROOT / "fastalign1"
 LAYERS = [
@@ -41,8 +41,9 @@ ONLY_IN = {
     "importlib": "fastalign1._base.errors",
 }
 HARMLESS = ("importlib.resources", "importlib.metadata")
+PRIVATE_IN_CLICK = {"make_parser", "parser", "OptionParser"}
 NEVER = ("benchmarks", "pandas", "polars", "datasets", "pkgutil", "runpy")
-OPEN_PRIVATE_NAMES = {"_replace", "_fields", "_asdict", "_make", "_exit", "_main_shell_completion"}
+OPEN_PRIVATE_NAMES = {"_replace", "_fields", "_asdict", "_make", "_exit"}
 """The methods of named tuples, and names of other libraries."""
 NUMBA_INTERNALS = "fastalign1._kernels.numba_internals"
 PUBLIC_IN_NUMBA = ("numba.extending.", "numba.types", "numba.config", "numba.from_dtype")
@@ -113,12 +114,13 @@ def test_a_module_touches_only_private_fields_that_it_defines(module):
     defined |= {node.attr for node in attributes if getattr(node.value, "id", "") == "self"}
     private = {node.attr for node in attributes if node.attr[0] == "_" and node.attr[1] != "_"}
     assert private <= defined | OPEN_PRIVATE_NAMES
+    assert "._cli" not in module or not PRIVATE_IN_CLICK & {node.attr for node in attributes}
 
 
 def test_the_tables_and_the_types_name_the_same_things():
     assert tuple(MODELS) == get_args(ModelName)
-    assert {row.name for row in FORMATS} == set(INPUT_FORMATS)
-    assert {"pharaoh", "logprob", *RENDERERS} == set(LINK_FORMATS)
+    assert {row.name for row in FORMATS} == set(get_args(InputFormat))
+    assert {"pharaoh", "logprob", *RENDERERS} == set(get_args(LinkFormat))
 
 
 def test_help_loads_nothing_heavy():

@@ -64,7 +64,9 @@ def _calibration(bench: Bench) -> Iterator[list[str]]:
     chances, sure, possible = [], [], []
     for name, size in _SMALL:
         gold, corpus = GoldSet(bench, name), read_corpus(*with_gold(bench, name, size))
-        links = train(corpus).align(corpus[slice(*gold.span)], threshold=0.05, probabilities=True)
+        links = train(corpus).align(
+            corpus[slice(*gold.span)], link_threshold=0.05, probabilities=True
+        )
         chances.append(np.asarray(links.link_probabilities))
         sure.append(np.isin(link_keys(links), link_keys(gold.test.sure)))
         possible.append(np.isin(link_keys(links), link_keys(gold.test.possible)))

@@ -12,7 +12,8 @@ from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO, cast
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.input_stream import PathLike, zstd
+from fastalign1._base.input_stream import zstd
+from fastalign1._base.options import PathLike
 
 _COMPRESSION_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
 

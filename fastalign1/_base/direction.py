@@ -1,6 +1,7 @@
 """The two sides of a corpus, and the two directions in which a model can run between them."""
 
 from enum import IntEnum
+from typing import Literal
 
 SOURCE, TARGET = 0, 1
 """The places of the user's two columns in any tuple that has an item for each side."""
@@ -39,9 +40,9 @@ class Direction(IntEnum):
         return Direction.REVERSE if self is Direction.FORWARD else Direction.FORWARD
 
     @property
-    def label(self) -> str:
+    def label(self) -> Literal["forward", "reverse"]:
         """'forward' or 'reverse', as options, messages and model files spell it."""
-        return self.name.lower()
+        return "forward" if self is Direction.FORWARD else "reverse"
 
 
 BOTH_DIRECTIONS = (Direction.FORWARD, Direction.REVERSE)

@@ -15,8 +15,7 @@ from types import ModuleType
 from typing import Any
 
 from fastalign1._base.errors import InputError
-
-PathLike = str | os.PathLike[str]
+from fastalign1._base.options import PathLike
 
 _COMPRESSIONS = {
     "gzip": rb"\x1f\x8b",
@@ -34,6 +33,12 @@ def zstd() -> ModuleType:
     else:
         from backports import zstd
     return zstd
+
+
+def can_be_read_again(path: PathLike) -> bool:
+    """Tell a file or a folder from a pipe, and from another name for an open file."""
+    is_open_already = path == "-" or os.fspath(path).startswith(("/dev/std", "/dev/fd/"))
+    return not is_open_already and (os.path.isfile(path) or os.path.isdir(path))
 
 
 class Stream(io.RawIOBase):

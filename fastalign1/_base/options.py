@@ -1,33 +1,37 @@
-"""Frozen groups of options, with every default and every range.
+"""The options of a job, each declared once. `Options`, at the end, holds them all.
 
-The command line and the Python functions both fill these in, so they refuse the same values.
-Model files and checkpoints store `TextOptions` and `TrainOptions` under the names of their fields.
+They come in groups, so that a reader or a model is handed only what concerns it. The public
+functions explain them at more length, and the options of single tools are in `tool_options`.
 """
 
 import codecs
 import os
-from collections.abc import Mapping, Sequence, Set
-from dataclasses import asdict, dataclass, fields, replace
-from typing import Any, Literal, TypeVar, get_args
+from collections.abc import Callable, Collection, Sequence, Set
+from dataclasses import dataclass, field, replace
+from math import inf
+from typing import Any, Literal, get_args
 
-from fastalign1._base.checks import check_choice, check_count, check_range, parse_size
+from fastalign1._base.declarations import (
+    Declared,
+    Section,
+    When,
+    check_choice,
+    check_count,
+    declarations,
+    input_argument,
+    option,
+    parse_size,
+)
 from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
 from fastalign1._base.errors import OptionError
 
-T = TypeVar("T")
-
+PathLike = str | os.PathLike[str]
+ModelName = Literal["ibm1", "ibm2", "diagonal", "hmm"]
 InputFormat = Literal["bars", "tabs", "csv", "jsonl", "tmx", "xliff", "po", "mo", "xlsx", "ods"]
 Split = Literal["unicode", "ascii"]
 Directions = Literal["both", "forward", "reverse"]
-Heuristic = Literal[
-    "forward",
-    "reverse",
-    "intersect",
-    "union",
-    "grow-diag",
-    "grow-diag-final",
-    "grow-diag-final-and",
-]
+Join = Literal["intersect", "union", "grow-diag", "grow-diag-final", "grow-diag-final-and"]
+Heuristic = Literal["forward", "reverse", Join]
 Symmetrization = Literal[Heuristic, "posterior"]
 LinkFormat = Literal[
     "pharaoh", "probabilities", "words", "offsets", "jsonl", "parquet", "a3", "logprob"
@@ -37,72 +41,110 @@ Smoothing = Literal["kneser-ney", "add-one"]
 Columns = Sequence[str | int]
 """The source's column and the target's, each by its name or by its number from 1."""
 
-INPUT_FORMATS: tuple[str, ...] = get_args(InputFormat)
-SPLITS: tuple[str, ...] = get_args(Split)
-DIRECTIONS: tuple[str, ...] = get_args(Directions)
-HEURISTICS: tuple[str, ...] = get_args(Heuristic)
-SYMMETRIZATIONS: tuple[str, ...] = get_args(Symmetrization)
-LINK_FORMATS: tuple[str, ...] = get_args(LinkFormat)
-SUBWORD_STYLES: tuple[str, ...] = get_args(SubwordStyle)
-SMOOTHINGS: tuple[str, ...] = get_args(Smoothing)
 
-DEFAULT_MAX_LENGTH = 1000
+HEURISTICS: tuple[str, ...] = get_args(Heuristic)
 MOST_ITERATIONS = 1000
 NO_ENCODER = "none"
 """The name of an encoder that turns a saved model's own encoder off."""
+_IBM_MODELS = ("ibm1", "ibm2", "diagonal")
 
 
-def options_from(kind: type[T], values: Mapping[str, Any]) -> T:
-    """Build options from those `values` that name one of its fields and are not None."""
-    names = {field.name for field in fields(kind)}  # type: ignore[arg-type]
-    return kind(**{name: values[name] for name in names if values.get(name) is not None})
+def when_training(reason: str, holds: Callable[[Any], object]) -> When:
+    """Return a case that only arises if a model is trained."""
+    return When(reason, lambda options: options.trains and holds(options))
+
+
+def _unless_model(*names: str) -> When:
+    return when_training("on the model {model}", lambda options: options.model not in names)
+
+
+def comma_separated(text: str) -> list[str]:
+    """Return the items of a flag's value, such as 'en,fr'."""
+    return text.split(",")
+
+
+# The cases in which several options have no effect.
+WITH_LINKS = When("with --links", lambda options: options.links is not None)
+WITH_LOAD = When("with --load", lambda options: options.load is not None)
+WITH_START = when_training("with --start, whose model decides that", lambda options: options.start)
+WITHOUT_CORPUS = When(
+    "without a corpus", lambda options: isinstance(options, Options) and options.corpus is None
+)
+WITHOUT_FIT = When("without --fit", lambda options: options.fit is None)
+BOTH_DIRECTIONS_ANYWAY = when_training(
+    "on the model hmm, which trains both directions", lambda options: options.model == "hmm"
+)
+NOTHING_HELD = When(
+    "with a saved model, which holds little of the corpus at a time",
+    lambda options: (
+        options.load is not None
+        and not (options.corpus is not None and (options.cluster or options.language_model))
+    ),
+)
+REMOTE_CLUSTER = When(
+    "on a cluster, whose workers have their own folders",
+    lambda options: options.cluster not in (None, "local"),
+)
+
+READING = Section("Reading", [WITHOUT_CORPUS])
+TRAINING = Section("Training", [WITH_LINKS])
+TUNING = Section("Fine control", [WITH_LINKS])
+ENCODER = Section("Encoder (far fewer errors on little text, but slow)", [WITH_LINKS])
+LINKING = Section("Links", [WITH_LINKS])
+RUNNING = Section("Running")
 
 
 @dataclass(frozen=True, kw_only=True)
 class TextOptions:
-    """What makes a token. A model keeps these, and reads new text by them."""
+    """What makes a token. Models and encoded corpora store these under the names of the fields."""
 
     split: str = "unicode"
     tokenize: bool = False
     strip_punctuation: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("split", self.split, SPLITS)
+        check_choice("split", self.split, get_args(Split))
+
+    def or_finer(self, other: "TextOptions") -> "TextOptions":
+        """Return the options that split wherever these do, and wherever the `other` do."""
+        return replace(
+            self,
+            tokenize=self.tokenize or other.tokenize,
+            strip_punctuation=self.strip_punctuation or other.strip_punctuation,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
-class TextChoices:
-    """What the user said of the `TextOptions`. None leaves a choice to the model or the default."""
+class ReadOptions(Declared):
+    """How to find the sentence pairs and their tokens. None leaves it to the content or a model."""
 
-    split: str | None = None
-    tokenize: bool | None = None
-    strip_punctuation: bool | None = None
-
-    def __post_init__(self) -> None:
-        self.over(TextOptions())
-
-    def over(self, defaults: TextOptions) -> TextOptions:
-        """Return `defaults` with these choices in place of their own."""
-        chosen = {name: value for name, value in asdict(self).items() if value is not None}
-        return replace(defaults, **chosen)
-
-
-@dataclass(frozen=True, kw_only=True)
-class FileOptions:
-    """How to find the sentence pairs in a file. None means that the content decides."""
-
-    format: str | None = None
-    encoding: str | None = None
-    columns: Columns | None = None
-    header: bool | None = None
-    lenient: bool = False
+    input_format: InputFormat | None = READING.option(
+        None, "--input-format NAME", "{choices} (default: by content)."
+    )
+    encoding: str | None = READING.option(
+        None, "--encoding NAME", "The text's encoding (default: UTF-8, or by its BOM)."
+    )
+    columns: Columns | None = READING.option(
+        None,
+        "--columns A,B",
+        "Source and target, by name, number or TMX language.",
+        parse=comma_separated,
+    )
+    header: bool | None = READING.option(
+        None, "--header/--no-header", "Whether a spreadsheet has a header row."
+    )
+    split: Split | None = READING.option(
+        None, "--split HOW", "Tokens end at unicode (default) or ascii spaces."
+    )
+    tokenize: bool | None = READING.option(None, "--tokenize", "Split punctuation from raw text.")
+    strip_punctuation: bool | None = READING.option(
+        None, "--strip-punctuation", "Turn punctuation into spaces."
+    )
+    lenient: bool | None = None
     """fast_align's rule: the first separator parts the sides, and a line may have none."""
-    skip_bad_lines: bool = False
-    """Whether a line from a pipe that cannot be read becomes an empty pair, with a warning."""
 
     def __post_init__(self) -> None:
-        if self.format is not None:
-            check_choice("format", self.format, INPUT_FORMATS)
+        super().__post_init__()
         if self.columns is not None and (
             isinstance(self.columns, str | Set) or len(self.columns) != 2
         ):
@@ -115,42 +157,168 @@ class FileOptions:
             except (LookupError, ValueError):
                 raise OptionError(f"unknown encoding {self.encoding!r}") from None
 
+    def splitting(
+        self, of_model: TextOptions, stored: TextOptions | None = None, has_lines: bool = False
+    ) -> TextOptions:
+        """Decide how text is split: what the user said overrules what a model is used to.
 
-@dataclass(frozen=True, kw_only=True)
-class LengthRules:
-    """A pair with an empty side or one over `max_length` is skipped, or refused if `strict`."""
+        Tokens that were `stored` in a special way, or without their lines, are only split further,
+        unless the user says otherwise.
+        """
+        is_as_text = stored is None or (has_lines and stored == TextOptions())
+        usual = stored.or_finer(of_model) if stored and not is_as_text else of_model
+        said = {name: getattr(self, name) for name in vars(usual)}
+        return replace(usual, **{name: said[name] for name in said if said[name] is not None})
 
-    max_length: int = DEFAULT_MAX_LENGTH
-    strict: bool = False
+    def over(self, others: "ReadOptions") -> "ReadOptions":
+        """Return the `others`, overruled by whatever these options say of reading."""
+        said = {name: getattr(self, name) for name in vars(others)}
+        return replace(others, **{name: said[name] for name in said if said[name] is not None})
+
+
+@dataclass(frozen=True)
+class CorpusFiles:
+    """A corpus on disk that is read piece by piece each time it is used. `open_corpus` makes one.
+
+    Attributes:
+        paths: The one or two files.
+
+    Example:
+        >>> open_corpus("small.en", "small.fr")
+        CorpusFiles(paths=['small.en', 'small.fr'])
+    """
+
+    paths: Sequence[str]
+    options: ReadOptions = field(default_factory=ReadOptions, repr=False)
 
     def __post_init__(self) -> None:
-        check_count("max-length", self.max_length, 1)
+        if not 1 <= len(self.paths) <= 2:
+            raise OptionError("a corpus is one file, or two line-parallel files")
+        if list(self.paths) == ["-", "-"]:
+            raise OptionError("only one of the two files can be stdin")
+
+    @property
+    def input_paths(self) -> Sequence[str]:
+        """The files, which no output may overwrite."""
+        return self.paths
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrainOptions:
-    """Everything that decides what a training learns. `fastalign1.train` explains each field."""
+class TrainOptions(Declared):
+    """All that decides what a training learns.
 
-    model: str = "hmm"
-    direction: str = "both"
-    iterations: int | None = None
-    tolerance: float | None = None
-    sets: bool = False
-    null: bool = True
-    random_start: bool = False
-    seed: int = 0
-    sample: int | None = None
-    lowercase: bool | None = None
-    stem: Sequence[str | None] | None = None
-    prefix: int | None = None
-    min_count: int = 1
-    drop_rare: bool = False
-    max_length: int = DEFAULT_MAX_LENGTH
-    tension: float = 4.0
-    null_probability: float = 0.08
-    alpha: float | None = None
-    learn_tension: bool = True
-    dictionary_weight: float = 1.0
+    Model files and checkpoints store these under the names of the fields. A file that lacks a field
+    gets its default, so the default of a new option must train as before.
+    """
+
+    model: ModelName = TRAINING.option("hmm", "--model NAME", "{choices} (default {default}).")
+    direction: Directions = option(
+        "both",
+        "--direction NAME",
+        "both (default), forward or reverse; hmm has both.",
+        [WITH_LOAD, BOTH_DIRECTIONS_ANYWAY],
+    )
+    iterations: int | None = TRAINING.option(
+        None, "--iterations N", "Passes over the corpus (default 5; hmm goes by size)."
+    )
+    tolerance: float | None = TUNING.option(
+        None,
+        "--tolerance X",
+        "Stop when no probability changes by this much.",
+        within=(0, 1),
+        models=_IBM_MODELS,
+    )
+    sets: bool = TUNING.option(
+        False, "--sets", "Count a word once in a sentence (ibm1).", models=["ibm1"]
+    )
+    null: bool = TUNING.option(
+        True,
+        "--null/--no-null",
+        "Whether words may come from the null word (default: yes).",
+        models=_IBM_MODELS,
+    )
+    random_start: bool = TUNING.option(
+        False, "--random-start", "Start from random probabilities.", models=_IBM_MODELS
+    )
+    seed: int = TRAINING.option(
+        0,
+        "--seed N",
+        "The seed of every random choice (default {default}).",
+        [WITH_LOAD, When("when nothing is drawn at random", lambda options: not options.draws)],
+        within=(0, 2**63),
+    )
+    sample: int | None = TRAINING.option(
+        None, "--sample N", "Train on N pairs drawn at random.", within=(1, inf)
+    )
+    lowercase: bool | None = TRAINING.option(
+        None,
+        "--lowercase/--keep-case",
+        "Fold case for training (default: only for hmm).",
+        [WITH_START],
+    )
+    stem: Sequence[str | None] | None = TRAINING.option(
+        None,
+        "--stem LANG,LANG",
+        "Train on Snowball stems, as in english,french.",
+        [WITH_START],
+        parse=comma_separated,
+    )
+    prefix: int | None = TRAINING.option(
+        None,
+        "--prefix N",
+        "Train on the first N characters of each word.",
+        [WITH_START],
+        within=(1, inf),
+    )
+    min_count: int = TRAINING.option(
+        1, "--min-count N", "Rarer words become <UNK>.", within=(0, inf)
+    )
+    drop_rare: bool = TUNING.option(
+        False,
+        "--drop-rare",
+        "Drop the words under --min-count.",
+        [when_training("without --min-count", lambda options: options.min_count <= 1)],
+        models=_IBM_MODELS,
+    )
+    max_length: int = READING.option(
+        1000,
+        "--max-length N",
+        "Skip pairs with a longer side (default {default}).",
+        within=(1, inf),
+    )
+    tension: float = TUNING.option(
+        4.0,
+        "--tension X",
+        "The diagonal prior's first tension (default {default}).",
+        [_unless_model("ibm2", "diagonal")],
+        within=(0, 300),
+    )
+    null_probability: float = TUNING.option(
+        0.08,
+        "--null-probability P",
+        "The diagonal prior's share for null (default {default}).",
+        [
+            _unless_model("ibm2", "diagonal"),
+            when_training("with --no-null", lambda options: not options.null),
+        ],
+        within=(0, 0.999),
+    )
+    alpha: float | None = TUNING.option(
+        None,
+        "--alpha X",
+        "The Dirichlet prior (default 0; for diagonal, 0.01).",
+        [_unless_model(*_IBM_MODELS)],
+        within=(0, 1e6),
+    )
+    learn_tension: bool = option(True, "learn_tension", no_effect=[_unless_model("diagonal")])
+    """This is only a keyword of `train`."""
+    dictionary_weight: float = TUNING.option(
+        1.0,
+        "--dictionary-weight X",
+        "The links that an entry counts as (default {default}).",
+        [when_training("without --dictionary", lambda options: options.dictionary is None)],
+        within=(0, 1e6),
+    )
     unify_spellings: bool = True
     """Whether folding case also unifies spellings. Files that lack this field were made without."""
     keep_empty: bool = False
@@ -159,21 +327,9 @@ class TrainOptions:
     """Use fast_align's own start, tension arithmetic and way of counting iterations."""
 
     def __post_init__(self) -> None:
-        check_choice("direction", self.direction, DIRECTIONS)
-        if isinstance(self.lowercase, str):
-            raise OptionError(f"lowercase must be True or False, not {self.lowercase!r}")
+        super().__post_init__()
         fewest_iterations = 0 if self.like_fast_align else 1
         check_count("iterations", self.iterations, fewest_iterations, MOST_ITERATIONS)
-        check_range("tolerance", self.tolerance, 0, 1)
-        check_count("seed", self.seed, 0, 2**63)
-        check_count("sample", self.sample, 1)
-        check_count("prefix", self.prefix, 1)
-        check_count("min-count", self.min_count, 0)
-        check_count("max-length", self.max_length, 1)
-        check_range("tension", self.tension, 0, 300)
-        check_range("null-probability", self.null_probability, 0, 0.999)
-        check_range("dictionary-weight", self.dictionary_weight, 0, 1e6)
-        check_range("alpha", self.alpha, 0, 1e6)
         if self.stem is not None and (isinstance(self.stem, str) or len(self.stem) != 2):
             raise OptionError("stem must name two languages, such as english,french")
 
@@ -191,53 +347,210 @@ class TrainOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RunOptions:
-    """Where and with what means the work runs. `fastalign1.train` explains each field."""
+class LinkOptions(Declared):
+    """How a model's two directions become links."""
 
-    threads: int | None = None
-    memory: str | float | None = None
-    temp_dir: str | os.PathLike[str] | None = None
-    checkpoint: str | os.PathLike[str] | None = None
-    cluster: Any = None
-    strict: bool = False
-    verbose: bool = False
-    progress: bool = False
+    symmetrize: Symmetrization | None = LINKING.option(
+        None, "--symmetrize HOW", "{choices} (the default for hmm)."
+    )
+    link_threshold: float | None = LINKING.option(
+        None,
+        "--link-threshold P",
+        "Higher is more precise (default: the model's, usually 0.4).",
+        within=(0, 1),
+    )
+    link_identical: bool = LINKING.option(
+        False, "--link-identical", "Force words that are the same on both sides to link."
+    )
+    whitespace_positions: bool = option(
+        False,
+        "--whitespace-positions",
+        "With --tokenize, count positions in whitespace tokens.",
+        [When("with --pieces", lambda options: options.pieces is not None)],
+    )
+    probabilities: bool = False
+    """Whether the probabilities of links, and the scores and likelihoods of pairs, are wanted."""
+    likelihood_of: Direction | None = None
+    """The direction whose log-probability is wanted. With None, any that is decoded will do."""
+    only_likelihoods: bool = False
+    """Whether the links go unused, so that an encoder need not run."""
 
     def __post_init__(self) -> None:
-        check_count("threads", self.threads, 1)
+        super().__post_init__()
+        if self.link_threshold is not None and self.symmetrize not in (None, "posterior"):
+            raise OptionError("a link threshold goes with the symmetrisation 'posterior' only")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions(Declared):
+    """Where and with what means the work runs."""
+
+    threads: int | None = RUNNING.option(
+        None,
+        "--threads N",
+        "Threads to use (default: every core, within any quota or OMP_NUM_THREADS).",
+        within=(1, inf),
+    )
+    memory: str | float | None = RUNNING.option(
+        None,
+        "--memory SIZE",
+        "Stay within this memory, as in 4G (default: the machine's).",
+        [
+            WITH_LINKS,
+            When(f"{NOTHING_HELD.reason}, other than to limit the threads", NOTHING_HELD.holds),
+        ],
+    )
+    temp_dir: PathLike | None = RUNNING.option(
+        None,
+        "--temp-dir DIR",
+        "Where shards go when the corpus does not fit.",
+        [WITH_LINKS, NOTHING_HELD, REMOTE_CLUSTER],
+    )
+    checkpoint: PathLike | None = RUNNING.option(
+        None, "--checkpoint FILE", "Save progress here, and go on from it.", [WITH_LINKS, WITH_LOAD]
+    )
+    cluster: Any = RUNNING.option(
+        None,
+        "--cluster ADDRESS",
+        "Run on a Dask scheduler, or on 'local' workers.",
+        [WITH_LINKS, WITHOUT_CORPUS],
+    )
+    verbose: bool = RUNNING.option(
+        False,
+        "-v --verbose",
+        "Log the likelihood and largest change of each iteration.",
+        [WITH_LINKS, WITH_LOAD],
+    )
+    quiet: bool = RUNNING.option(False, "-q --quiet", "Say nothing but warnings and errors.")
+    progress: bool = False
+    """Whether a Python program wants a bar. The command line draws its own from the log."""
+    owns_process: bool = False
+    """Whether the process is a command's, which may start others and map files into memory."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if self.memory is not None:
             parse_size(self.memory)
 
 
 @dataclass(frozen=True, kw_only=True)
-class EncoderOptions:
-    """Which pretrained encoder helps to align. `fastalign1.train` explains each field."""
+class Options(RunOptions, LinkOptions, TrainOptions, ReadOptions):
+    """All that a job is told: the groups above, and what it works on.
 
-    encoder: str | os.PathLike[str] | None = None
-    encoder_layer: int | None = None
-    device: str | None = None
+    Where the command line names a file, Python may give the thing itself: a corpus of any kind, an
+    `Aligner` for `load` and `start`, `Links`, or `Gold` for `fit`.
+    """
+
+    corpus: Any = input_argument("CORPUS", value_count=-1, parse=CorpusFiles)
+    output: PathLike = option(
+        "-", "-o --output FILE", "Write here; .gz, .bz2, .xz and .zst compress."
+    )
+    load: Any = option(
+        None, "--load MODEL", "Use a saved model instead of training.", is_input=True
+    )
+    links: Any = option(None, "--links FILE", "Use these links instead of aligning.", is_input=True)
+    pieces: Any = option(
+        None,
+        "--pieces SOURCE TARGET",
+        "Count the tokens of these two files: the same lines as subwords.",
+        is_input=True,
+        value_count=2,
+        parse=CorpusFiles,
+    )
+    strict: bool = READING.option(False, "--strict", "Refuse empty, overlong and unreadable pairs.")
+    dictionary: Any = TRAINING.option(
+        None,
+        "--dictionary FILE",
+        "Known word pairs, as a prior (hmm).",
+        is_input=True,
+        models=["hmm"],
+    )
+    start: Any = TRAINING.option(
+        None,
+        "--start MODEL",
+        "Start from a saved model's counts (hmm).",
+        is_input=True,
+        models=["hmm"],
+    )
+    fit: Any = option(
+        None,
+        "--fit GOLD",
+        "Learn the style of GOLD, which links the first pairs in full (hmm).",
+        is_input=True,
+        models=["hmm"],
+    )
+    gold_base: int | None = option(
+        None,
+        "--gold-base N",
+        "Gold counts from 0 (default) or 1 (NAACL's default).",
+        [WITHOUT_FIT],
+        within=(0, 1),
+    )
+    gold_swapped: bool = option(
+        False, "--gold-swapped", "Gold links are target-source.", [WITHOUT_FIT]
+    )
+    gold_first_id: int | None = option(
+        None,
+        "--gold-first-id N",
+        "The NAACL number of the first pair.",
+        [WITHOUT_FIT],
+        within=(0, inf),
+    )
+    encoder: PathLike | None = ENCODER.option(
+        None,
+        "--encoder NAME",
+        "minilm, mbert, a Hugging Face name or a folder; none turns a saved model's off.",
+    )
+    encoder_layer: int | None = ENCODER.option(
+        None,
+        "--encoder-layer N",
+        "The layer to compare words by (default: one that suits it).",
+        within=(1, inf),
+    )
+    device: str | None = ENCODER.option(
+        None, "--device NAME", "Where the encoder runs: cpu (default), cuda, cuda:1 or mps."
+    )
+    prune: float | None = option(
+        None, "--prune P", "Save only translations with at least this probability.", within=(0, 1)
+    )
+    language_model: bool = option(
+        False, "--language-model", "Also save the bigrams that `translate` needs."
+    )
+    warns_of_small_corpus: bool = True
+    """This is off where a model's table is the result, and the textbook's tiny corpus is usual."""
+    given: Collection[str] = ()
+    """The names of the options that the user gave."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.load is not None and self.links is not None:
+            raise OptionError("give --load or --links, not both")
         if not isinstance(self.encoder, str | os.PathLike | None):
             raise OptionError("encoder must be a name, such as 'minilm', or the path of a folder")
-        check_count("encoder-layer", self.encoder_layer, 1)
 
+    @property
+    def trains(self) -> bool:
+        """Whether a model is trained, because neither a model nor links were given."""
+        return self.load is None and self.links is None
 
-@dataclass(frozen=True, kw_only=True)
-class LinkOptions:
-    """How a model's two directions become links. `Aligner.align` explains each field."""
+    @property
+    def draws(self) -> bool:
+        """Whether training draws anything at random."""
+        return bool(self.sample or self.random_start)
 
-    symmetrize: str | None = None
-    link_threshold: float | None = None
-    link_identical: bool = False
-    probabilities: bool = False
-    whitespace_positions: bool = False
-    likelihood_of: Direction | None = None
-    """The direction whose log-probability is wanted. With None, any that is decoded will do."""
+    def require(self, needed: str, *names: str) -> None:
+        """Refuse the options with these `names`, unless the `needed` one was given too."""
+        for name in names:
+            if name in self.given and needed not in self.given:
+                raise OptionError(f"--{name} goes with --{needed}".replace("_", "-"))
 
-    def __post_init__(self) -> None:
-        if self.symmetrize is not None:
-            check_choice("symmetrize", self.symmetrize, SYMMETRIZATIONS)
-        check_range("link-threshold", self.link_threshold, 0, 1)
-        if self.link_threshold is not None and self.symmetrize not in (None, "posterior"):
-            raise OptionError("a link threshold goes with the symmetrisation 'posterior' only")
+    def check_model(self, model: str) -> None:
+        """Refuse any option that this kind of model does not take."""
+        for name, declared in declarations(type(self)).items():
+            value = getattr(self, name)
+            is_set = value is not None and (declared.default is None or value != declared.default)
+            if is_set and declared.models and model not in declared.models:
+                takers = " or ".join(declared.models)
+                raise OptionError(
+                    f"{declared.spelling(value)} needs the model {takers}, not {model}"
+                )

@@ -4,52 +4,18 @@ Training is written once against `Runner`. A task is a plain function of values 
 earlier results, so a cluster can stand in, and can repeat a task whose result it lost.
 """
 
-import mmap
-import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-import numpy as np
-
 from fastalign1._base.memory import release_freed
-from fastalign1._base.temporary_array import TemporaryArray
+from fastalign1._base.spill import Spill, Spilled
 from fastalign1._base.threads import threads_within
 
 Task = Callable[..., Any]
 Handle = Any
 """A handle to a task's result."""
-_ALIGNMENT = 64
 THREADS_SHARE = 0.2
 """What all threads may take for their own work, as a share of what the tables may."""
-
-
-def _append_aligned(spill: TemporaryArray, buffers: list[memoryview]) -> list[tuple[int, int]]:
-    """Write buffers at the end of a file of bytes, and return the start and the size of each."""
-    extents = []
-    start = len(spill) + -len(spill) % mmap.ALLOCATIONGRANULARITY
-    for data in buffers:
-        start += -start % _ALIGNMENT
-        spill.write(start, np.frombuffer(data, np.uint8))
-        extents.append((start, len(data)))
-        start += len(data)
-    return extents
-
-
-class _Spilled:
-    """A value that waits in a spill file. Only this process ever reads what it pickled."""
-
-    def __init__(self, value: object, spill: TemporaryArray) -> None:
-        buffers: list[pickle.PickleBuffer] = []
-        head = pickle.dumps(value, 5, buffer_callback=buffers.append)
-        self._spill = spill
-        raw_buffers = [buffer.raw() for buffer in buffers]
-        self._extents = _append_aligned(spill, [*raw_buffers, memoryview(head)])
-
-    def load(self) -> Any:
-        first, stop = self._extents[0][0], sum(self._extents[-1])
-        memory = self._spill.read(first, stop).data
-        *buffers, head = (memory[at - first : at - first + size] for at, size in self._extents)
-        return pickle.loads(head, buffers=buffers)
 
 
 class _Loading(Sequence[Any]):
@@ -68,7 +34,7 @@ class _Loading(Sequence[Any]):
 def _loaded(argument: Any) -> Any:
     if type(argument) is list:
         return _Loading(argument)
-    return argument.load() if isinstance(argument, _Spilled) else argument
+    return argument() if isinstance(argument, Spilled) else argument
 
 
 class Runner:
@@ -121,13 +87,10 @@ class Runner:
     def hold(self, values: Iterable[Any]) -> list[Handle]:
         """Return handles to bulky values, which go to disk if `on_disk` is set."""
         handles: list[Handle] = []
-        spill = None
+        spill = Spill(self.folder, at_once=True)
         for value in values:
             if self.on_disk:
-                # The values of one call share a file, which goes when the last of them does.
-                if spill is None:
-                    spill = TemporaryArray(np.uint8, self.folder)
-                value = _Spilled(value, spill)
+                value = spill.put(value)
                 release_freed()
             handles.append(value)
         return handles
@@ -144,4 +107,4 @@ class Runner:
 
     def value(self, handle: Handle) -> Any:
         """Return the value behind a handle."""
-        return _loaded(handle) if isinstance(handle, _Spilled) else handle
+        return handle() if isinstance(handle, Spilled) else handle

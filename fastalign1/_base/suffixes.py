@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from fastalign1._base.atomic_output import format_suffix
 from fastalign1._base.errors import OptionError
-from fastalign1._base.input_stream import PathLike
+from fastalign1._base.options import PathLike
 
 _FORMAT_NAMES = """
     7z a3 arrow avro csv db doc docx feather htm html json jsonl mo mqxliff ndjson npy npz ods orc

@@ -17,7 +17,7 @@ import numpy as np
 
 from fastalign1._base.arrays import Array
 from fastalign1._base.container import core_quotas
-from fastalign1._base.errors import OptionError
+from fastalign1._base.declarations import check_count
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -47,11 +47,8 @@ def threads_within(byte_limit: float, thread_bytes: float, threads: int) -> int:
 
 def thread_count(threads: int | None) -> int:
     """Return `threads`, or by default the number of cores that this process may use."""
-    if threads is None:
-        return _default_threads()
-    if threads < 1:
-        raise OptionError(f"threads must be at least 1, not {threads}")
-    return threads
+    check_count("threads", threads, 1)
+    return threads or _default_threads()
 
 
 def spans(work: Array, size: float) -> list[Span]:

@@ -1,5 +1,6 @@
 """The command line. Only this folder prints or exits.
 
-A command turns its flags into a call of the layers below, and writes the result. It imports those
-layers inside its function, so that `--help` loads neither numpy nor numba.
+`flags` makes each command's flags from the declarations of its options. A command holds no policy:
+it hands its typed options to the layers below. It imports those inside its function, so that
+`--help` loads neither numpy nor numba.
 """

@@ -14,61 +14,36 @@ import click
 from fastalign1 import __version__
 from fastalign1._base.errors import InputError, MissingExtraError, OptionError, TooLargeError
 from fastalign1._base.memory import use_one_heap
-from fastalign1._cli import console
-from fastalign1._cli.commands import (
-    align,
-    compile,
-    convert,
-    dictionary,
-    encode,
-    evaluate,
-    lookup,
-    phrases,
-    project,
-    score,
-    subwords,
-    symmetrize,
-    table,
-    train,
-    translate,
-    view,
-)
-from fastalign1._cli.compat import atools, fast_align, force_align, old_names
+from fastalign1._cli import commands, console, drop_ins
 
 _INTERRUPTED = 128 + signal.SIGINT.value
 """The exit code after Ctrl-C, as shells report it."""
 SECTIONS = {
-    "Align": [
-        (align.command, "Link the words of each sentence pair."),
-        (table.command, "Print the translation table."),
-        (train.command, "Train a model and save it."),
-        (score.command, "Rate each pair, or keep only the good ones."),
-        (encode.command, "Store a corpus as integers, to read it faster."),
-    ],
+    "Align": [commands.align, commands.table, commands.train, commands.score, commands.encode],
     "Work on links": [
-        (evaluate.command, "Compare links with gold links."),
-        (symmetrize.command, "Join the links of two directions."),
-        (convert.command, "Write links in another format, or as lexical tables."),
-        (subwords.command, "Move links between words and subwords."),
-        (project.command, "Carry labels or markup from source to target."),
+        commands.evaluate,
+        commands.symmetrize,
+        commands.convert,
+        commands.subwords,
+        commands.project,
     ],
     "Use what was learned": [
-        (view.command, "Draw links, as a web page or in the terminal."),
-        (lookup.command, "Show a word's translations."),
-        (dictionary.command, "Write a bilingual dictionary."),
-        (phrases.command, "Write a Moses phrase table."),
-        (translate.command, "Translate word by word, with a teaching decoder."),
+        commands.view,
+        commands.lookup,
+        commands.dictionary,
+        commands.phrases,
+        commands.translate,
     ],
     "Replace fast_align": [
-        (fast_align.command, "Take fast_align's flags and give its output."),
-        (atools.command, "Take atools' flags and give its output."),
-        (force_align.command, "Align new text as force_align.py does."),
-        (old_names.command, "Install those three under their old names."),
+        drop_ins.fast_align,
+        drop_ins.atools,
+        drop_ins.force_align,
+        drop_ins.old_names,
     ],
-    "Set up": [(compile.command, "Compile every kernel now, as for a container image.")],
+    "Set up": [commands.compile],
 }
-"""Each command with its summary, under the headings of `--help`."""
-COMMANDS = {str(command.name): command for section in SECTIONS.values() for command, _ in section}
+"""The commands, under the headings of `--help`."""
+COMMANDS = {str(command.name): command for section in SECTIONS.values() for command in section}
 
 
 class _Commands(click.Group):
@@ -77,7 +52,7 @@ class _Commands(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, section in SECTIONS.items():
             with formatter.section(title):
-                formatter.write_dl([(f"{command.name:<11}", text) for command, text in section])
+                formatter.write_dl([(f"{one.name:<11}", str(one.short_help)) for one in section])
 
 
 @click.group(
@@ -117,12 +92,10 @@ def _failure(error: BaseException) -> tuple[int, str]:
 def main(arguments: Sequence[str]) -> int:
     """Run a command and return its exit code."""
     try:
-        program._main_shell_completion({}, "fastalign1")
-        with program.make_context("fastalign1", list(arguments)) as context:
-            program.invoke(context)
+        run_command = program.main(list(arguments), "fastalign1", standalone_mode=False)
+        if callable(run_command):  # After --help or --version, there is nothing to run.
+            run_command()
         sys.stdout.flush()
-    except click.exceptions.Exit as done:
-        return done.exit_code
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return 2

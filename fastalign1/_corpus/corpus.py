@@ -25,6 +25,8 @@ class Origin:
     line: int = 1
     counted: str = "line"
     """What that number counts, as messages name it: a line, or for instance a unit of a TMX."""
+    languages: tuple[str, str] | None = None
+    """The codes of the source and of the target, if the input names them beyond doubt."""
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -136,6 +138,11 @@ class Corpus:
         return self.source, self.target
 
     @property
+    def input_paths(self) -> Sequence[str]:
+        """The files that the pairs came from, which no output may overwrite."""
+        return [path for path in self.origin.files if path != "-"]
+
+    @property
     def nbytes(self) -> int:
         """About how many bytes the pairs take in memory, without the vocabularies."""
         text_bytes = sum(side.text.nbytes for side in self.sides if side.text is not None)
@@ -174,6 +181,16 @@ def usable_pairs(corpus: Corpus, max_length: int, keep_empty: bool = False) -> B
 def compacted(corpus: Corpus) -> Corpus:
     """Return a copy that holds only the words and the text that its own pairs use."""
     return replace(corpus, source=corpus.source.compacted(), target=corpus.target.compacted())
+
+
+def is_blank(corpus: Corpus) -> bool:
+    """Tell whether no pair has a token."""
+    return not any(len(side.tokens) for side in corpus.sides)
+
+
+def numbered_from(corpus: Corpus, first_row: int) -> Corpus:
+    """Return the pairs numbered as the lines of the output, where the first is `first_row`."""
+    return replace(corpus, origin=replace(corpus.origin, line=first_row + 1))
 
 
 def blocks_of(corpus: Corpus, block_bytes: float) -> Iterator[Corpus]:

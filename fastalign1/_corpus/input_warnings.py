@@ -9,7 +9,6 @@ from fastalign1._base.arrays import I64
 from fastalign1._base.direction import SIDE_NAMES, SOURCE, TARGET
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import listed, located, log
-from fastalign1._base.options import LengthRules
 from fastalign1._corpus.corpus import Corpus, Origin, usable_pairs
 from fastalign1._corpus.drift import drift_start
 
@@ -38,6 +37,10 @@ class InputWarnings:
             finding = _Finding(_place(origin), origin.counted, message)
             self.merge(InputWarnings({finding: (len(rows), (rows[:3] + origin.line).tolist())}))
 
+    def note(self, message: str, path: str | None, line: int, counted: str = "line") -> None:
+        """Do what `add` does, for one line of one file."""
+        self.add(Origin((path, path), line, counted), message, np.zeros(1, np.int64))
+
     def remark(self, origin: Origin, message: str) -> None:
         """Note something about the input as a whole."""
         self.add(origin, message, np.zeros(1, np.int64))
@@ -50,24 +53,27 @@ class InputWarnings:
         self._drift = self._drift or later._drift
 
     def check_drift(self, corpus: Corpus, threads: int = 1) -> None:
-        """Note where two files seem to stop being parallel."""
+        """Note where the two sides seem to stop being parallel."""
+        if self._drift is not None:
+            return
         origin = corpus.origin
-        if self._drift is None and origin.paths[0] != origin.paths[1]:
-            start = drift_start(corpus.source.offsets, corpus.target.offsets, threads)
-            if start is not None:
-                self._drift = located(
-                    f"the files seem to drift apart near line {start + origin.line}: from there"
-                    " on, the lengths of their lines do not match",
-                    _place(origin),
-                )
+        if (
+            start := drift_start(corpus.source.offsets, corpus.target.offsets, threads)
+        ) is not None:
+            sides = "sides" if origin.paths[0] == origin.paths[1] else "files"
+            self._drift = located(
+                f"the {sides} seem to drift apart near {origin.counted} {start + origin.line}:"
+                " from there on, the lengths of their lines do not match",
+                _place(origin),
+            )
 
-    def check_lengths(self, corpus: Corpus, rules: LengthRules) -> None:
-        """Note the empty and overlong pairs, or refuse the first if the rules are strict."""
-        origin, max_length = corpus.origin, rules.max_length
+    def check_lengths(self, corpus: Corpus, max_length: int, strict: bool) -> None:
+        """Note the empty and overlong pairs, or refuse the first if `strict`."""
+        origin = corpus.origin
         rows = np.flatnonzero(~usable_pairs(corpus, max_length))
         lengths = [side.offsets[rows + 1] - side.offsets[rows] for side in corpus.sides]
         is_long = np.maximum(*lengths) > max_length
-        if rules.strict and len(rows):
+        if strict and len(rows):
             side = TARGET if 0 < lengths[SOURCE][0] <= max_length else SOURCE
             length = lengths[side][0]
             fault = f"has {length} tokens, over --max-length" if is_long[0] else "is empty"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import overload
 
 import numpy as np
 
@@ -58,7 +59,13 @@ class Lines:
     def __len__(self) -> int:
         return len(self.bounds) - 1
 
-    def __getitem__(self, index: int) -> bytes:
+    @overload
+    def __getitem__(self, index: int) -> bytes: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Lines": ...
+    def __getitem__(self, index: int | slice) -> "bytes | Lines":
+        if isinstance(index, slice):
+            return self.part(*index.indices(len(self))[:2])
         return self.text[self.bounds[index] : self.bounds[index + 1] - 1].tobytes()
 
     @property

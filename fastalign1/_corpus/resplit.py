@@ -1,7 +1,5 @@
 """Splitting a corpus into other tokens than it has, by going back to the user's lines."""
 
-from dataclasses import replace
-
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import TextOptions
 from fastalign1._corpus.corpus import Corpus
@@ -19,20 +17,11 @@ def require_text(corpus: Corpus) -> None:
         )
 
 
-def finer_of(stored: TextOptions, asked: TextOptions) -> TextOptions:
-    """Return the options that split wherever a stored corpus does, and wherever is asked."""
-    return replace(
-        stored,
-        tokenize=stored.tokenize or asked.tokenize,
-        strip_punctuation=stored.strip_punctuation or asked.strip_punctuation,
-    )
-
-
 def resplit(corpus: Corpus, options: TextOptions) -> Corpus:
     """Return the corpus as `options` split it. The user's lists of tokens stay as they are."""
     if options == corpus.text_options:
         return corpus
-    only_finer = finer_of(corpus.text_options, options) == options
+    only_finer = corpus.text_options.or_finer(options) == options
     if not only_finer:
         require_text(corpus)
 

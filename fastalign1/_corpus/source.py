@@ -1,34 +1,47 @@
 """Anything that can hand over a corpus one part after another: files, tables, shards."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
+from typing import Any, NamedTuple
 
-from fastalign1._base.options import LengthRules, TextOptions
+from fastalign1._base.options import TextOptions
 from fastalign1._corpus.corpus import Corpus, blocks_of, compacted
 from fastalign1._corpus.input_warnings import InputWarnings
 
 
+class ReadRequest(NamedTuple):
+    """All that one reading of a corpus is asked for."""
+
+    keep_text: bool = False
+    """Whether each line is kept as it was written, beside its tokens."""
+    exact_lines: bool = False
+    """Whether the text that is kept must even have the spaces at the ends of its lines."""
+    take_rows: Callable[[Any], None] | None = None
+    """This is handed the whole rows, with all their columns, if a filter is to copy some."""
+    part_bytes: float = inf
+    """About how large each part is."""
+    eager: bool = False
+    """Whether pairs that arrive slowly, as from a pipe, are handed on before a part is full."""
+    max_length: int | None = None
+    """With this, pairs that are longer or have an empty side are warned of."""
+    strict: bool = False
+    """Whether such pairs are refused, and so is a faulty line from a pipe that is read eagerly."""
+    quiet: bool = False
+    """Whether odd lines go unmentioned, as when they are read again or are no sentences."""
+
+
 class CorpusSource:
-    """The base class of all that the pipeline reads from. Only `parts` must be overridden."""
+    """The base class of all that a job reads from. Only `read_parts` must be overridden."""
 
     text_options: TextOptions
     """How this source splits text into tokens."""
+    threads = 1
 
-    def parts(
-        self, input_warnings: InputWarnings, part_bytes: float = inf, eager: bool = False
-    ) -> Iterator[Corpus]:
-        """Yield consecutive parts of about `part_bytes` each, and note odd lines on the way.
-
-        If `eager`, pairs that arrive slowly, as from a pipe, are handed on without waiting for
-        a part to fill.
-        """
+    def read_parts(self, request: ReadRequest, input_warnings: InputWarnings) -> Iterator[Corpus]:
+        """Yield consecutive parts, and note what is odd about their format on the way."""
         raise NotImplementedError
-
-    @property
-    def input_paths(self) -> Sequence[str]:
-        """The files that are read, which no output may overwrite."""
-        return ()
 
     @property
     def pair_count(self) -> int | None:
@@ -40,6 +53,11 @@ class CorpusSource:
         """Whether the pairs come through a pipe, whose writer may be waiting for an answer."""
         return False
 
+    @property
+    def was_read_before(self) -> bool:
+        """Whether the user has had the warnings about the corpus as a whole."""
+        return False
+
     def count_pairs(self) -> int | None:
         """Return the number of pairs, if need be by reading them, unless that would use them up."""
         return self.pair_count
@@ -48,25 +66,24 @@ class CorpusSource:
         """Return consecutive portions that other machines can read by themselves, if any."""
         return ()
 
-    def checked_parts(
-        self, rules: LengthRules | None, part_bytes: float = inf, eager: bool = False
-    ) -> Iterator[Corpus]:
-        """Yield the `parts`, check them by any `rules`, and log all warnings when reading ends."""
+    def parts(self, request: ReadRequest) -> Iterator[Corpus]:
+        """Yield the corpus in parts, check them, and log all warnings when reading ends."""
         input_warnings = InputWarnings()
-        try:
-            for part in self.parts(input_warnings, part_bytes, eager):
-                if rules:
-                    input_warnings.check_lengths(part, rules)
+        with suppress(GeneratorExit):
+            for part in self.read_parts(request, input_warnings):
+                if not (request.quiet or self.was_read_before):
+                    input_warnings.check_drift(part, self.threads)
+                if request.max_length:
+                    input_warnings.check_lengths(part, request.max_length, request.strict)
                 yield part
                 del part  # Otherwise two parts would be in memory while the next is read.
-        except GeneratorExit:
+        if not request.quiet:
             input_warnings.report()
-            raise
-        input_warnings.report()
 
-    def read(self, threads: int = 1, rules: LengthRules | None = None) -> Corpus:
-        """Return all the `checked_parts` as one corpus."""
-        return Corpus.concatenate(list(self.checked_parts(rules)), threads)
+    def read(self, quiet: bool = False) -> Corpus:
+        """Return the whole corpus, with its lines."""
+        parts = self.parts(ReadRequest(keep_text=True, quiet=quiet))
+        return Corpus.concatenate(list(parts), self.threads)
 
 
 @dataclass(frozen=True)
@@ -81,23 +98,21 @@ class LoadedCorpus(CorpusSource):
         return self.corpus.text_options
 
     @property
-    def input_paths(self) -> Sequence[str]:
-        """The files that the corpus came from."""
-        return self.corpus.origin.files
+    def was_read_before(self) -> bool:
+        """Whether the corpus came from files."""
+        return bool(self.corpus.origin.files)
 
     @property
     def pair_count(self) -> int:
         """The number of pairs."""
         return len(self.corpus)
 
-    def parts(
-        self, input_warnings: InputWarnings, part_bytes: float = inf, eager: bool = False
-    ) -> Iterator[Corpus]:
+    def read_parts(self, request: ReadRequest, input_warnings: InputWarnings) -> Iterator[Corpus]:
         """Yield the corpus itself, or copies of its parts, each with only the words it uses."""
-        if self.corpus.nbytes <= part_bytes or eager:
+        if self.corpus.nbytes <= request.part_bytes or request.eager:
             yield self.corpus
         else:
-            yield from map(compacted, blocks_of(self.corpus, part_bytes))
+            yield from map(compacted, blocks_of(self.corpus, request.part_bytes))
 
 
 def joined_up_to(parts: Iterable[Corpus], part_bytes: float, threads: int = 1) -> Iterator[Corpus]:

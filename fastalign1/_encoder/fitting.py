@@ -1,10 +1,12 @@
 """Adapting the encoder's classifier to the style of some gold links."""
 
 from dataclasses import replace
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
-from fastalign1._base.arrays import Bool
+from fastalign1._base.arrays import F32, Bool
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._encoder.classifier import probabilities_of
 from fastalign1._encoder.classifier_training import LabelledPair, Schedule, descend, labelled_pair
@@ -13,11 +15,7 @@ from fastalign1._encoder.model import ModelWithEncoder
 from fastalign1._encoder.torch_threads import run_tasks
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import Links
-from fastalign1._models.hmm.fitting import fitting_groups, judged_fit, schedule_growth
-from fastalign1._models.interface import Fitted
-
-_FOLDS = 3
-SCHEDULE = Schedule(steps=200, pairs_per_step=8, rate=0.003, decay=1.0)
+from fastalign1._models.interface import Lesson
 
 
 def labelled_pairs(
@@ -46,31 +44,26 @@ def candidates_with_probabilities(weights: Weights, pair: LabelledPair) -> Links
     return replace(pair.links, link_probabilities=probabilities)
 
 
-def fit_model(
-    model: ModelWithEncoder, corpus: Corpus, gold: Gold, aer_before: float, threads: int
-) -> Fitted:
-    """Return the model with a classifier fitted to these pairs, if cross-validation favours it."""
-    groups = fitting_groups(corpus, gold)
+def classifier_lesson(
+    model: ModelWithEncoder, corpus: Corpus, gold: Gold, threads: int
+) -> Lesson[Weights]:
+    """Return how the model's classifier is adapted to these pairs and their gold."""
     by_row = labelled_pairs(model, corpus, gold, threads)
     rows, pairs = np.array(list(by_row)), list(by_row.values())
-    folds = np.unique(groups[rows], return_inverse=True)[1] % _FOLDS
-    growth = schedule_growth(len(np.unique(groups)))
-    schedule = SCHEDULE._replace(steps=int(SCHEDULE.steps * growth), decay=SCHEDULE.decay / growth)
     start = _seeing_vectors(model.weights, pairs[0].views.token_vectors.shape[1])
 
-    def fitted_to(is_used: Bool) -> Weights:
-        return descend(start, pairs, is_used.astype(np.float64), schedule)
+    def learn(is_used: Bool, growth: float) -> Weights:
+        schedule = Schedule(steps=int(200 * growth), pairs_per_step=8, rate=0.003, decay=1 / growth)
+        return descend(start, pairs, is_used[rows].astype(np.float64), schedule)
 
-    all_but_one_fold = [folds != fold for fold in range(_FOLDS)]
-    on_all, *without_fold = run_tasks(fitted_to, [folds >= 0, *all_but_one_fold], threads)
-    held_out = run_tasks(
-        lambda index: candidates_with_probabilities(without_fold[folds[index]], pairs[index]),
-        list(range(len(pairs))),
-        threads=1,
-    )
-    gold = replace(gold, sure=gold.sure.take(rows), possible=gold.possible.take(rows))
-    report = judged_fit(Links.concatenate(held_out), gold, aer_before, model.link_threshold)
-    if report.adopted:
-        parameters = replace(model.parameters, link_threshold=report.link_threshold)
-        model = replace(model, weights=on_all, parameters=parameters, is_fitted=True)
-    return Fitted(model, report)
+    def judge(weights: Weights, is_chosen: Bool) -> F32:
+        chosen = list(compress(pairs, is_chosen[rows]))
+        judged = run_tasks(partial(candidates_with_probabilities, weights), chosen, threads=1)
+        return np.asarray(Links.concatenate(judged).link_probabilities, np.float32)
+
+    def adopt(weights: Weights, threshold: float) -> ModelWithEncoder:
+        parameters = replace(model.parameters, link_threshold=threshold)
+        return replace(model, weights=weights, parameters=parameters, is_fitted=True)
+
+    candidates = [by_row[row].links[0] if row in by_row else [] for row in range(len(corpus))]
+    return Lesson(Links.from_lists(candidates), learn, judge, adopt, 3, run_tasks)

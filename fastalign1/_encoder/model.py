@@ -4,6 +4,7 @@ The HMM is trained as ever, and the encoder only takes part in aligning. So any 
 given one, and all that is asked of the translation table goes to the HMM.
 """
 
+import os
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
@@ -11,7 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 from fastalign1._base.arrays import F64, Array
 from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
+from fastalign1._base.errors import OptionError
 from fastalign1._base.log import log
+from fastalign1._base.options import NO_ENCODER, Options
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._encoder.classifier_weights import (
@@ -21,11 +24,11 @@ from fastalign1._encoder.classifier_weights import (
     stored_weights,
     weight_arrays,
 )
-from fastalign1._encoder.files import require_extra
+from fastalign1._encoder.files import identify, require_extra
 from fastalign1._encoder.settings import EncoderIdentity, EncoderParameters, stored_parameters
+from fastalign1._links.evaluate import Gold
 from fastalign1._models.hmm.model import HmmModel
-from fastalign1._models.interface import Decoder, DecodeRequest, Model, StoredModel
-from fastalign1._models.registry import check_model_takes
+from fastalign1._models.interface import Decoder, DecodeRequest, Lesson, Model, StoredModel
 from fastalign1._models.translation_table import TranslationTable
 
 if TYPE_CHECKING:
@@ -54,6 +57,7 @@ class ModelWithEncoder:
     device: str = "cpu"
     """Where the encoder runs. A model file does not store this."""
     directions = BOTH_DIRECTIONS
+    default_symmetrization = "posterior"
 
     @property
     def lexicon(self) -> Lexicon:
@@ -64,6 +68,32 @@ class ModelWithEncoder:
     def link_threshold(self) -> float:
         """The probability from which a link is kept by default."""
         return self.parameters.link_threshold
+
+    @property
+    def encoder_name(self) -> str:
+        """The encoder's folder, or its name and revision as 'name@commit'."""
+        return "@".join(filter(None, [self.identity.name, self.identity.revision]))
+
+    def without_encoder(self) -> HmmModel:
+        """Return the HMM alone."""
+        return self.hmm
+
+    def without_fit(self) -> "ModelWithEncoder":
+        """Return the model with the encoder's default classifier, or itself if never fitted."""
+        return (
+            _with_default_classifier(self.hmm, self.identity, self.device)
+            if self.is_fitted
+            else self
+        )
+
+    def lesson(self, corpus: Corpus, gold: Gold, threads: int) -> Lesson[Weights]:
+        """Return how the classifier learns from these gold pairs."""
+        from fastalign1._encoder.fitting import classifier_lesson
+
+        return classifier_lesson(self, corpus, gold, threads)
+
+    def pair_decoder(self) -> None:
+        """Return no short cut for single pairs, which would save little beside an encoder."""
 
     def block_decoder(self, block: Corpus, threads: int) -> "EncoderDecoder":
         """Load the encoder if need be, and prepare it and the HMM for a block."""
@@ -105,25 +135,50 @@ class ModelWithEncoder:
         return self.hmm.constants() | {"encoder": encoder}
 
 
-def without_encoder(model: Model) -> Model:
-    """Return the HMM inside a model with an encoder, or any other model itself."""
-    return model.hmm if isinstance(model, ModelWithEncoder) else model
-
-
-def with_default_classifier(model: Model, identity: EncoderIdentity) -> ModelWithEncoder:
-    """Return an HMM with this encoder in place of any that it had."""
-    check_model_takes(model.lexicon.options.model, "encoder")
-    hmm = without_encoder(model)
+def _with_default_classifier(
+    hmm: Model, identity: EncoderIdentity, device: str
+) -> ModelWithEncoder:
     assert isinstance(hmm, HmmModel)
-    return ModelWithEncoder(hmm, identity, default_weights(default_name(identity)))
+    return ModelWithEncoder(hmm, identity, default_weights(default_name(identity)), device=device)
 
 
-def with_encoder(model: Model, identity: EncoderIdentity) -> ModelWithEncoder:
-    """Return an HMM with this encoder. If it had the same one, it keeps its classifier."""
-    if isinstance(model, ModelWithEncoder) and model.identity.has_same_layer(identity):
-        return replace(model, identity=identity)
-    result = with_default_classifier(model, identity)
-    if result.hmm.is_fitted or (isinstance(model, ModelWithEncoder) and model.is_fitted):
+def named_encoder(options: Options, model_name: str) -> EncoderIdentity | None:
+    """Find and load any encoder that is named, so that a fault shows before a long training."""
+    if options.encoder is None or options.encoder == NO_ENCODER:
+        if options.encoder_layer is not None:
+            raise OptionError(
+                "encoder-layer goes with an encoder: also give --encoder, such as minilm"
+            )
+        return None
+    if model_name != "hmm":
+        raise OptionError(f"--encoder needs the model hmm, not {model_name}")
+    identity = identify(os.fspath(options.encoder), options.encoder_layer)
+    loaded_encoder(identity, options.device or "cpu")
+    return identity
+
+
+def with_chosen_encoder(model: Model, named: EncoderIdentity | None, options: Options) -> Model:
+    """Return the model with the encoder that the options have `named`, with none, or its own."""
+    earlier = model if isinstance(model, ModelWithEncoder) else None
+    if named is None and (earlier is None or options.encoder == NO_ENCODER):
+        if earlier and earlier.is_fitted:
+            log.warning("the model was fitted with its encoder, so that fit is not used now")
+        if options.device is not None:
+            log.warning("a device has no effect without an encoder")
+        return model.without_encoder()
+
+    device = options.device or (earlier.device if earlier else "cpu")
+    if earlier:
+        named = named or earlier.identity
+        if named.checksum == earlier.identity.checksum and options.encoder_layer is None:
+            named = named._replace(layer=earlier.identity.layer)
+        if earlier.identity.has_same_layer(named):
+            if options.device is not None:
+                loaded_encoder(named, device)  # This checks the device.
+            return replace(earlier, identity=named, device=device)
+    assert named is not None
+    result = _with_default_classifier(model.without_encoder(), named, device)
+    if result.hmm.is_fitted or (earlier and earlier.is_fitted):
         log.warning(
             "the model was fitted without this encoder or at another layer, so that fit is not"
             " used: fit again"

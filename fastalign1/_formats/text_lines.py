@@ -7,8 +7,9 @@ from contextlib import contextmanager
 import numpy as np
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.input_stream import PathLike, Stream, open_input
+from fastalign1._base.input_stream import Stream, open_input
 from fastalign1._base.log import listed, located, log
+from fastalign1._base.options import PathLike
 from fastalign1._corpus.encode import checked_strings
 from fastalign1._corpus.line_buffer import SPARE, Lines, padded
 

@@ -3,7 +3,6 @@
 import re
 from xml.sax.saxutils import escape, quoteattr
 
-LANGUAGE_CODE = re.compile(r"[A-Za-z]{2,3}([-_][A-Za-z0-9]{2,8})*")
 UNKNOWN_LANGUAGES = ("qaa", "qab")
 """Two codes for private use, which stand in where a format needs languages and none are known."""
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

@@ -1,28 +1,12 @@
 """Joining and cutting batches of aligned pairs, for work that suits another size."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from fastalign1._base.threads import spans
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._links.links import AlignedBatch, Links
-from fastalign1._links.range_checks import check_links_fit
-
-_BATCH_PAIRS = 100_000
-
-
-def batches_of(corpus: Corpus, links: Links) -> Iterator[AlignedBatch]:
-    """Yield the pairs with their links, which must fit them.
-
-    A batch's `corpus.origin.line` counts pairs from 1, as the lines of the output do.
-    """
-    check_links_fit(links, corpus.source.lengths, corpus.target.lengths, None)
-    corpus = replace(corpus, origin=replace(corpus.origin, line=1))
-    for start in range(0, len(corpus), _BATCH_PAIRS):
-        rows = slice(start, start + _BATCH_PAIRS)
-        yield AlignedBatch(corpus[rows], links[rows])
 
 
 def token_count(corpus: Corpus) -> int:

@@ -1,7 +1,9 @@
 """Precision, recall and alignment error rate against gold links (Och and Ney 2003)."""
 
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +13,8 @@ from fastalign1._base.errors import InputError
 from fastalign1._base.log import located, log
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._kernels.link_matching import LinkArrays, count_shared_links
-from fastalign1._links.links import LinkLists, Links, pair_numbers, sorted_links
-from fastalign1._links.range_checks import is_in_range
+from fastalign1._links.links import LinkLists, Links, link_keys, pair_numbers, sorted_links
+from fastalign1._links.range_checks import is_in_range, likely_misreading
 
 _CLEARLY_BETTER = 0.15
 """How much lower the error rate must be under another reading of the gold, to warn of it."""
@@ -76,6 +78,11 @@ class Gold:
     def __len__(self) -> int:
         return len(self.sure)
 
+    @property
+    def input_paths(self) -> Sequence[str]:
+        """The file, if any, which no output may overwrite."""
+        return [self.path] if self.path and self.path != "-" else []
+
     def resized(self, pairs: int) -> "Gold":
         """Return the gold for a smaller or a larger number of sentence pairs.
 
@@ -134,31 +141,22 @@ def plain_scores(links: Links, gold: Gold) -> Scores:
     return Scores(precision, recall, f1, aer)
 
 
-def _shifted(links: Links, step: int) -> Links:
-    return replace(links, positions=links.positions + step)
-
-
-def _swapped(links: Links) -> Links:
-    source, target = links.positions.T
-    return replace(links, positions=np.column_stack([target, source]))
+def shared_link_counts(links: Links, others: Links) -> I64:
+    """Return for each pair how many of its `links` are among the `others`."""
+    is_shared = np.isin(link_keys(links), link_keys(others))
+    return np.bincount(pair_numbers(links)[is_shared], minlength=len(links))
 
 
 def _warn_if_misread(links: Links, gold: Gold, aer: float) -> None:
     if aer <= _CLEARLY_BETTER:
         return
-    from_one = "counts from 1, not from 0 (see --gold-base)"
-    swapped = "has source and target swapped (see --gold-swapped)"
-    guesses = {swapped: _swapped(links)}
-    if gold.possible.positions.min(initial=1) > 0:
-        guesses[from_one] = _shifted(links, 1)
-        guesses[f"{from_one} and {swapped}"] = _swapped(_shifted(links, 1))
-    if links.positions.min(initial=1) > 0:
-        guesses["counts from 0, and the links from 1"] = _shifted(links, -1)
-    best_aer, guess = min((plain_scores(guesses[guess], gold).aer, guess) for guess in guesses)
-    if best_aer < aer - _CLEARLY_BETTER:
-        fault = "shifted by one" if "counts" in guess else "misread"
-        cause = f"the gold looks {fault}: it seems that it {guess}"
-        log.warning("%s", located(f"{cause}; read so, AER would be {best_aer:.4f}", gold.path))
+    least_gain = _CLEARLY_BETTER * (len(links.positions) + len(gold.sure.positions)) / 2
+    rate = partial(shared_link_counts, links)
+    if found := likely_misreading(gold.possible, rate, least_gain, is_gold=True):
+        cause, as_meant = found
+        best_aer = plain_scores(links, Gold(as_meant(gold.sure), as_meant(gold.possible))).aer
+        message = f"the gold looks misread: {cause}; read so, AER would be {best_aer:.4f}"
+        log.warning("%s", located(message, gold.path))
 
 
 def resolve_numbering(gold: Gold, links: Links, first_pairs_only: bool = False) -> Gold:

@@ -6,22 +6,22 @@ all styles share: most of the model's links are right, and rare words are linked
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F64, I64, Bool
+from fastalign1._base.arrays import F64, Bool
 from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import located, log
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
-from fastalign1._links.evaluate import Gold
+from fastalign1._links.evaluate import Gold, shared_link_counts
 from fastalign1._links.links import (
     AlignedBatch,
     Links,
     filter_links,
-    link_keys,
     pair_numbers,
     token_indices,
 )
@@ -119,11 +119,7 @@ def _share_left_out(gold: Links, links: Links, corpus: Corpus, lexicon: Lexicon)
 
 def check_against_links(gold: Gold, links: Links, corpus: Corpus, lexicon: Lexicon) -> None:
     """Refuse gold that a model's links for the same pairs show to be misread or unfinished."""
-
-    def links_found(in_gold: Links) -> I64:
-        is_found = np.isin(link_keys(links), link_keys(in_gold))
-        return np.bincount(pair_numbers(links)[is_found], minlength=len(links))
-
+    links_found = partial(shared_link_counts, links)
     is_labelled = np.diff(gold.possible.offsets) > 0
     labelled = filter_links(links, is_labelled[pair_numbers(links)])
     link_count = len(labelled.positions)
@@ -135,9 +131,9 @@ def check_against_links(gold: Gold, links: Links, corpus: Corpus, lexicon: Lexic
     # Gold from the editor brings its own pairs, which may well be those that the model gets wrong.
     may_be_misread = gold.checked_pairs is None
     if may_be_misread and (
-        cause := likely_misreading(gold.possible, links_found, least_gain, is_gold=True)
+        found := likely_misreading(gold.possible, links_found, least_gain, is_gold=True)
     ):
-        raise InputError(f"{finding}; {cause}", gold.path)
+        raise InputError(f"{finding}; {found[0]}", gold.path)
     left_out = _share_left_out(gold.possible, labelled, corpus, lexicon)
     # If the gold is for other pairs, the words that it does link have other partners too.
     if may_be_misread and precision < _LEAST_PRECISION * (1 - left_out):

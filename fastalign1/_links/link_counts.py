@@ -1,6 +1,5 @@
 """Counting which words are linked to which, over any number of batches."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -127,11 +126,3 @@ class LinkCounter:
             words.append(ranked.lines)
             ids.append(_renumbered(old_ids, new_ids))
         return LinkCounts((words[0], words[1]), ids[0], ids[1], self._counts)
-
-
-def total_counts(parts: Iterable[LinkCounts]) -> LinkCounts:
-    """Return the sum of all `parts`."""
-    counter = LinkCounter()
-    for link_counts in parts:
-        counter.add(link_counts)
-    return counter.total()

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, overload
+from typing import Any, overload
 
 import numpy as np
 
@@ -182,7 +182,8 @@ class Links:
         return self.to_arrow().__arrow_c_array__(requested_schema)
 
 
-class AlignedBatch(NamedTuple):
+@dataclass(frozen=True)
+class AlignedBatch:
     """Some consecutive sentence pairs with their links: what aligning hands to a writer."""
 
     corpus: Corpus
@@ -191,6 +192,15 @@ class AlignedBatch(NamedTuple):
     """Each pair's log-probability, if probabilities were asked for."""
     score_parts: F64 | None = None
     """Likewise, a row for each pair with a column for each of `scoring.ScoreParts`."""
+
+    def __len__(self) -> int:
+        return len(self.links)
+
+    def __getitem__(self, rows: slice) -> "AlignedBatch":
+        numbers = (
+            None if array is None else array[rows] for array in (self.likelihoods, self.score_parts)
+        )
+        return AlignedBatch(self.corpus[rows], self.links[rows], *numbers)
 
     @property
     def scores(self) -> F64 | None:

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -19,42 +20,30 @@ _FAULTS_EXPLAINED = 0.8
 _MOST_LINES_OFF = 3
 
 
-class Misreading(NamedTuple):
-    """A common way in which a file of links means something else than it was read as."""
-
-    cause: str
-    """A phrase such as 'counts from 1, not from 0', whose subject is the file."""
-    gold_flags: str
-    """The options that would read gold links rightly, if there are any."""
-    meant: Links
-    """The links as they would then have been meant."""
-    may_start_anywhere: bool = False
-    """Whether the lines before some line may be right, as when one line went missing."""
+Reading = Callable[[Links], Links]
+"""Turns links as they were read into the links that were meant."""
 
 
-def _moved_by_lines(links: Links, step: int) -> Links:
-    """Give each pair the links of the line that stands `step` further on, or none past the ends."""
-    rows = np.clip(np.arange(len(links) + 1) + step, 0, len(links))
-    offsets = links.offsets[rows]
-    return select_links(links, offsets - offsets[0], np.arange(offsets[0], offsets[-1]))
+def _shifted(step: int, links: Links) -> Links:
+    return replace(links, positions=links.positions + np.int32(step))
 
 
-def _misreadings(links: Links) -> Iterator[Misreading]:
+def _moved_by_lines(step: int, first_row: int, links: Links) -> Links:
+    """From a row on, give each pair the links that stand `step` lines on, or none past the ends."""
+    offsets = links.offsets[np.clip(np.arange(first_row, len(links) + 1) + step, 0, len(links))]
+    moved = select_links(links, offsets - offsets[0], np.arange(offsets[0], offsets[-1]))
+    return Links.concatenate([links[:first_row], moved])
+
+
+def _other_countings(links: Links) -> Iterator[tuple[str, str, Reading]]:
+    """Yield each way in which a whole file may count otherwise, with the flags for such gold."""
     from_one, swapped = "counts from 1, not from 0", "has source and target swapped"
     if links.positions.min(initial=1) > 0:
-        lowered = replace(links, positions=links.positions - 1)
-        yield Misreading(from_one, "--gold-base 1", lowered)
-        flags = "--gold-base 1 and --gold-swapped"
-        yield Misreading(f"{from_one}, and {swapped}", flags, swapped_links(lowered))
-    yield Misreading(swapped, "--gold-swapped", swapped_links(links))
-    for step in range(1, _MOST_LINES_OFF + 1):
-        lines = "a line" if step == 1 else f"{step} lines"
-        yield Misreading(
-            f"lacks {lines}", "", _moved_by_lines(links, -step), may_start_anywhere=True
-        )
-        yield Misreading(
-            f"has {lines} too many", "", _moved_by_lines(links, step), may_start_anywhere=True
-        )
+        yield from_one, " (see --gold-base 1)", partial(_shifted, -1)
+        flags = " (see --gold-base 1 and --gold-swapped)"
+        yield f"{from_one}, and {swapped}", flags, lambda read: swapped_links(_shifted(-1, read))
+    yield swapped, " (see --gold-swapped)", swapped_links
+    yield "counts from 0, and the links from 1", "", partial(_shifted, 1)
 
 
 def likely_misreading(
@@ -63,22 +52,26 @@ def likely_misreading(
     least_gain: float,
     is_gold: bool,
     first_line: int = 1,
-) -> str | None:
+) -> tuple[str, Reading] | None:
     """Say how the links were misread, if another reading of them is better by `least_gain`.
 
     `rate` gives each pair a number, which is higher the better its links suit it.
     """
-    as_read, best_gain, best = rate(links).astype(np.int64), 0, None
-    for cause, gold_flags, meant, may_start_anywhere in _misreadings(links):
-        gains_from_row = np.cumsum((rate(meant) - as_read)[::-1])[::-1]
-        row = int(gains_from_row.argmax()) if may_start_anywhere else 0
-        if gains_from_row[row] > best_gain:
-            best_gain, best = gains_from_row[row], f"it seems that it {cause}"
-            if may_start_anywhere:
-                best += f" near line {first_line + row}, so that later links are for other pairs"
-            elif is_gold:
-                best += f" (see {gold_flags})"
-    return best if best_gain >= least_gain else None
+    as_read = rate(links).astype(np.int64)
+    guesses = [
+        ((rate(reading(links)) - as_read).sum(), cause + flags * is_gold, reading)
+        for cause, flags, reading in _other_countings(links)
+    ]
+    # The lines before some line may be right, as when that one went missing.
+    for count, sign in product(range(1, _MOST_LINES_OFF + 1), (-1, 1)):
+        gains = rate(_moved_by_lines(sign * count, 0, links)) - as_read
+        row = int(np.cumsum(gains[::-1])[::-1].argmax())
+        lines = "a line" if count == 1 else f"{count} lines"
+        cause = f"lacks {lines}" if sign < 0 else f"has {lines} too many"
+        cause += f" near line {first_line + row}, so that later links are for other pairs"
+        guesses.append((gains[row:].sum(), cause, partial(_moved_by_lines, sign * count, row)))
+    gain, cause, reading = max(guesses, key=lambda guess: guess[0])
+    return (f"it seems that it {cause}", reading) if gain >= least_gain else None
 
 
 def is_in_range(links: Links, source_lengths: I64, target_lengths: I64) -> Bool:
@@ -110,13 +103,14 @@ def check_links_fit(
     source_length, target_length = source_lengths[pair], target_lengths[pair]
     i, j = next((i, j) for i, j in links[pair] if i >= source_length or j >= target_length)
     cause = f"the link {i}-{j} is out of range for {source_length} and {target_length} tokens"
-    hint = likely_misreading(
+    found = likely_misreading(
         links[judged],
         lambda meant: is_in_range(meant, source_lengths[judged], target_lengths[judged]),
         max(_FAULTS_EXPLAINED * np.count_nonzero(faulty < judged.stop), _FEWEST_TELLING_FAULTS),
         is_gold,
         first_line,
     )
+    hint = found[0] if found else None
     if hint is None and len(faulty) == 1 and len(links) >= _FEWEST_TELLING_SIDES:
         hint = "no other line near it has such a link"
     hint = hint or "were the links made for other text, or with another choice of --tokenize?"

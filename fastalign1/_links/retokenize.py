@@ -93,7 +93,7 @@ def by_whitespace(batch: AlignedBatch) -> AlignedBatch:
     source, target = (_whitespace_tokens(side, plain) for side in corpus.sides)
     old = [TokenSpans.of(side) for side in corpus.sides]
     links = moved_links(batch.links, old, [TokenSpans.of(source), TokenSpans.of(target)])
-    return batch._replace(corpus=Corpus(source, target, plain, corpus.origin), links=links)
+    return replace(batch, corpus=Corpus(source, target, plain, corpus.origin), links=links)
 
 
 def _located(text: Corpus, pieces: Corpus) -> tuple[list[TokenSpans], Bool]:

@@ -4,21 +4,25 @@ A model is trained from a `TrainingTask` or loaded from a `StoredModel`. After t
 questions, and nothing changes it.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
-from fastalign1._base.arrays import F64, I32, I64, Array
+from fastalign1._base.arrays import F32, F64, I32, I64, Array, Bool
 from fastalign1._base.direction import Direction
+from fastalign1._base.options import PathLike, TextOptions
 from fastalign1._base.runner import Handle, Runner
-from fastalign1._base.threads import Span
+from fastalign1._base.threads import Span, in_order
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.side import Side
+from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import Links
 from fastalign1._links.symmetrize import Candidates
 from fastalign1._models.em import Trainer
 from fastalign1._models.translation_table import ChecksumVerifier, TranslationTable
+
+Learned = TypeVar("Learned")
 
 
 class DecodeRequest(NamedTuple):
@@ -87,6 +91,20 @@ class Model(Protocol):
     def link_threshold(self) -> float:
         """The probability from which the symmetrisation 'posterior' keeps a link by default."""
 
+    @property
+    def default_symmetrization(self) -> str:
+        """How the directions are joined unless the user says."""
+
+    @property
+    def encoder_name(self) -> str | None:
+        """The pretrained encoder that helps the model, if one does."""
+
+    def without_encoder(self) -> "Model":
+        """Return the model that is left without any encoder, which may be this one."""
+
+    def pair_decoder(self) -> PairDecoder | None:
+        """Return a quicker way to align single pairs, if the model has one."""
+
     def decoder(self, block: Corpus, request: DecodeRequest, threads: int) -> Decoder:
         """Do the work that all pairs of a block share, such as looking up its words."""
 
@@ -135,11 +153,30 @@ class FitReport:
     link_threshold: float
 
 
-class Fitted(NamedTuple):
-    """A model after it was offered some gold links."""
+class Lesson(NamedTuple, Generic[Learned]):
+    """How a model's classifier learns from some gold pairs. `fitting` does all the rest."""
 
-    model: Model
-    report: FitReport
+    candidates: Links
+    """The links that the classifier judges in those pairs."""
+    learn: Callable[[Bool, float], Learned]
+    """Learns from the marked pairs, for so many times as long as for a hundred pairs."""
+    judge: Callable[[Learned, Bool], F32]
+    """Returns the probability of each candidate of the marked pairs."""
+    adopt: Callable[[Learned, float], Model]
+    """Returns the model with what was learned, and with a link threshold."""
+    fold_count: int
+    run_tasks: Callable[[Callable[[Bool], Learned], list[Bool], int], Iterable[Learned]] = in_order
+    """Learns several times over, on so many threads."""
+
+
+class FittableModel(Model, Protocol):
+    """A model that can learn a style of linking. The option `fit` names those that can."""
+
+    def without_fit(self) -> "FittableModel":
+        """Return the model with its default classifier, or itself if it was never fitted."""
+
+    def lesson(self, corpus: Corpus, gold: Gold, threads: int) -> Lesson[Any]:
+        """Find and label the candidate links of these pairs."""
 
 
 class StoredTable(NamedTuple):
@@ -193,3 +230,32 @@ class Training(NamedTuple):
     """Numbers that change with the dictionary and the start model, to match checkpoints."""
     spare_shards: Sequence[Handle] = ()
     """The shards, for as long as a trainer may raise TooLargeError that smaller ones avoid."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AlignerState:
+    """A model and all that goes with it. The public `Aligner` adds only methods to this."""
+
+    trained_model: Model
+    text_options: TextOptions
+    """How the training text was split into tokens."""
+    extras: Mapping[str, Array] = field(default_factory=dict)
+    """Arrays that are stored with the model and mean nothing to it, such as language models."""
+    library_versions: Mapping[str, str] | None = None
+    """For a loaded model, the versions of the libraries that prepared its words in training."""
+    training_files: Sequence[PathLike] = ()
+    """The files that the model learned from in this process."""
+    model_files: Sequence[PathLike] = ()
+    """The file that the model was loaded from, which only saving it may overwrite."""
+    fit_report: FitReport | None = None
+    """What came of fitting, for an aligner that `fit` or `train(fit=...)` has just returned."""
+
+    @property
+    def lexicon(self) -> Lexicon:
+        """The model's words and training options, for the package's own use."""
+        return self.trained_model.lexicon
+
+    @property
+    def input_paths(self) -> Sequence[PathLike]:
+        """The files that the model came from, which no output may overwrite."""
+        return [*self.training_files, *self.model_files]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.checks import check_count
+from fastalign1._base.declarations import check_count
 from fastalign1._base.direction import Direction
 from fastalign1._base.errors import OptionError
 from fastalign1._models.interface import Model

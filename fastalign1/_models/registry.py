@@ -1,51 +1,68 @@
-"""The table of models. A new model is a folder beside this file, and an entry here."""
+"""The table of models. A new model is a folder beside this file, and a row here."""
 
-from typing import Literal
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
-from fastalign1._base.checks import check_choice
-from fastalign1._base.errors import OptionError
+from fastalign1._base.declarations import check_count
 from fastalign1._base.options import TrainOptions
-from fastalign1._models.hmm.kinds import HMM
-from fastalign1._models.ibm.kinds import DIAGONAL, IBM1, IBM2
-from fastalign1._models.kind import ModelKind
+from fastalign1._corpus.lexicon import Lexicon
+from fastalign1._models.interface import Model, StoredModel, Training, TrainingTask
 
-MODELS = {kind.name: kind for kind in (IBM1, IBM2, DIAGONAL, HMM)}
-ModelName = Literal["ibm1", "ibm2", "diagonal", "hmm"]
-"""The same names, for type checkers and editors. A test keeps the two in step."""
 
-SPECIAL_OPTIONS = {
-    "sets": "sets have no word order, so they need",
-    "null": "no-null needs",
-    "random_start": "random-start needs",
-    "drop_rare": "drop-rare needs",
-    "tolerance": "a tolerance needs",
-    "dictionary": "a dictionary needs",
-    "start": "a start model needs",
-    "encoder": "an encoder needs",
-    "fit": "fitting to gold links needs",
+class Family(NamedTuple):
+    """How the models of one folder come to be. All else is a method of `Model`."""
+
+    start_training: Callable[[TrainingTask], Training]
+    load: Callable[[StoredModel, Lexicon], Model]
+
+
+def _ibm() -> Family:
+    from fastalign1._models.ibm import model, trainer
+
+    return Family(trainer.start_training, model.load_model)
+
+
+def _hmm() -> Family:
+    from fastalign1._models.hmm import model, trainer
+
+    return Family(trainer.start_training, model.load_model)
+
+
+class ModelKind(NamedTuple):
+    """What must be known of a kind of model before one is trained or loaded."""
+
+    family: Callable[[], Family]
+    """This imports the family's kernels, which a run of another model need not wait for."""
+    max_length_limit: int
+    """The highest `max_length` that those kernels can take."""
+    lowercases: bool = False
+    """Whether training folds case unless the user says otherwise."""
+    default_alpha: float = 0.0
+    prefers_large_shards: bool = False
+    """Whether a cluster's small shards should be joined before training."""
+    training_revision: int = 1
+    """This grows whenever training changes so that it cannot go on from an older checkpoint."""
+    libraries: tuple[str, ...] = ()
+    """The packages whose results the links depend on. A model file notes their versions."""
+
+
+# The IBM models hold positions and lengths in fifteen bits, and the HMM's soft links in eleven.
+_IBM = ModelKind(_ibm, max_length_limit=30_000, prefers_large_shards=True)
+MODELS = {
+    "ibm1": _IBM,
+    "ibm2": _IBM,
+    "diagonal": _IBM._replace(default_alpha=0.01),
+    "hmm": ModelKind(_hmm, 2048, lowercases=True, training_revision=2, libraries=("anyascii",)),
 }
-"""The options that not every model takes, each with the start of its refusal."""
-TUNING_OPTIONS = ("tension", "learn_tension", "null_probability", "alpha")
-"""The options that every model accepts, but that only warn where they have no effect."""
-
-
-def model_kind(name: str) -> ModelKind:
-    """Return the kind of model with this name, or refuse the name."""
-    check_choice("model", name, tuple(MODELS))
-    return MODELS[name]
-
-
-def check_model_takes(name: str, option: str) -> None:
-    """Refuse one of `SPECIAL_OPTIONS` unless the model with this name takes it."""
-    if option not in model_kind(name).own_options:
-        takers = " or ".join(kind.name for kind in MODELS.values() if option in kind.own_options)
-        raise OptionError(f"{SPECIAL_OPTIONS[option]} the model {takers}, not {name}")
 
 
 def completed_options(options: TrainOptions) -> TrainOptions:
-    """Refuse options that their model cannot use, and fill in that model's defaults."""
-    defaults = TrainOptions()
-    for option in SPECIAL_OPTIONS:
-        if getattr(options, option, None) != getattr(defaults, option, None):
-            check_model_takes(options.model, option)
-    return model_kind(options.model).completed(options)
+    """Check `max_length`, and fill in the model's defaults for what the user left open."""
+    kind = MODELS[options.model]
+    check_count("max-length", options.max_length, 1, kind.max_length_limit)
+    return replace(
+        options,
+        lowercase=kind.lowercases if options.lowercase is None else options.lowercase,
+        alpha=kind.default_alpha if options.alpha is None else options.alpha,
+    )

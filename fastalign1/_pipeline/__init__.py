@@ -1,6 +1,4 @@
-"""The one way of the data, which the command line and Python share.
+"""The one way of the data, which the command line and Python share. Start reading at `job`.
 
-A corpus source is held as shards (`resources`, `shards`), a model is trained on them (`training`),
-and the model turns parts of a corpus into batches of aligned pairs (`aligning`). `train` and
-`aligner` are the public faces of those steps.
+`aligner` is its public face in Python. The other modules are the steps that a job takes.
 """

@@ -1,65 +1,48 @@
 """A trained model, and what a Python program can ask of it."""
 
 import os
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from collections.abc import Iterator
+from dataclasses import fields, replace
+from functools import cached_property
 from operator import attrgetter
-from typing import Any, BinaryIO, TypeGuard
+from typing import Any, TypeGuard
 
 import numpy as np
 
-from fastalign1._base.arrays import F64, Array
+from fastalign1._base.arrays import F64
 from fastalign1._base.atomic_output import check_distinct, open_output
-from fastalign1._base.checks import check_range, either_spelling
+from fastalign1._base.declarations import declarations
 from fastalign1._base.direction import SOURCE, TARGET, Direction
-from fastalign1._base.input_stream import PathLike
 from fastalign1._base.options import (
     Columns,
-    EncoderOptions,
     LinkFormat,
     LinkOptions,
-    RunOptions,
+    Options,
+    PathLike,
     Symmetrization,
-    TextOptions,
 )
 from fastalign1._base.threads import thread_count
-from fastalign1._corpus.lexicon import Lexicon
+from fastalign1._base.tool_options import LinkOutputOptions, TableSelection
 from fastalign1._corpus.sentences import Sentence
-from fastalign1._corpus.source import CorpusSource
-from fastalign1._encoder.model import ModelWithEncoder, without_encoder
-from fastalign1._formats.corpora.opening import AnyCorpus, as_source
-from fastalign1._formats.links.writers import (
-    NEED_PROBABILITIES,
-    NEED_TEXT,
-    likelihood_direction,
-    link_format,
-    link_writer,
-    rendered,
-)
-from fastalign1._formats.tables.translation_table import (
-    TableSelection,
-    selected_entries,
-    write_model_table,
-)
+from fastalign1._corpus.source import ReadRequest
+from fastalign1._formats.corpora.opening import AnyCorpus
+from fastalign1._formats.links.gold import AnyGold
+from fastalign1._formats.tables.translation_table import selected_entries, write_model_table
 from fastalign1._links.alignment import Alignment, alignment_of, alignments_of
-from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import AlignedBatch, Links, scores_of, unchanged
 from fastalign1._links.scoring import ScoreParts
-from fastalign1._models.interface import FitReport, Model
-from fastalign1._models.queries import ranked_translations, with_max_length
-from fastalign1._pipeline.aligning import LinkedCorpus, ModelLinks
-from fastalign1._pipeline.encoders import EncoderChoice, choose_encoder
-from fastalign1._pipeline.fitting import AnyGold, as_gold, fit_to_gold
-from fastalign1._pipeline.piece_links import PIECE_SPLITTING, PieceLinks
-from fastalign1._pipeline.single_pairs import SinglePairs
+from fastalign1._models.interface import AlignerState
+from fastalign1._models.queries import ranked_translations
+from fastalign1._pipeline.job import Job
+from fastalign1._pipeline.outputs import Outputs
+from fastalign1._pipeline.single_pairs import AlignedPair, SinglePairs
+from fastalign1._pipeline.writing import write_job_links
 
-_DEFAULT_LINKS = (LinkOptions(), LinkOptions(probabilities=True))
-"""The options that the short cut for a single pair covers."""
+_BEYOND_THE_SHORT_CUT = (*declarations(LinkOptions), "columns", "max_length", "cluster")
+"""With any of these options, even a single pair goes the usual way."""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Aligner:
+class Aligner(AlignerState):
     """A trained model. Get one from `train` or `load_aligner`.
 
     Wherever a method takes a corpus, it takes what `open_corpus` and `read_corpus` return,
@@ -72,29 +55,9 @@ class Aligner:
         [(0, 0), (1, 1)]
     """
 
-    trained_model: Model
-    """The model behind this aligner, for the package's own use."""
-    text_options: TextOptions
-    """How the training text was split into tokens."""
-    _training_files: tuple[str, ...] = ()
-    """The files that the model learned from, which no output may overwrite."""
-    extras: Mapping[str, Array] = field(default_factory=dict)
-    """Arrays that are stored with the model and mean nothing to it, such as language models."""
-    library_versions: Mapping[str, str] | None = None
-    """For a loaded model, the versions of the libraries that prepared its words in training."""
-    _model_files: tuple[str, ...] = ()
-    """The file that the model was loaded from, which only `save` may overwrite."""
-    fit_report: FitReport | None = None
-    """What came of fitting, for an aligner that `fit` or `train(fit=...)` has just returned."""
-
     def __repr__(self) -> str:
         source, target = map(len, self.lexicon.vocabularies)
         return f"<Aligner: {self.model}, {source:,} source and {target:,} target words>"
-
-    @property
-    def lexicon(self) -> Lexicon:
-        """The model's words and training options, for the package's own use."""
-        return self.trained_model.lexicon
 
     @property
     def model(self) -> str:
@@ -104,10 +67,7 @@ class Aligner:
     @property
     def encoder(self) -> str | None:
         """The encoder's folder, or its name and revision as 'name@commit', or None without one."""
-        if not isinstance(self.trained_model, ModelWithEncoder):
-            return None
-        identity = self.trained_model.identity
-        return f"{identity.name}@{identity.revision}" if identity.revision else identity.name
+        return self.trained_model.encoder_name
 
     @cached_property
     def _single_pairs(self) -> SinglePairs:
@@ -133,7 +93,6 @@ class Aligner:
         threads: int | None = None,
         cluster: Any = None,
         progress: bool = False,
-        threshold: float | None = None,
     ) -> Links:
         """Return the links of every pair.
 
@@ -155,30 +114,18 @@ class Aligner:
             threads: The number of threads. The default is one for each core.
             cluster: A Dask scheduler's address, a `distributed.Client`, or 'local'.
             progress: Whether to show a progress bar.
-            threshold: Another name for `link_threshold`.
 
         Example:
             >>> table = {"en": ["the house"], "fr": ["la maison"], "note": ["checked"]}
             >>> list(aligner.align(table, columns=("en", "fr"), link_threshold=0.5))
             [[(0, 0), (1, 1)]]
         """
-        options = LinkOptions(
-            symmetrize=symmetrize,
-            link_threshold=either_spelling(
-                "link_threshold", link_threshold, "threshold", threshold
-            ),
-            link_identical=link_identical,
-            whitespace_positions=whitespace_positions,
-            probabilities=probabilities,
-        )
-        run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
-        is_usual = options in _DEFAULT_LINKS and (columns, max_length, cluster) == (None,) * 3
-        if is_usual and _is_one_pair(corpus) and (pair := self._single_pairs.align(*corpus[0])):
+        options = self._options(locals())
+        if _is_one_pair(corpus) and (pair := self._short_cut(options, *corpus[0])):
             links = pair.links
             link_probabilities = links.link_probabilities if probabilities else None
             return Links(links.offsets, links.positions, link_probabilities, self.text_options)
-        linked = self._linked(corpus, columns, options, run, max_length)
-        return Links.concatenate(list(linked.batches(_links_with_text_options)))
+        return Links.concatenate(list(Job(options).linked().batches(_links_with_text_options)))
 
     def align_pair(
         self,
@@ -204,30 +151,21 @@ class Aligner:
             >>> aligner.align_pair("the house", "la maison").links
             [(0, 0), (1, 1)]
         """
-        is_usual = link_threshold is None and not (
-            symmetrize or link_identical or whitespace_positions
+        options = self._options(locals(), corpus=[(source, target)], threads=1)
+        if (pair := self._short_cut(options, source, target)) is None:
+            (alignment,) = _alignments(options)
+            return alignment
+        sides = pair.split(source, SOURCE), pair.split(target, TARGET)
+        # The caller may change its lists of tokens before the score is read.
+        same_pair = [
+            tuple(side if isinstance(side, str) else list(side) for side in (source, target))
+        ]
+        return alignment_of(
+            *sides,
+            pair.links[0],
+            pair.links.probabilities(0),
+            lambda: float(self.score(same_pair, threads=1)[0]),
         )
-        if is_usual and (pair := self._single_pairs.align(source, target)):
-            sides = pair.split(source, SOURCE), pair.split(target, TARGET)
-            # The caller may change its lists of tokens before the score is read.
-            same_pair = [
-                tuple(side if isinstance(side, str) else list(side) for side in (source, target))
-            ]
-            return alignment_of(
-                *sides,
-                pair.links[0],
-                pair.links.probabilities(0),
-                lambda: float(self.score(same_pair, threads=1)[0]),
-            )
-        (alignment,) = self.iter_align(
-            [(source, target)],
-            symmetrize=symmetrize,
-            link_threshold=link_threshold,
-            link_identical=link_identical,
-            whitespace_positions=whitespace_positions,
-            threads=1,
-        )
-        return alignment
 
     def iter_align(
         self,
@@ -255,16 +193,7 @@ class Aligner:
             ...     print(pair.source, pair.links)
             ['the', 'house'] [(0, 0), (1, 1)]
         """
-        options = LinkOptions(
-            symmetrize=symmetrize,
-            link_threshold=link_threshold,
-            link_identical=link_identical,
-            whitespace_positions=whitespace_positions,
-            probabilities=True,
-        )
-        run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
-        linked = self._linked(corpus, columns, options, run, max_length, keep_text=True)
-        return (pair for batch in linked.batches(unchanged) for pair in alignments_of(batch))
+        return _alignments(self._options(locals()))
 
     def align_to_file(
         self,
@@ -298,28 +227,7 @@ class Aligner:
         Example:
             >>> aligner.align_to_file(open_corpus("small.en", "small.fr"), "links.txt.gz")
         """
-        format_name = link_format(format, path)
-        options = LinkOptions(
-            symmetrize=symmetrize,
-            link_threshold=link_threshold,
-            link_identical=link_identical,
-            whitespace_positions=whitespace_positions,
-            probabilities=format_name in NEED_PROBABILITIES,
-            likelihood_of=likelihood_direction(format_name),
-        )
-        run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
-        keep_text = format_name in NEED_TEXT or pieces is not None
-        aligner = for_likelihoods(self) if format_name == "logprob" else self
-        linked: LinkedCorpus = aligner._linked(
-            corpus, columns, options, run, max_length, keep_text=keep_text
-        )
-        if pieces is not None:
-            piece_source = as_source(pieces, text_choices=PIECE_SPLITTING, threads=threads)
-            linked = PieceLinks(linked, piece_source, thread_count(threads), strict)
-        check_distinct([path], [*linked.input_paths, *self._training_files, *self._model_files])
-        with open_output(path) as file, link_writer(file, format_name) as write:
-            for chunk in linked.batches(partial(rendered, format=format_name)):
-                write(chunk)
+        write_job_links(LinkOutputOptions.of(locals() | {"load": self, "output": path}))
 
     def score(
         self,
@@ -344,9 +252,7 @@ class Aligner:
             >>> bool(good > bad)
             True
         """
-        run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
-        options = LinkOptions(probabilities=True)
-        linked = self._linked(corpus, columns, options, run, max_length, stage="scores")
+        linked = Job(self._options(locals(), probabilities=True)).linked("scores")
         return np.concatenate([np.zeros(0), *linked.batches(attrgetter("scores"))])
 
     def explain_scores(
@@ -374,9 +280,7 @@ class Aligner:
             >>> aligner.explain_scores([("the house 12", "la maison 13")])["numbers"].tolist()
             [0.2]
         """
-        run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
-        options = LinkOptions(probabilities=True)
-        linked = self._linked(corpus, columns, options, run, max_length, stage="scores")
+        linked = Job(self._options(locals(), probabilities=True)).linked("scores")
         no_rows = np.zeros((0, len(ScoreParts._fields)))
         parts = np.concatenate([no_rows, *linked.batches(attrgetter("score_parts"))])
         return {"score": scores_of(parts), **dict(zip(ScoreParts._fields, parts.T, strict=True))}
@@ -404,10 +308,11 @@ class Aligner:
             >>> aligner.log_probabilities([("the house", "la maison")]).shape
             (1,)
         """
-        options = LinkOptions(symmetrize=Direction.from_flag(reverse).label, probabilities=True)
-        run = RunOptions(strict=strict, threads=threads, cluster=cluster, progress=progress)
-        linked = for_likelihoods(self)._linked(corpus, columns, options, run, max_length)
-        return np.concatenate([np.zeros(0), *linked.batches(attrgetter("likelihoods"))])
+        label = Direction.from_flag(reverse).label
+        job = Job(
+            self._options(locals(), symmetrize=label, probabilities=True, only_likelihoods=True)
+        )
+        return np.concatenate([np.zeros(0), *job.linked().batches(attrgetter("likelihoods"))])
 
     def fit(
         self,
@@ -436,10 +341,7 @@ class Aligner:
             >>> fitted.fit_report.pairs
             30
         """
-        source = as_source(
-            corpus, self.text_options, columns=columns, keep_text=True, threads=threads
-        )
-        return fitted_aligner(self, source, as_gold(gold), threads)
+        return aligner_of_job(self._options(locals(), fit=gold))
 
     def translations(
         self, word: str, *, top: int | None = None, reverse: bool = False
@@ -472,10 +374,10 @@ class Aligner:
             >>> [target for source, target, _ in aligner.table(top=1) if source == "house"]
             ['maison']
         """
-        selection = TableSelection(Direction.from_flag(reverse), threshold, top)
+        selection = TableSelection.of(locals())
         vocabularies = self.lexicon.vocabularies
-        given_words = [*vocabularies[selection.direction.given_side].words, None]
-        emitted_words = vocabularies[selection.direction.emitted_side].words
+        given_words = [*vocabularies[selection.table_direction.given_side].words, None]
+        emitted_words = vocabularies[selection.table_direction.emitted_side].words
         for batch in selected_entries(self.trained_model, selection, thread_count(None)):
             columns = (column.tolist() for column in batch)
             for given, emitted, probability in zip(*columns, strict=True):
@@ -501,8 +403,8 @@ class Aligner:
         Example:
             >>> aligner.write_table("table.tsv", threshold=0.1)
         """
-        selection = TableSelection(Direction.from_flag(reverse), threshold, top)
-        check_distinct([path], [*self._training_files, *self._model_files])
+        selection = TableSelection.of(locals())
+        check_distinct([path], self.input_paths)
         with open_output(path) as file:
             write_model_table(file, path, self.trained_model, selection, thread_count(threads))
 
@@ -516,31 +418,26 @@ class Aligner:
         Example:
             >>> aligner.save("en-fr.model", prune=0.001)
         """
-        check_distinct([path], self._training_files)
-        with open_output(path) as file:
-            write_aligner(file, self, prune)
+        from fastalign1._formats.storage.model_file import write_model
 
-    def _linked(
-        self,
-        corpus: AnyCorpus,
-        columns: Columns | None,
-        options: LinkOptions,
-        run: RunOptions,
-        max_length: int | None,
-        *,
-        keep_text: bool = False,
-        stage: str = "links",
-    ) -> ModelLinks:
-        """Return the corpus with this model's links, which are worked out as they are read."""
-        source = as_source(
-            corpus,
-            self.text_options,
-            columns=columns,
-            keep_text=keep_text or options.whitespace_positions,
-            threads=run.threads,
+        options = Options(prune=prune)
+        check_distinct([path], self.training_files)
+        with open_output(path) as file:
+            write_model(file, self, options.prune)
+
+    def _options(self, keywords: dict[str, Any], **further: Any) -> Options:
+        """Return the options of a job with this model, given a method's `locals()`."""
+        return Options.of(keywords | further | {"load": self})
+
+    def _short_cut(
+        self, options: Options, source: Sentence, target: Sentence
+    ) -> AlignedPair | None:
+        """Align one pair without setting up a job, if the options and the pair allow that."""
+        changes = (
+            getattr(options, name) for name in _BEYOND_THE_SHORT_CUT if name in options.given
         )
-        model = with_max_length(self.trained_model, max_length)
-        return ModelLinks(model, source, options, run, stage)
+        is_usual = all(value is False for value in changes)
+        return self._single_pairs.align(source, target) if is_usual else None
 
 
 def _is_one_pair(corpus: AnyCorpus) -> TypeGuard[list[tuple[Sentence, Sentence]]]:
@@ -553,28 +450,9 @@ def _links_with_text_options(batch: AlignedBatch) -> Links:
     return replace(batch.links, text_options=batch.corpus.text_options)
 
 
-def for_likelihoods(aligner: Aligner) -> Aligner:
-    """Return the aligner without any encoder, which is slow and has no part in a likelihood."""
-    return replace(aligner, trained_model=without_encoder(aligner.trained_model))
-
-
-def fitted_aligner(
-    aligner: Aligner, source: CorpusSource, gold: Gold, threads: int | None
-) -> Aligner:
-    """Return the aligner as `fit_to_gold` leaves its model."""
-    model, report = fit_to_gold(aligner.trained_model, source, gold, thread_count(threads))
-    files = (*aligner._training_files, *source.input_paths, *filter(None, [gold.path]))
-    return replace(aligner, trained_model=model, fit_report=report, _training_files=files)
-
-
-def write_aligner(file: BinaryIO, aligner: Aligner, prune: float | None) -> None:
-    """Write a model file, without the translations that are less probable than `prune`."""
-    from fastalign1._formats.storage.model_file import SavedModel, write_model
-
-    check_range("prune", prune, 0, 1)
-    model = aligner.trained_model.pruned(prune) if prune else aligner.trained_model
-    saved = SavedModel(model, aligner.text_options, aligner.extras, aligner.library_versions)
-    write_model(file, saved)
+def _alignments(options: Options) -> Iterator[Alignment]:
+    linked = Job(replace(options, probabilities=True), ReadRequest(keep_text=True)).linked()
+    return (pair for batch in linked.batches(unchanged) for pair in alignments_of(batch))
 
 
 def load_aligner(
@@ -597,25 +475,11 @@ def load_aligner(
         >>> load_aligner("en-fr.model").model
         'hmm'
     """
-    options = EncoderOptions(encoder=encoder, encoder_layer=encoder_layer, device=device)
-    aligner = open_aligner(os.fspath(path), mapped=False)
-    return with_chosen_encoder(aligner, choose_encoder(options, aligner.model))
+    return aligner_of_job(Options.of(locals() | {"load": os.fspath(path)}))
 
 
-def with_chosen_encoder(aligner: Aligner, choice: EncoderChoice) -> Aligner:
-    """Return the aligner with the encoder that the user chose."""
-    return replace(aligner, trained_model=choice.applied_to(aligner.trained_model))
-
-
-def open_aligner(path: str, mapped: bool) -> Aligner:
-    """Open a model. Mapping it is quicker, but the process dies if the file is then overwritten."""
-    from fastalign1._formats.storage.model_file import read_model
-
-    saved = read_model(path, mapped)
-    return Aligner(
-        saved.model,
-        saved.text_options,
-        extras=saved.extras,
-        library_versions=saved.library_versions,
-        _model_files=(path,),
-    )
+def aligner_of_job(options: Options) -> Aligner:
+    """Run a job as far as its model, and return that with its public methods."""
+    with Outputs(options), Job(options) as job:
+        state = job.aligner(keep_corpus=False)
+    return Aligner(*(getattr(state, member.name) for member in fields(state)))

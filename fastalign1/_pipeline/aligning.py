@@ -6,7 +6,7 @@ It runs on the thread or the worker that decoded the batch, so that this work is
 
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import NamedTuple, Protocol, TypeVar
@@ -15,28 +15,32 @@ import numpy as np
 
 from fastalign1._base.arrays import F64
 from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
-from fastalign1._base.options import LengthRules, LinkOptions, RunOptions
+from fastalign1._base.log import log
+from fastalign1._base.options import LinkOptions, Options
 from fastalign1._base.progress import Progress
 from fastalign1._base.threads import Span, in_order, thread_count, threads_within
-from fastalign1._corpus.corpus import Corpus, blocks_of
-from fastalign1._corpus.source import CorpusSource
+from fastalign1._corpus.corpus import Corpus, blocks_of, numbered_from
+from fastalign1._corpus.source import CorpusSource, ReadRequest
 from fastalign1._corpus.unknown_words import UnknownWordCheck, sample_of
-from fastalign1._encoder.model import ModelWithEncoder, without_encoder
-from fastalign1._links.batching import batches_of
+from fastalign1._formats.links.reading import with_given_links
+from fastalign1._links.batching import cut_batch
 from fastalign1._links.identical_words import IdenticalWords
-from fastalign1._links.links import AlignedBatch, Links
+from fastalign1._links.links import AlignedBatch
 from fastalign1._links.retokenize import by_whitespace
 from fastalign1._links.scoring import PairScorer
 from fastalign1._models.interface import Decoded, DecodeRequest, Model
 from fastalign1._models.queries import require_direction
-from fastalign1._models.registry import model_kind
 from fastalign1._pipeline.memory_budget import bytes_for_threads
-from fastalign1._pipeline.resources import open_shards
+from fastalign1._pipeline.shards import open_shards
 
 Result = TypeVar("Result")
 Convert = Callable[[AlignedBatch], Result]
 BLOCK_BYTES = 64e6
 """How much of a corpus is read, and prepared for decoding, at a time."""
+PART_BYTES = 4e6
+"""How much of it is read at a time beside given links or subword pieces."""
+BATCH_TOKENS = 200_000
+"""Batches of given links or pieces are about this large, since each looks at its vocabulary."""
 ALL_ROWS = range(sys.maxsize)
 _LEAST_THREAD_BYTES = 4e6
 """What a thread is taken to need while a model prepares a block."""
@@ -48,10 +52,6 @@ class LinkedCorpus(Protocol):
     @property
     def folds_case(self) -> bool:
         """Whether words that differ only in case were treated as one when the links were made."""
-
-    @property
-    def input_paths(self) -> Sequence[str]:
-        """The files of the corpus, which no output may overwrite."""
 
     @property
     def is_stream(self) -> bool:
@@ -66,21 +66,36 @@ class LinkedCorpus(Protocol):
 
 @dataclass(frozen=True)
 class GivenLinks:
-    """A corpus with links that are in memory already, and that must fit it."""
+    """A corpus whose links are in a file or in memory, and must fit it."""
 
-    corpus: Corpus
-    links: Links
+    source: CorpusSource
+    request: ReadRequest
+    options: Options
     folds_case = False
     is_stream = False
 
-    @property
-    def input_paths(self) -> Sequence[str]:
-        """The files that the corpus came from."""
-        return self.corpus.origin.files
-
     def batches(self, convert: Convert[Result], rows: range = ALL_ROWS) -> Iterator[Result]:
         """Yield what `convert` makes of each batch of the whole corpus."""
-        return map(convert, batches_of(numbered_from(self.corpus, 0), self.links))
+
+        def converted(batch: AlignedBatch) -> Result:
+            return convert(by_whitespace(batch) if self.options.whitespace_positions else batch)
+
+        return in_order(converted, self._batches(), thread_count(self.options.threads))
+
+    def _batches(self) -> Iterator[AlignedBatch]:
+        parts = self.source.parts(self.request._replace(part_bytes=PART_BYTES))
+        for batch in with_given_links(parts, self.options.links):
+            if batch.corpus.origin.line == 1:
+                _warn_if_already_by_whitespace(batch.corpus, self.options)
+            yield from cut_batch(batch.corpus, batch.links, BATCH_TOKENS)
+
+
+def _warn_if_already_by_whitespace(pairs: Corpus, options: LinkOptions) -> None:
+    is_split_further = pairs.text_options.tokenize or pairs.text_options.strip_punctuation
+    if options.whitespace_positions and not is_split_further:
+        log.warning(
+            "--whitespace-positions has no effect without --tokenize: positions count so already"
+        )
 
 
 class _Plan(NamedTuple):
@@ -102,22 +117,12 @@ class ModelLinks:
     """
 
     def __init__(
-        self,
-        model: Model,
-        source: CorpusSource,
-        options: LinkOptions,
-        run: RunOptions,
-        stage: str = "links",
+        self, model: Model, source: CorpusSource, request: ReadRequest, options: Options, stage: str
     ) -> None:
-        self._plan = _plan(model, options)
-        self._source = source
-        self._run = run
-        self._stage = stage
-        self._has_encoder = isinstance(model, ModelWithEncoder)
+        self._plan = _plan(model, options.only(LinkOptions))
+        self._source, self._request, self._run, self._stage = source, request, options, stage
         self._unknown_words = UnknownWordCheck(model.lexicon)
-        self._rules = LengthRules(max_length=model.lexicon.options.max_length, strict=run.strict)
         self.folds_case = bool(model.lexicon.options.lowercase)
-        self.input_paths = source.input_paths
         self.is_stream = source.is_stream
 
     def batches(self, convert: Convert[Result], rows: range = ALL_ROWS) -> Iterator[Result]:
@@ -128,9 +133,11 @@ class ModelLinks:
             else:
                 yield from self._batches_on_cluster(convert, rows, progress)
 
-    def _check_words(self, part: Corpus) -> None:
+    def _check_words(self, part: Corpus, is_first: bool) -> None:
+        if is_first:
+            _warn_if_already_by_whitespace(part, self._plan.options)
         # An encoder knows the words that the HMM does not.
-        if not self._has_encoder:
+        if not self._plan.model.encoder_name:
             self._unknown_words.add(part)
 
     def _batches_here(
@@ -138,15 +145,15 @@ class ModelLinks:
     ) -> Iterator[Result]:
         threads, source = thread_count(self._run.threads), self._source
         # An encoder is so slow that it is worth reading the corpus twice to estimate the time.
-        total = source.count_pairs() if self._has_encoder else source.pair_count
+        total = source.count_pairs() if self._plan.model.encoder_name else source.pair_count
         if total is not None:
             total = len(range(total)[rows.start : rows.stop])
         plan = self._plan._replace(bytes_for_threads=bytes_for_threads(self._run))
         first_row = done = 0
-        for part in source.checked_parts(self._rules, BLOCK_BYTES, eager=True):
+        for part in source.parts(self._request._replace(part_bytes=BLOCK_BYTES, eager=True)):
             if first_row >= rows.stop:
                 break
-            self._check_words(part)
+            self._check_words(part, is_first=not first_row)
             for block in _blocks_within(part, first_row, rows):
                 progress.report(self._stage, done, total)
                 for pair_count, result in _align_block(plan, block, convert, threads):
@@ -162,12 +169,12 @@ class ModelLinks:
     def _batches_on_cluster(
         self, convert: Convert[Result], rows: range, progress: Progress
     ) -> Iterator[Result]:
-        with open_shards(self._source, self._run, self._rules) as shards:
+        with open_shards(self._source, self._request, self._run) as shards:
             runner = shards.runner
             plan = runner.share(self._plan._replace(bytes_for_threads=runner.bytes_for_threads))
             # A sample of the first shard is enough to tell whether the model knows the words.
             for sample in runner.stream(sample_of, [(handle,) for handle in shards.handles[:1]]):
-                self._check_words(sample)
+                self._check_words(sample, is_first=True)
             first_rows = list(accumulate(shards.lengths, initial=0))
             tasks = [
                 (plan, handle, first_row, rows, convert, runner.threads)
@@ -181,20 +188,10 @@ class ModelLinks:
                 progress.report(self._stage, done, shards.pair_count)
 
 
-def _symmetrization(model: Model, options: LinkOptions) -> str:
-    """Return the symmetrisation that the user chose, or else the one that suits the model."""
-    if options.symmetrize is not None:
-        return options.symmetrize
-    if options.link_threshold is not None:
-        return "posterior"
-    if preferred := model_kind(model.lexicon.options.model).default_symmetrization:
-        return preferred
-    return "grow-diag-final-and" if len(model.directions) == 2 else model.directions[0].label
-
-
 def _plan(model: Model, options: LinkOptions) -> _Plan:
     """Work out which directions the options need, and refuse one that the model lacks."""
-    symmetrization = _symmetrization(model, options)
+    usual = model.default_symmetrization if options.link_threshold is None else "posterior"
+    symmetrization = options.symmetrize or usual
     threshold = None
     directions: tuple[Direction, ...] = BOTH_DIRECTIONS
     if symmetrization == "posterior":
@@ -207,11 +204,6 @@ def _plan(model: Model, options: LinkOptions) -> _Plan:
         require_direction(model, direction)
     request = DecodeRequest(directions, options.probabilities, threshold)
     return _Plan(model, options, symmetrization, request)
-
-
-def numbered_from(corpus: Corpus, first_row: int) -> Corpus:
-    """Return the pairs numbered as the lines of the output, where the first is `first_row`."""
-    return replace(corpus, origin=replace(corpus.origin, line=first_row + 1))
 
 
 def _blocks_within(part: Corpus, first_row: int, rows: range) -> Iterator[Corpus]:
@@ -242,7 +234,7 @@ def _likelihood_reader(
     if wanted not in plan.model.directions:
         return lambda span, decoded: None
     request = DecodeRequest((wanted,), True, None)
-    decoder = without_encoder(plan.model).decoder(block, request, threads)
+    decoder = plan.model.without_encoder().decoder(block, request, threads)
     return lambda span, decoded: decoder.decode(span).likelihoods
 
 

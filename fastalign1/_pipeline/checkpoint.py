@@ -9,13 +9,12 @@ from typing import Any
 
 from fastalign1._base.atomic_output import open_output
 from fastalign1._base.errors import InputError
-from fastalign1._base.input_stream import PathLike
 from fastalign1._base.log import log
-from fastalign1._base.options import RunOptions, TrainOptions, options_from
+from fastalign1._base.options import PathLike, RunOptions, TrainOptions
 from fastalign1._formats.storage.array_file import ArrayFile, write_arrays
 from fastalign1._formats.storage.arrow import refusing_damage
 from fastalign1._models.em import Trainer
-from fastalign1._models.registry import completed_options, model_kind
+from fastalign1._models.registry import MODELS, completed_options
 from fastalign1._pipeline.memory_budget import LEAST_MEMORY, budget_of, local_budget
 from fastalign1._pipeline.shards import Shards
 
@@ -38,7 +37,7 @@ def run_identity(
     """
     identity = {
         **asdict(options),
-        _REVISION_KEY: model_kind(options.model).training_revision,
+        _REVISION_KEY: MODELS[options.model].training_revision,
         "corpus": shards.checksums(),
         "dictionary or start model": list(prior_checksums),
         _RESOURCES_KEY: [shards.runner.table_bytes, shards.runner.worker_count],
@@ -48,13 +47,14 @@ def run_identity(
 
 def _with_model_defaults(stored: Mapping[str, Any]) -> dict[str, Any]:
     """Fill in the options that a checkpoint may have left to its model, such as `lowercase`."""
-    options = options_from(TrainOptions, {"unify_spellings": False, **stored})
+    known = {name: stored[name] for name in asdict(TrainOptions()) if name in stored}
+    options = replace(TrainOptions(unify_spellings=False), **known)
     return {_REVISION_KEY: 1, **stored, **asdict(completed_options(options))}
 
 
 def _is_outdated(stored: Mapping[str, Any], model: str) -> bool:
     """Tell whether a checkpoint is of this model, but from an earlier revision of training."""
-    revision = model_kind(model).training_revision
+    revision = MODELS[model].training_revision
     return stored.get("model") == model and stored.get(_REVISION_KEY, 1) != revision
 
 

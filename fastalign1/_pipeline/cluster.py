@@ -12,7 +12,7 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from fastalign1._base.checks import parse_size
+from fastalign1._base.declarations import parse_size
 from fastalign1._base.errors import InputError, import_extra
 from fastalign1._base.memory import memory_limit, release_freed
 from fastalign1._base.options import RunOptions

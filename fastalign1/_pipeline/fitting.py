@@ -1,48 +1,22 @@
 """Fitting a trained model to the style of gold links that cover the first pairs of a corpus."""
 
-import os
-import re
-from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.input_stream import PathLike
 from fastalign1._base.log import located, log
 from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.input_warnings import InputWarnings
-from fastalign1._corpus.source import CorpusSource
-from fastalign1._encoder.model import ModelWithEncoder, with_default_classifier
-from fastalign1._formats.links.gold import gold_of_strings, read_gold
+from fastalign1._corpus.source import CorpusSource, ReadRequest
 from fastalign1._links.evaluate import Gold, plain_scores, resolve_numbering
 from fastalign1._links.gold_checks import GoldOnTokens, check_against_links, on_tokens
-from fastalign1._links.links import LinkLists, Links
-from fastalign1._models.interface import DecodeRequest, FitReport, Fitted, Model
-from fastalign1._models.registry import check_model_takes, model_kind
+from fastalign1._links.links import Links
+from fastalign1._models.fitting import fit_model
+from fastalign1._models.interface import DecodeRequest, FitReport, FittableModel, Model
 from fastalign1._pipeline.aligning import BLOCK_BYTES
 
 FEWEST_PAIRS = 10
 MOST_PAIRS = 20_000
-AnyGold = Gold | PathLike | LinkLists | Iterable[str]
-_LINKS_AS_TEXT = re.compile(r"\s*(\d+[-p?]\d+(\s+|$))+")
-
-
-def as_gold(gold: AnyGold) -> Gold:
-    """Return gold that a caller gave as such, as a file, or as a list or string for each pair."""
-    if isinstance(gold, str) and _LINKS_AS_TEXT.fullmatch(gold) and not os.path.exists(gold):
-        raise InputError(
-            "one string names a gold file; give links as a list with one for each pair"
-        )
-    if isinstance(gold, str | os.PathLike):
-        return read_gold(gold)
-    if isinstance(gold, Gold):
-        return gold
-    rows: Any = list(gold) if isinstance(gold, Iterable) else gold
-    if isinstance(rows, list) and rows and all(isinstance(row, str) for row in rows):
-        return gold_of_strings(rows)
-    return Gold.from_lists(rows)
 
 
 def _first_pairs(source: CorpusSource, gold: Gold) -> Corpus:
@@ -50,7 +24,7 @@ def _first_pairs(source: CorpusSource, gold: Gold) -> Corpus:
     if gold.checked_pairs is not None:
         return gold.checked_pairs.corpus
     parts, missing = [], max(map(len, [gold, *gold.other_readings]))
-    for part in source.parts(InputWarnings(), BLOCK_BYTES):
+    for part in source.parts(ReadRequest(keep_text=True, part_bytes=BLOCK_BYTES, quiet=True)):
         parts.append(part[:missing])
         missing -= len(parts[-1])
         if not missing:
@@ -104,35 +78,14 @@ def _log_report(report: FitReport, path: str | None) -> None:
         log.warning("%s", located(f"{figures}, so the model is left unfitted", path))
 
 
-def _without_fit(model: Model) -> Model:
-    """Return the model with its default classifier, or itself if it was never fitted."""
-    if not isinstance(model, ModelWithEncoder):
-        undo = model_kind(model.lexicon.options.model).without_fit
-        assert undo is not None
-        return undo(model)
-    if not model.is_fitted:
-        return model
-    return replace(with_default_classifier(model, model.identity), device=model.device)
-
-
-def _fit(model: Model, corpus: Corpus, gold: Gold, aer_before: float, threads: int) -> Fitted:
-    if isinstance(model, ModelWithEncoder):
-        from fastalign1._encoder.fitting import fit_model
-
-        return fit_model(model, corpus, gold, aer_before, threads)
-    fit = model_kind(model.lexicon.options.model).fit
-    assert fit is not None
-    return fit(model, corpus, gold, aer_before, threads)
-
-
-def fit_to_gold(original: Model, source: CorpusSource, gold: Gold, threads: int) -> Fitted:
+def fit_to_gold(
+    original: FittableModel, source: CorpusSource, gold: Gold, threads: int
+) -> tuple[Model, FitReport]:
     """Fit the model, and log what came of it. Pairs without gold links count as not labelled."""
-    check_model_takes(original.lexicon.options.model, "fit")
-    check_size_of_gold(gold)
     corpus = _first_pairs(source, gold)
     readings = _readings_that_fit(gold, corpus)
     # An earlier fit may have seen these very pairs, so its error rate on them would mean nothing.
-    model = _without_fit(original)
+    model = original.without_fit()
     links = _default_links(model, corpus, threads)
     likeliest, *others = (reading.gold for reading in readings)
     gold = resolve_numbering(
@@ -145,10 +98,10 @@ def fit_to_gold(original: Model, source: CorpusSource, gold: Gold, threads: int)
     gold = replace(gold, sure=gold.sure.take(rows), possible=gold.possible.take(rows))
     check_size_of_gold(gold)
     aer_before = plain_scores(links.take(rows), gold).aer
-    fitted = _fit(model, corpus.take(rows), gold, aer_before, threads)
+    fitted, report = fit_model(model, corpus.take(rows), gold, aer_before, threads)
     if readings[0].note:
         log.warning("%s", located(readings[0].note, gold.path))
     if model is not original:
         log.warning("the model was fitted before: that fit is dropped, and not built on")
-    _log_report(fitted.report, gold.path)
-    return fitted
+    _log_report(report, gold.path)
+    return fitted, report

@@ -2,7 +2,7 @@
 
 import os
 
-from fastalign1._base.checks import parse_size
+from fastalign1._base.declarations import parse_size
 from fastalign1._base.errors import InputError, TooLargeError
 from fastalign1._base.memory import in_words, memory_limit
 from fastalign1._base.options import RunOptions

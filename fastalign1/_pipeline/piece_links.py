@@ -1,27 +1,29 @@
 """Links over the pieces of a second splitting of the corpus, read in step with it."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
 from fastalign1._base.arrays import Bool
 from fastalign1._base.errors import InputError
-from fastalign1._base.options import TextChoices
-from fastalign1._base.threads import in_order
-from fastalign1._corpus.corpus import Corpus, Origin, compacted
+from fastalign1._base.in_step import Input, in_step, one_behind
+from fastalign1._base.input_stream import can_be_read_again
+from fastalign1._base.options import Columns, Options, ReadOptions, TextOptions
+from fastalign1._base.threads import in_order, thread_count
+from fastalign1._corpus.corpus import Corpus, Origin, compacted, is_blank, numbered_from
 from fastalign1._corpus.input_warnings import InputWarnings
-from fastalign1._corpus.source import CorpusSource
+from fastalign1._corpus.source import ReadRequest
+from fastalign1._formats.corpora.columnar import PART_BYTES
+from fastalign1._formats.corpora.opening import AnyCorpus, open_source
 from fastalign1._links.batching import joined_batches
 from fastalign1._links.links import AlignedBatch, unchanged
 from fastalign1._links.retokenize import to_pieces
-from fastalign1._pipeline.aligning import ALL_ROWS, Convert, LinkedCorpus, Result, numbered_from
+from fastalign1._pipeline.aligning import ALL_ROWS, BATCH_TOKENS, Convert, LinkedCorpus, Result
+from fastalign1._pipeline.outputs import paths_of
 
-PIECE_SPLITTING = TextChoices(split="ascii", tokenize=False, strip_punctuation=False)
-"""How pieces are read. One may hold a no-break space, and none is split again."""
-_PART_BYTES = 8e6
-_BATCH_TOKENS = 200_000
-"""Batches are joined up to this size, since each must look at its whole vocabulary."""
+_PIECE_SPLITTING = TextOptions(split="ascii")
+"""A piece may hold a no-break space, and none is split again."""
 _FEWEST_PAIRS_TO_JUDGE = 20
 _MOST_UNMATCHED_SHARE = 0.9
 
@@ -54,30 +56,41 @@ class UnmatchedPieces:
         self._warnings.report()
 
 
+def piece_parts(
+    pieces: AnyCorpus, options: Options, columns: Columns | None = None, eager: bool = False
+) -> Iterator[Corpus]:
+    """Read sentence pairs that a subword tokeniser has split."""
+    reading = ReadOptions(encoding=options.encoding, columns=columns, **asdict(_PIECE_SPLITTING))
+    source = open_source(pieces, reading, threads=thread_count(options.threads))
+    # What is odd in text, such as a tag at the start of a line, is usual among pieces.
+    return source.parts(ReadRequest(part_bytes=PART_BYTES, eager=eager, strict=True, quiet=True))
+
+
+def is_blank_batch(batch: AlignedBatch) -> bool:
+    """Tell whether no pair of a batch has a token."""
+    return is_blank(batch.corpus)
+
+
+def companion(parts: Iterable[Corpus], path: str | None) -> Input[Corpus]:
+    """Return the other splitting of a corpus's lines, as `in_step` takes it."""
+    return Input(
+        parts, is_blank, path, blank_lines=lambda count: Corpus.from_pairs([("", "")] * count)
+    )
+
+
 @dataclass(frozen=True)
 class PieceLinks:
     """A linked corpus, seen through the same lines as a subword tokeniser split them."""
 
     text: LinkedCorpus
-    pieces: CorpusSource
-    threads: int
-    strict: bool = False
+    options: Options
     folds_case = False
     """Pieces keep their case in the tables made of them, as a translation system needs them."""
 
     @property
-    def input_paths(self) -> Sequence[str]:
-        """The files of the text and of the pieces."""
-        return [*self.text.input_paths, *self.pieces.input_paths]
-
-    @property
     def is_stream(self) -> bool:
         """Whether the text or the pieces come through a pipe."""
-        return self.text.is_stream or self.pieces.is_stream
-
-    @property
-    def _pieces_path(self) -> str | None:
-        return next(iter(self.pieces.input_paths), None)
+        return self.text.is_stream or not all(map(can_be_read_again, paths_of(self.options.pieces)))
 
     def batches(self, convert: Convert[Result], rows: range = ALL_ROWS) -> Iterator[Result]:
         """Yield what `convert` makes of each batch of pieces with their links."""
@@ -86,35 +99,20 @@ class PieceLinks:
             batch, pieces = pair[0], compacted(pair[1])
             links, matched = to_pieces(batch.links, batch.corpus, pieces)
             numbered = numbered_from(pieces, first_row=batch.corpus.origin.line - 1)
-            return convert(batch._replace(corpus=numbered, links=links)), pieces.origin, matched
+            return convert(replace(batch, corpus=numbered, links=links)), pieces.origin, matched
 
-        # Threads would read ahead, and so hold back the answer to a line from a pipe.
-        threads = 1 if self.is_stream else self.threads
-        unmatched = UnmatchedPieces(self.strict)
-        for result, origin, matched in in_order(move, self._with_pieces(), threads):
+        options, is_stream = self.options, self.is_stream
+        path = next(iter(paths_of(options.pieces)), None)
+        text = joined_batches(self.text.batches(unchanged), 0 if is_stream else BATCH_TOKENS)
+        both = in_step(
+            Input(text, is_blank_batch, is_slow=True),
+            companion(piece_parts(options.pieces, options, eager=True), path),
+        )
+        # Reading ahead would hold back the answer to a line from a pipe.
+        threads = thread_count(options.threads)
+        moved = map(move, both) if is_stream else in_order(move, one_behind(both), threads)
+        unmatched = UnmatchedPieces(options.strict)
+        for result, origin, matched in moved:
             unmatched.add(origin, matched)
             yield result
-        unmatched.report(self._pieces_path)
-
-    def _with_pieces(self) -> Iterator[tuple[AlignedBatch, Corpus]]:
-        """Yield each batch with the same rows of the pieces, and refuse unequal numbers of rows."""
-        path = self._pieces_path
-        # What is odd in text, such as a tag at the start of a line, is usual among pieces.
-        parts = self.pieces.parts(InputWarnings(), _PART_BYTES, eager=True)
-        unread, done = Corpus.from_pairs([]), 0
-        batch_tokens = 0 if self.is_stream else _BATCH_TOKENS
-        for batch in joined_batches(self.text.batches(unchanged), batch_tokens):
-            taken: list[Corpus] = []
-            missing = len(batch.corpus)
-            while missing:
-                if not len(unread):
-                    if (part := next(parts, None)) is None:
-                        raise InputError(f"has {done} lines, and the text has more", path)
-                    unread = part
-                taken.append(unread[:missing])
-                unread = unread[missing:]
-                missing, done = missing - len(taken[-1]), done + len(taken[-1])
-            yield batch, Corpus.concatenate(taken)
-        for rest in (unread, *parts):
-            if any(len(side.tokens) for side in rest.sides):
-                raise InputError(f"has more lines than the {done} of the text", path)
+        unmatched.report(path)

@@ -2,17 +2,14 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from fastalign1._base.errors import OptionError
-from fastalign1._base.input_stream import PathLike
-from fastalign1._base.options import TextOptions, TrainOptions
+from fastalign1._base.options import PathLike, ReadOptions, TextOptions, TrainOptions
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Vocabularies, count_forms
 from fastalign1._corpus.vocabulary import Vocabulary
-from fastalign1._formats.corpora.opening import AnyCorpus, as_source
+from fastalign1._formats.corpora.opening import AnyCorpus, open_source
 from fastalign1._models.interface import Model
-from fastalign1._models.registry import check_model_takes, completed_options
 
 
 @dataclass(frozen=True)
@@ -21,30 +18,6 @@ class PriorInputs:
 
     dictionary: Corpus | None = None
     start: Model | None = None
-
-    def training_options(self, options: TrainOptions) -> TrainOptions:
-        """Return the options to train with, and refuse inputs that the model cannot use.
-
-        Words are prepared as they were for the start model, whatever the `options` say.
-        """
-        if self.dictionary is not None:
-            check_model_takes(options.model, "dictionary")
-        if self.start is not None:
-            check_model_takes(options.model, "start")
-            earlier = self.start.lexicon.options
-            if earlier.model != options.model:
-                raise OptionError(
-                    f"training can start from an {options.model} model only,"
-                    f" not from {earlier.model}"
-                )
-            options = replace(
-                options,
-                lowercase=earlier.lowercase,
-                unify_spellings=earlier.unify_spellings,
-                stem=earlier.stem,
-                prefix=earlier.prefix,
-            )
-        return completed_options(options)
 
     def forms(self, options: TrainOptions) -> Iterator[Vocabularies]:
         """Yield the words that the lexicon must hold for these inputs."""
@@ -76,4 +49,4 @@ def read_prior_dictionary(
             for word, translations in dictionary.items()
             for translation in ([translations] if isinstance(translations, str) else translations)
         ]
-    return as_source(dictionary, text_options).read()
+    return open_source(dictionary, ReadOptions(), text_options).read(quiet=True)

@@ -1,6 +1,7 @@
 """A corpus as parts that a runner holds: one in memory if it fits, or else many on disk."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from math import inf
@@ -11,12 +12,13 @@ import numpy as np
 from fastalign1._base.arrays import I64, offsets_of
 from fastalign1._base.direction import Direction
 from fastalign1._base.log import log
-from fastalign1._base.options import LengthRules, TextOptions, TrainOptions
+from fastalign1._base.options import RunOptions, TextOptions, TrainOptions
 from fastalign1._base.runner import Handle, Runner
 from fastalign1._corpus.corpus import Corpus, compacted, given_and_emitted, usable_pairs
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.side import checksum
-from fastalign1._corpus.source import CorpusSource
+from fastalign1._corpus.source import CorpusSource, ReadRequest
+from fastalign1._pipeline.memory_budget import local_runner
 
 _SMALL_SHARD_BYTES = 32e6
 
@@ -37,21 +39,19 @@ class Shards(CorpusSource):
         """The number of pairs in all shards."""
         return sum(self.lengths)
 
-    def parts(
-        self, input_warnings: InputWarnings, part_bytes: float = inf, eager: bool = False
-    ) -> Iterator[Corpus]:
-        """Yield the shards as they are."""
+    def parts(self, request: ReadRequest) -> Iterator[Corpus]:
+        """Yield the shards as they are, without warning of their odd lines a second time."""
         return map(self.runner.value, self.handles)
-
-    def checked_parts(
-        self, rules: LengthRules | None, part_bytes: float = inf, eager: bool = False
-    ) -> Iterator[Corpus]:
-        """Yield the shards, without warning of their odd lines a second time."""
-        return self.parts(InputWarnings())
 
     def copy(self) -> "Shards":
         """Return the same shards under a list of handles that can be emptied separately."""
         return replace(self, handles=list(self.handles))
+
+    def handed_over(self) -> "Shards":
+        """Return a `copy`, and let go of the shards here."""
+        copy = self.copy()
+        self.handles.clear()
+        return copy
 
     def checksums(self) -> list[int]:
         """Return a number for each shard that changes with its tokens."""
@@ -60,7 +60,7 @@ class Shards(CorpusSource):
     def length_ratio(self, direction: Direction) -> float:
         """Return the mean of emitted over given length, in the pairs that have both sides."""
         total = count = 0.0
-        for shard in self.checked_parts(None):
+        for shard in self.parts(ReadRequest()):
             given, emitted = (side.lengths for side in given_and_emitted(shard, direction))
             has_both = np.minimum(given, emitted) > 0
             total += (emitted[has_both] / given[has_both]).sum()
@@ -131,12 +131,32 @@ def _row_range(shard: Corpus, start: int, stop: int) -> Corpus:
     return compacted(shard[start:stop])
 
 
-def load_shards(
-    runner: Runner, source: CorpusSource, rules: LengthRules | None, for_sampling: bool
+@contextmanager
+def open_shards(
+    source: CorpusSource, request: ReadRequest, run: RunOptions, for_sampling: bool = False
+) -> Iterator[Shards]:
+    """Read a source once, and hold it so that it can be gone through again and again.
+
+    The shards last until the `with` block ends. A source that is shards already is passed on.
+    """
+    if isinstance(source, Shards):
+        yield source
+    elif run.cluster is None:
+        yield _load_shards(local_runner(run), source, request, for_sampling)
+    else:
+        from fastalign1._pipeline.cluster import connect  # This is the only place that loads Dask.
+
+        with connect(run) as runner:
+            if not request.take_rows and (portions := source.portions(runner.threads)):
+                yield _load_on_workers(runner, portions, request)
+            else:
+                yield _load_shards(runner, source, request, for_sampling)
+
+
+def _load_shards(
+    runner: Runner, source: CorpusSource, request: ReadRequest, for_sampling: bool
 ) -> Shards:
     """Read a corpus through, hand its parts to the runner, and warn of its odd lines."""
-    if not runner.shares_memory and (portions := source.portions(runner.threads)):
-        return _load_on_workers(runner, portions, rules)
     # Small shards spread over a cluster's workers. They also go to disk before a sample is drawn,
     # so that memory follows the size of the sample and not that of the corpus.
     wants_small_shards = for_sampling or not runner.shares_memory
@@ -147,7 +167,7 @@ def load_shards(
         lengths.append(len(part))
         return part
 
-    parts = map(measured, source.checked_parts(rules, shard_bytes))
+    parts = map(measured, source.parts(request._replace(part_bytes=shard_bytes)))
     first_two = list(islice(parts, 2))
     if len(first_two) > 1 and runner.shares_memory:
         runner.on_disk = True
@@ -158,25 +178,30 @@ def load_shards(
 
 
 def _load_on_workers(
-    runner: Runner, portions: Sequence[CorpusSource], rules: LengthRules | None
+    runner: Runner, portions: Sequence[CorpusSource], request: ReadRequest
 ) -> Shards:
     """Have each portion read by a worker, so that the corpus never passes through this process."""
-    handles = runner.map(_read_portion, [(portion, runner.threads) for portion in portions])
+    handles = runner.map(
+        _read_portion, [(portion, request, runner.threads) for portion in portions]
+    )
     input_warnings, lengths = InputWarnings(), []
-    for length, warnings in runner.stream(_check_shard, [(handle, rules) for handle in handles]):
+    for length, warnings in runner.stream(_check_shard, [(handle, request) for handle in handles]):
         lengths.append(length)
         input_warnings.merge(warnings)
     input_warnings.report()
     return Shards(runner, handles, lengths, portions[0].text_options)
 
 
-def _read_portion(portion: CorpusSource, threads: int) -> Corpus:
-    parts = list(portion.parts(InputWarnings())) or [Corpus.from_pairs([])]
+def _read_portion(portion: CorpusSource, request: ReadRequest, threads: int) -> Corpus:
+    parts = list(portion.parts(request._replace(max_length=None, quiet=True))) or [
+        Corpus.from_pairs([])
+    ]
     return Corpus.concatenate(parts, threads)
 
 
-def _check_shard(shard: Corpus, rules: LengthRules | None) -> tuple[int, InputWarnings]:
+def _check_shard(shard: Corpus, request: ReadRequest) -> tuple[int, InputWarnings]:
     input_warnings = InputWarnings()
-    if rules:
-        input_warnings.check_lengths(shard, rules)
+    input_warnings.check_drift(shard)
+    if request.max_length:
+        input_warnings.check_lengths(shard, request.max_length, request.strict)
     return len(shard), input_warnings

@@ -18,7 +18,6 @@ from fastalign1._corpus.sentences import Sentence, side_of_sentences
 from fastalign1._links.alignment import SplitSentence
 from fastalign1._links.links import Links
 from fastalign1._models.interface import Model, PairDecoder
-from fastalign1._models.registry import model_kind
 
 _FIRST_COMMON_BATCH, _LARGEST_COMMON_BATCH = 64, 8192
 """Whenever new words are met, a batch of the model's commonest words is remembered with them.
@@ -123,8 +122,7 @@ class SinglePairs:
 
     def _start_afresh(self) -> None:
         model = self._model
-        make_decoder = model_kind(model.lexicon.options.model).pair_decoder
-        self._decoder = decoder = make_decoder(model) if make_decoder else None
+        self._decoder = decoder = model.pair_decoder()
         self._sides = [
             _Words(model, self._text_options, decoder, side) for side in (SOURCE, TARGET) if decoder
         ]

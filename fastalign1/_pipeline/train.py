@@ -1,46 +1,24 @@
 """The public functions that train: keywords in, one call of the pipeline, a result out."""
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
-from fastalign1._base.atomic_output import check_distinct
-from fastalign1._base.direction import Direction
-from fastalign1._base.input_stream import PathLike
-from fastalign1._base.log import log
 from fastalign1._base.options import (
     Columns,
     Directions,
-    EncoderOptions,
-    RunOptions,
+    ModelName,
+    Options,
+    PathLike,
     Split,
-    TextChoices,
-    TrainOptions,
-    options_from,
 )
-from fastalign1._formats.corpora.opening import AnyCorpus, as_source
-from fastalign1._formats.tables.translation_table import TableSelection, table_as_arrow
-from fastalign1._models.registry import TUNING_OPTIONS, ModelName, check_model_takes, model_kind
-from fastalign1._pipeline.aligner import Aligner, fitted_aligner, load_aligner, with_chosen_encoder
-from fastalign1._pipeline.encoders import choose_encoder
-from fastalign1._pipeline.fitting import AnyGold, as_gold, check_size_of_gold
+from fastalign1._base.tool_options import TableOptions
+from fastalign1._formats.corpora.opening import AnyCorpus
+from fastalign1._formats.links.gold import AnyGold
+from fastalign1._formats.tables.translation_table import table_as_arrow
+from fastalign1._models.registry import MODELS
+from fastalign1._pipeline.aligner import Aligner, aligner_of_job
 from fastalign1._pipeline.memory_budget import threads_for_text
-from fastalign1._pipeline.prior_inputs import PriorInputs, read_prior_dictionary
-from fastalign1._pipeline.training import train_on
-
-
-def _warn_of_idle_keywords(options: TrainOptions, has_start: bool, has_dictionary: bool) -> None:
-    idle = set(TUNING_OPTIONS) - model_kind(options.model).tuning_options
-    reasons = dict.fromkeys(sorted(idle), f"on the model {options.model}")
-    if has_start:
-        reasons |= dict.fromkeys(
-            ("lowercase", "stem", "prefix"), "with start, whose model decides that"
-        )
-    if not has_dictionary:
-        reasons["dictionary_weight"] = "without a dictionary"
-    for name, reason in reasons.items():
-        if getattr(options, name) != getattr(TrainOptions(), name):
-            log.warning("%s has no effect %s", name, reason)
+from fastalign1._pipeline.writing import model_for_table
 
 
 def train(
@@ -140,38 +118,7 @@ def train(
         >>> aligner.translations("house")[0][0]
         'maison'
     """
-    # Each keyword has the name of a field in one of the groups of options.
-    keywords = dict(locals())
-    options, run = options_from(TrainOptions, keywords), options_from(RunOptions, keywords)
-    text_choices = options_from(TextChoices, keywords)
-    _warn_of_idle_keywords(
-        options, has_start=start is not None, has_dictionary=dictionary is not None
-    )
-    given_files = [path for path in (dictionary, start, fit) if isinstance(path, str | os.PathLike)]
-    if isinstance(start, str | os.PathLike):
-        start = load_aligner(start)
-    gold = None if fit is None else as_gold(fit)
-    if gold is not None:
-        check_model_takes(options.model, "fit")
-        check_size_of_gold(gold)
-    encoder_choice = choose_encoder(options_from(EncoderOptions, keywords), options.model)
-    source = as_source(
-        corpus,
-        start.text_options if start else None,
-        text_choices=text_choices,
-        columns=columns,
-        keep_text=gold is not None,
-        threads=threads_for_text(run),
-    )
-    if checkpoint is not None:
-        check_distinct([checkpoint], [*source.input_paths, *given_files])
-    priors = PriorInputs(
-        read_prior_dictionary(dictionary, source.text_options),
-        start.trained_model if start else None,
-    )
-    with train_on(source, options, run, priors, keep_corpus=gold is not None, gold=gold) as trained:
-        aligner, shards = with_chosen_encoder(trained.aligner, encoder_choice), trained.shards
-        return aligner if gold is None else fitted_aligner(aligner, shards, gold, threads)
+    return aligner_of_job(Options.of(locals()))
 
 
 def model1_table(
@@ -206,18 +153,5 @@ def model1_table(
         >>> model1_table(pairs, iterations=1, null=False).to_pylist()[0]
         {'source': 'flower', 'target': 'fleur', 'probability': 0.5}
     """
-    selection = TableSelection(Direction.FORWARD, threshold, None)
-    options = TrainOptions(
-        model="ibm1",
-        direction="forward",
-        iterations=iterations,
-        min_count=min_count,
-        sets=sets,
-        null=null,
-        max_length=model_kind("ibm1").max_length_limit,
-        keep_empty=True,
-    )
-    run = RunOptions(threads=threads, memory=memory, progress=progress)
-    source = as_source(corpus, columns=columns, threads=threads_for_text(run))
-    with train_on(source, options, run, PriorInputs(), keep_corpus=False) as trained:
-        return table_as_arrow(trained.aligner.trained_model, selection, threads_for_text(run))
+    options = TableOptions.of(locals() | {"max_length": MODELS["ibm1"].max_length_limit})
+    return table_as_arrow(model_for_table(options), options, threads_for_text(options))

@@ -1,24 +1,15 @@
 """From a corpus source and options to a trained aligner."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from typing import NamedTuple
 
-from fastalign1._base.errors import InputError, TooLargeError
-from fastalign1._base.options import LengthRules, RunOptions, TrainOptions
+from fastalign1._base.errors import InputError, OptionError, TooLargeError
+from fastalign1._base.options import Options, RunOptions, TrainOptions
 from fastalign1._base.progress import Progress
-from fastalign1._corpus.source import CorpusSource
-from fastalign1._encoder.model import without_encoder
-from fastalign1._links.evaluate import Gold
 from fastalign1._models.em import run_em
-from fastalign1._models.interface import Model, Training, TrainingTask
-from fastalign1._models.registry import model_kind
-from fastalign1._pipeline.aligner import Aligner
+from fastalign1._models.interface import AlignerState, Model, Training, TrainingTask
+from fastalign1._models.registry import MODELS, completed_options
 from fastalign1._pipeline.corpus_statistics import CorpusStatistics, corpus_statistics
-from fastalign1._pipeline.fitting import check_gold_fits_text
 from fastalign1._pipeline.prior_inputs import PriorInputs
-from fastalign1._pipeline.resources import open_shards
 from fastalign1._pipeline.shards import Shards
 
 _WORD_BYTES = 200
@@ -28,49 +19,37 @@ _SHARDS_PER_SPLIT = 3
 _FEW_SHARDS = 30
 
 
-class TrainedOnCorpus(NamedTuple):
-    """A new aligner, and the corpus that it was trained on, ready to be aligned."""
+def training_options(options: Options, priors: PriorInputs) -> tuple[TrainOptions, RunOptions]:
+    """Return the options to train with.
 
-    aligner: Aligner
-    shards: Shards
-
-
-@contextmanager
-def train_on(
-    source: CorpusSource,
-    options: TrainOptions,
-    run: RunOptions,
-    priors: PriorInputs,
-    *,
-    keep_corpus: bool,
-    gold: Gold | None = None,
-) -> Iterator[TrainedOnCorpus]:
-    """Read a source once and train on it. The shards last until the `with` block ends.
-
-    Unless asked to `keep_corpus`, this frees the shards as early as it can, and yields none.
-    Any `gold` that the model is to be fitted to is checked against the text before training.
+    Words are prepared as they were for a start model, and a checkpoint settles what was left open.
     """
-    options = priors.training_options(options)
-    if run.checkpoint is not None:
-        from fastalign1._pipeline.checkpoint import resumed_options
+    training = options.only(TrainOptions)
+    if priors.start is not None:
+        earlier = priors.start.lexicon.options
+        if earlier.model != training.model:
+            cause = f"training can start from an {training.model} model only"
+            raise OptionError(f"{cause}, not from {earlier.model}")
+        names = "lowercase", "unify_spellings", "stem", "prefix"
+        training = replace(training, **{name: getattr(earlier, name) for name in names})
+    if options.checkpoint is None:
+        return completed_options(training), options
+    from fastalign1._pipeline.checkpoint import resumed_options
 
-        options, run = resumed_options(options, run)
-    rules = LengthRules(max_length=options.max_length, strict=run.strict)
-    with open_shards(source, run, rules, for_sampling=bool(options.sample)) as shards:
-        if gold is not None:
-            check_gold_fits_text(gold, shards)
-        training_shards = shards.copy()
-        if not keep_corpus:
-            shards.handles.clear()
-        if options.sample:
-            training_shards = training_shards.sample(options)
-        elif model_kind(options.model).prefers_large_shards and not shards.runner.shares_memory:
-            training_shards = training_shards.joined()
-        statistics = corpus_statistics(training_shards, options, priors.forms(options))
-        _check_trainable(statistics, shards.runner.table_bytes)
-        model = _train_model(training_shards, statistics, priors, run)
-        aligner = Aligner(model, statistics.text_options, statistics.origin.files)
-        yield TrainedOnCorpus(aligner, shards)
+    return resumed_options(completed_options(training), options)
+
+
+def train_on(
+    shards: Shards, options: TrainOptions, run: RunOptions, priors: PriorInputs
+) -> AlignerState:
+    """Train a model. The shards are let go of as early as can be, so give a copy to keep them."""
+    if options.sample:
+        shards = shards.sample(options)
+    elif MODELS[options.model].prefers_large_shards and not shards.runner.shares_memory:
+        shards = shards.joined()
+    statistics = corpus_statistics(shards, options, priors.forms(options))
+    _check_trainable(statistics, shards.runner.table_bytes)
+    return AlignerState(_train_model(shards, statistics, priors, run), statistics.text_options)
 
 
 def _check_trainable(statistics: CorpusStatistics, table_bytes: float) -> None:
@@ -104,16 +83,20 @@ def _train_model(
     """Train, and start again with smaller shards for as long as one overflows the memory."""
     options = statistics.lexicon.options
     while True:
-        training = model_kind(options.model).start_training(
-            TrainingTask(
-                runner=shards.runner,
-                shards=shards.handles,
-                shard_lengths=shards.lengths,
-                lexicon=statistics.lexicon,
-                length_histogram=statistics.length_histogram,
-                dictionary=priors.dictionary,
-                start=priors.start and without_encoder(priors.start),
-                track_likelihood=run.verbose,
+        training = (
+            MODELS[options.model]
+            .family()
+            .start_training(
+                TrainingTask(
+                    runner=shards.runner,
+                    shards=shards.handles,
+                    shard_lengths=shards.lengths,
+                    lexicon=statistics.lexicon,
+                    length_histogram=statistics.length_histogram,
+                    dictionary=priors.dictionary,
+                    start=priors.start and priors.start.without_encoder(),
+                    track_likelihood=run.verbose,
+                )
             )
         )
         try:

@@ -1,31 +1,24 @@
 """A bilingual dictionary or glossary from links: the public function, and the formats."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, get_args
 
-from fastalign1._base.atomic_output import check_distinct, open_output
-from fastalign1._base.checks import check_count, check_range
 from fastalign1._base.errors import OptionError
-from fastalign1._base.input_stream import PathLike
 from fastalign1._base.log import log
-from fastalign1._base.options import Columns, FileOptions, RunOptions
-from fastalign1._base.suffixes import format_of_output
-from fastalign1._base.threads import thread_count
-from fastalign1._corpus.corpus import Corpus
-from fastalign1._formats.corpora.languages import (
-    Languages,
-    corpus_languages,
-    loaded_corpus_languages,
-)
-from fastalign1._formats.corpora.opening import AnyCorpus, CorpusFiles
-from fastalign1._formats.tables.tabular import GLOSSARY_FORMATS, write_batches, write_records
+from fastalign1._base.options import Columns, PathLike
+from fastalign1._base.suffixes import agreed_format
+from fastalign1._base.tool_options import GlossaryFormat, GlossaryOptions
+from fastalign1._corpus.source import ReadRequest
+from fastalign1._formats.corpora.columns import LANGUAGE_CODE
+from fastalign1._formats.corpora.opening import AnyCorpus
+from fastalign1._formats.tables.tabular import write_batches, write_records
 from fastalign1._formats.tables.tbx import Concept, write_tbx
-from fastalign1._formats.xml_text import LANGUAGE_CODE, UNKNOWN_LANGUAGES
+from fastalign1._formats.xml_text import UNKNOWN_LANGUAGES
 from fastalign1._links.links import LinkLists
 from fastalign1._pipeline.aligner import Aligner
-from fastalign1._pipeline.user_links import with_user_links
-from fastalign1._tools.glossary.entries import DictionaryEntry, EntryChoice, dictionary_entries
+from fastalign1._pipeline.job import Job, model_or_links
+from fastalign1._pipeline.outputs import Outputs
+from fastalign1._tools.glossary.entries import DictionaryEntry, dictionary_entries
 
 _COLUMNS = (
     "source",
@@ -38,7 +31,7 @@ _COLUMNS = (
 )
 
 
-def check_languages(named: Sequence[str] | None, format: str) -> None:
+def _check_languages(named: Sequence[str] | None, format: str) -> None:
     """Refuse languages that a TBX file cannot have, and warn if the output has no use for them."""
     if named is None:
         return
@@ -48,16 +41,6 @@ def check_languages(named: Sequence[str] | None, format: str) -> None:
         raise OptionError(f"languages must be two different codes, and both are {named[0]}")
     if format != "tbx":
         log.warning("the languages have no effect on any output but TBX")
-
-
-def _own_languages(corpus: AnyCorpus, columns: Columns | None) -> Languages | None:
-    """Return the languages that a corpus names, in its files or in its `columns`."""
-    if isinstance(corpus, Corpus):
-        return loaded_corpus_languages(corpus)
-    if isinstance(corpus, CorpusFiles):
-        options = replace(corpus.file_options, columns=columns or corpus.file_options.columns)
-        return corpus_languages(corpus.paths, options)
-    return corpus_languages([], FileOptions(columns=columns))
 
 
 def _as_arrow(entries: list[DictionaryEntry]) -> Any:
@@ -84,10 +67,10 @@ def _as_concept(entry: DictionaryEntry) -> Concept:
     return Concept((entry.source, entry.target), examples, f"Count: {entry.link_count}")
 
 
-def write_dictionary(
+def _write_entries(
     file: BinaryIO, entries: list[DictionaryEntry], format: str, languages: Sequence[str] | None
 ) -> None:
-    """Write the entries in one of the `GLOSSARY_FORMATS`. Only TBX needs the `languages`."""
+    """Write the entries in one of the glossary's formats. Only TBX needs the `languages`."""
     if format == "tbx":
         if languages is None:
             log.warning("the languages are unknown, so the TBX says qaa and qab: see --languages")
@@ -100,6 +83,18 @@ def write_dictionary(
         write_records(
             file, format, _COLUMNS, (dict(zip(_COLUMNS, entry, strict=True)) for entry in entries)
         )
+
+
+def make_glossary(options: GlossaryOptions, path: PathLike | None) -> list[DictionaryEntry]:
+    """Run a job and return its entries. They are also written to `path`, if there is one."""
+    format_name = agreed_format(path or "-", options.format, get_args(GlossaryFormat)) or "tsv"
+    _check_languages(options.languages, format_name)
+    with Outputs(options, path) as files:
+        with Job(options, ReadRequest(keep_text=True)) as job:
+            entries, languages = dictionary_entries(job.linked(), options)
+        if path is not None:
+            _write_entries(files[path], entries, format_name, options.languages or languages)
+    return entries
 
 
 def dictionary(
@@ -147,21 +142,4 @@ def dictionary(
         >>> entries.select(["source", "target", "count"]).to_pylist()
         [{'source': 'house', 'target': 'maison', 'count': 2}]
     """
-    check_count("min-links", min_links, 1)
-    check_range("threshold", threshold, 0, 1)
-    check_count("max-words", max_words, 1)
-    run = RunOptions(threads=threads, progress=progress)
-    linked = with_user_links(corpus, links, columns, run, keep_text=True)
-    format = "tsv"
-    if output is not None:
-        format = format_of_output(output, GLOSSARY_FORMATS) or format
-        check_distinct([output], linked.input_paths)
-    check_languages(languages, format)
-    choice = EntryChoice(max_words, min_links, threshold, all_tokens, lowercase)
-    entries = dictionary_entries(linked, choice, thread_count(threads))
-    if format == "tbx" and languages is None:
-        languages = _own_languages(corpus, columns)
-    if output is not None:
-        with open_output(output) as file:
-            write_dictionary(file, entries, format, languages)
-    return _as_arrow(entries)
+    return _as_arrow(make_glossary(GlossaryOptions.of(locals() | model_or_links(links)), output))

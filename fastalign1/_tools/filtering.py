@@ -1,25 +1,33 @@
 """Turning scores into output: the numbers, or the pairs that reach a score."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from fastalign1._base.arrays import F64, Bool
 from fastalign1._base.log import log
+from fastalign1._base.suffixes import format_of_output
+from fastalign1._base.tool_options import ScoreOptions
 from fastalign1._corpus.line_buffer import Lines
-from fastalign1._formats.corpora.row_output import KeptRows
+from fastalign1._corpus.source import ReadRequest
+from fastalign1._formats.corpora.row_output import ROW_FORMATS, KeptRows, write_kept_rows
 from fastalign1._formats.corpora.row_store import RowStore
 from fastalign1._formats.numbers import float_lines
+from fastalign1._formats.tables.tabular import TABULAR_FORMATS, write_records
 from fastalign1._links.links import AlignedBatch
 from fastalign1._links.scoring import ScoreParts
 from fastalign1._pipeline.aligning import LinkedCorpus
+from fastalign1._pipeline.job import Job
+from fastalign1._pipeline.outputs import Outputs
 
-EXPLAINED_COLUMNS = ("score", *ScoreParts._fields)
+_EXPLAINED_COLUMNS = ("score", *ScoreParts._fields)
 
 
-class KeptPairs(NamedTuple):
+class _KeptPairs(NamedTuple):
     """Which pairs of a batch reach a score, and the lines of those."""
 
     is_kept: Bool
@@ -33,39 +41,39 @@ def printed_scores(batch: AlignedBatch) -> F64:
     return batch.scores.round(6)
 
 
-def score_lines(batch: AlignedBatch) -> bytes:
+def _score_lines(batch: AlignedBatch) -> bytes:
     """Return a line with a number for each pair."""
     return float_lines(printed_scores(batch))
 
 
-def explained(batch: AlignedBatch) -> list[dict[str, float | None]]:
-    """Return each pair's EXPLAINED_COLUMNS. The parts of a skipped pair are None."""
+def _explained(batch: AlignedBatch) -> list[dict[str, float | None]]:
+    """Return each pair's _EXPLAINED_COLUMNS. The parts of a skipped pair are None."""
     assert batch.score_parts is not None
     numbers = np.column_stack([printed_scores(batch), batch.score_parts.round(6)])
     cells = numbers.astype(object)
     cells[np.isnan(numbers)] = None
-    return [dict(zip(EXPLAINED_COLUMNS, row, strict=True)) for row in cells.tolist()]
+    return [dict(zip(_EXPLAINED_COLUMNS, row, strict=True)) for row in cells.tolist()]
 
 
-def kept_pairs(min_score: float, batch: AlignedBatch) -> KeptPairs:
+def _kept_pairs(min_score: float, batch: AlignedBatch) -> _KeptPairs:
     """Return the pairs of a batch that reach the score."""
     is_kept = printed_scores(batch) >= min_score
     kept = batch.corpus.take(is_kept)
-    return KeptPairs(is_kept, kept.source.lines(), kept.target.lines())
+    return _KeptPairs(is_kept, kept.source.lines(), kept.target.lines())
 
 
-def kept_batches(linked: LinkedCorpus, min_score: float) -> Iterator[KeptPairs]:
+def _kept_batches(linked: LinkedCorpus, min_score: float) -> Iterator[_KeptPairs]:
     """Yield the pairs of each batch that reach the score, and at the end log how many did."""
     kept_count = pair_count = 0
-    for kept in linked.batches(partial(kept_pairs, min_score)):
+    for kept in linked.batches(partial(_kept_pairs, min_score)):
         kept_count, pair_count = kept_count + len(kept.source), pair_count + len(kept.is_kept)
         yield kept
     log.info("kept %s of %s pairs", f"{kept_count:,}", f"{pair_count:,}")
 
 
-def kept_rows(linked: LinkedCorpus, min_score: float, row_store: RowStore) -> Iterator[KeptRows]:
+def _kept_rows(linked: LinkedCorpus, min_score: float, row_store: RowStore) -> Iterator[KeptRows]:
     """Yield the pairs that reach the score, with the whole rows that the reader has stored."""
-    for is_kept, source, target in kept_batches(linked, min_score):
+    for is_kept, source, target in _kept_batches(linked, min_score):
         sources, targets = source.strings(), target.strings()
         rows_done = kept_done = 0
         for layout, rows in row_store.take(len(is_kept)):
@@ -76,3 +84,44 @@ def kept_rows(linked: LinkedCorpus, min_score: float, row_store: RowStore) -> It
             rows_done, kept_done = rows_done + len(rows), texts.stop
         if not rows_done:  # The reader stored no rows, so there is only the text.
             yield KeptRows(sources, targets, None, None)
+
+
+def _write_scores(options: ScoreOptions) -> None:
+    path = options.output
+    format_name = format_of_output(path, TABULAR_FORMATS)
+    with Outputs(options, path) as files, Job(options) as job:
+        linked = job.linked("scores")
+        if options.explain:
+            records = chain.from_iterable(files.flushing(linked.batches(_explained)))
+            write_records(files[path], format_name or "tsv", _EXPLAINED_COLUMNS, records)
+        elif format_name in ("parquet", "arrow", "xlsx"):
+            scores = (score for batch in linked.batches(printed_scores) for score in batch.tolist())
+            write_records(
+                files[path], format_name, ["score"], ({"score": score} for score in scores)
+            )
+        else:
+            # Lines with one number each are valid as TSV, CSV and JSON lines alike.
+            for chunk in files.flushing(linked.batches(_score_lines)):
+                files[path].write(chunk)
+
+
+def write_scored(options: ScoreOptions) -> None:
+    """Run a job, and write each pair's score, or else the pairs that reach `min_score`."""
+    options = replace(options, probabilities=True)
+    path, target_path, min_score = options.output, options.target_output, options.min_score
+    request = ReadRequest(keep_text=True, exact_lines=True)
+    if min_score is None:
+        _write_scores(options)
+    elif target_path is not None:
+        format_of_output(path)
+        format_of_output(target_path)
+        with Outputs(options, path, target_path) as files, Job(options, request) as job:
+            for kept in files.flushing(_kept_batches(job.linked("scores"), min_score)):
+                files[path].write(kept.source.data)
+                files[target_path].write(kept.target.data)
+    else:
+        format_name, row_store = format_of_output(path, ROW_FORMATS), RowStore(options.temp_dir)
+        request = request._replace(take_rows=row_store.put)
+        with Outputs(options, path) as files, Job(options, request) as job:
+            runs = _kept_rows(job.linked("scores"), min_score, row_store)
+            write_kept_rows(files[path], format_name, files.flushing(runs))

@@ -1,24 +1,26 @@
 """All that a model, and a corpus beside it, tell of a word or a term."""
 
-from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from fastalign1._base.checks import check_count
 from fastalign1._base.direction import BOTH_DIRECTIONS, SIDE_NAMES
 from fastalign1._base.log import log
-from fastalign1._base.options import Columns, RunOptions
+from fastalign1._base.options import Columns
+from fastalign1._base.tool_options import LookupOptions
 from fastalign1._corpus.corpus import Corpus, compacted
 from fastalign1._corpus.lexicon import Lexicon, word_forms
 from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.source import ReadRequest
 from fastalign1._corpus.tokenize import is_unspaced_letter
-from fastalign1._formats.corpora.opening import AnyCorpus, as_source
+from fastalign1._formats.corpora.opening import AnyCorpus
+from fastalign1._models.interface import AlignerState
 from fastalign1._models.queries import ranked_translations
 from fastalign1._pipeline.aligner import Aligner
 from fastalign1._pipeline.aligning import BLOCK_BYTES
+from fastalign1._pipeline.job import Job
 from fastalign1._tools.term_lookup import MOST_PAIRS, TermSearch, tokens_of
 
 _LEAST_PROBABILITY = 5e-5
@@ -49,7 +51,7 @@ def _similar_words(lexicon: Lexicon, word: str) -> list[str]:
     return [spellings[match] for match in get_close_matches(word.lower(), spellings, 5, 0.65)]
 
 
-def word_entries(aligner: Aligner, word: str, top: int) -> list[WordEntry]:
+def word_entries(aligner: AlignerState, word: str, top: int) -> list[WordEntry]:
     """Return an entry for each language that has the word, or else one with near spellings."""
     model, lexicon = aligner.trained_model, aligner.lexicon
     entries: list[WordEntry] = []
@@ -97,7 +99,7 @@ def _may_have_joined_translation(entry: WordEntry) -> bool:
     return is_halved or any(is_unspaced_letter(translation["word"][0]) for translation in best)
 
 
-def _entries_without_corpus(aligner: Aligner, word: str, top: int) -> list[WordEntry]:
+def _entries_without_corpus(aligner: AlignerState, word: str, top: int) -> list[WordEntry]:
     entries, tokens = word_entries(aligner, word, top), tokens_of(word, aligner.text_options)
     if not _is_term(entries, tokens):
         return entries
@@ -105,16 +107,16 @@ def _entries_without_corpus(aligner: Aligner, word: str, top: int) -> list[WordE
     return entries + [entry for token in tokens for entry in word_entries(aligner, token, top)]
 
 
-def looked_up(
-    aligner: Aligner,
-    words: Sequence[str],
-    top: int,
-    parts: Iterable[Corpus] | None,
-    examples: int,
-    run: RunOptions,
-) -> list[WordEntry]:
-    """Return the entries of all `words`, and read no more `parts` of a corpus than needed."""
-    if parts is None:
+def looked_up(options: LookupOptions) -> list[WordEntry]:
+    """Return the entries of all the words, and read no more of a corpus than is needed."""
+    job, words, top, examples = (
+        Job(options, ReadRequest(keep_text=True)),
+        options.words,
+        options.top,
+        options.examples,
+    )
+    aligner = job.aligner()
+    if options.corpus is None:
         return [entry for word in words for entry in _entries_without_corpus(aligner, word, top)]
     entries = {word: word_entries(aligner, word, top) for word in words}
     known = [entry for own in entries.values() for entry in own if "side" in entry]
@@ -131,9 +133,13 @@ def looked_up(
     ]
     every_search = [*chain.from_iterable(searches.values()), *(search for _, search in halved)]
     # So many pairs of background are still to be read. An encoder is too slow for many.
-    missing = (MOST_PAIRS if aligner.encoder else _BACKGROUND_PAIRS) if every_search else 0
+    missing = (
+        (MOST_PAIRS if aligner.trained_model.encoder_name else _BACKGROUND_PAIRS)
+        if every_search
+        else 0
+    )
     background: list[Corpus] = []
-    for part in parts:
+    for part in job.source.parts(job.request._replace(part_bytes=BLOCK_BYTES)):
         _add_examples(known, aligner.lexicon, part, examples)
         for search in every_search:
             search.add(part)
@@ -145,7 +151,7 @@ def looked_up(
         if has_examples and has_pairs and not (searches or missing):
             break
     for entry, search in halved:
-        found = search.translations(top, background, run)
+        found = search.translations(background, options)
         if found and len(tokens_of(found[0]["word"], aligner.text_options)) > 1:
             entry["joined"] = found
     for word, own_searches in searches.items():
@@ -154,7 +160,7 @@ def looked_up(
                 "word": word,
                 "side": SIDE_NAMES[search.side],
                 "count": search.count,
-                "translations": search.translations(top, background, run),
+                "translations": search.translations(background, options),
                 "examples": search.examples(examples),
             }
             for search in own_searches
@@ -197,10 +203,4 @@ def lookup(
         raise TypeError("lookup takes an Aligner first; load_aligner opens a saved one")
     if not isinstance(word, str):
         raise TypeError(f"lookup takes one word or term as a str, not a {type(word).__name__}")
-    check_count("top", top, 1)
-    check_count("examples", examples, 1)
-    parts = None
-    if corpus is not None:
-        source = as_source(corpus, aligner.text_options, columns=columns, keep_text=True)
-        parts = source.checked_parts(None, BLOCK_BYTES)
-    return looked_up(aligner, [word], top, parts, examples, RunOptions(progress=False))
+    return looked_up(LookupOptions.of(locals() | {"load": aligner, "words": [word]}))

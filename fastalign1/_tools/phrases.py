@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from fastalign1._base.atomic_output import check_distinct, open_output
-from fastalign1._base.input_stream import PathLike
-from fastalign1._base.options import Columns, RunOptions
+from fastalign1._base.options import Columns, PathLike
 from fastalign1._base.suffixes import format_of_output
+from fastalign1._base.tool_options import PhraseOptions
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._formats.corpora.opening import AnyCorpus
 from fastalign1._links.links import LinkLists
 from fastalign1._pipeline.aligner import Aligner
-from fastalign1._pipeline.user_links import with_user_links
+from fastalign1._pipeline.job import model_or_links
+from fastalign1._pipeline.outputs import Outputs
 from fastalign1._tools.phrase_table.lines import PhraseTable
 
 _SCORE_COLUMNS = (
@@ -77,9 +77,7 @@ def phrases(
     """
     import pyarrow as pa
 
-    run = RunOptions(threads=threads, progress=progress)
-    linked = with_user_links(corpus, links, columns, run)
-    chunks = PhraseTable(max_phrase, min_links, run).read(linked).lines()
+    chunks = PhraseTable(PhraseOptions.of(locals() | model_or_links(links))).lines()
     return pa.concat_tables([_parsed(chunk.tobytes()) for chunk in chunks] or [_parsed(b"")])
 
 
@@ -108,10 +106,12 @@ def write_phrase_table(
     Example:
         >>> write_phrase_table(open_corpus("small.en", "small.fr"), aligner, "phrase-table.gz")
     """
-    run = RunOptions(threads=threads, memory=memory, temp_dir=temp_dir, progress=progress)
-    linked = with_user_links(corpus, links, columns, run)
-    format_of_output(path)
-    check_distinct([path], linked.input_paths)
-    with open_output(path) as file:
-        for chunk in PhraseTable(max_phrase, min_links, run).read(linked).lines():
-            file.write(chunk.data)
+    write_phrases(PhraseOptions.of(locals() | model_or_links(links) | {"output": path}))
+
+
+def write_phrases(options: PhraseOptions) -> None:
+    """Run a job, and write its phrase table."""
+    format_of_output(options.output)
+    with Outputs(options, options.output) as files:
+        for chunk in PhraseTable(options).lines():
+            files[options.output].write(chunk.data)

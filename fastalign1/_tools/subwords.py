@@ -1,47 +1,27 @@
 """Moving existing links from words to subwords, or from subwords to words."""
 
-from collections.abc import Iterable, Iterator
-from itertools import starmap
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
 
 from fastalign1._base.arrays import Bool
-from fastalign1._base.checks import check_choice
 from fastalign1._base.errors import InputError
+from fastalign1._base.in_step import Input, in_step
 from fastalign1._base.log import log
-from fastalign1._base.options import SUBWORD_STYLES, Columns, SubwordStyle
-from fastalign1._base.threads import in_order
-from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, compacted
-from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus, as_source
+from fastalign1._base.options import Columns, CorpusFiles, SubwordStyle
+from fastalign1._base.threads import in_order, thread_count
+from fastalign1._base.tool_options import SubwordOptions
+from fastalign1._corpus.corpus import Corpus, Origin, compacted
+from fastalign1._formats.corpora.columnar import PART_BYTES
+from fastalign1._formats.corpora.opening import AnyCorpus
+from fastalign1._formats.links.reading import with_given_links
 from fastalign1._links.links import LinkLists, Links
-from fastalign1._links.range_checks import check_links_fit
 from fastalign1._links.retokenize import from_pieces, to_pieces
 from fastalign1._links.subword_marks import MarkedWords
-from fastalign1._pipeline.piece_links import PIECE_SPLITTING, UnmatchedPieces
+from fastalign1._pipeline.job import Job
+from fastalign1._pipeline.outputs import paths_of
+from fastalign1._pipeline.piece_links import UnmatchedPieces, companion, is_blank_batch, piece_parts
 
 _BLOCK_BYTES = 1e6
-
-
-class PiecesAndText(NamedTuple):
-    """The same sentence pairs, split into subwords and as they were written."""
-
-    pieces: Corpus
-    text: Corpus
-
-
-def moved_without_text(
-    parts: Iterable[tuple[Corpus, Links]],
-    onto_pieces: bool,
-    style: str | None,
-    links_path: str | None,
-) -> Iterator[Links]:
-    """Move each part's links to its pieces, or else to words, by the marks on the pieces."""
-    if style is not None:
-        check_choice("style", style, SUBWORD_STYLES)
-    yield from starmap(MarkedWords(onto_pieces, style, links_path).moved, parts)
-    log.warning(
-        "words are told from the marks on the pieces, which is wrong wherever the tokeniser"
-        " changed the spaces: give --text to be sure"
-    )
 
 
 def _marked_share(corpus: Corpus) -> float:
@@ -50,87 +30,61 @@ def _marked_share(corpus: Corpus) -> float:
     return sum("▁" in line for line in lines) / max(len(lines), 1)
 
 
-def _check_not_mixed_up(first: PiecesAndText) -> None:
-    if _marked_share(first.text) > 0.5 > _marked_share(first.pieces):
-        cause = "is full of ▁, so it seems to be the pieces, and the pieces to be the text"
-        raise InputError(cause, first.text.origin.paths[0])
+def _moved_without_text(options: SubwordOptions) -> Iterator[Links]:
+    """Move the links to the pieces, or else to words, by the marks on the pieces."""
+    job, onto_pieces = Job(options), options.to == "subwords"
+    words = MarkedWords(onto_pieces, options.style, next(iter(paths_of(options.links)), None))
+    parts = job.source.parts(job.request._replace(part_bytes=PART_BYTES))
+    # The links are checked once the words have been told from the marks.
+    for batch in with_given_links(parts, job.options.links, must_fit=False):
+        yield words.moved(batch.corpus, batch.links)
+    log.warning(
+        "words are told from the marks on the pieces, which is wrong wherever the tokeniser"
+        " changed the spaces: give --text to be sure"
+    )
 
 
-def side_by_side(
-    piece_parts: Iterator[Corpus], text_parts: Iterator[Corpus], pieces_path: str | None
-) -> Iterator[PiecesAndText]:
-    """Yield the same pairs of the pieces and of the text, and refuse unequal numbers of them."""
-    pieces, text = next(piece_parts, None), next(text_parts, None)
-    done = 0
-    while pieces is not None and text is not None:
-        count = min(len(pieces), len(text))
-        same_pairs = PiecesAndText(pieces[:count], text[:count])
-        pieces = pieces[count:] if count < len(pieces) else next(piece_parts, None)
-        text = text[count:] if count < len(text) else next(text_parts, None)
-        # If only one of the two has ended, the error below comes in place of these pairs.
-        if (pieces is None) == (text is None):
-            if not done:
-                _check_not_mixed_up(same_pairs)
-            yield same_pairs
-        done += count
-    piece_count = done + len(pieces or ()) + sum(map(len, piece_parts))
-    text_count = done + len(text or ()) + sum(map(len, text_parts))
-    if piece_count != text_count:
-        cause = f"has {piece_count} lines, but the text has {text_count}: they must be parallel"
-        raise InputError(cause, pieces_path)
+def _moved_by_text(options: SubwordOptions) -> Iterator[Links]:
+    """Move the links between the text's tokens and its pieces, which share its characters."""
+    # The options for reading are about the text, but for the columns of a table of pieces.
+    is_table = not isinstance(options.corpus, CorpusFiles)
+    job = Job(replace(options, corpus=options.text, columns=None if is_table else options.columns))
+    texts = job.source.parts(job.request._replace(part_bytes=_BLOCK_BYTES))
+    pieces = piece_parts(options.corpus, options, options.columns if is_table else None)
+    path, onto_pieces = next(iter(paths_of(options.corpus)), None), options.to == "subwords"
+    links = job.options.links
+    if onto_pieces:
+        text_batches = Input(with_given_links(texts, links), is_blank_batch)
+        triples = (
+            (batch.links, batch.corpus, own)
+            for batch, own in in_step(text_batches, companion(pieces, path))
+        )
+    else:
+        piece_batches = Input(with_given_links(pieces, links), is_blank_batch)
+        text_path = next(iter(paths_of(options.text)), None)
+        triples = (
+            (batch.links, own, batch.corpus)
+            for batch, own in in_step(piece_batches, companion(texts, text_path))
+        )
 
-
-def _blocks(parts: Iterable[tuple[PiecesAndText, Links]]) -> Iterator[tuple[PiecesAndText, Links]]:
-    for (pieces, text), links in parts:
-        start = 0
-        for block in blocks_of(pieces, _BLOCK_BYTES):
-            rows = slice(start, start + len(block))
-            yield PiecesAndText(block, text[rows]), links[rows]
-            start = rows.stop
-
-
-def moved_by_text(
-    parts: Iterable[tuple[PiecesAndText, Links]], onto_pieces: bool, strict: bool, threads: int
-) -> Iterator[Links]:
-    """Move each part's links from the text's tokens to its pieces, or else the other way.
-
-    The two are matched by their characters. The links must have been checked to fit.
-    """
-
-    def move(block: tuple[PiecesAndText, Links]) -> tuple[Links, Bool, Origin]:
-        (pieces, text), links = block
+    def move(triple: tuple[Links, Corpus, Corpus]) -> tuple[Links, Bool, Origin]:
+        links, text, pieces = triple
+        if text.origin.line == 1 and _marked_share(text) > 0.5 > _marked_share(pieces):
+            cause = "is full of ▁, so it seems to be the pieces, and the pieces to be the text"
+            raise InputError(cause, text.origin.paths[0])
         moved, matched = (to_pieces if onto_pieces else from_pieces)(links, text, compacted(pieces))
         return moved, matched, pieces.origin
 
-    unmatched = UnmatchedPieces(strict)
-    path = None
-    for moved, matched, origin in in_order(move, _blocks(parts), threads):
+    unmatched = UnmatchedPieces(options.strict)
+    for moved, matched, origin in in_order(move, triples, thread_count(options.threads)):
         unmatched.add(origin, matched)
-        path = path or origin.paths[0]
         yield moved
     unmatched.report(path)
 
 
-def _moved(
-    links: LinkLists,
-    pieces: AnyCorpus,
-    *,
-    onto_pieces: bool,
-    text: AnyCorpus | None,
-    style: str | None,
-    columns: Columns | None,
-) -> Links:
-    links = Links.from_lists(links)
-    if text is None:
-        parts = [(as_corpus(pieces, columns=columns), links)]
-        return Links.concatenate(list(moved_without_text(parts, onto_pieces, style, None)))
-    piece_corpus = as_source(pieces, text_choices=PIECE_SPLITTING, columns=columns).read()
-    text_corpus = as_corpus(text, links.text_options if onto_pieces else None)
-    (both,) = side_by_side(iter([piece_corpus]), iter([text_corpus]), piece_corpus.origin.paths[0])
-    linked = text_corpus if onto_pieces else piece_corpus
-    check_links_fit(links, linked.source.lengths, linked.target.lengths, None)
-    moved = moved_by_text([(both, links)], onto_pieces, strict=False, threads=1)
-    return Links.concatenate(list(moved))
+def moved_by_options(options: SubwordOptions) -> Iterator[Links]:
+    """Yield the moved links of one part of the corpus after another."""
+    return _moved_without_text(options) if options.text is None else _moved_by_text(options)
 
 
 def to_subwords(
@@ -156,7 +110,8 @@ def to_subwords(
         >>> to_subwords([[(0, 0)]], [("hou@@ se", "maison")], text=[("house", "maison")])[0]
         [(0, 0), (1, 0)]
     """
-    return _moved(links, pieces, onto_pieces=True, text=text, style=style, columns=columns)
+    options = SubwordOptions.of(locals() | {"corpus": pieces, "pieces": None})
+    return Links.concatenate(list(moved_by_options(options)))
 
 
 def to_words(
@@ -177,4 +132,7 @@ def to_words(
         >>> to_words([[(1, 0)]], [("hou@@ se", "maison")], text=[("house", "maison")])[0]
         [(0, 0)]
     """
-    return _moved(links, pieces, onto_pieces=False, text=text, style=style, columns=columns)
+    # How the pieces were split says nothing of how to split the text.
+    links = replace(Links.from_lists(links), text_options=None)
+    options = SubwordOptions.of(locals() | {"corpus": pieces, "pieces": None, "to": "words"})
+    return Links.concatenate(list(moved_by_options(options)))

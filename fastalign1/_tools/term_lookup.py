@@ -11,22 +11,23 @@ from typing import Any
 import numpy as np
 
 from fastalign1._base.arrays import I32, I64
-from fastalign1._base.options import LinkOptions, RunOptions, TextOptions
+from fastalign1._base.options import Options, RunOptions, TextOptions
+from fastalign1._base.tool_options import LookupOptions
 from fastalign1._corpus.corpus import Corpus, compacted
 from fastalign1._corpus.lexicon import word_forms
 from fastalign1._corpus.line_buffer import Lines
-from fastalign1._corpus.source import LoadedCorpus
+from fastalign1._corpus.source import ReadRequest
 from fastalign1._corpus.tokenize import side_of_lines
 from fastalign1._corpus.vocabulary import Vocabulary
-from fastalign1._pipeline.aligner import Aligner
-from fastalign1._pipeline.aligning import ModelLinks
+from fastalign1._models.interface import AlignerState
+from fastalign1._pipeline.job import Job
 from fastalign1._tools.glossary.spans import (
     BatchSide,
     Spans,
     translated_spans,
     without_loose_links,
 )
-from fastalign1._tools.glossary.stored_corpus import stored_corpus
+from fastalign1._tools.glossary.stored_corpus import StoredCorpus
 
 MOST_PAIRS = 1000
 """The translations of a term are counted in this many of the pairs that hold it."""
@@ -41,7 +42,7 @@ def tokens_of(term: str, options: TextOptions) -> list[str]:
 class TermSearch:
     """The uses of one term on one side of a corpus."""
 
-    aligner: Aligner
+    aligner: AlignerState
     tokens: list[str]
     side: int
     count: int = 0
@@ -88,7 +89,7 @@ class TermSearch:
         ]
 
     def translations(
-        self, top: int, background: list[Corpus], run: RunOptions
+        self, background: list[Corpus], options: LookupOptions
     ) -> list[dict[str, Any]]:
         """Return the commonest translations.
 
@@ -105,25 +106,29 @@ class TermSearch:
         )
         if not len(own):
             return []
-        pairs = LoadedCorpus(Corpus.concatenate([own, rest]))
-        linked = ModelLinks(self.aligner.trained_model, pairs, LinkOptions(), run)
+        pairs = Corpus.concatenate([own, rest])
+        job = Job(
+            Options(corpus=pairs, load=self.aligner, threads=options.threads),
+            ReadRequest(quiet=True),
+        )
+        linked = job.linked()
+        corpus = StoredCorpus(linked, linked.folds_case, RunOptions(threads=1))
         counts: Counter[str] = Counter()
-        with stored_corpus(linked, linked.folds_case, 1) as corpus:
-            starts_in = self._finder(corpus.kinds[self.side].words)
+        starts_in = self._finder(corpus.kinds[self.side].words)
 
-            def translated(*both: BatchSide) -> list[str]:
-                sides = without_loose_links(*both)
-                side, other = sides[self.side], sides[1 - self.side]
-                starts = starts_in(side.words, side.offsets)
-                starts = starts[side.first_row + side.sentences[starts] < len(own)]
-                spans = Spans(starts, starts + len(self.tokens) - 1)
-                found, is_translated = translated_spans(side, other, spans)
-                found = found.take(is_translated)
-                return other.written(found.take(~other.cuts_a_compound(found))).strings()
+        def translated(*both: BatchSide) -> list[str]:
+            sides = without_loose_links(*both)
+            side, other = sides[self.side], sides[1 - self.side]
+            starts = starts_in(side.words, side.offsets)
+            starts = starts[side.first_row + side.sentences[starts] < len(own)]
+            spans = Spans(starts, starts + len(self.tokens) - 1)
+            found, is_translated = translated_spans(side, other, spans)
+            found = found.take(is_translated)
+            return other.written(found.take(~other.cuts_a_compound(found))).strings()
 
-            for texts in corpus.map(translated):
-                counts.update(texts)
-        ranked = sorted(counts.items(), key=lambda item: (-item[1], item[0]))[:top]
+        for texts in corpus.map(translated):
+            counts.update(texts)
+        ranked = sorted(counts.items(), key=lambda item: (-item[1], item[0]))[: options.top]
         return [
             {"word": text, "probability": count / counts.total(), "count": count}
             for text, count in ranked

@@ -1,11 +1,16 @@
-"""Every option of every command changes something, or warns that it does not."""
+"""Every option of every command changes what it does, or else says that it does not.
+
+An error is no effect. An option may be refused only where `REFUSALS` expects it, and it must work
+in some other setting.
+"""
 
 import os
 import re
 import shutil
-import tempfile
+from contextlib import nullcontext
 from itertools import chain, repeat
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 import pytest
@@ -13,12 +18,13 @@ from support import EXAMPLE, planted, put
 
 from fastalign1 import read_links
 from fastalign1._base import threads
-from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
 from fastalign1._base.runner import Runner
+from fastalign1._base.spill import Spill
 from fastalign1._cli import console
 from fastalign1._cli.main import COMMANDS, main
 from fastalign1._pipeline import aligning, cluster
+from fastalign1._pipeline.memory_budget import local_runner
 
 ALIGNING = ["c", "c --model ibm1", "c --load m", "c --links links"]
 SETTINGS = {
@@ -59,8 +65,8 @@ VALUES = """
     temp_dir=bin checkpoint=state cluster=local top=1 threshold=0.9 prune=0.3 min_score=0.5
     target_output=kept gold_base=1 gold_first_id=0 text=c.source,c.target tags=spans spans=other.spans
     fit=gold gold=other.links lines=2-3 random=2 worst=2 word=house corpus=c.source examples=1 min_links=9
-    max_words=3 languages=en,fr max_phrase=1 beam=1 window=1 input=other input_1=other.links input_2=other.links p0=0.7
-    diagonal_tension=20 conditional_probabilities=written beam_threshold=-0.1 force_align=other.table
+    max_words=3 languages=en,fr max_phrase=1 beam=1 window=1 input=other input_1=other.links input_2=other.links pass_count=2
+    bayes_alpha=30 conditional_probabilities=written beam_threshold=-0.1 force_align=other.table
     mean_srclen_multiplier=3 thread_buffer_size=5 symmetrize=intersect input_format=jsonl split=ascii
     model=ibm2 direction=reverse to=words style=wordpiece smoothing=add-one command=invert
     conll=spans char_spans=spans encoder=missing/folder/ encoder_layer=3 device=cpu"""
@@ -72,6 +78,49 @@ OWN_VALUES = {
     "score": {"columns": "1,1"},
     "dictionary": {"format": "csv", "symmetrize": "union"},
 }
+
+
+REFUSALS = "|".join(
+    [
+        # The option does not go with the others.
+        "is for training|needs the model|goes with|not both|give one of|so give -o",
+        # The option says something untrue of the files, or reads text that they do not fit.
+        "out of range|counts from 0|covers|has links for|has a span past|fitting takes from",
+        "is not a JSON object|has no ' [|]+ '|has no candidates|cannot be told|is not a folder",
+        r"\(--strict\)",
+    ]
+)
+COMPANIONS = {
+    "seed": "--sample 40",
+    "dictionary_weight": "--model hmm --dictionary entries",
+    "drop_rare": "--model ibm1 --min-count 9",
+    "sets": "--model ibm1",
+    "tension": "--model diagonal",
+    "null_probability": "--model diagonal",
+    "top": "--table written",
+    "threshold": "--table written",
+    "prune": "--save saved",
+    "language_model": "--save saved",
+    "target_output": "--min-score 0.5 -o out",
+    "languages": "--format tbx",
+    "edit": "-o page.html",
+    "whitespace_positions": "--tokenize",
+}
+"""What to add to a command's first setting, for an option that works in none without it."""
+NEED_OTHER_FILES = {"input_format", "encoder", "encoder_layer", "device", "gold_first_id"}
+"""Options that only fail or idle on these files. The tests of their features have the right ones."""
+NEVER_WORK = {
+    "align": "gold_base gold_swapped",
+    "train": "gold_base gold_swapped load",
+    "view": "gold_swapped",
+    "convert": "split strip_punctuation header columns whitespace_positions",
+    "subwords": "strip_punctuation header columns",
+    "project": "tags conll char_spans markup header",
+    "symmetrize": "threads",
+    "translate": "threads",
+    "fast_align": "thread_buffer_size",
+}
+"""The same for single commands, and the options that they take only to say that they are idle."""
 
 
 @pytest.fixture(scope="module")
@@ -127,6 +176,14 @@ def inputs(tmp_path_factory):
     return folder
 
 
+class Seen(NamedTuple):
+    code: int
+    output: bytes
+    messages: str
+    files: dict
+    means: set
+
+
 @pytest.fixture
 def observe(inputs, tmp_path, monkeypatch, capfdbinary):
     """Run a command line, and return all that it did: output, files, and the means that it used."""
@@ -141,15 +198,16 @@ def observe(inputs, tmp_path, monkeypatch, capfdbinary):
 
         monkeypatch.setattr(owner, name, noted)
 
-    def no_cluster(run):
-        raise InputError("a cluster was asked for")
+    def stand_in_cluster(run):
+        means.append("cluster")
+        return nullcontext(local_runner(run))
 
     spy(threads, "ThreadPoolExecutor", lambda count: ("threads", count))
     spy(aligning, "in_order", lambda function, spans, count: ("decoding", count))
     spy(Runner, "__init__", lambda runner, *settings: settings)
-    spy(tempfile, "TemporaryFile", lambda *values, dir=None, **keywords: ("temporary file", dir))
+    spy(Spill, "__init__", lambda spill, folder, at_once=False: ("spill", folder))
     spy(console, "close", lambda: ("level", log.level))
-    monkeypatch.setattr(cluster, "connect", no_cluster)
+    monkeypatch.setattr(cluster, "connect", stand_in_cluster)
 
     def run(arguments):
         monkeypatch.chdir(tmp_path)
@@ -164,7 +222,8 @@ def observe(inputs, tmp_path, monkeypatch, capfdbinary):
         os.dup2(stdin, 0), os.close(stdin)
         out, err = capfdbinary.readouterr()
         files = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
-        return code, out, re.sub(r"done in .*|.*compiling.*\n", "", err.decode()), files, set(means)
+        messages = re.sub(r"done in .*|.*compiling.*\n", "", err.decode())
+        return Seen(code, out, messages, files, set(means))
 
     return run
 
@@ -183,20 +242,67 @@ def test_every_command_is_walked():
     assert {*SETTINGS, "compile"} == set(COMMANDS)
 
 
-@pytest.mark.parametrize(
-    ("command", "setting"), [(name, line) for name in SETTINGS for line in SETTINGS[name]]
-)
-def test_each_option_changes_something_or_warns(observe, command, setting):
-    arguments = [command, *setting.split()]
-    usual, silent = observe(arguments), []
-    assert usual[0] == (command == "old-names"), usual[2]
-    for option in COMMANDS[command].params:
-        if not isinstance(option, click.Option) or set(option.opts) & set(arguments):
-            continue
-        # Of a flag and its opposite, one is the default. The other must then show.
-        if all(observe([*arguments, *added]) == usual for added in spellings(command, option)):
-            silent.append(option.opts[-1])
-    assert silent == []
+def outcome(observe, arguments, usual, command, option):
+    """Say what comes of adding an option: it 'works', is 'idle', 'silent', or refused with a cause."""
+    outcomes = []
+    for added in spellings(command, option):
+        seen = observe([*arguments, *added])
+        errors = seen.messages.splitlines()
+        notices = [line for line in errors if re.search("has no effect|have no effect", line)]
+        others = "".join(
+            line + "\n" for line in errors if line not in notices or line in usual.messages
+        )
+        if seen.code and not usual.code:
+            outcomes.append(errors[-1])
+        elif seen._replace(messages=others) != usual:
+            outcomes.append("works")
+        else:
+            outcomes.append("silent" if seen == usual else "idle")
+    # Of a flag and its opposite, one is the default. The other must then show.
+    return "works" if "works" in outcomes else max(outcomes, key=lambda one: one != "silent")
+
+
+@pytest.mark.parametrize("command", SETTINGS)
+def test_each_option_works_somewhere_and_is_never_silent(observe, command):
+    options = [option for option in COMMANDS[command].params if isinstance(option, click.Option)]
+    working, faults = set(), []
+    for setting in SETTINGS[command]:
+        arguments = [command, *setting.split()]
+        usual = observe(arguments)
+        assert usual.code == (command == "old-names"), usual.messages
+        assert observe(arguments) == usual, "without an option, nothing may change"
+        for option in options:
+            is_in_setting = set(option.opts) & set(arguments)
+            result = (
+                "works" if is_in_setting else outcome(observe, arguments, usual, command, option)
+            )
+            if result == "works":
+                working.add(option.name)
+            elif result != "idle" and not re.search(REFUSALS, result):
+                faults.append((setting, option.opts[-1], result))
+    assert faults == []
+    # To refuse is the whole work of `--strict`.
+    never = {"strict", *NEED_OTHER_FILES, *NEVER_WORK.get(command, "").split()}
+    for option in options:
+        if option.name not in working | never:
+            arguments = [command, *f"{SETTINGS[command][0]} {COMPANIONS[option.name]}".split()]
+            assert outcome(observe, arguments, observe(arguments), command, option) == "works", (
+                option
+            )
+
+
+def test_an_option_that_does_nothing_or_only_fails_is_caught(observe, monkeypatch):
+    useless, failing = (
+        click.Option(["--useless"], is_flag=True),
+        click.Option(["--failing"], is_flag=True),
+    )
+    useless.expose_value = False
+    monkeypatch.setattr(COMMANDS["encode"], "params", [*COMMANDS["encode"].params, useless])
+    arguments = ["encode", "c", "-o", "out.arrow"]
+    usual = observe(arguments)
+    assert outcome(observe, arguments, usual, "encode", useless) == "silent"
+    refusal = outcome(observe, arguments, usual, "encode", failing)
+    assert "No such option" in refusal and not re.search(REFUSALS, refusal)
 
 
 @pytest.mark.parametrize(

@@ -147,7 +147,7 @@ def test_without_the_extra_a_saved_model_opens_but_never_aligns_in_silence(cli, 
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--encoder minilm --model ibm1", "an encoder needs the model hmm, not ibm1"),
+        ("--encoder minilm --model ibm1", "--encoder needs the model hmm, not ibm1"),
         ("--encoder-layer 3", "encoder-layer goes with an encoder"),
         ("--encoder minilm --encoder-layer 0", "encoder-layer must be"),
     ],

@@ -67,8 +67,8 @@ def test_a_column_named_source_is_not_paired_with_a_language():
 
 @pytest.mark.parametrize("format", [None, "csv"])
 def test_stray_quotes_merge_no_rows(format):
-    assert len(read("two-quotes.tsv", format=format)) == 5
-    assert read("open-quote.tsv", columns=(2, 4), format=format)[2:] == [
+    assert len(read("two-quotes.tsv", input_format=format)) == 5
+    assert read("open-quote.tsv", columns=(2, 4), input_format=format)[2:] == [
         ('He said stop."', "Er sagte halt."),
         ("Go home.", "Geh heim."),
     ]

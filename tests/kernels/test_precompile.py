@@ -2,8 +2,6 @@
 
 import os
 import re
-import subprocess
-import sys
 
 import pytest
 from support import EXAMPLE, ROOT, process
@@ -82,17 +80,3 @@ def test_one_process_at_a_time_holds_a_lock(tmp_path):
 def test_compile_refuses_if_nothing_can_be_cached(refused, monkeypatch):
     monkeypatch.setattr(precompile, "cache_folder", lambda _: None)
     assert "set NUMBA_CACHE_DIR" in refused("compile")
-
-
-def test_numbas_own_compiler_serves_if_private_names_are_gone(tmp_path):
-    code = """
-from numba.core import codegen
-from fastalign1._kernels import compiler
-compiler._PRIVATE_METHODS = ("_renamed",)
-assert compiler._options_for(codegen.JITCodeLibrary) == {}
-compiler.FOR_KERNELS = compiler.FOR_STAGES = compiler.FOR_HELPERS = {}
-import pytest
-raise SystemExit(pytest.main(["-q", "tests/kernels/test_forward_backward.py"]))"""
-    cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, env=cold, capture_output=True)
-    assert done.returncode == 0, done.stdout[-2000:]

@@ -106,7 +106,7 @@ def test_shifted_or_swapped_gold_is_noticed(cli):
     links = [[(i, 2 * j + 1) for i, j in own] for own in planted(30)[1]]
     put("l", text(links))
     assert cli("evaluate", "l", put("g", text(links))).err == ""
-    assert "shifted by one" in cli("evaluate", "l", put("g", text(links, 1))).err
+    assert "counts from 1, not from 0" in cli("evaluate", "l", put("g", text(links, 1))).err
     assert (
         "swapped"
         in cli("evaluate", "l", put("g", text([[(j, i) for i, j in own] for own in links]))).err

@@ -244,7 +244,7 @@ def test_a_line_that_does_not_match_is_blank_and_reported(cli, refused, raw_and_
     assert "line 2: the pieces do not spell" in refused(*command, "--strict")
     for path in pieces:
         put(path, "".join(path.read_text("utf-8").splitlines(True)[:5]))
-    assert "has 5 lines, and the text has more" in refused(*command)
+    assert "has 5 lines, but the corpus has more" in refused(*command)
 
 
 def test_lines_from_a_pipe_are_answered_over_their_pieces_at_once(model):

@@ -25,12 +25,12 @@ def test_the_example_is_aligned_and_case_is_folded():
 
 def test_the_threshold_is_a_cut_on_the_probabilities():
     aligner, text = train(planted(30)[0]), planted(30, seed=1)[0]
-    loose = aligner.align(text, threshold=0.1, probabilities=True)
+    loose = aligner.align(text, link_threshold=0.1, probabilities=True)
     expected = [
         [link for link, p in zip(own, loose.probabilities(k), strict=True) if p >= 0.7]
         for k, own in enumerate(loose)
     ]
-    assert list(aligner.align(text, threshold=0.7)) == expected != list(loose)
+    assert list(aligner.align(text, link_threshold=0.7)) == expected != list(loose)
 
 
 def test_unseen_words_link_by_spelling_across_scripts():

@@ -5,6 +5,7 @@ import json
 import pickle
 import subprocess
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ import pytest
 from support import EXAMPLE, MODELS, ROOT, planted, put, table_of, write_pair
 
 import fastalign1 as fa
-from fastalign1._base.options import LINK_FORMATS
+from fastalign1._base.options import LinkFormat
 from fastalign1._pipeline import aligning, memory_budget
 
 
@@ -40,7 +41,7 @@ def test_training_on_files_writes_the_model_of_the_command(cli, raw, model):
     assert Path("python.model").read_bytes() == Path("shell.model").read_bytes()
 
 
-@pytest.mark.parametrize("format", LINK_FORMATS)
+@pytest.mark.parametrize("format", get_args(LinkFormat))
 @pytest.mark.parametrize("whitespace", [False, True])
 def test_links_are_written_as_by_the_command(cli, raw, aligner, format, whitespace):
     cli(
@@ -143,17 +144,6 @@ def test_small_memory_changes_no_link(corpus, monkeypatch, caplog):
         aligner = fa.train(files)
     assert "in shards" in caplog.text
     assert [pair.links for pair in aligner.iter_align(files)] == list(expected)
-
-
-def test_both_spellings_of_an_option_work(aligner, raw, tmp_path):
-    corpus = fa.open_corpus(*raw)
-    strict = aligner.align(corpus, link_threshold=0.99)
-    assert strict == aligner.align(corpus, threshold=0.99) != aligner.align(corpus)
-    with pytest.raises(ValueError, match="the same option"):
-        aligner.align(corpus, threshold=0.5, link_threshold=0.6)
-    path = put(tmp_path / "pairs.csv", "a, b ||| c\n")
-    for keywords in ({"format": "bars"}, {"input_format": "bars"}):
-        assert fa.read_corpus(path, **keywords)[0] == (["a,", "b"], ["c"])
 
 
 def test_a_corpus_is_split_again_from_its_lines_if_training_asks(raw, aligner):

@@ -14,7 +14,7 @@ from support import EXAMPLE, ROOT, put
 import fastalign1 as fa
 from fastalign1._base.options import TextOptions
 from fastalign1._formats.corpora.word_list import read_dictionary
-from fastalign1._pipeline import file_links
+from fastalign1._pipeline import aligning
 
 MEMORY = ROOT / "docs/example/memory.tmx"
 VERBS = {"open": "打开", "remove": "删除", "read": "读取", "create": "创建", "copy": "复制"}
@@ -157,7 +157,7 @@ def test_parts_and_threads_do_not_change_the_glossary(cli, aligner, monkeypatch)
     fa.write_links(aligner.align(pairs), "links")
     command = "dictionary c --tokenize --links links --max-words 3 -q".split()
     whole = cli(*command, "--threads", 1).out
-    monkeypatch.setattr(file_links, "_BATCH_TOKENS", 100)
+    monkeypatch.setattr(aligning, "BATCH_TOKENS", 100)
     assert "符号链接" in whole and cli(*command, "--threads", 3).out == whole
 
 
@@ -234,13 +234,11 @@ def test_the_languages_of_tbx(cli, arguments, languages):
         ([MEMORY], None, ["en", "fr"]),
         ([MEMORY], ("fr", "en"), ["fr", "en"]),
         (EXAMPLE, (2, 1), ["fr", "en"]),
-        (["three.tmx"], ("de", "fr"), ["qaa", "qab"]),
-        (["three.csv"], ("de", "fr"), ["qaa", "qab"]),
+        (["three.tmx"], ("de", "fr"), ["de", "fr"]),
+        (["three.csv"], ("de", "fr"), ["de", "fr"]),
     ],
 )
-def test_a_corpus_in_memory_never_gets_the_languages_of_other_columns(
-    cli, paths, columns, languages
-):
+def test_a_corpus_in_memory_remembers_the_languages_of_its_columns(cli, paths, columns, languages):
     words = {"en": "house", "fr": "maison", "de": "Haus"}
     unit = "".join(f'<tuv xml:lang="{code}"><seg>{words[code]}</seg></tuv>' for code in words)
     put("three.tmx", f"<tmx><body><tu>{unit}</tu></body></tmx>")

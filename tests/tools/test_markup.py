@@ -238,7 +238,7 @@ def test_small_blocks_and_threads_change_nothing(cli, monkeypatch):
     monkeypatch.setattr(text_lines, "BLOCK_BYTES", 6000)
     monkeypatch.setattr(aligning, "BLOCK_BYTES", 9000)
     monkeypatch.setattr(markup, "_BLOCK_BYTES", 3000)
-    monkeypatch.setattr(markup, "_BYTES_IN_MEMORY", 100)
+    monkeypatch.setattr("fastalign1._base.spill.BYTES_IN_MEMORY", 100)
     assert cli(*command, "--threads", 3).out == whole and whole.count("</b>") == 600
 
 

@@ -11,7 +11,7 @@ from support import EXAMPLE, planted, put, require_encoder_extra, write_pair
 import fastalign1 as fa
 from benchmarks.parts.projection import gold_spans
 from fastalign1._formats import text_lines
-from fastalign1._pipeline import file_links
+from fastalign1._pipeline import aligning
 
 NER_LINKS = "0-0 1-2 2-1 3-3 3-4 4-10 5-5 6-7 7-11\n"
 CONLL_2003 = """-DOCSTART- -X- -X- O
@@ -249,8 +249,8 @@ def test_entities_that_were_apart_stay_apart_but_answers_may_meet():
         ('[["a b", {"entities": []}], ["c d", {"entities": []}]]', "s, line 1: is a list of records"),
         ('[\n{"spans": []}\n]', "s, line 1: is not JSON: expecting value; each pair's record needs a line"),
         ("7\n[]", "s, line 1: is not a list"),
-        ("[]\n", "s: has labels for 1 pairs, and the corpus has more"),
-        ("[]\n[]\n[[0, 1]]", "s: has labels for more than the corpus's 2 pairs"),
+        ("[]\n", "s: has 1 lines, but the corpus has more"),
+        ("[]\n[]\n[[0, 1]]", "s: has 3 lines, but the corpus has 2"),
         ('{"data": [1]}', 's: has "data" that is not a list of articles'),
     ],
 )  # fmt: skip
@@ -277,7 +277,7 @@ def test_small_parts_change_nothing_and_the_labels_are_never_overwritten(cli, mo
     arguments = "project", *write_pair(".", pairs), "--links", "links", flag, labels
     whole = cli(*arguments).out
     monkeypatch.setattr(text_lines, "BLOCK_BYTES", 6000)
-    monkeypatch.setattr(file_links, "PART_BYTES", 9000)
+    monkeypatch.setattr(aligning, "PART_BYTES", 9000)
     assert cli(*arguments, "--threads", 3).out == whole and whole.count("\n") >= 1200
     assert "also an input" in cli(*arguments, "-o", labels, code=1).err
 
@@ -294,7 +294,7 @@ def test_python_refuses_what_the_command_would(refused):
         ({"tags": "file.bio"}, "tags must be a list"),
         ({"tags": [[0, 1]]}, "tags, item 1: is not a list of strings"),
         ({"tags": [["O"]]}, "tags, item 1: has 1 tags for 2"),
-        ({"spans": []}, "has labels for 0 pairs"),
+        ({"spans": []}, "has 0 items, but the corpus has more"),
         ({"markup": True, "encoder": "minilm"}, "an encoder or links"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -7,12 +7,12 @@ from pathlib import Path
 import pytest
 from support import planted, put, write_pair
 
-from fastalign1._cli import files as cli_files
+from fastalign1._base import spill
 from fastalign1._formats import text_lines
 from fastalign1._formats.links import record_readers
 from fastalign1._links import link_counts
-from fastalign1._pipeline import aligning, file_links
-from fastalign1._tools.projection import word_lines
+from fastalign1._pipeline import aligning, outputs, piece_links
+from fastalign1._tools import subwords
 
 PAIRS, LINKS = planted(500, words=30)
 CORPUS, PIECES = "corpus.source corpus.target", "pieces.source pieces.target"
@@ -51,14 +51,16 @@ def small_parts(monkeypatch):
 
     def shrink():
         monkeypatch.setattr(text_lines, "BLOCK_BYTES", 6000)
-        monkeypatch.setattr(file_links, "PART_BYTES", 9000)
+        for module in (aligning, piece_links, subwords):
+            monkeypatch.setattr(module, "PART_BYTES", 9000)
         monkeypatch.setattr(aligning, "BLOCK_BYTES", 9000)
-        monkeypatch.setattr("fastalign1._pipeline.piece_links._PART_BYTES", 9000)
+        monkeypatch.setattr(subwords, "_BLOCK_BYTES", 9000)
         monkeypatch.setattr(link_counts, "_LEAST_MERGED_AT_ONCE", 100)
         monkeypatch.setattr("fastalign1._tools.glossary.tally._LEAST_MERGED_AT_ONCE", 100)
         monkeypatch.setattr(record_readers, "_A3_PAIRS_AT_ONCE", 70)
-        monkeypatch.setattr(cli_files, "_SHORT_OUTPUT_BYTES", 100)
-        monkeypatch.setattr(word_lines, "_BYTES_IN_MEMORY", 100)
+        monkeypatch.setattr(outputs, "_SHORT_OUTPUT_BYTES", 100)
+        monkeypatch.setattr(spill, "BYTES_IN_MEMORY", 100)
+        monkeypatch.setattr("fastalign1._tools.projection.pairs._LABELS_AT_ONCE", 70)
 
     return shrink
 
@@ -106,13 +108,38 @@ def test_every_format_of_links_is_read_in_parts(cli, inputs, small_parts, format
 @pytest.mark.parametrize(
     ("command", "name", "too_short", "too_long"),
     [
-        (COMMANDS[0], "links", "for 499 pairs, not for 500", "for 501 pairs, not for 500"),
-        (COMMANDS[3], "links", "for 499 pairs, not for 500", "for 501 pairs, not for 500"),
-        (COMMANDS[7], "links", "for 499 pairs, not for 500", "for 501 pairs, not for 500"),
-        (COMMANDS[8], "links", "for 499 pairs, not for 500", "for 501 pairs, not for 500"),
-        (COMMANDS[5], "tags", "499 lines, and the corpus has more", "501 lines, but the corpus"),
-        (COMMANDS[6], "spans", "499 lines, and the corpus has more", "501 lines, but the corpus"),
-        (COMMANDS[8], PIECES, "499 lines, but the text has 500", "501 lines, but the text has 500"),
+        (
+            COMMANDS[0],
+            "links",
+            "for 499 pairs, but the corpus has 500",
+            "for 501 pairs, but the corpus has 500",
+        ),
+        (
+            COMMANDS[3],
+            "links",
+            "for 499 pairs, but the corpus has 500",
+            "for 501 pairs, but the corpus has 500",
+        ),
+        (
+            COMMANDS[7],
+            "links",
+            "for 499 pairs, but the corpus has 500",
+            "for 501 pairs, but the corpus has 500",
+        ),
+        (
+            COMMANDS[8],
+            "links",
+            "for 499 pairs, but the corpus has 500",
+            "for 501 pairs, but the corpus has 500",
+        ),
+        (COMMANDS[5], "tags", "499 lines, but the corpus has more", "501 lines, but the corpus"),
+        (COMMANDS[6], "spans", "499 lines, but the corpus has more", "501 lines, but the corpus"),
+        (
+            COMMANDS[8],
+            PIECES,
+            "499 lines, but the corpus has 500",
+            "501 lines, but the corpus has 500",
+        ),
     ],
 )
 def test_unequal_files_give_one_line_and_no_file(
@@ -135,7 +162,7 @@ def test_a_late_fault_in_the_links_names_its_line(cli, refused, inputs, small_pa
         put("links", "".join([*lines[:450], "0-90\n", *lines[451:]]))
         assert "links, line 451: the link 0-90" in refused(*command.split(), "-o", "out")
     put("links", "".join(lines[1:]))
-    assert "has links for 499 pairs, not for 500" in refused(*COMMANDS[3].split())
+    assert "has links for 499 pairs, but the corpus has 500" in refused(*COMMANDS[3].split())
     put("links", "".join(lines) + "\n" * 9000)
     assert cli(*COMMANDS[3].split()).out
 

@@ -12,7 +12,7 @@ from typing import Any
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream, decompressed
 from fastalign1._base.log import log
-from fastalign1._base.options import FileOptions
+from fastalign1._base.options import ReadOptions
 
 _DOCUMENTS = {
     "word/document.xml": "a Word document",
@@ -50,7 +50,7 @@ def _is_workbook(archive: zipfile.ZipFile) -> bool:
     return "xl/workbook.xml" in names
 
 
-def _parallel_members(names: list[str], options: FileOptions) -> list[str]:
+def _parallel_members(names: list[str], options: ReadOptions) -> list[str]:
     """Return two members that differ only in a language's suffix, source first, or else none."""
     by_stem: dict[str, dict[str, str]] = defaultdict(dict)
     for name in names:
@@ -68,7 +68,7 @@ def _parallel_members(names: list[str], options: FileOptions) -> list[str]:
     return [members[code] for code in languages]
 
 
-def _chosen_members(archive: zipfile.ZipFile, options: FileOptions, path: str) -> list[str]:
+def _chosen_members(archive: zipfile.ZipFile, options: ReadOptions, path: str) -> list[str]:
     all_names = [member.filename for member in archive.infolist() if not member.is_dir()]
     for name, kind in _DOCUMENTS.items():
         if name in all_names:
@@ -90,8 +90,8 @@ def _chosen_members(archive: zipfile.ZipFile, options: FileOptions, path: str) -
 
 
 def unpacked(
-    stream: Stream, options: FileOptions, stack: ExitStack
-) -> tuple[list[Stream], FileOptions]:
+    stream: Stream, options: ReadOptions, stack: ExitStack
+) -> tuple[list[Stream], ReadOptions]:
     """Return the one or two files of an archive's corpus, and the options for reading those."""
     path = stream.path
     file = (
@@ -104,7 +104,7 @@ def unpacked(
         if _is_workbook(archive):
             file.seek(0)
             # One reader serves XLSX and ODS, so either name will do.
-            return [Stream(file, path)], replace(options, format="xlsx")
+            return [Stream(file, path)], replace(options, input_format="xlsx")
         names = _chosen_members(archive, options, path)
         members = [_Member(stack.enter_context(archive.open(name))) for name in names]
     except InputError:

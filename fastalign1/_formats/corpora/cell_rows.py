@@ -7,8 +7,13 @@ from itertools import chain, islice, takewhile
 from typing import NamedTuple
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.options import FileOptions
-from fastalign1._formats.corpora.columns import by_name, choose_columns, is_plainly_a_header
+from fastalign1._base.options import ReadOptions
+from fastalign1._formats.corpora.columns import (
+    as_languages,
+    by_name,
+    choose_columns,
+    is_plainly_a_header,
+)
 from fastalign1._formats.corpora.rows import Block, Row, RowLayout, batched
 from fastalign1._formats.corpora.text_file import TextFile
 
@@ -33,12 +38,12 @@ def _cell(row: CellRow, column: int) -> str:
     return row.cells[column] if column < len(row.cells) else ""
 
 
-def wanted_names(options: FileOptions) -> list[str]:
+def wanted_names(options: ReadOptions) -> list[str]:
     """Return those of the user's columns that are given by name, and not by number."""
     return [str(name) for name in options.columns or () if not str(name).isdecimal()]
 
 
-def find_header(rows: Sequence[CellRow], options: FileOptions) -> int | None:
+def find_header(rows: Sequence[CellRow], options: ReadOptions) -> int | None:
     """Return the index of the header row, if there is one. Rows above it are a title."""
     if options.header is False:
         return None
@@ -114,6 +119,7 @@ def read_cell_rows(
     usable = _usable_columns(names, body)
     columns = choose_columns(names, usable, file.options.columns, file.path, first_line)
     source, target = columns
+    file.languages = as_languages([names[source], names[target]])
     _report_first_rows(file, sample, header, columns, counted)
 
     def pairs() -> Iterator[Row | None]:

@@ -14,7 +14,7 @@ from fastalign1._base.arrow_arrays import as_numpy
 from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream
-from fastalign1._base.options import FileOptions, TextOptions
+from fastalign1._base.options import ReadOptions, TextOptions
 from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, compacted
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.side import Side, checksum
@@ -29,6 +29,7 @@ from fastalign1._formats.corpora.arrow_text import (
     text_columns,
     without_views,
 )
+from fastalign1._formats.corpora.columns import as_languages
 from fastalign1._formats.corpora.rows import Block, RowLayout, WholeRows
 from fastalign1._formats.storage.arrow import (
     marked,
@@ -177,6 +178,8 @@ class ColumnarFile:
             self.column_names: list[str] = schema.names
             self._mark = read_mark(schema, "corpus", VERSION, self._path)
             require(self._mark or "source_words" not in self.column_names, "no format version")
+            self.text_options = TextOptions(**self._mark["text"]) if self._mark else TextOptions()
+            """How the tokens of an encoded corpus were split."""
 
     @property
     def is_encoded(self) -> bool:
@@ -215,8 +218,7 @@ class ColumnarFile:
                     replace(side, presplit=bool(is_presplit))
                     for side, is_presplit in zip(sides, token_lists, strict=True)
                 )
-                options = TextOptions(**self._mark["text"])
-            yield Corpus(source, target, options, Origin((self._path, self._path), line))
+            yield Corpus(source, target, self.text_options, Origin((self._path, self._path), line))
             line += len(source)
 
     def _batches(self, groups: Sequence[int], names: list[str] | None) -> Iterator[Any]:
@@ -227,7 +229,7 @@ class ColumnarFile:
         return in_small_batches(self._arrow_stream)
 
     def blocks(
-        self, groups: Sequence[int], line: int, options: FileOptions, keep_rows: bool
+        self, groups: Sequence[int], line: int, options: ReadOptions, keep_rows: bool
     ) -> Iterator[Block]:
         """Yield two text columns of the groups, numbering rows from `line`."""
         with refusing_damage(self._path, "file"):
@@ -247,5 +249,7 @@ class ColumnarFile:
                     else None
                 )
                 sides = [sentences_of_cells(column.cells(batch)) for column in (source, target)]
-                yield Block(sides[0], sides[1], line, whole=whole)
+                yield Block(
+                    sides[0], sides[1], line, whole=whole, languages=as_languages(layout.text_names)
+                )
                 line += len(batch)

@@ -30,6 +30,8 @@ _ALSO_WORDS = set("a am b be da el es et from ha he hi is it ja ka lo my ne no s
 _SCRIPT_CODE = re.compile(
     r"(?<![a-z])[a-z]{3}_[A-Z][a-z]{3}\b|(?i:\b[a-z]{3}[_ ](latn|cyrl|hans|hant|jpan)\b)"
 )
+LANGUAGE_CODE = re.compile(r"[A-Za-z]{2,3}([-_][A-Za-z0-9]{2,8})*")
+_SHORT_CODE = re.compile(r"[a-z]{2}([-_][A-Za-z0-9]{2,8})*")
 _REGION = re.compile(r"(?<=[a-z])[-_](?:[A-Z]{2}|[A-Z][a-z]{3})\b")
 _SENTENCE_PUNCTUATION = re.compile(r"[!?¿¡…;\"]|[.,](?![^\W\d])")
 
@@ -46,6 +48,17 @@ def _title_words(cell: str) -> list[str]:
 def is_title(cell: str) -> bool:
     """Tell whether a cell reads as the name of a text column: 'source', 'German', 'en-GB'."""
     return bool(_title_words(cell))
+
+
+def as_languages(names: Sequence[object], are_codes: bool = False) -> tuple[str, str] | None:
+    """Return the names of two columns or files as languages, if they plainly are two.
+
+    Unless the format says that they `are_codes`, a name of three letters is not trusted: it is too
+    often something like src or txt. Wrong languages are worse than none.
+    """
+    codes, pattern = [str(name) for name in names], LANGUAGE_CODE if are_codes else _SHORT_CODE
+    is_pair = len(set(codes)) == 2 and all(map(pattern.fullmatch, codes))
+    return (codes[0], codes[1]) if is_pair else None
 
 
 def is_plainly_a_header(cells: Sequence[str], later_rows: Sequence[Sequence[str]]) -> bool:

@@ -6,20 +6,23 @@ Tables are read through Arrow's interfaces, so none of the libraries that make t
 from collections.abc import Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass
 from itertools import chain, islice
-from math import inf
 from typing import Any
 
 from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.log import log
 from fastalign1._base.options import Columns, TextOptions
-from fastalign1._corpus.corpus import Corpus, Origin, check_is_pair
+from fastalign1._corpus.corpus import Corpus, check_is_pair
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.line_buffer import Lines
-from fastalign1._corpus.sentences import Sentence, side_of_sentences
-from fastalign1._corpus.side import Side
-from fastalign1._corpus.source import CorpusSource, joined_up_to
-from fastalign1._corpus.tokenize import side_of_lines
-from fastalign1._formats.corpora.columns import NESTED_TEXT, choose_columns, lifted_fields
+from fastalign1._corpus.source import CorpusSource, ReadRequest
+from fastalign1._formats.corpora.columns import (
+    NESTED_TEXT,
+    as_languages,
+    choose_columns,
+    lifted_fields,
+)
+from fastalign1._formats.corpora.part_builder import encoded_parts
+from fastalign1._formats.corpora.rows import Block, Sentences, as_sentences
 
 _ROWS_AT_ONCE = 20_000
 Cells = Lines | list[Any]
@@ -116,11 +119,10 @@ def _cells_of_rows(rows: Iterator[Any], columns: Columns | None) -> Iterator[tup
         first_line += len(batch)
 
 
-def _side_of_cells(cells: Cells, options: TextOptions, first_line: int) -> Side:
+def _sentences(cells: Cells) -> Sentences:
     if isinstance(cells, Lines):
-        return side_of_lines(cells, options, None, first_line)
-    sentences: list[Sentence] = ["" if _is_missing(cell) else cell for cell in cells]
-    return side_of_sentences(sentences, options, first_line)
+        return cells
+    return as_sentences(["" if _is_missing(cell) else cell for cell in cells])
 
 
 @dataclass(frozen=True)
@@ -137,24 +139,21 @@ class InMemoryRows(CorpusSource):
         is_counted = isinstance(self.rows, Sized) and not isinstance(self.rows, Mapping)
         return len(self.rows) if is_counted else None
 
-    def parts(
-        self, input_warnings: InputWarnings, part_bytes: float = inf, eager: bool = False
-    ) -> Iterator[Corpus]:
-        """Yield the rows in parts. There is always one, though it may be empty."""
-        is_slow_to_come = eager and self.pair_count is None
-        return joined_up_to(self._small_parts(), 0 if is_slow_to_come else part_bytes)
+    def read_parts(self, request: ReadRequest, input_warnings: InputWarnings) -> Iterator[Corpus]:
+        """Yield the rows in parts, checked as those of a file are. There is always one."""
+        is_slow_to_come = request.eager and self.pair_count is None
+        request = request._replace(keep_text=True, exact_lines=True, eager=is_slow_to_come)
+        return encoded_parts(self, self._blocks(), (None, None), request, input_warnings)
 
-    def _small_parts(self) -> Iterator[Corpus]:
-        line = 1
-        for cells in self._cells():
-            source, target = (_side_of_cells(side, self.text_options, line) for side in cells)
-            yield Corpus(source, target, self.text_options, Origin(line=line))
+    def _blocks(self) -> Iterator[Block]:
+        line, languages = 1, as_languages(self.columns or ())
+        for source, target in self._cells():
+            yield Block(_sentences(source), _sentences(target), line, languages=languages)
             line += len(source)
         if line == 1:
             if isinstance(self.rows, Iterator):
                 log.warning("the iterator gave no pairs; one that was read before is used up")
-            nothing = side_of_sentences([], self.text_options)
-            yield Corpus(nothing, nothing, self.text_options)
+            yield Block(Lines.of([]), Lines.of([]), line)
 
     def _cells(self) -> Iterator[tuple[Cells, Cells]]:
         rows = self.rows

@@ -8,7 +8,7 @@ from typing import Any
 from fastalign1._base.errors import InputError
 from fastalign1._corpus.encode import checked_strings
 from fastalign1._corpus.sentences import Sentence
-from fastalign1._formats.corpora.columns import choose_columns, lifted_fields
+from fastalign1._formats.corpora.columns import as_languages, choose_columns, lifted_fields
 from fastalign1._formats.corpora.rows import Block, Row, RowLayout, batched
 from fastalign1._formats.corpora.text_file import TextFile
 
@@ -66,6 +66,7 @@ class _ObjectReader:
         ]
         usable = [names.index(name) for name in text_names]
         source, target = choose_columns(names, usable, file.options.columns, file.path, line)
+        file.languages = as_languages([names[source], names[target]])
         return RowLayout("jsonl", (names[source], names[target]), len(names))
 
     def _row(self, text: str, line: int) -> Row:

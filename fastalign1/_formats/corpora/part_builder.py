@@ -1,9 +1,11 @@
 """Gathering a file's blocks into parts of a corpus, which are checked and split into tokens."""
 
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from fastalign1._base.memory import release_freed
-from fastalign1._base.options import TextOptions
+from fastalign1._base.threads import in_order
 from fastalign1._corpus.corpus import Corpus, Origin
 from fastalign1._corpus.encode import Encoded, SideBuilder, encode_block
 from fastalign1._corpus.input_warnings import InputWarnings
@@ -11,12 +13,16 @@ from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.oddities import note_oddities
 from fastalign1._corpus.sentences import side_of_sentences
 from fastalign1._corpus.side import Side, on_both_sides
+from fastalign1._corpus.source import CorpusSource, ReadRequest
 from fastalign1._corpus.tokenize import side_of_lines, tokenized
 from fastalign1._corpus.written_lines import WrittenLines
 from fastalign1._formats.corpora.rows import Block, Sentences
 
+_LEAST_BYTES_TO_RELEASE = 1e5
+"""Handing freed memory back takes longer than reading a few lines does."""
 
-class EncodedBlock(NamedTuple):
+
+class _EncodedBlock(NamedTuple):
     """A block after the work that threads can do."""
 
     origin: Origin
@@ -24,23 +30,21 @@ class EncodedBlock(NamedTuple):
     """Plain text waits to be tokenised with its whole part. A block with token lists is done."""
 
 
-class PartBuilder:
+class _PartBuilder:
     """Collects encoded blocks, in order, until `finish` makes one part of them."""
 
     def __init__(
         self,
-        paths: tuple[str, str],
-        options: TextOptions,
-        *,
-        keep_text: bool,
-        exact_lines: bool,
-        threads: int,
+        source: CorpusSource,
+        paths: tuple[str | None, str | None],
+        request: ReadRequest,
         input_warnings: InputWarnings,
     ) -> None:
-        self._paths, self._options, self._keep_text = paths, options, keep_text
-        self._threads, self._input_warnings = threads, input_warnings
+        self._options = options = source.text_options
+        self._paths, self._keep_text = paths, request.keep_text
+        self._threads, self._input_warnings = source.threads, input_warnings
         # Tokenising changes nearly every line, and keeping all is quicker than choosing.
-        self._keeps_all = exact_lines or options.tokenize or options.strip_punctuation
+        self._keeps_all = request.exact_lines or options.tokenize or options.strip_punctuation
         self._finished: list[Corpus] = []
         self._builders: list[SideBuilder] = []
         self._origin = Origin()
@@ -51,14 +55,19 @@ class PartBuilder:
         finished_bytes = sum(part.nbytes for part in self._finished)
         return finished_bytes + sum(builder.size for builder in self._builders)
 
+    @property
+    def has_blocks(self) -> bool:
+        """Whether anything has been collected, if only an empty block."""
+        return bool(self._finished or self._builders)
+
     def _kept(self, lines: Lines) -> WrittenLines | None:
         if not self._keep_text:
             return None
         return WrittenLines.of_all(lines) if self._keeps_all else WrittenLines.of_irregular(lines)
 
-    def encode(self, block: Block) -> EncodedBlock:
+    def encode(self, block: Block) -> _EncodedBlock:
         """Encode one block. Several threads may call this at once."""
-        origin = Origin(self._paths, block.line, block.counted)
+        origin = Origin(self._paths, block.line, block.counted, block.languages)
         if isinstance(block.source, Lines) and isinstance(block.target, Lines):
             source = encode_block(
                 block.source, self._paths[0], block.line, self._kept(block.source)
@@ -66,17 +75,17 @@ class PartBuilder:
             target = encode_block(
                 block.target, self._paths[1], block.line, self._kept(block.target)
             )
-            return EncodedBlock(origin, (source, target))
+            return _EncodedBlock(origin, (source, target))
 
-        def side(sentences: Sentences, path: str) -> Side:
+        def side(sentences: Sentences, path: str | None) -> Side:
             if isinstance(sentences, Lines):
                 return side_of_lines(sentences, self._options, path, block.line)
             return side_of_sentences(sentences, self._options, block.line, path)
 
         sides = side(block.source, self._paths[0]), side(block.target, self._paths[1])
-        return EncodedBlock(origin, Corpus(sides[0], sides[1], self._options, origin))
+        return _EncodedBlock(origin, Corpus(sides[0], sides[1], self._options, origin))
 
-    def add(self, block: EncodedBlock) -> None:
+    def add(self, block: _EncodedBlock) -> None:
         """Append a block."""
         if isinstance(block.content, Corpus):
             self._finish_text()
@@ -85,6 +94,8 @@ class PartBuilder:
         if not self._builders:
             self._origin = block.origin
             self._builders = [SideBuilder(self._keep_text), SideBuilder(self._keep_text)]
+        # A language may turn out to have several regions, so the latest word on it holds.
+        self._origin = replace(self._origin, languages=block.origin.languages)
         for builder, encoded in zip(self._builders, block.content, strict=True):
             builder.add(encoded)
 
@@ -102,11 +113,36 @@ class PartBuilder:
         target = tokenized(sides.pop(0), self._options)
         self._finished.append(Corpus(source, target, self._options, self._origin))
 
-    def finish(self, release_memory: bool) -> Corpus:
+    def finish(self) -> Corpus:
         """Return all that was collected as one part, and start afresh."""
         self._finish_text()
         part = Corpus.concatenate(self._finished, self._threads)
         self._finished = []
-        if release_memory:
+        if part.nbytes > _LEAST_BYTES_TO_RELEASE:
             release_freed()
         return part
+
+
+def encoded_parts(
+    source: CorpusSource,
+    blocks: Iterable[Block],
+    paths: tuple[str | None, str | None],
+    request: ReadRequest,
+    input_warnings: InputWarnings,
+) -> Iterator[Corpus]:
+    """Encode a source's blocks of text on its threads, and gather them in order into parts."""
+    builder = _PartBuilder(source, paths, request, input_warnings)
+
+    def without_whole_rows(block: Block) -> Block:
+        if request.take_rows and block.whole:
+            request.take_rows(block.whole)
+        return block._replace(whole=None)
+
+    # Threads would read ahead, and so hold back the lines that an eager caller waits for.
+    threads = 1 if request.eager else source.threads
+    for encoded in in_order(builder.encode, map(without_whole_rows, blocks), threads):
+        builder.add(encoded)
+        if request.eager or builder.size >= request.part_bytes:
+            yield builder.finish()
+    if builder.has_blocks:
+        yield builder.finish()

@@ -4,23 +4,20 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from math import inf
 
-from fastalign1._base.errors import InputError, OptionError
-from fastalign1._base.input_stream import Stream, open_input
+from fastalign1._base.errors import InputError
+from fastalign1._base.input_stream import Stream, can_be_read_again, open_input
 from fastalign1._base.log import muted
-from fastalign1._base.options import FileOptions, TextOptions
-from fastalign1._base.threads import in_order, read_ahead
-from fastalign1._corpus.corpus import Corpus, Origin, blocks_of
+from fastalign1._base.options import ReadOptions, TextOptions
+from fastalign1._base.threads import read_ahead
+from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, is_blank
 from fastalign1._corpus.input_warnings import InputWarnings
-from fastalign1._corpus.resplit import finer_of, resplit
-from fastalign1._corpus.source import CorpusSource, joined_up_to
+from fastalign1._corpus.resplit import resplit
+from fastalign1._corpus.source import CorpusSource, ReadRequest, joined_up_to
 from fastalign1._corpus.written_lines import WrittenLines
 from fastalign1._formats.corpora.folders import folder_files, with_contents
-from fastalign1._formats.corpora.part_builder import PartBuilder
+from fastalign1._formats.corpora.part_builder import encoded_parts
 from fastalign1._formats.corpora.registry import read_blocks
-from fastalign1._formats.corpora.row_store import RowStore
-from fastalign1._formats.corpora.rows import Block
 from fastalign1._formats.corpora.text_file import TextFile
 from fastalign1._formats.corpora.two_files import read_two_files
 from fastalign1._formats.corpora.unread_formats import check_is_readable
@@ -42,7 +39,7 @@ def _is_zip(stream: Stream) -> bool:
     return stream.head.startswith(b"PK\x03\x04")
 
 
-def _check_kinds(streams: Sequence[Stream], options: FileOptions) -> None:
+def _check_kinds(streams: Sequence[Stream], options: ReadOptions) -> None:
     """Refuse a kind of file that is not read, or that cannot be one of two files."""
     for stream in streams:
         if len(streams) == 2 and _is_zip(stream):
@@ -50,16 +47,8 @@ def _check_kinds(streams: Sequence[Stream], options: FileOptions) -> None:
             raise InputError(cause, stream.path)
         if len(streams) == 2 and _is_columnar(stream):
             raise InputError("holds both sides of a corpus; give it alone", stream.path)
-        if options.format not in ("xlsx", "ods"):
+        if options.input_format not in ("xlsx", "ods"):
             check_is_readable(stream)
-
-
-def check_corpus_paths(paths: Sequence[str]) -> None:
-    """Refuse a list of paths that cannot be one corpus."""
-    if not 1 <= len(paths) <= 2:
-        raise OptionError("a corpus is one file, or two line-parallel files")
-    if list(paths) == ["-", "-"]:
-        raise OptionError("only one of the two files can be stdin")
 
 
 @dataclass(frozen=True)
@@ -67,46 +56,35 @@ class CorpusReader(CorpusSource):
     """A corpus on disk, and how to read it."""
 
     paths: Sequence[str]
-    file_options: FileOptions = field(default_factory=FileOptions)
-    text_options: TextOptions = field(default_factory=TextOptions)
+    options: ReadOptions = field(default_factory=ReadOptions)
+    model_splitting: TextOptions = field(default_factory=TextOptions)
+    """How text is split where the `options` do not say."""
     threads: int = 1
-    keep_text: bool = False
-    """Whether each line is kept as it was written, beside its tokens."""
-    overrules_stored_splitting: bool = False
-    """Whether an encoded corpus is split as `text_options` say, even if it was split finer."""
     row_groups: range | None = None
     """The part of one Parquet or Arrow file to read, or None for all."""
     first_line: int = 1
     """The number of the first row of those groups."""
-    row_store: RowStore | None = None
-    """Where the whole rows go, if they are wanted."""
-    exact_lines: bool = False
-    """Whether the text that is kept must even have the spaces at the ends of its lines."""
-
-    def __post_init__(self) -> None:
-        check_corpus_paths(self.paths)
 
     @property
-    def input_paths(self) -> Sequence[str]:
-        """The files that are read, with a folder replaced by those in it."""
-        return list(with_contents(self.paths))
+    def text_options(self) -> TextOptions:  # type: ignore[override]
+        """How text is split. An encoded corpus may have been split more finely."""
+        return self.options.splitting(self.model_splitting)
 
     @property
     def is_stream(self) -> bool:
         """Whether any of the files is a pipe."""
-        return not all(os.path.isfile(path) or os.path.isdir(path) for path in self.paths)
+        return not all(map(can_be_read_again, self.paths))
 
-    def parts(
-        self, input_warnings: InputWarnings, part_bytes: float = inf, eager: bool = False
-    ) -> Iterator[Corpus]:
+    def read_parts(self, request: ReadRequest, input_warnings: InputWarnings) -> Iterator[Corpus]:
         """Yield the corpus in parts, and refuse it at the end if it held no words."""
+        # A file on disk never keeps its reader waiting, so it is read in full blocks.
+        request = request._replace(eager=request.eager and self.is_stream)
         has_words = False
-        for part in self._parts(input_warnings, part_bytes, eager):
-            input_warnings.check_drift(part, self.threads)
-            has_words = has_words or any(len(side.tokens) for side in part.sides)
+        for part in self._parts(request, input_warnings):
+            has_words = has_words or not is_blank(part)
             yield part
             del part
-        may_be_empty = self.row_groups is not None or (eager and "-" in self.paths)
+        may_be_empty = self.row_groups is not None or (request.eager and "-" in self.paths)
         if not has_words and not may_be_empty:
             raise InputError("the corpus is empty: it holds no words", self.paths[0])
 
@@ -114,19 +92,20 @@ class CorpusReader(CorpusSource):
         """Read the files once more, only to count their pairs. A pipe cannot be counted."""
         if self.is_stream:
             return None
-        bare = replace(self, keep_text=False, row_store=None)
         with muted():
-            return sum(map(len, bare._parts(InputWarnings(), _COUNTED_BYTES, eager=False)))
+            return sum(
+                map(len, self._parts(ReadRequest(part_bytes=_COUNTED_BYTES), InputWarnings()))
+            )
 
     def portions(self, threads: int) -> Sequence["CorpusReader"]:
         """Return a reader for each run of row groups, or none unless all is Parquet or Arrow."""
         from fastalign1._formats.corpora.columnar import ColumnarFile
 
-        if len(self.paths) > 1 or self.is_stream or self.row_store:
+        if len(self.paths) > 1 or self.is_stream:
             return []
         self._check_same_columns()
         readers = []
-        for path in self.input_paths:
+        for path in with_contents(self.paths):
             with open_input(path) as stream:
                 if not _is_columnar(stream):
                     return []
@@ -145,11 +124,11 @@ class CorpusReader(CorpusSource):
         """Refuse a folder whose files differ in their columns, unless those are chosen by name."""
         from fastalign1._formats.corpora.columnar import ColumnarFile
 
-        columns = self.file_options.columns
+        columns = self.options.columns
         if columns and not any(str(name).isdecimal() for name in columns):
             return
         first_names = None
-        for path in self.input_paths:
+        for path in with_contents(self.paths):
             with open_input(path) as stream:
                 file = ColumnarFile(stream) if _is_columnar(stream) else None
                 if file is None or file.is_encoded:
@@ -160,45 +139,44 @@ class CorpusReader(CorpusSource):
                     cause = f"has the columns {names}, but the files before it have {earlier}"
                     raise InputError(f"{cause}; name two with --columns", path)
 
-    def _parts(
-        self, input_warnings: InputWarnings, part_bytes: float, eager: bool
-    ) -> Iterator[Corpus]:
+    def _parts(self, request: ReadRequest, input_warnings: InputWarnings) -> Iterator[Corpus]:
         if len(self.paths) == 1 and os.path.isdir(self.paths[0]):
             self._check_same_columns()
             for path in folder_files(self.paths[0]):
-                yield from replace(self, paths=[path])._parts(
-                    input_warnings, part_bytes, eager=False
-                )
+                yield from replace(self, paths=[path])._parts(request, input_warnings)
             return
         with ExitStack() as stack:
             streams = [stack.enter_context(open_input(path)) for path in self.paths]
-            options = self.file_options
+            options = self.options
             if len(streams) == 1 and _is_zip(streams[0]):
                 from fastalign1._formats.corpora.archive import unpacked
 
                 streams, options = unpacked(streams[0], options, stack)
             _check_kinds(streams, options)
             if _is_columnar(streams[0]):
-                yield from self._columnar_parts(streams[0], input_warnings, part_bytes)
+                yield from self._columnar_parts(
+                    streams[0], request._replace(eager=False), input_warnings
+                )
                 return
-            # A file on disk never keeps its reader waiting, so it is read in full blocks.
-            eager = eager and self.is_stream
-            files = [TextFile(stream, options, eager, bool(self.row_store)) for stream in streams]
+            files = [TextFile(stream, options, request) for stream in streams]
             if len(files) == 2:
                 blocks = read_two_files(files)
             else:
-                blocks = read_blocks(files[0]) if eager else read_ahead(read_blocks(files[0]))
-            yield from self._encoded_parts(blocks, input_warnings, 0 if eager else part_bytes)
+                blocks = (
+                    read_blocks(files[0]) if request.eager else read_ahead(read_blocks(files[0]))
+                )
+            paths = self.paths[0], self.paths[-1]
+            yield from encoded_parts(self, blocks, paths, request, input_warnings)
 
     def _columnar_parts(
-        self, stream: Stream, input_warnings: InputWarnings, part_bytes: float
+        self, stream: Stream, request: ReadRequest, input_warnings: InputWarnings
     ) -> Iterator[Corpus]:
         from fastalign1._formats.corpora.columnar import ColumnarFile
 
-        file, options = ColumnarFile(stream), self.file_options
+        file, options = ColumnarFile(stream), self.options
         origin = Origin((stream.path, stream.path))
         unused = {
-            "--input-format": options.format,
+            "--input-format": options.input_format,
             "--encoding": options.encoding,
             "--header": options.header,
             "--columns": options.columns if file.is_encoded else None,
@@ -208,54 +186,19 @@ class CorpusReader(CorpusSource):
                 input_warnings.remark(origin, f"{flag} has no effect on this Parquet or Arrow file")
         groups = range(file.group_count) if self.row_groups is None else self.row_groups
         if not file.is_encoded:
-            blocks = file.blocks(groups, self.first_line, options, bool(self.row_store))
-            yield from self._encoded_parts(blocks, input_warnings, part_bytes)
+            blocks = file.blocks(groups, self.first_line, options, request.take_rows is not None)
+            yield from encoded_parts(self, blocks, origin.paths, request, input_warnings)
             return
-        corpora = file.corpora(
-            groups, self.first_line, self.keep_text or self.overrules_stored_splitting
-        )
-        for part in joined_up_to(corpora, part_bytes, self.threads):
-            part = self._split_as_asked(part, input_warnings)
+        stored = file.text_options
+        wanted = options.splitting(self.model_splitting, stored, file.has_text)
+        needs_text = request.keep_text or stored.or_finer(wanted) != wanted
+        corpora = file.corpora(groups, self.first_line, needs_text)
+        for part in joined_up_to(corpora, request.part_bytes, self.threads):
+            if needs_text and not (file.has_text or stored.tokenize or stored.strip_punctuation):
+                message = "was encoded without its lines, so they are taken to have single spaces"
+                input_warnings.remark(origin, message)
+                source, target = (replace(side, text=WrittenLines.none()) for side in part.sides)
+                part = replace(part, source=source, target=target)
             # A stored group may be far larger than a part should be.
-            yield from blocks_of(part, part_bytes * 1.5)
+            yield from blocks_of(resplit(part, wanted), request.part_bytes * 1.5)
             del part
-
-    def _split_as_asked(self, corpus: Corpus, input_warnings: InputWarnings) -> Corpus:
-        stored = corpus.text_options
-        has_whitespace_tokens = not (stored.tokenize or stored.strip_punctuation)
-        if self.keep_text and corpus.source.text is None and has_whitespace_tokens:
-            message = "was encoded without its lines, so they are taken to have single spaces"
-            input_warnings.remark(corpus.origin, message)
-            source, target = (replace(side, text=WrittenLines.none()) for side in corpus.sides)
-            corpus = replace(corpus, source=source, target=target)
-        if self.overrules_stored_splitting:
-            return resplit(corpus, self.text_options)
-        return resplit(corpus, finer_of(stored, self.text_options))
-
-    def _encoded_parts(
-        self, blocks: Iterator[Block], input_warnings: InputWarnings, part_bytes: float
-    ) -> Iterator[Corpus]:
-        """Encode blocks of text on the threads, and gather them in order into parts."""
-        builder = PartBuilder(
-            (self.paths[0], self.paths[-1]),
-            self.text_options,
-            keep_text=self.keep_text,
-            exact_lines=self.exact_lines,
-            threads=self.threads,
-            input_warnings=input_warnings,
-        )
-        # Threads would read ahead, and so hold back the lines that an eager caller waits for.
-        threads = self.threads if part_bytes else 1
-
-        def stored_blocks() -> Iterator[Block]:
-            for block in blocks:
-                if self.row_store and block.whole:
-                    self.row_store.put(block.whole)
-                yield block._replace(whole=None)
-
-        for encoded in in_order(builder.encode, stored_blocks(), threads):
-            builder.add(encoded)
-            if builder.size >= part_bytes:
-                yield builder.finish(release_memory=part_bytes > 0)
-        if builder.size:
-            yield builder.finish(release_memory=True)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from fastalign1._base.atomic_output import format_suffix
 from fastalign1._formats.corpora import catalogues, jsonl, plain_text, sheet
+from fastalign1._formats.corpora.columns import as_languages
 from fastalign1._formats.corpora.rows import Block
 from fastalign1._formats.corpora.text_file import TextFile
 
@@ -77,7 +78,7 @@ def whole_corpus_description(file: TextFile) -> str | None:
 
 def _candidates(file: TextFile) -> Iterator[CorpusFormat]:
     """Yield the formats that fit, from the strongest evidence to the weakest."""
-    yield from (row for row in FORMATS if row.name == file.options.format)
+    yield from (row for row in FORMATS if row.name == file.options.input_format)
     yield from (row for row in FORMATS if row.has_signature and row.has_signature(file.stream.head))
     yield from (row for row in FORMATS if format_suffix(file.path) in row.suffixes)
     yield from (row for row in FORMATS if row.resembles and row.resembles(file))
@@ -90,5 +91,6 @@ def read_blocks(file: TextFile) -> Iterator[Block]:
     if chosen and file.options.header is not None and not chosen.has_header:
         file.warn("--header and --no-header have no effect, since this format has no header row")
     # Without a format, the first lines may be blank. The first that has a separator then decides.
-    yield from chosen.read(file) if chosen else plain_text.separated(file, None)
+    for block in chosen.read(file) if chosen else plain_text.separated(file, None):
+        yield block._replace(languages=as_languages(file.options.columns or ()) or file.languages)
     file.report()

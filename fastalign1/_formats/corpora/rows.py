@@ -55,6 +55,7 @@ class Block(NamedTuple):
     line: int
     counted: str = "line"
     whole: WholeRows | None = None
+    languages: tuple[str, str] | None = None
 
 
 def as_sentences(sentences: Sequence[Sentence]) -> Sentences:

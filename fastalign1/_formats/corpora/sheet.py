@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import islice
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.options import FileOptions
+from fastalign1._base.options import ReadOptions
 from fastalign1._corpus.encode import checked_strings
 from fastalign1._formats.corpora.cell_rows import (
     SAMPLE_ROWS,
@@ -176,7 +176,7 @@ def _read_sheet(file: TextFile, delimiter: str) -> Iterator[Block]:
         queue.take()
     if delimiter != "\t":
         rows = _csv_rows(file, queue, delimiter)
-    elif (is_quoted := _is_quoted(text)) or file.options.format == "csv":
+    elif (is_quoted := _is_quoted(text)) or file.options.input_format == "csv":
         rows = _quoted_tab_rows(file, queue, _usual_width(text[: 1 << 18], "\t", is_quoted)[0])
     else:
         rows = queue.rows(lambda: queue.take().split("\t"))
@@ -188,7 +188,7 @@ def is_csv(file: TextFile) -> bool:
     if file.options.columns or file.options.header is not None:
         return True
     text = _first_text(file, 1 << 16)
-    return find_header(_sample(text, _delimiter(text), True), FileOptions()) is not None
+    return find_header(_sample(text, _delimiter(text), True), ReadOptions()) is not None
 
 
 def read_csv(file: TextFile) -> Iterator[Block]:
@@ -200,7 +200,7 @@ def read_tabs(file: TextFile) -> Iterator[Block]:
     """Yield the pairs of a tab-separated file, which may be plain or a spreadsheet's export."""
     options, text = file.options, _first_text(file)
     is_sheet = bool(options.columns or options.header)
-    if options.format is None and not is_sheet:
+    if options.input_format is None and not is_sheet:
         has_header = find_header(_sample(text[: 1 << 16], "\t", False), options) is not None
         is_sheet = has_header or _is_quoted(text) or text.startswith("sep=")
     return _read_sheet(file, "\t") if is_sheet else separated(file, bars=False)

@@ -4,16 +4,14 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import chain
 
-import numpy as np
-
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream
 from fastalign1._base.log import located, log
-from fastalign1._base.options import FileOptions
-from fastalign1._corpus.corpus import Origin
+from fastalign1._base.options import ReadOptions
 from fastalign1._corpus.encode import checked_text
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.source import ReadRequest
 from fastalign1._formats.text_lines import read_lines
 
 _MOST_FAULTS_NAMED = 10
@@ -26,20 +24,21 @@ class TextFile:
     nothing up, but after `first_lines` only the `lines` can still be read.
     """
 
-    def __init__(
-        self, stream: Stream, options: FileOptions, eager: bool, keep_rows: bool = False
-    ) -> None:
+    def __init__(self, stream: Stream, options: ReadOptions, request: ReadRequest) -> None:
         self.stream = stream
         self.path = stream.path
         self.options = options
-        self.eager = eager
+        self.eager = request.eager
         """Whether the file is a pipe whose every line must be answered before the next comes."""
-        self.keep_rows = keep_rows
+        self.keep_rows = request.take_rows is not None
         """Whether the whole rows are wanted, beside the two sentences."""
+        self.languages: tuple[str, str] | None = None
+        """The codes of the source and of the target, once the format has found them."""
         self._warnings = InputWarnings()
+        self._skips_bad_lines = request.eager and not request.strict
         self._fault_count = 0
-        self._unread_lines = read_lines(stream, options.encoding, eager)
-        if eager and options.skip_bad_lines:
+        self._unread_lines = read_lines(stream, options.encoding, request.eager)
+        if self._skips_bad_lines:
             self._unread_lines = self._without_invalid_lines(self._unread_lines)
 
     @cached_property
@@ -57,9 +56,7 @@ class TextFile:
 
     def note(self, message: str, line: int, counted: str = "line") -> None:
         """Count a pair towards one warning at the end. The count replaces {} in `message`."""
-        self._warnings.add(
-            Origin((self.path, self.path), line, counted), message, np.zeros(1, np.int64)
-        )
+        self._warnings.note(message, self.path, line, counted)
 
     def report(self) -> None:
         """Log what was noted."""
@@ -67,7 +64,7 @@ class TextFile:
 
     def bad_line(self, error: InputError) -> None:
         """Raise the error, unless the line is to become an empty pair so that a stream goes on."""
-        if not (self.eager and self.options.skip_bad_lines):
+        if not self._skips_bad_lines:
             raise error
         self._fault_count += 1
         if self._fault_count <= _MOST_FAULTS_NAMED:

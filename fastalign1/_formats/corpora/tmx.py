@@ -6,6 +6,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, tostring
 
 from fastalign1._base.errors import InputError
+from fastalign1._formats.corpora.columns import as_languages
 from fastalign1._formats.corpora.inline_codes import segment_text
 from fastalign1._formats.corpora.rows import Block, Row, RowLayout, batched
 from fastalign1._formats.corpora.text_file import TextFile
@@ -15,6 +16,8 @@ from fastalign1._formats.corpora.xml_units import XmlUnits
 class _Unit(NamedTuple):
     texts: dict[str, str]
     """The unit's text by language code."""
+    spellings: list[str]
+    """Those codes as the file writes them."""
     source_language: str
     xml: str | None
 
@@ -28,20 +31,29 @@ def _base(code: str) -> str:
     return code.partition("-")[0]
 
 
+def _with_region(language: str, spellings: set[str]) -> str:
+    """Return a language as the file writes it, if the file has it in only one region."""
+    written = {_code(spelling): spelling for spelling in sorted(spellings)}
+    own = [code for code in written if language in (code, _base(code))]
+    return written[own[0]] if len(own) == 1 else language
+
+
 def _unit(element: Element, file: TextFile, unit_number: int, default_source: str) -> _Unit:
     texts: dict[str, str] = {}
+    spellings = []
     for variant in element.iterfind("tuv"):
         segment = variant.find("seg")
         if segment is None and (variant.text or "").strip():
             raise InputError(
                 "has text outside a <seg>, where TMX needs it", file.path, unit_number, "unit"
             )
-        texts.setdefault(
-            _code(variant.get("xml:lang") or variant.get("lang", "")), segment_text(segment)
-        )
+        spellings.append(variant.get("xml:lang") or variant.get("lang", ""))
+        texts.setdefault(_code(spellings[-1]), segment_text(segment))
     source_language = _code(element.get("srclang", "*all*"))
     xml = tostring(element, "unicode") if file.keep_rows else None
-    return _Unit(texts, default_source if source_language == "*all*" else source_language, xml)
+    return _Unit(
+        texts, spellings, default_source if source_language == "*all*" else source_language, xml
+    )
 
 
 def _unit_batches(file: TextFile, xml: XmlUnits) -> Iterator[list[_Unit]]:
@@ -96,7 +108,12 @@ class _SideTexts:
 
     def rows(self, units: Iterable[_Unit]) -> Iterator[Row]:
         """Yield a row for each unit."""
+        spellings: set[str] = set()
         for unit_number, unit in enumerate(units, 1):
+            if not spellings.issuperset(unit.spellings):
+                spellings.update(unit.spellings)
+                codes = [_with_region(code, spellings) for code in (self._source, self._target)]
+                self._file.languages = as_languages(codes, are_codes=True)
             if not self._wanted:
                 self._note_other_languages(unit, unit_number)
             source, target = self._text(unit, self._source), self._text(unit, self._target)

@@ -5,19 +5,17 @@ from dataclasses import replace
 from itertools import chain
 
 from fastalign1._base.atomic_output import format_suffix
+from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.errors import InputError
-from fastalign1._base.pairing import paired_blocks
+from fastalign1._base.in_step import Input, in_step
 from fastalign1._base.threads import read_ahead
 from fastalign1._corpus.line_buffer import Lines
+from fastalign1._formats.corpora.columns import as_languages
 from fastalign1._formats.corpora.registry import read_blocks, whole_corpus_description
-from fastalign1._formats.corpora.rows import Block, Sentences
+from fastalign1._formats.corpora.rows import Block, Sentences, chosen_sides
 from fastalign1._formats.corpora.text_file import TextFile
 
 _TABLE_SUFFIXES = (".csv", ".jsonl", ".ndjson", ".json")
-
-
-def _cut(sentences: Sentences, start: int, stop: int) -> Sentences:
-    return sentences.part(start, stop) if isinstance(sentences, Lines) else sentences[start:stop]
 
 
 def _is_blank(sentences: Sentences) -> bool:
@@ -25,7 +23,9 @@ def _is_blank(sentences: Sentences) -> bool:
 
 
 def _is_table(file: TextFile) -> bool:
-    is_named_so = file.options.format is not None or format_suffix(file.path) in _TABLE_SUFFIXES
+    is_named_so = (
+        file.options.input_format is not None or format_suffix(file.path) in _TABLE_SUFFIXES
+    )
     return is_named_so or b"\t" in file.first_lines.data.partition(b"\n")[0]
 
 
@@ -60,11 +60,14 @@ def read_two_files(files: Sequence[TextFile]) -> Iterator[Block]:
             sides, paths = sides[::-1], paths[::-1]
         elif options.columns:
             files[0].warn("--columns has no effect, since the two files are plain text")
-        elif options.format:
+        elif options.input_format:
             files[0].warn("--input-format has no effect on two files, unless --columns is given")
     if not files[0].eager:
         sides = [read_ahead(side) for side in sides]
     line = 2 if options.header else 1
-    for source, target in paired_blocks(sides, paths, _cut, _is_blank):
-        yield Block(source, target, line)
+    is_by_suffix = chosen_sides(options.columns, SIDE_NAMES) is not None
+    languages = as_languages([format_suffix(path)[1:] for path in paths if is_by_suffix])
+    first, second = (Input(side, _is_blank, path) for side, path in zip(sides, paths, strict=True))
+    for source, target in in_step(first, second):
+        yield Block(source, target, line, languages=languages)
         line += len(source)

@@ -4,9 +4,8 @@ from dataclasses import asdict
 
 from fastalign1._base.atomic_output import format_suffix
 from fastalign1._base.errors import InputError
-from fastalign1._base.options import FileOptions, TextOptions
+from fastalign1._base.options import ReadOptions, TextOptions
 from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._formats.corpora.reader import CorpusReader
 from fastalign1._formats.corpora.registry import FORMATS
 from fastalign1._formats.text_lines import open_strings
@@ -29,8 +28,7 @@ def read_dictionary(path: str, text: TextOptions, encoding: str | None) -> Corpu
     Columns after the second, such as counts, are ignored.
     """
     if format_suffix(path) in _CORPUS_SUFFIXES:
-        reader = CorpusReader([path], FileOptions(encoding=encoding), text)
-        return Corpus.concatenate(list(reader.parts(InputWarnings())))
+        return CorpusReader([path], ReadOptions(encoding=encoding), text).read(quiet=True)
     entries: list[tuple[str, str]] = []
     with open_strings(path, encoding) as lines:
         for line_number, line in enumerate(lines, 1):

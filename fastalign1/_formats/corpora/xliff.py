@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element
 
 from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.errors import InputError
+from fastalign1._formats.corpora.columns import as_languages
 from fastalign1._formats.corpora.inline_codes import segment_text
 from fastalign1._formats.corpora.rows import Block, Row, batched, chosen_sides, with_sides
 from fastalign1._formats.corpora.text_file import TextFile
@@ -73,6 +74,7 @@ def read_xliff(file: TextFile, xml: XmlUnits) -> Iterator[Block]:
         if not has_match and not _names_languages(wanted):
             wanted = [languages[side] for side in sides]
         has_match = True
+        file.languages = as_languages([languages[side] for side in sides], are_codes=True)
         yield from with_sides(batched(pairs(units), "segment"), sides)
     if skipped_languages and not has_match:
         held = "; ".join(dict.fromkeys(skipped_languages))

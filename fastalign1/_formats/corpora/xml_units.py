@@ -9,7 +9,7 @@ from xml.parsers import expat
 
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream
-from fastalign1._base.options import FileOptions
+from fastalign1._base.options import ReadOptions
 from fastalign1._formats.corpora.text_file import TextFile
 from fastalign1._formats.text_lines import LINE_LIMIT, utf8_chunks
 
@@ -39,7 +39,7 @@ def _declared_encoding(stream: Stream) -> str | None:
     if not match or match[1].lower().startswith(b"utf"):
         return None
     try:
-        return FileOptions(encoding=match[1].decode()).encoding
+        return ReadOptions(encoding=match[1].decode()).encoding
     except ValueError as error:
         raise InputError(str(error), stream.path, 1) from None
 

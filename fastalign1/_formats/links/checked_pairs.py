@@ -4,7 +4,6 @@
 any JSON lines. This reader adds what only gold needs: possible links, and which pairs they are for.
 """
 
-import os
 import re
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -12,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.input_stream import open_input
+from fastalign1._base.input_stream import can_be_read_again, open_input
 from fastalign1._base.log import muted
 from fastalign1._base.options import TextOptions
 from fastalign1._corpus.corpus import Corpus
@@ -47,7 +46,7 @@ def has_checked_pairs(lines: Lines) -> bool:
 
 def is_checked_pairs_file(path: str) -> bool:
     """Tell whether a file is a download from the editor. A pipe is left unread, so gives False."""
-    if path == "-" or not os.path.isfile(path):
+    if not can_be_read_again(path):
         return False
     with muted(), suppress(InputError), open_input(path) as stream:
         return has_checked_pairs(next(read_lines(stream), Lines.of([])))

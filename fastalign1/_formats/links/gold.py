@@ -1,30 +1,53 @@
 """Gold links: in any format of links, or in NAACL 2003's, which has a line for each link."""
 
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fastalign1._base.arrays import I64, Bool, offsets_of
 from fastalign1._base.errors import InputError, OptionError
-from fastalign1._base.input_stream import PathLike, open_input
+from fastalign1._base.input_stream import open_input
 from fastalign1._base.log import log
+from fastalign1._base.options import Options, PathLike
+from fastalign1._base.tool_options import EvaluateOptions
 from fastalign1._corpus.encode import checked_text
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._formats.links.checked_pairs import has_checked_pairs, read_checked_pairs
 from fastalign1._formats.links.pharaoh import parsed
-from fastalign1._formats.links.reading import JSON_START, blocks_of_stream, is_parquet_or_a3
+from fastalign1._formats.links.reading import (
+    JSON_START,
+    blocks_of_stream,
+    is_parquet_or_a3,
+    read_links,
+)
 from fastalign1._formats.links.record_readers import of_jsonl
 from fastalign1._formats.text_lines import read_lines
-from fastalign1._links.evaluate import Gold
-from fastalign1._links.links import Links, filter_links, pair_numbers, sorted_links
+from fastalign1._links.evaluate import (
+    Gold,
+    Scores,
+    evaluate,
+    evaluate_checked_pairs,
+    resolve_numbering,
+)
+from fastalign1._links.links import LinkLists, Links, filter_links, pair_numbers, sorted_links
 
 _NAACL_START = re.compile(rb"\s*\d+[ \t]+\d+[ \t]+\d+(?![-p?\d])")
 _NAACL = re.compile(rb"\s*0*(\d{1,8})\s+(\d{1,6})\s+(\d{1,6})(?:\s+([SPsp]))?(?:\s+[\d.eE+-]+)?\s*")
 _HIGHEST_USUAL_START = 50
 """A file whose first sentence has a higher number is taken for a part of a larger set."""
 _MOST_GAPS = 100_000
+
+_MOST_UNSEEN_PAIRS = 10
+"""NAACL gold cannot show pairs without links at its end, so the links may have some more lines."""
+
+_LINKS_AS_TEXT = re.compile(r"\s*(\d+[-p?]\d+(\s+|$))+")
+
+
+AnyGold = Gold | PathLike | LinkLists | Iterable[str]
 
 
 def _gold(links: Links, is_possible: Bool, base: int, swapped: bool, path: str | None) -> Gold:
@@ -98,11 +121,6 @@ def _line_for_each_pair(lines: Lines, path: str) -> tuple[Links, Bool]:
     return links, np.zeros(len(links.positions), np.bool_)
 
 
-def gold_of_strings(lines: Sequence[str]) -> Gold:
-    """Return the gold that a caller gave as a string such as '0-0 1p1' for each pair."""
-    return _gold(*parsed(Lines.of(lines), None, 1), base=0, swapped=False, path=None)
-
-
 def read_gold(
     path: PathLike, *, base: int | None = None, swapped: bool = False, first_id: int | None = None
 ) -> Gold:
@@ -138,3 +156,42 @@ def read_gold(
     if first_id is not None:
         log.warning("--gold-first-id has no effect, since the gold is not in NAACL's format")
     return _gold(links, is_possible, base or 0, swapped, stream.path)
+
+
+def as_gold(gold: AnyGold, options: Options) -> Gold:
+    """Return gold that a caller gave as such, as a file, or as a list or string for each pair."""
+    if isinstance(gold, str) and _LINKS_AS_TEXT.fullmatch(gold) and not os.path.exists(gold):
+        raise InputError(
+            "one string names a gold file; give links as a list with one for each pair"
+        )
+    if isinstance(gold, str | os.PathLike):
+        return read_gold(
+            gold,
+            base=options.gold_base,
+            swapped=options.gold_swapped,
+            first_id=options.gold_first_id,
+        )
+    if isinstance(gold, Gold):
+        return gold
+    rows: Any = list(gold) if isinstance(gold, Iterable) else gold
+    if isinstance(rows, list) and rows and all(isinstance(row, str) for row in rows):
+        return _gold(*parsed(Lines.of(rows), None, 1), base=0, swapped=False, path=None)
+    return Gold.from_lists(rows)
+
+
+def evaluate_files(options: EvaluateOptions) -> Scores:
+    """Compare a file of links with a file of gold, which may cover only the `first` pairs."""
+    gold, links = as_gold(options.gold, options), read_links(options.links)
+    if gold.checked_pairs is not None:
+        if options.first:
+            log.warning(
+                "--first has no effect on the editor's checked pairs, which name their lines"
+            )
+        return evaluate_checked_pairs(links, gold, options.links)
+    gold = resolve_numbering(gold, links, options.first)
+    if options.first or not len(links[len(gold) :].positions):
+        links = links[: len(gold)]
+    if len(links) > len(gold) + (_MOST_UNSEEN_PAIRS if gold.open_ended else 0):
+        cause = f"has {len(links)} lines, but {options.gold} covers {len(gold)} pairs"
+        raise InputError(f"{cause} (see --first)", options.links)
+    return evaluate(links, gold)

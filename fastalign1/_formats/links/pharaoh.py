@@ -7,7 +7,7 @@ import numpy as np
 from fastalign1._base.arrays import Bool
 from fastalign1._base.errors import InputError
 from fastalign1._corpus.line_buffer import SPARE, Lines
-from fastalign1._kernels.text.formatting import write_links
+from fastalign1._kernels.text.formatting import write_link_lines
 from fastalign1._kernels.text.link_parsing import parse_links
 from fastalign1._links.links import POSITION_LIMIT, Links
 
@@ -28,7 +28,9 @@ _MOST_LINK_BYTES, _FEWEST_LINK_BYTES = 16, len("0-0 ")
 def link_lines(links: Links) -> bytes:
     """Return a line for each pair."""
     out = np.empty(_MOST_LINK_BYTES * len(links.positions) + len(links) + SPARE, np.uint8)
-    return out[: write_links(links.offsets, np.ascontiguousarray(links.positions), out)].tobytes()
+    return out[
+        : write_link_lines(links.offsets, np.ascontiguousarray(links.positions), out)
+    ].tobytes()
 
 
 def _last_column(data: bytes, path: str | None, first_line: int) -> Lines:

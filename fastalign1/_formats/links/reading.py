@@ -2,21 +2,27 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import cast
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.input_stream import PathLike, Stream, open_input
-from fastalign1._base.options import Columns
-from fastalign1._base.pairing import paired_blocks
-from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.encode import checked_strings, checked_text
+from fastalign1._base.in_step import Input, in_step, one_behind
+from fastalign1._base.input_stream import Stream, can_be_read_again, open_input
+from fastalign1._base.log import log
+from fastalign1._base.options import Columns, PathLike, ReadOptions
+from fastalign1._corpus.corpus import Corpus, is_blank, numbered_from
+from fastalign1._corpus.encode import checked_strings
 from fastalign1._corpus.line_buffer import Lines
-from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus
+from fastalign1._corpus.source import ReadRequest
+from fastalign1._formats.corpora.opening import AnyCorpus, open_source
 from fastalign1._formats.links import record_readers
 from fastalign1._formats.links.pharaoh import parsed
 from fastalign1._formats.text_lines import read_lines, strings
-from fastalign1._links.links import Links, sorted_links
+from fastalign1._links.links import AlignedBatch, Links, sorted_links
+from fastalign1._links.range_checks import check_links_fit, seems_counted_by_whitespace
 
 JSON_START = re.compile(rb'\s*\{\s*"')
 _A3_START = re.compile(rb"(\xef\xbb\xbf)?# Sentence pair \(")
@@ -31,22 +37,33 @@ def is_parquet_or_a3(stream: Stream) -> bool:
     return bool(stream.head.startswith(b"PAR1") or _A3_START.match(stream.head))
 
 
-class CorpusBoundLines(NamedTuple):
+@dataclass(frozen=True)
+class _CorpusBoundLines:
     """Lines in a format that names tokens and not positions, so that reading needs the corpus."""
 
     lines: Lines
     read: Callable[[list[str], Corpus, str, int], Links]
 
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, rows: slice) -> "_CorpusBoundLines":
+        return replace(self, lines=self.lines[rows])
+
+
+def _is_blank(block: Links | _CorpusBoundLines) -> bool:
+    return not (len(block.positions) if isinstance(block, Links) else block.lines.data.strip())
+
 
 def _can_stream_a3(path: str) -> bool:
     """Tell by a first look through a file whether its pairs need no sorting. A pipe allows none."""
-    if path == "-" or path.startswith("/dev/") or not os.path.isfile(path):
+    if not can_be_read_again(path):
         return False
     with open_input(path) as stream:
         return record_readers.is_a3_in_order(read_lines(stream))
 
 
-def unbound_blocks(stream: Stream, eager: bool = False) -> Iterator[Links | CorpusBoundLines]:
+def _unbound_blocks(stream: Stream, eager: bool = False) -> Iterator[Links | _CorpusBoundLines]:
     """Yield a file's links some pairs at a time, or its lines where they need the corpus."""
     path = stream.path
     if stream.head.startswith(b"PAR1"):
@@ -68,39 +85,70 @@ def unbound_blocks(stream: Stream, eager: bool = False) -> Iterator[Links | Corp
         if JSON_START.match(start):
             yield record_readers.of_jsonl(checked_strings(block, path, line), path, line)
         elif reader:
-            yield CorpusBoundLines(block, reader)
+            yield _CorpusBoundLines(block, reader)
         else:
             yield sorted_links(parsed(block, path, line)[0])
         line += len(block)
 
 
-def blocks_of_stream(
-    stream: Stream, eager: bool = False, corpus: Corpus | None = None
-) -> Iterator[Links]:
-    """Yield a file's links, some pairs at a time. Two formats need the `corpus`."""
-    path, line = stream.path, 1
-    for block in unbound_blocks(stream, eager):
-        if isinstance(block, Links):
-            yield block
-            line += len(block)
-            continue
-        if corpus is None:
-            yield parsed(block.lines, path, line)[0]  # This refuses the lines, and says why.
-        else:
-            rows = corpus[line - 1 : line - 1 + len(block.lines)]
-            texts = checked_text(block.lines, path, line).split("\n")
-            if "".join(texts[len(rows) :]).strip():
-                raise InputError(f"has links for more than the {len(corpus)} pairs", path)
-            yield block.read(texts[: len(rows)], rows, path, line)
-        line += len(block.lines)
+def blocks_of_stream(stream: Stream, eager: bool = False) -> Iterator[Links]:
+    """Yield a file's links, some pairs at a time, and refuse a format that needs the corpus."""
+    line = 1
+    for block in _unbound_blocks(stream, eager):
+        yield block if isinstance(block, Links) else parsed(block.lines, stream.path, line)[0]
+        line += len(block)
 
 
-def link_blocks(
-    path: PathLike, eager: bool = False, corpus: Corpus | None = None
-) -> Iterator[Links]:
+def link_blocks(path: PathLike, eager: bool = False) -> Iterator[Links]:
     """Open a file, and do as `blocks_of_stream` does."""
     with open_input(path) as stream:
-        yield from blocks_of_stream(stream, eager, corpus)
+        yield from blocks_of_stream(stream, eager)
+
+
+def _links_in_step(parts: Iterable[Corpus], links: Links | PathLike) -> Iterator[AlignedBatch]:
+    with ExitStack() as stack:
+        path, blocks = None, cast(Iterable[Links | _CorpusBoundLines], [links])
+        if not isinstance(links, Links):
+            path, blocks = os.fspath(links), _unbound_blocks(stack.enter_context(open_input(links)))
+        given = Input(
+            blocks,
+            _is_blank,
+            path,
+            "links for {} pairs",
+            lambda count: Links.from_lists([[]] * count),
+        )
+        first_row = 0
+        for pairs, block in in_step(Input(parts, is_blank), given):
+            if not isinstance(block, Links):
+                texts = checked_strings(block.lines, path, first_row + 1)
+                block = block.read(texts, pairs, str(path), first_row + 1)
+            yield AlignedBatch(numbered_from(pairs, first_row), block)
+            first_row += len(pairs)
+
+
+def with_given_links(
+    parts: Iterable[Corpus], links: Links | PathLike, must_fit: bool = True
+) -> Iterator[AlignedBatch]:
+    """Yield the pairs of a corpus with their links, which are in memory or in a file.
+
+    If they `must_fit`, links that point past the tokens of their pair are refused.
+    """
+    path = None if isinstance(links, Links) else os.fspath(links)
+    batches = one_behind(_links_in_step(parts, links))
+    for batch in batches:
+        pairs = batch.corpus
+        if path and pairs.origin.line == 1 and seems_counted_by_whitespace(batch.links, pairs):
+            cause = "seems to count whitespace-separated words, but is read as counting finer"
+            log.warning("%s: %s tokens (was it made without --tokenize?)", path, cause)
+        try:
+            if must_fit:
+                lengths = pairs.source.lengths, pairs.target.lengths
+                check_links_fit(batch.links, *lengths, path, pairs.origin.line)
+        except InputError:
+            # If a line is missing, that is the likelier cause, and reading on will show it.
+            deque(batches, maxlen=0)
+            raise
+        yield batch
 
 
 def read_links(
@@ -118,22 +166,13 @@ def read_links(
         >>> read_links("links.txt")[0]
         [(0, 0), (1, 2)]
     """
-    pairs = None if corpus is None else as_corpus(corpus, columns=columns)
-    return Links.concatenate(list(link_blocks(path, corpus=pairs)))
-
-
-def without_blank_end(links: Links, pairs: int) -> Links:
-    """Drop blank lines after the first `pairs` lines, if that is all there is."""
-    if len(links) > pairs and links.offsets[pairs] == links.offsets[-1]:
-        return links[:pairs]
-    return links
+    if corpus is None:
+        return Links.concatenate(list(link_blocks(path)))
+    parts = open_source(corpus, ReadOptions(columns=columns)).parts(ReadRequest(keep_text=True))
+    return Links.concatenate([batch.links for batch in _links_in_step(parts, path)])
 
 
 def zipped_links(paths: tuple[str, str]) -> Iterator[tuple[Links, Links]]:
     """Yield the same lines of two files, as they arrive."""
-    return paired_blocks(
-        [link_blocks(path, eager=True) for path in paths],
-        paths,
-        cut=lambda links, start, stop: links[start:stop],
-        is_blank=lambda links: not len(links.positions),
-    )
+    first, second = (Input(link_blocks(path, eager=True), _is_blank, path) for path in paths)
+    return in_step(first, second)

@@ -81,7 +81,7 @@ def _quoted(side: Side) -> Strings:
 
 def _as_jsonl(aligned: AlignedBatch) -> bytes:
     """Return an object for each pair."""
-    corpus, links, likelihoods, _ = aligned
+    corpus, links, likelihoods = aligned.corpus, aligned.links, aligned.likelihoods
     sides = dict(zip(SIDE_NAMES, corpus.sides, strict=True))
     lists = {name: joined(_quoted(side), side.offsets, ", ") for name, side in sides.items()}
     lists["links"] = joined(
@@ -108,7 +108,7 @@ def _as_jsonl(aligned: AlignedBatch) -> bytes:
 
 def _as_a3(aligned: AlignedBatch) -> bytes:
     """Return GIZA++'s three lines for each pair; unlinked target words go to NULL."""
-    corpus, links, likelihoods, _ = aligned
+    corpus, links, likelihoods = aligned.corpus, aligned.links, aligned.likelihoods
     source, target = corpus.sides
     is_unlinked = np.ones(len(target.tokens), np.bool_)
     is_unlinked[token_indices(links, TARGET, target.offsets)] = False
@@ -140,7 +140,7 @@ def _as_a3(aligned: AlignedBatch) -> bytes:
 
 def _as_parquet(aligned: AlignedBatch) -> Any:
     """Return a table with a row for each pair."""
-    corpus, links, likelihoods, _ = aligned
+    corpus, links, likelihoods = aligned.corpus, aligned.links, aligned.likelihoods
     sides = dict(zip(SIDE_NAMES, corpus.sides, strict=True))
     columns = {name: listed(_tokens(side), side.offsets) for name, side in sides.items()}
     columns["links"] = links.to_arrow()

@@ -4,19 +4,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
-from fastalign1._base.atomic_output import check_distinct, format_suffix, open_output
-from fastalign1._base.checks import check_choice
+from fastalign1._base.atomic_output import format_suffix
 from fastalign1._base.direction import Direction
 from fastalign1._base.errors import OptionError
-from fastalign1._base.input_stream import PathLike
-from fastalign1._base.options import LINK_FORMATS, Columns, LinkFormat
+from fastalign1._base.options import PathLike
 from fastalign1._base.suffixes import agreed_format
-from fastalign1._corpus.corpus import Corpus
-from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus
 from fastalign1._formats.links.pharaoh import link_lines
 from fastalign1._formats.numbers import float_lines
-from fastalign1._links.batching import batches_of
-from fastalign1._links.links import AlignedBatch, LinkLists, Links
+from fastalign1._links.links import AlignedBatch
 
 NEED_PROBABILITIES = ("probabilities", "jsonl", "parquet", "a3", "logprob")
 """The formats that show what a model thinks of links or pairs."""
@@ -30,8 +25,6 @@ _PARQUET_GROUP_ROWS = 100_000
 
 def link_format(name: str | None, path: PathLike) -> str:
     """Return the format that is named, or else the one that the file's suffix suggests."""
-    if name is not None:
-        check_choice("format", name, LINK_FORMATS)
     if format_suffix(path) == ".tsv" and (name is None or name in _FIT_FOR_TSV):
         return name or "pharaoh"
     return agreed_format(path, name, ("a3", "jsonl", "parquet")) or "pharaoh"
@@ -98,43 +91,3 @@ def link_writer(file: BinaryIO, format: str) -> Iterator[Callable[[Any], object]
         writer.write_groups(1)
     finally:
         writer.close()
-
-
-def write_links(
-    links: LinkLists,
-    path: PathLike,
-    *,
-    format: LinkFormat | None = None,
-    corpus: AnyCorpus | None = None,
-    columns: Columns | None = None,
-) -> None:
-    """Write links that are in memory. `Aligner.align_to_file` writes them as they are made.
-
-    Args:
-        links: Each pair's (source, target) positions.
-        path: The file to write. The suffixes .gz, .bz2, .xz and .zst compress it.
-        format: How to write the links. The default is 'jsonl' or 'parquet' if the suffix says so,
-            and otherwise 'pharaoh', which is a line of `i-j` for each pair.
-        corpus: The sentence pairs, which all formats but 'pharaoh' and 'probabilities' need.
-        columns: The source's and the target's column, if `corpus` is a table.
-
-    Example:
-        >>> write_links([[(0, 0), (1, 1)]], "words.txt", format="words", corpus=[("a b", "x y")])
-        >>> Path("words.txt").read_text().split()
-        ['a<sep>x', 'b<sep>y']
-    """
-    links, format_name = Links.from_lists(links), link_format(format, path)
-    lacks_probabilities = format_name == "probabilities" and links.link_probabilities is None
-    if format_name == "logprob" or lacks_probabilities:
-        raise OptionError(f"these links do not have what the format {format_name} shows")
-    if corpus is not None:
-        pairs = as_corpus(corpus, links.text_options, columns=columns)
-        check_distinct([path], pairs.origin.files)
-        batches = batches_of(pairs, links)
-    elif format_name in ("pharaoh", "probabilities"):
-        batches = iter([AlignedBatch(Corpus.from_pairs([]), links)])
-    else:
-        raise OptionError(f"the format {format_name} needs the corpus")
-    with open_output(path) as file, link_writer(file, format_name) as write:
-        for batch in batches:
-            write(rendered(batch, format_name))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from importlib import metadata
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -15,11 +15,11 @@ from fastalign1._base.options import TextOptions, TrainOptions
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.vocabulary import Vocabulary
-from fastalign1._encoder.model import ModelWithEncoder, with_stored_encoder
+from fastalign1._encoder.model import with_stored_encoder
 from fastalign1._formats.storage.array_file import ArrayFile, write_arrays
 from fastalign1._formats.storage.arrow import refusing_damage, require
-from fastalign1._models.interface import Model, StoredTable
-from fastalign1._models.registry import completed_options, model_kind
+from fastalign1._models.interface import AlignerState, StoredTable
+from fastalign1._models.registry import MODELS, completed_options
 from fastalign1._models.translation_table import ChecksumVerifier, no_verification
 
 VERSION = 3
@@ -29,19 +29,9 @@ CHECKED_AT_ONCE = 64e6
 """A larger table is checked chunk by chunk, each before its first use."""
 
 
-class SavedModel(NamedTuple):
-    """All that a model file holds."""
-
-    model: Model
-    text_options: TextOptions
-    extras: Mapping[str, Array]
-    library_versions: Mapping[str, str] | None
-    """The libraries that prepared the words. None means the ones that are installed now."""
-
-
 def _installed_versions(options: TrainOptions) -> dict[str, str]:
     """Return the version of each library whose results a model with these options depends on."""
-    names = [*model_kind(options.model).libraries]
+    names = [*MODELS[options.model].libraries]
     if options.stem and any(options.stem):
         names.append("PyStemmer")
     versions = {}
@@ -63,26 +53,30 @@ def _warn_of_other_versions(path: str, stored: Mapping[str, str], options: Train
             )
 
 
-def write_model(file: BinaryIO, saved: SavedModel) -> None:
-    """Write a model with all that it needs to give the same links again."""
-    model, lexicon = saved.model, saved.model.lexicon
+def write_model(file: BinaryIO, aligner: AlignerState, prune: float | None) -> None:
+    """Write a model with all that it needs to give the same links again.
+
+    Translations that are less probable than `prune` are left out.
+    """
+    model = aligner.trained_model.pruned(prune) if prune else aligner.trained_model
+    lexicon = model.lexicon
 
     def arrays() -> Iterator[tuple[str, Array]]:
         for side, vocabulary in zip(SIDE_NAMES, lexicon.vocabularies, strict=True):
             yield f"{side}/words", np.frombuffer(vocabulary.lines.data, np.uint8)
             yield f"{side}/counts", vocabulary.counts
         yield from ((f"model/{name}", array) for name, array in model.arrays())
-        yield from ((f"extras/{name}", array) for name, array in saved.extras.items())
+        yield from ((f"extras/{name}", array) for name, array in aligner.extras.items())
 
-    versions = saved.library_versions
+    versions = aligner.library_versions
     settings = {
         "training": asdict(lexicon.options),
-        "text": asdict(saved.text_options),
-        "extras": list(saved.extras),
+        "text": asdict(aligner.text_options),
+        "extras": list(aligner.extras),
         "constants": model.constants(),
         "libraries": _installed_versions(lexicon.options) if versions is None else dict(versions),
     }
-    version = VERSION if isinstance(model, ModelWithEncoder) else _VERSION_WITHOUT_ENCODER
+    version = VERSION if model.encoder_name else _VERSION_WITHOUT_ENCODER
     write_arrays(file, "model", version, settings, arrays())
 
 
@@ -142,8 +136,8 @@ def _is_checked_with_its_table(name: str) -> bool:
     return name.startswith("model/") and name.endswith(("/columns", "/values"))
 
 
-def read_model(path: str, mapped: bool) -> SavedModel:
-    """Open what `write_model` wrote."""
+def read_model(path: str, mapped: bool) -> AlignerState:
+    """Open a model. Mapping it is quicker, but the process dies if the file is then overwritten."""
     file = ArrayFile(path, "model", VERSION, mapped)
     with refusing_damage(path, "model"):
         file.check(name for name in file.arrays if not _is_checked_with_its_table(name))
@@ -152,9 +146,10 @@ def read_model(path: str, mapped: bool) -> SavedModel:
         )
         source, target = (_vocabulary(file.under(side)) for side in SIDE_NAMES)
         stored = _StoredModel(file)
-        model = model_kind(options.model).load(stored, Lexicon((source, target), options))
+        model = MODELS[options.model].family().load(stored, Lexicon((source, target), options))
         model = with_stored_encoder(model, stored)
         extras = {name: file.arrays[f"extras/{name}"] for name in file.settings["extras"]}
         versions = dict(file.settings.get("libraries", {}))  # Format version 1 has none.
         _warn_of_other_versions(path, versions, options)
-        return SavedModel(model, TextOptions(**file.settings["text"]), extras, versions)
+        text_options = TextOptions(**file.settings["text"])
+        return AlignerState(model, text_options, extras, versions, model_files=[path])

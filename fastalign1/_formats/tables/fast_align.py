@@ -19,7 +19,6 @@ from fastalign1._formats.links.pharaoh import link_lines
 from fastalign1._formats.tables.translation_table import write_table
 from fastalign1._formats.text_lines import read_lines
 from fastalign1._links.links import AlignedBatch, pair_numbers, select_links
-from fastalign1._models.ibm.kinds import DIAGONAL
 from fastalign1._models.ibm.model import DirectionalModel, IbmModel, digamma_weights
 from fastalign1._models.ibm.position_prior import PositionPrior
 from fastalign1._models.translation_table import TranslationTable
@@ -113,7 +112,7 @@ def read_log_table(path: str, options: TrainOptions) -> IbmModel:
     """Read what `write_log_table` writes, as a model of the one direction that `options` name."""
     given, emitted, table = _read_entries(path)
     positions = PositionPrior(options.null)
-    if options.model == DIAGONAL.name:
+    if options.model == "diagonal":
         positions = PositionPrior(
             options.null, float(options.null_probability), float(options.tension)
         )
@@ -138,7 +137,7 @@ def result_lines(
     If `scored`, a log-probability follows them, in which `ratio` is the expected ratio of the
     emitted length to the given one. If also `echoed`, the two sentences come first.
     """
-    corpus, links, likelihoods, _ = aligned
+    corpus, links, likelihoods = aligned.corpus, aligned.links, aligned.likelihoods
     if direction is Direction.FORWARD:
         links = select_links(
             links,

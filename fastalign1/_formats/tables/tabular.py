@@ -12,7 +12,6 @@ from typing import Any, BinaryIO
 from fastalign1._base.errors import InputError, import_extra
 
 TABULAR_FORMATS = ("tsv", "csv", "jsonl", "parquet", "arrow", "xlsx")
-GLOSSARY_FORMATS = (*TABULAR_FORMATS, "tbx")
 _FORMULA_START = re.compile(r"[=+\-@\t\r]")
 _MOST_SHEET_ROWS, _MOST_CELL_CHARACTERS = 1_048_576, 32_767
 Record = Mapping[str, Any]

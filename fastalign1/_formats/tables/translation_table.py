@@ -3,17 +3,16 @@
 import re
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from fastalign1._base.arrays import I32, U8
-from fastalign1._base.checks import check_count, check_range
 from fastalign1._base.direction import Direction
-from fastalign1._base.input_stream import PathLike
+from fastalign1._base.options import PathLike
 from fastalign1._base.suffixes import format_of_output
 from fastalign1._base.threads import in_order
+from fastalign1._base.tool_options import TableSelection
 from fastalign1._corpus.line_buffer import SPARE, Lines
 from fastalign1._corpus.vocabulary import Vocabulary, alphabetical
 from fastalign1._formats.numbers import powers_of_ten
@@ -26,21 +25,6 @@ from fastalign1._models.translation_table import Entries
 NULL = "NULL"
 _LIKE_NULL = re.compile(rb"^(\\*NULL)$", re.MULTILINE)
 _ROWS_AT_ONCE = 50_000
-
-
-@dataclass(frozen=True)
-class TableSelection:
-    """Which entries of a model's table are wanted."""
-
-    direction: Direction
-    threshold: float
-    """The least probability."""
-    top: int | None
-    """The most entries for each given word."""
-
-    def __post_init__(self) -> None:
-        check_range("threshold", self.threshold, 0, 1)
-        check_count("top", self.top, 1)
 
 
 def with_null(words: Lines) -> Lines:
@@ -66,9 +50,9 @@ def _vocabularies(model: Model, direction: Direction) -> tuple[Vocabulary, Vocab
 
 def selected_entries(model: Model, selection: TableSelection, threads: int) -> Iterator[Entries]:
     """Return the wanted entries in batches, in printed order. The null word has the last id."""
-    require_direction(model, selection.direction)
-    given, emitted = _vocabularies(model, selection.direction)
-    return model.table(selection.direction).entries(
+    require_direction(model, selection.table_direction)
+    given, emitted = _vocabularies(model, selection.table_direction)
+    return model.table(selection.table_direction).entries(
         _printed_order(given), emitted.order, selection.threshold, selection.top, threads
     )
 
@@ -106,7 +90,7 @@ def _record_batches(model: Model, selection: TableSelection, threads: int) -> An
     from fastalign1._base.arrow_arrays import from_numpy
     from fastalign1._formats.storage.arrow import marked
 
-    given, emitted = _vocabularies(model, selection.direction)
+    given, emitted = _vocabularies(model, selection.table_direction)
     given_words = pa.array([*given.words, None], pa.large_string())
     emitted_words = pa.array(emitted.words, pa.large_string())
     schema = pa.schema(
@@ -137,7 +121,7 @@ def write_model_table(
     """Write the wanted entries to an open file, in the format that its `path` names or as text."""
     format_name = format_of_output(path, TABULAR_FORMATS)
     if format_name in (None, "tsv"):
-        given, emitted = _vocabularies(model, selection.direction)
+        given, emitted = _vocabularies(model, selection.table_direction)
         entries = selected_entries(model, selection, threads)
         write_table(file, with_null(given.lines), emitted.lines, entries, threads)
     else:

@@ -152,7 +152,7 @@ def write_floats(bits: I64, powers: U64, out: U8) -> int:
 
 
 @kernel
-def write_links(offsets: I64, pairs: I32, out: U8) -> int:
+def write_link_lines(offsets: I64, pairs: I32, out: U8) -> int:
     """Write a line of `i-j` for each sentence."""
     at = signed(0)
     for sentence in range(len(offsets) - 1):

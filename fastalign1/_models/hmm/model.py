@@ -20,13 +20,15 @@ from fastalign1._kernels.hmm.emission import EmissionInputs, SideWords
 from fastalign1._kernels.hmm.forward_backward import Jumps
 from fastalign1._kernels.hmm.layout import SoftLinks
 from fastalign1._kernels.hmm.network import Examples, Network
+from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import Links
 from fastalign1._models.hmm.classifiers import Classifier
 from fastalign1._models.hmm.decoding import BlockDecoder
 from fastalign1._models.hmm.emission_tables import CountTable, EmissionTables
 from fastalign1._models.hmm.jumps import flat_jumps, learned_jumps, no_jumps, word_habits
 from fastalign1._models.hmm.link_network import default_network, network_arrays, stored_network
-from fastalign1._models.hmm.parameters import HmmParameters, stored_parameters
+from fastalign1._models.hmm.network_training import network_lesson
+from fastalign1._models.hmm.parameters import CURRENT, HmmParameters, stored_parameters
 from fastalign1._models.hmm.posteriors import (
     CorpusPass,
     batch_spans,
@@ -36,7 +38,7 @@ from fastalign1._models.hmm.posteriors import (
 )
 from fastalign1._models.hmm.space_marks import Unspaced
 from fastalign1._models.hmm.word_features import FeaturizedSide, WordFeaturizer
-from fastalign1._models.interface import Decoder, DecodeRequest, StoredModel
+from fastalign1._models.interface import Decoder, DecodeRequest, Lesson, PairDecoder, StoredModel
 from fastalign1._models.translation_table import TranslationTable, column_entries
 
 
@@ -50,6 +52,8 @@ class HmmModel:
     network: Network | None
     """The link classifier, or None for the logistic one of models in format version 1."""
     directions = BOTH_DIRECTIONS
+    default_symmetrization = "posterior"
+    encoder_name = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The cached tables are left behind when the model is sent to a cluster's worker.
@@ -152,6 +156,33 @@ class HmmModel:
         links, examples = zip(*map(decoder.candidates, batch_spans(cells)), strict=True)
         arrays = (np.concatenate(column) for column in zip(*examples, strict=True))
         return Links.concatenate(links), Examples(*arrays)
+
+    def pair_decoder(self) -> PairDecoder | None:
+        """Return a short cut for single pairs, unless the text has marks for spaces."""
+        from fastalign1._models.hmm.pair_decoder import HmmPairDecoder
+
+        has_space_marks = any(mark is not None for mark in self.featurizer.space_marks)
+        return None if has_space_marks else HmmPairDecoder(self)
+
+    def lesson(self, corpus: Corpus, gold: Gold, threads: int) -> Lesson[Network]:
+        """Return how the network learns from these gold pairs."""
+        return network_lesson(*self.candidates(corpus), gold, self._with_network)
+
+    def _with_network(self, network: Network, threshold: float) -> "HmmModel":
+        parameters = replace(self.parameters, link_threshold=threshold)
+        return replace(self, featurizer=WordFeaturizer(self.lexicon, parameters), network=network)
+
+    def without_fit(self) -> "HmmModel":
+        """Return the model with the default network and threshold, or itself if never fitted."""
+        return (
+            self._with_network(default_network(), CURRENT.link_threshold)
+            if self.is_fitted
+            else self
+        )
+
+    def without_encoder(self) -> "HmmModel":
+        """Return this model, since it has none."""
+        return self
 
     def table(self, direction: Direction) -> TranslationTable:
         """Return one direction's translation table. Unlinked tokens come from the null word."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, F64
+from fastalign1._base.arrays import F32, F64, Bool
 from fastalign1._kernels.hmm.network import (
     HIDDEN,
     INPUTS,
@@ -17,7 +17,10 @@ from fastalign1._kernels.hmm.network import (
     add_gradient,
     predict,
 )
-from fastalign1._models.hmm.link_network import PARAMETER_COUNT, network_over
+from fastalign1._links.evaluate import Gold
+from fastalign1._links.links import Links, link_keys, pair_numbers
+from fastalign1._models.hmm.link_network import PARAMETER_COUNT, default_network, network_over
+from fastalign1._models.interface import Lesson, Model
 
 _GRADIENT_MEMORY, _SQUARE_MEMORY = 0.9, 0.99
 """The share of each running mean that Adam keeps from one step to the next."""
@@ -128,3 +131,35 @@ def descend(
         pace = min(step / _WARM_UP_STEPS, 1 - (step - 1) / schedule.steps)
         parameters -= pace * rates * (direction + schedule.decay * (parameters - first_parameters))
     return scaling.network_for_plain_inputs(network)
+
+
+def labelled_candidates(links: Links, examples: Examples, gold: Gold) -> Labelled:
+    """Label candidate links by the gold of their pairs. Merely possible links do not count."""
+    is_sure, is_possible = (
+        np.isin(link_keys(links), link_keys(right)) for right in (gold.sure, gold.possible)
+    )
+    return Labelled(
+        examples, is_sure.astype(np.float32), (is_sure | ~is_possible).astype(np.float64)
+    )
+
+
+def network_lesson(
+    links: Links, examples: Examples, gold: Gold, adopt: Callable[[Network, float], Model]
+) -> Lesson[Network]:
+    """Return how the default network is adapted to these candidate links and their gold."""
+    labelled, pair_of_link = labelled_candidates(links, examples, gold), pair_numbers(links)
+    scaling = Scaling.of(examples.inputs)
+    start = scaling.network_for_scaled_inputs(default_network())
+
+    def learn(is_used: Bool, growth: float) -> Network:
+        schedule = Schedule(
+            steps=int(400 * growth), batch_size=256, rate=0.004, decay=2.0 / growth, word_rate=3.0
+        )
+        used = labelled._replace(draw_weights=labelled.draw_weights * is_used[pair_of_link])
+        return descend(start, used, scaling, schedule)
+
+    def judge(network: Network, is_chosen: Bool) -> F32:
+        chosen = is_chosen[pair_of_link]
+        return probabilities_of(network, Examples._make(array[chosen] for array in examples))
+
+    return Lesson(links, learn, judge, adopt, fold_count=5)

@@ -97,10 +97,24 @@ class IbmModel:
     link_threshold: float = 0.4
     """The probability from which 'posterior' keeps a link by default."""
 
+    encoder_name = None
+
     @property
     def directions(self) -> tuple[Direction, ...]:
         """The directions that were trained."""
         return tuple(self.by_direction)
+
+    @property
+    def default_symmetrization(self) -> str:
+        """Two directions are joined by Koehn's heuristic, and one stands alone."""
+        return "grow-diag-final-and" if len(self.directions) == 2 else self.directions[0].label
+
+    def without_encoder(self) -> "IbmModel":
+        """Return this model, since it has none."""
+        return self
+
+    def pair_decoder(self) -> None:
+        """Return no short cut for single pairs, since these models go word by word."""
 
     def tensions(self, direction: Direction) -> tuple[float, ...]:
         """Return each tension that a direction learned, or its only one. Model 1 has none."""

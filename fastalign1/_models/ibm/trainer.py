@@ -23,7 +23,6 @@ from fastalign1._models.ibm.cooccurrence import BYTES_PER_PAIR
 from fastalign1._models.ibm.decoding import UNSEEN
 from fastalign1._models.ibm.indexed_corpus import IndexedCorpus, IndexSettings
 from fastalign1._models.ibm.inverted_index import Uses
-from fastalign1._models.ibm.kinds import PriorKind
 from fastalign1._models.ibm.model import DirectionalModel, IbmModel, digamma_weights
 from fastalign1._models.ibm.pair_union import PairUnion, guessed_row_lengths
 from fastalign1._models.ibm.position_prior import PositionPrior
@@ -55,18 +54,17 @@ class IbmTrainer:
         self,
         task: TrainingTask,
         direction: Direction,
-        prior_kind: PriorKind,
         on_pairs_fit: Callable[[], None],
     ) -> None:
         options = self._options = task.lexicon.options
         self.name = f"{options.model} {direction.label}"
         self.done = 0
-        self.total = options.passes * (2 if prior_kind is PriorKind.TABLE else 1)
+        self.total = options.passes * (2 if options.model == "ibm2" else 1)
         self.result: DirectionalModel | None = None
         self._runner, self._lexicon = task.runner, task.lexicon
-        self._direction, self._prior_kind = direction, prior_kind
+        self._direction = direction
         self._uses = Uses.POSITIONS
-        if prior_kind is PriorKind.UNIFORM:
+        if options.model == "ibm1":
             self._uses = Uses.SETS if options.sets else Uses.REPEATS
         given_emitted_count = [direction.given_side, direction.emitted_side, 2]
         self._length_histogram = task.length_histogram[:, given_emitted_count]
@@ -77,7 +75,7 @@ class IbmTrainer:
         self._totals = np.ones(self._given_size)
         self._entries_per_word = np.zeros(self._given_size, np.int64)
         self._positions = (
-            self._diagonal() if prior_kind is PriorKind.DIAGONAL else PositionPrior(options.null)
+            self._diagonal() if options.model == "diagonal" else PositionPrior(options.null)
         )
         self._learned_tensions: list[float] = []
         self._shards, self._on_pairs_fit = list(task.shards), on_pairs_fit
@@ -162,7 +160,7 @@ class IbmTrainer:
         self._on_pairs_fit()
         release_freed()
         pairs = f"{sizes.sum():,}"
-        log.info("%s: %s word pairs", self.name, pairs)
+        log.info("%s: %s word pairs", self.name, pairs, extra={"indexed": True})
         if pruned.any():
             log.warning("to fit in memory, the table is pruned to %s word pairs", pairs)
         if self._options.alpha:
@@ -240,14 +238,14 @@ class IbmTrainer:
     def _update_positions(self, pass_totals: PassTotals, converged: bool) -> None:
         """Learn the prior over positions, and end the stage if it has converged."""
         options, positions = self._options, self._positions
-        if self._prior_kind is PriorKind.TABLE and positions.is_uniform:
+        if options.model == "ibm2" and positions.is_uniform:
             if converged or self.done == options.passes:
                 self._positions = self._diagonal().tabled(self._length_histogram)
                 self.total = self.done + options.passes
             return
-        if self._prior_kind is PriorKind.TABLE:
+        if options.model == "ibm2":
             self._positions = positions.with_counts(pass_totals.table_counts)
-        elif self._prior_kind is PriorKind.DIAGONAL and options.learn_tension and self.done > 1:
+        elif options.model == "diagonal" and options.learn_tension and self.done > 1:
             if options.like_fast_align:
                 self._positions = positions.with_fast_align_tension(
                     pass_totals.sums, self._length_histogram
@@ -342,7 +340,7 @@ def _may_overflow(lexicon: Lexicon, length_histogram: I64, table_bytes: float) -
     return bool(partners.sum() * BYTES_PER_PAIR * len(lexicon.options.directions) > table_bytes)
 
 
-def start_training(task: TrainingTask, prior_kind: PriorKind) -> Training:
+def start_training(task: TrainingTask) -> Training:
     """Set up a trainer for each direction."""
     lexicon, directions = task.lexicon, task.lexicon.options.directions
     table_bytes = task.runner.table_bytes * task.runner.worker_count
@@ -355,7 +353,7 @@ def start_training(task: TrainingTask, prior_kind: PriorKind) -> Training:
             spare_shards.clear()
 
     trainers = {
-        direction: IbmTrainer(task, direction, prior_kind, partial(on_pairs_fit, direction))
+        direction: IbmTrainer(task, direction, partial(on_pairs_fit, direction))
         for direction in directions
     }
 

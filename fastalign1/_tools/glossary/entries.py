@@ -1,13 +1,13 @@
 """The entries of a dictionary, each with an example."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from fastalign1._base.log import log
+from fastalign1._base.tool_options import GlossaryOptions
 from fastalign1._pipeline.aligning import LinkedCorpus
-from fastalign1._tools.glossary.stored_corpus import stored_corpus
+from fastalign1._tools.glossary.stored_corpus import StoredCorpus
 from fastalign1._tools.glossary.tally import Candidate
 from fastalign1._tools.glossary.terms import ranked_terms
 from fastalign1._tools.glossary.units import word_pairs
@@ -15,17 +15,6 @@ from fastalign1._tools.glossary.word_kinds import LETTER
 
 _MOST_EXAMPLE_CHARACTERS = 2000
 """A longer example is cut, so that one odd line cannot pass the limit of a spreadsheet's cell."""
-
-
-@dataclass(frozen=True)
-class EntryChoice:
-    """Which entries are wanted. `dictionary` explains the fields."""
-
-    max_words: int
-    min_links: int
-    threshold: float
-    all_tokens: bool
-    lowercase: bool | None
 
 
 class DictionaryEntry(NamedTuple):
@@ -53,27 +42,25 @@ def _shortened(sentence: str) -> str:
 
 
 def dictionary_entries(
-    linked: LinkedCorpus, choice: EntryChoice, threads: int, temp_dir: str | None = None
-) -> list[DictionaryEntry]:
-    """Return any terms of several words by rank, and then the words by source and count."""
-    fold_case = linked.folds_case if choice.lowercase is None else choice.lowercase
-    with stored_corpus(linked, fold_case, threads, temp_dir) as corpus:
-        pairs = [
-            pair
-            for pair in word_pairs(corpus, choice.min_links, choice.threshold)
-            if choice.all_tokens or _is_of_words(pair)
-        ]
-        if choice.max_words > 1:
-            terms = ranked_terms(corpus, choice.max_words, choice.min_links, choice.threshold)
-            listed = {term[:2] for term in terms}
-            pairs = terms + [pair for pair in pairs if pair[:2] not in listed]
-        examples = corpus.written_pairs(np.array([pair.example_row for pair in pairs], np.int64))
+    linked: LinkedCorpus, options: GlossaryOptions
+) -> tuple[list[DictionaryEntry], tuple[str, str] | None]:
+    """Return any terms by rank and then the words by source and count, and the two languages."""
+    fold_case = linked.folds_case if options.lowercase is None else options.lowercase
+    corpus = StoredCorpus(linked, fold_case, options)
+    pairs = [
+        pair
+        for pair in word_pairs(corpus, options.min_links, options.threshold)
+        if options.all_tokens or _is_of_words(pair)
+    ]
+    if options.max_words > 1:
+        terms = ranked_terms(corpus, options.max_words, options.min_links, options.threshold)
+        listed = {term[:2] for term in terms}
+        pairs = terms + [pair for pair in pairs if pair[:2] not in listed]
     if not pairs:
-        log.warning(
-            "no entry reaches both --min-links %d and --threshold %g",
-            choice.min_links,
-            choice.threshold,
-        )
-    return [
+        message = "no entry reaches both --min-links %d and --threshold %g"
+        log.warning(message, options.min_links, options.threshold)
+    examples = corpus.written_pairs(np.array([pair.example_row for pair in pairs], np.int64))
+    entries = [
         DictionaryEntry(*pair[:5], *map(_shortened, examples[pair.example_row])) for pair in pairs
     ]
+    return entries, corpus.languages

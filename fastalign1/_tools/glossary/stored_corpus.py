@@ -1,16 +1,16 @@
 """A corpus with its links in a temporary file, to be read again without aligning it again."""
 
-import pickle
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from typing import IO, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from fastalign1._base.arrays import I32, I64, Bool, run_indices
-from fastalign1._base.threads import in_order
+from fastalign1._base.options import RunOptions
+from fastalign1._base.spill import Spill
+from fastalign1._base.threads import in_order, thread_count
+from fastalign1._corpus.corpus import Origin
 from fastalign1._corpus.lexicon import case_folded
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
@@ -57,8 +57,8 @@ class _Survey(NamedTuple):
     linked_token_count: int
 
 
-def _prepared(batch: AlignedBatch) -> tuple[bytes, list[_Survey]]:
-    """Return a batch as it is stored, and a survey of each side."""
+def _prepared(batch: AlignedBatch) -> tuple[list[_StoredSide], list[_Survey], Origin]:
+    """Return a batch as it is stored, a survey of each side, and where it came from."""
     sides = []
     for side in batch.corpus.sides:
         words, tokens = used_words(side)
@@ -77,7 +77,7 @@ def _prepared(batch: AlignedBatch) -> tuple[bytes, list[_Survey]]:
         unlinked = side.tokens[~(is_linked | is_placeholder)]
         counts = np.bincount(unlinked, minlength=len(side.vocabulary))
         surveys.append(_Survey(side.vocabulary, counts, len(link_tokens), int(is_linked.sum())))
-    return pickle.dumps(stored, pickle.HIGHEST_PROTOCOL), surveys
+    return stored, surveys, batch.corpus.origin
 
 
 class StoredCorpus:
@@ -85,15 +85,15 @@ class StoredCorpus:
 
     kinds: tuple[WordKinds, WordKinds]
     """The words of the source and of the target."""
+    languages: tuple[str, str] | None = None
 
-    def __init__(
-        self, linked: LinkedCorpus, file: IO[bytes], fold_case: bool, threads: int
-    ) -> None:
-        self._file, self._threads, self._batch_count = file, threads, 0
+    def __init__(self, linked: LinkedCorpus, fold_case: bool, run: RunOptions) -> None:
+        self._threads, spill = thread_count(run.threads), Spill(run.temp_dir)
+        self._stored: list[Callable[[], tuple[list[I32], list[_StoredSide]]]] = []
         builders = VocabularyBuilder(), VocabularyBuilder()
         unlinked = [np.zeros(0, np.int64), np.zeros(0, np.int64)]
         link_count, linked_token_counts = 0, np.zeros(2, np.int64)
-        for data, surveys in linked.batches(_prepared):
+        for sides, surveys, origin in linked.batches(_prepared):
             ids = []
             for index, survey in enumerate(surveys):
                 words = survey.vocabulary.lines
@@ -106,9 +106,8 @@ class StoredCorpus:
                 linked_token_counts[index] += survey.linked_token_count
                 ids.append(own_ids)
             link_count += surveys[0].link_count
-            pickle.dump(ids, file)
-            file.write(data)
-            self._batch_count += 1
+            self._stored.append(spill.put((ids, sides)))
+            self.languages = origin.languages
         self.kinds = (
             word_kinds(builders[0].vocabulary, unlinked[0]),
             word_kinds(builders[1].vocabulary, unlinked[1]),
@@ -131,10 +130,9 @@ class StoredCorpus:
 
     def _batches(self) -> Iterator[tuple[int, list[I32], list[_StoredSide]]]:
         """Yield each batch's first row, the corpus's ids of its words, and its two sides."""
-        self._file.seek(0)
         first_row = 0
-        for _ in range(self._batch_count):
-            ids, sides = pickle.load(self._file), pickle.load(self._file)
+        for fetch in self._stored:
+            ids, sides = fetch()
             yield first_row, ids, sides
             first_row += len(sides[0].side)
 
@@ -170,12 +168,3 @@ class StoredCorpus:
             texts = (stored.side.take(own - first_row).lines().strings() for stored in sides)
             pairs.update(zip(own.tolist(), zip(*texts, strict=True), strict=True))
         return pairs
-
-
-@contextmanager
-def stored_corpus(
-    linked: LinkedCorpus, fold_case: bool, threads: int, temp_dir: str | None = None
-) -> Iterator[StoredCorpus]:
-    """Read all of a corpus into a file that has no name, and that goes when the block ends."""
-    with tempfile.TemporaryFile(dir=temp_dir) as file:
-        yield StoredCorpus(linked, file, fold_case, threads)

@@ -2,23 +2,20 @@
 
 from collections.abc import Iterator
 from functools import partial, reduce
-from typing import Self
 
 import numpy as np
 
 from fastalign1._base.arrays import U8, U32
-from fastalign1._base.checks import check_count
 from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._base.errors import TooLargeError
 from fastalign1._base.log import log
 from fastalign1._base.memory import release_freed
-from fastalign1._base.options import RunOptions
 from fastalign1._base.threads import for_each
+from fastalign1._base.tool_options import PhraseOptions
 from fastalign1._kernels.phrases.variants import MOST_BYTES_OF_NUMBERS, Variants, write_lines
-from fastalign1._pipeline.aligning import LinkedCorpus
+from fastalign1._pipeline.job import Job
 from fastalign1._pipeline.memory_budget import budget_of, local_runner
 from fastalign1._tools.phrase_table.counted_corpus import (
-    CountedCorpus,
     Extent,
     HeldBatch,
     read_and_count,
@@ -58,19 +55,19 @@ def _rendered(least_count: int, variants: Variants) -> U8:
 class PhraseTable:
     """The pairs with up to `max_phrase` words a side that occur `min_links` times or more.
 
-    Call `read` and then `lines`. In between, the model that made the links can be freed.
+    Making one runs the job. Its model is then freed, since `lines` needs the memory.
     """
 
-    _corpus: CountedCorpus
-
-    def __init__(self, max_phrase: int, min_links: int, run: RunOptions) -> None:
-        check_count("max-phrase", max_phrase, 1, 50)
-        check_count("min-links", min_links, 1)
-        self._longest = int(max_phrase)
-        self._render = partial(_rendered, min(int(min_links), 2**62))
-        self._runner = runner = local_runner(run)
+    def __init__(self, options: PhraseOptions) -> None:
+        self._longest = int(options.max_phrase)
+        self._render = partial(_rendered, min(int(options.min_links), 2**62))
+        self._runner = runner = local_runner(options)
         affordable_threads = _SHARE_FOR_THREADS * runner.table_bytes / _THREAD_BYTES
         runner.threads = int(min(runner.threads, max(affordable_threads, 1)))
+        shard_tokens = runner.table_bytes / (_TOKEN_BYTES + _SPILLED_SPAN_BYTES * self._longest)
+        batch_tokens = min(int(shard_tokens / _BATCHES_IN_A_SHARD) + 1, _MOST_BATCH_TOKENS)
+        with Job(options) as job:
+            self._corpus = read_and_count(job.linked(), runner, batch_tokens)
 
     def _fits(self, extent: Extent, room: float, span_bytes: int) -> bool:
         """Tell whether a shard of this extent takes no more than `room` bytes."""
@@ -78,14 +75,6 @@ class PhraseTable:
         shard_bytes = tokens * (_TOKEN_BYTES + span_bytes * self._longest)
         shard_bytes += sum(extent.text_bytes) + _LINK_BYTES * extent.links
         return shard_bytes <= room and max(tokens * self._longest, extent.links) <= _MOST_SPANS
-
-    def read(self, linked: LinkedCorpus) -> Self:
-        """Go through the corpus and its links, which are not needed after this."""
-        token_bytes = _TOKEN_BYTES + _SPILLED_SPAN_BYTES * self._longest
-        shard_tokens = self._runner.table_bytes / token_bytes
-        batch_tokens = min(int(shard_tokens / _BATCHES_IN_A_SHARD) + 1, _MOST_BATCH_TOKENS)
-        self._corpus = read_and_count(linked, self._runner, batch_tokens)
-        return self
 
     def _room_for_shards(self) -> float:
         """Return the bytes that the words leave, and refuse words that leave too few."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastalign1._base.arrays import I64, U32, U64, offsets_of
-from fastalign1._base.temporary_array import TemporaryArray
+from fastalign1._base.spill import TemporaryArray
 from fastalign1._base.threads import for_each
 
 _MOST_BUCKETS = 2**16

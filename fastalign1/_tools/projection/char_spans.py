@@ -1,13 +1,14 @@
 """Projecting spans that count the characters of raw text."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._formats.labels.span_records import RecordRewriter
 from fastalign1._pipeline.aligning import LinkedCorpus
 from fastalign1._tools.projection.characters import Span, free_part, project_characters
-from fastalign1._tools.projection.pairs import LineWarning, TextPair, project_each, text_pairs
+from fastalign1._tools.projection.pairs import Labels, TextPair, text_pairs
 
 
 def _target_spans(pair: TextPair, spans: list[Span], keeps_apart: bool) -> list[Span | None]:
@@ -33,14 +34,13 @@ def _target_record(record: Any, pair: TextPair) -> tuple[Any, int]:
     return rewriter.rewritten(record), rewriter.lost_count
 
 
-def projected_records(
-    linked: LinkedCorpus, records: Iterable[Any], path: str | None, counted: str = "line"
-) -> Iterator[Any]:
-    """Yield each pair's record for its translation. `counted` is what messages call a record."""
-    losses = LineWarning("{} with a span that has no place in the translation", path, counted)
-    results = project_each(_target_record, records, text_pairs(linked), path, counted)
-    for number, (record, lost_count) in enumerate(results, 1):
-        if lost_count:
-            losses.add(number)
-        yield record
+def projected_records(linked: LinkedCorpus, labels: Labels) -> Iterator[Any]:
+    """Yield each pair's record for its translation."""
+    losses, message = InputWarnings(), "{} with a span that has no place in the translation"
+    for batch, records in labels.beside(linked):
+        results = labels.projected(_target_record, batch, records, text_pairs)
+        for line, (record, lost_count) in enumerate(results, batch.corpus.origin.line):
+            if lost_count:
+                losses.note(message, labels.path, line, labels.counted)
+            yield record
     losses.report()

@@ -8,6 +8,7 @@ import numpy as np
 from fastalign1._base.arrays import offsets_of
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
+from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.resplit import require_text
 from fastalign1._formats.labels.conll import (
     DOCUMENT_START,
@@ -20,7 +21,7 @@ from fastalign1._links.links import AlignedBatch, unchanged
 from fastalign1._links.retokenize import TokenSpans, by_whitespace, moved_links
 from fastalign1._pipeline.aligning import LinkedCorpus
 from fastalign1._tools.projection.characters import Span
-from fastalign1._tools.projection.pairs import LineWarning, link_lists, located_texts
+from fastalign1._tools.projection.pairs import link_lists, located_texts
 from fastalign1._tools.projection.words import TagKind
 
 _SPACES = re.compile(r"\s*")
@@ -80,7 +81,7 @@ class _Projector:
             TagKind(False, NO_VALUE) if file.layout.has_plain_tags(number) else TagKind.of(column)
             for number, column in zip(file.layout.tag_columns, columns, strict=False)
         ]
-        self._untranslated = LineWarning("{} with no translation, so left out of the result", None)
+        self._untranslated = InputWarnings()
         self._sentence_count = self._raw_count = 0
 
     def _next_sentence(self, source_text: str) -> ConllSentence:
@@ -130,7 +131,9 @@ class _Projector:
             if not sentence.tokens:
                 yield ""
             elif not words:
-                self._untranslated.add(line)
+                self._untranslated.note(
+                    "{} with no translation, so left out of the result", None, line
+                )
                 starts = (own for own in sentence.preamble if not own.startswith("#"))
                 yield "".join(own + "\n" for own in starts)
             else:

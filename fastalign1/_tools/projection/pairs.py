@@ -1,13 +1,12 @@
 """Batches of aligned pairs as plain Python values, one pair at a time and beside its labels."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from itertools import chain, pairwise
+from collections.abc import Callable, Iterable, Iterator, Sized
+from itertools import islice, pairwise
 from typing import Any, NamedTuple, TypeVar
 
 from fastalign1._base.arrays import I64
 from fastalign1._base.errors import InputError
-from fastalign1._base.log import listed, located, log
+from fastalign1._base.in_step import Input, in_step
 from fastalign1._corpus.resplit import require_text
 from fastalign1._corpus.side import Side
 from fastalign1._links.links import AlignedBatch, Links, unchanged
@@ -15,7 +14,7 @@ from fastalign1._pipeline.aligning import LinkedCorpus
 
 Pair = TypeVar("Pair")
 Item = TypeVar("Item")
-_NO_MORE = object()
+_LABELS_AT_ONCE = 5000
 
 
 def cut_at(offsets: I64, items: list[Item]) -> Iterator[list[Item]]:
@@ -74,55 +73,54 @@ class TextPair(NamedTuple):
     links: list[tuple[int, int]]
 
 
-def _text_pairs_of(batch: AlignedBatch) -> Iterator[TextPair]:
+def text_pairs(batch: AlignedBatch) -> Iterator[TextPair]:
+    """Yield each pair of a batch that has kept its lines."""
     require_text(batch.corpus)
     source, target = map(located_texts, batch.corpus.sides)
     return map(TextPair, source, target, link_lists(batch.links))
 
 
-def text_pairs(linked: LinkedCorpus) -> Iterator[TextPair]:
-    """Yield each pair of a corpus."""
-    return chain.from_iterable(map(_text_pairs_of, linked.batches(unchanged)))
+class Labels(NamedTuple):
+    """The labels of one pair after another. A pair without any has an empty list."""
 
-
-def project_each(
-    project_pair: Callable[[Any, Pair], Item],
-    labels: Iterable[Any],
-    pairs: Iterable[Pair],
-    path: str | None,
-    counted: str = "line",
-) -> Iterator[Item]:
-    """Yield what becomes of each pair's labels. An error is given its place among the `labels`."""
-    remaining, pair_count = iter(labels), 0
-    for pair_count, pair in enumerate(pairs, 1):
-        if (own_labels := next(remaining, _NO_MORE)) is _NO_MORE:
-            cause = f"has labels for {pair_count - 1} pairs, and the corpus has more"
-            raise InputError(cause, path)
-        try:
-            yield project_pair(own_labels, pair)
-        except InputError as error:
-            raise InputError(error.cause, path, pair_count, counted) from None
-    if any(remaining):
-        raise InputError(f"has labels for more than the corpus's {pair_count} pairs", path)
-
-
-@dataclass
-class LineWarning:
-    """The lines that one warning is about. Their count and first numbers replace {} in it."""
-
-    message: str
-    path: str | None
+    items: Iterator[Any]
+    path: str
+    """The file that they are in, or the keyword that a Python program gave them by."""
     counted: str = "line"
-    count: int = 0
-    first_lines: list[int] = field(default_factory=list)
 
-    def add(self, line: int) -> None:
-        """Note one more line."""
-        self.count += 1
-        self.first_lines = [*self.first_lines, line][:3]
+    def beside(self, linked: LinkedCorpus) -> Iterator[tuple[AlignedBatch, list[Any]]]:
+        """Yield each batch of a corpus with the labels of its pairs."""
+        blocks = iter(lambda: list(islice(self.items, _LABELS_AT_ONCE)), [])
+        return in_step(
+            Input(
+                linked.batches(unchanged),
+                lambda batch: not len(batch.corpus.source.tokens),
+                is_slow=True,
+            ),
+            Input(
+                blocks, _are_empty, self.path, f"{{}} {self.counted}s", lambda count: [[]] * count
+            ),
+        )
 
-    def report(self) -> None:
-        """Warn, if any line was noted."""
-        if self.count:
-            lines = listed(self.count, "pair", self.first_lines, self.counted)
-            log.warning("%s", located(self.message.replace("{}", lines), self.path))
+    def projected(
+        self,
+        project: Callable[[Any, Pair], Item],
+        batch: AlignedBatch,
+        items: list[Any],
+        pairs_of: Callable[[AlignedBatch], Iterable[Pair]],
+    ) -> list[Item]:
+        """Return what becomes of the labels of each pair. An error is given its place."""
+        results: list[Item] = []
+        try:
+            for item, pair in zip(items, pairs_of(batch), strict=True):
+                results.append(project(item, pair))
+        except InputError as error:
+            line = batch.corpus.origin.line + len(results)
+            raise InputError(
+                error.cause, error.path or self.path, None if error.path else line, self.counted
+            ) from None
+        return results
+
+
+def _are_empty(items: list[Any]) -> bool:
+    return all(item is None or (isinstance(item, Sized) and not len(item)) for item in items)

@@ -1,42 +1,47 @@
-"""`project`, which does for a Python program what the command of that name does."""
+"""Projecting any kind of labels, from files for the command and from lists for `project`."""
 
+import json
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
-from dataclasses import asdict
-from functools import partial
-from itertools import chain, islice
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from itertools import starmap
 from typing import Any
 
 from fastalign1._base.errors import InputError, OptionError
-from fastalign1._base.input_stream import PathLike
 from fastalign1._base.options import (
     Columns,
-    EncoderOptions,
-    LinkOptions,
-    RunOptions,
-    TextChoices,
-    TextOptions,
-    TrainOptions,
+    CorpusFiles,
+    PathLike,
+    ReadOptions,
 )
-from fastalign1._corpus.source import CorpusSource
-from fastalign1._formats.corpora.opening import AnyCorpus, CorpusFiles, as_source
+from fastalign1._base.spill import Spill
+from fastalign1._base.suffixes import format_of_output
+from fastalign1._base.tool_options import ProjectOptions
+from fastalign1._corpus.source import ReadRequest
+from fastalign1._formats.corpora.opening import AnyCorpus
 from fastalign1._formats.labels.conll import read_conll
+from fastalign1._formats.labels.span_records import open_span_file
 from fastalign1._formats.text_lines import open_strings
-from fastalign1._links.links import LinkLists, Links
-from fastalign1._links.retokenize import by_whitespace
-from fastalign1._models.registry import completed_options
-from fastalign1._pipeline.aligner import Aligner, with_chosen_encoder
-from fastalign1._pipeline.aligning import GivenLinks, LinkedCorpus, ModelLinks
-from fastalign1._pipeline.encoders import choose_encoder
-from fastalign1._pipeline.prior_inputs import PriorInputs
-from fastalign1._pipeline.training import train_on
+from fastalign1._links.links import LinkLists
+from fastalign1._pipeline.aligner import Aligner
+from fastalign1._pipeline.job import Job, model_or_links
+from fastalign1._pipeline.outputs import Outputs
 from fastalign1._tools.projection.char_spans import projected_records
 from fastalign1._tools.projection.conll import projected_conll
 from fastalign1._tools.projection.markup import MarkedCorpus
-from fastalign1._tools.projection.pairs import WordPair, project_each, word_pairs
-from fastalign1._tools.projection.word_lines import spans_of_target, tags_of_target
-from fastalign1._tools.projection.words import TAG_SAMPLE_SENTENCES, LabelledSpan, TagKind
+from fastalign1._tools.projection.pairs import Labels
+from fastalign1._tools.projection.word_lines import projected_spans, projected_tags, span_list
+from fastalign1._tools.projection.words import LabelledSpan
+
+_WRITABLE = {
+    "tags": ["tsv"],
+    "spans": ["jsonl"],
+    "conll": ["tsv"],
+    "char_spans": ["jsonl", "json"],
+    "markup": ["html"],
+}
+"""For each kind of labels, the formats that its output may be named for."""
 
 
 def project(
@@ -79,92 +84,77 @@ def project(
         >>> project([("a red car", "une voiture rouge")], aligner, char_spans=[[(2, 5, "COLOUR")]])
         [[[12, 17, 'COLOUR']]]
     """
-    labels = {"tags": tags, "spans": spans, "char_spans": char_spans}
-    if sum(given is not None for given in (*labels.values(), conll)) + bool(markup) != 1:
-        raise OptionError("give one of tags, spans, char_spans, conll and markup")
-    for name, given in labels.items():
-        if isinstance(given, str | dict) or not isinstance(given, Iterable | None):
+    for name, labels in {"tags": tags, "spans": spans, "char_spans": char_spans}.items():
+        if isinstance(labels, str | dict) or not isinstance(labels, Iterable | None):
             raise OptionError(f"{name} must be a list with an item for each pair")
     if not isinstance(conll, str | os.PathLike | None):
         raise OptionError("conll must be the name of a file")
-    if not (links is None or isinstance(links, Aligner)):
-        if encoder is not None:
-            raise OptionError("give an encoder or links, not both")
-        links = Links.from_lists(links)
-    if tokenize is None and isinstance(corpus, CorpusFiles):
-        tokenize = corpus.text_choices.tokenize
-    is_raw_text = markup or char_spans is not None
-    source = _source(corpus, links, tokenize, is_raw_text, columns, threads)
-    with ExitStack() as stack:
-        link = partial(_linked, stack, links, EncoderOptions(encoder=encoder), threads)
-        if markup:
-            marked = stack.enter_context(MarkedCorpus()).take(source)
-            return list(marked.translations(link(marked)))
-        if conll is not None:
-            file = read_conll(stack.enter_context(open_strings(conll)), os.fspath(conll))
-            return list(projected_conll(link(source), file, bool(tokenize)))
-        if char_spans is not None:
-            return list(projected_records(link(source), char_spans, "char_spans", "item"))
-        pairs = chain.from_iterable(map(word_pairs, link(source).batches(by_whitespace)))
-        if spans is not None:
-            return list(project_each(spans_of_target, spans, pairs, "spans", "item"))
-        assert tags is not None
-        return list(_projected_tags(tags, pairs))
+    if encoder is not None and not isinstance(links, Aligner | None):
+        raise OptionError("give an encoder or links, not both")
+    options = ProjectOptions.of(locals() | model_or_links(links))
+    if tags is not None:
+        options = replace(options, tags=starmap(_checked_tags, enumerate(tags, 1)))
+    return list(_projected(options))
 
 
-def _source(
-    corpus: AnyCorpus,
-    links: Links | Aligner | None,
-    tokenize: bool | None,
-    is_raw_text: bool,
-    columns: Columns | None,
-    threads: int | None,
-) -> CorpusSource:
-    """Return the corpus with its lines, split as the links count it or as an aligner needs it."""
-    choices = TextChoices(tokenize=tokenize)
-    if isinstance(links, Links):
-        if links.text_options:
-            choices = TextChoices(**asdict(links.text_options))
-    elif is_raw_text and tokenize is None:
-        choices = TextChoices(tokenize=True)
-    defaults = links.text_options if isinstance(links, Aligner) else TextOptions()
-    return as_source(
-        corpus, defaults, text_choices=choices, columns=columns, keep_text=True, threads=threads
-    )
+def _checked_tags(number: int, own_tags: Any) -> list[str]:
+    if isinstance(own_tags, Iterable):
+        own_tags = own_tags.split() if isinstance(own_tags, str) else list(own_tags)
+        if all(isinstance(tag, str) for tag in own_tags):
+            return list(own_tags)
+    raise InputError("is not a list of strings", "tags", number, "item")
 
 
-def _linked(
-    stack: ExitStack,
-    links: Links | Aligner | None,
-    encoder_options: EncoderOptions,
-    threads: int | None,
-    source: CorpusSource,
-) -> LinkedCorpus:
-    """Return the source with its links. What training holds lasts until the `stack` closes."""
-    if isinstance(links, Links):
-        return GivenLinks(source.read(), links)
-    run, options = RunOptions(threads=threads), completed_options(TrainOptions())
-    encoder_choice = choose_encoder(encoder_options, links.model if links else options.model)
-    if links is None:
-        training = train_on(source, options, run, PriorInputs(), keep_corpus=True)
-        trained = stack.enter_context(training)
-        links, source = trained.aligner, trained.shards
-    if encoder_options.encoder is not None:
-        links = with_chosen_encoder(links, encoder_choice)
-    return ModelLinks(links.trained_model, source, LinkOptions(), run)
+def _projected(options: ProjectOptions) -> Generator[Any, None, None]:
+    """Run a job, and yield the translation's labels: as text if the source's are in a file."""
+    corpus = options.corpus
+    reading = options.over(corpus.options if isinstance(corpus, CorpusFiles) else ReadOptions())
+    splits_words = bool(reading.tokenize or reading.strip_punctuation)
+    # Characters count in raw text. Given links have settled what its tokens are.
+    is_raw_text = options.markup or options.char_spans is not None
+    if is_raw_text and options.links is None and reading.tokenize is None:
+        options = replace(options, tokenize=True)
+
+    with Job(options, ReadRequest(keep_text=True)) as job:
+
+        def lines_of(path: PathLike) -> Iterator[str]:
+            return job.enter_context(open_strings(path, options.encoding))
+
+        if options.markup:
+            job.source = marked = MarkedCorpus(job.source, options)
+            yield from marked.translations(job.linked())
+        elif options.conll is not None:
+            file = read_conll(lines_of(options.conll), os.fspath(options.conll))
+            yield from projected_conll(job.linked(), file, splits_words)
+        elif isinstance(path := options.char_spans, str):
+            span_file = job.enter_context(open_span_file(path, options.encoding))
+            labels = Labels(span_file.records, path, span_file.counted)
+            yield from span_file.written(projected_records(job.linked(), labels))
+        elif options.char_spans is not None:
+            yield from projected_records(job.linked(), _listed(options.char_spans, "char_spans"))
+        elif isinstance(path := options.spans, str):
+            labels = Labels(map(span_list, lines_of(path)), path)
+            for spans in projected_spans(job.linked(), labels, count_tokens=splits_words):
+                yield json.dumps(spans, ensure_ascii=False) + "\n"
+        elif options.spans is not None:
+            yield from projected_spans(job.linked(), _listed(options.spans, "spans"), False)
+        elif isinstance(path := options.tags, str):
+            labels = Labels(map(str.split, lines_of(path)), path)
+            for tags in projected_tags(job.linked(), labels, Spill(options.temp_dir)):
+                yield " ".join(tags) + "\n"
+        else:
+            labels = _listed(options.tags, "tags")
+            yield from projected_tags(job.linked(), labels, Spill(options.temp_dir))
 
 
-def _projected_tags(
-    tags: Iterable[Sequence[str]], pairs: Iterator[WordPair]
-) -> Iterator[list[str]]:
-    def checked(number: int, own_tags: Any) -> list[str]:
-        if isinstance(own_tags, Iterable):
-            own_tags = own_tags.split() if isinstance(own_tags, str) else list(own_tags)
-            if all(isinstance(tag, str) for tag in own_tags):
-                return list(own_tags)
-        raise InputError("is not a list of strings", "tags", number, "item")
+def _listed(items: Iterable[Any], keyword: str) -> Labels:
+    return Labels(iter(items), keyword, "item")
 
-    sentences = (checked(number, own_tags) for number, own_tags in enumerate(tags, 1))
-    sample = list(islice(sentences, TAG_SAMPLE_SENTENCES))
-    project_pair = partial(tags_of_target, kind=TagKind.of(sample))
-    return project_each(project_pair, chain(sample, sentences), pairs, "tags", "item")
+
+def write_projected(options: ProjectOptions) -> None:
+    """Write the translation's labels, in the format of the file that has the source's."""
+    (kind,) = (name for name in _WRITABLE if getattr(options, name))
+    format_of_output(options.output, _WRITABLE[kind])
+    with Outputs(options, options.output) as files, closing(_projected(options)) as texts:
+        lines = (text + "\n" * options.markup for text in texts)
+        files.write_chunks(options.output, (line.encode(errors="replace") for line in lines))

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastalign1._base.arrays import F64, I64, Array, are_ids
-from fastalign1._base.checks import check_choice
 from fastalign1._base.errors import InputError
-from fastalign1._base.options import SMOOTHINGS
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.side import Side
 from fastalign1._kernels.bigrams import Bigrams, bigram_keys, bigram_logs
@@ -76,7 +74,6 @@ class LanguageModel:
 
         If `arrays` has no such counts, the model goes by the frequencies of single words.
         """
-        check_choice("smoothing", smoothing, SMOOTHINGS)
         nothing = np.zeros(0, np.int64)
         keys = arrays.get(f"bigrams {side_index}/keys", nothing)
         counts = arrays.get(f"bigrams {side_index}/counts", nothing)

@@ -1,29 +1,38 @@
 """Word-for-word translation by argmax over e of p(f | e) p(e), with local reordering."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from fastalign1._base.arrays import I32, I64, offsets_of, run_indices, run_sums
-from fastalign1._base.checks import check_count
+from fastalign1._base.declarations import check_count
 from fastalign1._base.direction import SOURCE, TARGET, Direction
+from fastalign1._base.errors import InputError
+from fastalign1._base.input_stream import open_input
 from fastalign1._base.log import log
-from fastalign1._base.options import Columns, RunOptions, Smoothing
+from fastalign1._base.options import Columns, Options, ReadOptions, Smoothing
+from fastalign1._base.suffixes import format_of_output
+from fastalign1._base.tool_options import TranslateOptions
+from fastalign1._corpus.encode import checked_strings
 from fastalign1._corpus.lexicon import word_forms
 from fastalign1._corpus.sentences import Sentence, side_of_sentences
 from fastalign1._corpus.side import Side
-from fastalign1._corpus.source import CorpusSource
-from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus, as_source
+from fastalign1._corpus.source import CorpusSource, ReadRequest
+from fastalign1._formats.corpora.opening import AnyCorpus, open_source
+from fastalign1._formats.text_lines import read_lines
 from fastalign1._kernels.bigrams import WINDOW, Beams, TokenOptions, search
 from fastalign1._kernels.exp_log import logarithms
+from fastalign1._models.interface import AlignerState
 from fastalign1._models.queries import require_direction
-from fastalign1._pipeline.aligner import Aligner
-from fastalign1._pipeline.resources import open_shards
+from fastalign1._pipeline.aligner import Aligner, load_aligner
+from fastalign1._pipeline.job import Job
+from fastalign1._pipeline.outputs import Outputs
 from fastalign1._tools.translate.channel import channel_of
 from fastalign1._tools.translate.language_model import LanguageModel, count_bigrams
 
+AnyAligner = TypeVar("AnyAligner", bound=AlignerState)
 _MOST_OPTIONS = 10
 """The most translations that are tried for each input word."""
 _REORDERING_COST = 1.5
@@ -41,11 +50,11 @@ class Ranked(NamedTuple):
     total: float
 
 
-def with_bigrams(aligner: Aligner, source: CorpusSource) -> Aligner:
+def with_bigrams(aligner: AnyAligner, source: CorpusSource) -> AnyAligner:
     """Return the aligner with the bigrams of a corpus, which is gone through once for each side."""
     extras = dict(aligner.extras)
     for side in (SOURCE, TARGET):
-        sentences = (part.sides[side] for part in source.checked_parts(None))
+        sentences = (part.sides[side] for part in source.parts(ReadRequest()))
         extras |= count_bigrams(sentences, aligner.lexicon, side)
     return replace(aligner, extras=extras)
 
@@ -63,12 +72,12 @@ def add_language_models(
     Example:
         >>> add_language_models(aligner, open_corpus("small.en", "small.fr")).save("en-fr.model")
     """
-    source = as_source(corpus, aligner.text_options, columns=columns)
-    with open_shards(source, RunOptions(), None) as shards:
-        return with_bigrams(aligner, shards)
+    with Job(Options.of(locals() | {"load": aligner, "language_model": True})) as job:
+        job.aligner()  # This holds the corpus, so that it can be gone through twice.
+        return with_bigrams(aligner, job.source)
 
 
-def warn_if_other_language(aligner: Aligner, sentences: list[str], direction: Direction) -> None:
+def _warn_if_other_language(aligner: Aligner, sentences: list[str], direction: Direction) -> None:
     """Warn if the model knows clearly more of these tokens in the language of the output."""
     lexicon = aligner.lexicon
     words = side_of_sentences(sentences, aligner.text_options).vocabulary
@@ -107,7 +116,7 @@ class Translator:
         beam: int = 20,
         window: int = 3,
     ) -> None:
-        check_count("beam", beam, 1, 10_000)
+        TranslateOptions.of(locals())  # This checks the values.
         check_count("window", window, 1, WINDOW)
         self._aligner, self._beam, self._window = aligner, beam, window
         self._direction = Direction.from_flag(reverse)
@@ -150,7 +159,7 @@ class Translator:
         candidates = list(candidates)
         is_forward = self._direction is Direction.FORWARD
         pairs = [(sentence, text) if is_forward else (text, sentence) for text in candidates]
-        corpus = as_corpus(pairs, self._aligner.text_options)
+        corpus = open_source(pairs, ReadOptions(), self._aligner.text_options).read(quiet=True)
         channel = self._aligner.log_probabilities(corpus, reverse=is_forward)
         side = corpus.sides[self._direction.emitted_side]
         # A sentence has a bigram for each token and one for its end, unless it is empty.
@@ -225,3 +234,44 @@ class Translator:
             for word, position in zip(options.words[path].tolist(), positions, strict=True)
             if word >= 0
         )
+
+
+def _ranked_lines(
+    translator: Translator, lines: list[str], path: str, first_line: int
+) -> Iterator[str]:
+    """Yield a line for each candidate of each input line, with the best candidate first."""
+    for line_number, line in enumerate(lines, first_line):
+        sentence, *candidates = (
+            cell.strip() for cell in line.split(" ||| " if " ||| " in line else "\t")
+        )
+        if sentence and not any(candidates):
+            raise InputError(
+                "has no candidates: put a tab or ' ||| ' before each", path, line_number
+            )
+        for row in translator.rank(sentence, filter(None, candidates)):
+            scores = "\t".join(f"{score:.4f}" for score in (row.total, row.channel, row.language))
+            yield f"{line_number}\t{scores}\t{row.candidate}"
+
+
+def translate_file(options: TranslateOptions) -> None:
+    """Write the translation of each line of a file as it comes, or else rank its candidates."""
+    path, output, first_line = options.file, options.output, 1
+    format_of_output(output, ("tsv",))
+    with Outputs(options, output) as files, open_input(path) as stream:
+        aligner = load_aligner(options.load)
+        translator = Translator(
+            aligner,
+            reverse=options.reverse,
+            smoothing=options.smoothing,
+            beam=options.beam,
+            window=options.window,
+        )
+        for block in files.flushing(read_lines(stream, options.encoding, eager=True)):
+            lines = checked_strings(block, path, first_line)
+            if options.rank:
+                files.write_lines(output, _ranked_lines(translator, lines, path, first_line))
+            else:
+                if first_line == 1:
+                    _warn_if_other_language(aligner, lines, Direction.from_flag(options.reverse))
+                files.write_lines(output, translator.translate_all(lines))
+            first_line += len(block)

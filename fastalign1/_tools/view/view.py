@@ -1,25 +1,30 @@
 """Some pairs and their links, to look at in a browser, a notebook or a terminal."""
 
 import html
+import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fastalign1._base.atomic_output import check_distinct, open_output
-from fastalign1._base.input_stream import PathLike
-from fastalign1._base.options import Columns
-from fastalign1._base.suffixes import format_of_output
-from fastalign1._formats.corpora.opening import AnyCorpus, as_corpus
+from fastalign1._base.errors import InputError, OptionError
+from fastalign1._base.options import Columns, Options, PathLike
+from fastalign1._base.suffixes import agreed_format, format_of_output
+from fastalign1._base.tool_options import ViewOptions
+from fastalign1._formats.corpora.opening import AnyCorpus
+from fastalign1._formats.links.gold import as_gold
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import AlignedBatch, LinkLists, Links
 from fastalign1._links.range_checks import check_links_fit
+from fastalign1._pipeline.job import Job
+from fastalign1._pipeline.outputs import Outputs, paths_of
 from fastalign1._tools.view.editor.page import editor_page
 from fastalign1._tools.view.grid import grid, shade
 from fastalign1._tools.view.records import PairRecord, pair_records, warn_of_lost_work
+from fastalign1._tools.view.selection import DEFAULT_PAIRS, chosen_records
 from fastalign1._tools.view.web_page import web_page
 
-DEFAULT_PAIRS = 1000
 _GOLD_KEY = "OK right, XX wrong, () missed\n"
 
 
@@ -92,8 +97,9 @@ def view(
         >>> view(pairs, aligner.align(pairs)).save("links.html")
         >>> view(pairs, aligner.align(pairs), edit=True).save("editor.html")
     """
-    links = Links.from_lists(links)
-    pairs = as_corpus(corpus, links.text_options, columns=columns)
+    job = Job(Options.of(locals()))
+    links, pairs = job.options.links, job.source.read()
+    assert isinstance(links, Links)
     check_links_fit(links, pairs.source.lengths, pairs.target.lengths, None)
     all_rows = range(len(pairs))
     shown = all_rows[:DEFAULT_PAIRS] if rows is None else [all_rows[row] for row in rows]
@@ -104,3 +110,23 @@ def view(
     if edit:
         warn_of_lost_work(records, gold, pairs.origin.files)
     return View(records, pairs.origin.files, edit)
+
+
+def write_view(options: ViewOptions) -> None:
+    """Run a job, and write the pairs that the options choose as a page or as grids of text."""
+    path = os.fspath(options.output)
+    usual_format = "text" if path == "-" or path.endswith(".txt") else "html"
+    format_name = agreed_format(path, options.format, ("html",)) or usual_format
+    if options.edit and format_name == "text":
+        raise OptionError("--edit makes a web page and not text, so give -o PAGE.html")
+    with Outputs(options, path) as files:
+        gold = None if options.gold is None else as_gold(options.gold, options)
+        with Job(replace(options, probabilities=True)) as job:
+            records = chosen_records(job.linked(), options, gold)
+        corpus_paths = paths_of(options.corpus)
+        if not records:
+            raise InputError("has no pair that --lines and --word choose", corpus_paths[0])
+        if options.edit:
+            warn_of_lost_work(records, gold, corpus_paths)
+        page = View(records, _is_editor=options.edit)
+        files[path].write((repr(page) if format_name == "text" else page.html()).encode())

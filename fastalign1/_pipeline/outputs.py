@@ -1,68 +1,50 @@
-"""A command's outputs: checked against its inputs, and opened before any work starts."""
+"""The outputs of a job: checked against its inputs, and opened before any work starts."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import os
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from io import BufferedWriter
-from typing import BinaryIO, Self, TypeVar
+from typing import Any, BinaryIO, Self, TypeVar
 
 from fastalign1._base.atomic_output import check_distinct, open_output
+from fastalign1._base.declarations import declarations
 from fastalign1._base.errors import OptionError
-from fastalign1._cli.options import Values
+from fastalign1._base.options import Options, PathLike
 from fastalign1._formats.corpora.folders import with_contents
 
 T = TypeVar("T")
+
+
 _SHORT_OUTPUT_BYTES = 1_000_000
-_INPUT_PARAMETERS = (
-    "corpus",
-    "load",
-    "links",
-    "gold",
-    "fit",
-    "dictionary",
-    "start",
-    "tags",
-    "spans",
-    "conll",
-    "char_spans",
-    "pieces",
-    "text",
-)
-"""Every parameter of a command that names input files. No output may overwrite those."""
 
 
-class Files(ExitStack):
+def paths_of(given: Any) -> list[str]:
+    """Return the files behind the value of an option: a path, a corpus, a model or gold."""
+    if isinstance(given, str | os.PathLike):
+        return [os.fspath(given)]
+    return list(map(os.fspath, given.input_paths)) if hasattr(type(given), "input_paths") else []
+
+
+class Outputs(ExitStack):
     """The open outputs, by path. They appear when the `with` block ends without an error.
 
-    An input or an output of None stands for one that the user did not ask for. The paths that
-    are `written_elsewhere`, such as a checkpoint, are checked like outputs but are not opened.
+    None of them may be a file that the options name as an input, or the checkpoint. A path of None
+    stands for an output that the user did not ask for.
     """
 
-    def __init__(
-        self,
-        inputs: Iterable[str | None],
-        outputs: Iterable[str | None],
-        written_elsewhere: Sequence[str] = (),
-    ) -> None:
+    def __init__(self, options: Options, *paths: PathLike | None) -> None:
         super().__init__()
-        self._inputs = [path for path in inputs if path is not None]
-        self._outputs = [path for path in outputs if path is not None]
-        self._written_elsewhere = written_elsewhere
-        self._open: dict[str, BinaryIO] = {}
-        self._stacks: dict[str, ExitStack] = {}
+        inputs = (name for name, option in declarations(type(options)).items() if option.is_input)
+        self._inputs = [path for name in inputs for path in paths_of(getattr(options, name))]
+        self._outputs = [path for path in paths if path is not None]
+        self._checkpoints = paths_of(options.checkpoint)
+        self._open: dict[PathLike, BinaryIO] = {}
+        self._stacks: dict[PathLike, ExitStack] = {}
         if self._inputs.count("-") > 1:
             raise OptionError("only one input can be stdin")
 
-    @staticmethod
-    def of_command(values: Values, *outputs: str | None) -> "Files":
-        """Return these outputs, to be checked against every input that the `values` name."""
-        inputs: list[str] = []
-        for name in _INPUT_PARAMETERS:
-            paths = values.get(name) or ()
-            inputs += [paths] if isinstance(paths, str) else paths
-        return Files(inputs, outputs, [values["checkpoint"]] if values.get("checkpoint") else [])
-
     def __enter__(self) -> Self:
-        check_distinct([*self._outputs, *self._written_elsewhere], with_contents(self._inputs))
+        check_distinct([*self._outputs, *self._checkpoints], with_contents(self._inputs))
         with ExitStack() as stack:
             # If one output's reader leaves early, as `head` does, the others must still be written.
             has_several = len(set(self._outputs)) > 1
@@ -74,14 +56,14 @@ class Files(ExitStack):
             self.push(stack.pop_all())
         return self
 
-    def __getitem__(self, path: str) -> BinaryIO:
+    def __getitem__(self, path: PathLike) -> BinaryIO:
         return self._open[path]
 
-    def write_lines(self, path: str, lines: Iterable[str]) -> None:
+    def write_lines(self, path: PathLike, lines: Iterable[str]) -> None:
         """Write lines of text to one output, all of them or none."""
         self[path].write("".join(line + "\n" for line in lines).encode(errors="replace"))
 
-    def write_chunks(self, path: str, chunks: Iterable[bytes]) -> None:
+    def write_chunks(self, path: PathLike, chunks: Iterable[bytes]) -> None:
         """Write to one output as the chunks come, but nothing of a short one before it is whole."""
         waiting = bytearray()
         for chunk in chunks:
@@ -97,7 +79,7 @@ class Files(ExitStack):
             yield item
             self.flush()
 
-    def finish(self, path: str) -> None:
+    def finish(self, path: PathLike) -> None:
         """Let one file appear now, whatever becomes of the others."""
         self._outputs.remove(path)
         if path not in self._outputs:  # Several outputs may go to one device, such as /dev/null.

@@ -1,1 +1,0 @@
-"""fastalign1's own commands, one in each file."""
