@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
-_DIGITS = re.compile(r"\d{1,30}")
+_NUMERAL = re.compile(r"\d{1,30}")
 _ESCAPE = re.compile(r"&#\d+;")
 # Tokenisers may have put spaces around the marks inside a number.
 _BETWEEN_THOUSANDS = re.compile(r" ?([,.'\u2019\u066c]|&apos;)? ?")
@@ -33,7 +33,7 @@ class _Reading(NamedTuple):
 
 def digit_runs(text: str) -> list[int]:
     """Return the value of each run of digits, apart from those in escapes such as &#91;."""
-    return [int(digits) for digits in _DIGITS.findall(_ESCAPE.sub("", text))]
+    return [int(digits) for digits in _NUMERAL.findall(_ESCAPE.sub("", text))]
 
 
 def _other_ways_to_say(number: int, text: str, stop: int) -> Iterator[int]:
@@ -84,7 +84,7 @@ def has_changed_number(source: str, target: str) -> bool:
     A number more on one side is no fault, since the other side may spell it out.
     """
     texts = [_ESCAPE.sub("", text) for text in (source, target)]
-    runs = [list(_DIGITS.finditer(text)) for text in texts]
+    runs = [list(_NUMERAL.finditer(text)) for text in texts]
     target_runs_by_value = defaultdict(list)
     for value, target_runs in _readings(texts[1], runs[1]):
         target_runs_by_value[value].append(target_runs)

@@ -13,7 +13,7 @@ from fastalign1._base.memory import memory_limit
 
 
 @pytest.fixture
-def machine(tmp_path, monkeypatch):
+def stand_on(tmp_path, monkeypatch):
     """Stand on a machine of 64 cores whose control groups have the given files."""
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
@@ -46,24 +46,24 @@ def version_1(quota):
         ("nonsense", {}, 64),
     ],
 )
-def test_the_default_threads_honour_a_quota(machine, memberships, files, expected):
-    machine(memberships, files)
+def test_the_default_threads_honour_a_quota(stand_on, memberships, files, expected):
+    stand_on(memberships, files)
     assert (threads.thread_count(None), threads.thread_count(99)) == (expected, 99)
 
 
 @pytest.mark.parametrize(
     ("value", "expected"), [("5", 5), (" 4,2", 4), ("200", 64), ("0", 64), ("", 64), ("many", 64)]
 )
-def test_the_default_threads_honour_omp_num_threads(machine, monkeypatch, value, expected):
-    machine("0::/", {})
+def test_the_default_threads_honour_omp_num_threads(stand_on, monkeypatch, value, expected):
+    stand_on("0::/", {})
     monkeypatch.setenv("OMP_NUM_THREADS", value)
     assert (threads.thread_count(None), threads.thread_count(7)) == (expected, 7)
 
 
-def test_the_lowest_memory_limit_counts(machine):
-    machine("0::/job", {"memory.max": "900000000", "job/memory.max": "max"})
+def test_the_lowest_memory_limit_counts(stand_on):
+    stand_on("0::/job", {"memory.max": "900000000", "job/memory.max": "max"})
     assert memory_limit() == 9e8
-    machine("0::/job", {"job/memory.high": "700000000"})
+    stand_on("0::/job", {"job/memory.high": "700000000"})
     assert memory_limit() == 7e8
 
 

@@ -73,7 +73,7 @@ def _is_settled(wanted: Sequence[str], seen: Sequence[str]) -> bool:
     return all(code in seen or code in bases for code in wanted) if wanted else len(bases) >= 2
 
 
-def _languages(
+def _chosen_languages(
     wanted: Sequence[str], seen: Sequence[str], units: Sequence[_Unit], path: str
 ) -> list[str]:
     """Return the source's and the target's code. A code without a region takes every region."""
@@ -159,7 +159,7 @@ def read_tmx(file: TextFile, xml: XmlUnits) -> Iterator[Block]:
             break
     if not first_units:
         raise InputError("holds no <tu> units", file.path)
-    source, target = _languages(wanted, list(seen), first_units, file.path)
+    source, target = _chosen_languages(wanted, list(seen), first_units, file.path)
     first_units.reverse()  # They are popped from the end, and so freed as they are used.
     held_units = (first_units.pop() for _ in range(len(first_units)))
     units = chain(held_units, chain.from_iterable(batches))

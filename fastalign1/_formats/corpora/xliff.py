@@ -33,7 +33,7 @@ def _segments(unit: Element) -> Iterator[tuple[Element | None, Element | None]]:
         yield unit.find("source"), target
 
 
-def _languages(unit: Element) -> tuple[str, str]:
+def _languages_of(unit: Element) -> tuple[str, str]:
     source = unit.get("source-language") or unit.get("srcLang") or "source"
     return source, unit.get("target-language") or unit.get("trgLang") or "target"
 
@@ -62,7 +62,7 @@ def read_xliff(file: TextFile, xml: XmlUnits) -> Iterator[Block]:
     wanted: Sequence[object] | None = file.options.columns
     skipped_languages, has_match = [], False
     all_units = enumerate(chain.from_iterable(xml.batches()), 1)
-    for languages, units in groupby(all_units, lambda numbered: _languages(numbered[1])):
+    for languages, units in groupby(all_units, lambda numbered: _languages_of(numbered[1])):
         sides = chosen_sides(wanted, languages)
         if sides is None:
             skipped_languages.append(" and ".join(languages))

@@ -8,7 +8,7 @@ from fastalign1._base.direction import Direction
 from fastalign1._formats.tables.translation_table import with_null
 from fastalign1._links.link_counts import LinkCounts
 
-_ROWS_AT_ONCE = 200_000
+_LEXICAL_ROWS_AT_ONCE = 200_000
 _DECIMALS = 7
 
 
@@ -24,8 +24,8 @@ def write_lexical(file: BinaryIO, link_counts: LinkCounts, direction: Direction)
     emitted = ids[direction.emitted_side] % len(emitted_words)
     probabilities = link_counts.counts / np.bincount(given, link_counts.counts)[given]
     order = np.lexsort((emitted, given))
-    for start in range(0, len(order), _ROWS_AT_ONCE):
-        rows = order[start : start + _ROWS_AT_ONCE]
+    for start in range(0, len(order), _LEXICAL_ROWS_AT_ONCE):
+        rows = order[start : start + _LEXICAL_ROWS_AT_ONCE]
         lines = glued(
             words_of(emitted_words, emitted[rows]),
             " ",

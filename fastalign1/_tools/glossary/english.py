@@ -1,12 +1,12 @@
 """The little English grammar that tells a noun phrase from a piece of a clause."""
 
-DETERMINERS = frozenset(
+ENGLISH_DETERMINERS = frozenset(
     "a an the these those each every any some no another its their his her our your my".split()
 )
-PREPOSITIONS = frozenset(
+ENGLISH_PREPOSITIONS = frozenset(
     "of in on at by for from with without into about between as per within".split()
 )
-FUNCTION_WORDS = frozenset(
+ENGLISH_FUNCTION_WORDS = frozenset(
     """to and or but nor if unless because while when where whether which who whom whose what why
     how this that than then so there here i you he she it we they me him us them itself is are was
     were be been being am has have had having do does did can cannot could may might must shall
@@ -14,13 +14,13 @@ FUNCTION_WORDS = frozenset(
     both either other such same more most less many much very too also only just already still yet
     now again never always instead else after before during until since through over under against
     onto upon via using following given one two three please unable failed""".split()
-).union(DETERMINERS, PREPOSITIONS)
+).union(ENGLISH_DETERMINERS, ENGLISH_PREPOSITIONS)
 """No term starts or ends with one of these."""
-SELDOM_TRANSLATED = frozenset({"the", "a", "an", "of"})
+ENGLISH_SELDOM_TRANSLATED = frozenset({"the", "a", "an", "of"})
 """Many languages have no word for these, so an aligner may give them a part of another word."""
-INSIDE_TERMS = frozenset({"of"})
+ENGLISH_INSIDE_TERMS = frozenset({"of"})
 """The function words that may stand inside a term."""
-TELLTALE_WORDS = frozenset("the of to and with for not this that from you".split())
+ENGLISH_TELLTALE_WORDS = frozenset("the of to and with for not this that from you".split())
 """These are common in English, and rare as words of other languages."""
 LEAST_TELLTALE_SHARE = 0.04
 """A side is taken for English if more than this share of its words are telltale words."""

@@ -9,7 +9,12 @@ import numpy as np
 from fastalign1._base.arrays import I64, Bool
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
-from fastalign1._tools.glossary import english
+from fastalign1._tools.glossary.english import (
+    ENGLISH_DETERMINERS,
+    ENGLISH_INSIDE_TERMS,
+    ENGLISH_PREPOSITIONS,
+    is_unlike_a_noun,
+)
 from fastalign1._tools.glossary.spans import (
     BatchSide,
     Spans,
@@ -79,10 +84,10 @@ def _roles(corpus: StoredCorpus, leading: int) -> _Roles:
         )
     words = [word.lower() for word in kinds.words.strings()]
     roles = _Roles(
-        is_determiner=np.array([word in english.DETERMINERS for word in words]),
-        is_preposition=np.array([word in english.PREPOSITIONS for word in words]),
+        is_determiner=np.array([word in ENGLISH_DETERMINERS for word in words]),
+        is_preposition=np.array([word in ENGLISH_PREPOSITIONS for word in words]),
         is_gerund=np.array([word.endswith("ing") for word in words]),
-        may_be_inside=np.array([word in english.INSIDE_TERMS for word in words]),
+        may_be_inside=np.array([word in ENGLISH_INSIDE_TERMS for word in words]),
         may_be_first=anything,
         may_be_last=anything,
     )
@@ -95,7 +100,7 @@ def _roles(corpus: StoredCorpus, leading: int) -> _Roles:
     # Where case is kept, a word's commonest spelling comes last, and so decides.
     noun_shares = {words[word]: shares[word] for word in np.lexsort((shares, kinds.counts))}
     may_be_last = [
-        len(word) > 1 and not english.is_unlike_a_noun(word, uses, noun_shares)
+        len(word) > 1 and not is_unlike_a_noun(word, uses, noun_shares)
         for word, uses in zip(words, kinds.counts.tolist(), strict=True)
     ]
     return roles._replace(

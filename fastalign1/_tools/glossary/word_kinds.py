@@ -9,7 +9,12 @@ from fastalign1._base.arrays import I64, Bool
 from fastalign1._corpus.line_buffer import Lines
 from fastalign1._corpus.tokenize import is_unspaced_letter
 from fastalign1._corpus.vocabulary import Vocabulary
-from fastalign1._tools.glossary import english
+from fastalign1._tools.glossary.english import (
+    ENGLISH_FUNCTION_WORDS,
+    ENGLISH_SELDOM_TRANSLATED,
+    ENGLISH_TELLTALE_WORDS,
+    LEAST_TELLTALE_SHARE,
+)
 
 LETTER = re.compile(r"[^\W\d_]")
 _LEAST_LOOSE_COUNT, _LEAST_LOOSE_SHARE, _LEAST_UNLINKED_SHARE = 20, 1e-3, 0.2
@@ -68,10 +73,8 @@ def word_kinds(vocabulary: Vocabulary, unlinked_counts: I64) -> WordKinds:
         & (counts >= max(_LEAST_LOOSE_COUNT, _LEAST_LOOSE_SHARE * total))
         & (unlinked_counts >= _LEAST_UNLINKED_SHARE * counts)
     )
-    is_english = bool(
-        counts[among(english.TELLTALE_WORDS)].sum() > english.LEAST_TELLTALE_SHARE * total
-    )
-    is_function_word = among(english.FUNCTION_WORDS) if is_english else is_loose
+    is_english = bool(counts[among(ENGLISH_TELLTALE_WORDS)].sum() > LEAST_TELLTALE_SHARE * total)
+    is_function_word = among(ENGLISH_FUNCTION_WORDS) if is_english else is_loose
     return WordKinds(
         words=vocabulary.lines,
         counts=counts,
@@ -82,6 +85,6 @@ def word_kinds(vocabulary: Vocabulary, unlinked_counts: I64) -> WordKinds:
         is_hyphen=among(_HYPHENS),
         is_loose=is_loose & is_function_word,
         is_function_word=is_function_word,
-        is_seldom_translated=among(english.SELDOM_TRANSLATED) & is_english,
+        is_seldom_translated=among(ENGLISH_SELDOM_TRANSLATED) & is_english,
         is_english=is_english,
     )
