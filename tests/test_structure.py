@@ -36,7 +36,7 @@ ONLY_IN = {
     "tokenizers": "fastalign1._encoder",
     "huggingface_hub": "fastalign1._encoder",
     "click": "fastalign1._cli",
-    "tqdm": "fastalign1._base.progress",
+    "tqdm": "fastalign1._base.log",
     # Importing by a string would get round this test. It is for optional dependencies only.
     "importlib": "fastalign1._base.errors",
 }

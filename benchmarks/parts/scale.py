@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fastalign1 import Corpus, read_corpus, read_links, save_corpus
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.vocabulary import Vocabulary
 

@@ -7,7 +7,7 @@ earlier results, so a cluster can stand in, and can repeat a task whose result i
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from fastalign1._base.memory import release_freed
+from fastalign1._base.machine import release_freed
 from fastalign1._base.spill import Spill, Spilled
 from fastalign1._base.threads import threads_within
 

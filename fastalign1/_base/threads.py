@@ -16,8 +16,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fastalign1._base.arrays import Array
-from fastalign1._base.container import core_quotas
 from fastalign1._base.declarations import check_count
+from fastalign1._base.machine import core_quotas
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
+from fastalign1._base.atomic_output import format_of_output
 from fastalign1._base.log import log
 from fastalign1._base.options import (
     ENCODER,
@@ -16,7 +17,6 @@ from fastalign1._base.options import (
     Options,
     PathLike,
 )
-from fastalign1._base.suffixes import format_of_output
 from fastalign1._base.tool_options import (
     AlignOptions,
     ConvertOptions,

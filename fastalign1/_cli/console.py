@@ -6,8 +6,7 @@ import sys
 import time
 from contextlib import suppress
 
-from fastalign1._base.log import log
-from fastalign1._base.progress import ProgressBar
+from fastalign1._base.log import ProgressBar, log
 
 _SECONDS_BETWEEN_LINES = 30
 

@@ -13,7 +13,7 @@ import click
 
 from fastalign1 import __version__
 from fastalign1._base.errors import InputError, MissingExtraError, OptionError, TooLargeError
-from fastalign1._base.memory import use_one_heap
+from fastalign1._base.machine import use_one_heap
 from fastalign1._cli import commands, console, drop_ins
 
 _INTERRUPTED = 128 + signal.SIGINT.value

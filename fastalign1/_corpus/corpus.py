@@ -11,7 +11,7 @@ from fastalign1._base.direction import Direction
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import Split, TextOptions
 from fastalign1._base.threads import spans
-from fastalign1._corpus.sentences import Sentence, side_of_sentences
+from fastalign1._corpus.encode import Sentence, side_of_lines, side_of_sentences, tokenized
 from fastalign1._corpus.side import Side
 
 _ROWS_IN_CACHE = 1 << 15
@@ -199,3 +199,29 @@ def blocks_of(corpus: Corpus, block_bytes: float) -> Iterator[Corpus]:
     work = corpus.source.offsets + corpus.target.offsets + 4 * np.arange(len(corpus) + 1)
     for start, stop in spans(work, block_bytes * max(work[-1], 1) / max(corpus.nbytes, 1)):
         yield corpus[start:stop]
+
+
+def require_text(corpus: Corpus) -> None:
+    """Refuse a corpus whose tokens cannot be found in the user's lines, since those are gone."""
+    if any(side.text is None for side in corpus.sides):
+        raise InputError(
+            "does not hold the lines as they were written, so positions in them cannot be known:"
+            " use the text, or encode it again",
+            corpus.origin.paths[0],
+        )
+
+
+def resplit(corpus: Corpus, options: TextOptions) -> Corpus:
+    """Return the corpus as `options` split it. The user's lists of tokens stay as they are."""
+    if options == corpus.text_options:
+        return corpus
+    only_finer = corpus.text_options.or_finer(options) == options
+    if not only_finer:
+        require_text(corpus)
+
+    def split(side: Side) -> Side:
+        if side.presplit:
+            return side
+        return tokenized(side, options) if only_finer else side_of_lines(side.lines(), options)
+
+    return Corpus(split(corpus.source), split(corpus.target), options, corpus.origin)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import I32, Bool, offsets_of
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.vocabulary import Vocabulary
 from fastalign1._kernels.text.piece_matching import (

@@ -8,11 +8,10 @@ from typing import TypeVar
 import numpy as np
 
 from fastalign1._base.arrays import I32, I64, U16, Bool, offsets_of, run_indices
-from fastalign1._base.memory import release_freed
+from fastalign1._base.machine import release_freed
 from fastalign1._base.threads import for_each, in_order
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines, WrittenLines
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
-from fastalign1._corpus.written_lines import WrittenLines
 from fastalign1._kernels.text.characters import SPACE
 from fastalign1._kernels.text.scanning import locate_tokens
 from fastalign1._kernels.text.token_ids import count_words, expand, renumber

@@ -10,7 +10,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from fastalign1._corpus.tokenize import is_unspaced_letter
+from fastalign1._corpus.encode import is_unspaced_letter
 
 _UNSPACED_MARK = re.compile("[\u3000-\u9fff\uff00-\uffef]")
 """The blocks of Unicode with the punctuation and the full-width signs of Chinese and Japanese."""

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from fastalign1._base.arrays import I64, Array
 from fastalign1._base.arrow_arrays import from_numpy
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 
 Strings = Any
 """An Arrow array of large strings."""

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from fastalign1._base.arrays import F64, U64
-from fastalign1._corpus.line_buffer import SPARE
+from fastalign1._corpus.lines import SPARE
 from fastalign1._kernels.text.formatting import FLOAT_BYTES, LEAST_POWER, write_floats
 
 _GREATEST_POWER = 324

@@ -11,7 +11,7 @@ from fastalign1._base.input_stream import Stream, open_input
 from fastalign1._base.log import listed, located, log
 from fastalign1._base.options import PathLike
 from fastalign1._corpus.encode import checked_strings
-from fastalign1._corpus.line_buffer import SPARE, Lines, padded
+from fastalign1._corpus.lines import SPARE, Lines, padded
 
 BLOCK_BYTES = 1 << 22
 LINE_LIMIT = 10_000_000

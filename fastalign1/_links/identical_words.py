@@ -8,9 +8,9 @@ from fastalign1._base.arrays import I32, I64, Bool, offsets_of
 from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._base.options import TrainOptions
 from fastalign1._corpus.corpus import Corpus, usable_pairs
-from fastalign1._corpus.interner import Interner, edges_of
 from fastalign1._corpus.lexicon import word_forms
 from fastalign1._corpus.side import Side
+from fastalign1._corpus.vocabulary import Interner, edges_of
 from fastalign1._links.links import (
     Links,
     filter_links,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import I32, I64, Array
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
 from fastalign1._links.links import AlignedBatch, token_indices

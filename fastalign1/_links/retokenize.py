@@ -13,11 +13,10 @@ import numpy as np
 
 from fastalign1._base.arrays import I32, I64, Bool, offsets_of, run_indices
 from fastalign1._base.options import TextOptions
-from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.corpus import Corpus, require_text
+from fastalign1._corpus.encode import side_of_lines
 from fastalign1._corpus.pieces import locate_pieces
-from fastalign1._corpus.resplit import require_text
 from fastalign1._corpus.side import Side
-from fastalign1._corpus.tokenize import side_of_lines
 from fastalign1._links.links import (
     AlignedBatch,
     Links,

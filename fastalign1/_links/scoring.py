@@ -17,7 +17,7 @@ from fastalign1._base.arrays import F64, I32, U64, Array, Bool
 from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.side import Side
 from fastalign1._kernels.exp_log import logarithms
 from fastalign1._kernels.pair_checks import CheckedSide, Copies, SideTotals, WordFacts, check_pairs

@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from fastalign1._base.arrays import Array
-from fastalign1._base.log import log
-from fastalign1._base.progress import Progress
+from fastalign1._base.log import Progress, log
 
 
 class Step(NamedTuple):

@@ -23,7 +23,7 @@ from fastalign1._base.options import (
 )
 from fastalign1._base.threads import thread_count
 from fastalign1._base.tool_options import LinkOutputOptions, TableSelection
-from fastalign1._corpus.sentences import Sentence
+from fastalign1._corpus.encode import Sentence
 from fastalign1._corpus.source import ReadRequest
 from fastalign1._formats.corpora.opening import AnyCorpus
 from fastalign1._formats.links.gold import AnyGold

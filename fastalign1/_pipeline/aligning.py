@@ -15,13 +15,12 @@ import numpy as np
 
 from fastalign1._base.arrays import F64
 from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
-from fastalign1._base.log import log
+from fastalign1._base.log import Progress, log
 from fastalign1._base.options import LinkOptions, Options
-from fastalign1._base.progress import Progress
 from fastalign1._base.threads import Span, in_order, thread_count, threads_within
 from fastalign1._corpus.corpus import Corpus, blocks_of, numbered_from
+from fastalign1._corpus.lexicon import UnknownWordCheck, sample_of
 from fastalign1._corpus.source import CorpusSource, ReadRequest
-from fastalign1._corpus.unknown_words import UnknownWordCheck, sample_of
 from fastalign1._formats.links.reading import with_given_links
 from fastalign1._links.batching import cut_batch
 from fastalign1._links.identical_words import IdenticalWords

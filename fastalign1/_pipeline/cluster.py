@@ -14,7 +14,7 @@ from typing import Any
 
 from fastalign1._base.declarations import parse_size
 from fastalign1._base.errors import InputError, import_extra
-from fastalign1._base.memory import memory_limit, release_freed
+from fastalign1._base.machine import memory_limit, release_freed
 from fastalign1._base.options import RunOptions
 from fastalign1._base.runner import Handle, Runner, Task
 from fastalign1._base.threads import thread_count

@@ -4,7 +4,7 @@ import os
 
 from fastalign1._base.declarations import parse_size
 from fastalign1._base.errors import InputError, TooLargeError
-from fastalign1._base.memory import in_words, memory_limit
+from fastalign1._base.machine import in_words, memory_limit
 from fastalign1._base.options import RunOptions
 from fastalign1._base.runner import THREADS_SHARE, Runner
 from fastalign1._base.threads import thread_count

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.memory import memory_limit
+from fastalign1._base.machine import memory_limit
 from fastalign1._base.threads import threads_within
 from fastalign1._kernels.jit import KERNELS, cache_folder
 from fastalign1._kernels.numba_internals.disk_cache import on_first_compile

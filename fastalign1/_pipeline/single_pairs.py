@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import TextOptions
-from fastalign1._corpus.sentences import Sentence, side_of_sentences
+from fastalign1._corpus.encode import Sentence, side_of_sentences
 from fastalign1._links.alignment import SplitSentence
 from fastalign1._links.links import Links
 from fastalign1._models.interface import Model, PairDecoder

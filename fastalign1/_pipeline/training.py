@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from fastalign1._base.errors import InputError, OptionError, TooLargeError
+from fastalign1._base.log import Progress
 from fastalign1._base.options import Options, RunOptions, TrainOptions
-from fastalign1._base.progress import Progress
 from fastalign1._models.em import run_em
 from fastalign1._models.interface import AlignerState, Model, Training, TrainingTask
 from fastalign1._models.registry import MODELS, completed_options

@@ -6,11 +6,10 @@ from functools import partial
 from math import inf
 from typing import Any, cast
 
-from fastalign1._base.atomic_output import format_suffix
+from fastalign1._base.atomic_output import format_of_output, format_suffix
 from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
 from fastalign1._base.errors import OptionError
 from fastalign1._base.options import Columns, Directions, LinkFormat, Options, PathLike
-from fastalign1._base.suffixes import format_of_output
 from fastalign1._base.tool_options import AlignOptions, LinkOutputOptions, TableOptions
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.source import ReadRequest

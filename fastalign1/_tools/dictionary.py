@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, BinaryIO, get_args
 
+from fastalign1._base.atomic_output import agreed_format
 from fastalign1._base.errors import OptionError
 from fastalign1._base.log import log
 from fastalign1._base.options import Columns, PathLike
-from fastalign1._base.suffixes import agreed_format
 from fastalign1._base.tool_options import GlossaryFormat, GlossaryOptions
 from fastalign1._corpus.source import ReadRequest
 from fastalign1._formats.corpora.columns import LANGUAGE_CODE

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F64, Bool
+from fastalign1._base.atomic_output import format_of_output
 from fastalign1._base.log import log
-from fastalign1._base.suffixes import format_of_output
 from fastalign1._base.tool_options import ScoreOptions
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.source import ReadRequest
 from fastalign1._formats.corpora.row_output import ROW_FORMATS, KeptRows, write_kept_rows
 from fastalign1._formats.corpora.row_store import RowStore

@@ -11,10 +11,10 @@ from fastalign1._base.log import log
 from fastalign1._base.options import Columns
 from fastalign1._base.tool_options import LookupOptions
 from fastalign1._corpus.corpus import Corpus, compacted
+from fastalign1._corpus.encode import is_unspaced_letter
 from fastalign1._corpus.lexicon import Lexicon, word_forms
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.source import ReadRequest
-from fastalign1._corpus.tokenize import is_unspaced_letter
 from fastalign1._formats.corpora.opening import AnyCorpus
 from fastalign1._models.interface import AlignerState
 from fastalign1._models.queries import ranked_translations

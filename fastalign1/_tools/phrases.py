@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from fastalign1._base.atomic_output import format_of_output
 from fastalign1._base.options import Columns, PathLike
-from fastalign1._base.suffixes import format_of_output
 from fastalign1._base.tool_options import PhraseOptions
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._formats.corpora.opening import AnyCorpus
 from fastalign1._links.links import LinkLists
 from fastalign1._pipeline.aligner import Aligner

@@ -14,10 +14,10 @@ from fastalign1._base.arrays import I32, I64
 from fastalign1._base.options import Options, RunOptions, TextOptions
 from fastalign1._base.tool_options import LookupOptions
 from fastalign1._corpus.corpus import Corpus, compacted
+from fastalign1._corpus.encode import side_of_lines
 from fastalign1._corpus.lexicon import word_forms
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.source import ReadRequest
-from fastalign1._corpus.tokenize import side_of_lines
 from fastalign1._corpus.vocabulary import Vocabulary
 from fastalign1._models.interface import AlignerState
 from fastalign1._pipeline.job import Job

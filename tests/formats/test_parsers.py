@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastalign1 import InputError, Links, read_corpus, read_gold, read_links, write_links
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.vocabulary import alphabetical
 
 PIECES = [

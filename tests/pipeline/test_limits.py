@@ -8,8 +8,8 @@ import sys
 import pytest
 from support import PROGRAM, write_pair
 
-from fastalign1._base import container, threads
-from fastalign1._base.memory import memory_limit
+from fastalign1._base import machine, threads
+from fastalign1._base.machine import memory_limit
 
 
 @pytest.fixture
@@ -17,8 +17,8 @@ def stand_on(tmp_path, monkeypatch):
     """Stand on a machine of 64 cores whose control groups have the given files."""
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    monkeypatch.setattr(container, "_MEMBERSHIPS", tmp_path / "memberships")
-    monkeypatch.setattr(container, "_GROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_MEMBERSHIPS", tmp_path / "memberships")
+    monkeypatch.setattr(machine, "_GROUPS", tmp_path)
 
     def set_up(memberships, files):
         for name, text in {"memberships": memberships, **files}.items():

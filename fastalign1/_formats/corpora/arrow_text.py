@@ -9,7 +9,7 @@ import pyarrow as pa
 from fastalign1._base.arrays import offsets_of
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import Columns
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._formats.corpora.columns import NESTED_TEXT, choose_columns, lifted_fields
 from fastalign1._formats.corpora.rows import Sentences
 

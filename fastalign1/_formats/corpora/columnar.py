@@ -16,10 +16,9 @@ from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream
 from fastalign1._base.options import ReadOptions, TextOptions
 from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, compacted
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines, WrittenLines
 from fastalign1._corpus.side import Side, checksum
 from fastalign1._corpus.vocabulary import Vocabulary
-from fastalign1._corpus.written_lines import WrittenLines
 from fastalign1._formats.arrow_strings import of_lines
 from fastalign1._formats.corpora.arrow_text import (
     ROWS_AT_ONCE,

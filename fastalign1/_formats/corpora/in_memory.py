@@ -13,7 +13,7 @@ from fastalign1._base.log import log
 from fastalign1._base.options import Columns, TextOptions
 from fastalign1._corpus.corpus import Corpus, check_is_pair
 from fastalign1._corpus.input_warnings import InputWarnings
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.source import CorpusSource, ReadRequest
 from fastalign1._formats.corpora.columns import (
     NESTED_TEXT,

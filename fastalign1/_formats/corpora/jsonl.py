@@ -6,8 +6,7 @@ from itertools import chain
 from typing import Any
 
 from fastalign1._base.errors import InputError
-from fastalign1._corpus.encode import checked_strings
-from fastalign1._corpus.sentences import Sentence
+from fastalign1._corpus.encode import Sentence, checked_strings
 from fastalign1._formats.corpora.columns import as_languages, choose_columns, lifted_fields
 from fastalign1._formats.corpora.rows import Block, Row, RowLayout, batched
 from fastalign1._formats.corpora.text_file import TextFile

@@ -15,8 +15,7 @@ from fastalign1._base.options import (
     TextOptions,
 )
 from fastalign1._base.threads import thread_count
-from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.resplit import resplit
+from fastalign1._corpus.corpus import Corpus, resplit
 from fastalign1._corpus.source import CorpusSource, LoadedCorpus
 from fastalign1._formats.corpora.in_memory import InMemoryRows
 from fastalign1._formats.corpora.reader import CorpusReader

@@ -4,18 +4,21 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from fastalign1._base.memory import release_freed
+from fastalign1._base.machine import release_freed
 from fastalign1._base.threads import in_order
 from fastalign1._corpus.corpus import Corpus, Origin
-from fastalign1._corpus.encode import Encoded, SideBuilder, encode_block
-from fastalign1._corpus.input_warnings import InputWarnings
-from fastalign1._corpus.line_buffer import Lines
-from fastalign1._corpus.oddities import note_oddities
-from fastalign1._corpus.sentences import side_of_sentences
+from fastalign1._corpus.encode import (
+    Encoded,
+    SideBuilder,
+    encode_block,
+    side_of_lines,
+    side_of_sentences,
+    tokenized,
+)
+from fastalign1._corpus.input_warnings import InputWarnings, note_oddities
+from fastalign1._corpus.lines import Lines, WrittenLines
 from fastalign1._corpus.side import Side, on_both_sides
 from fastalign1._corpus.source import CorpusSource, ReadRequest
-from fastalign1._corpus.tokenize import side_of_lines, tokenized
-from fastalign1._corpus.written_lines import WrittenLines
 from fastalign1._formats.corpora.rows import Block, Sentences
 
 _LEAST_BYTES_TO_RELEASE = 1e5

@@ -10,11 +10,10 @@ from fastalign1._base.input_stream import Stream, can_be_read_again, open_input
 from fastalign1._base.log import muted
 from fastalign1._base.options import ReadOptions, TextOptions
 from fastalign1._base.threads import read_ahead
-from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, is_blank
+from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, is_blank, resplit
 from fastalign1._corpus.input_warnings import InputWarnings
-from fastalign1._corpus.resplit import resplit
+from fastalign1._corpus.lines import WrittenLines
 from fastalign1._corpus.source import CorpusSource, ReadRequest, joined_up_to
-from fastalign1._corpus.written_lines import WrittenLines
 from fastalign1._formats.corpora.folders import folder_files, with_contents
 from fastalign1._formats.corpora.part_builder import encoded_parts
 from fastalign1._formats.corpora.registry import read_blocks

@@ -6,8 +6,8 @@ from typing import Any, Literal, NamedTuple
 
 from fastalign1._base.direction import SIDE_NAMES, SOURCE, TARGET
 from fastalign1._base.errors import InputError
-from fastalign1._corpus.line_buffer import Lines
-from fastalign1._corpus.sentences import Sentence
+from fastalign1._corpus.encode import Sentence
+from fastalign1._corpus.lines import Lines
 from fastalign1._formats.corpora.text_file import TextFile
 
 Sentences = Lines | list[Sentence]

@@ -10,7 +10,7 @@ from fastalign1._base.log import located, log
 from fastalign1._base.options import ReadOptions
 from fastalign1._corpus.encode import checked_text
 from fastalign1._corpus.input_warnings import InputWarnings
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.source import ReadRequest
 from fastalign1._formats.text_lines import read_lines
 

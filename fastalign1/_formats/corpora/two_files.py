@@ -9,7 +9,7 @@ from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.errors import InputError
 from fastalign1._base.in_step import Input, in_step
 from fastalign1._base.threads import read_ahead
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._formats.corpora.columns import as_languages
 from fastalign1._formats.corpora.registry import read_blocks, whole_corpus_description
 from fastalign1._formats.corpora.rows import Block, Sentences, chosen_sides

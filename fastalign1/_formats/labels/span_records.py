@@ -19,7 +19,7 @@ import numpy as np
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream, open_input
 from fastalign1._corpus.encode import checked_text
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._formats.text_lines import read_lines, strings, utf8_chunks
 
 Span = tuple[int, int]

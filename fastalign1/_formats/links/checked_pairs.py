@@ -15,9 +15,8 @@ from fastalign1._base.input_stream import can_be_read_again, open_input
 from fastalign1._base.log import muted
 from fastalign1._base.options import TextOptions
 from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.encode import checked_text
-from fastalign1._corpus.line_buffer import Lines
-from fastalign1._corpus.sentences import side_of_sentences
+from fastalign1._corpus.encode import checked_text, side_of_sentences
+from fastalign1._corpus.lines import Lines
 from fastalign1._formats.corpora.jsonl import json_object
 from fastalign1._formats.text_lines import read_lines
 from fastalign1._links.evaluate import CheckedPairs, Gold

@@ -15,7 +15,7 @@ from fastalign1._base.log import log
 from fastalign1._base.options import Options, PathLike
 from fastalign1._base.tool_options import EvaluateOptions
 from fastalign1._corpus.encode import checked_text
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._formats.links.checked_pairs import has_checked_pairs, read_checked_pairs
 from fastalign1._formats.links.pharaoh import parsed
 from fastalign1._formats.links.reading import (

@@ -15,7 +15,7 @@ from fastalign1._base.log import log
 from fastalign1._base.options import Columns, PathLike, ReadOptions
 from fastalign1._corpus.corpus import Corpus, is_blank, numbered_from
 from fastalign1._corpus.encode import checked_strings
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.source import ReadRequest
 from fastalign1._formats.corpora.opening import AnyCorpus, open_source
 from fastalign1._formats.links import record_readers

@@ -10,9 +10,8 @@ import numpy as np
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream
 from fastalign1._base.log import listed, located, log
-from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.line_buffer import Lines
-from fastalign1._corpus.resplit import require_text
+from fastalign1._corpus.corpus import Corpus, require_text
+from fastalign1._corpus.lines import Lines
 from fastalign1._formats.corpora.jsonl import json_object
 from fastalign1._links.links import POSITION_LIMIT, Links, pair_numbers, sorted_links
 from fastalign1._links.retokenize import TokenSpans, moved_links

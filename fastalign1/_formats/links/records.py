@@ -10,8 +10,8 @@ import pyarrow as pa
 from fastalign1._base.arrays import I32, offsets_of
 from fastalign1._base.arrow_arrays import from_numpy
 from fastalign1._base.direction import SIDE_NAMES, SOURCE, TARGET
-from fastalign1._corpus.line_buffer import Lines
-from fastalign1._corpus.resplit import require_text
+from fastalign1._corpus.corpus import require_text
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.side import Side
 from fastalign1._formats.arrow_strings import (
     Strings,

@@ -4,11 +4,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
-from fastalign1._base.atomic_output import format_suffix
+from fastalign1._base.atomic_output import agreed_format, format_suffix
 from fastalign1._base.direction import Direction
 from fastalign1._base.errors import OptionError
 from fastalign1._base.options import PathLike
-from fastalign1._base.suffixes import agreed_format
 from fastalign1._formats.links.pharaoh import link_lines
 from fastalign1._formats.numbers import float_lines
 from fastalign1._links.links import AlignedBatch

@@ -13,7 +13,7 @@ from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.log import log
 from fastalign1._base.options import TextOptions, TrainOptions
 from fastalign1._corpus.lexicon import Lexicon
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.vocabulary import Vocabulary
 from fastalign1._encoder.model import with_stored_encoder
 from fastalign1._formats.storage.array_file import ArrayFile, write_arrays

@@ -13,7 +13,7 @@ from fastalign1._base.input_stream import open_input
 from fastalign1._base.options import TrainOptions
 from fastalign1._corpus.corpus import given_and_emitted
 from fastalign1._corpus.lexicon import Lexicon
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
 from fastalign1._formats.links.pharaoh import link_lines
 from fastalign1._formats.tables.translation_table import write_table

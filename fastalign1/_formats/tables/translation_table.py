@@ -8,12 +8,12 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from fastalign1._base.arrays import I32, U8
+from fastalign1._base.atomic_output import format_of_output
 from fastalign1._base.direction import Direction
 from fastalign1._base.options import PathLike
-from fastalign1._base.suffixes import format_of_output
 from fastalign1._base.threads import in_order
 from fastalign1._base.tool_options import TableSelection
-from fastalign1._corpus.line_buffer import SPARE, Lines
+from fastalign1._corpus.lines import SPARE, Lines
 from fastalign1._corpus.vocabulary import Vocabulary, alphabetical
 from fastalign1._formats.numbers import powers_of_ten
 from fastalign1._formats.tables.tabular import TABULAR_FORMATS, write_batches

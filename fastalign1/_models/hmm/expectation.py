@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import I64, U32, offsets_of
-from fastalign1._base.memory import release_freed
+from fastalign1._base.machine import release_freed
 from fastalign1._base.threads import Span, for_each, in_order, spans, threads_within
 from fastalign1._kernels.hmm.emission import EmissionInputs
 from fastalign1._kernels.hmm.layout import SoftLinks

@@ -15,7 +15,7 @@ import numpy as np
 from fastalign1._base.arrays import I64, Array
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
-from fastalign1._base.memory import release_freed
+from fastalign1._base.machine import release_freed
 from fastalign1._kernels.hmm.layout import WORD_BITS, SoftLinks
 from fastalign1._models.em import Step
 from fastalign1._models.hmm import parameters as hmm_parameters

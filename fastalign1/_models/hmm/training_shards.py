@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32, U8
-from fastalign1._base.memory import release_freed
+from fastalign1._base.machine import release_freed
 from fastalign1._base.runner import Handle
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import word_forms

@@ -11,11 +11,10 @@ from anyascii import anyascii
 from fastalign1._base.arrays import F64, I32, I64, Bool
 from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.interner import Interner, edges_of
 from fastalign1._corpus.lexicon import Lexicon, word_forms
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.side import Side
-from fastalign1._corpus.vocabulary import Vocabulary
+from fastalign1._corpus.vocabulary import Interner, Vocabulary, edges_of
 from fastalign1._kernels.hmm.spelling import (
     SPELLING_BYTES,
     Spellings,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F64, I32, I64, offsets_of, run_indices
-from fastalign1._base.memory import release_freed
+from fastalign1._base.machine import release_freed
 from fastalign1._base.threads import Span, for_each, in_order, spans
 from fastalign1._kernels.ibm.em import (
     SUM_COUNT,

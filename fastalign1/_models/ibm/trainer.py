@@ -12,7 +12,7 @@ from fastalign1._base.arrays import F64, I64, Array
 from fastalign1._base.direction import Direction
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
-from fastalign1._base.memory import release_freed
+from fastalign1._base.machine import release_freed
 from fastalign1._base.runner import Handle, Task
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._kernels.ibm.em import LIKELIHOOD, PassOptions

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from fastalign1._base.arrays import I64, Bool
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.side import Side
 
 _PLACEHOLDER = re.compile(

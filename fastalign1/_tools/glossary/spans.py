@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import I32, I64, Array, Bool, offsets_of, run_indices
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._tools.glossary.word_kinds import WordKinds
 
 

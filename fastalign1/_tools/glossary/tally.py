@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import I64
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.vocabulary import VocabularyBuilder
 from fastalign1._tools.glossary.spans import BatchSide, Spans
 from fastalign1._tools.glossary.word_kinds import WordKinds

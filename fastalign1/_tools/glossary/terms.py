@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import I64, Bool
-from fastalign1._corpus.line_buffer import Lines
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
 from fastalign1._tools.glossary.english import (
     ENGLISH_DETERMINERS,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastalign1._base.arrays import Bool
-from fastalign1._corpus.tokenize import is_unspaced_letter
+from fastalign1._corpus.encode import is_unspaced_letter
 from fastalign1._tools.glossary.spans import (
     BatchSide,
     Spans,

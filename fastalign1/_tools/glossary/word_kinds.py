@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import I64, Bool
-from fastalign1._corpus.line_buffer import Lines
-from fastalign1._corpus.tokenize import is_unspaced_letter
+from fastalign1._corpus.encode import is_unspaced_letter
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.vocabulary import Vocabulary
 from fastalign1._tools.glossary.english import (
     ENGLISH_FUNCTION_WORDS,

@@ -9,7 +9,7 @@ import numpy as np
 from fastalign1._base.arrays import I32, I64, offsets_of
 from fastalign1._base.runner import Handle, Runner
 from fastalign1._base.threads import in_order
-from fastalign1._corpus.line_buffer import SPARE, Lines
+from fastalign1._corpus.lines import SPARE, Lines
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.vocabulary import Vocabulary, alphabetical
 from fastalign1._kernels.phrases.layout import SideWords, WordLinks

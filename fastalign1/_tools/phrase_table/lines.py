@@ -9,7 +9,7 @@ from fastalign1._base.arrays import U8, U32
 from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._base.errors import TooLargeError
 from fastalign1._base.log import log
-from fastalign1._base.memory import release_freed
+from fastalign1._base.machine import release_freed
 from fastalign1._base.threads import for_each
 from fastalign1._base.tool_options import PhraseOptions
 from fastalign1._kernels.phrases.variants import MOST_BYTES_OF_NUMBERS, Variants, write_lines

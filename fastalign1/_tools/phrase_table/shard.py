@@ -10,9 +10,9 @@ import numpy as np
 
 from fastalign1._base.arrays import I32, U32, U64, offsets_of
 from fastalign1._base.direction import SOURCE, TARGET
-from fastalign1._base.memory import release_freed
+from fastalign1._base.machine import release_freed
 from fastalign1._base.threads import Span, for_each, in_order, spans
-from fastalign1._corpus.line_buffer import SPARE
+from fastalign1._corpus.lines import SPARE
 from fastalign1._kernels.phrases.extraction import (
     MOST_BYTES_OF_LINKS,
     OCCURRENCE_FIELDS,

@@ -9,7 +9,7 @@ import numpy as np
 from fastalign1._base.arrays import offsets_of
 from fastalign1._base.spill import TemporaryArray
 from fastalign1._base.threads import Span, in_order
-from fastalign1._corpus.line_buffer import SPARE
+from fastalign1._corpus.lines import SPARE
 from fastalign1._kernels.phrases.variants import VARIANT, Variants, merge_neighbours, text_span
 
 Result = TypeVar("Result")

@@ -8,8 +8,8 @@ import numpy as np
 from fastalign1._base.arrays import offsets_of
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
+from fastalign1._corpus.corpus import require_text
 from fastalign1._corpus.input_warnings import InputWarnings
-from fastalign1._corpus.resplit import require_text
 from fastalign1._formats.labels.conll import (
     DOCUMENT_START,
     NO_VALUE,

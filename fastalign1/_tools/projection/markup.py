@@ -10,12 +10,11 @@ from fastalign1._base.errors import InputError
 from fastalign1._base.log import located, log
 from fastalign1._base.options import Options
 from fastalign1._base.spill import Spill
-from fastalign1._corpus.corpus import Corpus, Origin
+from fastalign1._corpus.corpus import Corpus, Origin, require_text
+from fastalign1._corpus.encode import side_of_lines
 from fastalign1._corpus.input_warnings import InputWarnings
-from fastalign1._corpus.line_buffer import Lines
-from fastalign1._corpus.resplit import require_text
+from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.source import CorpusSource, ReadRequest, joined_up_to
-from fastalign1._corpus.tokenize import side_of_lines
 from fastalign1._formats.labels.markup import Element, has_markup, parse_markup
 from fastalign1._links.links import unchanged
 from fastalign1._pipeline.aligning import LinkedCorpus

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 from fastalign1._base.arrays import I64
 from fastalign1._base.errors import InputError
 from fastalign1._base.in_step import Input, in_step
-from fastalign1._corpus.resplit import require_text
+from fastalign1._corpus.corpus import require_text
 from fastalign1._corpus.side import Side
 from fastalign1._links.links import AlignedBatch, Links, unchanged
 from fastalign1._pipeline.aligning import LinkedCorpus

@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import starmap
 from typing import Any
 
+from fastalign1._base.atomic_output import format_of_output
 from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.options import (
     Columns,
@@ -16,7 +17,6 @@ from fastalign1._base.options import (
     ReadOptions,
 )
 from fastalign1._base.spill import Spill
-from fastalign1._base.suffixes import format_of_output
 from fastalign1._base.tool_options import ProjectOptions
 from fastalign1._corpus.source import ReadRequest
 from fastalign1._formats.corpora.opening import AnyCorpus

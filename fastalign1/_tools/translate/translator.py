@@ -7,17 +7,16 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from fastalign1._base.arrays import I32, I64, offsets_of, run_indices, run_sums
+from fastalign1._base.atomic_output import format_of_output
 from fastalign1._base.declarations import check_count
 from fastalign1._base.direction import SOURCE, TARGET, Direction
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import open_input
 from fastalign1._base.log import log
 from fastalign1._base.options import Columns, Options, ReadOptions, Smoothing
-from fastalign1._base.suffixes import format_of_output
 from fastalign1._base.tool_options import TranslateOptions
-from fastalign1._corpus.encode import checked_strings
+from fastalign1._corpus.encode import Sentence, checked_strings, side_of_sentences
 from fastalign1._corpus.lexicon import word_forms
-from fastalign1._corpus.sentences import Sentence, side_of_sentences
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.source import CorpusSource, ReadRequest
 from fastalign1._formats.corpora.opening import AnyCorpus, open_source

@@ -7,10 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastalign1._base.atomic_output import check_distinct, open_output
+from fastalign1._base.atomic_output import (
+    agreed_format,
+    check_distinct,
+    format_of_output,
+    open_output,
+)
 from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.options import Columns, Options, PathLike
-from fastalign1._base.suffixes import agreed_format, format_of_output
 from fastalign1._base.tool_options import ViewOptions
 from fastalign1._formats.corpora.opening import AnyCorpus
 from fastalign1._formats.links.gold import as_gold

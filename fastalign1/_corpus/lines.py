@@ -1,4 +1,4 @@
-"""A block of UTF-8 lines, held as one buffer."""
+"""Lines of UTF-8 in one buffer, and the user's own lines where the tokens do not tell them."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from fastalign1._base.arrays import I32, I64, U8, offsets_of
 from fastalign1._kernels.text.characters import LINE_FEED, RETURN
-from fastalign1._kernels.text.scanning import copy_lines
+from fastalign1._kernels.text.scanning import copy_lines, mark_irregular_lines
 
 SPARE = 64
 """Bytes that kernels may read past a buffer's last line."""
@@ -102,3 +102,62 @@ class Lines:
         starts, stops = self.bounds[:-1], self.bounds[1:] - 1
         returns = (stops > starts) & (self.text[stops - 1] == RETURN)
         return self.cut(starts, stops - returns) if returns.any() else self
+
+
+@dataclass(frozen=True)
+class WrittenLines:
+    """Some sentences of a side as they were written. Every other is its tokens, joined by spaces.
+
+    A space at the end of a line moves no token, and need not be kept. Text that was tokenised
+    beforehand therefore costs next to nothing.
+    """
+
+    rows: I64
+    """The sorted numbers of those sentences."""
+    lines: Lines
+
+    @staticmethod
+    def none() -> "WrittenLines":
+        """Return the text of a side whose sentences are all just their tokens."""
+        return WrittenLines(np.zeros(0, np.int64), Lines.of([]))
+
+    @staticmethod
+    def of_all(lines: Lines) -> "WrittenLines":
+        """Keep every line of a block."""
+        return WrittenLines(np.arange(len(lines)), lines.without_returns())
+
+    @staticmethod
+    def of_irregular(lines: Lines) -> "WrittenLines":
+        """Keep those lines in which a token stands elsewhere than single spaces would put it."""
+        is_irregular = np.zeros(len(lines), np.bool_)
+        mark_irregular_lines(lines.text, int(lines.bounds[0]), int(lines.bounds[-1]), is_irregular)
+        rows = np.flatnonzero(is_irregular)
+        return WrittenLines(rows, lines.take(rows).without_returns())
+
+    @staticmethod
+    def joined(texts: Sequence["WrittenLines"], sentence_counts: Sequence[int]) -> "WrittenLines":
+        """Return the text of consecutive sides, which have so many sentences each."""
+        first_rows = offsets_of(np.array(sentence_counts, np.int64))
+        rows = [text.rows + first for text, first in zip(texts, first_rows, strict=False)]
+        lines = Lines.joined([text.lines for text in texts])
+        return WrittenLines(np.concatenate([np.zeros(0, np.int64), *rows]), lines)
+
+    @property
+    def nbytes(self) -> int:
+        """About how much memory this takes."""
+        return self.lines.size + 2 * self.rows.nbytes
+
+    def part(self, start: int, stop: int) -> "WrittenLines":
+        """Return the text of the sentences from `start` up to `stop`, sharing this buffer."""
+        first, last = np.searchsorted(self.rows, [start, stop]).tolist()
+        return WrittenLines(self.rows[first:last] - start, self.lines.part(first, last))
+
+    def take(self, chosen: I64) -> "WrittenLines":
+        """Return the text of the chosen sentences, in that order."""
+        places = np.searchsorted(self.rows, chosen)
+        rows = np.flatnonzero(np.append(self.rows, -1)[places] == chosen)
+        return WrittenLines(rows, self.lines.take(places[rows]))
+
+    def compacted(self) -> "WrittenLines":
+        """Return a copy that shares no larger buffer."""
+        return WrittenLines(self.rows, Lines.of_bytes(self.lines.data))
