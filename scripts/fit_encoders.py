@@ -17,19 +17,23 @@ from benchmarks.corpora import gold_part, pairs, training_text
 from fastalign1 import Corpus, Gold, Links, read_gold, train
 from fastalign1._base.threads import thread_count
 from fastalign1._encoder.candidates import Views
-from fastalign1._encoder.classifier_training import LabelledPair, Schedule, descend
-from fastalign1._encoder.classifier_weights import (
+from fastalign1._encoder.files import KNOWN_ENCODERS, EncoderParameters, identify
+from fastalign1._encoder.fitting import (
+    LabelledPair,
+    Schedule,
+    candidates_with_probabilities,
+    descend,
+    labelled_pairs,
+)
+from fastalign1._encoder.model import (
     DEFAULTS_FOLDER,
     FILE_VERSION,
     GENERAL,
+    ModelWithEncoder,
     Weights,
     shapes,
 )
-from fastalign1._encoder.files import identify
-from fastalign1._encoder.fitting import candidates_with_probabilities, labelled_pairs
-from fastalign1._encoder.model import ModelWithEncoder
-from fastalign1._encoder.settings import KNOWN_ENCODERS, EncoderParameters
-from fastalign1._encoder.torch_threads import run_tasks
+from fastalign1._encoder.transformer import run_tasks
 from fastalign1._links.evaluate import plain_scores
 from fastalign1._links.links import filter_links
 from fastalign1._models.hmm.model import HmmModel

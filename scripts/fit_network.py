@@ -30,18 +30,16 @@ from fastalign1._models.hmm import parameters
 from fastalign1._models.hmm.link_network import (
     DEFAULT_PATH,
     PARAMETER_COUNT,
-    default_file_text,
-    network_over,
-)
-from fastalign1._models.hmm.model import HmmModel
-from fastalign1._models.hmm.network_training import (
     Labelled,
     Scaling,
     Schedule,
+    default_file_text,
     descend,
     labelled_candidates,
+    network_over,
     probabilities_of,
 )
+from fastalign1._models.hmm.model import HmmModel
 
 
 class TuningSet(NamedTuple):

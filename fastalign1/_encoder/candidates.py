@@ -6,6 +6,10 @@ version of the model file, and these must then be kept for the models that exist
 Each candidate link is described twice, once as each of its tokens sees it. Such a *view* calls the
 one token its own, and the other its partner. The classifier treats all views alike, so it does not
 matter which language comes first.
+
+The HMM runs twice. The *plain* run is the usual one. The *guided* run takes emission weights into
+which the encoder's cosines are mixed, as `EncoderParameters` gives it. That run has the jumps of an
+untrained model, because those that a weak model has learned would repeat its mistakes.
 """
 
 from collections.abc import Sequence
@@ -13,12 +17,132 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, I64, offsets_of
-from fastalign1._base.direction import SOURCE, TARGET, Direction
-from fastalign1._encoder.cell_values import CellValues
-from fastalign1._encoder.grid import CellGrid
-from fastalign1._encoder.settings import EncoderParameters
-from fastalign1._kernels.similarity import EncodedSide
+from fastalign1._base.arrays import F32, I64, Array, offsets_of, run_indices
+from fastalign1._base.direction import BOTH_DIRECTIONS, SOURCE, TARGET, Direction
+from fastalign1._encoder.files import EncoderParameters
+from fastalign1._kernels.hmm.flat_cells import FlatCellJob, load_emissions, save_cells
+from fastalign1._kernels.similarity import EncodedSide, compare_tokens
+from fastalign1._kernels.stages import run_stages
+from fastalign1._models.hmm.posteriors import Batch, CorpusPass
+
+
+class CellGrid:
+    """Cells lie pair by pair, with a row for each source token. No sentence may be empty.
+
+    Each side's tokens are numbered from 0 across all pairs. Whatever is said of "each side" is a
+    tuple for the SOURCE and the TARGET.
+    """
+
+    def __init__(self, source_lengths: I64, target_lengths: I64) -> None:
+        self.lengths = source_lengths, target_lengths
+        self.first_tokens = offsets_of(source_lengths), offsets_of(target_lengths)
+        cell_counts = source_lengths * target_lengths
+        self.first_cells = offsets_of(cell_counts)
+        self.pairs = np.repeat(np.arange(len(cell_counts)), cell_counts)
+        """The pair of each cell."""
+        within_pairs = run_indices(np.zeros_like(cell_counts), cell_counts)
+        self.positions = np.divmod(within_pairs, target_lengths[self.pairs])
+        """For each side, the position of each cell's token in its sentence."""
+        self.tokens = [
+            self.first_tokens[side][self.pairs] + self.positions[side] for side in (SOURCE, TARGET)
+        ]
+        """For each side, the number of each cell's token."""
+
+    def __len__(self) -> int:
+        return len(self.pairs)
+
+    def _token_count(self, side: int) -> int:
+        return int(self.first_tokens[side][-1])
+
+    def totals(self, values: F32, side: int) -> F32:
+        """Return the sum of the values of each token's cells."""
+        return np.bincount(self.tokens[side], values, self._token_count(side)).astype(np.float32)
+
+    def highest(self, values: F32, side: int) -> F32:
+        """Return the highest of the values of each token's cells."""
+        highest = np.full(self._token_count(side), -np.inf, np.float32)
+        np.maximum.at(highest, self.tokens[side], values)
+        return highest
+
+    def softmax(self, values: F32, side: int) -> F32:
+        """Return shares that add up to 1 over each token's cells. The values must be under 80."""
+        weights = np.exp(values)
+        return np.asarray(weights / self.totals(weights, side)[self.tokens[side]])
+
+    def moved(self, cells: Array, source_step: int, target_step: int) -> I64:
+        """Return the cells that these steps lead to, or -1 beyond a sentence's ends."""
+        n, m = (lengths[self.pairs[cells]] for lengths in self.lengths)
+        i, j = (
+            self.positions[SOURCE][cells] + source_step,
+            self.positions[TARGET][cells] + target_step,
+        )
+        is_inside = (i >= 0) & (i < n) & (j >= 0) & (j < m)
+        return np.where(is_inside, cells + source_step * m + target_step, -1)
+
+
+class Passes(NamedTuple):
+    """The HMM, ready for a block of a corpus, with its learned jumps and with untrained ones."""
+
+    plain: CorpusPass
+    guided: CorpusPass
+
+
+class CellValues(NamedTuple):
+    """Each array is shaped (2, cells). The rows are the two directions, except in `cosines`."""
+
+    cosines: F32
+    """Row 0 compares the two whole tokens, and row 1 their most alike subwords."""
+    shares: F32
+    """The encoder's own choice: a softmax of the mean cosine over the given tokens."""
+    emissions: F32
+    plain: F32
+    guided: F32
+    """These two are the posteriors of the two runs."""
+
+
+def _job(batch: Batch, grid: CellGrid, emissions: F32, null_weight: float) -> FlatCellJob:
+    forward, reverse = batch.lattices
+    return FlatCellJob(
+        forward=forward,
+        reverse=reverse,
+        posteriors=batch.posteriors,
+        lengths=np.column_stack(grid.lengths),
+        first_cells=grid.first_cells,
+        flat_emissions=emissions,
+        flat_posteriors=np.empty_like(emissions),
+        null_weight=null_weight,
+    )
+
+
+def cell_values(
+    passes: Passes,
+    rows: I64,
+    grid: CellGrid,
+    sides: tuple[EncodedSide, EncodedSide],
+    parameters: EncoderParameters,
+) -> CellValues:
+    """Work out all values for these rows of the block, whose tokens have the vectors of `sides`."""
+    cosines, shares, emissions, guided_emissions = np.empty((4, 2, len(grid)), np.float32)
+    compare_tokens(*sides, cosines)
+
+    batch = Batch(passes.plain, rows)
+    plain = _job(batch, grid, emissions, parameters.null_weight)
+    run_stages([batch.emission_stage(), *batch.posterior_stages(), save_cells(plain)], len(rows))
+
+    sharpened = parameters.sharpness * cosines.mean(0)
+    for direction in BOTH_DIRECTIONS:
+        shares[direction] = grid.softmax(sharpened, direction.emitted_side)
+        given_counts = grid.lengths[direction.given_side].astype(np.float32)[grid.pairs]
+        of_encoder = given_counts * shares[direction] + parameters.share_floor
+        guided_emissions[direction] = (
+            emissions[direction] ** parameters.emission_power * of_encoder**parameters.share_power
+        )
+
+    batch = Batch(passes.guided, rows)
+    guided = _job(batch, grid, guided_emissions, parameters.null_weight)
+    run_stages([load_emissions(guided), *batch.posterior_stages(), save_cells(guided)], len(rows))
+    return CellValues(cosines, shares, emissions, plain.flat_posteriors, guided.flat_posteriors)
+
 
 NONE = -1
 """The index of a neighbour that does not exist."""

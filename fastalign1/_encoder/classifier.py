@@ -15,7 +15,7 @@ from torch import Tensor
 
 from fastalign1._base.arrays import F32, I64
 from fastalign1._encoder.candidates import Views
-from fastalign1._encoder.classifier_weights import HIDDEN, ROUNDS, Weights
+from fastalign1._encoder.model import HIDDEN, ROUNDS, Weights
 
 Dropout = Callable[[Tensor, float], Tensor]
 """Hides a given share of some numbers, which keeps fitting from learning its pairs by heart."""

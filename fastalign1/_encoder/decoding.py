@@ -11,20 +11,24 @@ from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._base.threads import Span, spans
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.side import Side
-from fastalign1._encoder.candidates import Views, candidate_cells, describe
-from fastalign1._encoder.cell_values import CellValues, Passes, cell_values
+from fastalign1._encoder.candidates import (
+    CellGrid,
+    CellValues,
+    Passes,
+    Views,
+    candidate_cells,
+    cell_values,
+    describe,
+)
 from fastalign1._encoder.classifier import probabilities_of
-from fastalign1._encoder.classifier_weights import Weights
-from fastalign1._encoder.grid import CellGrid
-from fastalign1._encoder.settings import EncoderParameters
-from fastalign1._encoder.torch_threads import run_tasks
-from fastalign1._encoder.transformer import EncodedSentence, Encoder, Tokens, joined_side
+from fastalign1._encoder.files import EncoderParameters
+from fastalign1._encoder.model import Weights
+from fastalign1._encoder.transformer import EncodedSentence, Encoder, Tokens, joined_side, run_tasks
 from fastalign1._kernels.symmetrize import FORWARD, REVERSE
 from fastalign1._links.links import Links
 from fastalign1._links.symmetrize import Candidates
-from fastalign1._models.hmm.jumps import learned_jumps, no_jumps
 from fastalign1._models.hmm.model import HmmModel
-from fastalign1._models.hmm.posteriors import CorpusPass
+from fastalign1._models.hmm.posteriors import CorpusPass, learned_jumps, no_jumps
 from fastalign1._models.interface import Decoded, DecodeRequest
 
 Result = TypeVar("Result")

@@ -2,34 +2,108 @@
 
 The HMM is trained as ever, and the encoder only takes part in aligning. So any saved HMM can be
 given one, and all that is asked of the translation table goes to the HMM.
+
+The defaults are the files in `classifiers/`, which `python -m scripts.fit_encoders` writes.
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from functools import partial
+from functools import cache, partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fastalign1._base.arrays import F64, Array
+import numpy as np
+
+from fastalign1._base.arrays import F32, F64, Array
 from fastalign1._base.direction import BOTH_DIRECTIONS, Direction
 from fastalign1._base.errors import OptionError
 from fastalign1._base.log import log
 from fastalign1._base.options import NO_ENCODER, Options
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
-from fastalign1._encoder.classifier_weights import (
-    Weights,
-    default_name,
-    default_weights,
-    stored_weights,
-    weight_arrays,
+from fastalign1._encoder.files import (
+    KNOWN_ENCODERS,
+    EncoderIdentity,
+    EncoderParameters,
+    identify,
+    require_extra,
+    stored_parameters,
 )
-from fastalign1._encoder.files import identify, require_extra
-from fastalign1._encoder.settings import EncoderIdentity, EncoderParameters, stored_parameters
 from fastalign1._links.evaluate import Gold
 from fastalign1._models.hmm.model import HmmModel
 from fastalign1._models.interface import Decoder, DecodeRequest, Lesson, Model, StoredModel
 from fastalign1._models.translation_table import TranslationTable
+
+Weights = Mapping[str, F32]
+VIEW_INPUTS, TOKEN_INPUTS = 21, 33
+HIDDEN = 64
+MESSAGE = 13
+"""What a link tells those around it: its probability, and twelve learned numbers."""
+_MESSAGES_HEARD = 11
+"""A view hears from its eight neighbours, from its twin, and from the rivals of both its tokens."""
+ROUNDS = 2
+GIST = 12
+"""The size of a token's *gist*: a projection of its vector that tells, say, articles from nouns."""
+GENERAL = "general"
+"""The name of the classifier for any other encoder. It sees cosines, but no vectors."""
+DEFAULTS_FOLDER = Path(__file__).with_name("classifiers")
+FILE_VERSION = 1
+_PREFIX = "encoder "
+
+
+def shapes(vector_size: int) -> dict[str, tuple[int, int]]:
+    """Return the shape of each array. The last row of a layer holds its biases."""
+    layers = {
+        "gist": (vector_size, GIST),
+        "token": (TOKEN_INPUTS + 3 * GIST, HIDDEN),
+        "from tokens": (HIDDEN, 2 * HIDDEN),
+        "view": (VIEW_INPUTS, HIDDEN),
+        "output": (HIDDEN, 1),
+    }
+    for round_number in range(ROUNDS):
+        layers[f"message {round_number}"] = HIDDEN, MESSAGE
+        layers[f"from links {round_number}"] = HIDDEN + _MESSAGES_HEARD * MESSAGE, HIDDEN
+        layers[f"from adjacent tokens {round_number}"] = 2 * MESSAGE, 2 * HIDDEN
+    scalings = {"view scaling": (2, VIEW_INPUTS), "token scaling": (2, TOKEN_INPUTS)}
+    return {name: (inputs + 1, outputs) for name, (inputs, outputs) in layers.items()} | scalings
+
+
+_ARRAY_NAMES = tuple(shapes(vector_size=0))
+
+
+def vector_size_of(weights: Weights) -> int:
+    """Return the size of the vectors that a classifier looks at, or 0 if it looks at none."""
+    return len(weights["gist"]) - 1
+
+
+def default_name(identity: EncoderIdentity) -> str:
+    """Return the name of the classifier that was fitted for this very encoder, or GENERAL."""
+    names = (name for name, known in KNOWN_ENCODERS.items() if known.has_same_layer(identity))
+    return next(names, GENERAL)
+
+
+@cache
+def default_weights(name: str) -> Weights:
+    """Return one of the classifiers that come with the package."""
+    with np.load(DEFAULTS_FOLDER / f"{name}.npz") as stored:
+        assert stored["version"] == FILE_VERSION
+        return {array: stored[array].astype(np.float32) for array in _ARRAY_NAMES}
+
+
+def weight_arrays(weights: Weights) -> Iterator[tuple[str, F32]]:
+    """Yield the named arrays by which a model file holds a classifier."""
+    return ((_PREFIX + name, weights[name]) for name in _ARRAY_NAMES)
+
+
+def stored_weights(stored: StoredModel) -> Weights:
+    """Return the classifier that `weight_arrays` took apart."""
+    vector_size = len(stored.array(_PREFIX + "gist", np.float32)) - 1
+    return {
+        name: stored.array(_PREFIX + name, np.float32, shape).copy()
+        for name, shape in shapes(vector_size).items()
+    }
+
 
 if TYPE_CHECKING:
     from fastalign1._encoder.decoding import EncoderDecoder

@@ -2,26 +2,190 @@
 
 Only sentences of the very same length share a batch, so no work goes into padding. A sentence that
 is longer than the encoder's window is read in overlapping windows.
+
+torch would split each sum among its own threads, and rounding would then vary with their number.
+Here each task runs on one thread from start to end, and several tasks run side by side.
+
+An encoder learned from running text. So Moses' escapes are undone, subword pieces are joined again,
+and scripts such as Chinese and Thai lose the spaces between their tokens. The text depends on the
+tokens alone, so a corpus gives the same links whether or not it was stored as integers.
 """
 
+import html
+import re
 import threading
+import warnings
 from collections import OrderedDict, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import tokenizers
 import torch
+import transformers
 
 from fastalign1._base.arrays import F32, I64, Array, offsets_of
-from fastalign1._base.errors import InputError
+from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.log import log
-from fastalign1._encoder import loading
-from fastalign1._encoder.files import folder_of
-from fastalign1._encoder.sentences import running_text
-from fastalign1._encoder.settings import EncoderIdentity
-from fastalign1._encoder.torch_threads import run_tasks
+from fastalign1._base.threads import in_order
+from fastalign1._corpus.encode import is_unspaced_letter
+from fastalign1._encoder import transformer
+from fastalign1._encoder.files import EncoderIdentity, folder_of
+from fastalign1._kernels.float_vectors import has_bfloat16
 from fastalign1._kernels.similarity import VECTOR_STEP, EncodedSide, add_up_subwords
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def run_tasks(function: Callable[[Task], Result], tasks: list[Task], threads: int) -> list[Result]:
+    """Return `function(task)` for each task, and leave torch's number of threads as it was."""
+
+    def on_one_thread(task: Task) -> Result:
+        torch.set_num_threads(1)
+        return function(task)
+
+    users_threads = torch.get_num_threads()
+    try:
+        return list(in_order(on_one_thread, tasks, threads))
+    finally:
+        torch.set_num_threads(users_threads)
+
+
+def checked_device(name: str) -> torch.device:
+    """Return the device of this name, if torch can compute on it here."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            device = torch.device(name)
+            torch.ones(1, device=device).tolist()
+    except Exception:
+        # Each kind of missing device raises another class of error.
+        raise OptionError(
+            f"torch {torch.__version__} finds no device {name!r} here: give cpu, or a GPU such as"
+            " cuda, cuda:1 or mps, with a build of torch for it"
+        ) from None
+    return device
+
+
+def fastest_type(device: torch.device) -> torch.dtype:
+    """Return bfloat16 if the device has instructions for it, and otherwise float32."""
+    if device.type == "cuda":
+        return torch.bfloat16 if torch.cuda.get_device_capability(device)[0] >= 8 else torch.float32
+    return torch.bfloat16 if device.type == "cpu" and has_bfloat16() else torch.float32
+
+
+@contextmanager
+def _quiet_transformers() -> Iterator[None]:
+    """Hide the bar of loading, and the report that the unused layers were left out."""
+    settings = transformers.logging
+    verbosity, had_bars = settings.get_verbosity(), settings.is_progress_bar_enabled()
+    settings.set_verbosity(settings.CRITICAL)
+    settings.disable_progress_bar()
+    try:
+        yield
+    finally:
+        settings.set_verbosity(verbosity)
+        if had_bars:
+            settings.enable_progress_bar()
+
+
+@contextmanager
+def as_input_error(identity: EncoderIdentity) -> Iterator[None]:
+    """Turn whatever the libraries raise for an unsuitable or damaged model into an InputError."""
+    try:
+        with _quiet_transformers():
+            yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        reason = str(error).strip().partition("\n")[0][:150]
+        cause = f"cannot be used ({reason}): give a text encoder like BERT, with no code of its own"
+        if type(error).__name__ == "SafetensorError":
+            cause = f"has damaged weights ({reason}): copy or fetch them again"
+        raise InputError(f"the encoder {identity.name} {cause}") from error
+
+
+def load_tokenizer(folder: Path) -> Any:
+    """Return a `tokenizers.Tokenizer` that cuts nothing off, and reads '[SEP]' as plain text."""
+    if (folder / "tokenizer.json").is_file():
+        tokenizer = tokenizers.Tokenizer.from_file(str(folder / "tokenizer.json"))
+    else:
+        converted = transformers.AutoTokenizer.from_pretrained(folder, trust_remote_code=False)
+        tokenizer = converted.backend_tokenizer
+    # Without a file that lists the words, transformers makes one that knows no words.
+    if tokenizer.get_vocab_size(with_added_tokens=False) < 10:
+        raise ValueError("it has no tokenizer.json")
+    tokenizer.no_truncation()
+    tokenizer.no_padding()
+    tokenizer.encode_special_tokens = True
+    return tokenizer
+
+
+def load_layers(folder: Path, layer: int, device: torch.device, dtype: torch.dtype) -> Any:
+    """Return the transformer up to and including `layer`. Later layers are never read."""
+    config = transformers.AutoConfig.from_pretrained(folder, trust_remote_code=False)
+    config.num_hidden_layers = layer
+    # Weights that the file lacks would be drawn at random, from the numbers of the user's program.
+    with torch.random.fork_rng(devices=[]):
+        layers, report = transformers.AutoModel.from_pretrained(
+            folder,
+            config=config,
+            dtype=dtype,
+            use_safetensors=True,
+            trust_remote_code=False,
+            output_loading_info=True,
+        )
+    if missing := sorted(name for name in report["missing_keys"] if "pooler" not in name):
+        raise ValueError(f"its weights lack {missing[0]}")
+    return layers.to(device).eval()
+
+
+_UNSPACED_MARK = re.compile("[\u3000-\u9fff\uff00-\uffef]")
+"""The blocks of Unicode with the punctuation and the full-width signs of Chinese and Japanese."""
+_ESCAPE = re.compile(r"&#?\w+;")
+_WORD_START, _WORD_GOES_ON = "▁", "@@"
+"""SentencePiece marks the first piece of a word, and subword-nmt each piece but the last."""
+_MOST_CHARACTERS = 64
+"""The rest of a longer token is not read. It is no word, and would cost as much as many."""
+
+
+class RunningText(NamedTuple):
+    """A sentence, and the (start, stop) of each token in it."""
+
+    text: str
+    token_spans: list[tuple[int, int]]
+
+
+def _as_written(token: str) -> str:
+    word = token.removeprefix(_WORD_START).removesuffix(_WORD_GOES_ON)[:_MOST_CHARACTERS]
+    return _ESCAPE.sub(lambda escape: html.unescape(escape[0]), word) if "&" in word else word
+
+
+@lru_cache(maxsize=20_000)
+def _takes_no_space(character: str) -> bool:
+    return bool(character and (_UNSPACED_MARK.match(character) or is_unspaced_letter(character)))
+
+
+def running_text(tokens: tuple[str, ...]) -> RunningText:
+    """Join tokens by spaces, except within a word and in scripts that are written without them."""
+    marks_starts = tokens[0].startswith(_WORD_START)
+    text, spans, previous = "", [], _WORD_GOES_ON
+    for token in tokens:
+        word = _as_written(token)
+        is_joined = (
+            previous.endswith(_WORD_GOES_ON)
+            or (marks_starts and not token.startswith(_WORD_START))
+            or _takes_no_space(text[-1:])
+            or _takes_no_space(word[:1])
+        )
+        text += word if is_joined else " " + word
+        spans.append((len(text) - len(word), len(text)))
+        previous = token
+    return RunningText(text, spans)
+
 
 Tokens = tuple[str, ...]
 LONGEST_WINDOW = 256
@@ -89,14 +253,14 @@ class Encoder:
     """A pretrained transformer that is ready to run. Any thread may call it."""
 
     def __init__(self, identity: EncoderIdentity, device_name: str) -> None:
-        self._identity, self._device = identity, loading.checked_device(device_name)
+        self._identity, self._device = identity, transformer.checked_device(device_name)
         self._remembered: OrderedDict[Tokens, EncodedSentence] = OrderedDict()
         self._remembered_bytes = 0
         self._lock = threading.Lock()
-        folder, dtype = folder_of(identity), loading.fastest_type(self._device)
-        with loading.as_input_error(identity):
-            self._tokenizer = loading.load_tokenizer(folder)
-            self._layers = loading.load_layers(folder, identity.layer, self._device, dtype)
+        folder, dtype = folder_of(identity), transformer.fastest_type(self._device)
+        with transformer.as_input_error(identity):
+            self._tokenizer = transformer.load_tokenizer(folder)
+            self._layers = transformer.load_layers(folder, identity.layer, self._device, dtype)
             # One word shows which marks stand around a text, and that the model can run at all.
             trial = self._tokenizer.encode("a")
             is_word = np.flatnonzero(np.array(trial.special_tokens_mask) == 0)

@@ -3,19 +3,24 @@
 Every other way of counting positions is worked out here: whitespace tokens, subword pieces, and
 the spans of the format 'offsets'. If old tokens i and j were linked, then every new token that
 shares a character with i is linked to every new token that shares one with j.
+
+Marks do not always say where the user's words were. A line in which they plainly do not is refused.
 """
 
-from collections.abc import Sequence
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fastalign1._base.arrays import I32, I64, Bool, offsets_of, run_indices
+from fastalign1._base.errors import InputError
 from fastalign1._base.options import TextOptions
 from fastalign1._corpus.corpus import Corpus, require_text
 from fastalign1._corpus.encode import side_of_lines
-from fastalign1._corpus.pieces import locate_pieces
+from fastalign1._corpus.pieces import locate_pieces, stands_alone
 from fastalign1._corpus.side import Side
 from fastalign1._links.links import (
     AlignedBatch,
@@ -26,6 +31,7 @@ from fastalign1._links.links import (
     sorted_links,
     token_indices,
 )
+from fastalign1._links.range_checks import check_links_fit
 
 
 class TokenSpans(NamedTuple):
@@ -116,3 +122,128 @@ def from_pieces(links: Links, text: Corpus, pieces: Corpus) -> tuple[Links, Bool
     links = filter_links(links, matched[pair_numbers(links)])
     moved = moved_links(links, spans, [TokenSpans.of(side) for side in text.sides])
     return replace(moved, text_options=text.text_options), matched
+
+
+_MARKS = {
+    "sentencepiece": "^▁",
+    "bpe": ".@@$",
+    "wordpiece": "^##.",
+    "joiner": "^￭|￭$",
+    "bytes": "^Ġ",
+}
+_BYTE_LEVEL_ALPHABET = re.compile("[!-Ń]*")
+_LEAST_BYTE_LEVEL_SHARE = 0.2
+"""Ġ is also a Maltese letter, but starts far fewer of the pieces than it does as a mark."""
+_PERSIAN_LETTER = re.compile("[پچژگکی]")
+
+
+def _tokens_where(side: Side, test: Callable[[str], object]) -> Bool:
+    return np.array([bool(test(word)) for word in side.vocabulary.words], np.bool_)[side.tokens]
+
+
+def _marked(side: Side, pattern: str) -> Bool:
+    return _tokens_where(side, re.compile(pattern).search)
+
+
+def _style(side: Side, named: str | None) -> str:
+    """Return the style that the user named, or else the one with the most marks."""
+    counts = {style: int(_marked(side, pattern).sum()) for style, pattern in _MARKS.items()}
+    is_byte_level = (
+        not counts["sentencepiece"]
+        and counts["bytes"] > _LEAST_BYTE_LEVEL_SHARE * (len(side.tokens) - len(side))
+        and _tokens_where(side, _BYTE_LEVEL_ALPHABET.fullmatch).all()
+    )
+    if named:
+        return "bytes" if named == "sentencepiece" and is_byte_level else named
+    if is_byte_level and not counts["bpe"] and not counts["wordpiece"]:
+        return "bytes"
+    return max(("bpe", "sentencepiece", "wordpiece", "joiner"), key=counts.__getitem__)
+
+
+def _word_starts(side: Side, style: str) -> Bool:
+    """Tell which pieces start a word."""
+    marked = _marked(side, _MARKS[style])
+    if style in ("sentencepiece", "bytes"):
+        starts = marked
+    elif style == "joiner":
+        starts = ~_marked(side, "^￭") & ~np.roll(_marked(side, "￭$"), 1)
+    else:
+        starts = ~(np.roll(marked, 1) if style == "bpe" else marked)
+    starts[side.offsets[:-1][side.lengths > 0]] = True
+    return starts
+
+
+def _stands_alone_in_wordpiece(piece: str) -> bool:
+    return piece == "[UNK]" if len(piece) > 1 else stands_alone(piece)
+
+
+def _doubtful(side: Side, style: str, starts: Bool) -> tuple[Bool, str]:
+    """Tell which pieces may not be where their marks say, and why."""
+    is_last = np.zeros(len(side.tokens), np.bool_)
+    is_last[side.offsets[1:][side.lengths > 0] - 1] = True
+    if style == "wordpiece":
+        doubtful = _tokens_where(side, _stands_alone_in_wordpiece) & ~is_last
+        return doubtful, "WordPiece does not mark whether spaces stood around it"
+    if style not in ("sentencepiece", "bytes"):
+        return np.zeros(len(side.tokens), np.bool_), ""
+    starts_with_accent = _tokens_where(
+        side, lambda piece: unicodedata.combining(piece.lstrip("▁")[:1] or "a")
+    )
+    is_only_space = _marked(side, "^(▁+|[ĠĉĊ]+)$")
+    doubtful = is_only_space & (np.roll(starts | starts_with_accent, -1) | is_last)
+    doubtful |= starts & (starts_with_accent | _tokens_where(side, _PERSIAN_LETTER.search))
+    return doubtful, "its mark may stand for an accent, a joiner or a second space"
+
+
+def _word_spans(pieces: Corpus, side_index: int, style: str, is_named: bool) -> TokenSpans:
+    """Return each word as a span of the pieces of its sentence."""
+    side = pieces.sides[side_index]
+    starts = _word_starts(side, style)
+    doubtful, reason = _doubtful(side, style, starts)
+    if doubtful.any() and not is_named:
+        token = int(doubtful.argmax())
+        row = int(np.searchsorted(side.offsets, token, "right")) - 1
+        piece = side.vocabulary.words[side.tokens[token]]
+        cause = f"the words around the piece {piece!r} cannot be told, since {reason}: give --text"
+        raise InputError(cause, pieces.origin.paths[side_index], pieces.origin.line + row)
+    word_offsets = offsets_of(starts)[side.offsets]
+    bounds = np.flatnonzero(np.append(starts, True))
+    first_pieces = np.repeat(side.offsets[:-1], np.diff(word_offsets))
+    spans = np.column_stack([bounds[:-1] - first_pieces, bounds[1:] - first_pieces])
+    return TokenSpans(word_offsets, spans.astype(np.int32))
+
+
+def _piece_spans(side: Side) -> TokenSpans:
+    positions = np.arange(len(side.tokens)) - np.repeat(side.offsets[:-1], side.lengths)
+    return TokenSpans(side.offsets, np.column_stack([positions, positions + 1]).astype(np.int32))
+
+
+class MarkedWords:
+    """Moves links between words and their pieces, for one part of a corpus after another.
+
+    Each side keeps the style of the first part in which it has marks.
+    """
+
+    def __init__(self, to_subwords: bool, named_style: str | None, links_path: str | None) -> None:
+        self._to_subwords = to_subwords
+        self._named_style = named_style
+        self._links_path = links_path
+        self._styles: dict[int, str] = {}
+        self._next_line = 1
+
+    def _words(self, pieces: Corpus, side_index: int) -> TokenSpans:
+        side = pieces.sides[side_index]
+        style = self._styles.get(side_index) or _style(side, self._named_style)
+        if side_index not in self._styles and _marked(side, _MARKS[style]).any():
+            self._styles[side_index] = style
+        return _word_spans(pieces, side_index, style, self._named_style is not None)
+
+    def moved(self, pieces: Corpus, links: Links) -> Links:
+        """Return the moved links of the next part."""
+        words = [self._words(pieces, side_index) for side_index in (0, 1)]
+        subwords = [_piece_spans(side) for side in pieces.sides]
+        old, new = (words, subwords) if self._to_subwords else (subwords, words)
+        lengths = np.diff(old[0].offsets), np.diff(old[1].offsets)
+        check_links_fit(links, *lengths, self._links_path, self._next_line)
+        self._next_line += len(pieces)
+        return moved_links(links, old, new)

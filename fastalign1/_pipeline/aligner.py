@@ -32,7 +32,7 @@ from fastalign1._links.alignment import Alignment, alignment_of, alignments_of
 from fastalign1._links.links import AlignedBatch, Links, scores_of, unchanged
 from fastalign1._links.scoring import ScoreParts
 from fastalign1._models.interface import AlignerState
-from fastalign1._models.queries import ranked_translations
+from fastalign1._models.registry import ranked_translations
 from fastalign1._pipeline.job import Job
 from fastalign1._pipeline.outputs import Outputs
 from fastalign1._pipeline.single_pairs import AlignedPair, SinglePairs

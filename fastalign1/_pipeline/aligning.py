@@ -22,13 +22,12 @@ from fastalign1._corpus.corpus import Corpus, blocks_of, numbered_from
 from fastalign1._corpus.lexicon import UnknownWordCheck, sample_of
 from fastalign1._corpus.source import CorpusSource, ReadRequest
 from fastalign1._formats.links.reading import with_given_links
-from fastalign1._links.batching import cut_batch
 from fastalign1._links.identical_words import IdenticalWords
-from fastalign1._links.links import AlignedBatch
+from fastalign1._links.links import AlignedBatch, cut_batch
 from fastalign1._links.retokenize import by_whitespace
 from fastalign1._links.scoring import PairScorer
 from fastalign1._models.interface import Decoded, DecodeRequest, Model
-from fastalign1._models.queries import require_direction
+from fastalign1._models.registry import require_direction
 from fastalign1._pipeline.memory_budget import bytes_for_threads
 from fastalign1._pipeline.shards import open_shards
 

@@ -33,7 +33,7 @@ from fastalign1._formats.links.gold import as_gold
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import LinkLists, Links
 from fastalign1._models.interface import AlignerState, FittableModel
-from fastalign1._models.queries import with_max_length
+from fastalign1._models.registry import with_max_length
 from fastalign1._pipeline.aligning import GivenLinks, LinkedCorpus, ModelLinks
 from fastalign1._pipeline.fitting import check_gold_fits_text, check_size_of_gold, fit_to_gold
 from fastalign1._pipeline.memory_budget import threads_for_text

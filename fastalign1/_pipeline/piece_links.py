@@ -16,8 +16,7 @@ from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.source import ReadRequest
 from fastalign1._formats.corpora.columnar import PART_BYTES
 from fastalign1._formats.corpora.opening import AnyCorpus, open_source
-from fastalign1._links.batching import joined_batches
-from fastalign1._links.links import AlignedBatch, unchanged
+from fastalign1._links.links import AlignedBatch, joined_batches, unchanged
 from fastalign1._links.retokenize import to_pieces
 from fastalign1._pipeline.aligning import ALL_ROWS, BATCH_TOKENS, Convert, LinkedCorpus, Result
 from fastalign1._pipeline.outputs import paths_of

@@ -17,7 +17,7 @@ from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.source import ReadRequest
 from fastalign1._formats.corpora.opening import AnyCorpus
 from fastalign1._models.interface import AlignerState
-from fastalign1._models.queries import ranked_translations
+from fastalign1._models.registry import ranked_translations
 from fastalign1._pipeline.aligner import Aligner
 from fastalign1._pipeline.aligning import BLOCK_BYTES
 from fastalign1._pipeline.job import Job

@@ -11,13 +11,13 @@ import pytest
 from support import EXAMPLE, ROOT, put, require_encoder_extra, write_pair
 
 import fastalign1 as fa
-from fastalign1._encoder.settings import KNOWN_ENCODERS
+from fastalign1._encoder.files import KNOWN_ENCODERS
 
 require_encoder_extra()
 
 import torch
 
-from fastalign1._encoder import decoding, loading, transformer
+from fastalign1._encoder import decoding, transformer
 
 PAIR = "The black dog sleeps in the garden .", "Le chien noir dort dans le jardin ."
 LINKS = [(0, 0), (1, 2), (2, 1), (3, 3), (4, 4), (5, 5), (6, 6), (7, 7)]
@@ -159,7 +159,7 @@ def test_a_stored_model_gives_its_links_in_either_number_type(tmp_path, monkeypa
     expected = fa.read_links(ROOT / "tests/stored/encoder-3.links")
     for dtype in (torch.float32, torch.bfloat16):
         transformer._latest_encoder.cache_clear()
-        monkeypatch.setattr(loading, "fastest_type", lambda device, dtype=dtype: dtype)
+        monkeypatch.setattr(transformer, "fastest_type", lambda device, dtype=dtype: dtype)
         assert fa.load_aligner(path).align(fa.read_corpus(*EXAMPLE)) == expected
     transformer._latest_encoder.cache_clear()
 

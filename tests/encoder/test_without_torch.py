@@ -9,12 +9,18 @@ import pytest
 from support import EXAMPLE, ROOT, put
 
 import fastalign1 as fa
-from fastalign1._encoder import classifier_weights
-from fastalign1._encoder.candidates import NONE, Views, candidate_cells, describe
-from fastalign1._encoder.cell_values import Passes, cell_values
-from fastalign1._encoder.grid import CellGrid
-from fastalign1._encoder.sentences import running_text
-from fastalign1._encoder.settings import KNOWN_ENCODERS, EncoderParameters
+from fastalign1._encoder import model
+from fastalign1._encoder.candidates import (
+    NONE,
+    CellGrid,
+    Passes,
+    Views,
+    candidate_cells,
+    cell_values,
+    describe,
+)
+from fastalign1._encoder.files import KNOWN_ENCODERS, EncoderParameters
+from fastalign1._encoder.transformer import running_text
 from fastalign1._kernels.similarity import EncodedSide, add_up_subwords, compare_tokens
 
 
@@ -95,8 +101,8 @@ def test_the_guided_run_follows_the_encoder_or_the_hmm_as_the_constants_say():
 
 def test_views_point_to_their_own_tokens_and_neighbours_also_when_joined():
     *_, views = described(EncoderParameters())
-    assert views.view_inputs.shape[1] == classifier_weights.VIEW_INPUTS
-    assert views.token_inputs.shape[1] == classifier_weights.TOKEN_INPUTS
+    assert views.view_inputs.shape[1] == model.VIEW_INPUTS
+    assert views.token_inputs.shape[1] == model.TOKEN_INPUTS
     views = Views.joined([views, views])
     own, partners = views.own_tokens, views.own_tokens[views.twins]
     links = set(zip(own.tolist(), partners.tolist(), strict=True))
@@ -116,16 +122,16 @@ def test_views_point_to_their_own_tokens_and_neighbours_also_when_joined():
 
 @pytest.mark.parametrize(("name", "size"), [("minilm", 384), ("mbert", 768), ("general", 0)])
 def test_the_default_classifiers_have_their_shapes_and_version(name, size):
-    weights = classifier_weights.default_weights(name)
-    assert {key: array.shape for key, array in weights.items()} == classifier_weights.shapes(size)
-    with np.load(classifier_weights.DEFAULTS_FOLDER / f"{name}.npz") as stored:
-        assert stored["version"] == classifier_weights.FILE_VERSION
+    weights = model.default_weights(name)
+    assert {key: array.shape for key, array in weights.items()} == model.shapes(size)
+    with np.load(model.DEFAULTS_FOLDER / f"{name}.npz") as stored:
+        assert stored["version"] == model.FILE_VERSION
 
 
 def test_a_known_encoder_has_its_own_classifier_only_at_its_own_layer():
     moved = KNOWN_ENCODERS["minilm"]._replace(name="/elsewhere", revision=None)
-    assert classifier_weights.default_name(moved) == "minilm"
-    assert classifier_weights.default_name(moved._replace(layer=2)) == "general"
+    assert model.default_name(moved) == "minilm"
+    assert model.default_name(moved._replace(layer=2)) == "general"
 
 
 @pytest.fixture

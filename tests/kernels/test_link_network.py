@@ -11,12 +11,15 @@ from fastalign1._kernels.hmm.link_features import HABITS
 from fastalign1._kernels.hmm.network import HIDDEN, INPUTS, WORD_ROWS, Examples, add_gradient
 from fastalign1._kernels.stages import run_stages
 from fastalign1._kernels.symmetrize import FORWARD, REVERSE
-from fastalign1._models.hmm.classifiers import Classifier
-from fastalign1._models.hmm.decoding import BlockDecoder
-from fastalign1._models.hmm.link_network import PARAMETER_COUNT, network_over
-from fastalign1._models.hmm.network_training import Scaling, probabilities_of
+from fastalign1._models.hmm.decoding import BlockDecoder, Classifier
+from fastalign1._models.hmm.link_network import (
+    PARAMETER_COUNT,
+    Scaling,
+    network_over,
+    probabilities_of,
+)
 from fastalign1._models.hmm.posteriors import Batch
-from fastalign1._models.hmm.space_marks import Unspaced
+from fastalign1._models.hmm.word_features import Unspaced
 from fastalign1._models.interface import DecodeRequest
 
 CHANCE = np.random.default_rng(0)

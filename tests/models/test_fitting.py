@@ -9,7 +9,7 @@ import pytest
 from support import EXAMPLE, ROOT, planted, process, put, write_pair
 
 import fastalign1 as fa
-from fastalign1._models.alike_pairs import groups_of_alike_pairs
+from fastalign1._models.fitting import groups_of_alike_pairs
 
 
 def with_particles(size):

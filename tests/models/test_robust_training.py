@@ -10,7 +10,7 @@ from fastalign1 import evaluate, load_aligner, train
 from fastalign1._base.runner import Runner
 from fastalign1._kernels.hmm.fingerprints import HashedSide
 from fastalign1._models.hmm import parameters
-from fastalign1._models.hmm.repeats import (
+from fastalign1._models.hmm.schedule import (
     LEFT_OUT,
     NEAR_COPY,
     ORIGINAL,

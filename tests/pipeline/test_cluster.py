@@ -14,7 +14,7 @@ from support import EXAMPLE, ROOT, planted, process, put, table_of, write_pair
 
 from fastalign1 import Corpus, open_corpus, save_corpus, train
 from fastalign1._base.options import RunOptions
-from fastalign1._models.ibm.indexed_corpus import IndexedCorpus
+from fastalign1._models.ibm.inverted_index import IndexedCorpus
 from fastalign1._pipeline import cluster as _cluster
 
 PAIRS = planted(600, words=150)[0]

@@ -19,7 +19,7 @@ from fastalign1._formats.numbers import powers_of_ten
 from fastalign1._formats.tables.tabular import TABULAR_FORMATS, write_batches
 from fastalign1._kernels.text.formatting import FLOAT_BYTES, WordColumn, write_entries
 from fastalign1._models.interface import Model
-from fastalign1._models.queries import require_direction
+from fastalign1._models.registry import require_direction
 from fastalign1._models.translation_table import Entries
 
 NULL = "NULL"

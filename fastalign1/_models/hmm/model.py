@@ -16,28 +16,37 @@ from fastalign1._base.arrays import F64, I64, Array, offsets_of
 from fastalign1._base.direction import BOTH_DIRECTIONS, SIDE_NAMES, SOURCE, TARGET, Direction
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
+from fastalign1._corpus.side import Side
 from fastalign1._kernels.hmm.emission import EmissionInputs, SideWords
 from fastalign1._kernels.hmm.forward_backward import Jumps
 from fastalign1._kernels.hmm.layout import SoftLinks
 from fastalign1._kernels.hmm.network import Examples, Network
+from fastalign1._kernels.hmm.spelling import Spellings
+from fastalign1._kernels.stages import StageRun
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import Links
-from fastalign1._models.hmm.classifiers import Classifier
-from fastalign1._models.hmm.decoding import BlockDecoder
-from fastalign1._models.hmm.emission_tables import CountTable, EmissionTables
-from fastalign1._models.hmm.jumps import flat_jumps, learned_jumps, no_jumps, word_habits
-from fastalign1._models.hmm.link_network import default_network, network_arrays, stored_network
-from fastalign1._models.hmm.network_training import network_lesson
+from fastalign1._models.hmm.counts import CountTable, EmissionTables
+from fastalign1._models.hmm.decoding import BlockDecoder, Classifier, LinkStages
+from fastalign1._models.hmm.link_network import (
+    default_network,
+    network_arrays,
+    network_lesson,
+    stored_network,
+)
 from fastalign1._models.hmm.parameters import CURRENT, HmmParameters, stored_parameters
 from fastalign1._models.hmm.posteriors import (
+    Batch,
     CorpusPass,
     batch_spans,
     bytes_per_thread,
     cell_counts,
+    flat_jumps,
+    learned_jumps,
+    no_jumps,
     smoothing,
+    word_habits,
 )
-from fastalign1._models.hmm.space_marks import Unspaced
-from fastalign1._models.hmm.word_features import FeaturizedSide, WordFeaturizer
+from fastalign1._models.hmm.word_features import FeaturizedSide, Unspaced, WordFeaturizer
 from fastalign1._models.interface import Decoder, DecodeRequest, Lesson, PairDecoder, StoredModel
 from fastalign1._models.translation_table import TranslationTable, column_entries
 
@@ -159,7 +168,7 @@ class HmmModel:
 
     def pair_decoder(self) -> PairDecoder | None:
         """Return a short cut for single pairs, unless the text has marks for spaces."""
-        from fastalign1._models.hmm.pair_decoder import HmmPairDecoder
+        from fastalign1._models.hmm.model import HmmPairDecoder
 
         has_space_marks = any(mark is not None for mark in self.featurizer.space_marks)
         return None if has_space_marks else HmmPairDecoder(self)
@@ -275,3 +284,75 @@ def load_model(stored: StoredModel, lexicon: Lexicon) -> HmmModel:
     return HmmModel(
         featurizer, counts, jump_counts, stored_network(stored) if has_network else None
     )
+
+
+_LONGEST_SENTENCE = 256
+_FIRST_ROOM = 4096
+_PER_WORD = ("groups", "linked", "rarity", "seen", "unlinked", "classes")
+"""The fields of `SideWords`, besides the spellings, that have a row for each word."""
+
+
+def _word_arrays(side: SideWords) -> list[Array]:
+    return [*side.spellings, *(getattr(side, name) for name in _PER_WORD)]
+
+
+def _with_room(side: SideWords, word_count: int) -> SideWords:
+    """Return a copy with room for so many words, and for one sentence of the greatest length."""
+    spelling_rows, letter_sets, *others = (
+        np.resize(array, (word_count, *array.shape[1:])) for array in _word_arrays(side)
+    )
+    return side._replace(
+        tokens=np.zeros(_LONGEST_SENTENCE, np.int32),
+        offsets=np.array([0, _LONGEST_SENTENCE]),
+        spellings=Spellings(spelling_rows, letter_sets),
+        **dict(zip(_PER_WORD, others, strict=True)),
+    )
+
+
+class HmmPairDecoder:
+    """A corpus of one pair that is overwritten again and again, and whose vocabulary grows."""
+
+    longest = _LONGEST_SENTENCE
+
+    def __init__(self, model: HmmModel) -> None:
+        self._model = model
+        self._sides: dict[int, SideWords] = {}
+        self._word_counts = [0, 0]
+        self._prepared: tuple[StageRun, LinkStages] | None = None
+
+    def add_words(self, side: Side, side_index: int) -> int:
+        """Take in the words of `side`, and return the number that the first of them gets."""
+        featurized = self._model.featurizer.featurize_side(side, side_index)
+        new = self._model.side_words(featurized, side_index, threads=1)
+        first = self._word_counts[side_index]
+        stop = self._word_counts[side_index] = first + len(new.seen)
+        known = self._sides.get(side_index)
+        if known is None or stop > len(known.seen):
+            known = self._sides[side_index] = _with_room(known or new, 2 * stop + _FIRST_ROOM)
+            self._prepared = None
+        for array, rows in zip(_word_arrays(known), _word_arrays(new), strict=True):
+            array[first:stop] = rows
+        return first
+
+    def _prepare(self) -> tuple[StageRun, LinkStages]:
+        # A batch sizes its matrices by its sentences, so for now they have the greatest length.
+        for side in self._sides.values():
+            side.offsets[1] = _LONGEST_SENTENCE
+        corpus_pass = self._model.pass_over(self._sides[SOURCE], self._sides[TARGET])
+        batch = Batch(corpus_pass, np.zeros(1, np.int64))
+        link_stages = LinkStages(self._model.classifier, batch, self._model.link_threshold)
+        stages = [batch.emission_stage(), *batch.posterior_stages(), *link_stages.stages]
+        return StageRun(stages), link_stages
+
+    def links(self, source: list[int], target: list[int]) -> Links:
+        """Return the default links of one pair, with their probabilities."""
+        run, link_stages = self._prepared = self._prepared or self._prepare()
+        for side_index, words in ((SOURCE, source), (TARGET, target)):
+            side = self._sides[side_index]
+            side.tokens[: len(words)] = words
+            side.offsets[1] = len(words)
+        run(pair_count=1)
+        out = link_stages.out
+        is_likely = out.probabilities[: out.offsets[1]] >= self._model.link_threshold
+        (kept,) = is_likely.nonzero()
+        return Links(np.array([0, len(kept)]), out.positions[kept], out.probabilities[kept])

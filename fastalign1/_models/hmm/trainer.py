@@ -1,4 +1,4 @@
-"""EM for the two HMMs in agreement.
+"""EM for the two HMMs in agreement: the counts to start from, the E-step, and the passes.
 
 A link counts as the product of its posteriors in the two directions. `schedule` says which pairs
 each pass sees, `expectation` finds their links, and the M-step here counts those into the next
@@ -9,36 +9,227 @@ import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import I64, Array
+from fastalign1._base.arrays import F64, I64, U32, Array, offsets_of, run_indices
+from fastalign1._base.direction import BOTH_DIRECTIONS, SOURCE, TARGET
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
 from fastalign1._base.machine import release_freed
-from fastalign1._kernels.hmm.layout import WORD_BITS, SoftLinks
+from fastalign1._base.threads import Span, for_each, in_order, spans, threads_within
+from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.lexicon import Lexicon
+from fastalign1._kernels.hmm.emission import EmissionInputs
+from fastalign1._kernels.hmm.layout import LINK_UNIT, WORD_BITS, SoftLinks
+from fastalign1._kernels.hmm.soft_counts import (
+    PairCounts,
+    SoftLinkJob,
+    mark_scarce_sentences,
+    write_soft_links,
+)
+from fastalign1._kernels.stages import run_stages
 from fastalign1._models.em import Step
 from fastalign1._models.hmm import parameters as hmm_parameters
 from fastalign1._models.hmm.counts import (
     Counts,
+    CountTable,
     bytes_per_counting_thread,
     count_soft_links,
     sum_of_counts,
 )
-from fastalign1._models.hmm.emission_tables import CountTable
-from fastalign1._models.hmm.expectation import Expectations, PassSettings, expect, without_links
-from fastalign1._models.hmm.initial_counts import (
-    InitialCounts,
-    counts_of_dictionary,
-    counts_of_model,
-)
-from fastalign1._models.hmm.jumps import no_jumps
 from fastalign1._models.hmm.link_network import default_network
 from fastalign1._models.hmm.model import HmmModel
-from fastalign1._models.hmm.repeats import NEAR_COPY_KEY
-from fastalign1._models.hmm.schedule import schedule
-from fastalign1._models.hmm.training_shards import TrainingShard, prepare_shards
+from fastalign1._models.hmm.parameters import CLASSES
+from fastalign1._models.hmm.posteriors import (
+    Batch,
+    JumpCounting,
+    batch_spans,
+    bytes_per_thread,
+    cell_counts,
+    no_jumps,
+)
+from fastalign1._models.hmm.schedule import (
+    NEAR_COPY_KEY,
+    Pass,
+    TrainingShard,
+    prepare_shards,
+    schedule,
+    soft_link_rule,
+)
 from fastalign1._models.interface import Training, TrainingTask
+
+
+class InitialCounts(NamedTuple):
+    """What is added to the corpus's own counts after every pass."""
+
+    counts: Counts
+    jump_counts: I64
+
+    def plus(self, more: "InitialCounts") -> "InitialCounts":
+        """Return the sum."""
+        return InitialCounts(self.counts.plus(more.counts), self.jump_counts + more.jump_counts)
+
+
+def _counts(source_ids: Array, target_ids: Array, links: Array, seen: list[F64]) -> Counts:
+    """Add up so many `links` between each two words. A pair with the id -1 is left out."""
+    known = np.minimum(source_ids, target_ids) >= 0
+    all_keys = (target_ids.astype(np.int64) << WORD_BITS | source_ids)[known]
+    keys, key_indices = np.unique(all_keys, return_inverse=True)
+    units = np.rint(np.bincount(key_indices, links[known], len(keys)) * LINK_UNIT).astype(np.int64)
+    source_seen, target_seen = (np.ceil(tokens).astype(np.int64) for tokens in seen)
+    return Counts.of_pairs(PairCounts(keys, units), (source_seen, target_seen))
+
+
+def counts_of_dictionary(entries: Corpus, lexicon: Lexicon, weight: float) -> InitialCounts:
+    """Count each entry as `weight` links, shared out among its words if it has several."""
+    source_lengths, target_lengths = entries.source.lengths, entries.target.lengths
+    word_pairs = source_lengths * target_lengths * lexicon.usable(entries)
+    entry = np.repeat(np.arange(len(entries)), word_pairs)
+    positions = np.divmod(run_indices(np.zeros_like(word_pairs), word_pairs), target_lengths[entry])
+
+    def model_ids(side_index: int) -> Array:
+        side = entries.sides[side_index]
+        tokens = side.tokens[side.offsets[entry] + positions[side_index]]
+        return np.asarray(lexicon.ids(side.vocabulary.lines, side_index)[tokens])
+
+    links = weight / np.maximum(source_lengths, target_lengths)[entry]
+    # Entries are no sample of text, so they leave the words' frequencies alone.
+    seen = [np.zeros(len(vocabulary)) for vocabulary in lexicon.vocabularies]
+    return InitialCounts(_counts(model_ids(SOURCE), model_ids(TARGET), links, seen), no_jumps())
+
+
+def counts_of_model(model: HmmModel, lexicon: Lexicon) -> InitialCounts:
+    """Carry a model's counts over to the ids of a lexicon that holds its words."""
+    old = model.counts
+    old.verify(None, None)
+    new_ids, seen = [], []
+    for side, vocabulary in enumerate(lexicon.vocabularies):
+        ids = vocabulary.find(model.lexicon.vocabularies[side].lines)
+        known = ids >= 0
+        new_ids.append(ids)
+        seen.append(
+            np.bincount(ids[known], old.seen[side][known], len(vocabulary)).astype(np.float64)
+        )
+    jump_counts = no_jumps()
+    for direction in BOTH_DIRECTIONS:
+        new_classes = np.append(0, new_ids[direction.emitted_side][: CLASSES - 1] + 1)
+        new_classes[new_classes >= CLASSES] = 0
+        for table, old_table in zip(
+            jump_counts[direction], model.jump_counts[direction], strict=True
+        ):
+            np.add.at(table, new_classes, old_table[: len(new_classes)])
+    source_ids, target_ids = new_ids[SOURCE][old.columns], new_ids[TARGET][old.targets()]
+    return InitialCounts(
+        _counts(source_ids, target_ids, old.counts.astype(np.float64), seen), jump_counts
+    )
+
+
+_TOKENS_PER_TASK = 1e6
+_LINK_GROWTH = 33 / 32
+"""The array of soft links grows in small steps, because its spare room takes memory too."""
+
+
+class Expectations(NamedTuple):
+    """What a pass found in a shard. Checkpoints store the first two under these names."""
+
+    soft: SoftLinks
+    jump_counts: I64
+    likelihood: float = 0.0
+
+
+class PassSettings(NamedTuple):
+    """What every shard is told for one pass."""
+
+    current: Pass
+    jump_share: float
+    """The share of the pairs whose jumps are counted."""
+    track_likelihood: bool
+    threads: int
+    bytes_for_threads: float
+    """The memory that all threads together may work in."""
+
+
+def without_links(shard: TrainingShard, share: float) -> Expectations:
+    """Return what stands for a pass before the first: it saw this share, and linked nothing.
+
+    Each pair of the share gets one link with the count 0, so that its words are counted as seen.
+    """
+    offsets = offsets_of(shard.sample_keys < share)
+    return Expectations(SoftLinks(offsets, np.zeros(offsets[-1], np.uint32)), no_jumps())
+
+
+def _rows_of_pass(shard: TrainingShard, inputs: EmissionInputs, settings: PassSettings) -> I64:
+    """Return the rows of the pairs that the current pass sees."""
+    share, _, scarce_count = settings.current
+    is_seen = shard.sample_keys < share
+
+    def add_scarce_pairs(span: Span) -> None:
+        for side in (inputs.source, inputs.target):
+            mark_scarce_sentences(side, *span, float(scarce_count), is_seen)
+
+    if scarce_count:
+        tasks = spans(inputs.source.offsets, _TOKENS_PER_TASK)
+        for_each(add_scarce_pairs, tasks, settings.threads)
+        is_seen &= np.isfinite(shard.sample_keys)
+    return np.flatnonzero(is_seen)
+
+
+def expect(
+    shard: TrainingShard, previous: Expectations, model: HmmModel, settings: PassSettings
+) -> Expectations:
+    """Run the E-step on one shard."""
+    flat, parameters = settings.current.flat, model.parameters
+    corpus_pass = model.pass_over(
+        *model.both_sides(shard.sides, settings.threads), previous.soft, flat
+    )
+    sampled_rows = _rows_of_pass(shard, corpus_pass.inputs, settings)
+    rule = soft_link_rule(parameters, settings.current)
+    # Until all batches are done, each row's end holds only its own number of links.
+    link_offsets = np.zeros(len(shard.sample_keys) + 1, np.int64)
+
+    def link_batch(span: Span) -> tuple[U32, I64 | None, float]:
+        rows = sampled_rows[span[0] : span[1]]
+        counts_jumps = shard.sample_keys[rows] < (0 if flat else settings.jump_share)
+        counting = JumpCounting(counts_jumps, no_jumps()) if counts_jumps.any() else None
+        batch = Batch(corpus_pass, rows)
+        out = SoftLinks(
+            np.zeros(len(rows) + 1, np.int64), batch.buffer("links", batch.cell_count, np.uint32)
+        )
+        is_near_copy = shard.sample_keys[rows] == NEAR_COPY_KEY
+        stages = [
+            batch.emission_stage(),
+            *batch.posterior_stages(settings.track_likelihood, counting),
+            write_soft_links(
+                SoftLinkJob(batch.inputs, rows, is_near_copy, batch.posteriors, rule, out)
+            ),
+        ]
+        run_stages(stages, len(rows))
+        link_offsets[rows + 1] = np.diff(out.offsets)
+        jump_counts = counting.jump_counts if counting else None
+        return out.links[: out.offsets[-1]].copy(), jump_counts, batch.likelihoods.sum()
+
+    all_links, used = np.empty(1024, np.uint32), 0
+    jump_counts, likelihood = no_jumps(), 0.0
+    cells = cell_counts(*(side.side.lengths[sampled_rows] for side in shard.sides))
+    batches = batch_spans(cells)
+    threads = threads_within(settings.bytes_for_threads, bytes_per_thread(cells), settings.threads)
+    del cells
+    release_freed()
+    for links, batch_jumps, batch_likelihood in in_order(link_batch, batches, threads):
+        # Growing in place needs half the memory that joining the batches at the end would.
+        if used + len(links) > len(all_links):
+            all_links.resize(int((used + len(links)) * _LINK_GROWTH), refcheck=False)
+        all_links[used : used + len(links)] = links
+        used += len(links)
+        likelihood += batch_likelihood
+        if batch_jumps is not None:
+            jump_counts += batch_jumps
+    np.cumsum(link_offsets, out=link_offsets)
+    all_links.resize(used, refcheck=False)
+    return Expectations(SoftLinks(link_offsets, all_links), jump_counts, likelihood)
+
 
 _PEAK_BYTES_PER_PAIR = 150
 """What a word pair takes at the peak: its counts while they merge, and its slots on every level."""

@@ -25,10 +25,9 @@ from fastalign1._kernels.ibm.postings import Postings
 from fastalign1._kernels.ibm.weights import bayesian_weights
 from fastalign1._kernels.table import largest_change
 from fastalign1._kernels.text.token_ids import count_words
-from fastalign1._models.ibm.cooccurrence import PairIndex, list_block
 from fastalign1._models.ibm.inverted_index import InvertedIndex, PackedSentences, Uses, row_scratch
-from fastalign1._models.ibm.pair_union import PairUnion, first_counts
 from fastalign1._models.ibm.position_prior import PositionPrior
+from fastalign1._models.ibm.word_pairs import PairIndex, PairUnion, first_counts, list_block
 from fastalign1._models.translation_table import TranslationTable
 
 _ENTRIES_AT_ONCE = 5e5

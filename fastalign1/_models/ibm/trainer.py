@@ -19,14 +19,11 @@ from fastalign1._kernels.ibm.em import LIKELIHOOD, PassOptions
 from fastalign1._kernels.ibm.postings import MOST_UNITS
 from fastalign1._models.em import Step
 from fastalign1._models.ibm import slices
-from fastalign1._models.ibm.cooccurrence import BYTES_PER_PAIR
-from fastalign1._models.ibm.decoding import UNSEEN
-from fastalign1._models.ibm.indexed_corpus import IndexedCorpus, IndexSettings
-from fastalign1._models.ibm.inverted_index import Uses
-from fastalign1._models.ibm.model import DirectionalModel, IbmModel, digamma_weights
-from fastalign1._models.ibm.pair_union import PairUnion, guessed_row_lengths
+from fastalign1._models.ibm.inverted_index import IndexedCorpus, IndexSettings, Uses
+from fastalign1._models.ibm.model import UNSEEN, DirectionalModel, IbmModel, digamma_weights
 from fastalign1._models.ibm.position_prior import PositionPrior
 from fastalign1._models.ibm.slices import ListingSettings, PassSettings, PassTotals, TableSlice
+from fastalign1._models.ibm.word_pairs import BYTES_PER_PAIR, PairUnion, guessed_row_lengths
 from fastalign1._models.interface import Training, TrainingTask
 from fastalign1._models.translation_table import TranslationTable
 

@@ -13,9 +13,8 @@ from fastalign1._corpus.lines import SPARE, Lines
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.vocabulary import Vocabulary, alphabetical
 from fastalign1._kernels.phrases.layout import SideWords, WordLinks
-from fastalign1._links.batching import cut_batch, joined_batches
 from fastalign1._links.link_counts import NO_LINK, LinkCounter, LinkCounts, count_links, used_words
-from fastalign1._links.links import AlignedBatch, sorted_links, unchanged
+from fastalign1._links.links import AlignedBatch, cut_batch, joined_batches, sorted_links, unchanged
 from fastalign1._pipeline.aligning import LinkedCorpus
 
 _SPECIAL_TO_MOSES = b"|[] "

@@ -24,7 +24,7 @@ from fastalign1._formats.text_lines import read_lines
 from fastalign1._kernels.bigrams import WINDOW, Beams, TokenOptions, search
 from fastalign1._kernels.exp_log import logarithms
 from fastalign1._models.interface import AlignerState
-from fastalign1._models.queries import require_direction
+from fastalign1._models.registry import require_direction
 from fastalign1._pipeline.aligner import Aligner, load_aligner
 from fastalign1._pipeline.job import Job
 from fastalign1._pipeline.outputs import Outputs
