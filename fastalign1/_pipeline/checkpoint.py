@@ -11,8 +11,7 @@ from fastalign1._base.atomic_output import open_output
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
 from fastalign1._base.options import PathLike, RunOptions, TrainOptions
-from fastalign1._formats.storage.array_file import ArrayFile, write_arrays
-from fastalign1._formats.storage.arrow import refusing_damage
+from fastalign1._formats.storage.arrow import ArrayFile, refusing_damage, write_arrays
 from fastalign1._models.em import Trainer
 from fastalign1._models.registry import MODELS, completed_options
 from fastalign1._pipeline.memory_budget import LEAST_MEMORY, budget_of, local_budget

@@ -27,7 +27,7 @@ from fastalign1._base.threads import thread_count
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.source import CorpusSource, ReadRequest
 from fastalign1._encoder.model import named_encoder, with_chosen_encoder
-from fastalign1._formats.corpora.folders import with_contents
+from fastalign1._formats.corpora.containers import with_contents
 from fastalign1._formats.corpora.opening import open_source
 from fastalign1._formats.links.gold import as_gold
 from fastalign1._links.evaluate import Gold

@@ -10,7 +10,7 @@ from fastalign1._base.atomic_output import check_distinct, open_output
 from fastalign1._base.declarations import declarations
 from fastalign1._base.errors import OptionError
 from fastalign1._base.options import Options, PathLike
-from fastalign1._formats.corpora.folders import with_contents
+from fastalign1._formats.corpora.containers import with_contents
 
 T = TypeVar("T")
 

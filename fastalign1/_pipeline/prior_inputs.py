@@ -40,7 +40,7 @@ def read_prior_dictionary(
     if dictionary is None:
         return None
     if isinstance(dictionary, str | os.PathLike):
-        from fastalign1._formats.corpora.word_list import read_dictionary
+        from fastalign1._formats.corpora.opening import read_dictionary
 
         return read_dictionary(os.fspath(dictionary), text_options, encoding)
     if isinstance(dictionary, Mapping) and all(isinstance(word, str) for word in dictionary):

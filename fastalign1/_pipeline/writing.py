@@ -22,9 +22,8 @@ from fastalign1._formats.links.writers import (
     link_writer,
     rendered,
 )
-from fastalign1._formats.tables.lexical_table import write_lexical
 from fastalign1._formats.tables.tabular import TABULAR_FORMATS
-from fastalign1._formats.tables.translation_table import write_model_table
+from fastalign1._formats.tables.translation_table import write_lexical, write_model_table
 from fastalign1._links.link_counts import LinkCounter, LinkCounts, count_links
 from fastalign1._links.links import AlignedBatch, LinkLists, Links
 from fastalign1._models.interface import Model

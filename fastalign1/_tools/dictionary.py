@@ -12,8 +12,7 @@ from fastalign1._corpus.source import ReadRequest
 from fastalign1._formats.corpora.columns import LANGUAGE_CODE
 from fastalign1._formats.corpora.opening import AnyCorpus
 from fastalign1._formats.tables.tabular import write_batches, write_records
-from fastalign1._formats.tables.tbx import Concept, write_tbx
-from fastalign1._formats.xml_text import UNKNOWN_LANGUAGES
+from fastalign1._formats.tables.tbx import UNKNOWN_LANGUAGES, Concept, write_tbx
 from fastalign1._links.links import LinkLists
 from fastalign1._pipeline.aligner import Aligner
 from fastalign1._pipeline.job import Job, model_or_links

@@ -14,8 +14,8 @@ from fastalign1._base.log import log
 from fastalign1._base.tool_options import ScoreOptions
 from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.source import ReadRequest
+from fastalign1._formats.corpora.blocks import RowStore
 from fastalign1._formats.corpora.row_output import ROW_FORMATS, KeptRows, write_kept_rows
-from fastalign1._formats.corpora.row_store import RowStore
 from fastalign1._formats.numbers import float_lines
 from fastalign1._formats.tables.tabular import TABULAR_FORMATS, write_records
 from fastalign1._links.links import AlignedBatch

@@ -20,7 +20,7 @@ from fastalign1 import (
     train,
 )
 from fastalign1._formats.corpora import columnar as corpus_file
-from fastalign1._formats.storage import array_file, model_file
+from fastalign1._formats.storage import arrow, model_file
 from fastalign1._models.hmm import parameters
 
 STORED = ROOT / "tests/stored"
@@ -156,7 +156,7 @@ def test_damage_is_refused_or_harmless(cli, name):
 def test_a_large_table_is_checked_before_each_use(tmp_path, monkeypatch):
     (
         monkeypatch.setattr(model_file, "CHECKED_AT_ONCE", 0),
-        monkeypatch.setattr(array_file, "CHUNK", 256),
+        monkeypatch.setattr(arrow, "CHUNK", 256),
     )
     pairs, path = planted(100)[0], tmp_path / "m"
     aligner = train(pairs, model="ibm1")

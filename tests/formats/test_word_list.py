@@ -3,7 +3,7 @@
 import pytest
 
 from fastalign1._base.options import TextOptions
-from fastalign1._formats.corpora.word_list import read_dictionary
+from fastalign1._formats.corpora.opening import read_dictionary
 
 JSON_LINES = '{"en":"house", "fr":"maison"}\n'
 XLIFF = "<xliff><trans-unit><source>house</source><target>maison</target></trans-unit></xliff>"

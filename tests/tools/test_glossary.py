@@ -13,7 +13,7 @@ from support import EXAMPLE, ROOT, put
 
 import fastalign1 as fa
 from fastalign1._base.options import TextOptions
-from fastalign1._formats.corpora.word_list import read_dictionary
+from fastalign1._formats.corpora.opening import read_dictionary
 from fastalign1._pipeline import aligning
 
 MEMORY = ROOT / "docs/example/memory.tmx"

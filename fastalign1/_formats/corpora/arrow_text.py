@@ -10,8 +10,8 @@ from fastalign1._base.arrays import offsets_of
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import Columns
 from fastalign1._corpus.lines import Lines
+from fastalign1._formats.corpora.blocks import Sentences
 from fastalign1._formats.corpora.columns import NESTED_TEXT, choose_columns, lifted_fields
-from fastalign1._formats.corpora.rows import Sentences
 
 ROWS_AT_ONCE = 20_000
 _PANDAS_INDEX = "__index_level_"

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastalign1._base.errors import InputError
-from fastalign1._formats.corpora.rows import Block, Row, batched, in_chosen_order
-from fastalign1._formats.corpora.text_file import TextFile
+from fastalign1._formats.corpora.blocks import Block, Row, TextFile, batched, in_chosen_order
 
 _CHARSET = re.compile(rb"Content-Type:[^\n]*charset=([\w.:-]+)")
 _STARTS_STRING = re.compile(r'\s*(msg\S+\s+)?"')

@@ -28,8 +28,8 @@ from fastalign1._formats.corpora.arrow_text import (
     text_columns,
     without_views,
 )
+from fastalign1._formats.corpora.blocks import Block, RowLayout, WholeRows
 from fastalign1._formats.corpora.columns import as_languages
-from fastalign1._formats.corpora.rows import Block, RowLayout, WholeRows
 from fastalign1._formats.storage.arrow import (
     marked,
     read_mark,

@@ -7,9 +7,8 @@ from typing import Any
 
 from fastalign1._base.errors import InputError
 from fastalign1._corpus.encode import Sentence, checked_strings
+from fastalign1._formats.corpora.blocks import Block, Row, RowLayout, TextFile, batched
 from fastalign1._formats.corpora.columns import as_languages, choose_columns, lifted_fields
-from fastalign1._formats.corpora.rows import Block, Row, RowLayout, batched
-from fastalign1._formats.corpora.text_file import TextFile
 
 
 def is_jsonl(file: TextFile) -> bool:

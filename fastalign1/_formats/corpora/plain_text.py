@@ -9,8 +9,7 @@ from fastalign1._base.arrays import I32, I64
 from fastalign1._base.errors import InputError
 from fastalign1._corpus.encode import checked_text
 from fastalign1._corpus.lines import Lines
-from fastalign1._formats.corpora.rows import Block
-from fastalign1._formats.corpora.text_file import TextFile
+from fastalign1._formats.corpora.blocks import Block, TextFile
 from fastalign1._kernels.text.characters import SPACE
 from fastalign1._kernels.text.scanning import find_separators
 

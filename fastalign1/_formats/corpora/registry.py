@@ -1,17 +1,23 @@
-"""The table of formats that hold both sides of a corpus, and how each is recognised.
+"""The table of formats that hold both sides of a corpus, and pairing two files that hold one each.
 
 A new format is a module beside this one, and a row here. Its name also goes into the type
 `InputFormat`, which editors and `--help` read without loading any reader.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 from fastalign1._base.atomic_output import format_suffix
-from fastalign1._formats.corpora import catalogues, jsonl, plain_text, sheet
+from fastalign1._base.direction import SIDE_NAMES
+from fastalign1._base.errors import InputError
+from fastalign1._base.in_step import Input, in_step
+from fastalign1._base.threads import read_ahead
+from fastalign1._corpus.lines import Lines
+from fastalign1._formats.corpora import catalogues, jsonl, plain_text, spreadsheets
+from fastalign1._formats.corpora.blocks import Block, Sentences, TextFile, chosen_sides
 from fastalign1._formats.corpora.columns import as_languages
-from fastalign1._formats.corpora.rows import Block
-from fastalign1._formats.corpora.text_file import TextFile
 
 
 class CorpusFormat(NamedTuple):
@@ -38,14 +44,18 @@ def _is_xml(head: bytes) -> bool:
 
 # These two import their readers late, to keep the start of every other run quick.
 def _read_xml(file: TextFile) -> Iterator[Block]:
-    from fastalign1._formats.corpora import tmx, xliff, xml_units
+    from fastalign1._formats.corpora import translation_memories
 
-    xml = xml_units.XmlUnits(file)
-    return tmx.read_tmx(file, xml) if xml.root == "tmx" else xliff.read_xliff(file, xml)
+    xml = translation_memories.XmlUnits(file)
+    return (
+        translation_memories.read_tmx(file, xml)
+        if xml.root == "tmx"
+        else translation_memories.read_xliff(file, xml)
+    )
 
 
 def _read_workbook(file: TextFile) -> Iterator[Block]:
-    from fastalign1._formats.corpora.workbook import read_workbook
+    from fastalign1._formats.corpora.spreadsheets import read_workbook
 
     return read_workbook(file)
 
@@ -59,9 +69,13 @@ FORMATS = (
     CorpusFormat(
         "jsonl", jsonl.read_jsonl, (".jsonl", ".ndjson", ".json"), resembles=jsonl.is_jsonl
     ),
-    CorpusFormat("tabs", sheet.read_tabs, resembles=plain_text.has_mostly_tabs, has_header=True),
-    CorpusFormat("bars", sheet.read_bars, resembles=plain_text.has_bars, has_header=True),
-    CorpusFormat("csv", sheet.read_csv, (".csv",), resembles=sheet.is_csv, has_header=True),
+    CorpusFormat(
+        "tabs", spreadsheets.read_tabs, resembles=plain_text.has_mostly_tabs, has_header=True
+    ),
+    CorpusFormat("bars", spreadsheets.read_bars, resembles=plain_text.has_bars, has_header=True),
+    CorpusFormat(
+        "csv", spreadsheets.read_csv, (".csv",), resembles=spreadsheets.is_csv, has_header=True
+    ),
     # These are zip archives, and `archive` knows them by what they hold.
     CorpusFormat("xlsx", _read_workbook, has_header=True),
     CorpusFormat("ods", _read_workbook, has_header=True),
@@ -94,3 +108,61 @@ def read_blocks(file: TextFile) -> Iterator[Block]:
     for block in chosen.read(file) if chosen else plain_text.separated(file, None):
         yield block._replace(languages=as_languages(file.options.columns or ()) or file.languages)
     file.report()
+
+
+_TABLE_SUFFIXES = (".csv", ".jsonl", ".ndjson", ".json")
+
+
+def _is_blank(sentences: Sentences) -> bool:
+    return sentences.data.isspace() if isinstance(sentences, Lines) else not any(sentences)
+
+
+def _is_table(file: TextFile) -> bool:
+    is_named_so = (
+        file.options.input_format is not None or format_suffix(file.path) in _TABLE_SUFFIXES
+    )
+    return is_named_so or b"\t" in file.first_lines.data.partition(b"\n")[0]
+
+
+def _one_column(file: TextFile, column: str | int) -> Iterator[Sentences]:
+    file.options = replace(file.options, columns=(column, column))
+    return (block.source for block in read_blocks(file))
+
+
+def _whole_lines(file: TextFile) -> Iterator[Sentences]:
+    blocks = file.lines()
+    if file.options.header and (first := next(blocks, None)):
+        blocks = chain([first.part(1, len(first))] if len(first) > 1 else [], blocks)
+    yield from blocks
+    file.report()
+
+
+def read_two_files(files: Sequence[TextFile]) -> Iterator[Block]:
+    """Pair the files' lines or, if they are tables and the user names columns, a column of each."""
+    for file in files:
+        if name := whole_corpus_description(file):
+            raise InputError(
+                f"is {name}, which holds both sides of a corpus; give it alone", file.path
+            )
+    options, paths = files[0].options, [file.path for file in files]
+    if options.columns and all(_is_table(file) for file in files):
+        sides = [
+            _one_column(file, column) for file, column in zip(files, options.columns, strict=True)
+        ]
+    else:
+        sides = [_whole_lines(file) for file in files]
+        if [str(column) for column in options.columns or ()] == ["2", "1"]:
+            sides, paths = sides[::-1], paths[::-1]
+        elif options.columns:
+            files[0].warn("--columns has no effect, since the two files are plain text")
+        elif options.input_format:
+            files[0].warn("--input-format has no effect on two files, unless --columns is given")
+    if not files[0].eager:
+        sides = [read_ahead(side) for side in sides]
+    line = 2 if options.header else 1
+    is_by_suffix = chosen_sides(options.columns, SIDE_NAMES) is not None
+    languages = as_languages([format_suffix(path)[1:] for path in paths if is_by_suffix])
+    first, second = (Input(side, _is_blank, path) for side, path in zip(sides, paths, strict=True))
+    for source, target in in_step(first, second):
+        yield Block(source, target, line, languages=languages)
+        line += len(source)

@@ -9,8 +9,8 @@ from typing import Any, BinaryIO, NamedTuple
 
 from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.errors import InputError
+from fastalign1._formats.corpora.blocks import RowLayout
 from fastalign1._formats.corpora.columns import LANGUAGE_CODE
-from fastalign1._formats.corpora.rows import RowLayout
 from fastalign1._formats.tables.tabular import (
     TABULAR_FORMATS,
     Record,
@@ -18,7 +18,7 @@ from fastalign1._formats.tables.tabular import (
     write_batches,
     write_records,
 )
-from fastalign1._formats.xml_text import UNKNOWN_LANGUAGES, xml_attribute, xml_text
+from fastalign1._formats.tables.tbx import UNKNOWN_LANGUAGES, xml_attribute, xml_text
 
 ROW_FORMATS = (*TABULAR_FORMATS, "tmx")
 _ARROW_BATCH_ROWS = 100_000

@@ -16,8 +16,7 @@ from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.vocabulary import Vocabulary
 from fastalign1._encoder.model import with_stored_encoder
-from fastalign1._formats.storage.array_file import ArrayFile, write_arrays
-from fastalign1._formats.storage.arrow import refusing_damage, require
+from fastalign1._formats.storage.arrow import ArrayFile, refusing_damage, require, write_arrays
 from fastalign1._models.interface import AlignerState, StoredTable
 from fastalign1._models.registry import MODELS, completed_options
 from fastalign1._models.translation_table import ChecksumVerifier, no_verification

@@ -1,9 +1,24 @@
-"""Writing a glossary as TBX (ISO 30042:2008), which translators' tools import as a term base."""
+"""Writing terms as TBX, and any text so that XML can hold it."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import BinaryIO, NamedTuple
+from xml.sax.saxutils import escape, quoteattr
 
-from fastalign1._formats.xml_text import xml_attribute, xml_text
+UNKNOWN_LANGUAGES = ("qaa", "qab")
+"""Two codes for private use, which stand in where a format needs languages and none are known."""
+_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def xml_text(text: str) -> str:
+    """Return the content of an element. A character that XML cannot hold becomes a space."""
+    return escape(_NOT_IN_XML.sub(" ", text))
+
+
+def xml_attribute(text: str) -> str:
+    """Return the value of an attribute, with its quotes."""
+    return quoteattr(_NOT_IN_XML.sub(" ", text))
+
 
 _START = """<?xml version="1.0" encoding="UTF-8"?>
 <martif type="TBX" xml:lang={language}>

@@ -1,4 +1,4 @@
-"""The translation table as text, as Parquet, or as an Arrow table."""
+"""Translation tables as text, Parquet or Arrow, and the lexical tables of Moses and Marian."""
 
 import re
 from bisect import bisect_left
@@ -18,6 +18,7 @@ from fastalign1._corpus.vocabulary import Vocabulary, alphabetical
 from fastalign1._formats.numbers import powers_of_ten
 from fastalign1._formats.tables.tabular import TABULAR_FORMATS, write_batches
 from fastalign1._kernels.text.formatting import FLOAT_BYTES, WordColumn, write_entries
+from fastalign1._links.link_counts import LinkCounts
 from fastalign1._models.interface import Model
 from fastalign1._models.registry import require_direction
 from fastalign1._models.translation_table import Entries
@@ -127,3 +128,31 @@ def write_model_table(
     else:
         batches = _record_batches(model, selection, threads)
         write_batches(file, str(format_name), batches.schema, batches)
+
+
+_LEXICAL_ROWS_AT_ONCE = 200_000
+_DECIMALS = 7
+
+
+def write_lexical(file: BinaryIO, link_counts: LinkCounts, direction: Direction) -> None:
+    """Write `emitted given p(emitted | given)` lines."""
+    from fastalign1._formats.arrow_strings import fixed, glued, text_of, words_of
+
+    ids = link_counts.source, link_counts.target
+    given_words = with_null(link_counts.words[direction.given_side])
+    emitted_words = with_null(link_counts.words[direction.emitted_side])
+    # The remainder turns -1, which stands for no link, into the id of the null word.
+    given = ids[direction.given_side] % len(given_words)
+    emitted = ids[direction.emitted_side] % len(emitted_words)
+    probabilities = link_counts.counts / np.bincount(given, link_counts.counts)[given]
+    order = np.lexsort((emitted, given))
+    for start in range(0, len(order), _LEXICAL_ROWS_AT_ONCE):
+        rows = order[start : start + _LEXICAL_ROWS_AT_ONCE]
+        lines = glued(
+            words_of(emitted_words, emitted[rows]),
+            " ",
+            words_of(given_words, given[rows]),
+            " ",
+            fixed(probabilities[rows], _DECIMALS),
+        )
+        file.write(text_of(lines))

@@ -6,7 +6,7 @@ from typing import Any
 from fastalign1._base.arrays import I64
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import located, log
-from fastalign1._formats.links.checked_pairs import is_checked_pairs_file
+from fastalign1._formats.links.gold import is_checked_pairs_file
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import AlignedBatch
 

@@ -5,7 +5,7 @@ import json
 from collections.abc import Sequence
 
 from fastalign1._base.errors import InputError
-from fastalign1._formats.links.checked_pairs import VERSION
+from fastalign1._formats.links.gold import VERSION
 from fastalign1._tools.view.records import PairRecord
 from fastalign1._tools.view.web_page import web_page
 

@@ -1,10 +1,12 @@
-"""Finding the corpus in a zip archive: one file, or the two files of OPUS's Moses format."""
+"""Finding the corpus in a folder or a zip archive, and naming the files that hold none."""
 
 import io
+import json
 import os
 import re
 import zipfile
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -13,6 +15,97 @@ from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import Stream, decompressed
 from fastalign1._base.log import log
 from fastalign1._base.options import ReadOptions
+
+_SIGNATURES = {
+    rb"%PDF-\d": "a PDF document",
+    rb"\{\\rtf1": "an RTF document",
+    rb"\xd0\xcf\x11\xe0": "an old Excel or Word file; save a spreadsheet as XLSX or CSV",
+    rb"SQLite format 3\0": "an SQLite database; export a Trados memory (SDLTM) as TMX",
+    rb"7z\xbc\xaf": "a 7z archive; unpack it",
+    rb"Rar!\x1a": "a RAR archive; unpack it",
+    rb"\x04\x22\x4d\x18": "compressed with LZ4; unpack it",
+    rb"PK\x03\x04": "a zip archive inside an archive; unpack it",
+    rb"(?s)[^\0]{1,99}\0.{0,98}(?<=^.{100})[0-7 ]{6,7}[\0 ]": "a tar archive; unpack it",
+    rb"\x80[\x02-\x05]": "a Python pickle",
+    rb"\x93NUMPY": "a NumPy array",
+    rb"Obj\x01": "an Avro file",
+    rb"ORC[\0-\x08\x0b-\x1f]": "an ORC file",
+    rb"(\xef\xbb\xbf)?WEBVTT\s": "a file of subtitles, whose lines are not sentence pairs",
+}
+
+
+def check_is_readable(stream: Stream) -> None:
+    """Refuse a file whose first bytes show a format that is known, but not read."""
+    for signature, description in _SIGNATURES.items():
+        if re.match(signature, stream.head):
+            kind, _, advice = description.partition("; ")
+            cause = f"is {kind}, which is not read as a corpus"
+            raise InputError(f"{cause}; {advice}" if advice else cause, stream.path)
+
+
+_HUB_FILE = re.compile(r"(train|validation|dev|test)-\d+-of-\d+")
+"""How the Hugging Face Hub names the files of a split."""
+
+
+def _numeric_order(path: str) -> list[Any]:
+    """Return a key under which part.2 comes before part.10."""
+    return [int(run) if index % 2 else run for index, run in enumerate(re.split("([0-9]+)", path))]
+
+
+def _is_hidden(name: str) -> bool:
+    """Tell whether an entry is hidden, or is one of those that Spark keeps beside its data."""
+    return name.startswith((".", "_"))
+
+
+def _listed_in(path: str, key: str) -> list[str]:
+    try:
+        with open(path, encoding="utf-8") as file:
+            entries = json.load(file)[key]
+        return [
+            os.path.basename(entry if isinstance(entry, str) else entry["filename"])
+            for entry in entries
+        ]
+    except (OSError, ValueError, LookupError, TypeError):
+        raise InputError("is not as Hugging Face's datasets writes it", path) from None
+
+
+def folder_files(folder: str) -> list[str]:
+    """Return the files of a folder's corpus, in their order."""
+    splits_path, state_path = (
+        os.path.join(folder, name) for name in ("dataset_dict.json", "state.json")
+    )
+    if os.path.isfile(splits_path):
+        splits = [os.path.join(folder, split) for split in _listed_in(splits_path, "splits")]
+        if len(splits) != 1:
+            raise InputError(f"holds several splits; name one of: {', '.join(splits)}", folder)
+        folder, state_path = splits[0], os.path.join(splits[0], "state.json")
+    if os.path.isfile(state_path) and os.path.isfile(os.path.join(folder, "dataset_info.json")):
+        # The folder may also hold caches of the same rows.
+        return [os.path.join(folder, name) for name in _listed_in(state_path, "_data_files")]
+    paths = []
+    for parent, subfolders, names in os.walk(folder):
+        subfolders[:] = [name for name in subfolders if not _is_hidden(name)]
+        paths += [
+            os.path.join(parent, name)
+            for name in names
+            if name.lower().endswith((".parquet", ".arrow")) and not _is_hidden(name)
+        ]
+    if not paths:
+        raise InputError("is a folder with no .parquet or .arrow file in it", folder)
+    named_splits = {
+        match[1] for path in paths if (match := _HUB_FILE.match(os.path.basename(path)))
+    }
+    if len(named_splits) > 1:
+        cause = f"holds several splits ({', '.join(sorted(named_splits))})"
+        raise InputError(f"{cause}; name one file, or a folder that holds one split", folder)
+    return sorted(paths, key=lambda path: (_numeric_order(path), path))
+
+
+def with_contents(paths: Iterable[str]) -> Iterator[str]:
+    """Yield the paths, each folder replaced by its files."""
+    for path in paths:
+        yield from folder_files(path) if os.path.isdir(path) else [path]
+
 
 _DOCUMENTS = {
     "word/document.xml": "a Word document",
