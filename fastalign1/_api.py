@@ -11,16 +11,15 @@ from fastalign1._links.evaluate import Gold, Scores, evaluate
 from fastalign1._links.links import Links
 from fastalign1._links.symmetrize import symmetrize
 from fastalign1._models.interface import FitReport
-from fastalign1._pipeline.aligner import Aligner, load_aligner
-from fastalign1._pipeline.train import model1_table, train
+from fastalign1._pipeline.aligner import Aligner, load_aligner, model1_table, train
 from fastalign1._pipeline.writing import save_corpus, write_lexical_table, write_links
-from fastalign1._tools.dictionary import dictionary
+from fastalign1._tools.glossary.dictionary import dictionary
 from fastalign1._tools.lookup import lookup
-from fastalign1._tools.phrases import phrases, write_phrase_table
+from fastalign1._tools.phrase_table.phrases import phrases, write_phrase_table
 from fastalign1._tools.projection.project import project
 from fastalign1._tools.projection.words import project_spans, project_tags
 from fastalign1._tools.subwords import to_subwords, to_words
-from fastalign1._tools.translate.translator import Translator, add_language_models
+from fastalign1._tools.translator import Translator, add_language_models
 from fastalign1._tools.view.view import view
 
 __all__ = [

@@ -52,7 +52,7 @@ def _save_model(job: "Job", files: "Outputs", path: PathLike) -> None:
 
     aligner = job.aligner(keep_corpus=False)
     if job.options.language_model:
-        from fastalign1._tools.translate.translator import with_bigrams
+        from fastalign1._tools.translator import with_bigrams
 
         aligner = with_bigrams(aligner, job.source)
     write_model(files[path], aligner, job.options.prune)
@@ -78,8 +78,8 @@ def align(options: AlignOptions) -> None:
     CORPUS is two parallel files, or one with both sides; - is stdin. More options: train --help.
     """
     from fastalign1._formats.tables.translation_table import write_model_table
-    from fastalign1._pipeline.memory_budget import threads_for_text
     from fastalign1._pipeline.outputs import Outputs
+    from fastalign1._pipeline.shards import threads_for_text
     from fastalign1._pipeline.writing import output_of_align
 
     output = output_of_align(options)
@@ -317,7 +317,7 @@ def dictionary(options: GlossaryOptions) -> None:
 
     It also takes the options of align.
     """
-    from fastalign1._tools.dictionary import make_glossary
+    from fastalign1._tools.glossary.dictionary import make_glossary
 
     make_glossary(options, options.output)
 
@@ -333,7 +333,7 @@ def phrases(options: PhraseOptions) -> None:
 
     It keeps to --memory by using --temp-dir, and also takes the other options of align.
     """
-    from fastalign1._tools.phrases import write_phrases
+    from fastalign1._tools.phrase_table.phrases import write_phrases
 
     write_phrases(options)
 
@@ -350,7 +350,7 @@ def translate(options: TranslateOptions) -> None:
     This is a word-based teaching decoder: it finds the e with the highest p(f|e) p(e). Train the
     MODEL with --language-model.
     """
-    from fastalign1._tools.translate.translator import translate_file
+    from fastalign1._tools.translator import translate_file
 
     translate_file(options)
 

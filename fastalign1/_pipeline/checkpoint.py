@@ -14,8 +14,7 @@ from fastalign1._base.options import PathLike, RunOptions, TrainOptions
 from fastalign1._formats.storage.arrow import ArrayFile, refusing_damage, write_arrays
 from fastalign1._models.em import Trainer
 from fastalign1._models.registry import MODELS, completed_options
-from fastalign1._pipeline.memory_budget import LEAST_MEMORY, budget_of, local_budget
-from fastalign1._pipeline.shards import Shards
+from fastalign1._pipeline.shards import LEAST_MEMORY, Shards, budget_of, local_budget
 
 VERSION = 1
 _RESOURCES_KEY = "memory or cluster"

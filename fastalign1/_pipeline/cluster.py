@@ -18,7 +18,7 @@ from fastalign1._base.machine import memory_limit, release_freed
 from fastalign1._base.options import RunOptions
 from fastalign1._base.runner import Handle, Runner, Task
 from fastalign1._base.threads import thread_count
-from fastalign1._pipeline.memory_budget import shares_of
+from fastalign1._pipeline.shards import shares_of
 
 distributed = import_extra("distributed", "cluster")
 

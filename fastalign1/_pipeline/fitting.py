@@ -13,7 +13,7 @@ from fastalign1._links.gold_checks import GoldOnTokens, check_against_links, on_
 from fastalign1._links.links import Links
 from fastalign1._models.fitting import fit_model
 from fastalign1._models.interface import DecodeRequest, FitReport, FittableModel, Model
-from fastalign1._pipeline.aligning import BLOCK_BYTES
+from fastalign1._pipeline.linking import BLOCK_BYTES
 
 FEWEST_PAIRS = 10
 MOST_PAIRS = 20_000

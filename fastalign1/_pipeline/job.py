@@ -34,15 +34,17 @@ from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import LinkLists, Links
 from fastalign1._models.interface import AlignerState, FittableModel
 from fastalign1._models.registry import with_max_length
-from fastalign1._pipeline.aligning import GivenLinks, LinkedCorpus, ModelLinks
 from fastalign1._pipeline.fitting import check_gold_fits_text, check_size_of_gold, fit_to_gold
-from fastalign1._pipeline.memory_budget import threads_for_text
+from fastalign1._pipeline.linking import GivenLinks, LinkedCorpus, ModelLinks, PieceLinks
 from fastalign1._pipeline.outputs import paths_of
-from fastalign1._pipeline.piece_links import PieceLinks
 from fastalign1._pipeline.precompile import help_to_compile_hmm
-from fastalign1._pipeline.prior_inputs import PriorInputs, read_prior_dictionary
-from fastalign1._pipeline.shards import open_shards
-from fastalign1._pipeline.training import train_on, training_options
+from fastalign1._pipeline.shards import open_shards, threads_for_text
+from fastalign1._pipeline.training import (
+    PriorInputs,
+    read_prior_dictionary,
+    train_on,
+    training_options,
+)
 
 _QUICK_RUN_BYTES = 1_000_000
 _FEWEST_USEFUL_PAIRS = 20

@@ -27,10 +27,10 @@ from fastalign1._formats.tables.translation_table import write_lexical, write_mo
 from fastalign1._links.link_counts import LinkCounter, LinkCounts, count_links
 from fastalign1._links.links import AlignedBatch, LinkLists, Links
 from fastalign1._models.interface import Model
-from fastalign1._pipeline.aligning import LinkedCorpus
 from fastalign1._pipeline.job import Job
-from fastalign1._pipeline.memory_budget import threads_for_text
+from fastalign1._pipeline.linking import LinkedCorpus
 from fastalign1._pipeline.outputs import Outputs
+from fastalign1._pipeline.shards import threads_for_text
 
 _TABLE_SUFFIXES = {"marian": ("s2t", "t2s"), "moses": ("f2e", "e2f")}
 """For each option that asks for lexical tables, the suffixes of the forward and the reverse one."""

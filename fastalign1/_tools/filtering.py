@@ -20,8 +20,8 @@ from fastalign1._formats.numbers import float_lines
 from fastalign1._formats.tables.tabular import TABULAR_FORMATS, write_records
 from fastalign1._links.links import AlignedBatch
 from fastalign1._links.scoring import ScoreParts
-from fastalign1._pipeline.aligning import LinkedCorpus
 from fastalign1._pipeline.job import Job
+from fastalign1._pipeline.linking import LinkedCorpus
 from fastalign1._pipeline.outputs import Outputs
 
 _EXPLAINED_COLUMNS = ("score", *ScoreParts._fields)

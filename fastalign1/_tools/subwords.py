@@ -17,8 +17,8 @@ from fastalign1._formats.links.reading import with_given_links
 from fastalign1._links.links import LinkLists, Links
 from fastalign1._links.retokenize import MarkedWords, from_pieces, to_pieces
 from fastalign1._pipeline.job import Job
+from fastalign1._pipeline.linking import UnmatchedPieces, companion, is_blank_batch, piece_parts
 from fastalign1._pipeline.outputs import paths_of
-from fastalign1._pipeline.piece_links import UnmatchedPieces, companion, is_blank_batch, piece_parts
 
 _BLOCK_BYTES = 1e6
 

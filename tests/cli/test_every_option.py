@@ -23,8 +23,8 @@ from fastalign1._base.runner import Runner
 from fastalign1._base.spill import Spill
 from fastalign1._cli import console
 from fastalign1._cli.main import COMMANDS, main
-from fastalign1._pipeline import aligning, cluster
-from fastalign1._pipeline.memory_budget import local_runner
+from fastalign1._pipeline import cluster, linking
+from fastalign1._pipeline.shards import local_runner
 
 ALIGNING = ["c", "c --model ibm1", "c --load m", "c --links links"]
 SETTINGS = {
@@ -203,7 +203,7 @@ def observe(inputs, tmp_path, monkeypatch, capfdbinary):
         return nullcontext(local_runner(run))
 
     spy(threads, "ThreadPoolExecutor", lambda count: ("threads", count))
-    spy(aligning, "in_order", lambda function, spans, count: ("decoding", count))
+    spy(linking, "in_order", lambda function, spans, count: ("decoding", count))
     spy(Runner, "__init__", lambda runner, *settings: settings)
     spy(Spill, "__init__", lambda spill, folder, at_once=False: ("spill", folder))
     spy(console, "close", lambda: ("level", log.level))

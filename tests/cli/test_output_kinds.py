@@ -13,7 +13,7 @@ import pytest
 from support import EXAMPLE, PROGRAM, conversation, planted, put, texts, write_pair
 
 import fastalign1 as fa
-from fastalign1._pipeline import checkpoint, memory_budget
+from fastalign1._pipeline import checkpoint, shards
 
 pytestmark = pytest.mark.usefixtures("cases")
 ROWS = [
@@ -210,10 +210,10 @@ def test_a_checkpoint_resumes_where_the_machine_has_other_memory(
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(memory_budget, "memory_limit", lambda: 8e9)
+        patch.setattr(shards, "memory_limit", lambda: 8e9)
         patch.setattr(checkpoint.Checkpoint, "write", interrupted)
         cli(*command, "--checkpoint", "state", code=130)
-    monkeypatch.setattr(memory_budget, "memory_limit", lambda: later_memory)
+    monkeypatch.setattr(shards, "memory_limit", lambda: later_memory)
     resumed = cli(*command, "--checkpoint", "state")
     assert "going on after 2" in resumed.err and resumed.out == cli(*command).out
 

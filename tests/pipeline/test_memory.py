@@ -9,7 +9,7 @@ from support import MODELS, PROGRAM, planted, table_of, write_pair
 
 from benchmarks.measure import measure
 from fastalign1 import evaluate, load_aligner, read_links
-from fastalign1._pipeline import memory_budget as _budget
+from fastalign1._pipeline import shards as _budget
 from fastalign1._pipeline import training as _train
 
 PAIRS, LINKS = planted(1500, words=400)

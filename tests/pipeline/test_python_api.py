@@ -15,7 +15,7 @@ from support import EXAMPLE, MODELS, ROOT, planted, put, table_of, write_pair
 
 import fastalign1 as fa
 from fastalign1._base.options import LinkFormat
-from fastalign1._pipeline import aligning, memory_budget
+from fastalign1._pipeline import linking, shards
 
 
 @pytest.fixture
@@ -137,8 +137,8 @@ def test_iter_align_follows_an_endless_iterator(aligner):
 def test_small_memory_changes_no_link(corpus, monkeypatch, caplog):
     files = fa.open_corpus(*corpus)
     expected = fa.train(files).align(files)
-    monkeypatch.setattr(memory_budget, "shares_of", lambda _: (1e9, 4000))
-    monkeypatch.setattr(aligning, "BLOCK_BYTES", 3000)
+    monkeypatch.setattr(shards, "shares_of", lambda _: (1e9, 4000))
+    monkeypatch.setattr(linking, "BLOCK_BYTES", 3000)
     monkeypatch.setattr("fastalign1._formats.text_lines.BLOCK_BYTES", 2000)
     with caplog.at_level("INFO", "fastalign1"):
         aligner = fa.train(files)

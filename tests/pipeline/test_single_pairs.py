@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import EXAMPLE, planted
 
 from fastalign1 import InputError, open_corpus, train
-from fastalign1._pipeline import aligning, single_pairs
+from fastalign1._pipeline import linking, single_pairs
 
 OPTIONS = [
     {},
@@ -42,7 +42,7 @@ def test_the_short_cut_is_taken_and_survives_forgetting(monkeypatch):
     pairs = planted(300, words=3000)[0]
     aligner = train(pairs)
     expected = list(aligner.align(pairs))
-    monkeypatch.setattr(aligning, "_align_block", None)
+    monkeypatch.setattr(linking, "_align_block", None)
     monkeypatch.setattr(single_pairs, "_MOST_NEW_WORDS", 100)
     assert [aligner.align([pair])[0] for pair in pairs] == expected
     assert [aligner.align_pair(*pair).links for pair in pairs] == expected

@@ -14,7 +14,7 @@ from support import EXAMPLE, ROOT, put
 import fastalign1 as fa
 from fastalign1._base.options import TextOptions
 from fastalign1._formats.corpora.opening import read_dictionary
-from fastalign1._pipeline import aligning
+from fastalign1._pipeline import linking
 
 MEMORY = ROOT / "docs/example/memory.tmx"
 VERBS = {"open": "打开", "remove": "删除", "read": "读取", "create": "创建", "copy": "复制"}
@@ -157,7 +157,7 @@ def test_parts_and_threads_do_not_change_the_glossary(cli, aligner, monkeypatch)
     fa.write_links(aligner.align(pairs), "links")
     command = "dictionary c --tokenize --links links --max-words 3 -q".split()
     whole = cli(*command, "--threads", 1).out
-    monkeypatch.setattr(aligning, "BATCH_TOKENS", 100)
+    monkeypatch.setattr(linking, "BATCH_TOKENS", 100)
     assert "符号链接" in whole and cli(*command, "--threads", 3).out == whole
 
 

@@ -14,7 +14,7 @@ from support import EXAMPLE, planted, put
 import fastalign1 as fa
 from fastalign1._formats import text_lines
 from fastalign1._formats.labels.markup import parse_markup
-from fastalign1._pipeline import aligning
+from fastalign1._pipeline import linking
 from fastalign1._tools.projection import markup
 
 WORDS = [
@@ -236,7 +236,7 @@ def test_small_blocks_and_threads_change_nothing(cli, monkeypatch):
     command = "project", corpus, "--markup", "--load", "model"
     whole = cli(*command, "--threads", 1).out
     monkeypatch.setattr(text_lines, "BLOCK_BYTES", 6000)
-    monkeypatch.setattr(aligning, "BLOCK_BYTES", 9000)
+    monkeypatch.setattr(linking, "BLOCK_BYTES", 9000)
     monkeypatch.setattr(markup, "_BLOCK_BYTES", 3000)
     monkeypatch.setattr("fastalign1._base.spill.BYTES_IN_MEMORY", 100)
     assert cli(*command, "--threads", 3).out == whole and whole.count("</b>") == 600

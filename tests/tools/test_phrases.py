@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from support import corpora, planted, put, write_pair
 
 from fastalign1 import phrases, write_phrase_table
-from fastalign1._pipeline import memory_budget
-from fastalign1._tools.phrase_table import lines as table_lines
+from fastalign1._pipeline import shards
+from fastalign1._tools.phrase_table import phrases as table_lines
 from fastalign1._tools.phrase_table import shard
 
 
@@ -142,7 +142,7 @@ def little_memory(monkeypatch):
     """Return a function that leaves room for only a few sentences in a shard."""
 
     def limit(room=60_000):
-        monkeypatch.setattr(memory_budget, "shares_of", lambda _: (room, 2000))
+        monkeypatch.setattr(shards, "shares_of", lambda _: (room, 2000))
         monkeypatch.setattr(table_lines, "_THREAD_BYTES", 1)
         monkeypatch.setattr(table_lines, "_MERGED_ROWS", (1, 200))
         monkeypatch.setattr(shard, "OCCURRENCES_AT_ONCE", 100)

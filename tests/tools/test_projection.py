@@ -11,7 +11,7 @@ from support import EXAMPLE, planted, put, require_encoder_extra, write_pair
 import fastalign1 as fa
 from benchmarks.parts.projection import gold_spans
 from fastalign1._formats import text_lines
-from fastalign1._pipeline import aligning
+from fastalign1._pipeline import linking
 
 NER_LINKS = "0-0 1-2 2-1 3-3 3-4 4-10 5-5 6-7 7-11\n"
 CONLL_2003 = """-DOCSTART- -X- -X- O
@@ -277,7 +277,7 @@ def test_small_parts_change_nothing_and_the_labels_are_never_overwritten(cli, mo
     arguments = "project", *write_pair(".", pairs), "--links", "links", flag, labels
     whole = cli(*arguments).out
     monkeypatch.setattr(text_lines, "BLOCK_BYTES", 6000)
-    monkeypatch.setattr(aligning, "PART_BYTES", 9000)
+    monkeypatch.setattr(linking, "PART_BYTES", 9000)
     assert cli(*arguments, "--threads", 3).out == whole and whole.count("\n") >= 1200
     assert "also an input" in cli(*arguments, "-o", labels, code=1).err
 

@@ -11,7 +11,7 @@ from fastalign1._base import spill
 from fastalign1._formats import text_lines
 from fastalign1._formats.links import reading
 from fastalign1._links import link_counts
-from fastalign1._pipeline import aligning, outputs, piece_links
+from fastalign1._pipeline import linking, outputs
 from fastalign1._tools import subwords
 
 PAIRS, LINKS = planted(500, words=30)
@@ -53,10 +53,10 @@ def small_parts(monkeypatch):
         monkeypatch.setattr(text_lines, "BLOCK_BYTES", 6000)
         for module in (aligning, piece_links, subwords):
             monkeypatch.setattr(module, "PART_BYTES", 9000)
-        monkeypatch.setattr(aligning, "BLOCK_BYTES", 9000)
+        monkeypatch.setattr(linking, "BLOCK_BYTES", 9000)
         monkeypatch.setattr(subwords, "_BLOCK_BYTES", 9000)
         monkeypatch.setattr(link_counts, "_LEAST_MERGED_AT_ONCE", 100)
-        monkeypatch.setattr("fastalign1._tools.glossary.tally._LEAST_MERGED_AT_ONCE", 100)
+        monkeypatch.setattr("fastalign1._tools.glossary.units._LEAST_MERGED_AT_ONCE", 100)
         monkeypatch.setattr(reading, "_A3_PAIRS_AT_ONCE", 70)
         monkeypatch.setattr(outputs, "_SHORT_OUTPUT_BYTES", 100)
         monkeypatch.setattr(spill, "BYTES_IN_MEMORY", 100)

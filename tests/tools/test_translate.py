@@ -11,7 +11,7 @@ from support import EXAMPLE, corpora, put
 
 from fastalign1 import Translator, add_language_models, train
 from fastalign1._kernels.bigrams import bigram_logs
-from fastalign1._tools.translate.translator import _REORDERING_COST
+from fastalign1._tools.translator import _REORDERING_COST
 
 
 def translator(pairs, **options):

@@ -9,12 +9,6 @@ import numpy as np
 from fastalign1._base.arrays import I64, Bool
 from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
-from fastalign1._tools.glossary.english import (
-    ENGLISH_DETERMINERS,
-    ENGLISH_INSIDE_TERMS,
-    ENGLISH_PREPOSITIONS,
-    is_unlike_a_noun,
-)
 from fastalign1._tools.glossary.spans import (
     BatchSide,
     Spans,
@@ -22,9 +16,20 @@ from fastalign1._tools.glossary.spans import (
     without_loose_links,
 )
 from fastalign1._tools.glossary.stored_corpus import StoredCorpus
-from fastalign1._tools.glossary.tally import BatchTally, Candidate, Tally, count_spans
-from fastalign1._tools.glossary.units import without_overlaps
-from fastalign1._tools.glossary.word_kinds import WordKinds
+from fastalign1._tools.glossary.units import (
+    BatchTally,
+    Candidate,
+    Tally,
+    count_spans,
+    without_overlaps,
+)
+from fastalign1._tools.glossary.word_kinds import (
+    ENGLISH_DETERMINERS,
+    ENGLISH_INSIDE_TERMS,
+    ENGLISH_PREPOSITIONS,
+    WordKinds,
+    is_unlike_a_noun,
+)
 
 _MOST_EXTRA_TOKENS = 4
 """Hyphens give a term more tokens than it has words."""

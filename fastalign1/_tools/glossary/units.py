@@ -1,11 +1,14 @@
-"""Pairs of words, in which the tokens that translate one word together are joined."""
+"""Counting pairs of spans over all batches, and among them the words with their translations."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import Bool
+from fastalign1._base.arrays import I64, Bool
 from fastalign1._corpus.encode import is_unspaced_letter
+from fastalign1._corpus.lines import Lines
+from fastalign1._corpus.vocabulary import VocabularyBuilder
 from fastalign1._tools.glossary.spans import (
     BatchSide,
     Spans,
@@ -13,7 +16,123 @@ from fastalign1._tools.glossary.spans import (
     without_loose_links,
 )
 from fastalign1._tools.glossary.stored_corpus import StoredCorpus
-from fastalign1._tools.glossary.tally import BatchTally, Candidate, Tally, count_spans
+from fastalign1._tools.glossary.word_kinds import WordKinds
+
+_LEAST_MERGED_AT_ONCE = 1 << 18
+"""So many rows of batches wait before they are added to the total, which takes a sort."""
+_IDEAL_EXAMPLE_TOKENS = 16
+"""An example of about this many tokens on its two sides shows a use, and is read at a glance."""
+_ROW_BITS, _LOW_HALF = 40, (1 << 32) - 1
+"""How two numbers are packed in the `examples` and in the `keys` of `_Rows`."""
+
+
+class _Rows(NamedTuple):
+    keys: I64
+    """A source id in the high half, and a target id in the low half."""
+    counts: I64
+    examples: I64
+    """A row of the corpus, below high bits that say how poor an example it is."""
+
+
+def _summed(parts: Sequence[_Rows]) -> _Rows:
+    """Return a row for each distinct key, in order, with its total count and its best example."""
+    keys, counts, examples = map(np.concatenate, zip(*parts, strict=True))
+    # The stable sort is the quicker one for parts that are sorted already.
+    order = np.argsort(keys, kind="stable" if len(parts) > 1 else "quicksort")
+    keys = keys[order]
+    firsts = np.flatnonzero(np.diff(keys, prepend=-1))
+    return _Rows(
+        keys[firsts],
+        np.add.reduceat(counts[order], firsts),
+        np.minimum.reduceat(examples[order], firsts),
+    )
+
+
+class BatchTally(NamedTuple):
+    """The counts of one batch. An id past a side's words stands for one of its `phrases`."""
+
+    rows: _Rows
+    phrases: tuple[Lines, Lines]
+
+
+def _span_ids(side: BatchSide, spans: Spans) -> tuple[I64, Lines]:
+    ids = side.words[spans.firsts].astype(np.int64)
+    longer = np.flatnonzero(spans.lasts > spans.firsts)
+    builder = VocabularyBuilder()
+    phrase_ids = builder.add(side.written(spans.take(longer)), np.ones(len(longer), np.int64))
+    ids[longer] = len(side.kinds.words) + phrase_ids
+    return ids, builder.vocabulary.lines
+
+
+def count_spans(
+    source: BatchSide, target: BatchSide, source_spans: Spans, target_spans: Spans
+) -> BatchTally:
+    """Count the pairs of spans of one batch."""
+    source_ids, source_phrases = _span_ids(source, source_spans)
+    target_ids, target_phrases = _span_ids(target, target_spans)
+    lengths = np.diff(source.offsets) + np.diff(target.offsets)
+    rows = source.first_row + np.arange(len(lengths))
+    examples = np.abs(lengths - _IDEAL_EXAMPLE_TOKENS) << _ROW_BITS | rows
+    uses = _Rows(
+        source_ids << 32 | target_ids,
+        np.ones(len(source_ids), np.int64),
+        examples[source.sentences[source_spans.firsts]],
+    )
+    return BatchTally(_summed([uses]), (source_phrases, target_phrases))
+
+
+class Candidate(NamedTuple):
+    """A counted pair of words or phrases, with its share of the pairs of each."""
+
+    source: str
+    target: str
+    link_count: int
+    p_target_given_source: float
+    p_source_given_target: float
+    example_row: int
+
+
+class Tally:
+    """Adds up the counts of batches."""
+
+    def __init__(self, kinds: Iterable[WordKinds]) -> None:
+        self._builders, self._word_ids = [], []
+        for side in kinds:
+            self._builders.append(VocabularyBuilder())
+            self._word_ids.append(self._builders[-1].add(side.words, side.counts))
+        self._parts = [_Rows(*(np.zeros(0, np.int64) for _ in _Rows._fields))]
+        self._waiting_rows = 0
+
+    def add(self, batch: BatchTally) -> None:
+        """Count one batch in."""
+        ids = [batch.rows.keys >> 32, batch.rows.keys & _LOW_HALF]
+        for own, phrases, builder, word_ids in zip(
+            ids, batch.phrases, self._builders, self._word_ids, strict=True
+        ):
+            phrase_ids = builder.add(phrases, np.ones(len(phrases), np.int64))
+            own[:] = np.append(word_ids, phrase_ids)[own]
+        self._parts.append(batch.rows._replace(keys=ids[0] << 32 | ids[1]))
+        self._waiting_rows += len(ids[0])
+        if self._waiting_rows > max(_LEAST_MERGED_AT_ONCE, len(self._parts[0].keys) // 2):
+            self._parts, self._waiting_rows = [_summed(self._parts)], 0
+
+    def candidates(self, min_links: int, threshold: float) -> list[Candidate]:
+        """Return the pairs that were seen so often, and have that share in both directions."""
+        keys, counts, examples = _summed(self._parts)
+        ids = keys >> 32, keys & _LOW_HALF
+        shares = [counts / np.bincount(own, counts)[own] for own in ids]
+        kept = np.flatnonzero((counts >= min_links) & (np.minimum(*shares) >= threshold))
+        texts = [
+            builder.vocabulary.lines.take(own[kept]).strings()
+            for builder, own in zip(self._builders, ids, strict=True)
+        ]
+        columns = [
+            counts[kept],
+            *(own[kept].round(6) for own in shares),
+            examples[kept] & ((1 << _ROW_BITS) - 1),
+        ]
+        return list(map(Candidate, *texts, *(column.tolist() for column in columns)))
+
 
 _MOST_JOINED_WORDS, _MOST_JOINED_TOKENS = 4, 16
 """A longer run that is linked to one word is not joined. Its links count one by one."""

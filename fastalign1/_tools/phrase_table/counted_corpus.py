@@ -15,7 +15,7 @@ from fastalign1._corpus.vocabulary import Vocabulary, alphabetical
 from fastalign1._kernels.phrases.layout import SideWords, WordLinks
 from fastalign1._links.link_counts import NO_LINK, LinkCounter, LinkCounts, count_links, used_words
 from fastalign1._links.links import AlignedBatch, cut_batch, joined_batches, sorted_links, unchanged
-from fastalign1._pipeline.aligning import LinkedCorpus
+from fastalign1._pipeline.linking import LinkedCorpus
 
 _SPECIAL_TO_MOSES = b"|[] "
 """A bar parts the fields, and a word in square brackets is a non-terminal."""

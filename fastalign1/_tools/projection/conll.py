@@ -19,7 +19,7 @@ from fastalign1._formats.labels.conll import (
 )
 from fastalign1._links.links import AlignedBatch, unchanged
 from fastalign1._links.retokenize import TokenSpans, by_whitespace, moved_links
-from fastalign1._pipeline.aligning import LinkedCorpus
+from fastalign1._pipeline.linking import LinkedCorpus
 from fastalign1._tools.projection.characters import Span
 from fastalign1._tools.projection.pairs import link_lists, located_texts
 from fastalign1._tools.projection.words import TagKind

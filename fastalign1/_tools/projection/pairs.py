@@ -10,7 +10,7 @@ from fastalign1._base.in_step import Input, in_step
 from fastalign1._corpus.corpus import require_text
 from fastalign1._corpus.side import Side
 from fastalign1._links.links import AlignedBatch, Links, unchanged
-from fastalign1._pipeline.aligning import LinkedCorpus
+from fastalign1._pipeline.linking import LinkedCorpus
 
 Pair = TypeVar("Pair")
 Item = TypeVar("Item")

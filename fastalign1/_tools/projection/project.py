@@ -27,12 +27,16 @@ from fastalign1._links.links import LinkLists
 from fastalign1._pipeline.aligner import Aligner
 from fastalign1._pipeline.job import Job, model_or_links
 from fastalign1._pipeline.outputs import Outputs
-from fastalign1._tools.projection.char_spans import projected_records
+from fastalign1._tools.projection.characters import projected_records
 from fastalign1._tools.projection.conll import projected_conll
 from fastalign1._tools.projection.markup import MarkedCorpus
 from fastalign1._tools.projection.pairs import Labels
-from fastalign1._tools.projection.word_lines import projected_spans, projected_tags, span_list
-from fastalign1._tools.projection.words import LabelledSpan
+from fastalign1._tools.projection.words import (
+    LabelledSpan,
+    projected_spans,
+    projected_tags,
+    span_list,
+)
 
 _WRITABLE = {
     "tags": ["tsv"],

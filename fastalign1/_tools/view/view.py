@@ -1,9 +1,14 @@
 """Some pairs and their links, to look at in a browser, a notebook or a terminal."""
 
+import base64
+import hashlib
 import html
+import json
 import os
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from importlib.resources import files
 
 import numpy as np
 
@@ -17,17 +22,121 @@ from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.options import Columns, Options, PathLike
 from fastalign1._base.tool_options import ViewOptions
 from fastalign1._formats.corpora.opening import AnyCorpus
-from fastalign1._formats.links.gold import as_gold
+from fastalign1._formats.links.gold import VERSION, as_gold
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import AlignedBatch, LinkLists, Links
 from fastalign1._links.range_checks import check_links_fit
 from fastalign1._pipeline.job import Job
 from fastalign1._pipeline.outputs import Outputs, paths_of
-from fastalign1._tools.view.editor.page import editor_page
-from fastalign1._tools.view.grid import grid, shade
-from fastalign1._tools.view.records import PairRecord, pair_records, warn_of_lost_work
-from fastalign1._tools.view.selection import DEFAULT_PAIRS, chosen_records
-from fastalign1._tools.view.web_page import web_page
+from fastalign1._tools.view.records import (
+    DEFAULT_PAIRS,
+    PairRecord,
+    chosen_records,
+    pair_records,
+    warn_of_lost_work,
+)
+
+_SHADES = "░▒▓█"
+Cells = dict[tuple[int, int], str]
+
+
+def _printable(word: str) -> str:
+    """Replace what a terminal would obey, or that would turn the grid round."""
+    harmful = ("Cc", "Zl", "Zp")
+    return "".join(
+        "\ufffd" if unicodedata.category(c) in harmful or c in "\u202a\u202b\u202d\u202e" else c
+        for c in word
+    )
+
+
+def shade(probability: float) -> str:
+    """Return the cell for a link: the darker, the likelier."""
+    return _SHADES[min(int(probability * len(_SHADES)), len(_SHADES) - 1)] * 2
+
+
+def grid(source: Sequence[str], target: Sequence[str], cells: Cells) -> str:
+    """Return a row for each source word, under the numbers of the target words."""
+    lines = [" ".join(f"{j}:{_printable(word)}" for j, word in enumerate(target))]
+    lines.append("".join(f"{j % 100:>2} " for j in range(len(target))).rstrip())
+    for i, word in enumerate(source):
+        row = "".join(cells.get((i, j), " ·") + " " for j in range(len(target)))
+        # The word comes last, so that wide and right-to-left letters cannot move the columns.
+        lines.append(f"{row}{i:>3}:{_printable(word)}")
+    return "\n".join(lines) + "\n"
+
+
+def _joined_files(names: Sequence[str]) -> str:
+    return "\n".join(files(__package__).joinpath(name).read_text("utf-8") for name in names)
+
+
+def web_page(template: str, styles: Sequence[str], scripts: Sequence[str], data: object) -> str:
+    """Fill a template of this folder. The scripts become one, and share their top-level names.
+
+    The page's security policy names that script's digest, so that no other script can run.
+    """
+    script = _joined_files(scripts)
+    data_as_json = json.dumps(data, ensure_ascii=False, separators=(",", ":"))
+    return _joined_files([template]).format(
+        style=_joined_files(styles),
+        script=script,
+        digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        data=data_as_json.replace("<", "\\u003c"),
+    )
+
+
+_SCRIPTS = "correction storage work download sentences grid board keyboard main".split()
+"""The editor's scripts, in the order in which they are joined:
+
+- `correction.js`: one pair's links and its check mark, as a value that never changes.
+- `storage.js`: keeping corrections in the browser, across reloads.
+- `work.js`: the corrections of all pairs, with undo and redo.
+- `download.js`: the file of checked pairs, which `_formats/links/checked_pairs.py` reads.
+- `sentences.js` and `grid.js`: the two pictures of the pair that is shown.
+- `board.js`: both pictures, and what a click, a tap or the cursor does in them.
+- `keyboard.js`: which key does what.
+- `main.js`: the buttons, and going from pair to pair.
+"""
+
+
+def _certainty(record: PairRecord) -> float:
+    """Return the mean over all tokens of each one's likeliest link. An unlinked token counts 0."""
+    if not (record["source"] and record["target"]):
+        return 1.0  # Nothing can be linked, so nothing is in doubt.
+    of_source, of_target = [0.0] * len(record["source"]), [0.0] * len(record["target"])
+    for i, j, probability in record["links"]:
+        of_source[i] = max(of_source[i], probability)
+        of_target[j] = max(of_target[j], probability)
+    return round(sum(of_source + of_target) / len(of_source + of_target), 4)
+
+
+def _pair_to_edit(record: PairRecord) -> PairRecord:
+    """Describe a pair for the editor. Its `possible` links here leave out the sure ones."""
+    is_checked = record.get("checked", False)
+    # As for fitting, an empty line of gold means that nobody has linked the pair yet.
+    if is_checked or record.get("possible"):
+        sure, possible = record["sure"], sorted(set(record["possible"]) - set(record["sure"]))
+    else:
+        sure, possible = [(i, j) for i, j, _ in record["links"]], []
+    keys = "line", "original_line", "source", "target", "score"
+    shown = {key: record[key] for key in keys if key in record}
+    start = {"sure": sure, "possible": possible, "checked": is_checked}
+    return shown | {"certainty": _certainty(record), "start": start}
+
+
+def editor_page(records: Sequence[PairRecord]) -> str:
+    """Return the editor for these pairs. One that is given twice is shown once."""
+    if not records:
+        raise InputError("the editor needs at least one pair")
+    pairs = list({record["line"]: _pair_to_edit(record) for record in records}.values())
+    # Browsers may keep the work of all local files together, so each page has a name for its own.
+    page_id = hashlib.sha256(json.dumps(pairs).encode()).hexdigest()[:32]
+    return web_page(
+        "editor/page.html",
+        ["page.css", "editor/page.css"],
+        ["elements.js", *(f"editor/{name}.js" for name in _SCRIPTS)],
+        {"pageId": page_id, "downloadVersion": VERSION, "pairs": pairs},
+    )
+
 
 _GOLD_KEY = "OK right, XX wrong, () missed\n"
 

@@ -1,12 +1,12 @@
 """Word-for-word translation by argmax over e of p(f | e) p(e), with local reordering."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from fastalign1._base.arrays import I32, I64, offsets_of, run_indices, run_sums
+from fastalign1._base.arrays import F64, I32, I64, Array, are_ids, offsets_of, run_indices, run_sums
 from fastalign1._base.atomic_output import format_of_output
 from fastalign1._base.declarations import check_count
 from fastalign1._base.direction import SOURCE, TARGET, Direction
@@ -16,20 +16,154 @@ from fastalign1._base.log import log
 from fastalign1._base.options import Columns, Options, ReadOptions, Smoothing
 from fastalign1._base.tool_options import TranslateOptions
 from fastalign1._corpus.encode import Sentence, checked_strings, side_of_sentences
-from fastalign1._corpus.lexicon import word_forms
+from fastalign1._corpus.lexicon import Lexicon, word_forms
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.source import CorpusSource, ReadRequest
 from fastalign1._formats.corpora.opening import AnyCorpus, open_source
 from fastalign1._formats.text_lines import read_lines
-from fastalign1._kernels.bigrams import WINDOW, Beams, TokenOptions, search
+from fastalign1._kernels.bigrams import (
+    WINDOW,
+    Beams,
+    Bigrams,
+    TokenOptions,
+    bigram_keys,
+    bigram_logs,
+    search,
+)
 from fastalign1._kernels.exp_log import logarithms
 from fastalign1._models.interface import AlignerState
 from fastalign1._models.registry import require_direction
+from fastalign1._models.translation_table import TranslationTable
 from fastalign1._pipeline.aligner import Aligner, load_aligner
 from fastalign1._pipeline.job import Job
 from fastalign1._pipeline.outputs import Outputs
-from fastalign1._tools.translate.channel import channel_of
-from fastalign1._tools.translate.language_model import LanguageModel, count_bigrams
+
+_LEAST_SHARE = 0.01
+"""An option must account for more than this share of its input word's count."""
+
+
+class Channel(NamedTuple):
+    """Input word f has the options from starts[f] to starts[f + 1], the commonest first.
+
+    After the model's words comes the unknown word, which has no options.
+    """
+
+    starts: I64
+    words: I32
+    """Each option's output word, where -1 is the null word."""
+    log_probabilities: F64
+    """For each option, ln p(input word | output word)."""
+
+
+def channel_of(table: TranslationTable, most_options: int) -> Channel:
+    """Keep, for each emitted word, the given words that most often produced it."""
+    table.verify(None, None)
+    row_lengths = np.diff(table.rows)
+    is_filled = row_lengths > 0
+    row_sums = np.zeros(len(row_lengths))
+    row_sums[is_filled] = np.add.reduceat(table.values, table.rows[:-1][is_filled])
+    entries = np.flatnonzero(table.values > np.repeat(_LEAST_SHARE * row_sums, row_lengths))
+
+    # Sort the entries of each row by falling count, and keep the first few.
+    rows = np.searchsorted(table.rows, entries, "right") - 1
+    entries = entries[np.lexsort((-table.values[entries], rows))]
+    entry_counts = np.bincount(rows, minlength=len(row_lengths) + 1)
+    option_counts = np.minimum(entry_counts, most_options)
+    entries = entries[run_indices(offsets_of(entry_counts)[:-1], option_counts)]
+
+    words = table.columns[entries]
+    log_probabilities = logarithms(table.values[entries] / table.totals[words])
+    null_word = len(table.totals) - 1
+    words = np.where(words == null_word, -1, words).astype(np.int32)
+    return Channel(offsets_of(option_counts), words, log_probabilities)
+
+
+_DISCOUNT = 0.75
+"""What Kneser-Ney smoothing takes from the count of each bigram that was seen."""
+
+
+def _keys(side: Side, lexicon: Lexicon, side_index: int) -> I64:
+    """Return each bigram of these sentences as one number, `word << 32 | next word`."""
+    unknown = len(lexicon.vocabularies[side_index])
+    ids = lexicon.ids(side.vocabulary.lines, side_index)
+    ids[ids < 0] = unknown
+    keys = np.empty(len(side.tokens) + len(side), np.int64)
+    return keys[: bigram_keys(side.tokens, side.offsets, ids, unknown + 1, keys)]
+
+
+def count_bigrams(sides: Iterable[Side], lexicon: Lexicon, side_index: int) -> dict[str, Array]:
+    """Return the arrays that a model file keeps for side `side_index`."""
+    keys, counts = np.zeros((2, 0), np.int64)
+    for side in sides:
+        new_keys, new_counts = np.unique(_keys(side, lexicon, side_index), return_counts=True)
+        keys, rows = np.unique(np.append(keys, new_keys), return_inverse=True)
+        counts = np.bincount(rows, np.append(counts, new_counts), len(keys)).astype(np.int64)
+    return {f"bigrams {side_index}/keys": keys, f"bigrams {side_index}/counts": counts}
+
+
+def _smoothed(keys: I64, counts: I64, word_counts: I64, smoothing: str) -> Bigrams:
+    """Turn the counts of sorted bigram keys into probabilities, in the form that `Bigrams` has."""
+    size = len(word_counts) + 2  # The unknown word and the edge come after the lexicon's words.
+    words, next_words = keys >> 32, keys.astype(np.int32)
+    if not (are_ids(words, size) and are_ids(next_words, size) and len(keys) == len(counts)):
+        raise InputError("the model's bigrams are damaged")
+    rows = np.searchsorted(words, np.arange(size + 1))
+    totals = np.bincount(words, counts, size)
+    if not len(keys):
+        discounted = np.zeros(0)
+        spare = np.ones(size)
+        lower = np.append(word_counts, [1.0, 1.0])
+    elif smoothing == "add-one":
+        discounted = counts / (totals[words] + size)
+        spare = size / (totals + size)
+        lower = np.ones(size)
+    else:
+        discounted = (counts - _DISCOUNT) / totals[words]
+        spare = np.where(totals > 0, _DISCOUNT * np.diff(rows) / np.maximum(totals, 1), 1.0)
+        # A word's lower-order weight is the number of different words that it follows.
+        lower = np.bincount(next_words, minlength=size) + 0.5
+    return Bigrams(rows, next_words, discounted, spare, lower / lower.sum())
+
+
+@dataclass(frozen=True)
+class LanguageModel:
+    """The bigram probabilities of one side of a lexicon."""
+
+    lexicon: Lexicon
+    side_index: int
+    bigrams: Bigrams
+
+    @staticmethod
+    def of(
+        arrays: Mapping[str, Array], lexicon: Lexicon, side_index: int, smoothing: str
+    ) -> "LanguageModel":
+        """Smooth the counts that `count_bigrams` returned, by add-one or interpolated Kneser-Ney.
+
+        If `arrays` has no such counts, the model goes by the frequencies of single words.
+        """
+        nothing = np.zeros(0, np.int64)
+        keys = arrays.get(f"bigrams {side_index}/keys", nothing)
+        counts = arrays.get(f"bigrams {side_index}/counts", nothing)
+        word_counts = lexicon.vocabularies[side_index].counts
+        return LanguageModel(lexicon, side_index, _smoothed(keys, counts, word_counts, smoothing))
+
+    @property
+    def edge(self) -> int:
+        """The id that stands before and after a sentence."""
+        return len(self.bigrams.lower) - 1
+
+    @property
+    def unknown(self) -> int:
+        """The id of every word that the lexicon lacks."""
+        return self.edge - 1
+
+    def log_probabilities(self, side: Side) -> F64:
+        """Return the log-probability of each token and each sentence's end."""
+        keys = _keys(side, self.lexicon, self.side_index)
+        out = np.empty(len(keys))
+        bigram_logs(self.bigrams, keys, out)
+        return out
+
 
 AnyAligner = TypeVar("AnyAligner", bound=AlignerState)
 _MOST_OPTIONS = 10

@@ -1,1 +1,0 @@
-"""A word-based noisy-channel translator, for teaching."""
