@@ -17,13 +17,13 @@ import numpy as np
 
 from benchmarks.corpora import gold_part, pairs, training_text
 from fastalign1 import Corpus, Gold, read_gold, train
+from fastalign1._kernels.hmm.link_classifier import HIDDEN, INPUTS, Network
 from fastalign1._kernels.hmm.link_features import (
     CELL_FEATURES,
     CELL_INPUTS,
     SIDE_FEATURES,
     TOKEN_INPUTS,
 )
-from fastalign1._kernels.hmm.network import HIDDEN, INPUTS, Network
 from fastalign1._links.evaluate import plain_scores
 from fastalign1._links.links import Links, filter_links, pair_numbers
 from fastalign1._models.hmm import parameters

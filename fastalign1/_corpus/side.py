@@ -13,8 +13,7 @@ from fastalign1._base.threads import for_each, in_order
 from fastalign1._corpus.lines import Lines, WrittenLines
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
 from fastalign1._kernels.text.characters import SPACE
-from fastalign1._kernels.text.scanning import locate_tokens
-from fastalign1._kernels.text.token_ids import count_words, expand, renumber
+from fastalign1._kernels.text.scanning import count_words, expand, locate_tokens, renumber
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -24,7 +24,7 @@ from fastalign1._encoder.classifier import probabilities_of
 from fastalign1._encoder.files import EncoderParameters
 from fastalign1._encoder.model import Weights
 from fastalign1._encoder.transformer import EncodedSentence, Encoder, Tokens, joined_side, run_tasks
-from fastalign1._kernels.symmetrize import FORWARD, REVERSE
+from fastalign1._kernels.links import FORWARD, REVERSE
 from fastalign1._links.links import Links
 from fastalign1._links.symmetrize import Candidates
 from fastalign1._models.hmm.model import HmmModel

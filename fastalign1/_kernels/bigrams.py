@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F64, I32, I64
-from fastalign1._kernels.casts import signed
+from fastalign1._kernels.dialect import find_sorted, signed
 from fastalign1._kernels.jit import helper, kernel
-from fastalign1._kernels.search import find_sorted
 
 WINDOW = 16
 """Reordering can reach no further than this."""

@@ -23,34 +23,23 @@ from typing import Any, cast
 
 from numba import from_dtype, types
 
-from fastalign1._kernels import (
-    bigrams,
-    exp_log,
-    link_matching,
-    pair_checks,
-    similarity,
-    stages,
-    symmetrize,
-    table,
-)
+from fastalign1._kernels import bigrams, exp_log, links, pair_checks, similarity, stages, table
 from fastalign1._kernels.hmm import (
     emission,
-    evidence,
     fingerprints,
-    flat_cells,
     forward_backward,
+    layout,
     link_classifier,
     logistic_classifier,
-    network,
     pair_counts,
     soft_counts,
     spelling,
 )
-from fastalign1._kernels.ibm import decoding, em, packing, pair_index, postings, weights
+from fastalign1._kernels.ibm import decoding, em, packing, postings
 from fastalign1._kernels.jit import KERNELS, PACKAGE_PREFIX
 from fastalign1._kernels.numba_internals.disk_cache import is_being_compiled
-from fastalign1._kernels.phrases import extraction, index, layout, spans, variants
-from fastalign1._kernels.text import formatting, link_parsing, piece_matching, scanning, token_ids
+from fastalign1._kernels.phrases import extraction, index, layout, variants
+from fastalign1._kernels.text import formatting, piece_matching, scanning
 
 SIGNATURES_PATH = Path(__file__).with_name("signatures.json")
 _ARRAY = re.compile(r"(\w+)\[(\d)\] ([ACF]) (writable|read-only)")

@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from fastalign1._kernels.intrinsics import repeated
+from fastalign1._kernels.dialect import repeated
 from fastalign1._kernels.numba_internals.lowering import (
     address_of,
     call_llvm,

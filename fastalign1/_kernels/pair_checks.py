@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from fastalign1._base.arrays import F64, I32, I64, U64, Bool
-from fastalign1._kernels.casts import u
+from fastalign1._kernels.dialect import u
 from fastalign1._kernels.jit import helper, kernel
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32, I64
-from fastalign1._kernels.casts import f
+from fastalign1._kernels.dialect import f
 from fastalign1._kernels.float_vectors import filled, load, multiply_add, total
 from fastalign1._kernels.hmm.layout import LANES
 from fastalign1._kernels.jit import helper, kernel

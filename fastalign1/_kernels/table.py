@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 from fastalign1._base.arrays import F64, I32, I64
-from fastalign1._kernels.casts import signed, u
+from fastalign1._kernels.dialect import find_sorted, signed, u
 from fastalign1._kernels.jit import helper, kernel
-from fastalign1._kernels.search import find_sorted
 
 
 @kernel

@@ -12,7 +12,7 @@ from fastalign1._base.arrays import I64
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import located, log
 from fastalign1._corpus.corpus import Corpus
-from fastalign1._kernels.link_matching import LinkArrays, count_shared_links
+from fastalign1._kernels.links import LinkArrays, count_shared_links
 from fastalign1._links.links import LinkLists, Links, link_keys, pair_numbers, sorted_links
 from fastalign1._links.range_checks import is_in_range, likely_misreading
 

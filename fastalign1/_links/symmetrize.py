@@ -9,7 +9,7 @@ from fastalign1._base.arrays import I32, I64, U8
 from fastalign1._base.declarations import check_choice
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import HEURISTICS, Heuristic
-from fastalign1._kernels.symmetrize import (
+from fastalign1._kernels.links import (
     CHOSEN,
     FORWARD,
     REVERSE,

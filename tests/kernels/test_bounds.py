@@ -20,7 +20,7 @@ FILES = [
 def test_the_check_is_really_on():
     code = """
 import numpy as np
-from fastalign1._kernels.text.token_ids import count_words
+from fastalign1._kernels.text.scanning import count_words
 count_words(np.array([3], np.int32), np.zeros(3, np.int64))"""
     done = subprocess.run([sys.executable, "-c", code], env=CHECKED, capture_output=True, text=True)
     assert "IndexError" in done.stderr

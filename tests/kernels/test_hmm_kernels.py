@@ -25,8 +25,8 @@ from fastalign1._kernels.hmm.logistic_classifier import (
     workspace_size,
 )
 from fastalign1._kernels.hmm.soft_counts import SoftLinkJob, SoftLinkRule, write_soft_links
+from fastalign1._kernels.links import FORWARD, REVERSE
 from fastalign1._kernels.stages import run_stages
-from fastalign1._kernels.symmetrize import FORWARD, REVERSE
 from fastalign1._models.hmm import parameters
 from fastalign1._models.hmm.parameters import CURRENT
 from fastalign1._models.hmm.posteriors import Batch

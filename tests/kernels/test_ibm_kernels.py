@@ -8,15 +8,15 @@ import oracles
 import pytest
 
 from fastalign1 import train
+from fastalign1._kernels.ibm.decoding import bayesian_weights
 from fastalign1._kernels.ibm.packing import FIRST_WORD, NARROW_SLOTS
-from fastalign1._kernels.ibm.pair_index import (
+from fastalign1._kernels.ibm.postings import (
     LONG_GAP_BYTES,
     SPARE_BYTES,
     Pairs,
     pack_columns,
     unpack_columns,
 )
-from fastalign1._kernels.ibm.weights import bayesian_weights
 from fastalign1._models.ibm import inverted_index
 
 NARROW_WORDS = (NARROW_SLOTS - FIRST_WORD) // 2

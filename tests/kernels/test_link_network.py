@@ -7,10 +7,16 @@ from test_hmm_kernels import pass_over, similar_words
 from fastalign1 import Corpus, train
 from fastalign1._base.direction import BOTH_DIRECTIONS
 from fastalign1._kernels.hmm.layout import padded_length
+from fastalign1._kernels.hmm.link_classifier import (
+    HIDDEN,
+    INPUTS,
+    WORD_ROWS,
+    Examples,
+    add_gradient,
+)
 from fastalign1._kernels.hmm.link_features import HABITS
-from fastalign1._kernels.hmm.network import HIDDEN, INPUTS, WORD_ROWS, Examples, add_gradient
+from fastalign1._kernels.links import FORWARD, REVERSE
 from fastalign1._kernels.stages import run_stages
-from fastalign1._kernels.symmetrize import FORWARD, REVERSE
 from fastalign1._models.hmm.decoding import BlockDecoder, Classifier
 from fastalign1._models.hmm.link_network import (
     PARAMETER_COUNT,

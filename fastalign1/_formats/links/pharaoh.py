@@ -7,8 +7,7 @@ import numpy as np
 from fastalign1._base.arrays import Bool
 from fastalign1._base.errors import InputError
 from fastalign1._corpus.lines import SPARE, Lines
-from fastalign1._kernels.text.formatting import write_link_lines
-from fastalign1._kernels.text.link_parsing import parse_links
+from fastalign1._kernels.text.formatting import parse_links, write_link_lines
 from fastalign1._links.links import POSITION_LIMIT, Links
 
 _NUMBER = rb"(?:-?[\d.]+(?:e[-+]?\d+)?|-?inf|-?nan)"

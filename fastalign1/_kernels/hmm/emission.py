@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32, I32, I64, U32
-from fastalign1._kernels.casts import f, u
+from fastalign1._kernels.dialect import f, prefetch, u
 from fastalign1._kernels.float_vectors import (
     filled,
     load,
@@ -47,7 +47,6 @@ from fastalign1._kernels.hmm.spelling import (
     SpellingScratch,
     find_alike_cells,
 )
-from fastalign1._kernels.intrinsics import prefetch
 from fastalign1._kernels.jit import helper
 from fastalign1._kernels.stages import stage
 

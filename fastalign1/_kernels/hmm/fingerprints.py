@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import I32, I64, U8, U32, U64
-from fastalign1._kernels.casts import u
-from fastalign1._kernels.intrinsics import bit_count, prefetch
+from fastalign1._kernels.dialect import bit_count, prefetch, u
 from fastalign1._kernels.jit import helper, kernel
 
 NEAR_KEYS = 6

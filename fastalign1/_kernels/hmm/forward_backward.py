@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32, F64, I64, Bool
-from fastalign1._kernels.casts import f, signed, u
+from fastalign1._kernels.dialect import f, signed, u
 from fastalign1._kernels.float_vectors import filled, larger, load, multiply_add, store, total
 from fastalign1._kernels.hmm.layout import LANES, Lattice, padded_length, transpose_matrix
 from fastalign1._kernels.jit import helper

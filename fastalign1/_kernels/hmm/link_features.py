@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32
-from fastalign1._kernels.casts import f, signed, u
+from fastalign1._kernels.dialect import f, signed, u
 from fastalign1._kernels.float_vectors import (
     filled,
     greatest,

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32, I64
-from fastalign1._kernels.casts import f, signed, u
+from fastalign1._kernels.dialect import f, lowest_bit, signed, u
 from fastalign1._kernels.float_vectors import (
     filled,
     lanes_above,
@@ -25,10 +25,9 @@ from fastalign1._kernels.float_vectors import (
 )
 from fastalign1._kernels.hmm.emission import EmissionInputs, SideWords
 from fastalign1._kernels.hmm.layout import LANES, Decisions, Posteriors, first_bits, padded_length
-from fastalign1._kernels.intrinsics import lowest_bit
 from fastalign1._kernels.jit import helper
+from fastalign1._kernels.links import FORWARD, REVERSE
 from fastalign1._kernels.stages import stage
-from fastalign1._kernels.symmetrize import FORWARD, REVERSE
 
 _ALREADY_MARKED = f(2)
 """No posterior equals this, so that of two equally good links only the first is marked as best."""

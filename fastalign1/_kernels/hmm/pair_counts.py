@@ -13,10 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32, I32, I64, U32
-from fastalign1._kernels.casts import f, signed, u
+from fastalign1._kernels.dialect import f, lowest_bit, signed, u
 from fastalign1._kernels.float_vectors import FLAG_BITS, probe_eight, store
 from fastalign1._kernels.hmm.layout import LANES, first_bits
-from fastalign1._kernels.intrinsics import lowest_bit
 from fastalign1._kernels.jit import helper, kernel
 
 _ID_BITS = 32 - FLAG_BITS

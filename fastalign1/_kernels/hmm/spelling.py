@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from fastalign1._base.arrays import F32, I32, I64, U8, U32, U64
-from fastalign1._kernels.casts import signed, u
-from fastalign1._kernels.intrinsics import bit_count
+from fastalign1._kernels.dialect import bit_count, signed, u
 from fastalign1._kernels.jit import helper, kernel
 
 SPELLING_BYTES = 32

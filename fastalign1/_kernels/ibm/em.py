@@ -13,18 +13,19 @@ import math
 from typing import NamedTuple
 
 from fastalign1._base.arrays import F64, I32, I64, U16
-from fastalign1._kernels.casts import signed, u
+from fastalign1._kernels.dialect import atomic_add, load_eight, signed, u
 from fastalign1._kernels.float_vectors import filled, load, multiply_add, store, total
-from fastalign1._kernels.ibm.lookups import add_four, hidden, look_up_four
 from fastalign1._kernels.ibm.packing import (
     UNIT,
     Sentence,
+    add_four,
     gather_patterns,
+    hidden,
+    look_up_four,
     spread_patterns,
     wide_token,
     word_slot,
 )
-from fastalign1._kernels.ibm.pair_index import Pairs, next_column
 from fastalign1._kernels.ibm.positions import (
     LANES,
     PositionArrays,
@@ -36,8 +37,13 @@ from fastalign1._kernels.ibm.positions import (
     shares_from,
     token_prior,
 )
-from fastalign1._kernels.ibm.postings import MOST_REPEATS, Postings, fetch_sentence
-from fastalign1._kernels.intrinsics import atomic_add, load_eight
+from fastalign1._kernels.ibm.postings import (
+    MOST_REPEATS,
+    Pairs,
+    Postings,
+    fetch_sentence,
+    next_column,
+)
 from fastalign1._kernels.jit import helper, kernel
 
 LIKELIHOOD, DISTANCE, PRIOR_DISTANCE, PRIOR_VARIANCE = range(4)

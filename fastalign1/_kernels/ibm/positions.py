@@ -6,9 +6,9 @@ A pair has n given tokens at positions i, and m emitted tokens at positions j.
 from typing import Any, NamedTuple, TypeVar
 
 from fastalign1._base.arrays import F64, I64
-from fastalign1._kernels.casts import u
+from fastalign1._kernels.dialect import u
 from fastalign1._kernels.float_vectors import load, smaller
-from fastalign1._kernels.ibm.lookups import magnitude
+from fastalign1._kernels.ibm.packing import magnitude
 from fastalign1._kernels.jit import helper, shared_helper
 
 Length = TypeVar("Length", int, I64)

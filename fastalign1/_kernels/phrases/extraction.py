@@ -6,13 +6,10 @@ A source span runs from `start` up to `stop`, and a target span from `begin` up 
 from typing import NamedTuple
 
 from fastalign1._base.arrays import I32, I64, U8, U32, Array
-from fastalign1._kernels.casts import signed, u
-from fastalign1._kernels.intrinsics import prefetch, store_eight
+from fastalign1._kernels.dialect import prefetch, signed, store_eight, u
 from fastalign1._kernels.jit import helper, kernel
-from fastalign1._kernels.phrases.index import Phrases
-from fastalign1._kernels.phrases.layout import LinkedSide
-from fastalign1._kernels.phrases.sorting import KEY_SHIFT, PAYLOAD, sort_by_key
-from fastalign1._kernels.phrases.spans import link_count, outermost_partners
+from fastalign1._kernels.phrases.index import KEY_SHIFT, PAYLOAD, Phrases, sort_by_key
+from fastalign1._kernels.phrases.layout import LinkedSide, link_count, outermost_partners
 from fastalign1._kernels.phrases.variants import Variants, find_links, put_bars
 from fastalign1._kernels.text.characters import HYPHEN, SPACE, ZERO
 from fastalign1._kernels.text.formatting import put_bytes, put_number

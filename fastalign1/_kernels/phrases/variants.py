@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import I64, U8, Array
-from fastalign1._kernels.casts import signed, u
-from fastalign1._kernels.intrinsics import load_eight, lowest_bit, store_eight
+from fastalign1._kernels.dialect import load_eight, lowest_bit, signed, store_eight, u
 from fastalign1._kernels.jit import helper, kernel
 from fastalign1._kernels.text.characters import LINE_FEED, SPACE
 from fastalign1._kernels.text.formatting import put_bytes, put_number, put_short

@@ -9,7 +9,7 @@ dropped or added is skipped if it has no partner. Any other difference means tha
 from typing import NamedTuple
 
 from fastalign1._base.arrays import I32, I64, U8, Bool
-from fastalign1._kernels.casts import signed, u
+from fastalign1._kernels.dialect import signed, u
 from fastalign1._kernels.jit import helper, kernel
 from fastalign1._kernels.text.characters import SPACE
 

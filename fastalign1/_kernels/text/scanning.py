@@ -1,17 +1,17 @@
-"""From UTF-8 bytes to word ids."""
+"""From UTF-8 bytes to word ids, and rewriting, selecting and counting those."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import I32, I64, U8, U64, Bool
-from fastalign1._kernels.casts import u
-from fastalign1._kernels.intrinsics import (
+from fastalign1._base.arrays import I32, I64, U8, U16, U64, Bool
+from fastalign1._kernels.dialect import (
     bit_count,
     bytes_between,
     load_eight,
     lowest_bit,
     store_eight,
+    u,
 )
 from fastalign1._kernels.jit import helper, kernel
 from fastalign1._kernels.text.characters import (
@@ -256,3 +256,31 @@ def locate_tokens(
                 characters += byte & 0xC0 != 0x80
             spans[token, 1] = characters
             at += len(word)
+
+
+@kernel
+def renumber(tokens: I32 | U16, new_ids: I32, out: I32) -> None:
+    """Write new_ids[tokens] to `out`, which may be `tokens`."""
+    for k in range(len(tokens)):
+        out[k] = new_ids[u(tokens[k])]
+
+
+@kernel
+def count_words(tokens: I32, counts: I64) -> None:
+    """Add each word's number of tokens to `counts`."""
+    for word in tokens:
+        counts[u(word)] += 1
+
+
+@kernel
+def expand(
+    tokens: I32, offsets: I64, piece_offsets: I64, pieces: I32, out: I32, out_offsets: I64
+) -> None:
+    """Replace each token by its word's run of `pieces`, which may be empty."""
+    size = out_offsets[0] = 0
+    for sentence in range(len(offsets) - 1):
+        for word in tokens[offsets[sentence] : offsets[sentence + 1]]:
+            for piece in range(piece_offsets[word], piece_offsets[word + 1]):
+                out[size] = pieces[piece]
+                size += 1
+        out_offsets[sentence + 1] = size

@@ -11,12 +11,15 @@ from fastalign1._base.direction import SIDE_NAMES, SOURCE, TARGET, Direction
 from fastalign1._base.threads import Span
 from fastalign1._kernels.exp_log import logarithms
 from fastalign1._kernels.hmm import logistic_classifier
-from fastalign1._kernels.hmm.evidence import Agreement, EvidenceJob, weigh_links
 from fastalign1._kernels.hmm.layout import Decisions
 from fastalign1._kernels.hmm.link_classifier import (
     CELLS_AT_ONCE,
+    HIDDEN,
+    INPUTS,
     DecisionJob,
     ExampleJob,
+    Examples,
+    Network,
     TokenJob,
     add_up_tokens,
     decide_links,
@@ -31,8 +34,7 @@ from fastalign1._kernels.hmm.link_features import (
     TokenTotals,
     means_size,
 )
-from fastalign1._kernels.hmm.network import HIDDEN, INPUTS, Examples, Network
-from fastalign1._kernels.hmm.soft_counts import SoftLinkRule
+from fastalign1._kernels.hmm.soft_counts import Agreement, EvidenceJob, SoftLinkRule, weigh_links
 from fastalign1._kernels.stages import BoundStage, run_stages
 from fastalign1._links.links import Links
 from fastalign1._links.symmetrize import Candidates

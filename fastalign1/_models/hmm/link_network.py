@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32, F64, Bool, offsets_of
-from fastalign1._kernels.hmm.network import (
+from fastalign1._kernels.hmm.link_classifier import (
     HIDDEN,
     INPUTS,
     WORD_ROWS,

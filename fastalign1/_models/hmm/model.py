@@ -20,7 +20,7 @@ from fastalign1._corpus.side import Side
 from fastalign1._kernels.hmm.emission import EmissionInputs, SideWords
 from fastalign1._kernels.hmm.forward_backward import Jumps
 from fastalign1._kernels.hmm.layout import SoftLinks
-from fastalign1._kernels.hmm.network import Examples, Network
+from fastalign1._kernels.hmm.link_classifier import Examples, Network
 from fastalign1._kernels.hmm.spelling import Spellings
 from fastalign1._kernels.stages import StageRun
 from fastalign1._links.evaluate import Gold

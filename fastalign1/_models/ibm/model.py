@@ -18,11 +18,12 @@ from fastalign1._kernels.ibm.decoding import (
     BestLinks,
     DecodingModel,
     LinkedSide,
+    Weights,
     best_links,
+    exp_digamma,
     link_posteriors,
 )
 from fastalign1._kernels.ibm.packing import FIRST_HALVED
-from fastalign1._kernels.ibm.weights import Weights, exp_digamma
 from fastalign1._links.links import Links
 from fastalign1._links.symmetrize import Candidates
 from fastalign1._models.ibm.inverted_index import (

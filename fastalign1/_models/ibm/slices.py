@@ -12,6 +12,7 @@ import numpy as np
 from fastalign1._base.arrays import F64, I32, I64, offsets_of, run_indices
 from fastalign1._base.machine import release_freed
 from fastalign1._base.threads import Span, for_each, in_order, spans
+from fastalign1._kernels.ibm.decoding import bayesian_weights
 from fastalign1._kernels.ibm.em import (
     SUM_COUNT,
     Expectations,
@@ -20,11 +21,9 @@ from fastalign1._kernels.ibm.em import (
     model1_pass,
     position_pass,
 )
-from fastalign1._kernels.ibm.pair_index import unpack_columns
-from fastalign1._kernels.ibm.postings import Postings
-from fastalign1._kernels.ibm.weights import bayesian_weights
+from fastalign1._kernels.ibm.postings import Postings, unpack_columns
 from fastalign1._kernels.table import largest_change
-from fastalign1._kernels.text.token_ids import count_words
+from fastalign1._kernels.text.scanning import count_words
 from fastalign1._models.ibm.inverted_index import InvertedIndex, PackedSentences, Uses, row_scratch
 from fastalign1._models.ibm.position_prior import PositionPrior
 from fastalign1._models.ibm.word_pairs import PairIndex, PairUnion, first_counts, list_block

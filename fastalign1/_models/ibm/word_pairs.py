@@ -11,7 +11,7 @@ from fastalign1._base.errors import TooLargeError
 from fastalign1._base.threads import Span, for_each, in_order, spans
 from fastalign1._kernels.ibm.em import SUM_COUNT, Expectations, PassInputs, PassOptions, model1_pass
 from fastalign1._kernels.ibm.packing import FIRST_HALVED
-from fastalign1._kernels.ibm.pair_index import (
+from fastalign1._kernels.ibm.postings import (
     LONG_GAP_BYTES,
     SPARE_BYTES,
     Marks,

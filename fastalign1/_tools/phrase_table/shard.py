@@ -21,6 +21,8 @@ from fastalign1._kernels.phrases.extraction import (
     find_variants,
 )
 from fastalign1._kernels.phrases.index import (
+    DIGIT_VALUES,
+    KEY_SHIFT,
     OPEN_PHRASE_FIELDS,
     Phrases,
     Suffixes,
@@ -34,11 +36,10 @@ from fastalign1._kernels.phrases.layout import (
     LinkedSide,
     Sentences,
     add_links,
+    count_partners,
     finish_tokens,
     place_tokens,
 )
-from fastalign1._kernels.phrases.sorting import DIGIT_VALUES, KEY_SHIFT
-from fastalign1._kernels.phrases.spans import count_partners
 from fastalign1._kernels.phrases.variants import VARIANT, Variants, text_span
 from fastalign1._links.links import AlignedBatch, token_indices
 from fastalign1._tools.phrase_table.counted_corpus import (

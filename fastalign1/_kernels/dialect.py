@@ -1,11 +1,44 @@
-"""Machine operations that numba lacks, written as portable LLVM instructions."""
+"""The words that kernels are written in: conversions, a search, and machine operations.
 
-from typing import Any
+`u(i)` makes an integer unsigned and `f(x)` makes a number a float32. Kernels use them on nearly
+every line, which is why their names are so short. The operations that numba lacks are written as
+portable LLVM instructions. To see what a kernel computes, read its plain version in
+`tests/oracles.py` or `tests/kernels`.
+"""
 
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
 from llvmlite import ir
 from numba import types
 
+from fastalign1._base.arrays import I32
+from fastalign1._kernels.jit import helper
 from fastalign1._kernels.numba_internals.lowering import address_of, call_llvm, operation
+
+u = cast(Callable[[Any], int], np.uint64)
+"""Make an integer unsigned. As an index, it spares numba its check for counting from the end."""
+
+signed = cast(Callable[[Any], int], np.int64)
+"""Make an integer a signed 64-bit one, so that a helper is compiled for that one type."""
+
+f = np.float32
+"""Make a number a float32. A plain constant would turn the whole calculation into float64."""
+
+
+@helper
+def find_sorted(values: I32, start: int, stop: int, wanted: int) -> int:
+    """Return where `wanted` stands in the sorted values[start:stop], or -1 if it is not there."""
+    low, high = start, stop
+    while low < high:
+        middle = (low + high) >> 1
+        if values[middle] < wanted:
+            low = middle + 1
+        else:
+            high = middle
+    return low if low < stop and values[low] == wanted else -1
+
 
 _I8, _I32, _I64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 
