@@ -62,7 +62,7 @@ KNOWN_ENCODERS = {
 
 @dataclass(frozen=True, kw_only=True)
 class EncoderParameters:
-    """The constants of `cell_values` and `candidates`, chosen on dev gold. A model stores its own.
+    """The constants of `candidates`, chosen on dev gold. A model stores its own.
 
     With w the HMM's emission weight of a cell, and c the mean of the cell's two cosines:
 

@@ -28,7 +28,6 @@ from fastalign1._kernels.hmm import (
     emission,
     fingerprints,
     forward_backward,
-    layout,
     link_classifier,
     logistic_classifier,
     pair_counts,

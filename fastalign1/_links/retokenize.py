@@ -4,7 +4,8 @@ Every other way of counting positions is worked out here: whitespace tokens, sub
 the spans of the format 'offsets'. If old tokens i and j were linked, then every new token that
 shares a character with i is linked to every new token that shares one with j.
 
-Marks do not always say where the user's words were. A line in which they plainly do not is refused.
+Without the text, the marks on subword pieces must say where the user's words were. A line in which
+they plainly do not is refused.
 """
 
 import re

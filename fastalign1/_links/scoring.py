@@ -4,9 +4,9 @@ The model gives the first two. The others look for faults that links cannot show
 model's vocabularies say of the words. The constants were chosen on other damaged text than that of
 the manual's figures.
 
-The same digits can often be read in several ways: "1,500" is 1500, or 1.5, or a 1 and a 500. So
-every reading is listed, and a number is unchanged if any of its readings is found on the other
-side.
+One part looks for changed numbers. The same digits can often be read in several ways: "1,500" is
+1500, or 1.5, or a 1 and a 500. So every reading is listed, and a number is unchanged if any of its
+readings is found on the other side.
 """
 
 import html

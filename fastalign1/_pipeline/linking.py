@@ -1,4 +1,4 @@
-"""Links over the pieces of a second splitting of the corpus, read in step with it.
+"""A corpus with its links, batch by batch: a model's, given ones, or either moved to subwords.
 
 Whoever wants the batches passes a `convert` function, such as one that turns a batch into text.
 It runs on the thread or the worker that decoded the batch, so that this work is shared out too.
@@ -25,7 +25,6 @@ from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, compacted, is_b
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.lexicon import UnknownWordCheck, sample_of
 from fastalign1._corpus.source import CorpusSource, ReadRequest
-from fastalign1._formats.corpora.columnar import PART_BYTES
 from fastalign1._formats.corpora.opening import AnyCorpus, open_source
 from fastalign1._formats.links.reading import with_given_links
 from fastalign1._links.identical_words import IdenticalWords

@@ -11,13 +11,18 @@ from fastalign1._base.options import Columns, CorpusFiles, SubwordStyle
 from fastalign1._base.threads import in_order, thread_count
 from fastalign1._base.tool_options import SubwordOptions
 from fastalign1._corpus.corpus import Corpus, Origin, compacted
-from fastalign1._formats.corpora.columnar import PART_BYTES
 from fastalign1._formats.corpora.opening import AnyCorpus
 from fastalign1._formats.links.reading import with_given_links
 from fastalign1._links.links import LinkLists, Links
 from fastalign1._links.retokenize import MarkedWords, from_pieces, to_pieces
 from fastalign1._pipeline.job import Job
-from fastalign1._pipeline.linking import UnmatchedPieces, companion, is_blank_batch, piece_parts
+from fastalign1._pipeline.linking import (
+    PART_BYTES,
+    UnmatchedPieces,
+    companion,
+    is_blank_batch,
+    piece_parts,
+)
 from fastalign1._pipeline.outputs import paths_of
 
 _BLOCK_BYTES = 1e6

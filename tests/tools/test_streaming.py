@@ -51,7 +51,7 @@ def small_parts(monkeypatch):
 
     def shrink():
         monkeypatch.setattr(text_lines, "BLOCK_BYTES", 6000)
-        for module in (aligning, piece_links, subwords):
+        for module in (linking, subwords):
             monkeypatch.setattr(module, "PART_BYTES", 9000)
         monkeypatch.setattr(linking, "BLOCK_BYTES", 9000)
         monkeypatch.setattr(subwords, "_BLOCK_BYTES", 9000)

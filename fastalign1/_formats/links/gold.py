@@ -1,7 +1,8 @@
 """Gold links: in any format of links, in NAACL 2003's, or as the editor downloads them.
 
-`_tools/view/editor/download.js` writes it. The readers of corpora and of links take it as they take
-any JSON lines. This reader adds what only gold needs: possible links, and which pairs they are for.
+`_tools/view/editor/download.js` writes the file of checked pairs. The readers of corpora and of
+links take it as they take any JSON lines. The reader here adds what only gold needs: possible
+links, and which pairs they are for.
 """
 
 import os

@@ -2,7 +2,7 @@
 
 A small network gives each candidate link its probability. That calibrates it, and lets a word that
 neither direction can place, such as an article, join its neighbour. `link_features` says which
-cells are candidates and what the network knows of them, and `network` has its arithmetic.
+cells are candidates and what the network knows of them.
 
     hidden   = max(0, biases + inputs @ weights + the rows of the two words)
     log-odds = output bias + hidden @ output weights

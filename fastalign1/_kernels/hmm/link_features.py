@@ -104,7 +104,7 @@ CELL_FEATURES = len(CellFeatures._fields)
 SIDE_FEATURES = len(SideFeatures._fields)
 TOKEN_DETAILS = len(TokenDetails._fields)
 HABITS = 6
-"""The numbers that `jumps.word_habits` gives for each class of word."""
+"""The numbers that `word_habits` gives for each class of word."""
 CELL_INPUTS = CELL_FEATURES + 2 * SIDE_FEATURES
 """A cell's inputs are its `CellFeatures`, and then the source's and the target's `SideFeatures`."""
 TOKEN_INPUTS = 3 * LANES + HABITS + TOKEN_DETAILS

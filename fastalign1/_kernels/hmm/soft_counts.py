@@ -1,8 +1,9 @@
 """From the two directions' posteriors to soft links, and from those to counts of word pairs.
 
-A model has counted the links of the pairs that it was trained on, so it is sure of them even if
-they are nonsense. Here a link counts in full only if its two words were linked elsewhere too, or
-are spelled alike. Every pair is treated as if it had been trained on:
+Soft links also help to score a pair. A model has counted the links of the pairs that it was trained
+on, so it is sure of them even if they are nonsense. For a score, a link counts in full only if its
+two words were linked elsewhere too, or are spelled alike. Every pair is treated as if it had been
+trained on:
 
     elsewhere = max(0, count of the two words - the pair's own links between those words)
     support   = the larger of elsewhere / (elsewhere + HALF_COUNT) and the words' likeness

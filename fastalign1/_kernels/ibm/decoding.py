@@ -1,4 +1,4 @@
-"""The best link of each emitted token under Model 1, Model 2 or the diagonal model.
+"""From counts to probabilities, and from those to the best link of each emitted token.
 
 A token w at position j links to the position i with the highest t(w | word at i) * a(i | j), or to
 nothing if the null word's is higher. A link's posterior is that product over the sum of all.

@@ -49,7 +49,7 @@ class Classifier(NamedTuple):
     network: Network | None
     """None stands for the logistic classifier of models in format version 1."""
     habits: tuple[F32, F32]
-    """What `jumps.word_habits` gives for the source and for the target."""
+    """What `word_habits` gives for the source and for the target."""
 
 
 class LinkStages:

@@ -1,10 +1,9 @@
 """The link network: its default and its stored parameters, and fitting it to labelled candidates.
 
-Fitting is by Adam (Kingma and Ba 2015).
-
 The default is the data file beside this one, which `python -m scripts.fit_network` writes.
 
-Every sum runs on one thread in a fixed order, so the result is the same on any number of threads.
+Fitting is by Adam (Kingma and Ba 2015). Every sum runs on one thread in a fixed order, so the
+result is the same on any number of threads.
 """
 
 import json

@@ -53,7 +53,7 @@ from fastalign1._models.translation_table import TranslationTable, column_entrie
 
 @dataclass(frozen=True)
 class HmmModel:
-    """Counts of linked word pairs, and of jumps as `jumps.no_jumps` lays them out."""
+    """Counts of linked word pairs, and of jumps as `no_jumps` lays them out."""
 
     featurizer: WordFeaturizer
     counts: CountTable

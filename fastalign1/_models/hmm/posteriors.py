@@ -125,7 +125,7 @@ class JumpCounting(NamedTuple):
 
     counts_jumps: Bool
     jump_counts: I64
-    """Shaped as by `jumps.no_jumps`."""
+    """Shaped as by `no_jumps`."""
 
 
 _NO_JUMP_COUNTING = JumpCounting(np.zeros(0, np.bool_), np.zeros((2, 2, 0), np.int64))

@@ -1,7 +1,7 @@
 """EM for the two HMMs in agreement: the counts to start from, the E-step, and the passes.
 
 A link counts as the product of its posteriors in the two directions. `schedule` says which pairs
-each pass sees, `expectation` finds their links, and the M-step here counts those into the next
+each pass sees, the E-step finds their links, and the M-step counts those into the next
 model. A pass hands on only integers, so neither threads nor shards change the result.
 """
 

@@ -1,7 +1,7 @@
 """What the HMM works out from a word's letters alone: its prefixes and its ASCII spelling.
 
-Such a mark says nothing about meaning, and doubles the length of every jump. So the HMM passes over
-it, and it gets no links.
+Some tokenisers write a mark for each space as a token of its own. Such a mark says nothing about
+meaning, and doubles the length of every jump. So the HMM passes over it, and it gets no links.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The tasks that work on one slice of a translation table. `indexed_corpus` explains slices.
+"""The tasks that work on one slice of a translation table. `inverted_index` explains slices.
 
 Slices need nothing from each other but the totals of the given words.
 """

@@ -1,13 +1,13 @@
 """Finding the entries of a dictionary or a glossary in a corpus with links.
 
-1. `stored_corpus` reads the batches once into a temporary file, with `placeholders` set aside.
+1. `stored_corpus` reads the batches once into a temporary file, with placeholders set aside.
 2. `word_kinds` tells from the counts of that reading which words only serve the grammar.
 3. `compounds` learns which tokens make one word, on a side whose tokens are letters or syllables.
 4. `units` counts the words that are linked, and joins the tokens that translate as one.
-5. `terms` counts and ranks the terms of several words, if those are wanted, helped by `english`.
-6. `entries` chooses among the counted pairs, and fetches their examples.
+5. `terms` counts and ranks the terms of several words, if those are wanted.
+6. `dictionary` chooses among the counted pairs, and fetches their examples.
 
-Steps 4 and 5 work on `spans` of tokens, and add them up in a `tally`.
+Steps 4 and 5 work on `spans` of tokens.
 
 These modules share a few words:
 

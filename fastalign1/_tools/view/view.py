@@ -90,7 +90,7 @@ _SCRIPTS = "correction storage work download sentences grid board keyboard main"
 - `correction.js`: one pair's links and its check mark, as a value that never changes.
 - `storage.js`: keeping corrections in the browser, across reloads.
 - `work.js`: the corrections of all pairs, with undo and redo.
-- `download.js`: the file of checked pairs, which `_formats/links/checked_pairs.py` reads.
+- `download.js`: the file of checked pairs, which `_formats/links/gold.py` reads.
 - `sentences.js` and `grid.js`: the two pictures of the pair that is shown.
 - `board.js`: both pictures, and what a click, a tap or the cursor does in them.
 - `keyboard.js`: which key does what.
