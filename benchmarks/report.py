@@ -10,7 +10,7 @@ from .bench import HERE
 from .tables import TABLES
 
 _SLOT = re.compile(r"(<!-- results: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
-PAGES = [HERE.parent / "README.md", *sorted((HERE.parent / "docs").glob("*.md"))]
+PAGES = [*sorted(HERE.parent.glob("*.md")), *sorted((HERE.parent / "docs").glob("*.md"))]
 
 
 def _machines_and_method(whole: dict[str, Any]) -> str:

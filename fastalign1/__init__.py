@@ -5,7 +5,7 @@ Only the names in `__all__` are public. They load on first use, so importing thi
 
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from fastalign1._api import *  # noqa: F403

@@ -52,3 +52,10 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [title.lower().replace(" ", "-") for title in titles]
+
+
+def test_the_map_of_the_code_names_only_files_that_exist():
+    names = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs/code.md").read_text("utf-8"))
+    folders = ROOT / "fastalign1", ROOT / "tests"
+    paths = [path.as_posix() for folder in folders for path in folder.rglob("*.py")]
+    assert [name for name in names if not any(path.endswith(f"/{name}") for path in paths)] == []
