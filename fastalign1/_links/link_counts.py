@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import I32, I64, Array
+from fastalign1._base.keyed_sums import KeyedSums
 from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.side import Side
 from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
@@ -12,8 +13,6 @@ from fastalign1._links.links import AlignedBatch, token_indices
 
 NO_LINK = -1
 """The id of the partner of a token that has none."""
-_LEAST_MERGED_AT_ONCE = 1 << 18
-_SHARE_MERGED_AT_ONCE = 1 / 8
 
 
 class LinkCounts(NamedTuple):
@@ -38,14 +37,6 @@ def _ids_of_keys(keys: I64) -> tuple[I32, I32]:
 def _renumbered(ids: I32, new_ids: I32) -> I32:
     """Look ids up in `new_ids`, and leave NO_LINK as it is."""
     return np.append(new_ids, NO_LINK).astype(np.int32)[ids]
-
-
-def _summed_by_key(keys: I64, counts: I64) -> tuple[I64, I64]:
-    """Return the distinct keys in order, and the sum of the counts of each."""
-    order = np.argsort(keys)
-    keys = keys[order]
-    firsts = np.flatnonzero(np.diff(keys, prepend=-1))
-    return keys[firsts], np.add.reduceat(counts[order], firsts)
 
 
 def used_words(side: Side) -> tuple[Lines, I32]:
@@ -82,10 +73,7 @@ class LinkCounter:
 
     def __init__(self) -> None:
         self._vocabularies = VocabularyBuilder(), VocabularyBuilder()
-        self._keys = np.zeros(0, np.int64)
-        self._counts = np.zeros(0, np.int64)
-        self._waiting: list[tuple[I64, I64]] = []
-        self._waiting_rows = 0
+        self._sums = KeyedSums(np.add)
 
     def add(self, link_counts: LinkCounts) -> None:
         """Count these pairs of words in."""
@@ -95,34 +83,16 @@ class LinkCounter:
         )
         source = _renumbered(link_counts.source, source_ids)
         target = _renumbered(link_counts.target, target_ids)
-        self._waiting.append((_pair_keys(source, target), link_counts.counts))
-        self._waiting_rows += len(source)
-        # Waiting for a fixed share of the rows bounds both the copying and the extra memory.
-        if self._waiting_rows > max(_LEAST_MERGED_AT_ONCE, _SHARE_MERGED_AT_ONCE * len(self._keys)):
-            self._merge()
-
-    def _merge(self) -> None:
-        """Add the waiting rows to the sorted keys and their counts."""
-        if not self._waiting:
-            return
-        all_keys, all_counts = map(np.concatenate, zip(*self._waiting, strict=True))
-        self._waiting, self._waiting_rows = [], 0
-        keys, counts = _summed_by_key(all_keys, all_counts)
-        places = np.searchsorted(self._keys, keys)
-        is_known = places < len(self._keys)
-        is_known[is_known] = self._keys[places[is_known]] == keys[is_known]
-        self._counts[places[is_known]] += counts[is_known]
-        self._keys = np.insert(self._keys, places[~is_known], keys[~is_known])
-        self._counts = np.insert(self._counts, places[~is_known], counts[~is_known])
+        self._sums.add(_pair_keys(source, target), link_counts.counts)
 
     def total(self) -> LinkCounts:
         """Return the sum, with each side's words numbered in code point order."""
-        self._merge()
+        keys, counts = self._sums.total()
         words, ids = [], []
-        for builder, old_ids in zip(self._vocabularies, _ids_of_keys(self._keys), strict=True):
+        for builder, old_ids in zip(self._vocabularies, _ids_of_keys(keys), strict=True):
             lines = builder.vocabulary.lines
             # Among words of equal count, ranking goes by spelling.
             ranked, new_ids = Vocabulary(lines, np.ones(len(lines), np.int64)).ranked()
             words.append(ranked.lines)
             ids.append(_renumbered(old_ids, new_ids))
-        return LinkCounts((words[0], words[1]), ids[0], ids[1], self._counts)
+        return LinkCounts((words[0], words[1]), ids[0], ids[1], counts)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import I64
+from fastalign1._base.arrays import I64, Array
 from fastalign1._base.errors import InputError, OptionError, TooLargeError
+from fastalign1._base.keyed_sums import KeyedSums
 from fastalign1._base.log import Progress
 from fastalign1._base.options import (
     Options,
@@ -23,7 +24,7 @@ from fastalign1._base.threads import in_order
 from fastalign1._corpus.corpus import Corpus, Origin, usable_pairs
 from fastalign1._corpus.lexicon import Lexicon, Vocabularies, count_forms
 from fastalign1._corpus.vocabulary import Vocabulary
-from fastalign1._formats.corpora.opening import AnyCorpus, open_source
+from fastalign1._formats.corpora.opening import AnyCorpus, open_source, read_dictionary
 from fastalign1._models.em import run_em
 from fastalign1._models.interface import AlignerState, Model, Training, TrainingTask
 from fastalign1._models.registry import MODELS, completed_options
@@ -46,60 +47,43 @@ class CorpusStatistics(NamedTuple):
 
 class _ShardStatistics(NamedTuple):
     forms: Vocabularies
-    length_histogram: I64
+    length_counts: list[tuple[Array, I64]]
+    """Distinct pairs of lengths, each packed into one number, and how many pairs have them."""
     text_options: TextOptions
     origin: Origin
 
 
-def _length_histogram(source_lengths: I64, target_lengths: I64, counts: I64 | None) -> I64:
-    """Return a row (source length, target length, total) for each combination of lengths.
-
-    Each input row adds its entry of `counts` to the total, or 1 if there are no `counts`.
-    """
-    keys = (source_lengths << _LENGTH_BITS | target_lengths).astype(np.int32)
-    if counts is None:
-        keys, totals = np.unique(keys, return_counts=True)
-    else:
-        keys, rows = np.unique(keys, return_inverse=True)
-        totals = np.bincount(rows, counts, len(keys)).astype(np.int64)
-    return np.column_stack([*np.divmod(keys.astype(np.int64), 1 << _LENGTH_BITS), totals])
-
-
 def _shard_statistics(shard: Corpus, options: TrainOptions, threads: int) -> _ShardStatistics:
-    def histogram(first_row: int) -> I64:
+    def length_counts(first_row: int) -> tuple[Array, I64]:
         pairs = shard[first_row : first_row + _ROWS_AT_ONCE]
         usable = usable_pairs(pairs, options.max_length, options.keep_empty)
-        return _length_histogram(pairs.source.lengths[usable], pairs.target.lengths[usable], None)
+        keys = pairs.source.lengths[usable] << _LENGTH_BITS | pairs.target.lengths[usable]
+        return np.unique(keys.astype(np.int32), return_counts=True)
 
-    histograms = in_order(histogram, list(range(0, len(shard) + 1, _ROWS_AT_ONCE)), threads)
-    return _ShardStatistics(
-        count_forms(shard, options),
-        np.concatenate(list(histograms)),
-        shard.text_options,
-        shard.origin,
-    )
+    counts = list(in_order(length_counts, list(range(0, len(shard) + 1, _ROWS_AT_ONCE)), threads))
+    return _ShardStatistics(count_forms(shard, options), counts, shard.text_options, shard.origin)
 
 
 def corpus_statistics(
     shards: Shards, options: TrainOptions, extra_forms: Iterable[Vocabularies]
 ) -> CorpusStatistics:
     """Count the words and lengths of all shards. The lexicon also gets the `extra_forms`."""
-    histograms: list[I64] = []
+    lengths = KeyedSums(np.add)
     descriptions: list[tuple[TextOptions, Origin]] = []
 
     def forms() -> Iterator[Vocabularies]:
         # Each shard's words are added and dropped in turn, since together they may not fit.
         tasks = [(handle, options, shards.runner.threads) for handle in shards.handles]
         for statistics in shards.runner.stream(_shard_statistics, tasks):
-            histograms.append(statistics.length_histogram)
+            for keys, counts in statistics.length_counts:
+                lengths.add(keys, counts)
             descriptions.append((statistics.text_options, statistics.origin))
             yield statistics.forms
 
     lexicon = Lexicon.build(chain(forms(), extra_forms), options, shards.runner.threads)
-    source_lengths, target_lengths, counts = np.concatenate(histograms).T
-    text_options, origin = descriptions[0]
-    histogram = _length_histogram(source_lengths, target_lengths, counts)
-    return CorpusStatistics(lexicon, histogram, text_options, origin)
+    keys, counts = lengths.total()
+    histogram = np.column_stack([*np.divmod(keys, 1 << _LENGTH_BITS), counts])
+    return CorpusStatistics(lexicon, histogram, *descriptions[0])
 
 
 @dataclass(frozen=True)
@@ -130,8 +114,6 @@ def read_prior_dictionary(
     if dictionary is None:
         return None
     if isinstance(dictionary, str | os.PathLike):
-        from fastalign1._formats.corpora.opening import read_dictionary
-
         return read_dictionary(os.fspath(dictionary), text_options, encoding)
     if isinstance(dictionary, Mapping) and all(isinstance(word, str) for word in dictionary):
         dictionary = [

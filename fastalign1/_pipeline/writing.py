@@ -1,6 +1,7 @@
 """Writing what a job gives: links, lexical tables, translation tables and encoded corpora."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from math import inf
@@ -19,8 +20,8 @@ from fastalign1._formats.links.writers import (
     NEED_TEXT,
     likelihood_direction,
     link_format,
-    link_writer,
     rendered,
+    write_rendered,
 )
 from fastalign1._formats.tables.tabular import TABULAR_FORMATS
 from fastalign1._formats.tables.translation_table import write_lexical, write_model_table
@@ -74,12 +75,15 @@ class LinkOutput:
     def write(self, files: Outputs, linked: LinkedCorpus) -> None:
         """Write the links as they come, and then the tables."""
         counter, convert = LinkCounter(), partial(_converted, self.format, bool(self._tables))
-        with link_writer(files[self._path], self.format) as write:
+
+        def chunks() -> Iterator[Any]:
             for chunk, link_counts in linked.batches(convert):
-                write(chunk)
+                yield chunk
                 files.flush()
                 if link_counts:
                     counter.add(link_counts)
+
+        write_rendered(files[self._path], self.format, chunks())
         if self._tables:
             total = counter.total()
             for path, direction in self._tables:

@@ -12,6 +12,7 @@ from fastalign1._base.declarations import check_count
 from fastalign1._base.direction import SOURCE, TARGET, Direction
 from fastalign1._base.errors import InputError
 from fastalign1._base.input_stream import open_input
+from fastalign1._base.keyed_sums import KeyedSums
 from fastalign1._base.log import log
 from fastalign1._base.options import Columns, Options, ReadOptions, Smoothing
 from fastalign1._base.tool_options import TranslateOptions
@@ -93,11 +94,10 @@ def _keys(side: Side, lexicon: Lexicon, side_index: int) -> I64:
 
 def count_bigrams(sides: Iterable[Side], lexicon: Lexicon, side_index: int) -> dict[str, Array]:
     """Return the arrays that a model file keeps for side `side_index`."""
-    keys, counts = np.zeros((2, 0), np.int64)
+    sums = KeyedSums(np.add)
     for side in sides:
-        new_keys, new_counts = np.unique(_keys(side, lexicon, side_index), return_counts=True)
-        keys, rows = np.unique(np.append(keys, new_keys), return_inverse=True)
-        counts = np.bincount(rows, np.append(counts, new_counts), len(keys)).astype(np.int64)
+        sums.add(*np.unique(_keys(side, lexicon, side_index), return_counts=True))
+    keys, counts = sums.total()
     return {f"bigrams {side_index}/keys": keys, f"bigrams {side_index}/counts": counts}
 
 

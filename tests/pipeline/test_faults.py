@@ -112,4 +112,4 @@ def test_cold_caches_shared_or_unwritable(cli):
     assert set(outs) == {cli(*command[3:]).out} and "compiling" in errs[0]
     assert subprocess.run(command, env=os.environ | changes[1], **pipes).stderr == ""
     compiled = {path.name.partition(".")[0] for path in Path("cold").rglob("*.nb?")}
-    assert compiled == {"link_parsing", "link_matching"}
+    assert compiled == {"formatting", "links"}

@@ -10,7 +10,6 @@ from support import planted, put, write_pair
 from fastalign1._base import spill
 from fastalign1._formats import text_lines
 from fastalign1._formats.links import reading
-from fastalign1._links import link_counts
 from fastalign1._pipeline import linking, outputs
 from fastalign1._tools import subwords
 
@@ -55,8 +54,7 @@ def small_parts(monkeypatch):
             monkeypatch.setattr(module, "PART_BYTES", 9000)
         monkeypatch.setattr(linking, "BLOCK_BYTES", 9000)
         monkeypatch.setattr(subwords, "_BLOCK_BYTES", 9000)
-        monkeypatch.setattr(link_counts, "_LEAST_MERGED_AT_ONCE", 100)
-        monkeypatch.setattr("fastalign1._tools.glossary.units._LEAST_MERGED_AT_ONCE", 100)
+        monkeypatch.setattr("fastalign1._base.keyed_sums._LEAST_MERGED_AT_ONCE", 100)
         monkeypatch.setattr(reading, "_A3_PAIRS_AT_ONCE", 70)
         monkeypatch.setattr(outputs, "_SHORT_OUTPUT_BYTES", 100)
         monkeypatch.setattr(spill, "BYTES_IN_MEMORY", 100)

@@ -1,6 +1,6 @@
 """From whatever the user calls a corpus to a `CorpusSource`, and the public functions for that.
 
-Tables in memory are read through Arrow's interfaces, so none of the libraries that make them is imported.
+Tables in memory are read through Arrow's interfaces, without importing the library that made them.
 """
 
 import os

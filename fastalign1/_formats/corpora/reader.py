@@ -26,7 +26,12 @@ from fastalign1._corpus.lines import Lines, WrittenLines
 from fastalign1._corpus.side import Side, on_both_sides
 from fastalign1._corpus.source import CorpusSource, ReadRequest, joined_up_to
 from fastalign1._formats.corpora.blocks import Block, Sentences, TextFile
-from fastalign1._formats.corpora.containers import check_is_readable, folder_files, with_contents
+from fastalign1._formats.corpora.containers import (
+    check_is_readable,
+    folder_files,
+    unpacked,
+    with_contents,
+)
 from fastalign1._formats.corpora.registry import read_blocks, read_two_files
 
 _LEAST_BYTES_TO_RELEASE = 1e5
@@ -286,8 +291,6 @@ class CorpusReader(CorpusSource):
             streams = [stack.enter_context(open_input(path)) for path in self.paths]
             options = self.options
             if len(streams) == 1 and _is_zip(streams[0]):
-                from fastalign1._formats.corpora.containers import unpacked
-
                 streams, options = unpacked(streams[0], options, stack)
             _check_kinds(streams, options)
             if _is_columnar(streams[0]):

@@ -15,13 +15,12 @@ from fastalign1._formats.tables.tabular import (
     TABULAR_FORMATS,
     Record,
     cell_of,
-    write_batches,
     write_records,
+    write_tables,
 )
 from fastalign1._formats.tables.tbx import UNKNOWN_LANGUAGES, xml_attribute, xml_text
 
 ROW_FORMATS = (*TABULAR_FORMATS, "tmx")
-_ARROW_BATCH_ROWS = 100_000
 
 
 class KeptRows(NamedTuple):
@@ -135,21 +134,12 @@ def _write_copies(file: BinaryIO, layout: RowLayout, runs: Iterator[KeptRows]) -
         file.write(text.encode())
 
 
-def _arrow_batches(runs: Iterator[KeptRows], schema: Any) -> Iterator[Any]:
-    """Yield all rows again in batches of one size, so that the bytes do not depend on the runs."""
+def _arrow_table(kept: KeptRows, schema: Any) -> Any:
     import pyarrow as pa
 
-    waiting = schema.empty_table()
-    for kept in runs:
-        if not kept.rows.schema.equals(schema):
-            raise InputError(
-                "the corpus's files have different columns, so one file cannot hold them"
-            )
-        waiting = pa.concat_tables([waiting, pa.Table.from_batches([kept.rows], schema)])
-        while len(waiting) >= _ARROW_BATCH_ROWS:
-            yield from waiting[:_ARROW_BATCH_ROWS].combine_chunks().to_batches()
-            waiting = waiting[_ARROW_BATCH_ROWS:]
-    yield from waiting.combine_chunks().to_batches()
+    if not kept.rows.schema.equals(schema):
+        raise InputError("the corpus's files have different columns, so one file cannot hold them")
+    return pa.Table.from_batches([kept.rows], schema)
 
 
 def _write_sentences(file: BinaryIO, runs: Iterator[KeptRows]) -> None:
@@ -191,6 +181,6 @@ def write_kept_rows(file: BinaryIO, format: str | None, runs: Iterator[KeptRows]
     elif layout and format == _input_format(layout):
         _write_copies(file, layout, runs)
     elif layout and layout.kind == "arrow":
-        write_batches(file, format, first.rows.schema, _arrow_batches(runs, first.rows.schema))
+        write_tables(file, format, (_arrow_table(kept, first.rows.schema) for kept in runs))
     else:
         _write_converted(file, format, layout, runs)

@@ -22,7 +22,6 @@ from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.source import ReadRequest
 from fastalign1._formats.corpora.jsonl import json_object
 from fastalign1._formats.corpora.opening import AnyCorpus, open_source
-from fastalign1._formats.links import reading
 from fastalign1._formats.links.pharaoh import parsed
 from fastalign1._formats.text_lines import read_lines, strings
 from fastalign1._links.links import POSITION_LIMIT, AlignedBatch, Links, pair_numbers, sorted_links
@@ -198,8 +197,8 @@ def of_words(lines: list[str], corpus: Corpus, path: str, first_line: int) -> Li
 JSON_START = re.compile(rb'\s*\{\s*"')
 _A3_START = re.compile(rb"(\xef\xbb\xbf)?# Sentence pair \(")
 _NEED_CORPUS = {
-    re.compile(rb"\s*\d+:\d+-\d+:\d+\s"): reading.of_offsets,
-    re.compile(rb"\s*\S+<sep>"): reading.of_words,
+    re.compile(rb"\s*\d+:\d+-\d+:\d+\s"): of_offsets,
+    re.compile(rb"\s*\S+<sep>"): of_words,
 }
 
 
@@ -231,21 +230,21 @@ def _can_stream_a3(path: str) -> bool:
     if not can_be_read_again(path):
         return False
     with open_input(path) as stream:
-        return reading.is_a3_in_order(read_lines(stream))
+        return is_a3_in_order(read_lines(stream))
 
 
 def _unbound_blocks(stream: Stream, eager: bool = False) -> Iterator[Links | _CorpusBoundLines]:
     """Yield a file's links some pairs at a time, or its lines where they need the corpus."""
     path = stream.path
     if stream.head.startswith(b"PAR1"):
-        yield from reading.of_parquet(stream)
+        yield from of_parquet(stream)
         return
     blocks = read_lines(stream, eager=eager)
     if _A3_START.match(stream.head):
         if _can_stream_a3(path):
-            yield from reading.of_a3_in_order(strings(blocks, path), path)
+            yield from of_a3_in_order(strings(blocks, path), path)
         else:
-            yield reading.of_a3(strings(blocks, path), path)
+            yield of_a3(strings(blocks, path), path)
         return
     line = 1
     for block in blocks:
@@ -254,7 +253,7 @@ def _unbound_blocks(stream: Stream, eager: bool = False) -> Iterator[Links | _Co
             (read for pattern, read in _NEED_CORPUS.items() if pattern.match(start)), None
         )
         if JSON_START.match(start):
-            yield reading.of_jsonl(checked_strings(block, path, line), path, line)
+            yield of_jsonl(checked_strings(block, path, line), path, line)
         elif reader:
             yield _CorpusBoundLines(block, reader)
         else:

@@ -1,7 +1,6 @@
 """Writing links in any of their formats."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from fastalign1._base.atomic_output import agreed_format, format_suffix
@@ -10,6 +9,7 @@ from fastalign1._base.errors import OptionError
 from fastalign1._base.options import PathLike
 from fastalign1._formats.links.pharaoh import link_lines
 from fastalign1._formats.numbers import float_lines
+from fastalign1._formats.tables.tabular import write_tables
 from fastalign1._links.links import AlignedBatch
 
 NEED_PROBABILITIES = ("probabilities", "jsonl", "parquet", "a3", "logprob")
@@ -19,7 +19,6 @@ NEED_TEXT = ("offsets", "jsonl")
 _SHOW_LIKELIHOOD = ("jsonl", "parquet", "a3", "logprob")
 _FIT_FOR_TSV = ("pharaoh", "probabilities", "offsets", "logprob")
 """These may go to a .tsv file, since a line without a tab is a table of one column."""
-_PARQUET_GROUP_ROWS = 100_000
 
 
 def link_format(name: str | None, path: PathLike) -> str:
@@ -48,45 +47,9 @@ def rendered(batch: AlignedBatch, format: str) -> Any:
     return RENDERERS[format](batch)
 
 
-class _ParquetLinkWriter:
-    """Writes row groups of one size, so that the bytes do not depend on how the pairs arrived."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
-        self._waiting: list[Any] = []
-        self._writer: Any = None
-
-    def write(self, table: Any) -> None:
-        self._waiting.append(table)
-        self.write_groups(_PARQUET_GROUP_ROWS)
-
-    def write_groups(self, least_rows: int) -> None:
-        """Write row groups for as long as `least_rows` are waiting."""
-        import pyarrow as pa
-        from pyarrow.parquet import ParquetWriter
-
-        while sum(map(len, self._waiting)) >= least_rows:
-            table = pa.concat_tables(self._waiting)
-            self._writer = self._writer or ParquetWriter(
-                self._file, table.schema, compression="zstd"
-            )
-            self._writer.write_table(table[:_PARQUET_GROUP_ROWS].combine_chunks())
-            self._waiting = [table[_PARQUET_GROUP_ROWS:]]
-
-    def close(self) -> None:
-        if self._writer:
-            self._writer.close()
-
-
-@contextmanager
-def link_writer(file: BinaryIO, format: str) -> Iterator[Callable[[Any], object]]:
-    """Yield a function that writes what `rendered` returns."""
-    if format != "parquet":
-        yield file.write
-        return
-    writer = _ParquetLinkWriter(file)
-    try:
-        yield writer.write
-        writer.write_groups(1)
-    finally:
-        writer.close()
+def write_rendered(file: BinaryIO, format: str, chunks: Iterator[Any]) -> None:
+    """Write what `rendered` returned for each batch."""
+    if format == "parquet":
+        write_tables(file, format, chunks)
+    else:
+        file.writelines(chunks)

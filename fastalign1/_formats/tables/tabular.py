@@ -14,6 +14,7 @@ from fastalign1._base.errors import InputError, import_extra
 TABULAR_FORMATS = ("tsv", "csv", "jsonl", "parquet", "arrow", "xlsx")
 _FORMULA_START = re.compile(r"[=+\-@\t\r]")
 _MOST_SHEET_ROWS, _MOST_CELL_CHARACTERS = 1_048_576, 32_767
+_GROUP_ROWS = 100_000
 Record = Mapping[str, Any]
 
 
@@ -78,6 +79,20 @@ def _write_xlsx(file: BinaryIO, rows: Iterable[Sequence[str | float]]) -> None:
     file.write(buffer.getvalue())
 
 
+def _regrouped(tables: Iterable[Any]) -> Iterator[Any]:
+    """Yield the rows in batches of one size, so that a file does not depend on how they arrived."""
+    import pyarrow as pa
+
+    waiting = None
+    for table in tables:
+        waiting = table if waiting is None else pa.concat_tables([waiting, table])
+        while len(waiting) >= _GROUP_ROWS:
+            yield from waiting[:_GROUP_ROWS].combine_chunks().to_batches()
+            waiting = waiting[_GROUP_ROWS:]
+    if waiting:
+        yield from waiting.combine_chunks().to_batches()
+
+
 def write_batches(file: BinaryIO, format: str, schema: Any, batches: Iterable[Any]) -> None:
     """Write Arrow's record batches in one of the `TABULAR_FORMATS`."""
     if format not in ("parquet", "arrow"):
@@ -96,6 +111,12 @@ def write_batches(file: BinaryIO, format: str, schema: Any, batches: Iterable[An
     with writer:
         for batch in batches:
             writer.write_batch(batch)
+
+
+def write_tables(file: BinaryIO, format: str, tables: Iterator[Any]) -> None:
+    """Write Arrow tables that have the same columns as one table."""
+    if (first := next(tables, None)) is not None:
+        write_batches(file, format, first.schema, _regrouped(chain([first], tables)))
 
 
 def _arrow_column(values: list[Any]) -> Any:

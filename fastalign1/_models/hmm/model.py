@@ -168,8 +168,6 @@ class HmmModel:
 
     def pair_decoder(self) -> PairDecoder | None:
         """Return a short cut for single pairs, unless the text has marks for spaces."""
-        from fastalign1._models.hmm.model import HmmPairDecoder
-
         has_space_marks = any(mark is not None for mark in self.featurizer.space_marks)
         return None if has_space_marks else HmmPairDecoder(self)
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F64, I64, Bool
+from fastalign1._base.keyed_sums import KeyedSums, summed_by_key
 from fastalign1._tools.glossary.spans import BatchSide, with_links
 from fastalign1._tools.glossary.word_kinds import WordKinds
 
@@ -30,14 +31,6 @@ _LEAST_SHARE_WITH_PARTICLE = 0.8
 """A bond with a particle needs this much cohesion, or this share of uses with one partner."""
 _MOST_TOKENS_ADDED = 6
 """A link spreads along the stronger bonds by one token in a round, for so many rounds."""
-
-
-class Neighbours(NamedTuple):
-    """Pairs of words that follow each other, with a row of three counts for each."""
-
-    keys: I64
-    counts: I64
-    """All uses, those with the same partner, and those with different partners."""
 
 
 class Bonds(NamedTuple):
@@ -60,21 +53,18 @@ def _firm_partners(side: BatchSide, other: BatchSide) -> I64:
     return side.partners(other)
 
 
-def _summed(keys: I64, counts: I64) -> Neighbours:
-    distinct, places = np.unique(keys, return_inverse=True)
-    sums = [np.bincount(places, column, len(distinct)) for column in counts.T]
-    return Neighbours(distinct, np.column_stack(sums).astype(np.int64))
+def count_neighbours(side: BatchSide, other: BatchSide) -> list[I64]:
+    """Return the keys of the neighbours on one side of a batch, and three counts for each.
 
-
-def count_neighbours(side: BatchSide, other: BatchSide) -> Neighbours:
-    """Count the neighbours of one side of a batch."""
+    Those are all uses, the uses with the same partner, and the uses with different partners.
+    """
     partners = _firm_partners(side, other)
     previous = np.roll(partners, 1)
     are_linked = (partners >= 0) & (previous >= 0)
     is_same = partners == previous
-    counts = np.column_stack([np.ones_like(partners), are_linked & is_same, are_linked & ~is_same])
+    counts = np.stack([np.ones_like(partners), are_linked & is_same, are_linked & ~is_same])
     chosen = side.is_word & side.of_previous(side.is_word)
-    return _summed(_keys(side)[chosen], counts[chosen])
+    return summed_by_key(_keys(side)[chosen], *counts[:, chosen])
 
 
 def _particles(kinds: WordKinds, firsts: I64, seconds: I64, uses: I64) -> Bool:
@@ -85,16 +75,12 @@ def _particles(kinds: WordKinds, firsts: I64, seconds: I64, uses: I64) -> Bool:
     return np.asarray(kinds.is_loose & (most_uses < _MOST_SHARE_OF_PARTICLE * kinds.counts))
 
 
-def learn_bonds(parts: Iterable[Neighbours], kinds: WordKinds) -> Bonds:
+def learn_bonds(parts: Iterable[list[I64]], kinds: WordKinds) -> Bonds:
     """Return the bonds that the counts of all batches show."""
-    held = [Neighbours(np.zeros(0, np.int64), np.zeros((0, 3), np.int64))]
+    sums = KeyedSums(np.add, np.add, np.add)
     for part in parts:
-        held.append(part)
-        # The first is the total so far. Merging only when the rest outgrow it bounds the work.
-        if sum(len(waiting.keys) for waiting in held[1:]) > len(held[0].keys):
-            held = [_summed(*map(np.concatenate, zip(*held, strict=True)))]
-    keys, counts = _summed(*map(np.concatenate, zip(*held, strict=True)))
-    uses, together, apart = counts.T
+        sums.add(*part)
+    keys, uses, together, apart = sums.total()
     firsts, seconds = keys >> 32, keys & 0xFFFFFFFF
     first_counts, second_counts = kinds.counts[firsts], kinds.counts[seconds]
     is_particle = _particles(kinds, firsts, seconds, uses)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import I64, Bool
+from fastalign1._base.keyed_sums import KeyedSums, summed_by_key
 from fastalign1._corpus.encode import is_unspaced_letter
 from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.vocabulary import VocabularyBuilder
@@ -18,8 +19,6 @@ from fastalign1._tools.glossary.spans import (
 from fastalign1._tools.glossary.stored_corpus import StoredCorpus
 from fastalign1._tools.glossary.word_kinds import WordKinds
 
-_LEAST_MERGED_AT_ONCE = 1 << 18
-"""So many rows of batches wait before they are added to the total, which takes a sort."""
 _IDEAL_EXAMPLE_TOKENS = 16
 """An example of about this many tokens on its two sides shows a use, and is read at a glance."""
 _ROW_BITS, _LOW_HALF = 40, (1 << 32) - 1
@@ -34,18 +33,8 @@ class _Rows(NamedTuple):
     """A row of the corpus, below high bits that say how poor an example it is."""
 
 
-def _summed(parts: Sequence[_Rows]) -> _Rows:
-    """Return a row for each distinct key, in order, with its total count and its best example."""
-    keys, counts, examples = map(np.concatenate, zip(*parts, strict=True))
-    # The stable sort is the quicker one for parts that are sorted already.
-    order = np.argsort(keys, kind="stable" if len(parts) > 1 else "quicksort")
-    keys = keys[order]
-    firsts = np.flatnonzero(np.diff(keys, prepend=-1))
-    return _Rows(
-        keys[firsts],
-        np.add.reduceat(counts[order], firsts),
-        np.minimum.reduceat(examples[order], firsts),
-    )
+_SUMS = np.add, np.minimum
+"""Rows with one key add up their counts, and keep the best example."""
 
 
 class BatchTally(NamedTuple):
@@ -78,7 +67,7 @@ def count_spans(
         np.ones(len(source_ids), np.int64),
         examples[source.sentences[source_spans.firsts]],
     )
-    return BatchTally(_summed([uses]), (source_phrases, target_phrases))
+    return BatchTally(_Rows(*summed_by_key(*uses, sums=_SUMS)), (source_phrases, target_phrases))
 
 
 class Candidate(NamedTuple):
@@ -100,8 +89,7 @@ class Tally:
         for side in kinds:
             self._builders.append(VocabularyBuilder())
             self._word_ids.append(self._builders[-1].add(side.words, side.counts))
-        self._parts = [_Rows(*(np.zeros(0, np.int64) for _ in _Rows._fields))]
-        self._waiting_rows = 0
+        self._sums = KeyedSums(*_SUMS)
 
     def add(self, batch: BatchTally) -> None:
         """Count one batch in."""
@@ -111,14 +99,11 @@ class Tally:
         ):
             phrase_ids = builder.add(phrases, np.ones(len(phrases), np.int64))
             own[:] = np.append(word_ids, phrase_ids)[own]
-        self._parts.append(batch.rows._replace(keys=ids[0] << 32 | ids[1]))
-        self._waiting_rows += len(ids[0])
-        if self._waiting_rows > max(_LEAST_MERGED_AT_ONCE, len(self._parts[0].keys) // 2):
-            self._parts, self._waiting_rows = [_summed(self._parts)], 0
+        self._sums.add(ids[0] << 32 | ids[1], batch.rows.counts, batch.rows.examples)
 
     def candidates(self, min_links: int, threshold: float) -> list[Candidate]:
         """Return the pairs that were seen so often, and have that share in both directions."""
-        keys, counts, examples = _summed(self._parts)
+        keys, counts, examples = self._sums.total()
         ids = keys >> 32, keys & _LOW_HALF
         shares = [counts / np.bincount(own, counts)[own] for own in ids]
         kept = np.flatnonzero((counts >= min_links) & (np.minimum(*shares) >= threshold))
