@@ -8,10 +8,21 @@ their keywords to `Declared.of`, so both refuse the same values and give the sam
 import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import Field, dataclass, field, fields, replace
 from numbers import Integral
 from types import UnionType
-from typing import Any, Literal, NamedTuple, Self, TypeVar, Union, get_args, get_origin
+from typing import (
+    Any,
+    ClassVar,
+    Literal,
+    NamedTuple,
+    Self,
+    TypeVar,
+    Union,
+    dataclass_transform,
+    get_args,
+    get_origin,
+)
 
 from fastalign1._base.errors import OptionError
 from fastalign1._base.log import log
@@ -152,11 +163,33 @@ def declarations(group: type["Declared"]) -> dict[str, Declaration]:
     return _DECLARATIONS.setdefault(group, declared)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass_transform(kw_only_default=True, frozen_default=True)
 class Declared:
-    """The base class of every group of options. Making one checks its values."""
+    """The base class of every group of options, which makes each a frozen dataclass.
+
+    The groups share the methods here. To generate them for each would delay every command.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+
+    def __init_subclass__(cls) -> None:
+        dataclass(cls, frozen=True, kw_only=True, init=False, repr=False, eq=False)
+
+    def __init__(self, **values: Any) -> None:
+        known = self.__dataclass_fields__
+        if unknown := values.keys() - known.keys():
+            raise TypeError(f"{type(self).__name__} has no option {unknown.pop()!r}")
+        vars(self).update({name: member.default for name, member in known.items()}, **values)
+        self.__post_init__()
+
+    def __eq__(self, other: object) -> bool:
+        return type(self) is type(other) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(vars(self).values()))
 
     def __post_init__(self) -> None:
+        """Refuse a value that an option cannot have. A group adds the rules that join several."""
         for name, declaration in declarations(type(self)).items():
             if (value := getattr(self, name)) is not declaration.default and value is not None:
                 declaration.check(name.replace("_", "-"), value)

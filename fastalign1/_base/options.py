@@ -114,7 +114,6 @@ class TextOptions:
         )
 
 
-@dataclass(frozen=True, kw_only=True)
 class ReadOptions(Declared):
     """How to find the sentence pairs and their tokens. None leaves it to the content or a model."""
 
@@ -203,7 +202,6 @@ class CorpusFiles:
         return self.paths
 
 
-@dataclass(frozen=True, kw_only=True)
 class TrainOptions(Declared):
     """All that decides what a training learns.
 
@@ -346,7 +344,6 @@ class TrainOptions(Declared):
         return BOTH_DIRECTIONS if self.direction == "both" else (Direction[self.direction.upper()],)
 
 
-@dataclass(frozen=True, kw_only=True)
 class LinkOptions(Declared):
     """How a model's two directions become links."""
 
@@ -381,7 +378,6 @@ class LinkOptions(Declared):
             raise OptionError("a link threshold goes with the symmetrisation 'posterior' only")
 
 
-@dataclass(frozen=True, kw_only=True)
 class RunOptions(Declared):
     """Where and with what means the work runs."""
 
@@ -433,7 +429,6 @@ class RunOptions(Declared):
             parse_size(self.memory)
 
 
-@dataclass(frozen=True, kw_only=True)
 class Options(RunOptions, LinkOptions, TrainOptions, ReadOptions):
     """All that a job is told: the groups above, and what it works on.
 

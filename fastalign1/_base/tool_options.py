@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import inf
 from typing import Any, Literal
 
@@ -41,7 +41,6 @@ _WITH_RANK = When("with --rank", lambda options: options.rank)
 _PAIRS, _LABELS = Section("Pairs"), Section("Labels (give one)")
 
 
-@dataclass(frozen=True, kw_only=True)
 class TableSelection(Declared):
     """Which entries of a model's table are wanted."""
 
@@ -59,7 +58,6 @@ class TableSelection(Declared):
         return Direction.from_flag(self.reverse)
 
 
-@dataclass(frozen=True, kw_only=True)
 class TableOptions(Options, TableSelection):
     """The options of `table` and `model1_table`."""
 
@@ -72,7 +70,6 @@ class TableOptions(Options, TableSelection):
             raise OptionError("give a corpus or --load MODEL" + ", not both" * (not self.trains))
 
 
-@dataclass(frozen=True, kw_only=True)
 class TrainCommandOptions(Options):
     """The options of the command `train`."""
 
@@ -96,7 +93,6 @@ class TrainCommandOptions(Options):
             raise OptionError("--load goes with --fit here; to train on from a model, use --start")
 
 
-@dataclass(frozen=True, kw_only=True)
 class LinkOutputOptions(Options):
     """How links are written, and which lexical tables are counted from them."""
 
@@ -109,14 +105,12 @@ class LinkOutputOptions(Options):
     )
 
 
-@dataclass(frozen=True, kw_only=True)
 class ConvertOptions(LinkOutputOptions):
     """The options of `convert`."""
 
     links: Any = adjusted(Options, "links", help="The corpus's links, as i-j.", is_required=True)
 
 
-@dataclass(frozen=True, kw_only=True)
 class AlignOptions(LinkOutputOptions, TableSelection):
     """The options of `align`."""
 
@@ -157,7 +151,6 @@ class AlignOptions(LinkOutputOptions, TableSelection):
         return selection if {"top", "threshold"} & {*self.given} else replace(selection, top=10)
 
 
-@dataclass(frozen=True, kw_only=True)
 class EncodeOptions(Options):
     """The options of `encode`."""
 
@@ -175,7 +168,6 @@ def _temp_dir_used_if(spills: Callable[[Any], object]) -> Any:
     return adjusted(Options, "temp_dir", no_effect=cases)
 
 
-@dataclass(frozen=True, kw_only=True)
 class ScoreOptions(Options):
     """The options of `score`."""
 
@@ -200,7 +192,6 @@ class ScoreOptions(Options):
             raise OptionError("give --explain or --min-score, not both")
 
 
-@dataclass(frozen=True, kw_only=True)
 class GoldOptions(Options):
     """The options of a command that compares links with gold links."""
 
@@ -215,7 +206,6 @@ class GoldOptions(Options):
     gold_first_id: int | None = adjusted(Options, "gold_first_id", no_effect=[_WITHOUT_GOLD])
 
 
-@dataclass(frozen=True, kw_only=True)
 class EvaluateOptions(GoldOptions):
     """The options of `evaluate`."""
 
@@ -227,7 +217,6 @@ class EvaluateOptions(GoldOptions):
     first: bool = option(False, "--first", "The gold covers only the first pairs; score those.")
 
 
-@dataclass(frozen=True, kw_only=True)
 class SymmetrizeOptions(Options):
     """The options of `symmetrize`."""
 
@@ -237,7 +226,6 @@ class SymmetrizeOptions(Options):
     threads: int | None = adjusted(Options, "threads", no_effect=[_ONE_THREAD])
 
 
-@dataclass(frozen=True, kw_only=True)
 class SubwordOptions(Options):
     """The options of `subwords`. The job's corpus is the text, or the pieces if there is none."""
 
@@ -256,7 +244,6 @@ class SubwordOptions(Options):
     )
 
 
-@dataclass(frozen=True, kw_only=True)
 class ProjectOptions(Options):
     """The options of `project`. Python gives the labels as lists, except for `conll`."""
 
@@ -306,7 +293,6 @@ def _rows_of_lines(text: str) -> range:
     return range(int(match[1]) - 1, int(match[2] or match[1]))
 
 
-@dataclass(frozen=True, kw_only=True)
 class ViewOptions(GoldOptions):
     """The options of `view`. `lines` and `word` narrow the pairs down, and the rest picks some."""
 
@@ -349,7 +335,6 @@ class ViewOptions(GoldOptions):
             raise OptionError("--worst goes with neither --random nor --links")
 
 
-@dataclass(frozen=True, kw_only=True)
 class LookupOptions(Options):
     """The options of `lookup`."""
 
@@ -376,7 +361,6 @@ class LookupOptions(Options):
     threads: int | None = adjusted(Options, "threads", no_effect=[WITHOUT_CORPUS])
 
 
-@dataclass(frozen=True, kw_only=True)
 class GlossaryOptions(Options):
     """The options of `dictionary`."""
 
@@ -411,7 +395,6 @@ class GlossaryOptions(Options):
     temp_dir: PathLike | None = _temp_dir_used_if(lambda _: True)
 
 
-@dataclass(frozen=True, kw_only=True)
 class PhraseOptions(Options):
     """The options of `phrases`, which has its own use for memory and for temporary files."""
 
@@ -423,7 +406,6 @@ class PhraseOptions(Options):
     temp_dir: PathLike | None = _temp_dir_used_if(lambda _: True)
 
 
-@dataclass(frozen=True, kw_only=True)
 class TranslateOptions(Options):
     """The options of `translate` and `Translator`."""
 

@@ -6,7 +6,7 @@ import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Final, Literal
 
@@ -38,7 +38,6 @@ _WITH_TABLE = When("with -f", lambda options: options.force_align)
 _WITHOUT_DIAGONAL = When("without -d", lambda options: not options.is_diagonal)
 
 
-@dataclass(frozen=True, kw_only=True)
 class FastAlignOptions(Options):
     """fast_align's own flags."""
 
@@ -189,7 +188,6 @@ def fast_align(options: FastAlignOptions) -> None:
             files["-"].write(chunk)
 
 
-@dataclass(frozen=True, kw_only=True)
 class ForceAlignOptions(Options):
     """The arguments of force_align.py."""
 
@@ -318,7 +316,6 @@ def _output_of_two(
         yield from (link_lines(symmetrize(*both, name)) for both in blocks)
 
 
-@dataclass(frozen=True, kw_only=True)
 class AtoolsOptions(Options):
     """atools' own flags."""
 
@@ -396,7 +393,6 @@ def _script(command_name: str) -> str:
     )
 
 
-@dataclass(frozen=True, kw_only=True)
 class OldNamesOptions(Options):
     """The options of `old-names`."""
 
