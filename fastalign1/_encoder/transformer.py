@@ -32,7 +32,6 @@ from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.log import log
 from fastalign1._base.threads import in_order
 from fastalign1._corpus.encode import is_unspaced_letter
-from fastalign1._encoder import transformer
 from fastalign1._encoder.files import EncoderIdentity, folder_of
 from fastalign1._kernels.float_vectors import has_bfloat16
 from fastalign1._kernels.similarity import VECTOR_STEP, EncodedSide, add_up_subwords
@@ -253,14 +252,14 @@ class Encoder:
     """A pretrained transformer that is ready to run. Any thread may call it."""
 
     def __init__(self, identity: EncoderIdentity, device_name: str) -> None:
-        self._identity, self._device = identity, transformer.checked_device(device_name)
+        self._identity, self._device = identity, checked_device(device_name)
         self._remembered: OrderedDict[Tokens, EncodedSentence] = OrderedDict()
         self._remembered_bytes = 0
         self._lock = threading.Lock()
-        folder, dtype = folder_of(identity), transformer.fastest_type(self._device)
-        with transformer.as_input_error(identity):
-            self._tokenizer = transformer.load_tokenizer(folder)
-            self._layers = transformer.load_layers(folder, identity.layer, self._device, dtype)
+        folder, dtype = folder_of(identity), fastest_type(self._device)
+        with as_input_error(identity):
+            self._tokenizer = load_tokenizer(folder)
+            self._layers = load_layers(folder, identity.layer, self._device, dtype)
             # One word shows which marks stand around a text, and that the model can run at all.
             trial = self._tokenizer.encode("a")
             is_word = np.flatnonzero(np.array(trial.special_tokens_mask) == 0)
