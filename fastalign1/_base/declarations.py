@@ -44,6 +44,8 @@ def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
 
 def check_range(name: str, value: float | None, low: float, high: float = math.inf) -> None:
     """Refuse NaN, and a number that is not from `low` to `high`. None passes."""
+    if isinstance(value, str):
+        raise OptionError(f"{name} must be a number, not {value!r}")
     if value is not None and not low <= value <= high:
         allowed = f"at least {low:g}" if high == math.inf else f"between {low:.20g} and {high:,}"
         raise OptionError(f"{name} must be {allowed}, not {value}")
@@ -83,7 +85,11 @@ class Declaration:
 
     default: Any
     flag: str
-    """The flag as `--help` shows it, such as '-o --output FILE', or an argument such as 'GOLD'."""
+    """The flag as `--help` shows it, such as '-o --output FILE', or an argument such as 'GOLD'.
+
+    A shell completes paths for an input, and for a value that is called FILE, MODEL, PREFIX or DIR.
+    An option that only Python has gives its keyword here.
+    """
     help: str
     """In this text, {default} and {choices} are filled in."""
     heading: str
@@ -91,7 +97,7 @@ class Declaration:
     within: tuple[float, float] | None = None
     """The least and the greatest value of a number."""
     models: Collection[str] = ()
-    """The models that take the option, if any other refuses it."""
+    """Only these models take the option, and the others refuse it. If it is empty, all take it."""
     is_input: bool = False
     """Whether it names files that are read, which no output may overwrite."""
     is_required: bool = False
@@ -171,15 +177,18 @@ class Declared:
     """
 
     __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+    _defaults: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
         dataclass(cls, frozen=True, kw_only=True, init=False, repr=False, eq=False)
+        cls._defaults = {member.name: member.default for member in fields(cls)}
 
     def __init__(self, **values: Any) -> None:
-        known = self.__dataclass_fields__
-        if unknown := values.keys() - known.keys():
-            raise TypeError(f"{type(self).__name__} has no option {unknown.pop()!r}")
-        vars(self).update({name: member.default for name, member in known.items()}, **values)
+        declared = declarations(type(self))
+        for name, value in values.items():
+            if value is not self._defaults[name] and value is not None and name in declared:
+                declared[name].check(name.replace("_", "-"), value)
+        vars(self).update(self._defaults, **values)
         self.__post_init__()
 
     def __eq__(self, other: object) -> bool:
@@ -189,17 +198,14 @@ class Declared:
         return hash(tuple(vars(self).values()))
 
     def __post_init__(self) -> None:
-        """Refuse a value that an option cannot have. A group adds the rules that join several."""
-        for name, declaration in declarations(type(self)).items():
-            if (value := getattr(self, name)) is not declaration.default and value is not None:
-                declaration.check(name.replace("_", "-"), value)
+        """A group extends this to refuse what its declarations cannot tell, such as a mixture."""
 
     @classmethod
     def of(cls, values: Mapping[str, Any], are_flags: bool = False) -> Self:
         """Return the options that a user gave, and warn of those that have no effect.
 
         Values that are None or that name no option are passed over, so a public function can hand
-        in its `locals()`. Unless they `are_flags`, those that equal their default count as unsaid.
+        in its `locals()`. Unless they `are_flags`, those that equal their default earn no warning.
         """
         known = cls.__dataclass_fields__
         given = {

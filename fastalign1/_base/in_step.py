@@ -26,7 +26,7 @@ class Input(NamedTuple, Generic[Block]):
     holds: str = "{} lines"
     """How a message says what the input has."""
     blank_lines: Callable[[int], Block] | None = None
-    """This marks a file that goes with a corpus, and makes lines to stand in for its blank end."""
+    """What makes so many blank lines. A follower needs it if its leader is a corpus."""
     is_slow: bool = False
     """Whether the blocks are aligned as they come, so that counting them all would take long."""
 
@@ -37,7 +37,8 @@ def in_step(
     """Yield the same lines of both inputs as they arrive, and refuse inputs of unequal length.
 
     Blank lines that one has after the end of the other do not count, since editors add and drop
-    those. They are left out, unless they are a corpus's: the follower then gets `blank_lines`.
+    those, so they are left out. But every pair of a corpus must be answered, also a blank one. So a
+    follower that has `blank_lines` is filled up with them, to the length of its leader.
     """
     leading, following = filter(len, leader.blocks), filter(len, follower.blocks)
     first, second, done = next(leading, None), next(following, None), 0

@@ -74,7 +74,7 @@ WITHOUT_FIT = When("without --fit", lambda options: options.fit is None)
 BOTH_DIRECTIONS_ANYWAY = when_training(
     "on the model hmm, which trains both directions", lambda options: options.model == "hmm"
 )
-NOTHING_HELD = When(
+CORPUS_ONLY_STREAMS = When(
     "with a saved model, which holds little of the corpus at a time",
     lambda options: (
         options.load is not None
@@ -161,8 +161,8 @@ class ReadOptions(Declared):
     ) -> TextOptions:
         """Decide how text is split: what the user said overrules what a model is used to.
 
-        Tokens that were `stored` in a special way, or without their lines, are only split further,
-        unless the user says otherwise.
+        An encoded corpus was `stored` with options of its own. If those are the defaults and it
+        `has_lines`, the user's own, it is split like text. Otherwise a model splits it finer.
         """
         is_as_text = stored is None or (has_lines and stored == TextOptions())
         usual = stored.or_finer(of_model) if stored and not is_as_text else of_model
@@ -242,7 +242,10 @@ class TrainOptions(Declared):
         0,
         "--seed N",
         "The seed of every random choice (default {default}).",
-        [WITH_LOAD, When("when nothing is drawn at random", lambda options: not options.draws)],
+        [
+            WITH_LOAD,
+            When("when nothing is drawn at random", lambda options: not options.is_training_random),
+        ],
         within=(0, 2**63),
     )
     sample: int | None = TRAINING.option(
@@ -393,14 +396,17 @@ class RunOptions(Declared):
         "Stay within this memory, as in 4G (default: the machine's).",
         [
             WITH_LINKS,
-            When(f"{NOTHING_HELD.reason}, other than to limit the threads", NOTHING_HELD.holds),
+            When(
+                f"{CORPUS_ONLY_STREAMS.reason}, other than to limit the threads",
+                CORPUS_ONLY_STREAMS.holds,
+            ),
         ],
     )
     temp_dir: PathLike | None = RUNNING.option(
         None,
         "--temp-dir DIR",
         "Where shards go when the corpus does not fit.",
-        [WITH_LINKS, NOTHING_HELD, REMOTE_CLUSTER],
+        [WITH_LINKS, CORPUS_ONLY_STREAMS, REMOTE_CLUSTER],
     )
     checkpoint: PathLike | None = RUNNING.option(
         None, "--checkpoint FILE", "Save progress here, and go on from it.", [WITH_LINKS, WITH_LOAD]
@@ -529,7 +535,7 @@ class Options(RunOptions, LinkOptions, TrainOptions, ReadOptions):
         return self.load is None and self.links is None
 
     @property
-    def draws(self) -> bool:
+    def is_training_random(self) -> bool:
         """Whether training draws anything at random."""
         return bool(self.sample or self.random_start)
 

@@ -91,7 +91,10 @@ class Spilled(Generic[Value]):
 
 
 class Spill:
-    """Puts values into a temporary file in `folder`, which goes when the last of them does."""
+    """Puts values into a temporary file in `folder`, which goes when the last of them does.
+
+    The first `BYTES_IN_MEMORY` stay in memory, unless all are to go to the file `at_once`.
+    """
 
     def __init__(self, folder: PathLike | None, at_once: bool = False) -> None:
         self._folder = folder

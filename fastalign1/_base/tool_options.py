@@ -324,7 +324,9 @@ class ViewOptions(GoldOptions):
         no_effect=[
             When(
                 "when nothing is drawn at random",
-                lambda options: not (options.random or (options.trains and options.draws)),
+                lambda options: (
+                    not (options.random or (options.trains and options.is_training_random))
+                ),
             )
         ],
     )

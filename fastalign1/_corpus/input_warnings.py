@@ -4,6 +4,7 @@ The findings are gathered over a whole input, and reported once.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -233,7 +234,9 @@ def note_oddities(corpus: Corpus, options: TextOptions, input_warnings: InputWar
         if _is_numbered(side):
             message = f"the {name} lines start with a running number, which is read as a word"
             input_warnings.remark(corpus.origin, f"{message}: choose the text with --columns")
-        if not options.tokenize and _lacks_spaces(side, sample.sides[1 - index]):
+        tokens = side.vocabulary.lines.take(side.tokens[:200].astype(np.int64)).strings()
+        token_counts = len(side.tokens), len(sample.sides[1 - index].tokens)
+        if not options.tokenize and lacks_spaces(tokens, *token_counts):
             message = (
                 f"the {name} text has no spaces between its words, so phrases are read as words"
             )
@@ -271,14 +274,15 @@ def _is_numbered(side: Side) -> bool:
     return bool((np.diff([int(number) for number in numbers]) == 1).all())
 
 
-def _lacks_spaces(side: Side, other_side: Side) -> bool:
-    """Tell whether most tokens are in a script without spaces, and too long to be its words."""
-    tokens = side.vocabulary.lines.take(side.tokens[:200].astype(np.int64)).strings()
+def lacks_spaces(tokens: Sequence[str], token_count: int, other_token_count: int) -> bool:
+    """Tell whether most `tokens` are in a script without spaces, and too long to be its words.
+
+    They are the first of a side that has `token_count` in all.
+    """
     unspaced = [token for token in tokens if not token.isascii() and is_unspaced_letter(token[0])]
     if not tokens or len(unspaced) < len(tokens) / 2:
         return False
     mean_length = sum(map(len, unspaced)) / len(unspaced)
-    has_far_fewer_tokens = 2 * len(side.tokens) <= len(other_side.tokens)
     return mean_length > 3 * _LONGEST_USUAL_WORD or (
-        mean_length > _LONGEST_USUAL_WORD and has_far_fewer_tokens
+        mean_length > _LONGEST_USUAL_WORD and 2 * token_count <= other_token_count
     )

@@ -53,7 +53,7 @@ def groups_of_alike_pairs(corpus: Corpus) -> I64:
 
 _FEWEST_GROUPS = 5
 _PAIRS_PER_SCHEDULE = 100
-"""A lesson's schedule suits this many pairs. It grows in proportion to them, up to a limit."""
+"""A lesson's usual number of steps, its *schedule*, suits this many pairs. More get more steps."""
 _FEWEST_SCHEDULES, _MOST_SCHEDULES = 0.25, 8
 
 
@@ -95,7 +95,7 @@ def fit_model(
 
     # Alike pairs share a fold, so that each is judged by a fit that saw nothing like it.
     folds = np.searchsorted(np.unique(groups[pair_of_link]), groups) % lesson.fold_count
-    choices = [folds >= 0, *(folds != fold for fold in range(lesson.fold_count))]
+    choices = [np.ones(len(folds), np.bool_), *(folds != fold for fold in range(lesson.fold_count))]
     from_all, *without_fold = lesson.run_tasks(
         lambda is_used: lesson.learn(is_used, growth), choices, threads
     )

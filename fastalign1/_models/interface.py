@@ -159,7 +159,7 @@ class Lesson(NamedTuple, Generic[Learned]):
     candidates: Links
     """The links that the classifier judges in those pairs."""
     learn: Callable[[Bool, float], Learned]
-    """Learns from the marked pairs, for so many times as long as for a hundred pairs."""
+    """Learns from the marked pairs. Its usual number of steps is multiplied by the float."""
     judge: Callable[[Learned, Bool], F32]
     """Returns the probability of each candidate of the marked pairs."""
     adopt: Callable[[Learned, float], Model]

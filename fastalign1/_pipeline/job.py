@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Any, cast
 
 from fastalign1._base.declarations import declarations
-from fastalign1._base.errors import OptionError
+from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.log import log
 from fastalign1._base.options import (
     TRAINING,
@@ -66,6 +66,14 @@ class Job(ExitStack):
 
     def __init__(self, options: Options, request: ReadRequest = _TOKENS_ONLY) -> None:
         super().__init__()
+        if (
+            options.temp_dir is not None
+            and options.cluster in (None, "local")
+            and not os.path.isdir(options.temp_dir)
+        ):
+            raise InputError(
+                "is not a folder, so temporary files cannot go there", options.temp_dir
+            )
         if not (options.links is None or isinstance(options.links, str | os.PathLike)):
             options = replace(options, links=Links.from_lists(options.links))
         self.options, self._request = options, request
@@ -73,7 +81,10 @@ class Job(ExitStack):
 
     @cached_property
     def source(self) -> CorpusSource:
-        """Step 1: the corpus, split as the user says, or else as a model or given links count."""
+        """The corpus, split as the user says, or else as a model or given links count.
+
+        Once training has read it, the shards that hold it take its place here.
+        """
         options = self.options
         reading: ReadOptions = options
         if isinstance(options.links, Links) and options.links.text_options:
@@ -97,7 +108,7 @@ class Job(ExitStack):
         )
 
     def aligner(self, keep_corpus: bool = True) -> AlignerState:
-        """Steps 2 and 3: load the model or train it, and fit it to any gold.
+        """Load the model or train it, and fit it to any gold.
 
         Unless it is to `keep_corpus`, training frees the corpus as early as it can.
         """
@@ -123,8 +134,8 @@ class Job(ExitStack):
         self._aligner = aligner
         return aligner
 
-    def linked(self, stage: str = "links") -> LinkedCorpus:
-        """Step 4: return the corpus with its links. Reports of progress call that work `stage`."""
+    def linked(self, label: str = "links") -> LinkedCorpus:
+        """Return the corpus with its links. Reports of progress show the `label`."""
         options = self.options
         linked: LinkedCorpus
         if options.links is not None:
@@ -132,7 +143,7 @@ class Job(ExitStack):
         else:
             model = self.aligner().trained_model
             model = model.without_encoder() if options.only_likelihoods else model
-            linked = ModelLinks(model, self.source, self.request, options, stage)
+            linked = ModelLinks(model, self.source, self.request, options, label)
         return linked if options.pieces is None else PieceLinks(linked, options)
 
     def _corpus_files(self) -> list[str]:
@@ -150,11 +161,11 @@ class Job(ExitStack):
         if options.load is None:
             return None
         # A command of a moment maps the model. Anything longer must outlive a change of the file.
-        is_quick = options.owns_process and all(
+        may_map_file = options.owns_process and all(
             os.path.isfile(path) and os.path.getsize(path) < _QUICK_RUN_BYTES
             for path in paths_of(options.corpus)
         )
-        aligner = _opened(options.load, mapped=is_quick)
+        aligner = _opened(options.load, mapped=may_map_file)
         model, trained = aligner.trained_model, aligner.lexicon.options
         _check_trained_as_said(options, trained)
         options.check_model(trained.model)
@@ -189,7 +200,7 @@ class Job(ExitStack):
         )
 
         if options.warns_of_small_corpus and not (encoder or self._start):
-            _warn_if_too_small(aligner.lexicon, shards.pair_count)
+            _warn_if_too_small(aligner.lexicon, shards.pair_count, options.sample)
         model = with_chosen_encoder(aligner.trained_model, encoder, options)
         return replace(aligner, trained_model=model, training_files=self._corpus_files())
 
@@ -203,30 +214,35 @@ def _opened(model: AlignerState | PathLike, mapped: bool) -> AlignerState:
 
 
 def _check_trained_as_said(options: Options, trained: TrainOptions) -> None:
-    """Refuse options of training that contradict how a loaded model was trained."""
-    declared = declarations(type(options))
+    """Refuse the options of training, but for those that say how a loaded model was trained."""
+    declared, known = declarations(type(options)), vars(trained).copy()
+    if trained.model != "hmm":
+        known["iterations"] = trained.passes
+    elif trained.iterations is None:
+        del known["iterations"]  # The size of the corpus decided.
     for name in options.given:
-        if (
-            name != "seed"
-            and name in declared
-            and declared[name].heading in (TRAINING.heading, TUNING.heading)
-        ):
+        heading = declared[name].heading if name in declared else None
+        if name != "seed" and heading in (TRAINING.heading, TUNING.heading):
             said = getattr(options, name)
-            if said != (trained.passes if name == "iterations" else getattr(trained, name, None)):
+            if name not in known or said != known[name]:
+                cause = "otherwise" if name in known else "already"
                 flag = declared[name].spelling(said)
-                raise OptionError(
-                    f"{flag} is for training, and {options.load} was trained otherwise"
-                )
+                raise OptionError(f"{flag} is for training, and {options.load} was trained {cause}")
 
 
-def _warn_if_too_small(lexicon: Lexicon, pair_count: int) -> None:
+def _warn_if_too_small(lexicon: Lexicon, pair_count: int, sample: int | None) -> None:
     """Warn if a model has just been trained on too few pairs, or on too many words seen once."""
     counts = [vocabulary.counts for vocabulary in lexicon.vocabularies]
     single_share = min((side == 1).sum() / side.sum() for side in counts)
     if pair_count < _FEWEST_USEFUL_PAIRS or single_share > _HIGHEST_SINGLE_SHARE:
+        what, remedy = (
+            "corpus",
+            "add more text of the same languages, or use --encoder, --load or --start",
+        )
+        if sample and sample < pair_count:
+            what, remedy = "sample", "raise --sample"
         log.warning(
-            "the corpus is too small to learn from, so many links will be wrong:"
-            " add more text of the same languages, or use --encoder, --load or --start"
+            "the %s is too small to learn from, so many links will be wrong: %s", what, remedy
         )
 
 

@@ -320,8 +320,8 @@ def is_blank_batch(batch: AlignedBatch) -> bool:
     return is_blank(batch.corpus)
 
 
-def companion(parts: Iterable[Corpus], path: str | None) -> Input[Corpus]:
-    """Return the other splitting of a corpus's lines, as `in_step` takes it."""
+def as_follower(parts: Iterable[Corpus], path: str | None) -> Input[Corpus]:
+    """Return these parts, such as a corpus's subword pieces, for `in_step` to read beside it."""
     return Input(
         parts, is_blank, path, blank_lines=lambda count: Corpus.from_pairs([("", "")] * count)
     )
@@ -355,7 +355,7 @@ class PieceLinks:
         text = joined_batches(self.text.batches(unchanged), 0 if is_stream else BATCH_TOKENS)
         both = in_step(
             Input(text, is_blank_batch, is_slow=True),
-            companion(piece_parts(options.pieces, options, eager=True), path),
+            as_follower(piece_parts(options.pieces, options, eager=True), path),
         )
         # Reading ahead would hold back the answer to a line from a pipe.
         threads = thread_count(options.threads)

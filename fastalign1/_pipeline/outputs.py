@@ -64,7 +64,7 @@ class Outputs(ExitStack):
         self[path].write("".join(line + "\n" for line in lines).encode(errors="replace"))
 
     def write_chunks(self, path: PathLike, chunks: Iterable[bytes]) -> None:
-        """Write to one output as the chunks come, but nothing of a short one before it is whole."""
+        """Write the chunks as they come, but hold back the first, so an early error prints none."""
         waiting = bytearray()
         for chunk in chunks:
             waiting += chunk

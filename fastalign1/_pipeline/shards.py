@@ -13,7 +13,7 @@ import numpy as np
 from fastalign1._base.arrays import I64, offsets_of
 from fastalign1._base.declarations import parse_size
 from fastalign1._base.direction import Direction
-from fastalign1._base.errors import InputError, TooLargeError
+from fastalign1._base.errors import TooLargeError
 from fastalign1._base.log import log
 from fastalign1._base.machine import in_words, memory_limit
 from fastalign1._base.options import RunOptions, TextOptions, TrainOptions
@@ -71,8 +71,6 @@ def threads_for_text(run: RunOptions) -> int:
 
 def local_runner(run: RunOptions) -> Runner:
     """Return a runner that keeps to the given memory, or else to what the machine allows."""
-    if run.temp_dir is not None and not os.path.isdir(run.temp_dir):
-        raise InputError("is not a folder, so temporary files cannot go there", run.temp_dir)
     folder = None if run.temp_dir is None else os.fspath(run.temp_dir)
     table_bytes, shard_bytes = shares_of(local_budget(run))
     return Runner(thread_count(run.threads), table_bytes, shard_bytes, folder)

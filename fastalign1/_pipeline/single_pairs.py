@@ -2,11 +2,13 @@
 
 Setting up for a corpus takes far longer than aligning one pair does. Here all that depends on a
 word alone is worked out once, by the usual code, and remembered. Whatever the short cut does not
-cover, such as an empty or very long sentence, it leaves to the usual way, which also warns of it.
+cover, such as an empty, very long or unspaced sentence, it leaves to the usual way, which also
+warns of it.
 
 A *word* here is all that stands between two spaces. The model may split it into several tokens.
 """
 
+import re
 import threading
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -15,6 +17,7 @@ from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import TextOptions
 from fastalign1._corpus.encode import Sentence, side_of_sentences
+from fastalign1._corpus.input_warnings import lacks_spaces
 from fastalign1._links.alignment import SplitSentence
 from fastalign1._links.links import Links
 from fastalign1._models.interface import Model, PairDecoder
@@ -24,6 +27,9 @@ _FIRST_COMMON_BATCH, _LARGEST_COMMON_BATCH = 64, 8192
 The batches grow from the first size to the largest."""
 _MOST_NEW_WORDS = 200_000
 """After so many words that had to be worked out on demand, all are forgotten, to bound memory."""
+
+_PERHAPS_UNSPACED = re.compile("[^\\x00-\u0dff\u1e00-\u2bff]")
+"""A quick first test. The scripts before Thai, further Latin and Greek, and symbols all fail it."""
 
 
 class _Token(NamedTuple):
@@ -151,4 +157,9 @@ class SinglePairs:
         longest = min(self._decoder.longest, self._model.lexicon.options.max_length)
         if not all(0 < len(side) <= longest for side in numbers):
             return None
+        for side, sentence in enumerate((source, target)):
+            if isinstance(sentence, str) and _PERHAPS_UNSPACED.search(sentence):
+                counts = len(numbers[side]), len(numbers[1 - side])
+                if not self._text_options.tokenize and lacks_spaces(sentence.split(), *counts):
+                    return None
         return AlignedPair(self._decoder.links(*numbers), words)

@@ -42,7 +42,7 @@ def _converted(format: str, counting: bool, batch: AlignedBatch) -> tuple[Any, L
 
 
 class LinkOutput:
-    """A job whose links are written, with any lexical tables that are counted from them."""
+    """Makes the `job` that a format of links needs, and writes its links and any lexical tables."""
 
     def __init__(self, options: LinkOutputOptions, reverse: bool = False) -> None:
         """With `reverse`, a format that shows a likelihood shows that of the reverse direction."""

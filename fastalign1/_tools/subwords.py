@@ -19,7 +19,7 @@ from fastalign1._pipeline.job import Job
 from fastalign1._pipeline.linking import (
     PART_BYTES,
     UnmatchedPieces,
-    companion,
+    as_follower,
     is_blank_batch,
     piece_parts,
 )
@@ -61,14 +61,14 @@ def _moved_by_text(options: SubwordOptions) -> Iterator[Links]:
         text_batches = Input(with_given_links(texts, links), is_blank_batch)
         triples = (
             (batch.links, batch.corpus, own)
-            for batch, own in in_step(text_batches, companion(pieces, path))
+            for batch, own in in_step(text_batches, as_follower(pieces, path))
         )
     else:
         piece_batches = Input(with_given_links(pieces, links), is_blank_batch)
         text_path = next(iter(paths_of(options.text)), None)
         triples = (
             (batch.links, own, batch.corpus)
-            for batch, own in in_step(piece_batches, companion(texts, text_path))
+            for batch, own in in_step(piece_batches, as_follower(texts, text_path))
         )
 
     def move(triple: tuple[Links, Corpus, Corpus]) -> tuple[Links, Bool, Origin]:

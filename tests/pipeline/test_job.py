@@ -128,3 +128,34 @@ def test_projecting_tags_spills_into_the_folder_for_temporary_files(cli, corpus,
     folders.clear()
     cli("project", *corpus, "--load", "m", "--tags", "tags", "--temp-dir", "scratch")
     assert set(folders) == {"scratch"}
+
+
+def test_a_single_pair_without_spaces_is_warned_of_as_a_corpus_is(warned):
+    aligner = fa.train(planted(300)[0])
+    aligner.align_pair("the house", "这所 房子")
+    assert warned.text == ""
+    aligner.align_pair("the house", "这所房子今天又大又漂亮而且很好看的样子")
+    assert "has no spaces between its words" in warned.text
+
+
+def test_a_small_sample_is_blamed_and_not_its_corpus(warned):
+    fa.train(planted(3000, words=900)[0], sample=10)
+    assert "the sample is too small" in warned.text
+
+
+def test_text_in_place_of_a_number_is_refused_by_name():
+    with pytest.raises(ValueError, match="tension must be a number"):
+        fa.train(planted(30)[0], tension="4")
+
+
+def test_a_loaded_model_is_not_said_to_be_trained_otherwise_unless_it_was(cli, refused, corpus):
+    put("entries", "a\tb\n")
+    cli("train", *corpus, "--dictionary", "entries", "-o", "m")
+    for flags in (["--dictionary", "entries"], ["--iterations", "5"]):
+        assert "m was trained already" in refused("align", *corpus, "--load", "m", *flags, code=2)
+
+
+def test_a_missing_temporary_folder_is_refused_before_it_is_needed(refused, corpus, model):
+    assert "nowhere: is not a folder" in refused(
+        "dictionary", *corpus, "--load", model, "--temp-dir", "nowhere"
+    )

@@ -33,7 +33,7 @@ class _Rows(NamedTuple):
     """A row of the corpus, below high bits that say how poor an example it is."""
 
 
-_SUMS = np.add, np.minimum
+_WAYS_TO_TOTAL = np.add, np.minimum
 """Rows with one key add up their counts, and keep the best example."""
 
 
@@ -67,7 +67,9 @@ def count_spans(
         np.ones(len(source_ids), np.int64),
         examples[source.sentences[source_spans.firsts]],
     )
-    return BatchTally(_Rows(*summed_by_key(*uses, sums=_SUMS)), (source_phrases, target_phrases))
+    return BatchTally(
+        _Rows(*summed_by_key(*uses, ways=_WAYS_TO_TOTAL)), (source_phrases, target_phrases)
+    )
 
 
 class Candidate(NamedTuple):
@@ -89,7 +91,7 @@ class Tally:
         for side in kinds:
             self._builders.append(VocabularyBuilder())
             self._word_ids.append(self._builders[-1].add(side.words, side.counts))
-        self._sums = KeyedSums(*_SUMS)
+        self._sums = KeyedSums(*_WAYS_TO_TOTAL)
 
     def add(self, batch: BatchTally) -> None:
         """Count one batch in."""
