@@ -129,7 +129,7 @@ class Aligner(AlignerState):
             [[(0, 0), (1, 1)]]
         """
         options = self._options(locals())
-        if _is_one_pair(corpus) and (pair := self._short_cut(options, *corpus[0])):
+        if _is_one_pair(corpus) and (pair := self._short_cut(locals(), *corpus[0])):
             links = pair.links
             link_probabilities = links.link_probabilities if probabilities else None
             return Links(links.offsets, links.positions, link_probabilities, self.text_options)
@@ -159,8 +159,9 @@ class Aligner(AlignerState):
             >>> aligner.align_pair("the house", "la maison").links
             [(0, 0), (1, 1)]
         """
-        options = self._options(locals(), corpus=[(source, target)], threads=1)
-        if (pair := self._short_cut(options, source, target)) is None:
+        keywords = locals().copy()
+        if (pair := self._short_cut(keywords, source, target)) is None:
+            options = self._options(keywords, corpus=[(source, target)], threads=1)
             (alignment,) = _alignments(options)
             return alignment
         sides = pair.split(source, SOURCE), pair.split(target, TARGET)
@@ -438,13 +439,11 @@ class Aligner(AlignerState):
         return Options.of(keywords | further | {"load": self})
 
     def _short_cut(
-        self, options: Options, source: Sentence, target: Sentence
+        self, keywords: dict[str, Any], source: Sentence, target: Sentence
     ) -> AlignedPair | None:
-        """Align one pair without setting up a job, if the options and the pair allow that."""
-        changes = (
-            getattr(options, name) for name in _BEYOND_THE_SHORT_CUT if name in options.given
-        )
-        is_usual = all(value is False for value in changes)
+        """Align one pair without setting up a job, if the keywords and the pair allow that."""
+        changes = (keywords[name] for name in keywords if name in _BEYOND_THE_SHORT_CUT)
+        is_usual = all(value is None or value is False for value in changes)
         return self._single_pairs.align(source, target) if is_usual else None
 
 
