@@ -27,7 +27,9 @@ from fastalign1._base.errors import OptionError
 
 PathLike = str | os.PathLike[str]
 ModelName = Literal["ibm1", "ibm2", "diagonal", "hmm"]
-InputFormat = Literal["bars", "tabs", "csv", "jsonl", "tmx", "xliff", "po", "mo", "xlsx", "ods"]
+InputFormat = Literal[
+    "bars", "tabs", "csv", "jsonl", "tmx", "xliff", "tbx", "po", "mo", "xlsx", "ods"
+]
 Split = Literal["unicode", "ascii"]
 Directions = Literal["both", "forward", "reverse"]
 Join = Literal["intersect", "union", "grow-diag", "grow-diag-final", "grow-diag-final-and"]

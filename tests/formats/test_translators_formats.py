@@ -241,7 +241,7 @@ BOMB = '<!DOCTYPE x [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;">]>'
         (lambda: put("c.xls", b"\xd0\xcf\x11\xe0\xa1\xb1"), "is an old Excel or Word file"),
         (lambda: shutil.make_archive("c", "gztar", ".", "de.po"), "is a tar archive"),
         (lambda: zipped("c.docx", {"word/document.xml": ""}), "is a Word document"),
-        (lambda: put("c.tbx", '<?xml version="1.0"?><martif/>'), "is a TBX termbase"),
+        (lambda: put("c.tbx", '<?xml version="1.0"?><martif/>'), "holds no <termEntry> units"),
         (lambda: put("c.json", '[\n{"en": "a"}]'), "starts a JSON array"),
         (lambda: zipped("c.zip", {"a.tmx": "", "b.tmx": ""}), "but holds: a.tmx, b.tmx"),
         (lambda: put("c.zip", Path("memory.tmx.zip").read_bytes()[:-30]), "cut short"),

@@ -116,6 +116,8 @@ class RowLayout(NamedTuple):
     header: Sequence[str] | None = None
     delimiter: str | None = None
     """What parts the cells, if the file is text."""
+    text_indices: tuple[int, int] | None = None
+    """Which cells are the source and the target, since cells may have no names."""
 
 
 class WholeRows(NamedTuple):
@@ -173,10 +175,11 @@ def batched(
 
 def chosen_sides(columns: Sequence[object] | None, names: Sequence[str]) -> tuple[int, int] | None:
     """Return the order in which `--columns` wants two columns, or None if it names others."""
-    wanted = [str(name).lower() for name in columns or ()]
+    wanted = [str(name).lower().replace("_", "-") for name in columns or ()]
+    codes = [name.lower().replace("_", "-") for name in names]
     source_names, target_names = (
-        {str(side + 1), role, name.lower(), name.lower().partition("-")[0]}
-        for side, (role, name) in enumerate(zip(SIDE_NAMES, names, strict=True))
+        {str(side + 1), role, code, code.partition("-")[0]}
+        for side, (role, code) in enumerate(zip(SIDE_NAMES, codes, strict=True))
     )
     if not wanted or (wanted[0] in source_names and wanted[1] in target_names):
         return SOURCE, TARGET

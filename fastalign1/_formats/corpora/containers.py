@@ -1,5 +1,6 @@
 """Finding the corpus in a folder or a zip archive, and naming the files that hold none."""
 
+import codecs
 import io
 import json
 import os
@@ -30,14 +31,18 @@ _SIGNATURES = {
     rb"\x93NUMPY": "a NumPy array",
     rb"Obj\x01": "an Avro file",
     rb"ORC[\0-\x08\x0b-\x1f]": "an ORC file",
-    rb"(\xef\xbb\xbf)?WEBVTT\s": "a file of subtitles, whose lines are not sentence pairs",
+    rb"WEBVTT\s|\s*\d+\s*\n[\d:]{8}[,.]\d+ -->": "a file of subtitles; its lines are not parallel",
+    # A sentence with markup may start with <html>, but that is then not alone on its line.
+    rb"(?i)\s*(<\?xml[^>]*>\s*<(!doctype )?html|<(!doctype )?html[^>]*>\s*\n)": (
+        "a web page; its lines are not parallel"
+    ),
 }
 
 
 def check_is_readable(stream: Stream) -> None:
     """Refuse a file whose first bytes show a format that is known, but not read."""
     for signature, description in _SIGNATURES.items():
-        if re.match(signature, stream.head):
+        if re.match(signature, stream.head.removeprefix(codecs.BOM_UTF8)):
             kind, _, advice = description.partition("; ")
             cause = f"is {kind}, which is not read as a corpus"
             raise InputError(f"{cause}; {advice}" if advice else cause, stream.path)

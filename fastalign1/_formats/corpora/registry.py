@@ -44,14 +44,10 @@ def _is_xml(head: bytes) -> bool:
 
 # These two import their readers late, to keep the start of every other run quick.
 def _read_xml(file: TextFile) -> Iterator[Block]:
-    from fastalign1._formats.corpora import translation_memories
+    from fastalign1._formats.corpora.translation_memories import XmlUnits, read_memory, read_xliff
 
-    xml = translation_memories.XmlUnits(file)
-    return (
-        translation_memories.read_tmx(file, xml)
-        if xml.root == "tmx"
-        else translation_memories.read_xliff(file, xml)
-    )
+    xml = XmlUnits(file)
+    return read_xliff(file, xml) if xml.root == "xliff" else read_memory(file, xml)
 
 
 def _read_workbook(file: TextFile) -> Iterator[Block]:
@@ -61,9 +57,10 @@ def _read_workbook(file: TextFile) -> Iterator[Block]:
 
 
 FORMATS = (
-    # Any XML has this signature. The reader then tells TMX from XLIFF by the root element.
+    # Any XML has this signature. The reader then tells the three apart by the root element.
     CorpusFormat("tmx", _read_xml, (".tmx",), has_signature=_is_xml),
     CorpusFormat("xliff", _read_xml, (".xlf", ".xliff", ".sdlxliff", ".mqxliff")),
+    CorpusFormat("tbx", _read_xml, (".tbx",)),
     CorpusFormat("mo", catalogues.read_mo, has_signature=catalogues.is_mo),
     CorpusFormat("po", catalogues.read_po, (".po", ".pot"), resembles=catalogues.is_po),
     CorpusFormat(
@@ -76,7 +73,7 @@ FORMATS = (
     CorpusFormat(
         "csv", spreadsheets.read_csv, (".csv",), resembles=spreadsheets.is_csv, has_header=True
     ),
-    # These are zip archives, and `archive` knows them by what they hold.
+    # These are zip archives, and `containers` knows them by what they hold.
     CorpusFormat("xlsx", _read_workbook, has_header=True),
     CorpusFormat("ods", _read_workbook, has_header=True),
 )

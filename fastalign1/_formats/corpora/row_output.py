@@ -15,6 +15,7 @@ from fastalign1._formats.tables.tabular import (
     TABULAR_FORMATS,
     Record,
     cell_of,
+    cell_reader,
     write_records,
     write_tables,
 )
@@ -56,7 +57,8 @@ def _records(kept: KeptRows) -> list[Record]:
         ]
     if layout.kind == "cells":
         columns = _column_names(layout, max(map(len, kept.rows), default=0))
-        return [dict(zip(columns, cells, strict=False)) for cells in kept.rows]
+        text_of = cell_reader(layout.delimiter)
+        return [dict(zip(columns, map(text_of, cells), strict=False)) for cells in kept.rows]
     if layout.kind == "jsonl":
         return [json.loads(line, strict=False) for line in kept.rows]
     return list(kept.rows.to_pylist())
@@ -67,12 +69,8 @@ def _tmx_property(name: str, value: Any) -> str:
     return f"<prop type={kind}>{xml_text(str(cell_of(value)))}</prop>"
 
 
-def _tmx_unit(languages: list[str], source: str, target: str, record: Record) -> str:
-    properties = "".join(
-        _tmx_property(name, value)
-        for name, value in record.items()
-        if value not in (source, target)
-    )
+def _tmx_unit(languages: list[str], source: str, target: str, others: Record) -> str:
+    properties = "".join(_tmx_property(name, value) for name, value in others.items())
     variants = "".join(
         f"<tuv xml:lang={xml_attribute(language)}><seg>{xml_text(text)}</seg></tuv>"
         for language, text in zip(languages, (source, target), strict=True)
@@ -86,6 +84,9 @@ def _write_tmx(file: BinaryIO, layout: RowLayout | None, runs: Iterator[KeptRows
         layout.kind == "tmx" or all(map(LANGUAGE_CODE.fullmatch, names))
     )
     languages = [name.replace("_", "-") for name in (names if are_codes else UNKNOWN_LANGUAGES)]
+    text_keys = list(names)
+    if layout and layout.text_indices:
+        text_keys = [_column_names(layout, layout.width)[index] for index in layout.text_indices]
     tool = 'creationtool="fastalign1" creationtoolversion="1" o-tmf="fastalign1" adminlang="en"'
     content = f'segtype="sentence" datatype="plaintext" srclang={xml_attribute(languages[0])}'
     header = f"<header {tool} {content}/>"
@@ -95,9 +96,13 @@ def _write_tmx(file: BinaryIO, layout: RowLayout | None, runs: Iterator[KeptRows
     for kept in runs:
         units = kept.rows
         if layout is None or layout.kind != "tmx":
+            others = (
+                {name: record[name] for name in record if name not in text_keys}
+                for record in _records(kept)
+            )
             units = [
                 _tmx_unit(languages, *row)
-                for row in zip(kept.sources, kept.targets, _records(kept), strict=True)
+                for row in zip(kept.sources, kept.targets, others, strict=True)
             ]
         file.write("".join(f"{unit}\n" for unit in units).encode(errors="replace"))
     file.write(b"</body></tmx>\n")

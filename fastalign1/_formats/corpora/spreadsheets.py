@@ -11,6 +11,7 @@ from dataclasses import replace
 from itertools import chain, islice, takewhile
 from typing import Any, NamedTuple
 
+from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.errors import InputError, import_extra
 from fastalign1._base.options import ReadOptions
 from fastalign1._corpus.encode import checked_strings
@@ -22,6 +23,7 @@ from fastalign1._formats.corpora.columns import (
     is_plainly_a_header,
 )
 from fastalign1._formats.corpora.plain_text import separated
+from fastalign1._formats.tables.tabular import cell_reader
 from fastalign1._formats.text_lines import LINE_LIMIT
 
 SAMPLE_ROWS = 200
@@ -100,7 +102,8 @@ def _report_first_rows(
     for row in sample[:header]:
         if _filled(row.cells):
             file.warn("left out, as a title above the header", row.line, counted)
-    if options.header is None and not wanted_names(options):
+    is_plain = {sample[header].cells[column].strip().lower() for column in columns} == {*SIDE_NAMES}
+    if options.header is None and not (wanted_names(options) or is_plain):
         cause = "read as a header (give --header to confirm that, or --no-header to keep it)"
         file.warn(cause, sample[header].line, counted)
 
@@ -129,6 +132,8 @@ def read_cell_rows(
     file.languages = as_languages([names[source], names[target]])
     _report_first_rows(file, sample, header, columns, counted)
 
+    text_of = cell_reader(delimiter)
+
     def pairs() -> Iterator[Row | None]:
         blank_rows: list[Row] = []
         for row in chain(body, [None] if file.eager else [], rows):
@@ -143,7 +148,7 @@ def read_cell_rows(
             yield from blank_rows
             blank_rows.clear()
             if len(cells) > max(columns) and not "".join(cells[len(names) :]).strip():
-                yield Row(line, cells[source], cells[target], cells)
+                yield Row(line, text_of(cells[source]), text_of(cells[target]), cells)
             else:
                 cause = f"has {len(cells)} columns where {len(names)} are expected"
                 file.bad_line(InputError(cause, file.path, line, counted))
@@ -155,6 +160,7 @@ def read_cell_rows(
         width=len(names),
         header=None if header is None else names,
         delimiter=delimiter,
+        text_indices=columns,
     )
     return batched(pairs(), counted, layout if file.keep_rows else None)
 
@@ -356,7 +362,8 @@ def read_bars(file: TextFile) -> Iterator[Block]:
 
 _MOST_UNPACKED_BYTES = 2_000_000_000
 _MOST_CELLS = 50_000_000
-_CELL_PLACE = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"')
+_CELL_PLACE = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*+(?<!/)>(?!</)')
+"""This finds the cells that hold something. One that only has a format takes no memory."""
 _ODS_ROW = re.compile(rb"<table:table-row\b([^>]*)>(.*?)</table:table-row>", re.DOTALL)
 _ODS_CELL = re.compile(rb"<table:(?:covered-)?table-cell\b([^>]*)>")
 _REPEATS = re.compile(rb'-repeated="(\d{1,12})"')
@@ -417,13 +424,15 @@ def _cell_text(value: Any) -> str:
 
 
 def read_workbook(file: TextFile) -> Iterator[Block]:
-    """Yield the pairs of the longest sheet that has two columns or more."""
+    """Yield the pairs of the longest visible sheet that has two columns or more."""
     calamine = import_extra("python_calamine", "sheets")
     data = file.stream.readall()
     try:
         _check_limits(data, file.path)
         workbook = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = [workbook.get_sheet_by_name(name) for name in workbook.sheet_names]
+        is_shown = calamine.SheetVisibleEnum.Visible
+        visible = [one.name for one in workbook.sheets_metadata if one.visible == is_shown]
+        sheets = [workbook.get_sheet_by_name(name) for name in visible]
     except InputError:
         raise
     except Exception as error:  # Unpacking and parsing raise errors of many kinds.
@@ -434,7 +443,7 @@ def read_workbook(file: TextFile) -> Iterator[Block]:
         (sheet for sheet in sheets if sheet.width >= 2), key=lambda sheet: -sheet.height
     )
     if not sheets:
-        raise InputError("has no sheet with two columns", file.path)
+        raise InputError("has no visible sheet with two columns", file.path)
     if len(sheets) > 1:
         others = ", ".join(repr(sheet.name) for sheet in sheets[1:])
         file.warn(f"only the longest sheet, {sheets[0].name!r}, is read, and not {others}")

@@ -1,7 +1,9 @@
-"""Translation memories in TMX, and jobs in XLIFF 1.2 and 2, read a unit at a time and safely."""
+"""Memories in TMX, termbases in TBX and jobs in XLIFF 1.2 and 2, read safely, a unit at a time."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from enum import Enum, auto
+from html import unescape
 from html.entities import html5
 from itertools import chain, count, groupby
 from typing import Any, NamedTuple
@@ -24,13 +26,16 @@ from fastalign1._formats.corpora.blocks import (
 from fastalign1._formats.corpora.columns import as_languages
 from fastalign1._formats.text_lines import LINE_LIMIT, utf8_chunks
 
-_UNIT_NAMES = {"tmx": ("tu",), "xliff": ("trans-unit", "unit")}
+_UNIT_NAMES = {
+    "tmx": ("tu",),
+    "xliff": ("trans-unit", "unit"),
+    "martif": ("termEntry",),
+    "tbx": ("conceptEntry", "termEntry"),
+}
 """For each root element that is read, the names of its units."""
 _INHERITED = {"source-language", "target-language", "srcLang", "trgLang", "translate"}
 """The attributes of XLIFF that a unit takes from the groups and the file around it."""
 _OTHER_ROOTS = {
-    "martif": "a TBX termbase",
-    "tbx": "a TBX termbase",
     "TS": "a Qt Linguist file",
     "html": "a web page",
     "resources": "an Android resource file",
@@ -61,8 +66,10 @@ class XmlUnits:
     def __init__(self, file: TextFile) -> None:
         self._file = file
         self.root = ""
-        self.header: dict[str, str] = {}
-        """The attributes of a TMX file's header."""
+        self.source_language = ""
+        """What the header of a TMX file, or the root of a TBX file, names as that."""
+        self._prefix = ""
+        """What stands before the name of the root and of its like, as 'x:' does in 'x:xliff'."""
         self._inherited: list[dict[str, str]] = [{}]
         """For each open element outside the units, the attributes that it hands down to them."""
         self._finished: list[Element] = []
@@ -102,11 +109,15 @@ class XmlUnits:
         self._characters(html5[f"{name};"])
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
+        if not self.root:
+            self._prefix = name[: name.find(":") + 1]
+        name = name.removeprefix(self._prefix)
         if self._builder is None:
             if not self.root:
                 self._check_root(name)
+                self.source_language = attributes.get("xml:lang", "")
             elif name == "header":
-                self.header = attributes
+                self.source_language = attributes.get("srclang", "")
             inherited = self._inherited[-1]
             self._unit_start = self._parser.CurrentByteIndex
             if name not in _UNIT_NAMES[self.root]:
@@ -122,7 +133,9 @@ class XmlUnits:
     def _check_root(self, name: str) -> None:
         if name not in _UNIT_NAMES:
             kind = _OTHER_ROOTS.get(name, f"XML with the root <{name[:30]}>")
-            raise self._refusal(f"is {kind}, which is not read; of XML, only TMX and XLIFF are")
+            raise self._refusal(
+                f"is {kind}, which is not read; of XML, only TMX, TBX and XLIFF are"
+            )
         self.root = name
 
     def _characters(self, text: str) -> None:
@@ -136,7 +149,7 @@ class XmlUnits:
         if self._builder is None:
             self._inherited.pop()
         else:
-            element = self._builder.end(name)
+            element = self._builder.end(name.removeprefix(self._prefix))
             self._depth -= 1
             if not self._depth:
                 self._finished.append(element)
@@ -184,19 +197,37 @@ class XmlUnits:
 
 _PAIRED_CODES = {"bpt", "ept", "it", "bx", "ex", "sc", "ec", "sm", "em"}
 _LONE_CODES = {"ph", "ut", "x"}
+_CODES_AROUND_TEXT = {"g", "pc"}
+_ENTITY = re.compile(r"&#?\w{1,30};")
 _TYPEFACE = re.compile(
-    r"(</?|\bx-|^)(b|i|u|em|strong|span|font|su[bp]|cf|rpr|bold|italic|ulined|underlined|color)\b",
+    r"(</?|\bx-(html-)?|xlf:|^)(b|i|u|em|strong|span|font|su[bp]|cf|rpr|bold|italic|ulined|underlined|color)\b",
     re.IGNORECASE,
 )
-_LAYOUT = re.compile(r"(</?|\bx-|^)(br|lb|pb|p|li|div|t[dhr]|h[1-6]|tab)\b", re.IGNORECASE)
+_LAYOUT = re.compile(
+    r"(</?|\bx-(html-)?|xlf:|^)(br|lb|pb|p|li|div|t[dhr]|h[1-6]|tab)\b", re.IGNORECASE
+)
 
 
-def _parts_words(code: Element) -> bool:
-    """Tell whether a code stands between two words, as a line break does, or may be inside one."""
-    descriptions = [code.get("type", ""), code.get("ctype", ""), code.text or ""]
-    if code.tag in _LONE_CODES:
-        return not any(_TYPEFACE.search(text) for text in descriptions)
-    return any(_LAYOUT.search(text) for text in descriptions)
+class _Gap(Enum):
+    """A place at which a code stood between two runs of text."""
+
+    BREAK = auto()
+    """The code is a line break or the like, so it parts whatever is around it."""
+    UNKNOWN = auto()
+    """The code may be a variable or a picture. It parts words, but not a word from punctuation."""
+
+
+def _meaning(code: Element) -> str | _Gap:
+    """Return the text or the gap that a code stands for. One for a typeface stands for nothing."""
+    own_text = None if code.tag in _CODES_AROUND_TEXT else code.text
+    original = own_text or code.get("equiv-text", "")
+    if _ENTITY.fullmatch(original) and unescape(original) != original:
+        return unescape(original)
+    descriptions = [original, *(code.get(name, "") for name in ("type", "ctype", "subType"))]
+    if any(map(_LAYOUT.search, descriptions)):
+        return _Gap.BREAK
+    is_unknown = code.tag in _LONE_CODES and not any(map(_TYPEFACE.search, descriptions))
+    return _Gap.UNKNOWN if is_unknown else ""
 
 
 def _is_deleted(element: Element) -> bool:
@@ -204,15 +235,16 @@ def _is_deleted(element: Element) -> bool:
     return element.get("mtype") == "x-sdl-deleted" or element.get("mq:tctype") == "del"
 
 
-def _runs(element: Element) -> Iterator[str | None]:
-    """Yield the runs of text in an element, and None for each code that parts words."""
+def _runs(element: Element) -> Iterator[str | _Gap]:
+    """Yield the runs of text in an element, and the gaps between them."""
     yield element.text or ""
     for child in element:
         if child.tag in _LONE_CODES or child.tag in _PAIRED_CODES:
-            if _parts_words(child):
-                yield None
+            yield _meaning(child)
+        elif child.tag in _CODES_AROUND_TEXT:
+            yield from (_meaning(child), *_runs(child), _meaning(child))
         elif child.tag == "cp":  # XLIFF 2 writes a control character so.
-            yield None
+            yield _Gap.UNKNOWN
         elif not _is_deleted(child):
             yield from _runs(child)
         yield child.tail or ""
@@ -225,15 +257,16 @@ def segment_text(segment: Element | None) -> str:
     if not len(segment):
         return segment.text or ""
     runs: list[str] = []
-    is_parted = False
+    gaps: set[_Gap] = set()
     for run in _runs(segment):
-        if run is None:
-            is_parted = True
+        if isinstance(run, _Gap):
+            gaps.add(run)
         elif run:
-            if is_parted and runs and not runs[-1][-1].isspace() and run[0].isalnum():
+            is_parted = not run[0].isspace() if _Gap.BREAK in gaps else gaps and run[0].isalnum()
+            if is_parted and runs and not runs[-1][-1].isspace():
                 runs.append(" ")
             runs.append(run)
-            is_parted = False
+            gaps.clear()
     return "".join(runs)
 
 
@@ -280,15 +313,26 @@ def _unit(element: Element, file: TextFile, unit_number: int, default_source: st
     )
 
 
+def _units_of_concept(entry: Element, source_language: str) -> Iterator[_Unit]:
+    """Yield a unit for the first terms of a TBX entry, and more until every synonym is used."""
+    terms = {
+        language.get("xml:lang", ""): [segment_text(term) for term in language.iter("term")] or [""]
+        for language in entry
+        if language.tag in ("langSet", "langSec")
+    }
+    for rank in range(max(map(len, terms.values()), default=0)):
+        texts = {_code(code): own[rank if rank < len(own) else 0] for code, own in terms.items()}
+        yield _Unit(texts, list(terms), source_language, None)
+
+
 def _unit_batches(file: TextFile, xml: XmlUnits) -> Iterator[list[_Unit]]:
-    count = 0
+    numbers = count(1)
     for elements in xml.batches():
-        default_source = _code(xml.header.get("srclang", ""))
-        yield [
-            _unit(element, file, count + index, default_source)
-            for index, element in enumerate(elements, 1)
-        ]
-        count += len(elements)
+        source = _code(xml.source_language)
+        if xml.root == "tmx":
+            yield [_unit(element, file, next(numbers), source) for element in elements]
+        else:
+            yield [unit for element in elements for unit in _units_of_concept(element, source)]
 
 
 def _is_settled(wanted: Sequence[str], seen: Sequence[str]) -> bool:
@@ -371,8 +415,8 @@ class _SideTexts:
                 self._file.warn(f"has no language of that region, so {min(codes)} is read")
 
 
-def read_tmx(file: TextFile, xml: XmlUnits) -> Iterator[Block]:
-    """Yield a pair for each translation unit. A language that it lacks gives an empty side."""
+def read_memory(file: TextFile, xml: XmlUnits) -> Iterator[Block]:
+    """Yield a pair for each unit of TMX or TBX. A language that it lacks gives an empty side."""
     wanted = [_code(str(name)) for name in file.options.columns or ()]
     batches, first_units = _unit_batches(file, xml), list[_Unit]()
     seen: dict[str, None] = {}
@@ -382,38 +426,76 @@ def read_tmx(file: TextFile, xml: XmlUnits) -> Iterator[Block]:
         if _is_settled(wanted, list(seen)):
             break
     if not first_units:
-        raise InputError("holds no <tu> units", file.path)
+        raise InputError(f"holds no <{_UNIT_NAMES[xml.root][0]}> units", file.path)
     source, target = _chosen_languages(wanted, list(seen), first_units, file.path)
     first_units.reverse()  # They are popped from the end, and so freed as they are used.
     held_units = (first_units.pop() for _ in range(len(first_units)))
     units = chain(held_units, chain.from_iterable(batches))
     rows = _SideTexts(file, wanted, source, target).rows(units)
-    return batched(rows, "unit", RowLayout("tmx", (source, target)) if file.keep_rows else None)
+    return batched(
+        rows,
+        "unit",
+        RowLayout("tmx", (source, target)) if file.keep_rows and xml.root == "tmx" else None,
+    )
 
 
-def _marked_segments(element: Element | None) -> dict[str, Element]:
+def _marked_segments(element: Element | None) -> dict[str | int, Element]:
+    """Return the segments that are marked in an element, by their ids or else by their order."""
     marks = () if element is None else element.iter("mrk")
-    return {mark.get("mid", ""): mark for mark in marks if mark.get("mtype") == "seg"}
+    segments = (mark for mark in marks if mark.get("mtype") == "seg")
+    return {mark.get("mid", index): mark for index, mark in enumerate(segments)}
 
 
-def _segments(unit: Element) -> Iterator[tuple[Element | None, Element | None]]:
-    """Yield the source and target of each sentence. Suggestions and earlier versions lie deeper."""
+def _segments(unit: Element) -> Iterator[tuple[Element | None, Element | None, Element | None]]:
+    """Yield the source and the target of each sentence, and the element that has its state.
+
+    Suggestions and earlier versions lie deeper, and are passed over.
+    """
     if unit.tag == "unit":
-        yield from (
-            (segment.find("source"), segment.find("target")) for segment in unit.iterfind("segment")
-        )
+        # XLIFF 2 keeps the original of each code apart from it.
+        originals = {data.get("id"): data.text for data in unit.iterfind("originalData/data")}
+        for code in unit.iter() if originals else ():
+            if original := originals.get(code.get("dataRef") or code.get("dataRefStart", "")):
+                code.set("equiv-text", original)
+        for segment in unit.iterfind("segment"):
+            yield segment.find("source"), segment.find("target"), segment
         return
     target = unit.find("target")
     sources, targets = _marked_segments(unit.find("seg-source")), _marked_segments(target)
     if sources and (targets or not segment_text(target).strip()):
-        yield from ((source, targets.get(segment_id)) for segment_id, source in sources.items())
+        yield from ((source, targets.get(key), target) for key, source in sources.items())
     else:
-        yield unit.find("source"), target
+        yield unit.find("source"), target, target
+
+
+_UNTRANSLATED = {"new", "initial", "needs-translation", "needs-l10n", "needs-adaptation"}
+_APPROVED = {"translated", "signed-off", "final"}
+
+
+def _is_translated(source: str, target: str, marked: Element | None) -> bool:
+    """Tell a translation from a copy of the source, or a fuzzy match, that only waits for one."""
+    state = {} if marked is None else marked.attrib
+    is_copy = state.get("state") in _UNTRANSLATED and source.split() == target.split()
+    is_fuzzy = state.get("state-qualifier") == "fuzzy-match" and state.get("state") not in _APPROVED
+    return not (is_copy or is_fuzzy)
+
+
+def _reason_to_leave_out(unit: Element) -> str | None:
+    if unit.get("translate") == "no":
+        return 'marked translate="no"'
+    if unit.find("target[@equiv-trans='no']") is not None:
+        return 'marked equiv-trans="no"'
+    return None
 
 
 def _languages_of(unit: Element) -> tuple[str, str]:
-    source = unit.get("source-language") or unit.get("srcLang") or "source"
-    return source, unit.get("target-language") or unit.get("trgLang") or "target"
+    """Return the languages that a unit's file or its texts name, or else the sides' names."""
+
+    def language(side: str, short_name: str) -> str:
+        named = unit.get(f"{side}-language") or unit.get(short_name)
+        return named or next((text.get("xml:lang", side) for text in unit.iter(side)), side)
+
+    return language("source", "srcLang"), language("target", "trgLang")
 
 
 def _names_languages(columns: Sequence[object] | None) -> bool:
@@ -425,17 +507,24 @@ def read_xliff(file: TextFile, xml: XmlUnits) -> Iterator[Block]:
     """Yield a pair for each segment. One that is not translated yet has an empty target.
 
     A job may hold several files with languages of their own. Only one pair of languages is read:
-    the one that `--columns` names, or else that of the first file.
+    the one that `--columns` names, or else the first that is named.
     """
     segment_numbers = count(1)
 
+    def pair(source: Element | None, target: Element | None, marked: Element | None) -> Row:
+        row = Row(next(segment_numbers), segment_text(source), segment_text(target))
+        if row.target and not _is_translated(str(row.source), str(row.target), marked):
+            note = "{} marked as not translated yet, whose target is left out"
+            file.note(note, row.line, "segment")
+            return row._replace(target="")
+        return row
+
     def pairs(units: Iterable[tuple[int, Element]]) -> Iterator[Row]:
         for unit_number, unit in units:
-            if unit.get("translate") == "no":
-                file.note('{} marked translate="no", and left out', unit_number, "unit")
-                continue
-            for source, target in _segments(unit):
-                yield Row(next(segment_numbers), segment_text(source), segment_text(target))
+            if reason := _reason_to_leave_out(unit):
+                file.note(f"{{}} {reason}, and left out", unit_number, "unit")
+            elif unit.get("restype") != "x-gettext-domain-header":
+                yield from (pair(*segment) for segment in _segments(unit))
 
     wanted: Sequence[object] | None = file.options.columns
     skipped_languages, has_match = [], False
@@ -449,7 +538,8 @@ def read_xliff(file: TextFile, xml: XmlUnits) -> Iterator[Block]:
                     "{} in other languages, and left out (see --columns)", unit_number, "unit"
                 )
             continue
-        if not has_match and not _names_languages(wanted):
+        # A file that does not name both its languages cannot decide for the others.
+        if not (_names_languages(wanted) or set(languages) & set(SIDE_NAMES)):
             wanted = [languages[side] for side in sides]
         has_match = True
         file.languages = as_languages([languages[side] for side in sides], are_codes=True)

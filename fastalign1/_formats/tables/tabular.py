@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import chain
 from typing import Any, BinaryIO
@@ -12,7 +12,8 @@ from typing import Any, BinaryIO
 from fastalign1._base.errors import InputError, import_extra
 
 TABULAR_FORMATS = ("tsv", "csv", "jsonl", "parquet", "arrow", "xlsx")
-_FORMULA_START = re.compile(r"[=+\-@\t\r]")
+_FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
+"""Such a cell of CSV gets one more apostrophe when it is written, and loses one when it is read."""
 _MOST_SHEET_ROWS, _MOST_CELL_CHARACTERS = 1_048_576, 32_767
 _GROUP_ROWS = 100_000
 Record = Mapping[str, Any]
@@ -34,6 +35,13 @@ def cell_of(value: Any) -> str | float:
 def _as_cell_text(cell: str | float) -> str | float:
     """Keep a spreadsheet from running text as a formula."""
     return "'" + cell if isinstance(cell, str) and _FORMULA_START.match(cell) else cell
+
+
+def cell_reader(delimiter: str | None) -> Callable[[str], str]:
+    """Return what gives a cell's text, which in CSV lacks the apostrophe before a formula."""
+    if delimiter not in (",", ";"):
+        return str
+    return lambda cell: cell[1:] if cell[:1] == "'" and _FORMULA_START.match(cell) else cell
 
 
 def _tsv_cell(cell: str | float) -> str:
