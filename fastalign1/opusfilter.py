@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from itertools import islice, tee
 from typing import Any
 
@@ -13,7 +13,7 @@ from fastalign1._base.declarations import check_range
 from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.log import log
 from fastalign1._base.options import Options, TextOptions
-from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.corpus import Corpus, corpus_of_pairs
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.source import CorpusSource, ReadRequest
 from fastalign1._links.links import AlignedBatch
@@ -140,7 +140,7 @@ class _PairBatches(CorpusSource):
         """Yield a part for each batch of pairs."""
         pairs = map(_two_sentences, self.pairs)
         while batch := list(islice(pairs, self.batch_size)):
-            yield Corpus.from_pairs(batch, **asdict(self.text_options))
+            yield corpus_of_pairs(batch, self.text_options)
 
 
 def _two_sentences(pair: Sequence[str]) -> tuple[str, str]:

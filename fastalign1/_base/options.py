@@ -6,7 +6,7 @@ functions explain them at more length, and the options of single tools are in `t
 
 import codecs
 import os
-from collections.abc import Callable, Collection, Sequence, Set
+from collections.abc import Callable, Collection, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Any, Literal, get_args
@@ -98,14 +98,35 @@ RUNNING = Section("Running")
 
 @dataclass(frozen=True, kw_only=True)
 class TextOptions:
-    """What makes a token. Models and encoded corpora store these under the names of the fields."""
+    """What makes a token. Models and encoded corpora store these."""
 
     split: str = "unicode"
     tokenize: bool = False
     strip_punctuation: bool = False
+    into_characters: bool = False
+    """Whether `tokenize` cuts Chinese, Thai and their like into characters, as older files did."""
 
     def __post_init__(self) -> None:
         check_choice("split", self.split, get_args(Split))
+
+    @property
+    def finds_words(self) -> bool:
+        """Whether ICU finds the words of scripts without spaces. That needs a newer file format."""
+        return self.tokenize and not self.into_characters
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """The three options that a user can choose, by name."""
+        return {name: value for name, value in vars(self).items() if name != "into_characters"}
+
+    def stored(self) -> dict[str, Any]:
+        """Return what a file holds of these options."""
+        return self.choices | ({"into_characters": False} if self.finds_words else {})
+
+    @staticmethod
+    def of_stored(stored: Mapping[str, Any]) -> "TextOptions":
+        """Return the options of a file. One that does not say otherwise has characters."""
+        return TextOptions(**{"into_characters": stored["tokenize"], **stored})
 
     def or_finer(self, other: "TextOptions") -> "TextOptions":
         """Return the options that split wherever these do, and wherever the `other` do."""
@@ -113,6 +134,7 @@ class TextOptions:
             self,
             tokenize=self.tokenize or other.tokenize,
             strip_punctuation=self.strip_punctuation or other.strip_punctuation,
+            into_characters=self.into_characters if self.tokenize else other.into_characters,
         )
 
 
@@ -137,7 +159,9 @@ class ReadOptions(Declared):
     split: Split | None = READING.option(
         None, "--split HOW", "Tokens end at unicode (default) or ascii spaces."
     )
-    tokenize: bool | None = READING.option(None, "--tokenize", "Split punctuation from raw text.")
+    tokenize: bool | None = READING.option(
+        None, "--tokenize", "Split raw text into words and punctuation."
+    )
     strip_punctuation: bool | None = READING.option(
         None, "--strip-punctuation", "Turn punctuation into spaces."
     )
@@ -168,8 +192,11 @@ class ReadOptions(Declared):
         """
         is_as_text = stored is None or (has_lines and stored == TextOptions())
         usual = stored.or_finer(of_model) if stored and not is_as_text else of_model
-        said = {name: getattr(self, name) for name in vars(usual)}
-        return replace(usual, **{name: said[name] for name in said if said[name] is not None})
+        said = {name: getattr(self, name) for name in usual.choices}
+        chosen = replace(usual, **{name: said[name] for name in said if said[name] is not None})
+        # A model that has learned words cannot use characters, nor the other way round.
+        into_characters = (of_model if of_model.tokenize else usual).into_characters
+        return replace(chosen, into_characters=into_characters and chosen.tokenize)
 
     def over(self, others: "ReadOptions") -> "ReadOptions":
         """Return the `others`, overruled by whatever these options say of reading."""

@@ -11,7 +11,13 @@ from fastalign1._base.direction import Direction
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import Split, TextOptions
 from fastalign1._base.threads import spans
-from fastalign1._corpus.encode import Sentence, side_of_lines, side_of_sentences, tokenized
+from fastalign1._corpus.encode import (
+    Sentence,
+    has_unspaced_words,
+    side_of_lines,
+    side_of_sentences,
+    tokenized,
+)
 from fastalign1._corpus.side import Side
 
 _ROWS_IN_CACHE = 1 << 15
@@ -84,12 +90,7 @@ class Corpus:
             strip_punctuation: Whether to treat punctuation as spaces.
         """
         options = TextOptions(split=split, tokenize=tokenize, strip_punctuation=strip_punctuation)
-        rows = list(pairs)
-        for line, row in enumerate(rows, 1):
-            check_is_pair(row, line)
-        source = side_of_sentences([row[0] for row in rows], options)
-        target = side_of_sentences([row[1] for row in rows], options)
-        return Corpus(source, target, options)
+        return corpus_of_pairs(pairs, options)
 
     @staticmethod
     def concatenate(parts: Sequence["Corpus"], threads: int = 1) -> "Corpus":
@@ -159,6 +160,16 @@ class Corpus:
         return replace(self, source=self.source.take(chosen), target=self.target.take(chosen))
 
 
+def corpus_of_pairs(pairs: Iterable[tuple[Sentence, Sentence]], options: TextOptions) -> Corpus:
+    """Do what `Corpus.from_pairs` does, with the options of a model."""
+    rows = list(pairs)
+    for line, row in enumerate(rows, 1):
+        check_is_pair(row, line)
+    source = side_of_sentences([row[0] for row in rows], options)
+    target = side_of_sentences([row[1] for row in rows], options)
+    return Corpus(source, target, options)
+
+
 def given_and_emitted(corpus: Corpus, direction: Direction) -> tuple[Side, Side]:
     """Return the side that a model of this direction is given, and the side that it emits."""
     return corpus.sides[direction.given_side], corpus.sides[direction.emitted_side]
@@ -215,7 +226,13 @@ def resplit(corpus: Corpus, options: TextOptions) -> Corpus:
     """Return the corpus as `options` split it. The user's lists of tokens stay as they are."""
     if options == corpus.text_options:
         return corpus
-    only_finer = corpus.text_options.or_finer(options) == options
+    own = corpus.text_options
+    if own.tokenize and not any(has_unspaced_words(side.vocabulary) for side in corpus.sides):
+        # Without such words, it makes no difference whether they are cut into characters.
+        own = replace(own, into_characters=options.into_characters)
+        if own == options:
+            return replace(corpus, text_options=options)
+    only_finer = own.or_finer(options) == options
     if not only_finer:
         require_text(corpus)
 

@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -120,6 +121,10 @@ _UNSPACED = re.compile(
 _ZERO_WIDTH_SPACE = "\u200b"
 _PARTED_BY_ZERO_WIDTH_SPACE = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]")
 """The letters of Thai, Lao, Myanmar and Khmer."""
+_IN_ICU_DICTIONARIES = re.compile(
+    "CJK|HIRAGANA|(HALFWIDTH )?KATAKANA|IDEOGRAPHIC|THAI|LAO|KHMER|MYANMAR"
+)
+"""The scripts whose words ICU can find. The others without spaces are cut into characters."""
 
 
 def odd_space_lines(side: Side) -> I64:
@@ -133,6 +138,29 @@ def is_unspaced_letter(character: str) -> bool:
     """Tell whether a character is a letter of a script that is written without spaces."""
     is_letter = unicodedata.category(character)[0] == "L"
     return is_letter and bool(_UNSPACED.match(unicodedata.name(character, "")))
+
+
+def _letters_for_icu(characters: Iterable[str]) -> str:
+    letters = filter(is_unspaced_letter, characters)
+    return "".join(one for one in letters if _IN_ICU_DICTIONARIES.match(unicodedata.name(one)))
+
+
+def has_unspaced_words(vocabulary: Vocabulary) -> bool:
+    """Tell whether any word is in a script whose words ICU finds."""
+    return bool(_letters_for_icu(set(vocabulary.lines.data.decode())))
+
+
+def _token_finder(pattern: str, letters: str, marks: str) -> Callable[[str], list[str]]:
+    """Return what finds the matches of `pattern`, and ICU's words in runs of these `letters`."""
+    if not letters:
+        return re.compile(pattern).findall
+    from icu4py.breakers import WordBreaker
+
+    find = re.compile(f"([{letters}][{letters}{marks}]*)|({pattern})").findall
+    words_of = cache(lambda run: list(WordBreaker(run, "")))
+    return lambda token: [
+        word for run, other in find(token) for word in (words_of(run) if run else [other])
+    ]
 
 
 def _kind(character: str) -> str:
@@ -163,15 +191,19 @@ def _splitter(characters: set[str], options: TextOptions) -> Callable[[str], lis
         word, alone = rf"[{letter}{mark}]+(?:(?<=\d)[.,]\d[{letter}{mark}]*)*", symbol + punctuation
     if not options.tokenize:
         return re.compile(f"[{letter}{mark}{alone}]+").findall
-    into_letters = re.compile(f"{word}|[{alone}][{mark}]*").findall
+    any_token = f"{word}|[{alone}][{mark}]*"
+    letters = _letters_for_icu(sorted(characters)) if options.finds_words else ""
+    usual = _token_finder(any_token, letters, mark)
     if _ZERO_WIDTH_SPACE not in characters:
-        return into_letters
+        return usual
     # Where the writer has parted the words of such a script, they are kept whole.
     parted = "\n" + "".join(
         filter(_PARTED_BY_ZERO_WIDTH_SPACE.match, filter(str.isalpha, characters))
     )
-    into_words = re.compile(f"[{parted}][{parted}{mark}]*|{word}|[{alone}][{mark}]*").findall
-    return lambda token: (into_words if _ZERO_WIDTH_SPACE in token else into_letters)(token)
+    any_token = f"[{parted}][{parted}{mark}]*|{any_token}"
+    letters = _PARTED_BY_ZERO_WIDTH_SPACE.sub("", letters)
+    whole = _token_finder(any_token, letters, mark)
+    return lambda token: (whole if _ZERO_WIDTH_SPACE in token else usual)(token)
 
 
 def side_of_lines(

@@ -162,44 +162,43 @@ def _warn_if_misread(links: Links, gold: Gold, aer: float) -> None:
 def resolve_numbering(gold: Gold, links: Links, first_pairs_only: bool = False) -> Gold:
     """Decide which pairs the gold covers, where its sentence numbers can be read in several ways.
 
-    A reading that covers exactly the pairs of these links is certain. Otherwise the one that
-    agrees best with the links is taken, with a warning.
+    A reading that covers exactly the pairs of these links is certain, and so is the only one that
+    fits in them. Any doubt is refused, since to choose by the error rate would flatter the links.
     """
     readings = [gold, *gold.other_readings]
     exact = [reading for reading in readings if len(reading) == len(links)]
     if exact and not first_pairs_only:
         return replace(exact[0], other_readings=())
     fitting = [reading for reading in readings if len(reading) <= len(links)]
-    if len(fitting) < 2:
-        return replace(fitting[0] if fitting else gold, other_readings=())
-    best = min(fitting, key=lambda reading: plain_scores(links[: len(reading)], reading).aer)
-    cause = f"its numbers leave open which pairs it covers; it fits best as the first {len(best)}"
-    log.warning("%s", located(f"{cause} (see --gold-first-id)", gold.path))
-    return replace(best, other_readings=())
+    if len(fitting) > 1:
+        cause = "its sentence numbers leave open which pairs it covers"
+        raise InputError(f"{cause}: give --gold-first-id, or links for just its pairs", gold.path)
+    return replace(fitting[0] if fitting else gold, other_readings=())
 
 
 def _rows_of_links(links: Links, gold: Gold, checked: CheckedPairs) -> I64:
     """Return for each checked pair the row of `links` that is for it.
 
     The links are for the corpus that the pairs came from, or for just those pairs. If their number
-    allows both, the reading that agrees best with the gold is taken, with a warning.
+    allows both, they must be in the range of the tokens under just one reading.
     """
-    readings = {}
+    readings = []
     if checked.rows.max() < len(links):
-        readings["the corpus that it came from"] = checked.rows
+        readings.append(checked.rows)
     if len(links) >= len(gold) and not len(links[len(gold) :].positions):
-        readings["its own pairs, line by line"] = np.arange(len(gold))
+        readings.append(np.arange(len(gold)))
     if not readings:
         cause = (
             f"has {len(gold)} pairs from a corpus of at least {checked.rows.max() + 1} lines, but"
             f" the links are for {len(links)} pairs; align either this file or that corpus"
         )
         raise InputError(cause, gold.path)
-    best = min(readings, key=lambda name: plain_scores(links.take(readings[name]), gold).aer)
-    if any(not np.array_equal(rows, readings[best]) for rows in readings.values()):
-        cause = "the links could be for this file or for its corpus"
-        log.warning("%s", located(f"{cause}; they fit best as links for {best}", gold.path))
-    return readings[best]
+    lengths = [side.lengths for side in checked.corpus.sides]
+    fitting = [rows for rows in readings if is_in_range(links.take(rows), *lengths).all()]
+    if len(fitting) > 1 and not np.array_equal(fitting[0], fitting[1]):
+        cause = "the links could be for this file or for its corpus, which has another order"
+        raise InputError(f'{cause}: sort the file by "line", and align the corpus', gold.path)
+    return (fitting or readings)[0]
 
 
 def _share_that_stop_short(links: Links, gold_links: Links) -> float:

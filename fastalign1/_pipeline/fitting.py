@@ -8,7 +8,7 @@ from fastalign1._base.errors import InputError
 from fastalign1._base.log import located, log
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.source import CorpusSource, ReadRequest
-from fastalign1._links.evaluate import Gold, plain_scores, resolve_numbering
+from fastalign1._links.evaluate import Gold, plain_scores
 from fastalign1._links.gold_checks import GoldOnTokens, check_against_links, on_tokens
 from fastalign1._links.links import Links
 from fastalign1._models.fitting import fit_model
@@ -78,6 +78,18 @@ def _log_report(report: FitReport, path: str | None) -> None:
         log.warning("%s", located(f"{figures}, so the model is left unfitted", path))
 
 
+def _best_fitting(readings: list[Gold], links: Links) -> Gold:
+    """Of the ways to read the gold's sentence numbers, return the one that suits the links."""
+    fitting = [reading for reading in readings if len(reading) <= len(links)] or readings[:1]
+    best = min(fitting, key=lambda gold: plain_scores(links[: len(gold)], gold).aer)
+    if len(fitting) > 1:
+        cause = (
+            f"its numbers leave open which pairs it covers; it fits best as the first {len(best)}"
+        )
+        log.warning("%s", located(f"{cause} (see --gold-first-id)", best.path))
+    return replace(best, other_readings=())
+
+
 def fit_to_gold(
     original: FittableModel, source: CorpusSource, gold: Gold, threads: int
 ) -> tuple[Model, FitReport]:
@@ -87,10 +99,7 @@ def fit_to_gold(
     # An earlier fit may have seen these very pairs, so its error rate on them would mean nothing.
     model = original.without_fit()
     links = _default_links(model, corpus, threads)
-    likeliest, *others = (reading.gold for reading in readings)
-    gold = resolve_numbering(
-        replace(likeliest, other_readings=tuple(others)), links, first_pairs_only=True
-    )
+    gold = _best_fitting([reading.gold for reading in readings], links)
     corpus, links = corpus[: len(gold)], links[: len(gold)]
     check_against_links(gold, links, corpus, model.lexicon)
     is_labelled = np.diff(gold.possible.offsets) > 0

@@ -7,7 +7,7 @@ Whatever is decided or warned of on that way is decided here, whoever asks.
 
 import os
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -87,11 +87,12 @@ class Job(ExitStack):
         """
         options = self.options
         reading: ReadOptions = options
-        if isinstance(options.links, Links) and options.links.text_options:
-            reading = replace(options, **asdict(options.links.text_options))
         # Pieces are cut from raw text, where a comma must not share the links of a word before it.
         usual = TextOptions(tokenize=options.trains and options.pieces is not None)
-        if earlier := self._loaded or self._start:
+        if isinstance(options.links, Links) and options.links.text_options:
+            usual = options.links.text_options
+            reading = replace(options, **usual.choices)
+        elif earlier := self._loaded or self._start:
             usual = earlier.text_options
         return open_source(options.corpus, reading, usual, threads_for_text(options))
 

@@ -7,7 +7,7 @@ It runs on the thread or the worker that decoded the batch, so that this work is
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -309,7 +309,7 @@ def piece_parts(
     pieces: AnyCorpus, options: Options, columns: Columns | None = None, eager: bool = False
 ) -> Iterator[Corpus]:
     """Read sentence pairs that a subword tokeniser has split."""
-    reading = ReadOptions(encoding=options.encoding, columns=columns, **asdict(_PIECE_SPLITTING))
+    reading = ReadOptions(encoding=options.encoding, columns=columns, **_PIECE_SPLITTING.choices)
     source = open_source(pieces, reading, threads=thread_count(options.threads))
     # What is odd in text, such as a tag at the start of a line, is usual among pieces.
     return source.parts(ReadRequest(part_bytes=PART_BYTES, eager=eager, strict=True, quiet=True))

@@ -130,7 +130,7 @@ def test_text_without_spaces_is_warned_of(cli, name):
 
 def test_a_zero_width_space_parts_words_and_is_never_one():
     assert fa.read_corpus("zwsp.txt", tokenize=True)[0][1] == ["ខ្ញុំ", "ញ៉ាំ", "បាយ"]
-    assert read([("a\u200bb \u200b c", "中文\u200b字")], tokenize=True) == [("a b c", "中 文 字")]
+    assert read([("a\u200bb \u200b c", "中文\u200b字")], tokenize=True) == [("a b c", "中文 字")]
 
 
 @pytest.mark.parametrize(

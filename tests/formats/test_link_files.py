@@ -19,8 +19,14 @@ def test_naacl_numbers_may_have_gaps_and_start_anywhere(cli):
         result = cli("evaluate", links, gold, "--json")
         assert aer(result) == 0 and result.err == ""
         assert fa.evaluate(fa.read_links(links), fa.read_gold(gold)).aer == 0
-    longer = cli("evaluate", "gaps-more.links", "gaps.wa", "--first", "--json")
-    assert aer(longer) == 0 and "it fits best as the first 3" in longer.err
+    assert (
+        "give --gold-first-id"
+        in cli("evaluate", "gaps-more.links", "gaps.wa", "--first", code=1).err
+    )
+    late, links = put("late.wa", "2 1 1\n3 1 2\n"), put("three", "0-0\n0-1\n0-0\n0-0\n")
+    with pytest.raises(fa.InputError, match="leave open which pairs it covers"):
+        fa.evaluate(fa.read_links(links), fa.read_gold(late))
+    assert aer(cli("evaluate", links, late, "--first", "--gold-first-id", "2", "--json")) == 0
     # Here the missing numbers are pairs without links.
     assert (
         aer(cli("evaluate", put("l", "0-0 1-1\n0-1 1-0\n\n\n0-0 1-2\n"), "gaps.wa", "--json")) == 0

@@ -119,13 +119,11 @@ def test_plain_pyarrow_reads_an_encoded_corpus(tmp_path):
 
 def test_newer_versions_and_other_kinds_are_refused(cli, refused, monkeypatch):
     with monkeypatch.context() as patch:
-        (
-            patch.setattr(corpus_file, "VERSION", 2),
-            patch.setattr(model_file, "_VERSION_WITHOUT_ENCODER", 4),
-        )
-        cli("encode", *EXAMPLE, "-o", "c.arrow"), cli("train", *EXAMPLE, "-o", "m")
-    assert "c.arrow: has format version 2" in refused("table", "c.arrow")
-    assert "m: has format version 4" in refused("table", "--load", "m")
+        patch.setattr(corpus_file, "VERSION", 3), patch.setattr(model_file, "VERSION", 5)
+        cli("encode", *EXAMPLE, "--tokenize", "-o", "c.arrow")
+        cli("train", *EXAMPLE, "--tokenize", "-o", "m")
+    assert "c.arrow: has format version 3" in refused("table", "c.arrow")
+    assert "m: has format version 5" in refused("table", "--load", "m")
     assert "holds a fastalign1 model, where a corpus" in refused("table", "m")
     assert "is not a fastalign1 model" in refused("lookup", EXAMPLE[0], "x")
 

@@ -150,13 +150,13 @@ def test_links_that_count_fewer_tokens_get_a_warning(cli):
     assert cli("evaluate", only_wrong, gold).err == ""
 
 
-@pytest.mark.parametrize(
-    ("links", "reading"), [("1-0\n0-0\n", "the corpus"), ("0-0\n1-0\n", "its own pairs")]
-)
-def test_downloads_of_a_whole_corpus_may_be_joined_in_any_order(cli, links, reading):
+def test_downloads_in_another_order_are_told_apart_by_range_and_never_by_error_rate(cli, refused):
+    short = {"line": 2, "source": ["a"], "target": ["x"], "links": [[0, 0]]}
+    gold = put("gold", as_text(short, {"line": 1, "links": [[1, 0]]}))
+    for links in ("1-0\n0-0\n", "0-0\n1-0\n"):
+        assert "aer       0.0000" in cli("evaluate", put("links", links), gold).out
     gold = put("gold", as_text({"line": 2}, {"line": 1, "links": [[1, 0]]}))
-    result = cli("evaluate", put("links", links), gold)
-    assert "aer       0.0000" in result.out and f"as links for {reading}" in result.err
+    assert "could be for this file or for its corpus" in refused("evaluate", "links", gold)
 
 
 def test_a_repeated_sentence_is_checked_only_at_its_own_line(tmp_path):

@@ -92,7 +92,8 @@ def test_syllables_are_joined_also_where_one_has_no_link():
     assert entries(rows) == [("student", "sinh viên"), ("students", "sinh viên")]
 
 
-def test_a_run_of_katakana_is_never_cut():
+def test_a_run_of_katakana_is_never_cut(monkeypatch):
+    monkeypatch.setattr(TextOptions, "finds_words", False)  # As in a model of version 2.
     rows = [("file", "ファイル", "0-1", 2), ("server", "サーバーを", "0-0 0-1 0-2", 2)]
     rows += [("see", "を見", "0-0 0-1", 30)]
     assert ("file", "ファイル") in entries(rows, tokenize=True)
@@ -290,7 +291,7 @@ def test_lookup_translates_terms_of_either_side(aligner):
     assert best("Symbolic link") == ("source", 13, "符号链接")
     assert best("符号链接") == ("target", 13, "symbolic link")
     assert best("文件") == ("target", 13, "file")
-    assert best("file", "joined") == ("source", 13, "文件")
+    assert best("file") == ("source", 13, "文件")
     assert "near" in fa.lookup(aligner, "link symbolic", corpus=messages())[0]
 
 
@@ -305,9 +306,15 @@ def test_lookup_on_the_command_line(cli, aligner):
     entry = json.loads(cli("lookup", "m", "symbolic link", "--corpus", "c", "--json").out)
     for example in entry["examples"]:
         assert messages()[example["line"] - 1] == (example["source"], example["target"])
-    assert "  joined: 文件\t" in cli("lookup", "m", "file", "--corpus", "c").out
+    assert "\n  文件\t" in cli("lookup", "m", "file", "--corpus", "c").out
     out, err = cli("lookup", "m", "symbolic link")
     assert "give --corpus" in err and "\nlink: source to target" in out
+
+
+def test_lookup_joins_the_characters_of_an_older_model(cli, monkeypatch):
+    monkeypatch.setattr(TextOptions, "finds_words", False)
+    cli("train", put("c", "".join(f"{e}\t{f}\n" for e, f in messages())), "--tokenize", "-o", "m")
+    assert "  joined: 文件\t" in cli("lookup", "m", "file", "--corpus", "c").out
 
 
 def test_finding_the_languages_of_tbx_repeats_no_warning(cli):

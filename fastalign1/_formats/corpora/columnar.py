@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from itertools import chain
 from typing import Any, BinaryIO
 
@@ -38,7 +38,8 @@ from fastalign1._formats.storage.arrow import (
     seekable_source,
 )
 
-VERSION = 1
+VERSION = 2
+"""Version 2 added only the words of ICU, so a corpus that is not tokenised is still version 1."""
 GROUP_BYTES = 32e6
 PART_BYTES = 0.8 * GROUP_BYTES
 """Parts that are read to this size overshoot it, but seldom by enough to need a second group."""
@@ -77,8 +78,8 @@ def _schema(first: Corpus, has_text: bool) -> Any:
     token_lists = [side.presplit for side in first.sides]
     mark = marked(
         "corpus",
-        VERSION,
-        text=asdict(first.text_options),
+        VERSION if first.text_options.finds_words else 1,
+        text=first.text_options.stored(),
         has_text=has_text,
         token_lists=token_lists,
     )
@@ -177,7 +178,9 @@ class ColumnarFile:
             self.column_names: list[str] = schema.names
             self._mark = read_mark(schema, "corpus", VERSION, self._path)
             require(self._mark or "source_words" not in self.column_names, "no format version")
-            self.text_options = TextOptions(**self._mark["text"]) if self._mark else TextOptions()
+            self.text_options = (
+                TextOptions.of_stored(self._mark["text"]) if self._mark else TextOptions()
+            )
             """How the tokens of an encoded corpus were split."""
 
     @property

@@ -5,7 +5,7 @@ Tables in memory are read through Arrow's interfaces, without importing the libr
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sized
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, Protocol
 
@@ -22,7 +22,7 @@ from fastalign1._base.options import (
     TextOptions,
 )
 from fastalign1._base.threads import thread_count
-from fastalign1._corpus.corpus import Corpus, check_is_pair, resplit
+from fastalign1._corpus.corpus import Corpus, check_is_pair, corpus_of_pairs, resplit
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.source import CorpusSource, LoadedCorpus, ReadRequest
@@ -214,7 +214,7 @@ def read_dictionary(path: str, text: TextOptions, encoding: str | None) -> Corpu
                 entries.append((cells[0], cells[1]))
     if not entries:
         raise InputError("the dictionary is empty", path)
-    return Corpus.from_pairs(entries, **asdict(text))
+    return corpus_of_pairs(entries, text)
 
 
 class ArrowTable(Protocol):

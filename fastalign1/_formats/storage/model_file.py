@@ -1,6 +1,6 @@
 """A saved model: vocabularies, tables and every setting, in one array file."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from importlib import metadata
@@ -12,6 +12,7 @@ from fastalign1._base.arrays import I64, Array, are_offsets
 from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.log import log
 from fastalign1._base.options import TextOptions, TrainOptions
+from fastalign1._corpus.encode import has_unspaced_words
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.vocabulary import Vocabulary
@@ -21,28 +22,35 @@ from fastalign1._models.interface import AlignerState, StoredTable
 from fastalign1._models.registry import MODELS, completed_options
 from fastalign1._models.translation_table import ChecksumVerifier, no_verification
 
-VERSION = 3
-_VERSION_WITHOUT_ENCODER = 2
-"""Version 3 added only the encoder, so a model without one still opens in earlier releases."""
+VERSION = 4
+"""Version 3 added the encoder, and 4 the words of ICU. A model gets the lowest that can hold it."""
 CHECKED_AT_ONCE = 64e6
 """A larger table is checked chunk by chunk, each before its first use."""
 
 
-def _installed_versions(options: TrainOptions) -> dict[str, str]:
-    """Return the version of each library whose results a model with these options depends on."""
-    names = [*MODELS[options.model].libraries]
+def _libraries(aligner: AlignerState) -> Iterator[str]:
+    """Yield each library whose results a model depends on."""
+    options = aligner.lexicon.options
+    yield from MODELS[options.model].libraries
     if options.stem and any(options.stem):
-        names.append("PyStemmer")
+        yield "PyStemmer"
+    if aligner.text_options.finds_words and any(
+        map(has_unspaced_words, aligner.lexicon.vocabularies)
+    ):
+        yield "icu4py"
+
+
+def _installed_versions(libraries: Iterable[str]) -> dict[str, str]:
     versions = {}
-    for name in names:
+    for name in libraries:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
     return versions
 
 
-def _warn_of_other_versions(path: str, stored: Mapping[str, str], options: TrainOptions) -> None:
-    for name, installed in _installed_versions(options).items():
-        if stored.get(name, installed) != installed:
+def _warn_of_other_versions(path: str, stored: Mapping[str, str]) -> None:
+    for name, installed in _installed_versions(stored).items():
+        if stored[name] != installed:
             log.warning(
                 "%s: was trained with %s %s, and %s is installed: a few links may differ",
                 path,
@@ -70,12 +78,14 @@ def write_model(file: BinaryIO, aligner: AlignerState, prune: float | None) -> N
     versions = aligner.library_versions
     settings = {
         "training": asdict(lexicon.options),
-        "text": asdict(aligner.text_options),
+        "text": aligner.text_options.stored(),
         "extras": list(aligner.extras),
         "constants": model.constants(),
-        "libraries": _installed_versions(lexicon.options) if versions is None else dict(versions),
+        "libraries": _installed_versions(_libraries(aligner))
+        if versions is None
+        else dict(versions),
     }
-    version = VERSION if model.encoder_name else _VERSION_WITHOUT_ENCODER
+    version = VERSION if aligner.text_options.finds_words else 3 if model.encoder_name else 2
     write_arrays(file, "model", version, settings, arrays())
 
 
@@ -149,6 +159,6 @@ def read_model(path: str, mapped: bool) -> AlignerState:
         model = with_stored_encoder(model, stored)
         extras = {name: file.arrays[f"extras/{name}"] for name in file.settings["extras"]}
         versions = dict(file.settings.get("libraries", {}))  # Format version 1 has none.
-        _warn_of_other_versions(path, versions, options)
-        text_options = TextOptions(**file.settings["text"])
+        _warn_of_other_versions(path, versions)
+        text_options = TextOptions.of_stored(file.settings["text"])
         return AlignerState(model, text_options, extras, versions, model_files=[path])
