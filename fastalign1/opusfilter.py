@@ -135,6 +135,7 @@ class _PairBatches(CorpusSource):
     pairs: Iterable[Sequence[str]]
     text_options: TextOptions
     batch_size: int
+    is_stream = True
 
     def read_parts(self, request: ReadRequest, input_warnings: InputWarnings) -> Iterator[Corpus]:
         """Yield a part for each batch of pairs."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from fastalign1._base.arrays import F64, I32, Bool
 from fastalign1._base.direction import SIDE_NAMES, SOURCE, TARGET
-from fastalign1._base.errors import OptionError, import_extra
+from fastalign1._base.errors import InputError, OptionError, import_extra
 from fastalign1._base.log import log
 from fastalign1._base.options import TrainOptions
 from fastalign1._corpus.corpus import Corpus, usable_pairs
@@ -147,53 +147,70 @@ _FEWEST_PAIRS = 10
 _FEWEST_WORDS = 30
 _LEAST_KNOWN = 0.5
 
+_PLAIN_LEAD = 0.5
+"""On little text, a model must know so much more of it the other way round, to be used so."""
+
 
 def sample_of(corpus: Corpus) -> Corpus:
     """Return a few hundred pairs from all over the corpus."""
     return corpus[:: max(len(corpus) // _SAMPLE_PAIRS, 1)]
 
 
-def _known_shares(lexicon: Lexicon, side: Side) -> list[float] | None:
-    """Return the share of these words that each side of the model knows, if there are enough."""
+def _known_shares(lexicon: Lexicon, side: Side) -> tuple[int, list[float]]:
+    """Count the tokens with a letter, and return the share that each side of the model knows."""
     ids, uses = np.unique(side.tokens, return_counts=True)
     words = side.vocabulary.lines.take(ids)
     # Punctuation and numbers are the same in most languages.
     uses *= np.array([any(map(str.isalpha, word)) for word in words.strings()], np.bool_)
-    if uses.sum() < _FEWEST_WORDS:
-        return None
-    is_known = (lexicon.counts(words, index) > 0 for index in (SOURCE, TARGET))
-    return [float(np.average(of_side, weights=uses)) for of_side in is_known]
+    total = int(uses.sum())
+    known = (uses[lexicon.counts(words, index) > 0].sum() for index in (SOURCE, TARGET))
+    return total, [float(count / max(total, 1)) for count in known]
 
 
 class UnknownWordCheck:
-    """Warns if a model does not know most words of a side. It judges once, as early as it can."""
+    """Finds out if a model fits a corpus only the other way round, and warns if it fits neither.
 
-    def __init__(self, lexicon: Lexicon) -> None:
-        self._lexicon = lexicon
+    It judges once, on the first part. From a stream, that is as soon as enough pairs have come.
+    """
+
+    def __init__(self, lexicon: Lexicon, is_stream: bool, warns_of_unknown_words: bool) -> None:
+        self._lexicon, self._warns = lexicon, warns_of_unknown_words
+        # One swapped pair is a fault of that pair, which its score must show.
+        self._fewest_pairs = _FEWEST_PAIRS if is_stream else 2
         self._samples: list[Corpus] | None = []
+        self.is_backwards = False
+        """Whether the model's source language is the corpus's target language."""
 
     def add(self, part: Corpus) -> None:
         """Look at the next part of the corpus, which from a pipe may be a single pair."""
         if self._samples is None:
             return
         self._samples.append(sample_of(part))
-        if sum(map(len, self._samples)) >= _FEWEST_PAIRS:
-            sample, self._samples = Corpus.concatenate(self._samples), None
-            self._judge(sample.take(self._lexicon.usable(sample)))
-
-    def _judge(self, sample: Corpus) -> None:
-        source, target = (_known_shares(self._lexicon, side) for side in sample.sides)
-        if source is None or target is None:
+        if sum(map(len, self._samples)) < self._fewest_pairs:
             return
+        samples, self._samples = self._samples, None
+        sample = Corpus.concatenate(samples)
+        self._judge(sample.take(self._lexicon.usable(sample)), len(sample))
+        cause = "the model was trained with source and target the other way round"
+        if self.is_backwards and len(samples) > 1:
+            cause += ", which showed only after the first pairs were answered: swap the sides"
+            raise InputError(cause, part.origin.paths[0])
+        if self.is_backwards:
+            log.warning("%s, so it is applied that way", cause)
+
+    def _judge(self, sample: Corpus, pair_count: int) -> None:
+        counts, (source, target) = zip(
+            *(_known_shares(self._lexicon, side) for side in sample.sides), strict=True
+        )
+        is_enough = min(counts) >= _FEWEST_WORDS and pair_count >= _FEWEST_PAIRS
         # Each has the share of its words that the model knows as source and as target words.
         known = [source[SOURCE], target[TARGET]]
-        if min(source[TARGET], target[SOURCE]) > max(*known, _LEAST_KNOWN):
-            cause = "it seems to have been trained with source and target the other way round"
-        elif min(known) < _LEAST_KNOWN:
-            cause = "it may be for other languages, or trained on too little text"
-        else:
-            return
-        side = SIDE_NAMES[known.index(min(known))]
-        log.warning(
-            "the model knows only %.0f%% of the %s words: %s", 100 * min(known), side, cause
-        )
+        to_beat = max(*known, _LEAST_KNOWN) if is_enough else max(known) + _PLAIN_LEAD
+        self.is_backwards = min(source[TARGET], target[SOURCE]) > to_beat
+        if self._warns and is_enough and not self.is_backwards and min(known) < _LEAST_KNOWN:
+            log.warning(
+                "the model knows only %.0f%% of the %s words: it may be for other languages, or"
+                " trained on too little text",
+                100 * min(known),
+                SIDE_NAMES[known.index(min(known))],
+            )

@@ -19,7 +19,14 @@ from fastalign1._base.errors import InputError
 from fastalign1._base.in_step import Input, in_step, one_behind
 from fastalign1._base.input_stream import can_be_read_again
 from fastalign1._base.log import Progress, log
-from fastalign1._base.options import Columns, LinkOptions, Options, ReadOptions, TextOptions
+from fastalign1._base.options import (
+    Columns,
+    LinkOptions,
+    Options,
+    ReadOptions,
+    Symmetrization,
+    TextOptions,
+)
 from fastalign1._base.threads import Span, in_order, thread_count, threads_within
 from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, compacted, is_blank, numbered_from
 from fastalign1._corpus.input_warnings import InputWarnings
@@ -28,7 +35,13 @@ from fastalign1._corpus.source import CorpusSource, ReadRequest
 from fastalign1._formats.corpora.opening import AnyCorpus, open_source
 from fastalign1._formats.links.reading import with_given_links
 from fastalign1._links.identical_words import IdenticalWords
-from fastalign1._links.links import AlignedBatch, cut_batch, joined_batches, unchanged
+from fastalign1._links.links import (
+    AlignedBatch,
+    cut_batch,
+    joined_batches,
+    swapped_links,
+    unchanged,
+)
 from fastalign1._links.retokenize import by_whitespace, to_pieces
 from fastalign1._links.scoring import PairScorer
 from fastalign1._models.interface import Decoded, DecodeRequest, Model
@@ -45,6 +58,10 @@ PART_BYTES = 4e6
 BATCH_TOKENS = 200_000
 """Batches of given links or pieces are about this large, since each looks at its vocabulary."""
 ALL_ROWS = range(sys.maxsize)
+_OPPOSITES: dict[Symmetrization | None, Symmetrization] = {
+    "forward": "reverse",
+    "reverse": "forward",
+}
 _LEAST_THREAD_BYTES = 4e6
 """What a thread is taken to need while a model prepares a block."""
 
@@ -110,6 +127,8 @@ class _Plan(NamedTuple):
     request: DecodeRequest
     bytes_for_threads: float = math.inf
     """The memory that all threads together may take for their own work."""
+    is_backwards: bool = False
+    """Whether the model gets each pair with its sides swapped. All directions here are its own."""
 
 
 class ModelLinks:
@@ -124,7 +143,10 @@ class ModelLinks:
     ) -> None:
         self._plan = _plan(model, options.only(LinkOptions))
         self._source, self._request, self._run, self._stage = source, request, options, stage
-        self._unknown_words = UnknownWordCheck(model.lexicon)
+        # An encoder knows the words that the HMM does not.
+        self._unknown_words = UnknownWordCheck(
+            model.lexicon, source.is_stream, not model.encoder_name
+        )
         self.folds_case = bool(model.lexicon.options.lowercase)
         self.is_stream = source.is_stream
 
@@ -139,9 +161,9 @@ class ModelLinks:
     def _check_words(self, part: Corpus, is_first: bool) -> None:
         if is_first:
             _warn_if_already_by_whitespace(part, self._plan.options)
-        # An encoder knows the words that the HMM does not.
-        if not self._plan.model.encoder_name:
-            self._unknown_words.add(part)
+        self._unknown_words.add(part)
+        if self._unknown_words.is_backwards and not self._plan.is_backwards:
+            self._plan = _backwards(self._plan)
 
     def _batches_here(
         self, convert: Convert[Result], rows: range, progress: Progress
@@ -151,7 +173,7 @@ class ModelLinks:
         total = source.count_pairs() if self._plan.model.encoder_name else source.pair_count
         if total is not None:
             total = len(range(total)[rows.start : rows.stop])
-        plan = self._plan._replace(bytes_for_threads=bytes_for_threads(self._run))
+        self._plan = self._plan._replace(bytes_for_threads=bytes_for_threads(self._run))
         first_row = done = 0
         for part in source.parts(self._request._replace(part_bytes=BLOCK_BYTES, eager=True)):
             if first_row >= rows.stop:
@@ -159,7 +181,7 @@ class ModelLinks:
             self._check_words(part, is_first=not first_row)
             for block in _blocks_within(part, first_row, rows):
                 progress.report(self._stage, done, total)
-                for pair_count, result in _align_block(plan, block, convert, threads):
+                for pair_count, result in _align_block(self._plan, block, convert, threads):
                     yield result
                     done += pair_count
                     if done != total:
@@ -174,10 +196,10 @@ class ModelLinks:
     ) -> Iterator[Result]:
         with open_shards(self._source, self._request, self._run) as shards:
             runner = shards.runner
-            plan = runner.share(self._plan._replace(bytes_for_threads=runner.bytes_for_threads))
             # A sample of the first shard is enough to tell whether the model knows the words.
             for sample in runner.stream(sample_of, [(handle,) for handle in shards.handles[:1]]):
                 self._check_words(sample, is_first=True)
+            plan = runner.share(self._plan._replace(bytes_for_threads=runner.bytes_for_threads))
             first_rows = list(accumulate(shards.lengths, initial=0))
             tasks = [
                 (plan, handle, first_row, rows, convert, runner.threads)
@@ -207,6 +229,19 @@ def _plan(model: Model, options: LinkOptions) -> _Plan:
         require_direction(model, direction)
     request = DecodeRequest(directions, options.probabilities, threshold)
     return _Plan(model, options, symmetrization, request)
+
+
+def _backwards(plan: _Plan) -> _Plan:
+    """Return the plan for swapped sides, where the user's forward is the model's reverse."""
+    options = plan.options
+    swapped = replace(
+        options,
+        symmetrize=_OPPOSITES.get(options.symmetrize, options.symmetrize),
+        likelihood_of=None if options.likelihood_of is None else options.likelihood_of.opposite,
+    )
+    return _plan(plan.model, swapped)._replace(
+        bytes_for_threads=plan.bytes_for_threads, is_backwards=True
+    )
 
 
 def _blocks_within(part: Corpus, first_row: int, rows: range) -> Iterator[Corpus]:
@@ -245,7 +280,9 @@ def _align_block(
     plan: _Plan, block: Corpus, convert: Convert[Result], threads: int
 ) -> Iterator[tuple[int, Result]]:
     """Decode a block batch by batch on the threads. Yield each batch's size and result in order."""
-    options, lexicon = plan.options, plan.model.lexicon
+    options, lexicon, as_given = plan.options, plan.model.lexicon, block
+    if plan.is_backwards:
+        block = replace(block, source=block.target, target=block.source)
     identical_words = IdenticalWords(block, lexicon.options) if options.link_identical else None
     scorer = PairScorer(lexicon, block) if options.probabilities else None
     threads = threads_within(plan.bytes_for_threads, _LEAST_THREAD_BYTES, threads)
@@ -263,6 +300,8 @@ def _align_block(
         score_parts = None
         if scorer and decoded.agreement is not None and decoded.support is not None:
             score_parts = np.column_stack(scorer.parts(pairs, decoded.agreement, decoded.support))
+        if plan.is_backwards:
+            pairs, links = as_given[span[0] : span[1]], swapped_links(links)
         batch = AlignedBatch(pairs, links, likelihoods_of(span, decoded), score_parts)
         return convert(by_whitespace(batch) if options.whitespace_positions else batch)
 

@@ -151,7 +151,7 @@ def test_links_that_count_fewer_tokens_get_a_warning(cli):
 
 
 def test_downloads_in_another_order_are_told_apart_by_range_and_never_by_error_rate(cli, refused):
-    short = {"line": 2, "source": ["a"], "target": ["x"], "links": [[0, 0]]}
+    short = {"line": 2, "source": ["a"], "target": ["x"], "links": [[0, 0]], "possible": []}
     gold = put("gold", as_text(short, {"line": 1, "links": [[1, 0]]}))
     for links in ("1-0\n0-0\n", "0-0\n1-0\n"):
         assert "aer       0.0000" in cli("evaluate", put("links", links), gold).out
