@@ -128,6 +128,10 @@ class AlignmentScoreFilter(opusfilter.FilterABC):  # type: ignore[misc]
         return zip(originals, self.score(to_score), strict=True)
 
 
+_FEWEST_FIRST_PAIRS = 1000
+"""The first batch decides which way round the model is applied, so it must not be small."""
+
+
 @dataclass(frozen=True)
 class _PairBatches(CorpusSource):
     """The pairs that OpusFilter hands over, which may be readable only once."""
@@ -135,13 +139,14 @@ class _PairBatches(CorpusSource):
     pairs: Iterable[Sequence[str]]
     text_options: TextOptions
     batch_size: int
-    is_stream = True
 
     def read_parts(self, request: ReadRequest, input_warnings: InputWarnings) -> Iterator[Corpus]:
         """Yield a part for each batch of pairs."""
         pairs = map(_two_sentences, self.pairs)
-        while batch := list(islice(pairs, self.batch_size)):
+        size = max(self.batch_size, _FEWEST_FIRST_PAIRS)
+        while batch := list(islice(pairs, size)):
             yield corpus_of_pairs(batch, self.text_options)
+            size = self.batch_size
 
 
 def _two_sentences(pair: Sequence[str]) -> tuple[str, str]:

@@ -149,8 +149,8 @@ def test_every_kind_of_model_scores_as_the_command_does(cli, tmp_path, kind):
 def test_pairs_are_read_one_batch_at_a_time(model, method):
     rows_read = count()
     pairs = (PAIRS[row % len(PAIRS)] for row in islice(rows_read, 10_000))
-    next(getattr(AlignmentScoreFilter(model, batch_size=50), method)(pairs))
-    assert next(rows_read) == 50
+    next(getattr(AlignmentScoreFilter(model, batch_size=1500), method)(pairs))
+    assert next(rows_read) == 1500
 
 
 def test_skipped_pairs_score_zero_and_are_counted_once_without_line_numbers(model, warned):
@@ -182,6 +182,15 @@ def test_a_byte_order_mark_and_line_ends_do_not_change_a_score(model):
 def test_inputs_in_the_wrong_order_get_one_warning(model, warned):
     list(AlignmentScoreFilter(model, batch_size=15).score(pair[::-1] for pair in SOUND))
     assert len(warned.messages) == 1 and "the other way round" in warned.messages[0]
+
+
+@pytest.mark.parametrize("batch_size", [1, 20])
+def test_the_batch_size_does_not_decide_which_way_round_the_model_is_applied(model, batch_size):
+    def scores(pairs):
+        return list(AlignmentScoreFilter(model, batch_size=batch_size).score(pairs))
+
+    swapped = [pair[::-1] for pair in SOUND]
+    assert scores(swapped) == scores(SOUND) == scores(swapped[:20] + SOUND)[20:]
 
 
 def test_a_threshold_keeps_its_own_score_and_the_extremes_keep_all_and_none(model, scores):

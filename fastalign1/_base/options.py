@@ -120,7 +120,7 @@ class TextOptions:
         return {name: value for name, value in vars(self).items() if name != "into_characters"}
 
     def stored(self) -> dict[str, Any]:
-        """Return what a file holds of these options."""
+        """Return what a file holds. Only a file with ICU's words has `into_characters`."""
         return self.choices | ({"into_characters": False} if self.finds_words else {})
 
     @staticmethod

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -148,7 +149,8 @@ _FEWEST_WORDS = 30
 _LEAST_KNOWN = 0.5
 
 _PLAIN_LEAD = 0.5
-"""On little text, a model must know so much more of it the other way round, to be used so."""
+"""On little text, the share of known words must be higher by this much with the sides swapped."""
+BACKWARDS = "the model was trained with source and target the other way round"
 
 
 def sample_of(corpus: Corpus) -> Corpus:
@@ -167,50 +169,74 @@ def _known_shares(lexicon: Lexicon, side: Side) -> tuple[int, list[float]]:
     return total, [float(count / max(total, 1)) for count in known]
 
 
-class UnknownWordCheck:
+class KnownWords(NamedTuple):
+    """The share of each side's words that a model knows, with the sides as given and swapped."""
+
+    as_given: list[float]
+    swapped: list[float]
+    is_enough: bool
+    """Whether there were so many words that a small difference means something."""
+
+    @staticmethod
+    def of(lexicon: Lexicon, sample: Corpus) -> "KnownWords":
+        """Look up the words of a few hundred pairs at most."""
+        sides = sample.take(lexicon.usable(sample)).sides
+        counts, (source, target) = zip(
+            *(_known_shares(lexicon, side) for side in sides), strict=True
+        )
+        is_enough = min(counts) >= _FEWEST_WORDS and len(sample) >= _FEWEST_PAIRS
+        return KnownWords(
+            [source[SOURCE], target[TARGET]], [source[TARGET], target[SOURCE]], is_enough
+        )
+
+    @property
+    def is_backwards(self) -> bool:
+        """Whether the model's source language is the corpus's target language."""
+        best = max(self.as_given)
+        return min(self.swapped) > (
+            max(best, _LEAST_KNOWN) if self.is_enough else best + _PLAIN_LEAD
+        )
+
+
+class LanguageCheck:
     """Finds out if a model fits a corpus only the other way round, and warns if it fits neither.
 
-    It judges once, on the first part. From a stream, that is as soon as enough pairs have come.
+    It judges by the first part, or from a stream as soon as enough pairs have come. A corpus that
+    is taken as backwards is watched to its end, since its first pairs may have been the odd ones.
     """
 
     def __init__(self, lexicon: Lexicon, is_stream: bool, warns_of_unknown_words: bool) -> None:
         self._lexicon, self._warns = lexicon, warns_of_unknown_words
         # One swapped pair is a fault of that pair, which its score must show.
         self._fewest_pairs = _FEWEST_PAIRS if is_stream else 2
-        self._samples: list[Corpus] | None = []
-        self.is_backwards = False
-        """Whether the model's source language is the corpus's target language."""
+        self._samples: list[Corpus] = []
+        self._has_judged = self.is_backwards = False
 
     def add(self, part: Corpus) -> None:
-        """Look at the next part of the corpus, which from a pipe may be a single pair."""
-        if self._samples is None:
+        """Look at the next part of the corpus, before it is aligned."""
+        if self._has_judged and not self.is_backwards:
             return
+        some_are_answered = bool(self._samples)
         self._samples.append(sample_of(part))
-        if sum(map(len, self._samples)) < self._fewest_pairs:
+        if sum(map(len, self._samples)) < (
+            _FEWEST_PAIRS if self._has_judged else self._fewest_pairs
+        ):
             return
-        samples, self._samples = self._samples, None
-        sample = Corpus.concatenate(samples)
-        self._judge(sample.take(self._lexicon.usable(sample)), len(sample))
-        cause = "the model was trained with source and target the other way round"
-        if self.is_backwards and len(samples) > 1:
-            cause += ", which showed only after the first pairs were answered: swap the sides"
-            raise InputError(cause, part.origin.paths[0])
-        if self.is_backwards:
-            log.warning("%s, so it is applied that way", cause)
-
-    def _judge(self, sample: Corpus, pair_count: int) -> None:
-        counts, (source, target) = zip(
-            *(_known_shares(self._lexicon, side) for side in sample.sides), strict=True
-        )
-        is_enough = min(counts) >= _FEWEST_WORDS and pair_count >= _FEWEST_PAIRS
-        # Each has the share of its words that the model knows as source and as target words.
-        known = [source[SOURCE], target[TARGET]]
-        to_beat = max(*known, _LEAST_KNOWN) if is_enough else max(known) + _PLAIN_LEAD
-        self.is_backwards = min(source[TARGET], target[SOURCE]) > to_beat
-        if self._warns and is_enough and not self.is_backwards and min(known) < _LEAST_KNOWN:
-            log.warning(
-                "the model knows only %.0f%% of the %s words: it may be for other languages, or"
-                " trained on too little text",
-                100 * min(known),
-                SIDE_NAMES[known.index(min(known))],
+        known, self._samples = KnownWords.of(self._lexicon, Corpus.concatenate(self._samples)), []
+        path, least = part.origin.paths[0], min(known.as_given)
+        if self._has_judged:
+            if least > max(known.swapped):
+                cause = "the sides are the other way round than in the first pairs"
+                raise InputError(cause, path, part.origin.line, part.origin.counted)
+        elif known.is_backwards and some_are_answered:
+            raise InputError(
+                f"{BACKWARDS}, which showed too late in this pipe: swap the sides", path
             )
+        elif known.is_backwards:
+            self.is_backwards = True
+            log.warning("%s, so it is applied that way; results keep your order", BACKWARDS)
+        elif self._warns and known.is_enough and least < _LEAST_KNOWN:
+            side = SIDE_NAMES[known.as_given.index(least)]
+            cause = "it may be for other languages, or trained on too little text"
+            log.warning("the model knows only %.0f%% of the %s words: %s", 100 * least, side, cause)
+        self._has_judged = True

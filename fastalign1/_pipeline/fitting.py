@@ -7,6 +7,7 @@ import numpy as np
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import located, log
 from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.lexicon import BACKWARDS, KnownWords, sample_of
 from fastalign1._corpus.source import CorpusSource, ReadRequest
 from fastalign1._links.evaluate import Gold, plain_scores
 from fastalign1._links.gold_checks import GoldOnTokens, check_against_links, on_tokens
@@ -95,6 +96,8 @@ def fit_to_gold(
 ) -> tuple[Model, FitReport]:
     """Fit the model, and log what came of it. Pairs without gold links count as not labelled."""
     corpus = _first_pairs(source, gold)
+    if KnownWords.of(original.lexicon, sample_of(corpus)).is_backwards:
+        raise InputError(f"{BACKWARDS}: to fit it, swap the sides and give --gold-swapped")
     readings = _readings_that_fit(gold, corpus)
     # An earlier fit may have seen these very pairs, so its error rate on them would mean nothing.
     model = original.without_fit()

@@ -30,7 +30,7 @@ from fastalign1._base.options import (
 from fastalign1._base.threads import Span, in_order, thread_count, threads_within
 from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, compacted, is_blank, numbered_from
 from fastalign1._corpus.input_warnings import InputWarnings
-from fastalign1._corpus.lexicon import UnknownWordCheck, sample_of
+from fastalign1._corpus.lexicon import BACKWARDS, LanguageCheck, sample_of
 from fastalign1._corpus.source import CorpusSource, ReadRequest
 from fastalign1._formats.corpora.opening import AnyCorpus, open_source
 from fastalign1._formats.links.reading import with_given_links
@@ -144,9 +144,7 @@ class ModelLinks:
         self._plan = _plan(model, options.only(LinkOptions))
         self._source, self._request, self._run, self._stage = source, request, options, stage
         # An encoder knows the words that the HMM does not.
-        self._unknown_words = UnknownWordCheck(
-            model.lexicon, source.is_stream, not model.encoder_name
-        )
+        self._languages = LanguageCheck(model.lexicon, source.is_stream, not model.encoder_name)
         self.folds_case = bool(model.lexicon.options.lowercase)
         self.is_stream = source.is_stream
 
@@ -161,8 +159,8 @@ class ModelLinks:
     def _check_words(self, part: Corpus, is_first: bool) -> None:
         if is_first:
             _warn_if_already_by_whitespace(part, self._plan.options)
-        self._unknown_words.add(part)
-        if self._unknown_words.is_backwards and not self._plan.is_backwards:
+        self._languages.add(part)
+        if self._languages.is_backwards and not self._plan.is_backwards:
             self._plan = _backwards(self._plan)
 
     def _batches_here(
@@ -233,6 +231,8 @@ def _plan(model: Model, options: LinkOptions) -> _Plan:
 
 def _backwards(plan: _Plan) -> _Plan:
     """Return the plan for swapped sides, where the user's forward is the model's reverse."""
+    if len(plan.model.directions) == 1:
+        raise InputError(f"{BACKWARDS}, and in one direction only: swap the sides")
     options = plan.options
     swapped = replace(
         options,

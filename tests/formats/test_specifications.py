@@ -240,3 +240,43 @@ def test_a_header_that_says_source_and_target_needs_no_warning(warned):
     assert read(put("c.tsv", "source\ttarget\nthe house\tla maison\n")) == [HOUSE]
     assert read(put("c.csv", "Target,Source\nla maison,the house\n")) == [HOUSE]
     assert warned.text == ""
+
+
+def test_a_language_on_some_texts_or_on_a_suggestion_drops_no_unit():
+    unit = "<source>a</source><target{}>b</target>".format
+    suggestion = '<source>c</source><alt-trans><target xml:lang="de">d</target></alt-trans>'
+    units = suggestion, unit(' xml:lang="fr"'), unit(""), suggestion
+    assert read(xliff_1(*units, languages='source-language="en"')) == [
+        ("c", ""),
+        ("a", "b"),
+        ("a", "b"),
+        ("c", ""),
+    ]
+    file = '<file source-language="{}"><trans-unit><source>{}</source><target>x</target></trans-unit></file>'.format
+    assert read(put("c.xlf", f"<xliff>{file('en', 'door')}{file('de', 'Tür')}</xliff>")) == [
+        ("door", "x")
+    ]
+
+
+def test_an_approved_match_and_a_variable_named_like_a_typeface():
+    target = '<target state-qualifier="fuzzy-match">x</target>'
+    path = xliff_1(f'<source>one<x equiv-text="color"/>two</source>{target}')
+    put(path, Path(path).read_text().replace("<trans-unit", '<trans-unit approved="yes"'))
+    assert read(path) == [("one two", "x")]
+
+
+def test_a_sloppy_catalogue_keeps_its_text():
+    rule = HEADER.format("UTF-8", "Plural-Forms: nplurals=3; plural=n==1 ? 0 : n<5 ? 1 : 2;")
+    plural = 'msgid "a"\nmsgid_plural "b"\nmsgstr[{}] "x"\nmsgstr[{}] "y"\n'.format
+    entry = '#, not-fuzzy\nmsgid "C:\\Users\\2020"\nmsgstr "\\d"\n'
+    assert read(put("c.po", rule + entry + plural(2, 0) + plural(0, 1))) == [
+        ("C:\\Users\\2020", "\\d"),
+        ("a", "y"),
+        ("b", "x"),
+        ("a", "x"),
+        ("b", ""),
+    ]
+
+
+def test_an_apostrophe_in_another_programs_csv_is_text():
+    assert read(put("c.csv", "en,fr\n'-' is a dash,\"'@', x\"\n")) == [("'-' is a dash", "'@', x")]

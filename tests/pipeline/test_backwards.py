@@ -6,7 +6,7 @@ import pytest
 from support import EXAMPLE, MODELS, planted, write_pair
 
 import fastalign1 as fa
-from fastalign1._corpus.lexicon import UnknownWordCheck
+from fastalign1._corpus.lexicon import LanguageCheck
 
 CHANCE = random.Random(0)
 PAIRS = [
@@ -54,9 +54,24 @@ def test_swapped_pairs_among_others_still_score_low(warned):
 
 def test_a_stream_that_has_been_answered_wrongly_is_refused():
     check, corpus = (
-        UnknownWordCheck(fa.train(PAIRS).lexicon, True, True),
+        LanguageCheck(fa.train(PAIRS).lexicon, True, True),
         fa.Corpus.from_pairs(SWAPPED),
     )
     check.add(corpus[:1])
     with pytest.raises(fa.InputError, match="swap the sides"):
         check.add(corpus[1:])
+
+
+def test_a_stream_whose_first_pairs_were_the_odd_ones_is_refused():
+    check = LanguageCheck(fa.train(PAIRS).lexicon, True, True)
+    check.add(fa.Corpus.from_pairs(SWAPPED[:12])), check.add(fa.Corpus.from_pairs(SWAPPED))
+    with pytest.raises(fa.InputError, match="than in the first pairs"):
+        check.add(fa.Corpus.from_pairs(PAIRS))
+
+
+def test_what_cannot_be_done_backwards_is_refused():
+    with pytest.raises(fa.InputError, match="in one direction only: swap the sides"):
+        fa.train(PAIRS, model="diagonal", direction="forward").align(SWAPPED)
+    aligner = fa.train(PAIRS)
+    with pytest.raises(fa.InputError, match="to fit it, swap the sides"):
+        aligner.fit(SWAPPED, aligner.align(SWAPPED))

@@ -118,6 +118,8 @@ class RowLayout(NamedTuple):
     """What parts the cells, if the file is text."""
     text_indices: tuple[int, int] | None = None
     """Which cells are the source and the target, since cells may have no names."""
+    has_guards: bool = False
+    """Whether an apostrophe was taken from the cells that a spreadsheet would run as formulas."""
 
 
 class WholeRows(NamedTuple):

@@ -22,7 +22,7 @@ _MANY = 5
 class _Message(NamedTuple):
     sources: list[str]
     """The source text, and its plural if it has one. The header's source text is empty."""
-    forms: list[str]
+    forms: dict[int, str]
     is_fuzzy: bool = False
 
 
@@ -43,14 +43,17 @@ def _blocks(file: TextFile, messages: Iterable[_Message]) -> Iterator[Block]:
         pair_number, usual_forms = 0, (0, 1)
         for sources, forms, is_fuzzy in messages:
             if sources == [""]:
-                usual_forms = _forms_for_one_and_many(forms[0])
+                usual_forms = _forms_for_one_and_many(forms.get(0, ""))
                 continue
-            for source, form in zip(sources, usual_forms, strict=False):
+            for source, form in zip(
+                sources, usual_forms if len(sources) > 1 else [0], strict=False
+            ):
                 pair_number += 1
                 if is_fuzzy:
                     note = "{} marked fuzzy, whose translation is left out"
                     file.note(note, pair_number, "message")
-                target = forms[form] if 0 <= form < len(forms) else forms[0]
+                # A language with one form has it for any number, even if the header is silent.
+                target = forms.get(form if len(forms) > 1 else 0, "")
                 yield Row(pair_number, source, "" if is_fuzzy else target)
 
     return in_chosen_order(file, batched(pairs(), "message"), ("msgid", "msgstr"))
@@ -76,10 +79,10 @@ _PO_ENTRY = re.compile(
       (?P<forms>(?:\s*msgstr(?:\s*\[\s*\d+\s*\])?{_STRINGS})++))""",
     re.VERBOSE | re.DOTALL,
 )
-_PO_FORM = re.compile(rf'msgstr[^"]*({_STRINGS})', re.DOTALL)
+_PO_FORM = re.compile(rf'msgstr[\s\[]*(\d{{0,9}})[^"]*({_STRINGS})', re.DOTALL)
 _PO_WORDS = re.compile(rf"(?:\s|msg\w+|\[\s*\d+\s*\]|{_STRING})*+", re.DOTALL)
 _ESCAPE = re.compile(r"((?:\\[0-3]?[0-7]{1,2}|\\x[0-9a-fA-F]{1,2})+)|\\(.)", re.DOTALL)
-_ESCAPED_LETTERS = dict(zip("abfnrtv", "\a\b\f\n\r\t\v", strict=True)) | {"\n": ""}
+_ESCAPED_LETTERS = dict(zip('abfnrtv"\\\n', [*'\a\b\f\n\r\t\v"\\', ""], strict=True))
 
 
 def is_po(file: TextFile) -> bool:
@@ -92,14 +95,20 @@ def is_po(file: TextFile) -> bool:
 
 
 def _po_text(strings: str, charset: str) -> str:
-    """Join strings in quotes, and undo their escapes. Those with numbers stand for bytes."""
+    """Join strings in quotes, and undo their escapes. Those with numbers stand for bytes.
+
+    What is no valid escape is kept as it was written, since it is most likely a path.
+    """
 
     def unescaped(escape: re.Match[str]) -> str:
         if escape[2]:
-            return _ESCAPED_LETTERS.get(escape[2], escape[2])
+            return _ESCAPED_LETTERS.get(escape[2], escape[0])
         codes = escape[1].split("\\")[1:]
         data = bytes(int(code[1:], 16) if code[0] == "x" else int(code, 8) for code in codes)
-        return data.decode(charset)
+        try:
+            return data.decode(charset)
+        except UnicodeDecodeError:
+            return escape[0]
 
     joined = "".join(string[1:-1] for string in re.findall(_STRING, strings, re.DOTALL))
     return _ESCAPE.sub(unescaped, joined)
@@ -112,16 +121,12 @@ def _po_messages(text: str, charset: str, path: str) -> Iterator[_Message]:
             raise _po_fault(text, place, path)
         if comment := entry["comment"]:
             # The flags before an obsolete message are its own.
-            is_fuzzy = (is_fuzzy and comment[:2] != "#~") or (
-                comment[:2] == "#," and "fuzzy" in comment
-            )
+            flags = comment.replace(",", " ").split() if comment.startswith("#,") else []
+            is_fuzzy = (is_fuzzy and not comment.startswith("#~")) or "fuzzy" in flags
         elif entry["source"]:
-            try:
-                sources = [_po_text(one, charset) for one in entry.group("source", "plural") if one]
-                forms = [_po_text(one, charset) for one in _PO_FORM.findall(entry["forms"])]
-            except UnicodeDecodeError:
-                line = text.count("\n", 0, entry.start("source")) + 1
-                raise InputError(f"has escapes that are not valid {charset}", path, line) from None
+            sources = [_po_text(one, charset) for one in entry.group("source", "plural") if one]
+            found = _PO_FORM.findall(entry["forms"])
+            forms = {int(index or 0): _po_text(strings, charset) for index, strings in found}
             yield _Message(sources, forms, is_fuzzy)
             is_fuzzy = False
         place = entry.end()
@@ -218,4 +223,4 @@ def read_mo(file: TextFile) -> Iterator[Block]:
     except UnicodeDecodeError:
         cause = f"is not valid {charset}; name the file's encoding with --encoding"
         raise InputError(cause, file.path) from None
-    return _blocks(file, (_Message(sources, forms) for sources, forms in texts))
+    return _blocks(file, (_Message(sources, dict(enumerate(forms))) for sources, forms in texts))

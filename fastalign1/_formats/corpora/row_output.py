@@ -15,7 +15,6 @@ from fastalign1._formats.tables.tabular import (
     TABULAR_FORMATS,
     Record,
     cell_of,
-    cell_reader,
     write_records,
     write_tables,
 )
@@ -57,8 +56,7 @@ def _records(kept: KeptRows) -> list[Record]:
         ]
     if layout.kind == "cells":
         columns = _column_names(layout, max(map(len, kept.rows), default=0))
-        text_of = cell_reader(layout.delimiter)
-        return [dict(zip(columns, map(text_of, cells), strict=False)) for cells in kept.rows]
+        return [dict(zip(columns, cells, strict=False)) for cells in kept.rows]
     if layout.kind == "jsonl":
         return [json.loads(line, strict=False) for line in kept.rows]
     return list(kept.rows.to_pylist())
@@ -183,7 +181,7 @@ def write_kept_rows(file: BinaryIO, format: str | None, runs: Iterator[KeptRows]
         _write_tmx(file, layout, runs)
     elif format is None or (format == "tsv" and (layout is None or layout.kind == "tmx")):
         _write_sentences(file, runs)
-    elif layout and format == _input_format(layout):
+    elif layout and format == _input_format(layout) and not layout.has_guards:
         _write_copies(file, layout, runs)
     elif layout and layout.kind == "arrow":
         write_tables(file, format, (_arrow_table(kept, first.rows.schema) for kept in runs))

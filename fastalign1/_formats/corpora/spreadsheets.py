@@ -23,7 +23,7 @@ from fastalign1._formats.corpora.columns import (
     is_plainly_a_header,
 )
 from fastalign1._formats.corpora.plain_text import separated
-from fastalign1._formats.tables.tabular import cell_reader
+from fastalign1._formats.tables.tabular import is_own_csv, without_guard
 from fastalign1._formats.text_lines import LINE_LIMIT
 
 SAMPLE_ROWS = 200
@@ -132,7 +132,7 @@ def read_cell_rows(
     file.languages = as_languages([names[source], names[target]])
     _report_first_rows(file, sample, header, columns, counted)
 
-    text_of = cell_reader(delimiter)
+    has_guards = delimiter == "," and is_own_csv(file.stream.head)
 
     def pairs() -> Iterator[Row | None]:
         blank_rows: list[Row] = []
@@ -148,7 +148,8 @@ def read_cell_rows(
             yield from blank_rows
             blank_rows.clear()
             if len(cells) > max(columns) and not "".join(cells[len(names) :]).strip():
-                yield Row(line, text_of(cells[source]), text_of(cells[target]), cells)
+                cells = list(map(without_guard, cells)) if has_guards else cells
+                yield Row(line, cells[source], cells[target], cells)
             else:
                 cause = f"has {len(cells)} columns where {len(names)} are expected"
                 file.bad_line(InputError(cause, file.path, line, counted))
@@ -161,6 +162,7 @@ def read_cell_rows(
         header=None if header is None else names,
         delimiter=delimiter,
         text_indices=columns,
+        has_guards=has_guards,
     )
     return batched(pairs(), counted, layout if file.keep_rows else None)
 

@@ -220,7 +220,8 @@ class _Gap(Enum):
 def _meaning(code: Element) -> str | _Gap:
     """Return the text or the gap that a code stands for. One for a typeface stands for nothing."""
     own_text = None if code.tag in _CODES_AROUND_TEXT else code.text
-    original = own_text or code.get("equiv-text", "")
+    stand_in = code.get("equiv-text", "")  # This may be the name of a variable, such as 'color'.
+    original = own_text or (stand_in if stand_in.startswith(("<", "&")) else "")
     if _ENTITY.fullmatch(original) and unescape(original) != original:
         return unescape(original)
     descriptions = [original, *(code.get(name, "") for name in ("type", "ctype", "subType"))]
@@ -315,11 +316,10 @@ def _unit(element: Element, file: TextFile, unit_number: int, default_source: st
 
 def _units_of_concept(entry: Element, source_language: str) -> Iterator[_Unit]:
     """Yield a unit for the first terms of a TBX entry, and more until every synonym is used."""
-    terms = {
-        language.get("xml:lang", ""): [segment_text(term) for term in language.iter("term")] or [""]
-        for language in entry
-        if language.tag in ("langSet", "langSec")
-    }
+    terms: dict[str, list[str]] = {}
+    for language in chain(entry.iterfind("langSet"), entry.iterfind("langSec")):
+        for term in language.iter("term"):
+            terms.setdefault(language.get("xml:lang", ""), []).append(segment_text(term))
     for rank in range(max(map(len, terms.values()), default=0)):
         texts = {_code(code): own[rank if rank < len(own) else 0] for code, own in terms.items()}
         yield _Unit(texts, list(terms), source_language, None)
@@ -488,14 +488,26 @@ def _reason_to_leave_out(unit: Element) -> str | None:
     return None
 
 
-def _languages_of(unit: Element) -> tuple[str, str]:
-    """Return the languages that a unit's file or its texts name, or else the sides' names."""
+def _with_languages(units: Iterable[Element]) -> Iterator[tuple[tuple[str, str], int, Element]]:
+    """Yield each unit with its two languages and its number. An unknown one is its side's name.
 
-    def language(side: str, short_name: str) -> str:
-        named = unit.get(f"{side}-language") or unit.get(short_name)
-        return named or next((text.get("xml:lang", side) for text in unit.iter(side)), side)
+    Where a file names no language, `xml:lang` does, and holds until another text names another.
+    """
+    of_texts = dict(zip(SIDE_NAMES, SIDE_NAMES, strict=True))
 
-    return language("source", "srcLang"), language("target", "trgLang")
+    def language(unit: Element, side: str, short_name: str) -> str:
+        if named := unit.get(f"{side}-language") or unit.get(short_name):
+            return named
+        for text in chain(unit.iterfind(side), unit.iterfind(f"segment/{side}")):
+            of_texts[side] = text.get("xml:lang", of_texts[side])
+        return of_texts[side]
+
+    for number, unit in enumerate(units, 1):
+        yield (
+            (language(unit, "source", "srcLang"), language(unit, "target", "trgLang")),
+            number,
+            unit,
+        )
 
 
 def _names_languages(columns: Sequence[object] | None) -> bool:
@@ -519,27 +531,29 @@ def read_xliff(file: TextFile, xml: XmlUnits) -> Iterator[Block]:
             return row._replace(target="")
         return row
 
-    def pairs(units: Iterable[tuple[int, Element]]) -> Iterator[Row]:
-        for unit_number, unit in units:
+    def pairs(units: Iterable[tuple[object, int, Element]]) -> Iterator[Row]:
+        for _, unit_number, unit in units:
             if reason := _reason_to_leave_out(unit):
                 file.note(f"{{}} {reason}, and left out", unit_number, "unit")
             elif unit.get("restype") != "x-gettext-domain-header":
-                yield from (pair(*segment) for segment in _segments(unit))
+                is_approved = unit.get("approved") == "yes"
+                for source, target, marked in _segments(unit):
+                    yield pair(source, target, None if is_approved else marked)
 
     wanted: Sequence[object] | None = file.options.columns
     skipped_languages, has_match = [], False
-    all_units = enumerate(chain.from_iterable(xml.batches()), 1)
-    for languages, units in groupby(all_units, lambda numbered: _languages_of(numbered[1])):
+    all_units = _with_languages(chain.from_iterable(xml.batches()))
+    for languages, units in groupby(all_units, lambda entry: entry[0]):
         sides = chosen_sides(wanted, languages)
         if sides is None:
             skipped_languages.append(" and ".join(languages))
-            for unit_number, _ in units:
+            for _, unit_number, _ in units:
                 file.note(
                     "{} in other languages, and left out (see --columns)", unit_number, "unit"
                 )
             continue
-        # A file that does not name both its languages cannot decide for the others.
-        if not (_names_languages(wanted) or set(languages) & set(SIDE_NAMES)):
+        # A language that is still unknown is settled by the first file that names one.
+        if not _names_languages(wanted) or set(wanted or ()) & set(SIDE_NAMES):
             wanted = [languages[side] for side in sides]
         has_match = True
         file.languages = as_languages([languages[side] for side in sides], are_codes=True)

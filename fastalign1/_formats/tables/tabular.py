@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import chain
 from typing import Any, BinaryIO
@@ -37,11 +37,14 @@ def _as_cell_text(cell: str | float) -> str | float:
     return "'" + cell if isinstance(cell, str) and _FORMULA_START.match(cell) else cell
 
 
-def cell_reader(delimiter: str | None) -> Callable[[str], str]:
-    """Return what gives a cell's text, which in CSV lacks the apostrophe before a formula."""
-    if delimiter not in (",", ";"):
-        return str
-    return lambda cell: cell[1:] if cell[:1] == "'" and _FORMULA_START.match(cell) else cell
+def is_own_csv(head: bytes) -> bool:
+    """Tell whether a file starts as the CSV that is written here does, with a mark and a quote."""
+    return head.startswith('\ufeff"'.encode())
+
+
+def without_guard(cell: str) -> str:
+    """Return a cell of such a file without the apostrophe that it got before a formula."""
+    return cell[1:] if cell[:1] == "'" and _FORMULA_START.match(cell) else cell
 
 
 def _tsv_cell(cell: str | float) -> str:
