@@ -483,7 +483,7 @@ def _is_translated(source: str, target: str, marked: Element | None) -> bool:
 def _reason_to_leave_out(unit: Element) -> str | None:
     if unit.get("translate") == "no":
         return 'marked translate="no"'
-    if unit.find("target[@equiv-trans='no']") is not None:
+    if (target := unit.find("target")) is not None and target.get("equiv-trans") == "no":
         return 'marked equiv-trans="no"'
     return None
 
