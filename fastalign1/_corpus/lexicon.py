@@ -205,8 +205,10 @@ class LanguageCheck:
     is taken as backwards is watched to its end, since its first pairs may have been the odd ones.
     """
 
-    def __init__(self, lexicon: Lexicon, is_stream: bool, warns_of_unknown_words: bool) -> None:
-        self._lexicon, self._warns = lexicon, warns_of_unknown_words
+    def __init__(
+        self, lexicon: Lexicon, is_stream: bool, *, warns: bool = True, may_swap: bool = True
+    ) -> None:
+        self._lexicon, self._warns, self._may_swap = lexicon, warns, may_swap
         # One swapped pair is a fault of that pair, which its score must show.
         self._fewest_pairs = _FEWEST_PAIRS if is_stream else 2
         self._samples: list[Corpus] = []
@@ -224,15 +226,16 @@ class LanguageCheck:
             return
         known, self._samples = KnownWords.of(self._lexicon, Corpus.concatenate(self._samples)), []
         path, least = part.origin.paths[0], min(known.as_given)
+        is_backwards = self._may_swap and known.is_backwards
         if self._has_judged:
             if least > max(known.swapped):
                 cause = "the sides are the other way round than in the first pairs"
                 raise InputError(cause, path, part.origin.line, part.origin.counted)
-        elif known.is_backwards and some_are_answered:
+        elif is_backwards and some_are_answered:
             raise InputError(
                 f"{BACKWARDS}, which showed too late in this pipe: swap the sides", path
             )
-        elif known.is_backwards:
+        elif is_backwards:
             self.is_backwards = True
             log.warning("%s, so it is applied that way; results keep your order", BACKWARDS)
         elif self._warns and known.is_enough and least < _LEAST_KNOWN:

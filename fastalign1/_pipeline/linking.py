@@ -143,8 +143,13 @@ class ModelLinks:
     ) -> None:
         self._plan = _plan(model, options.only(LinkOptions))
         self._source, self._request, self._run, self._stage = source, request, options, stage
-        # An encoder knows the words that the HMM does not.
-        self._languages = LanguageCheck(model.lexicon, source.is_stream, not model.encoder_name)
+        # An encoder knows the words that the HMM does not. The drop-in commands stay literal.
+        self._languages = LanguageCheck(
+            model.lexicon,
+            source.is_stream,
+            warns=not model.encoder_name,
+            may_swap=not options.like_fast_align,
+        )
         self.folds_case = bool(model.lexicon.options.lowercase)
         self.is_stream = source.is_stream
 

@@ -85,7 +85,7 @@ REFUSALS = "|".join(
         # The option does not go with the others.
         "is for training|needs the model|goes with|not both|give one of|so give -o",
         # The option says something untrue of the files, or reads text that they do not fit.
-        "out of range|counts from 0|covers|has links for|has a span past|fitting takes from",
+        "out of range|counts from 0|covers|has links for|has a span past|fitting takes from|to fit it",
         "is not a JSON object|has no ' [|]+ '|has no candidates|cannot be told|is not a folder",
         r"\(--strict\)",
     ]

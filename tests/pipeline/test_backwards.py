@@ -3,7 +3,7 @@
 import random
 
 import pytest
-from support import EXAMPLE, MODELS, planted, write_pair
+from support import EXAMPLE, MODELS, planted, put, write_pair
 
 import fastalign1 as fa
 from fastalign1._corpus.lexicon import LanguageCheck
@@ -54,7 +54,7 @@ def test_swapped_pairs_among_others_still_score_low(warned):
 
 def test_a_stream_that_has_been_answered_wrongly_is_refused():
     check, corpus = (
-        LanguageCheck(fa.train(PAIRS).lexicon, True, True),
+        LanguageCheck(fa.train(PAIRS).lexicon, is_stream=True),
         fa.Corpus.from_pairs(SWAPPED),
     )
     check.add(corpus[:1])
@@ -63,7 +63,7 @@ def test_a_stream_that_has_been_answered_wrongly_is_refused():
 
 
 def test_a_stream_whose_first_pairs_were_the_odd_ones_is_refused():
-    check = LanguageCheck(fa.train(PAIRS).lexicon, True, True)
+    check = LanguageCheck(fa.train(PAIRS).lexicon, is_stream=True)
     check.add(fa.Corpus.from_pairs(SWAPPED[:12])), check.add(fa.Corpus.from_pairs(SWAPPED))
     with pytest.raises(fa.InputError, match="than in the first pairs"):
         check.add(fa.Corpus.from_pairs(PAIRS))
@@ -75,3 +75,11 @@ def test_what_cannot_be_done_backwards_is_refused():
     aligner = fa.train(PAIRS)
     with pytest.raises(fa.InputError, match="to fit it, swap the sides"):
         aligner.fit(SWAPPED, aligner.align(SWAPPED))
+
+
+def test_the_drop_in_for_fast_align_stays_literal(cli):
+    for name, pairs in (("c", PAIRS), ("swapped", SWAPPED)):
+        put(name, "".join(f"{source} ||| {target}\n" for source, target in pairs))
+    cli("fast_align", "-i", "c", "-d", "-p", "table")
+    out, err = cli("fast_align", "-i", "swapped", "-d", "-f", "table")
+    assert len(out.splitlines()) == len(PAIRS) and "other way round" not in err
