@@ -148,7 +148,7 @@ class ModelLinks:
             model.lexicon,
             source.is_stream,
             warns=not model.encoder_name,
-            may_swap=not options.like_fast_align,
+            may_swap=not model.lexicon.options.like_fast_align,
         )
         self.folds_case = bool(model.lexicon.options.lowercase)
         self.is_stream = source.is_stream
