@@ -85,7 +85,9 @@ class AlignmentScoreFilter(opusfilter.FilterABC):  # type: ignore[misc]
             )
         limit = {} if max_length is None else {"max_length": max_length}
         aligner = Job(Options(load=path, device=device, given=[*limit], **limit)).aligner()  # type: ignore[arg-type]
-        self._options: Options = Options(load=aligner, threads=threads, probabilities=True)
+        self._options: Options = Options(
+            load=aligner, threads=threads, probabilities=True, shows="tokens"
+        )
         # With several jobs, OpusFilter fails if a filter cannot be built, but ends as if all were
         # well if one fails later. So any fault, such as a missing encoder, must show now.
         list(self.score([("a", "b")]))
@@ -95,7 +97,8 @@ class AlignmentScoreFilter(opusfilter.FilterABC):  # type: ignore[misc]
         # The usual warnings would name wrong lines. A filter sees only a chunk of the files, or
         # only the pairs that earlier filters have kept.
         job = Job(replace(self._options, corpus=[]), ReadRequest(quiet=True))
-        job.source = _PairBatches(pairs, job.source.text_options, self._batch_size)
+        batches = _PairBatches(pairs, job.source.text_options, self._batch_size)
+        job.source = job.tokenized_if_raw(batches)
         linked = job.linked()
         pair_count = skipped_count = 0
         for scores, skipped_in_batch in linked.batches(_scores_and_skipped_count):

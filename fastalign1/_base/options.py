@@ -38,6 +38,7 @@ Symmetrization = Literal[Heuristic, "posterior"]
 LinkFormat = Literal[
     "pharaoh", "probabilities", "words", "offsets", "jsonl", "parquet", "a3", "logprob"
 ]
+Shown = Literal["positions", "words", "tokens"]
 SubwordStyle = Literal["sentencepiece", "bpe", "wordpiece"]
 Smoothing = Literal["kneser-ney", "add-one"]
 Columns = Sequence[str | int]
@@ -103,38 +104,49 @@ class TextOptions:
     split: str = "unicode"
     tokenize: bool = False
     strip_punctuation: bool = False
-    into_characters: bool = False
-    """Whether `tokenize` cuts Chinese, Thai and their like into characters, as older files did."""
+    tokenizer_version: int = 2
+    """Version 1 cuts at every mark, and cuts Chinese, Thai and their like into characters."""
+    found_to_be: Literal["raw", "unspaced"] | None = None
+    """Why the text is tokenised, if nobody asked for that. The user then still counts its words."""
 
     def __post_init__(self) -> None:
         check_choice("split", self.split, get_args(Split))
 
     @property
     def finds_words(self) -> bool:
-        """Whether ICU finds the words of scripts without spaces. That needs a newer file format."""
-        return self.tokenize and not self.into_characters
+        """Whether the tokeniser's version 2 is used, which needs newer formats of files."""
+        return self.tokenize and self.tokenizer_version == 2
+
+    @property
+    def splits_words(self) -> bool:
+        """Whether tokens may be other than what whitespace parts."""
+        return self.tokenize or self.strip_punctuation
+
+    @property
+    def by_whitespace(self) -> "TextOptions":
+        """The options that split at the same spaces, and no further."""
+        return TextOptions(split=self.split)
 
     @property
     def choices(self) -> dict[str, Any]:
         """The three options that a user can choose, by name."""
-        return {name: value for name, value in vars(self).items() if name != "into_characters"}
+        return {name: getattr(self, name) for name in ("split", "tokenize", "strip_punctuation")}
 
     def stored(self) -> dict[str, Any]:
-        """Return what a file holds. Only a file with ICU's words has `into_characters`."""
-        return self.choices | ({"into_characters": False} if self.finds_words else {})
+        """Return what a file holds. The older formats have only the user's choices."""
+        return dict(vars(self)) if self.finds_words else self.choices
 
     @staticmethod
     def of_stored(stored: Mapping[str, Any]) -> "TextOptions":
-        """Return the options of a file. One that does not say otherwise has characters."""
-        return TextOptions(**{"into_characters": stored["tokenize"], **stored})
+        """Return the options of a file. A tokenised one that names no version has the first."""
+        return TextOptions(**{"tokenizer_version": 1 if stored["tokenize"] else 2, **stored})
 
     def or_finer(self, other: "TextOptions") -> "TextOptions":
         """Return the options that split wherever these do, and wherever the `other` do."""
         return replace(
-            self,
-            tokenize=self.tokenize or other.tokenize,
+            self if self.tokenize else other,
+            split=self.split,
             strip_punctuation=self.strip_punctuation or other.strip_punctuation,
-            into_characters=self.into_characters if self.tokenize else other.into_characters,
         )
 
 
@@ -153,6 +165,9 @@ class ReadOptions(Declared):
         "Source and target, by name, number or TMX language.",
         parse=comma_separated,
     )
+    id: str | int | None = READING.option(
+        None, "--id COLUMN", "The column of ids, by which two files are joined."
+    )
     header: bool | None = READING.option(
         None, "--header/--no-header", "Whether a spreadsheet has a header row."
     )
@@ -160,7 +175,9 @@ class ReadOptions(Declared):
         None, "--split HOW", "Tokens end at unicode (default) or ascii spaces."
     )
     tokenize: bool | None = READING.option(
-        None, "--tokenize", "Split raw text into words and punctuation."
+        None,
+        "--tokenize/--no-tokenize",
+        "Split off punctuation, and count those tokens; or never split.",
     )
     strip_punctuation: bool | None = READING.option(
         None, "--strip-punctuation", "Turn punctuation into spaces."
@@ -190,13 +207,16 @@ class ReadOptions(Declared):
         An encoded corpus was `stored` with options of its own. If those are the defaults and it
         `has_lines`, the user's own, it is split like text. Otherwise a model splits it finer.
         """
+        has_chosen = self.tokenize is not None or self.strip_punctuation
+        if of_model.found_to_be and (has_chosen or (stored and stored.splits_words)):
+            of_model = of_model.by_whitespace
         is_as_text = stored is None or (has_lines and stored == TextOptions())
         usual = stored.or_finer(of_model) if stored and not is_as_text else of_model
         said = {name: getattr(self, name) for name in usual.choices}
         chosen = replace(usual, **{name: said[name] for name in said if said[name] is not None})
         # A model that has learned words cannot use characters, nor the other way round.
-        into_characters = (of_model if of_model.tokenize else usual).into_characters
-        return replace(chosen, into_characters=into_characters and chosen.tokenize)
+        version = (of_model if of_model.tokenize else usual).tokenizer_version
+        return replace(chosen, tokenizer_version=version if chosen.tokenize else 2)
 
     def over(self, others: "ReadOptions") -> "ReadOptions":
         """Return the `others`, overruled by whatever these options say of reading."""
@@ -351,6 +371,8 @@ class TrainOptions(Declared):
     )
     unify_spellings: bool = True
     """Whether folding case also unifies spellings. Files that lack this field were made without."""
+    drops_accelerators: bool = False
+    """Whether Sa_ve is the word Save. This goes with the tokeniser that keeps it in one token."""
     keep_empty: bool = False
     """The textbook's rule for Model 1: words opposite an empty line come from the null word."""
     like_fast_align: bool = False
@@ -403,11 +425,23 @@ class LinkOptions(Declared):
     """The direction whose log-probability is wanted. With None, any that is decoded will do."""
     only_likelihoods: bool = False
     """Whether the links go unused, so that an encoder need not run."""
+    shows: Shown = "words"
+    """What the result has, which decides what links count in text that was tokenised unasked.
+
+    Bare positions count the words that whitespace parts, so unspaced text is refused. A result that
+    has its words beside the links counts those too, but in unspaced text it has the tokens. A tool
+    that finds its own way from tokens to the user's text always gets the tokens.
+    """
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.link_threshold is not None and self.symmetrize not in (None, "posterior"):
             raise OptionError("a link threshold goes with the symmetrisation 'posterior' only")
+
+    def counts_words(self, text: TextOptions) -> bool:
+        """Tell whether the result counts what whitespace parts, in text that was split so."""
+        kinds = {"positions": ["raw", "unspaced"], "words": ["raw"], "tokens": []}[self.shows]
+        return self.whitespace_positions or text.found_to_be in kinds
 
 
 class RunOptions(Declared):
@@ -546,8 +580,14 @@ class Options(RunOptions, LinkOptions, TrainOptions, ReadOptions):
     language_model: bool = option(
         False, "--language-model", "Also save the bigrams that `translate` needs."
     )
-    warns_of_small_corpus: bool = True
-    """This is off where a model's table is the result, and the textbook's tiny corpus is usual."""
+    is_literal: bool = False
+    """Whether text is taken as it stands, however raw or little, as by the textbook."""
+    takes_mismatched_sides: bool = False
+    """Whether the HMM is trained even on sides that do not match, in order to find them."""
+    parts_linked_words: bool = False
+    """Whether given links between the words of raw text are moved to the tokens of those words."""
+    needs_good_links: bool = False
+    """Whether wrong links would go unseen in the result, so that a useless model is refused."""
     given: Collection[str] = ()
     """The names of the options that the user gave."""
 

@@ -27,6 +27,7 @@ from fastalign1._base.options import (
     ModelName,
     Options,
     PathLike,
+    Shown,
     Smoothing,
     SubwordStyle,
     comma_separated,
@@ -185,6 +186,9 @@ class ScoreOptions(Options):
         lambda options: options.min_score is not None and not options.target_output
     )
 
+    shows: Shown = "tokens"
+    takes_mismatched_sides: bool = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self.require("min_score", "target_output")
@@ -277,6 +281,8 @@ class ProjectOptions(Options):
     temp_dir: PathLike | None = _temp_dir_used_if(
         lambda options: options.markup or options.tags is not None
     )
+    shows: Shown = "tokens"
+    needs_good_links: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -361,6 +367,7 @@ class LookupOptions(Options):
     )
     json: bool = option(False, "--json", "Print an object for each word and side.")
     threads: int | None = adjusted(Options, "threads", no_effect=[WITHOUT_CORPUS])
+    shows: Shown = "tokens"
 
 
 class GlossaryOptions(Options):
@@ -395,6 +402,9 @@ class GlossaryOptions(Options):
         None, "--lowercase/--keep-case", "Fold case, in training too (default: as the model does)."
     )
     temp_dir: PathLike | None = _temp_dir_used_if(lambda _: True)
+    shows: Shown = "tokens"
+    needs_good_links: bool = True
+    parts_linked_words: bool = True
 
 
 class PhraseOptions(Options):

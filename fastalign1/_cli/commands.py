@@ -248,8 +248,7 @@ def subwords(options: SubwordOptions) -> None:
 def project(options: ProjectOptions) -> None:
     """Carry labels from source words to target words. It also takes the options of align.
 
-    Words are what whitespace parts. With an explicit --tokenize, --spans and the result of --conll
-    count its tokens instead. --char-spans and --markup take raw text, and tokenise it themselves.
+    --tags and --spans count the words that whitespace parts, or with --tokenize its tokens.
     On little text, add --encoder minilm.
     """
     from fastalign1._tools.projection.project import write_projected
@@ -282,7 +281,8 @@ def _printed_lines(entry: dict[str, Any]) -> Iterator[str]:
     for translation in entry.get("joined", ()):
         yield "  joined: {word}\t{probability:.4f}\t{count:.1f}".format_map(translation)
     for example in entry.get("examples", ()):
-        yield "  line {line}: {source} ||| {target}".format_map(example)
+        place = "line {line}, id {id}" if "id" in example else "line {line}"
+        yield f"  {place}: {{source}} ||| {{target}}".format_map(example)
 
 
 @command(
@@ -308,7 +308,7 @@ def lookup(options: LookupOptions) -> None:
 
 @command(
     "Write a bilingual dictionary.",
-    "memory.tmx --tokenize --max-words 3 -o glossary.xlsx",
+    "memory.tmx --max-words 3 -o glossary.xlsx",
     ["corpus load links output lowercase"],
     unlisted=_AS_ALIGN,
 )

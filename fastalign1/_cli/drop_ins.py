@@ -134,7 +134,7 @@ class FastAlignOptions(Options):
             alpha=self.bayes_alpha if self.variational_bayes else 0.0,
             learn_tension=self.optimize_tension,
             like_fast_align=True,
-            warns_of_small_corpus=False,
+            is_literal=True,
             probabilities=bool(self.force_align or self.print_scores),
             threads=self.threads,
         )

@@ -11,14 +11,10 @@ from fastalign1._base.direction import Direction
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import Split, TextOptions
 from fastalign1._base.threads import spans
-from fastalign1._corpus.encode import (
-    Sentence,
-    has_unspaced_words,
-    side_of_lines,
-    side_of_sentences,
-    tokenized,
-)
-from fastalign1._corpus.side import Side
+from fastalign1._corpus.encode import Sentence, side_of_lines, side_of_sentences
+from fastalign1._corpus.lines import Lines
+from fastalign1._corpus.side import Side, on_both_sides
+from fastalign1._corpus.tokenizer import tokenized
 
 _ROWS_IN_CACHE = 1 << 15
 
@@ -39,12 +35,27 @@ class Origin:
         """The files, if the pairs came from any."""
         return tuple(path for path in self.paths if path)
 
+    @property
+    def place(self) -> str | None:
+        """Both files, as a message names them."""
+        return (
+            " and ".join(dict.fromkeys("stdin" if one == "-" else one for one in self.files))
+            or None
+        )
+
 
 def check_is_pair(row: object, line: int) -> None:
     """Refuse a row that is not a sequence of two items."""
     if isinstance(row, str | Mapping) or not isinstance(row, Sized) or len(row) != 2:
         hint = "pair two lists with zip, and name files with open_corpus"
         raise InputError(f"a pair must hold a source and a target sentence ({hint})", None, line)
+
+
+def joined_ids(parts: Sequence[tuple[Lines | None, int]]) -> Lines | None:
+    """Join the ids of parts with so many pairs. A part that alone has none gets empty ones."""
+    if all(ids is None for ids, _ in parts):
+        return None
+    return Lines.joined([ids or Lines.of([""] * pair_count) for ids, pair_count in parts])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +70,7 @@ class Corpus:
         target: The target sentences, likewise.
         text_options: How the text was split into tokens.
         origin: The files that the pairs came from, and the line of the first.
+        ids: Each pair's id, if the input has a column of them. `ids.strings()` lists them.
 
     Example:
         >>> corpus = Corpus.from_pairs([("the house", "la maison"), ("a car", "une voiture")])
@@ -72,6 +84,7 @@ class Corpus:
     target: Side
     text_options: TextOptions = field(default_factory=TextOptions)
     origin: Origin = field(default_factory=Origin)
+    ids: Lines | None = None
 
     @staticmethod
     def from_pairs(
@@ -86,7 +99,7 @@ class Corpus:
         Args:
             pairs: (source, target) pairs. A string is split, and a list of tokens is kept as it is.
             split: Whether any 'unicode' space ends a token, or only an 'ascii' one.
-            tokenize: Whether to split punctuation from words, as raw text needs.
+            tokenize: Whether to split punctuation from words, so that links count those tokens.
             strip_punctuation: Whether to treat punctuation as spaces.
         """
         options = TextOptions(split=split, tokenize=tokenize, strip_punctuation=strip_punctuation)
@@ -104,7 +117,8 @@ class Corpus:
             raise ValueError("give one or more corpora that were split into tokens in the same way")
         source = Side.joined([part.source for part in parts], threads)
         target = Side.joined([part.target for part in parts], threads)
-        return replace(parts[0], source=source, target=target)
+        ids = joined_ids([(part.ids, len(part)) for part in parts])
+        return replace(parts[0], source=source, target=target, ids=ids)
 
     def __len__(self) -> int:
         return len(self.source)
@@ -125,7 +139,8 @@ class Corpus:
         start, stop = rows.start, rows.start + len(rows)
         origin = replace(self.origin, line=self.origin.line + start)
         source, target = self.source.part(start, stop), self.target.part(start, stop)
-        return Corpus(source, target, self.text_options, origin)
+        ids = None if self.ids is None else self.ids.part(start, stop)
+        return Corpus(source, target, self.text_options, origin, ids)
 
     def __iter__(self) -> Iterator[tuple[list[str], list[str]]]:
         return (self[row] for row in range(len(self)))
@@ -147,6 +162,7 @@ class Corpus:
     def nbytes(self) -> int:
         """About how many bytes the pairs take in memory, without the vocabularies."""
         text_bytes = sum(side.text.nbytes for side in self.sides if side.text is not None)
+        text_bytes += 0 if self.ids is None else self.ids.size + 8 * len(self)
         return self.source.tokens.nbytes + self.target.tokens.nbytes + 16 * len(self) + text_bytes
 
     def take(self, rows: Sequence[int] | I64 | Bool) -> "Corpus":
@@ -157,7 +173,10 @@ class Corpus:
                 value for each pair, such as `scores > 0.5`.
         """
         chosen = checked_rows(rows, len(self))
-        return replace(self, source=self.source.take(chosen), target=self.target.take(chosen))
+        ids = None if self.ids is None else self.ids.take(chosen)
+        return replace(
+            self, source=self.source.take(chosen), target=self.target.take(chosen), ids=ids
+        )
 
 
 def corpus_of_pairs(pairs: Iterable[tuple[Sentence, Sentence]], options: TextOptions) -> Corpus:
@@ -173,6 +192,11 @@ def corpus_of_pairs(pairs: Iterable[tuple[Sentence, Sentence]], options: TextOpt
 def given_and_emitted(corpus: Corpus, direction: Direction) -> tuple[Side, Side]:
     """Return the side that a model of this direction is given, and the side that it emits."""
     return corpus.sides[direction.given_side], corpus.sides[direction.emitted_side]
+
+
+def id_field(corpus: Corpus, row: int) -> dict[str, str]:
+    """Return what a pair's id adds to a record of it, which is nothing if the corpus has none."""
+    return {} if corpus.ids is None else {"id": corpus.ids[row].decode()}
 
 
 def usable_pairs(corpus: Corpus, max_length: int, keep_empty: bool = False) -> Bool:
@@ -191,7 +215,10 @@ def usable_pairs(corpus: Corpus, max_length: int, keep_empty: bool = False) -> B
 
 def compacted(corpus: Corpus) -> Corpus:
     """Return a copy that holds only the words and the text that its own pairs use."""
-    return replace(corpus, source=corpus.source.compacted(), target=corpus.target.compacted())
+    ids = None if corpus.ids is None else Lines.of_bytes(corpus.ids.data)
+    return replace(
+        corpus, source=corpus.source.compacted(), target=corpus.target.compacted(), ids=ids
+    )
 
 
 def is_blank(corpus: Corpus) -> bool:
@@ -222,14 +249,14 @@ def require_text(corpus: Corpus) -> None:
         )
 
 
-def resplit(corpus: Corpus, options: TextOptions) -> Corpus:
+def resplit(corpus: Corpus, options: TextOptions, threads: int = 1) -> Corpus:
     """Return the corpus as `options` split it. The user's lists of tokens stay as they are."""
     if options == corpus.text_options:
         return corpus
     own = corpus.text_options
-    if own.tokenize and not any(has_unspaced_words(side.vocabulary) for side in corpus.sides):
-        # Without such words, it makes no difference whether they are cut into characters.
-        own = replace(own, into_characters=options.into_characters)
+    if own.tokenize and corpus.source.text is None:
+        # Without the lines, the tokens of the other version are the best that there are.
+        own = replace(own, tokenizer_version=options.tokenizer_version)
         if own == options:
             return replace(corpus, text_options=options)
     only_finer = own.or_finer(options) == options
@@ -241,4 +268,5 @@ def resplit(corpus: Corpus, options: TextOptions) -> Corpus:
             return side
         return tokenized(side, options) if only_finer else side_of_lines(side.lines(), options)
 
-    return Corpus(split(corpus.source), split(corpus.target), options, corpus.origin)
+    source, target = on_both_sides(split, corpus.sides, threads)
+    return replace(corpus, source=source, target=target, text_options=options)

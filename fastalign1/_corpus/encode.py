@@ -1,14 +1,10 @@
 """From text to a side: splitting lines or sentences into tokens, and numbering their words.
 
-Lines are first split at ASCII whitespace. Any further splitting works on the vocabulary, and so
-only once for each word.
+Lines are split at ASCII whitespace here. Any further splitting is the work of `tokenizer`.
 """
 
-import re
-import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +15,7 @@ from fastalign1._base.options import TextOptions
 from fastalign1._base.threads import Span, spans
 from fastalign1._corpus.lines import SPARE, Lines, WrittenLines
 from fastalign1._corpus.side import Part, Side, renumbered
+from fastalign1._corpus.tokenizer import tokenized
 from fastalign1._corpus.vocabulary import ODD_SPACE, Interner, Vocabulary, VocabularyBuilder
 from fastalign1._kernels.text.scanning import find_tokens
 
@@ -113,97 +110,11 @@ class SideBuilder:
         return Side(renumbered(self._parts, threads), offsets, vocabulary, text)
 
 
-# How Unicode's names begin for the letters of scripts that are written without spaces.
-_UNSPACED = re.compile(
-    "CJK|HIRAGANA|(HALFWIDTH )?KATAKANA|IDEOGRAPHIC|BOPOMOFO|YI |THAI|LAO|KHMER|MYANMAR"
-    "|(NEW )?TAI |JAVANESE|BALINESE"
-)
-_ZERO_WIDTH_SPACE = "\u200b"
-_PARTED_BY_ZERO_WIDTH_SPACE = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]")
-"""The letters of Thai, Lao, Myanmar and Khmer."""
-_IN_ICU_DICTIONARIES = re.compile(
-    "CJK|HIRAGANA|(HALFWIDTH )?KATAKANA|IDEOGRAPHIC|THAI|LAO|KHMER|MYANMAR"
-)
-"""The scripts whose words ICU can find. The others without spaces are cut into characters."""
-
-
 def odd_space_lines(side: Side) -> I64:
     """Return the sentences in which a token holds a Unicode space."""
     if not side.vocabulary.has_odd_spaces:
         return np.zeros(0, np.int64)
     return side.sentences_with(np.array([bool(ODD_SPACE.search(w)) for w in side.vocabulary.words]))
-
-
-def is_unspaced_letter(character: str) -> bool:
-    """Tell whether a character is a letter of a script that is written without spaces."""
-    is_letter = unicodedata.category(character)[0] == "L"
-    return is_letter and bool(_UNSPACED.match(unicodedata.name(character, "")))
-
-
-def _letters_for_icu(characters: Iterable[str]) -> str:
-    letters = filter(is_unspaced_letter, characters)
-    return "".join(one for one in letters if _IN_ICU_DICTIONARIES.match(unicodedata.name(one)))
-
-
-def has_unspaced_words(vocabulary: Vocabulary) -> bool:
-    """Tell whether any word is in a script whose words ICU finds."""
-    return bool(_letters_for_icu(set(vocabulary.lines.data.decode())))
-
-
-def _token_finder(pattern: str, letters: str, marks: str) -> Callable[[str], list[str]]:
-    """Return what finds the matches of `pattern`, and ICU's words in runs of these `letters`."""
-    if not letters:
-        return re.compile(pattern).findall
-    from icu4py.breakers import WordBreaker
-
-    find = re.compile(f"([{letters}][{letters}{marks}]*)|({pattern})").findall
-    words_of = cache(lambda run: list(WordBreaker(run, "")))
-    return lambda token: [
-        word for run, other in find(token) for word in (words_of(run) if run else [other])
-    ]
-
-
-def _kind(character: str) -> str:
-    """Return l(etter or digit), m(ark), p(unctuation) or s(ymbol, or letter that stands alone)."""
-    category = unicodedata.category(character)
-    if (
-        category[0] == "M"
-        or character in "\u200c\u200d\xad"
-        or 0x1F3FB <= ord(character) <= 0x1F3FF
-    ):
-        return "m"
-    if category[0] == "P":
-        return "p"
-    return "s" if category[0] == "S" or is_unspaced_letter(character) else "l"
-
-
-def _splitter(characters: set[str], options: TextOptions) -> Callable[[str], list[str]]:
-    """Return a function that splits words made of these `characters`."""
-    groups = {kind: "\n" for kind in "lmps"}  # No word holds one, and no class may be empty.
-    for character in sorted(characters):
-        is_space = options.split == "unicode" and character.isspace()
-        if not is_space and character != _ZERO_WIDTH_SPACE:
-            groups[_kind(character)] += re.escape(character)
-    letter, mark, punctuation, symbol = groups.values()
-    if options.strip_punctuation:
-        word, alone = f"[{letter}{mark}]+", symbol
-    else:
-        word, alone = rf"[{letter}{mark}]+(?:(?<=\d)[.,]\d[{letter}{mark}]*)*", symbol + punctuation
-    if not options.tokenize:
-        return re.compile(f"[{letter}{mark}{alone}]+").findall
-    any_token = f"{word}|[{alone}][{mark}]*"
-    letters = _letters_for_icu(sorted(characters)) if options.finds_words else ""
-    usual = _token_finder(any_token, letters, mark)
-    if _ZERO_WIDTH_SPACE not in characters:
-        return usual
-    # Where the writer has parted the words of such a script, they are kept whole.
-    parted = "\n" + "".join(
-        filter(_PARTED_BY_ZERO_WIDTH_SPACE.match, filter(str.isalpha, characters))
-    )
-    any_token = f"[{parted}][{parted}{mark}]*|{any_token}"
-    letters = _PARTED_BY_ZERO_WIDTH_SPACE.sub("", letters)
-    whole = _token_finder(any_token, letters, mark)
-    return lambda token: (whole if _ZERO_WIDTH_SPACE in token else usual)(token)
 
 
 def side_of_lines(
@@ -213,23 +124,6 @@ def side_of_lines(
     builder = SideBuilder(keep_text=True)
     builder.add(encode_block(lines, path, line, WrittenLines.of_all(lines)))
     return tokenized(builder.finish(1), options)
-
-
-def tokenized(side: Side, options: TextOptions) -> Side:
-    """Return `side` with its tokens split as `options` say."""
-    if options.tokenize or options.strip_punctuation:
-        split = _splitter(set(side.vocabulary.lines.data.decode()) - {"\n"}, options)
-    elif options.split == "unicode" and side.vocabulary.has_odd_spaces:
-        split = str.split
-    else:
-        return side
-    words = side.vocabulary.words
-    pieces = [split(word) for word in words]
-    if side.text is not None and len(side.text.rows) < len(side):
-        is_changed = [run != [word] for run, word in zip(pieces, words, strict=True)]
-        side = side.with_lines_kept(side.sentences_with(np.array(is_changed, np.bool_)))
-    counts = np.array([len(run) for run in pieces], np.int64)
-    return side.rewritten(Lines.of(piece for run in pieces for piece in run), counts)
 
 
 Sentence = str | Sequence[str]

@@ -1,19 +1,18 @@
-"""The forms of words that a model trains on, their ids, and whether a text has mostly others."""
+"""The forms of words that a model trains on, and their ids."""
 
 import math
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from fastalign1._base.arrays import F64, I32, Bool
-from fastalign1._base.direction import SIDE_NAMES, SOURCE, TARGET
-from fastalign1._base.errors import InputError, OptionError, import_extra
-from fastalign1._base.log import log
+from fastalign1._base.direction import SOURCE, TARGET
+from fastalign1._base.errors import OptionError, import_extra
 from fastalign1._base.options import TrainOptions
+from fastalign1._corpus.atoms import without_accelerators
 from fastalign1._corpus.corpus import Corpus, usable_pairs
 from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.side import Side, on_both_sides
@@ -38,6 +37,8 @@ def case_folded(words: Lines) -> Lines:
 
 def word_forms(words: Lines, options: TrainOptions, side: int) -> Lines:
     """Return the words lowercased, stemmed and cut, as far as `options` ask for that."""
+    if options.drops_accelerators:
+        words = without_accelerators(words)
     if options.lowercase and options.unify_spellings:
         words = case_folded(words)
     elif options.lowercase:
@@ -141,105 +142,3 @@ class Lexicon:
     def usable(self, corpus: Corpus, keep_empty: bool = False) -> Bool:
         """Tell which pairs the model looks at."""
         return usable_pairs(corpus, self.options.max_length, keep_empty)
-
-
-_SAMPLE_PAIRS = 200
-_FEWEST_PAIRS = 10
-_FEWEST_WORDS = 30
-_LEAST_KNOWN = 0.5
-
-_PLAIN_LEAD = 0.5
-"""On little text, the share of known words must be higher by this much with the sides swapped."""
-BACKWARDS = "the model was trained with source and target the other way round"
-
-
-def sample_of(corpus: Corpus) -> Corpus:
-    """Return a few hundred pairs from all over the corpus."""
-    return corpus[:: max(len(corpus) // _SAMPLE_PAIRS, 1)]
-
-
-def _known_shares(lexicon: Lexicon, side: Side) -> tuple[int, list[float]]:
-    """Count the tokens with a letter, and return the share that each side of the model knows."""
-    ids, uses = np.unique(side.tokens, return_counts=True)
-    words = side.vocabulary.lines.take(ids)
-    # Punctuation and numbers are the same in most languages.
-    uses *= np.array([any(map(str.isalpha, word)) for word in words.strings()], np.bool_)
-    total = int(uses.sum())
-    known = (uses[lexicon.counts(words, index) > 0].sum() for index in (SOURCE, TARGET))
-    return total, [float(count / max(total, 1)) for count in known]
-
-
-class KnownWords(NamedTuple):
-    """The share of each side's words that a model knows, with the sides as given and swapped."""
-
-    as_given: list[float]
-    swapped: list[float]
-    is_enough: bool
-    """Whether there were so many words that a small difference means something."""
-
-    @staticmethod
-    def of(lexicon: Lexicon, sample: Corpus) -> "KnownWords":
-        """Look up the words of a few hundred pairs at most."""
-        sides = sample.take(lexicon.usable(sample)).sides
-        counts, (source, target) = zip(
-            *(_known_shares(lexicon, side) for side in sides), strict=True
-        )
-        is_enough = min(counts) >= _FEWEST_WORDS and len(sample) >= _FEWEST_PAIRS
-        return KnownWords(
-            [source[SOURCE], target[TARGET]], [source[TARGET], target[SOURCE]], is_enough
-        )
-
-    @property
-    def is_backwards(self) -> bool:
-        """Whether the model's source language is the corpus's target language."""
-        best = max(self.as_given)
-        return min(self.swapped) > (
-            max(best, _LEAST_KNOWN) if self.is_enough else best + _PLAIN_LEAD
-        )
-
-
-class LanguageCheck:
-    """Finds out if a model fits a corpus only the other way round, and warns if it fits neither.
-
-    It judges by the first part, or from a stream as soon as enough pairs have come. A corpus that
-    is taken as backwards is watched to its end, since its first pairs may have been the odd ones.
-    """
-
-    def __init__(
-        self, lexicon: Lexicon, is_stream: bool, *, warns: bool = True, may_swap: bool = True
-    ) -> None:
-        self._lexicon, self._warns, self._may_swap = lexicon, warns, may_swap
-        # One swapped pair is a fault of that pair, which its score must show.
-        self._fewest_pairs = _FEWEST_PAIRS if is_stream else 2
-        self._samples: list[Corpus] = []
-        self._has_judged = self.is_backwards = False
-
-    def add(self, part: Corpus) -> None:
-        """Look at the next part of the corpus, before it is aligned."""
-        if self._has_judged and not self.is_backwards:
-            return
-        some_are_answered = bool(self._samples)
-        self._samples.append(sample_of(part))
-        if sum(map(len, self._samples)) < (
-            _FEWEST_PAIRS if self._has_judged else self._fewest_pairs
-        ):
-            return
-        known, self._samples = KnownWords.of(self._lexicon, Corpus.concatenate(self._samples)), []
-        path, least = part.origin.paths[0], min(known.as_given)
-        is_backwards = self._may_swap and known.is_backwards
-        if self._has_judged:
-            if least > max(known.swapped):
-                cause = "the sides are the other way round than in the first pairs"
-                raise InputError(cause, path, part.origin.line, part.origin.counted)
-        elif is_backwards and some_are_answered:
-            raise InputError(
-                f"{BACKWARDS}, which showed too late in this pipe: swap the sides", path
-            )
-        elif is_backwards:
-            self.is_backwards = True
-            log.warning("%s, so it is applied that way; results keep your order", BACKWARDS)
-        elif self._warns and known.is_enough and least < _LEAST_KNOWN:
-            side = SIDE_NAMES[known.as_given.index(least)]
-            cause = "it may be for other languages, or trained on too little text"
-            log.warning("the model knows only %.0f%% of the %s words: %s", 100 * least, side, cause)
-        self._has_judged = True

@@ -21,6 +21,7 @@ Part = tuple[I32 | U16, I32]
 """Some tokens, and the new id of each of their words."""
 
 _TOKENS_PER_RELEASE = 1 << 24
+_LINES_SPELLED_AT_ONCE = 5000
 
 
 def renumbered(parts: list[Part], threads: int = 1) -> I32:
@@ -151,7 +152,10 @@ class Side:
         """Write these sentences' lines down, so that their tokens can be changed."""
         assert self.text is not None
         rows = np.union1d(rows, self.text.rows)
-        return replace(self, text=WrittenLines(rows, self.take(rows).lines()))
+        # Spelling lines out takes many bytes for each token, so it is done a few at a time.
+        blocks = np.array_split(rows, len(rows) // _LINES_SPELLED_AT_ONCE + 1)
+        lines = Lines.joined([self.take(block).lines() for block in blocks])
+        return replace(self, text=WrittenLines(rows, lines))
 
     def lines(self) -> Lines:
         """Return the sentences as they were written, or if that was not kept, as their tokens."""

@@ -1,6 +1,6 @@
 """Anything that can hand over a corpus one part after another: files, tables, shards."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
@@ -28,6 +28,8 @@ class ReadRequest(NamedTuple):
     """With this, pairs that are longer or have an empty side are warned of."""
     strict: bool = False
     """Whether such pairs are refused, and so is a faulty line from a pipe that is read eagerly."""
+    must_match: bool = False
+    """Whether the corpus is refused if much of it lies in stretches that are no translations."""
     quiet: bool = False
     """Whether odd lines go unmentioned, as when they are read again or are no sentences."""
 
@@ -66,17 +68,22 @@ class CorpusSource:
         """Return consecutive portions that other machines can read by themselves, if any."""
         return ()
 
-    def parts(self, request: ReadRequest) -> Iterator[Corpus]:
+    def parts(self, request: ReadRequest) -> Generator[Corpus, None, None]:
         """Yield the corpus in parts, check them, and log all warnings when reading ends."""
         input_warnings = InputWarnings()
         with suppress(GeneratorExit):
             for part in self.read_parts(request, input_warnings):
-                if not (request.quiet or self.was_read_before):
-                    input_warnings.check_drift(part, self.threads)
+                is_news = not (request.quiet or self.was_read_before)
+                if is_news or request.must_match or (request.strict and not request.quiet):
+                    input_warnings.check_sides(part, request.strict)
                 if request.max_length:
                     input_warnings.check_lengths(part, request.max_length, request.strict)
                 yield part
                 del part  # Otherwise two parts would be in memory while the next is read.
+        if request.must_match:
+            input_warnings.refuse_if_mismatched()
+        if self.was_read_before:
+            input_warnings.forget_mismatches()
         if not request.quiet:
             input_warnings.report()
 

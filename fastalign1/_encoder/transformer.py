@@ -31,7 +31,7 @@ from fastalign1._base.arrays import F32, I64, Array, offsets_of
 from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.log import log
 from fastalign1._base.threads import in_order
-from fastalign1._corpus.encode import is_unspaced_letter
+from fastalign1._corpus.tokenizer import is_unspaced_letter
 from fastalign1._encoder.files import EncoderIdentity, folder_of
 from fastalign1._kernels.float_vectors import has_bfloat16
 from fastalign1._kernels.similarity import VECTOR_STEP, EncodedSide, add_up_subwords

@@ -26,7 +26,7 @@ from fastalign1._links.links import (
     token_indices,
 )
 from fastalign1._links.range_checks import check_links_fit, is_in_range, likely_misreading
-from fastalign1._links.retokenize import TokenSpans, by_whitespace, moved_links
+from fastalign1._links.retokenize import SplitWords, by_whitespace
 
 _FEWEST_TELLING_LINKS = 20
 _CLEARLY_BETTER = 0.1
@@ -53,14 +53,9 @@ def _faulty_pairs(gold: Gold, corpus: Corpus) -> int:
 
 def _moved_to_tokens(gold: Gold, words: Corpus, tokens: Corpus) -> Gold:
     """Move links between words to their tokens. Those of a split word become merely possible."""
-    old, new = ([TokenSpans.of(side) for side in corpus.sides] for corpus in (words, tokens))
-
-    def is_whole(side: int) -> Bool:
-        _, token_counts = old[side].overlaps(new[side])
-        return np.asarray(token_counts[token_indices(gold.sure, side, old[side].offsets)] == 1)
-
-    sure = moved_links(filter_links(gold.sure, is_whole(SOURCE) & is_whole(TARGET)), old, new)
-    return replace(gold, sure=sure, possible=moved_links(gold.possible, old, new))
+    both = SplitWords(words, tokens)
+    sure = both.to_tokens(filter_links(gold.sure, both.join_whole_words(gold.sure)))
+    return replace(gold, sure=sure, possible=both.to_tokens(gold.possible))
 
 
 def on_tokens(gold: Gold, corpus: Corpus) -> GoldOnTokens:
@@ -87,6 +82,8 @@ def on_tokens(gold: Gold, corpus: Corpus) -> GoldOnTokens:
     check_links_fit(gold.possible, *lengths, gold.path, is_gold=True)
     if not differs.any():
         return GoldOnTokens(gold, None)
+    if counted is words and corpus.text_options.found_to_be:
+        return GoldOnTokens(_moved_to_tokens(gold, words, tokens), None)
     of_words = "whitespace-separated words"
     of_tokens = f"the model's tokens, which differ in {differs.sum():,} pairs"
     if counted is tokens:

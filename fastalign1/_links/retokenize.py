@@ -19,10 +19,13 @@ import numpy as np
 from fastalign1._base.arrays import I32, I64, Bool, offsets_of, run_indices
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import TextOptions
-from fastalign1._corpus.corpus import Corpus, require_text
+from fastalign1._corpus.atoms import is_clitic
+from fastalign1._corpus.corpus import Corpus, require_text, resplit
 from fastalign1._corpus.encode import side_of_lines
 from fastalign1._corpus.pieces import locate_pieces, stands_alone
+from fastalign1._corpus.raw_text import kind_of_text
 from fastalign1._corpus.side import Side
+from fastalign1._links.link_counts import used_words
 from fastalign1._links.links import (
     AlignedBatch,
     Links,
@@ -90,16 +93,76 @@ def _whitespace_tokens(side: Side, options: TextOptions) -> Side:
     return Side.joined([side, strings]).take(rows)
 
 
+def is_mark(token: str) -> bool:
+    """Tell whether a token is punctuation that no word translates, unlike % or &."""
+    return not token.isalnum() and all(
+        unicodedata.category(one)[0] == "P" and one not in "%‰&§#@" for one in token
+    )
+
+
+class SplitWords:
+    """The same lines as words and as finer tokens, and which tokens only hang on to a word."""
+
+    def __init__(
+        self, words: Corpus, tokens: Corpus, hangs_on: Callable[[str], bool] = is_mark
+    ) -> None:
+        self._words = [TokenSpans.of(side) for side in words.sides]
+        self._tokens = [TokenSpans.of(side) for side in tokens.sides]
+        self._is_stuck: list[Bool] = []
+        self._core_counts: list[I64] = []
+        """For each word, the number of its tokens that are not stuck to it."""
+        for side, own_tokens, own_words in zip(
+            tokens.sides, self._tokens, self._words, strict=True
+        ):
+            used, ids = used_words(side)
+            may_hang = np.fromiter(map(hangs_on, used.strings()), np.bool_, len(used))[ids]
+            owners, _ = own_tokens.overlaps(own_words)
+            self._core_counts.append(np.bincount(owners[~may_hang], minlength=len(own_words.spans)))
+            self._is_stuck.append(may_hang & (self._core_counts[-1][owners] > 0))
+
+    def _without_stuck(self, links: Links) -> Links:
+        source, target = (
+            is_stuck[token_indices(links, side, self._tokens[side].offsets)]
+            for side, is_stuck in enumerate(self._is_stuck)
+        )
+        return filter_links(links, ~(source | target))
+
+    def to_words(self, links: Links) -> Links:
+        """Move links to the words. One between two full stops says nothing of those."""
+        return moved_links(self._without_stuck(links), self._tokens, self._words)
+
+    def to_tokens(self, links: Links) -> Links:
+        """Move links to all tokens of their words, but for those that are only stuck to them."""
+        return self._without_stuck(moved_links(links, self._words, self._tokens))
+
+    def join_whole_words(self, links: Links) -> Bool:
+        """Tell which links between words become just one link between tokens."""
+        source, target = (
+            counts[token_indices(links, side, self._words[side].offsets)] <= 1
+            for side, counts in enumerate(self._core_counts)
+        )
+        return np.asarray(source & target)
+
+
 def by_whitespace(batch: AlignedBatch) -> AlignedBatch:
-    """Return the pairs split at whitespace only, and the links between those tokens."""
-    corpus, plain = batch.corpus, TextOptions(split=batch.corpus.text_options.split)
-    if corpus.text_options == plain:
+    """Return the pairs split at whitespace only, and the links between those words."""
+    tokens, plain = batch.corpus, batch.corpus.text_options.by_whitespace
+    if tokens.text_options == plain:
         return batch
-    require_text(corpus)
-    source, target = (_whitespace_tokens(side, plain) for side in corpus.sides)
-    old = [TokenSpans.of(side) for side in corpus.sides]
-    links = moved_links(batch.links, old, [TokenSpans.of(source), TokenSpans.of(target)])
-    return replace(batch, corpus=Corpus(source, target, plain, corpus.origin), links=links)
+    require_text(tokens)
+    source, target = (_whitespace_tokens(side, plain) for side in tokens.sides)
+    words = replace(tokens, source=source, target=target, text_options=plain)
+    return replace(batch, corpus=words, links=SplitWords(words, tokens).to_words(batch.links))
+
+
+def by_tokens(batch: AlignedBatch) -> AlignedBatch:
+    """Tokenise pairs that are raw. A word's links go to its tokens, but for marks and clitics."""
+    words = batch.corpus
+    if words.text_options.splits_words or not (kind := kind_of_text(words)):
+        return batch
+    tokens = resplit(words, replace(words.text_options, tokenize=True, found_to_be=kind))
+    both = SplitWords(words, tokens, lambda token: is_mark(token) or is_clitic(token))
+    return replace(batch, corpus=tokens, links=both.to_tokens(batch.links))
 
 
 def _located(text: Corpus, pieces: Corpus) -> tuple[list[TokenSpans], Bool]:

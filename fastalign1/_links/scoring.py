@@ -3,25 +3,19 @@
 The model gives the first two. The others look for faults that links cannot show, by what the
 model's vocabularies say of the words. The constants were chosen on other damaged text than that of
 the manual's figures.
-
-One part looks for changed numbers. The same digits can often be read in several ways: "1,500" is
-1500, or 1.5, or a 1 and a 500. So every reading is listed, and a number is unchanged if any of its
-readings is found on the other side.
 """
 
 import html
 import re
 import unicodedata
 import zlib
-from collections import defaultdict
-from collections.abc import Iterator
-from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
 from fastalign1._base.arrays import F64, I32, U64, Array, Bool
 from fastalign1._base.direction import SOURCE, TARGET
+from fastalign1._corpus.atoms import CODE_SIGN, arguments_in
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.lines import Lines
@@ -29,97 +23,7 @@ from fastalign1._corpus.side import Side
 from fastalign1._kernels.exp_log import logarithms
 from fastalign1._kernels.pair_checks import CheckedSide, Copies, SideTotals, WordFacts, check_pairs
 from fastalign1._links.identical_words import shared_word_ids
-
-_NUMERAL = re.compile(r"\d{1,30}")
-_ESCAPE = re.compile(r"&#\d+;")
-# Tokenisers may have put spaces around the marks inside a number.
-_BETWEEN_THOUSANDS = re.compile(r" ?([,.'\u2019\u066c]|&apos;)? ?")
-_DECIMAL_MARK = re.compile(r" ?[,.\u066b\xb7] ?")
-_AM_OR_PM = re.compile(r"( ?[:.] ?\d\d)? ?(?P<half>[ap]) ?\.? ?m\b", re.IGNORECASE)
-_AFTER_HOUR = re.compile(r" ?([:.] ?\d\d(?!\d)|h(?![^\W\d])|heure|hora|uhr|uur|[時时点시])", re.I)
-_WORD = re.compile(r" ?[^\W\d_]")
-_MYRIAD = re.compile(" ?[万萬億亿만억]")
-"""Chinese, Japanese and Korean count in powers of 10,000."""
-_MOST_GROUPS = 6
-
-
-class _Reading(NamedTuple):
-    """A value that some consecutive runs of digits may stand for."""
-
-    value: Decimal
-    runs: range
-
-
-def digit_runs(text: str) -> list[int]:
-    """Return the value of each run of digits, apart from those in escapes such as &#91;."""
-    return [int(digits) for digits in _NUMERAL.findall(_ESCAPE.sub("", text))]
-
-
-def _other_ways_to_say(number: int, text: str, stop: int) -> Iterator[int]:
-    """Yield an hour on the other kind of clock, or a year without its century."""
-    if number <= 12 and (clock := _AM_OR_PM.match(text, stop)):
-        yield number % 12 + 12 * (clock["half"] in "pP")
-    elif 12 < number <= 24 and _AFTER_HOUR.match(text, stop):
-        yield number - 12
-    elif 1800 <= number < 2100:
-        yield number % 100
-
-
-def _with_scales(value: Decimal, text: str, stop: int) -> Iterator[Decimal]:
-    """Yield the value, and its multiples if a word follows it, since that may be 'million'."""
-    yield value
-    if _MYRIAD.match(text, stop):
-        yield from (value.scaleb(power) for power in (4, 8))
-    elif _WORD.match(text, stop):
-        yield from (value.scaleb(power) for power in (3, 6, 9))
-
-
-def _readings(text: str, runs: list[re.Match[str]]) -> Iterator[_Reading]:
-    """Yield every way to read the runs of digits that were found in this text."""
-    for first, run in enumerate(runs):
-        digits = run[0]
-        for number in _other_ways_to_say(int(digits), text, run.end()):
-            yield _Reading(Decimal(number), range(first, first + 1))
-        for last in range(first, min(first + _MOST_GROUPS, len(runs))):
-            stop = runs[last].end()
-            for value in _with_scales(Decimal(digits), text, stop):
-                yield _Reading(value, range(first, last + 1))
-            if last + 1 == len(runs):
-                break
-            following = runs[last + 1]
-            gap = text[stop : following.start()]
-            if _DECIMAL_MARK.fullmatch(gap):
-                with_fraction = Decimal(f"{digits}.{following[0]}")
-                for value in _with_scales(with_fraction, text, following.end()):
-                    yield _Reading(value, range(first, last + 2))
-            if len(following[0]) != 3 or not _BETWEEN_THOUSANDS.fullmatch(gap):
-                break
-            digits += following[0]
-
-
-def has_changed_number(source: str, target: str) -> bool:
-    """Tell whether both sides have numbers that the other lacks, and equally many of them.
-
-    A number more on one side is no fault, since the other side may spell it out.
-    """
-    texts = [_ESCAPE.sub("", text) for text in (source, target)]
-    runs = [list(_NUMERAL.finditer(text)) for text in texts]
-    target_runs_by_value = defaultdict(list)
-    for value, target_runs in _readings(texts[1], runs[1]):
-        target_runs_by_value[value].append(target_runs)
-    matches = [
-        (source_runs, target_runs)
-        for value, source_runs in _readings(texts[0], runs[0])
-        for target_runs in target_runs_by_value[value]
-    ]
-    # Each run may be matched once, and the matches that explain the most runs choose first.
-    source_left, target_left = (set(range(len(of_side))) for of_side in runs)
-    for source_runs, target_runs in sorted(matches, key=lambda match: -sum(map(len, match))):
-        if source_left.issuperset(source_runs) and target_left.issuperset(target_runs):
-            source_left.difference_update(source_runs)
-            target_left.difference_update(target_runs)
-    return len(source_left) == len(target_left) > 0
-
+from fastalign1._links.numbers import digit_runs, has_changed_number
 
 _FULL_SUPPORT = 0.7
 _USUAL_BALANCE = 0.75
@@ -166,7 +70,7 @@ class ScoreParts(NamedTuple):
     translated: F64
     """This is low if ordinary words stand unchanged on both sides, or a whole long line does."""
     numbers: F64
-    """This is low if a number of one side stands on the other with another value."""
+    """This is low if a number, a placeholder or an address has another value on the other side."""
     language: F64
     """This is low if a side's words are far rarer than usual, and few of them are common."""
 
@@ -187,11 +91,11 @@ class _Words:
 
 
 def _number_hashes(words: _Words) -> U64:
-    """Return a hash of the numbers in each word, or 0. Their sum ignores the order of numbers."""
+    """Return a hash of the numbers and placeholders in each word, or 0. Their sum ignores order."""
     hashes = np.zeros(len(words.strings), np.uint64)
-    for word in np.flatnonzero(words.matching(_DIGITS)).tolist():
-        numbers = digit_runs(words.strings[word])
-        hashes[word] = sum(zlib.crc32(b"%d" % number) ** 2 >> 24 for number in numbers)
+    for word in np.flatnonzero(words.matching(_DIGITS) | words.matching(CODE_SIGN)).tolist():
+        copied = [*map(str, digit_runs(words.strings[word])), *arguments_in(words.strings[word])]
+        hashes[word] = sum(zlib.crc32(text.encode()) ** 2 >> 24 for text in copied)
     return hashes
 
 

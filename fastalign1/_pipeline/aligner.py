@@ -128,11 +128,17 @@ class Aligner(AlignerState):
             >>> list(aligner.align(table, columns=("en", "fr"), link_threshold=0.5))
             [[(0, 0), (1, 1)]]
         """
-        options = self._options(locals())
-        if _is_one_pair(corpus) and (pair := self._short_cut(locals(), *corpus[0])):
+        options, text = self._options(locals(), shows="positions"), self.text_options
+        may_take_short_cut = text.found_to_be != "unspaced"
+        if (
+            may_take_short_cut
+            and _is_one_pair(corpus)
+            and (pair := self._short_cut(locals(), *corpus[0]))
+        ):
             links = pair.links
             link_probabilities = links.link_probabilities if probabilities else None
-            return Links(links.offsets, links.positions, link_probabilities, self.text_options)
+            counted = text.by_whitespace if text.found_to_be else text
+            return Links(links.offsets, links.positions, link_probabilities, counted)
         return Links.concatenate(list(Job(options).linked().batches(_links_with_text_options)))
 
     def align_pair(
@@ -173,7 +179,7 @@ class Aligner(AlignerState):
             *sides,
             pair.links[0],
             pair.links.probabilities(0),
-            lambda: float(self.score(same_pair, threads=1)[0]),
+            lambda: next(self.iter_align(same_pair, threads=1)).score,
         )
 
     def iter_align(
@@ -261,7 +267,7 @@ class Aligner(AlignerState):
             >>> bool(good > bad)
             True
         """
-        linked = Job(self._options(locals(), probabilities=True)).linked("scores")
+        linked = Job(self._options(locals(), probabilities=True, shows="tokens")).linked("scores")
         return np.concatenate([np.zeros(0), *linked.batches(attrgetter("scores"))])
 
     def explain_scores(
@@ -289,7 +295,7 @@ class Aligner(AlignerState):
             >>> aligner.explain_scores([("the house 12", "la maison 13")])["numbers"].tolist()
             [0.2]
         """
-        linked = Job(self._options(locals(), probabilities=True)).linked("scores")
+        linked = Job(self._options(locals(), probabilities=True, shows="tokens")).linked("scores")
         no_rows = np.zeros((0, len(ScoreParts._fields)))
         parts = np.concatenate([no_rows, *linked.batches(attrgetter("score_parts"))])
         return {"score": scores_of(parts), **dict(zip(ScoreParts._fields, parts.T, strict=True))}
@@ -543,7 +549,8 @@ def train(
         columns: The source's and the target's column, by name or by number from 1, if `corpus`
             is a table that has more than two columns of text.
         split: Whether any 'unicode' space ends a token (the default), or only an 'ascii' one.
-        tokenize: Whether to split punctuation from words, as raw text needs.
+        tokenize: Whether to split punctuation from words, so that links count those tokens. By
+            default the HMM splits text that needs it, and links count the words as they stand.
         strip_punctuation: Whether to treat punctuation as spaces.
         max_length: A pair with more tokens on a side is skipped.
         strict: Whether to refuse an empty or overlong pair, where there would be a warning.

@@ -7,7 +7,7 @@ import numpy as np
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import located, log
 from fastalign1._corpus.corpus import Corpus
-from fastalign1._corpus.lexicon import BACKWARDS, KnownWords, sample_of
+from fastalign1._corpus.language_check import BACKWARDS, KnownWords, sample_of
 from fastalign1._corpus.source import CorpusSource, ReadRequest
 from fastalign1._links.evaluate import Gold, plain_scores
 from fastalign1._links.gold_checks import GoldOnTokens, check_against_links, on_tokens

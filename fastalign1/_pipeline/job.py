@@ -6,6 +6,7 @@ Whatever is decided or warned of on that way is decided here, whoever asks.
 """
 
 import os
+import sys
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
@@ -17,6 +18,7 @@ from fastalign1._base.log import log
 from fastalign1._base.options import (
     TRAINING,
     TUNING,
+    CorpusFiles,
     Options,
     PathLike,
     ReadOptions,
@@ -24,7 +26,9 @@ from fastalign1._base.options import (
     TrainOptions,
 )
 from fastalign1._base.threads import thread_count
+from fastalign1._corpus.corpus import resplit
 from fastalign1._corpus.lexicon import Lexicon
+from fastalign1._corpus.raw_text import TokenizedIfRaw, is_raw
 from fastalign1._corpus.source import CorpusSource, ReadRequest
 from fastalign1._encoder.model import named_encoder, with_chosen_encoder
 from fastalign1._formats.corpora.containers import with_contents
@@ -76,6 +80,8 @@ class Job(ExitStack):
             )
         if not (options.links is None or isinstance(options.links, str | os.PathLike)):
             options = replace(options, links=Links.from_lists(options.links))
+        if options.pieces is not None:
+            options = replace(options, shows="tokens")
         self.options, self._request = options, request
         self._aligner: AlignerState | None = None
 
@@ -94,7 +100,27 @@ class Job(ExitStack):
             reading = replace(options, **usual.choices)
         elif earlier := self._loaded or self._start:
             usual = earlier.text_options
-        return open_source(options.corpus, reading, usual, threads_for_text(options))
+        source = open_source(options.corpus, reading, usual, threads_for_text(options))
+        if isinstance(options.corpus, CorpusFiles):
+            reading = options.over(options.corpus.options)
+        is_settled = options.is_literal or options.links is not None or reading.tokenize is not None
+        return source if is_settled else self.tokenized_if_raw(source)
+
+    def tokenized_if_raw(self, source: CorpusSource) -> CorpusSource:
+        """Return a source that tokenises text if this job needs that, although nobody asked."""
+        options, earlier = self.options, self._loaded or self._start
+        if earlier is None:
+            # The other models are the textbook's and fast_align's, which take words as they stand.
+            wants_tokens = options.model == "hmm" or options.shows == "tokens"
+        else:
+            # A model keeps its own splitting, unless it knows only tokens and a tool needs those.
+            vocabularies = earlier.lexicon.vocabularies
+            wants_tokens = options.shows == "tokens" and not any(map(is_raw, vocabularies))
+        return TokenizedIfRaw(
+            source,
+            kinds=["unspaced", "raw"] if wants_tokens else ["unspaced"],
+            refuses_unspaced=options.shows == "positions" and not options.whitespace_positions,
+        )
 
     @property
     def request(self) -> ReadRequest:
@@ -102,9 +128,14 @@ class Job(ExitStack):
         options, loaded = self.options, self._loaded
         inputs = options.links, options.pieces, options.fit
         counts_characters = options.whitespace_positions or any(one is not None for one in inputs)
+        max_length = (loaded.lexicon.options if loaded else options).max_length
+        if options.links is not None and "max_length" not in options.given:
+            max_length = sys.maxsize  # Only a model skips long pairs.
+        if earlier := loaded or self._start:
+            counts_characters |= bool(earlier.text_options.found_to_be)
         return self._request._replace(
             keep_text=self._request.keep_text or counts_characters,
-            max_length=(loaded.lexicon.options if loaded else options).max_length,
+            max_length=max_length,
             strict=options.strict,
         )
 
@@ -190,17 +221,30 @@ class Job(ExitStack):
         is_unlimited = options.owns_process and options.memory is None and options.cluster is None
         if is_unlimited and options.model == "hmm":
             self.enter_context(help_to_compile_hmm(thread_count(options.threads)))
+        must_match = options.model == "hmm" and not options.takes_mismatched_sides
+        request = self.request._replace(must_match=must_match)
         shards = self.enter_context(
-            open_shards(self.source, self.request, run, for_sampling=bool(options.sample))
+            open_shards(self.source, request, run, for_sampling=bool(options.sample))
         )
+        has_help = bool(encoder or self._start)
+        if options.needs_good_links and not has_help and shards.pair_count < _FEWEST_USEFUL_PAIRS:
+            raise InputError(
+                f"has under {_FEWEST_USEFUL_PAIRS} pairs, which is too few to learn the languages"
+                " from: give a model with --load, or a pretrained one with --encoder minilm",
+                next(iter(self._corpus_files()), "the corpus"),
+            )
         self.source = shards
+        if dictionary is not None:
+            priors = replace(priors, dictionary=resplit(dictionary, shards.text_options))
+        if not self._start:
+            training = replace(training, drops_accelerators=shards.text_options.finds_words)
         if gold is not None:
             check_gold_fits_text(gold, shards)
         aligner = train_on(
             shards.copy() if keep_corpus else shards.handed_over(), training, run, priors
         )
 
-        if options.warns_of_small_corpus and not (encoder or self._start):
+        if not (options.is_literal or has_help):
             _warn_if_too_small(aligner.lexicon, shards.pair_count, options.sample)
         model = with_chosen_encoder(aligner.trained_model, encoder, options)
         return replace(aligner, trained_model=model, training_files=self._corpus_files())

@@ -30,7 +30,7 @@ from fastalign1._base.options import (
 from fastalign1._base.threads import Span, in_order, thread_count, threads_within
 from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, compacted, is_blank, numbered_from
 from fastalign1._corpus.input_warnings import InputWarnings
-from fastalign1._corpus.lexicon import BACKWARDS, LanguageCheck, sample_of
+from fastalign1._corpus.language_check import BACKWARDS, LanguageCheck, sample_of
 from fastalign1._corpus.source import CorpusSource, ReadRequest
 from fastalign1._formats.corpora.opening import AnyCorpus, open_source
 from fastalign1._formats.links.reading import with_given_links
@@ -42,7 +42,7 @@ from fastalign1._links.links import (
     swapped_links,
     unchanged,
 )
-from fastalign1._links.retokenize import by_whitespace, to_pieces
+from fastalign1._links.retokenize import by_tokens, by_whitespace, to_pieces
 from fastalign1._links.scoring import PairScorer
 from fastalign1._models.interface import Decoded, DecodeRequest, Model
 from fastalign1._models.registry import require_direction
@@ -98,6 +98,8 @@ class GivenLinks:
         """Yield what `convert` makes of each batch of the whole corpus."""
 
         def converted(batch: AlignedBatch) -> Result:
+            if self.options.parts_linked_words and self.options.tokenize is None:
+                batch = by_tokens(batch)
             return convert(by_whitespace(batch) if self.options.whitespace_positions else batch)
 
         return in_order(converted, self._batches(), thread_count(self.options.threads))
@@ -111,8 +113,7 @@ class GivenLinks:
 
 
 def _warn_if_already_by_whitespace(pairs: Corpus, options: LinkOptions) -> None:
-    is_split_further = pairs.text_options.tokenize or pairs.text_options.strip_punctuation
-    if options.whitespace_positions and not is_split_further:
+    if options.whitespace_positions and not pairs.text_options.splits_words:
         log.warning(
             "--whitespace-positions has no effect without --tokenize: positions count so already"
         )
@@ -131,6 +132,18 @@ class _Plan(NamedTuple):
     """Whether the model gets each pair with its sides swapped. All directions here are its own."""
 
 
+def language_check(model: Model, source: CorpusSource, options: Options) -> LanguageCheck:
+    """Return what tells whether a model fits this corpus."""
+    # An encoder knows the words that the HMM does not. The drop-in commands stay literal.
+    is_refused = options.needs_good_links and options.load is not None
+    return LanguageCheck(
+        model.lexicon,
+        source.is_stream,
+        "pass" if model.encoder_name else "refuse" if is_refused else "warn",
+        may_swap=not model.lexicon.options.like_fast_align,
+    )
+
+
 class ModelLinks:
     """A corpus whose links a model works out as the corpus is read.
 
@@ -143,13 +156,7 @@ class ModelLinks:
     ) -> None:
         self._plan = _plan(model, options.only(LinkOptions))
         self._source, self._request, self._run, self._stage = source, request, options, stage
-        # An encoder knows the words that the HMM does not. The drop-in commands stay literal.
-        self._languages = LanguageCheck(
-            model.lexicon,
-            source.is_stream,
-            warns=not model.encoder_name,
-            may_swap=not model.lexicon.options.like_fast_align,
-        )
+        self._languages = language_check(model, source, options)
         self.folds_case = bool(model.lexicon.options.lowercase)
         self.is_stream = source.is_stream
 
@@ -294,6 +301,8 @@ def _align_block(
     decoder = plan.model.decoder(block, plan.request, threads)
     likelihoods_of = _likelihood_reader(plan, block, threads)
 
+    counts_words = options.counts_words(block.text_options)
+
     def align_span(span: Span) -> Result:
         pairs = block[span[0] : span[1]]
         decoded = decoder.decode(span)
@@ -308,7 +317,7 @@ def _align_block(
         if plan.is_backwards:
             pairs, links = as_given[span[0] : span[1]], swapped_links(links)
         batch = AlignedBatch(pairs, links, likelihoods_of(span, decoded), score_parts)
-        return convert(by_whitespace(batch) if options.whitespace_positions else batch)
+        return convert(by_whitespace(batch) if counts_words else batch)
 
     threads = threads_within(plan.bytes_for_threads, decoder.thread_bytes, threads)
     results = in_order(align_span, decoder.spans, 1 if decoder.has_own_threads else threads)

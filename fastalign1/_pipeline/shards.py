@@ -1,7 +1,7 @@
 """A corpus as parts that a runner holds within a limit on memory: one if it fits, or else many."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain, islice
@@ -95,9 +95,9 @@ class Shards(CorpusSource):
         """The number of pairs in all shards."""
         return sum(self.lengths)
 
-    def parts(self, request: ReadRequest) -> Iterator[Corpus]:
+    def parts(self, request: ReadRequest) -> Generator[Corpus, None, None]:
         """Yield the shards as they are, without warning of their odd lines a second time."""
-        return map(self.runner.value, self.handles)
+        yield from map(self.runner.value, self.handles)
 
     def copy(self) -> "Shards":
         """Return the same shards under a list of handles that can be emptied separately."""
@@ -244,20 +244,22 @@ def _load_on_workers(
     for length, warnings in runner.stream(_check_shard, [(handle, request) for handle in handles]):
         lengths.append(length)
         input_warnings.merge(warnings)
+    if request.must_match:
+        input_warnings.refuse_if_mismatched()
     input_warnings.report()
     return Shards(runner, handles, lengths, portions[0].text_options)
 
 
 def _read_portion(portion: CorpusSource, request: ReadRequest, threads: int) -> Corpus:
-    parts = list(portion.parts(request._replace(max_length=None, quiet=True))) or [
-        Corpus.from_pairs([])
-    ]
+    parts = list(
+        portion.parts(request._replace(max_length=None, must_match=False, quiet=True))
+    ) or [Corpus.from_pairs([])]
     return Corpus.concatenate(parts, threads)
 
 
 def _check_shard(shard: Corpus, request: ReadRequest) -> tuple[int, InputWarnings]:
     input_warnings = InputWarnings()
-    input_warnings.check_drift(shard)
+    input_warnings.check_sides(shard, request.strict)
     if request.max_length:
         input_warnings.check_lengths(shard, request.max_length, request.strict)
     return len(shard), input_warnings

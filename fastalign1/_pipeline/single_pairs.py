@@ -3,23 +3,26 @@
 Setting up for a corpus takes far longer than aligning one pair does. Here all that depends on a
 word alone is worked out once, by the usual code, and remembered. Whatever the short cut does not
 cover, such as an empty, very long or unspaced sentence, it leaves to the usual way, which also
-warns of it.
+warns of it or refuses it.
 
 A *word* here is all that stands between two spaces. The model may split it into several tokens.
 """
 
-import re
 import threading
+from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._base.errors import InputError
 from fastalign1._base.options import TextOptions
 from fastalign1._corpus.encode import Sentence, side_of_sentences
-from fastalign1._corpus.input_warnings import lacks_spaces
+from fastalign1._corpus.tokenizer import PERHAPS_UNSPACED, is_unspaced_letter
 from fastalign1._links.alignment import SplitSentence
 from fastalign1._links.links import Links
+from fastalign1._links.retokenize import is_mark
 from fastalign1._models.interface import Model, PairDecoder
 
 _FIRST_COMMON_BATCH, _LARGEST_COMMON_BATCH = 64, 8192
@@ -27,9 +30,6 @@ _FIRST_COMMON_BATCH, _LARGEST_COMMON_BATCH = 64, 8192
 The batches grow from the first size to the largest."""
 _MOST_NEW_WORDS = 200_000
 """After so many words that had to be worked out on demand, all are forgotten, to bound memory."""
-
-_PERHAPS_UNSPACED = re.compile("[^\\x00-\u0dff\u1e00-\u2bff]")
-"""A quick first test. The scripts before Thai, further Latin and Greek, and symbols all fail it."""
 
 
 class _Token(NamedTuple):
@@ -39,6 +39,8 @@ class _Token(NamedTuple):
     start: int
     stop: int
     """Where the token lies within its word, in characters."""
+    is_stuck: bool = False
+    """Whether it is punctuation, and its word has more than that."""
 
 
 class _Words:
@@ -73,7 +75,9 @@ class _Words:
         ]
         known = self._in_strings if is_string else self._in_lists
         for word, (first, stop) in zip(words, pairwise(side.offsets.tolist()), strict=True):
-            known[word] = tokens[first:stop]
+            own = known[word] = tokens[first:stop]
+            if len(own) > 1 and not all(is_mark(token.text) for token in own):
+                known[word] = [token._replace(is_stuck=is_mark(token.text)) for token in own]
 
     def tokens(self, sentence: Sentence) -> list[list[_Token]]:
         """Return the tokens of each word of a sentence."""
@@ -98,13 +102,36 @@ class AlignedPair(NamedTuple):
         words = sentence.split(" ") if isinstance(sentence, str) else sentence
         texts, offsets, word_start = [], [], 0
         for word, tokens in zip(words, self.words[side_index], strict=True):
-            for _, token, start, stop in tokens:
+            for _, token, start, stop, _ in tokens:
                 texts.append(token)
                 offsets.append((word_start + start, word_start + stop))
             word_start += len(word) + 1
         return SplitSentence(
             text.removesuffix("\r") if isinstance(sentence, str) else text, texts, offsets
         )
+
+    def by_whitespace(self, sentences: tuple[Sentence, Sentence]) -> "AlignedPair":
+        """Return the pair with a token for each word, as `retokenize.by_whitespace` does."""
+        words, owners = [], []
+        for sentence, own in zip(sentences, self.words, strict=True):
+            texts = sentence.split(" ") if isinstance(sentence, str) else sentence
+            words.append([[_Token(0, text, 0, len(text))] if text else [] for text in texts])
+            filled = (tokens for text, tokens in zip(texts, own, strict=True) if text)
+            owners.append(
+                [
+                    None if token.is_stuck else position
+                    for position, tokens in enumerate(filled)
+                    for token in tokens
+                ]
+            )
+        best: dict[tuple[Any, Any], float] = {}
+        for (i, j), probability in zip(self.links[0], self.links.probabilities(0), strict=True):
+            if None not in (link := (owners[SOURCE][i], owners[TARGET][j])):
+                best[link] = max(best.get(link, 0), probability)
+        ordered = sorted(best)
+        positions = np.array(ordered, np.int32).reshape(-1, 2)
+        probabilities = np.array([best[link] for link in ordered], np.float32)
+        return AlignedPair(Links(np.array([0, len(best)]), positions, probabilities), words)
 
 
 def _is_plain(sentence: object) -> bool:
@@ -114,11 +141,23 @@ def _is_plain(sentence: object) -> bool:
     return type(sentence) is str
 
 
+@cache
+def _is_unusual(character: str) -> bool:
+    return character.isspace() or is_unspaced_letter(character)
+
+
+def _has_unusual_words(sentence: str) -> bool:
+    """Tell whether the words of a sentence may be other than what plain spaces part."""
+    is_plain = sentence.isprintable() and not PERHAPS_UNSPACED.search(sentence)
+    return not is_plain and any(map(_is_unusual, sentence.replace(" ", "")))
+
+
 class SinglePairs:
     """Aligns single pairs with a model's default options. Any thread may call it."""
 
     def __init__(self, model: Model, text_options: TextOptions) -> None:
         self._model, self._text_options = model, text_options
+        self._counts_words = text_options.found_to_be == "raw"
         self._lock = threading.Lock()
         self._start_afresh()
 
@@ -137,6 +176,10 @@ class SinglePairs:
         """Align a pair, or return None if it must go the usual way."""
         if not (_is_plain(source) and _is_plain(target)):
             return None
+        if not self._text_options.tokenize or self._counts_words:
+            strings = (side for side in (source, target) if isinstance(side, str))
+            if any(map(_has_unusual_words, strings)):
+                return None
         # A thread that finds the decoder busy goes the usual way, where threads work side by side.
         if not self._lock.acquire(blocking=False):
             return None
@@ -157,9 +200,5 @@ class SinglePairs:
         longest = min(self._decoder.longest, self._model.lexicon.options.max_length)
         if not all(0 < len(side) <= longest for side in numbers):
             return None
-        for side, sentence in enumerate((source, target)):
-            if isinstance(sentence, str) and _PERHAPS_UNSPACED.search(sentence):
-                counts = len(numbers[side]), len(numbers[1 - side])
-                if not self._text_options.tokenize and lacks_spaces(sentence.split(), *counts):
-                    return None
-        return AlignedPair(self._decoder.links(*numbers), words)
+        pair = AlignedPair(self._decoder.links(*numbers), words)
+        return pair.by_whitespace((source, target)) if self._counts_words else pair

@@ -142,7 +142,7 @@ def training_options(options: Options, priors: PriorInputs) -> tuple[TrainOption
         if earlier.model != training.model:
             cause = f"training can start from an {training.model} model only"
             raise OptionError(f"{cause}, not from {earlier.model}")
-        names = "lowercase", "unify_spellings", "stem", "prefix"
+        names = "lowercase", "unify_spellings", "drops_accelerators", "stem", "prefix"
         training = replace(training, **{name: getattr(earlier, name) for name in names})
     if options.checkpoint is None:
         return completed_options(training), options

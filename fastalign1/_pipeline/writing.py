@@ -67,6 +67,7 @@ class LinkOutput:
             options,
             whitespace_positions=options.whitespace_positions and options.pieces is None,
             probabilities=self.format in NEED_PROBABILITIES,
+            shows="positions" if self.format in ("pharaoh", "probabilities") else "words",
             likelihood_of=likelihood_direction(self.format, reverse),
             only_likelihoods=self.format == "logprob" and not self._tables,
         )
@@ -112,9 +113,7 @@ def output_of_align(options: AlignOptions) -> LinkOutput:
 def model_for_table(options: TableOptions) -> Model:
     """Load a model, or train the one direction whose table is wanted."""
     direction, is_textbook = options.table_direction.label, options.model == "ibm1"
-    changed = replace(
-        options, direction=direction, keep_empty=is_textbook, warns_of_small_corpus=False
-    )
+    changed = replace(options, direction=direction, keep_empty=is_textbook, is_literal=True)
     with Job(changed) as job:
         return job.aligner(keep_corpus=False).trained_model
 
@@ -137,7 +136,7 @@ def write_encoded(options: Options) -> None:
         raise OptionError(f"the name of an encoded corpus must end in .parquet or .arrow: {path}")
     # A corpus that is in memory already is cut into groups by the writer alone.
     part_bytes = inf if isinstance(options.corpus, Corpus) else columnar.PART_BYTES
-    job = Job(options, ReadRequest(keep_text=True, part_bytes=part_bytes))
+    job = Job(replace(options, is_literal=True), ReadRequest(keep_text=True, part_bytes=part_bytes))
     with Outputs(options, path) as files:
         columnar.write_corpus(job.source.parts(job.request), files[path], suffix == ".parquet")
 

@@ -1,10 +1,10 @@
 """Turning scores into output: the numbers, or the pairs that reach a score."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain
-from typing import NamedTuple
+from itertools import chain, islice
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,13 @@ from fastalign1._base.arrays import F64, Bool
 from fastalign1._base.atomic_output import format_of_output
 from fastalign1._base.log import log
 from fastalign1._base.tool_options import ScoreOptions
+from fastalign1._corpus.corpus import id_field
 from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.source import ReadRequest
 from fastalign1._formats.corpora.blocks import RowStore
 from fastalign1._formats.corpora.row_output import ROW_FORMATS, KeptRows, write_kept_rows
 from fastalign1._formats.numbers import float_lines
-from fastalign1._formats.tables.tabular import TABULAR_FORMATS, write_records
+from fastalign1._formats.tables.tabular import TABULAR_FORMATS, Record, write_records
 from fastalign1._links.links import AlignedBatch
 from fastalign1._links.scoring import ScoreParts
 from fastalign1._pipeline.job import Job
@@ -46,13 +47,24 @@ def _score_lines(batch: AlignedBatch) -> bytes:
     return float_lines(printed_scores(batch))
 
 
-def _explained(batch: AlignedBatch) -> list[dict[str, float | None]]:
-    """Return each pair's _EXPLAINED_COLUMNS. The parts of a skipped pair are None."""
+def _explained(batch: AlignedBatch) -> list[Record]:
+    """Return each pair's _EXPLAINED_COLUMNS and any id. The parts of a skipped pair are None."""
     assert batch.score_parts is not None
     numbers = np.column_stack([printed_scores(batch), batch.score_parts.round(6)])
     cells = numbers.astype(object)
     cells[np.isnan(numbers)] = None
-    return [dict(zip(_EXPLAINED_COLUMNS, row, strict=True)) for row in cells.tolist()]
+    rows = [dict(zip(_EXPLAINED_COLUMNS, row, strict=True)) for row in cells.tolist()]
+    return [row | id_field(batch.corpus, number) for number, row in enumerate(rows)]
+
+
+def _write_records(
+    file: BinaryIO, format: str, names: Sequence[str], rows: Iterator[Record]
+) -> None:
+    """Write these columns of the rows, and their ids if the first has one."""
+    first = list(islice(rows, 1))
+    columns = [*names, "id"] if first and "id" in first[0] else names
+    chosen = ({name: row.get(name) for name in columns} for row in chain(first, rows))
+    write_records(file, format, columns, chosen)
 
 
 def _kept_pairs(min_score: float, batch: AlignedBatch) -> _KeptPairs:
@@ -91,14 +103,10 @@ def _write_scores(options: ScoreOptions) -> None:
     format_name = format_of_output(path, TABULAR_FORMATS)
     with Outputs(options, path) as files, Job(options) as job:
         linked = job.linked("scores")
-        if options.explain:
+        if options.explain or format_name in ("parquet", "arrow", "xlsx"):
             records = chain.from_iterable(files.flushing(linked.batches(_explained)))
-            write_records(files[path], format_name or "tsv", _EXPLAINED_COLUMNS, records)
-        elif format_name in ("parquet", "arrow", "xlsx"):
-            scores = (score for batch in linked.batches(printed_scores) for score in batch.tolist())
-            write_records(
-                files[path], format_name, ["score"], ({"score": score} for score in scores)
-            )
+            names = _EXPLAINED_COLUMNS if options.explain else ["score"]
+            _write_records(files[path], format_name or "tsv", names, records)
         else:
             # Lines with one number each are valid as TSV, CSV and JSON lines alike.
             for chunk in files.flushing(linked.batches(_score_lines)):
@@ -107,7 +115,7 @@ def _write_scores(options: ScoreOptions) -> None:
 
 def write_scored(options: ScoreOptions) -> None:
     """Run a job, and write each pair's score, or else the pairs that reach `min_score`."""
-    options = replace(options, probabilities=True)
+    options = replace(options, probabilities=True, needs_good_links=bool(options.min_score))
     path, target_path, min_score = options.output, options.target_output, options.min_score
     request = ReadRequest(keep_text=True, exact_lines=True)
     if min_score is None:

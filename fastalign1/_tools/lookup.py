@@ -5,7 +5,7 @@ The pairs of a corpus that hold the term are aligned, and its translations are r
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import chain
 from typing import Any
@@ -17,18 +17,19 @@ from fastalign1._base.direction import BOTH_DIRECTIONS, SIDE_NAMES
 from fastalign1._base.log import log
 from fastalign1._base.options import Columns, Options, RunOptions, TextOptions
 from fastalign1._base.tool_options import LookupOptions
-from fastalign1._corpus.corpus import Corpus, compacted
-from fastalign1._corpus.encode import is_unspaced_letter, side_of_lines
+from fastalign1._corpus.corpus import Corpus, compacted, id_field
+from fastalign1._corpus.encode import side_of_lines
 from fastalign1._corpus.lexicon import Lexicon, word_forms
 from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.source import ReadRequest
+from fastalign1._corpus.tokenizer import is_unspaced_letter
 from fastalign1._corpus.vocabulary import Vocabulary
 from fastalign1._formats.corpora.opening import AnyCorpus
 from fastalign1._models.interface import AlignerState
 from fastalign1._models.registry import ranked_translations
 from fastalign1._pipeline.aligner import Aligner
 from fastalign1._pipeline.job import Job
-from fastalign1._pipeline.linking import BLOCK_BYTES
+from fastalign1._pipeline.linking import BLOCK_BYTES, language_check
 from fastalign1._tools.glossary.spans import (
     BatchSide,
     Spans,
@@ -93,7 +94,8 @@ class TermSearch:
         texts = (side.lines().strings() for side in pairs.sides)
         return [
             {"line": line, "source": source.strip(), "target": target.strip()}
-            for line, source, target in zip(self.lines, *texts, strict=False)
+            | id_field(pairs, row)
+            for row, (line, source, target) in enumerate(zip(self.lines, *texts, strict=False))
         ]
 
     def translations(
@@ -116,7 +118,13 @@ class TermSearch:
             return []
         pairs = Corpus.concatenate([own, rest])
         job = Job(
-            Options(corpus=pairs, load=self.aligner, threads=options.threads),
+            Options(
+                corpus=pairs,
+                load=self.aligner,
+                threads=options.threads,
+                is_literal=True,
+                shows="tokens",
+            ),
             ReadRequest(quiet=True),
         )
         linked = job.linked()
@@ -203,8 +211,9 @@ def _add_examples(entries: list[WordEntry], lexicon: Lexicon, part: Corpus, most
         word_id = lexicon.known_id(entry["word"], side_index)
         is_the_word = lexicon.ids(side.vocabulary.lines, side_index) == word_id
         for row in side.sentences_with(is_the_word)[: most - len(examples)].tolist():
-            source, target = map(" ".join, part[row])
-            examples.append({"line": part.origin.line + row, "source": source, "target": target})
+            source, target = (one.lines().strings()[0].strip() for one in part[row : row + 1].sides)
+            example = {"line": part.origin.line + row, "source": source, "target": target}
+            examples.append(example | id_field(part, row))
 
 
 def _is_term(entries: list[WordEntry], tokens: list[str]) -> bool:
@@ -259,7 +268,11 @@ def looked_up(options: LookupOptions) -> list[WordEntry]:
         else 0
     )
     background: list[Corpus] = []
+    languages = language_check(aligner.trained_model, job.source, options)
     for part in job.source.parts(job.request._replace(part_bytes=BLOCK_BYTES)):
+        languages.add(part)
+        if languages.is_backwards:
+            part = replace(part, source=part.target, target=part.source)
         _add_examples(known, aligner.lexicon, part, examples)
         for search in every_search:
             search.add(part)

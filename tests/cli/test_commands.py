@@ -18,7 +18,7 @@ SCRIPT = os.environ | {"FASTALIGN1_PYTHON": sys.executable}
 @pytest.mark.parametrize("name", COMMANDS)
 def test_help_is_short_and_ends_with_an_example(cli, name):
     lines = cli(name, "--help").out.splitlines()
-    assert len(lines) <= 72 and max(map(len, lines)) <= 100
+    assert len(lines) <= 74 and max(map(len, lines)) <= 100
     assert lines[-1].strip().startswith(f"fastalign1 {name} ")
 
 

@@ -59,7 +59,7 @@ SETTINGS = {
 """For each command, the command lines to which each of its options is added in turn."""
 VALUES = """
     output=out load=m links=other.links save=saved table=written pieces=pieces.source,pieces.target
-    marian=lex moses=lex link_threshold=0.999 encoding=latin-1 columns=2,1 max_length=4 iterations=2
+    marian=lex moses=lex link_threshold=0.999 encoding=latin-1 columns=2,1 id=1 max_length=4 iterations=2
     stem=english,french prefix=2 min_count=9 dictionary=entries start=m sample=40 seed=5 threads=3
     tolerance=0.3 tension=20 null_probability=0.7 alpha=30 dictionary_weight=50 memory=1G
     temp_dir=bin checkpoint=state cluster=local top=1 threshold=0.9 prune=0.3 min_score=0.5
@@ -87,7 +87,7 @@ REFUSALS = "|".join(
         # The option says something untrue of the files, or reads text that they do not fit.
         "out of range|counts from 0|covers|has links for|has a span past|fitting takes from|to fit it",
         "is not a JSON object|has no ' [|]+ '|has no candidates|cannot be told|is not a folder",
-        r"\(--strict\)",
+        r"\(--strict\)|has more than an id and a text|cannot tell the source and target",
     ]
 )
 COMPANIONS = {
@@ -107,7 +107,7 @@ COMPANIONS = {
     "whitespace_positions": "--tokenize",
 }
 """What to add to a command's first setting, for an option that works in none without it."""
-NEED_OTHER_FILES = {"input_format", "encoder", "encoder_layer", "device", "gold_first_id"}
+NEED_OTHER_FILES = {"input_format", "id", "encoder", "encoder_layer", "device", "gold_first_id"}
 """Options that only fail or idle on these files. The tests of their features have the right ones."""
 NEVER_WORK = {
     "align": "gold_base gold_swapped",

@@ -17,7 +17,6 @@ from support import PROGRAM, planted, process, put, write_pair
 
 from fastalign1 import Corpus, read_corpus
 from fastalign1._base.input_stream import zstd
-from fastalign1._corpus import input_warnings
 from fastalign1._formats import text_lines as lines
 
 PAIRS = [("the café , open", 'le " café " ; ouvert'), ("a dog", "un chien"), ("it is", "c' est")]
@@ -173,9 +172,7 @@ def test_empty_and_long_pairs_keep_their_lines(cli, refused):
     assert "c, line 2: the source sentence is empty" in refused("align", "c", "--strict")
 
 
-@pytest.mark.parametrize("lines_at_once", [7, 500, 1 << 16])
-def test_drift_is_found_near_its_line(warned, monkeypatch, lines_at_once):
-    monkeypatch.setattr(input_warnings, "_LINES_AT_ONCE", lines_at_once)
+def test_drift_is_found_near_its_line(warned):
     chance = random.Random(0)
     lengths = [chance.randint(2, 50) for _ in range(2000)]
     source, target = (["w " * max(1, n + chance.randint(-2, 2)) for n in lengths] for _ in range(2))
@@ -184,7 +181,7 @@ def test_drift_is_found_near_its_line(warned, monkeypatch, lines_at_once):
     read_corpus(
         *write_pair(".", list(zip(source, [*target[:1200], *target[1201:], "w"], strict=True)))
     )
-    assert abs(int(warned.text.split("drift apart near line ")[1].split(":")[0]) - 1201) < 20
+    assert abs(int(warned.text.split("in about lines ")[1].split()[0]) - 1201) < 20
 
 
 @pytest.mark.parametrize("word_count", [1 << 16, (1 << 16) + 1])

@@ -121,11 +121,9 @@ def test_one_word_is_learned_once_where_case_is_folded(name, words, exact):
 
 
 @pytest.mark.parametrize("name", ["unspaced.txt", "zwsp.txt"])
-def test_text_without_spaces_is_warned_of(cli, name):
-    assert "the target text has no spaces between its words" in (
-        err := cli("align", name, "-q").err
-    )
-    assert "give --tokenize" in err and "no spaces" not in cli("align", name, "--tokenize").err
+def test_text_without_spaces_gets_no_bare_positions(cli, refused, name):
+    assert "has no spaces between its words" in refused("align", name)
+    assert "no spaces" not in cli("align", name, "--tokenize").err
 
 
 def test_a_zero_width_space_parts_words_and_is_never_one():
@@ -137,11 +135,12 @@ def test_a_zero_width_space_parts_words_and_is_never_one():
     ("files", "message"),
     [
         ("range.en range.de", "2 pairs (lines 10, 12) with the marker <range> on the target side"),
-        ("numbered.en numbered.de", "the source lines start with a running number"),
+        ("spaced.en numbered.de", "the source lines start with a running number"),
         ("snum.en snum.fr", "with the marker <s ...> on the source side"),
     ],
 )
 def test_markers_that_are_read_as_words_are_named(cli, files, message):
+    put("spaced.en", Path("numbered.en").read_text().replace("\t", " "))
     assert message in cli("align", *files.split(), "-q", "--tokenize").err
 
 
@@ -167,7 +166,7 @@ def test_drift_is_found_among_short_sentences_that_come_in_runs(seed, warned):
     fa.read_corpus(
         *write_pair(".", list(zip(sources, [*targets[:4999], *targets[5000:], "w"], strict=True)))
     )
-    assert abs(int(warned.text.split("drift apart near line ")[1].split(":")[0]) - 5000) < 50
+    assert abs(int(warned.text.split("in about lines ")[1].split()[0]) - 5000) < 50
 
 
 def test_a_stray_zero_byte_is_a_space_and_is_warned_of(warned):

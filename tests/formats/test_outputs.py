@@ -128,7 +128,7 @@ def test_raw_text_reports_places_in_the_users_own_lines(cli):
         "m",
     )
     assert cli(*command).out == "0-0 1-2 2-1 3-3\n"
-    assert cli(*command, "--whitespace-positions").out == "0-0 1-2 2-1 2-2\n"
+    assert cli(*command, "--whitespace-positions").out == "0-0 1-2 2-1\n"
     assert cli(*command, "--format", "offsets").out == "0:3-0:2 5:9-10:15 10:15-3:9 15:16-15:16\n"
     assert json.loads(cli(*command, "--format", "jsonl").out)["source_offsets"][1] == [5, 9]
 
@@ -159,9 +159,9 @@ def test_the_dictionary_in_each_format(cli):
     assert [
         [str(x) for x in row.values()] for row in pq.read_table("d.parquet").to_pylist()
     ] == rows[1:]
-    cli("dictionary", put("c", '=cmd() ||| @a,"b\n' * 2), "-o", "d.csv")
+    cli("dictionary", put("c", '=cmd() ||| @a,"b\n' * 20), "--no-tokenize", "-o", "d.csv")
     with open("d.csv", encoding="utf-8-sig", newline="") as file:
-        assert list(csv.reader(file))[1][:3] == ["'=cmd()", "'@a,\"b", "2"]
+        assert list(csv.reader(file))[1][:3] == ["'=cmd()", "'@a,\"b", "20"]
 
 
 @pytest.mark.parametrize("model", ["diagonal", "hmm"])

@@ -6,7 +6,7 @@ import pytest
 from support import EXAMPLE, MODELS, planted, put, write_pair
 
 import fastalign1 as fa
-from fastalign1._corpus.lexicon import LanguageCheck
+from fastalign1._corpus.language_check import LanguageCheck
 
 CHANCE = random.Random(0)
 PAIRS = [
@@ -54,7 +54,7 @@ def test_swapped_pairs_among_others_still_score_low(warned):
 
 def test_a_stream_that_has_been_answered_wrongly_is_refused():
     check, corpus = (
-        LanguageCheck(fa.train(PAIRS).lexicon, is_stream=True),
+        LanguageCheck(fa.train(PAIRS).lexicon, is_stream=True, if_foreign="warn"),
         fa.Corpus.from_pairs(SWAPPED),
     )
     check.add(corpus[:1])
@@ -63,7 +63,7 @@ def test_a_stream_that_has_been_answered_wrongly_is_refused():
 
 
 def test_a_stream_whose_first_pairs_were_the_odd_ones_is_refused():
-    check = LanguageCheck(fa.train(PAIRS).lexicon, is_stream=True)
+    check = LanguageCheck(fa.train(PAIRS).lexicon, is_stream=True, if_foreign="warn")
     check.add(fa.Corpus.from_pairs(SWAPPED[:12])), check.add(fa.Corpus.from_pairs(SWAPPED))
     with pytest.raises(fa.InputError, match="than in the first pairs"):
         check.add(fa.Corpus.from_pairs(PAIRS))

@@ -29,7 +29,7 @@ KINDS_OF_CORPUS = {
 }
 WARNINGS = {
     "too small to learn from": planted(10)[0],
-    "drift apart near": drifting_pairs(),
+    "do not translate each other": drifting_pairs(),
     "with an empty side": [*planted(300)[0], ("", "seul")],
     "with a Unicode space": [*planted(300)[0], ("a\xa0b", "n o")],
 }
@@ -130,12 +130,10 @@ def test_projecting_tags_spills_into_the_folder_for_temporary_files(cli, corpus,
     assert set(folders) == {"scratch"}
 
 
-def test_a_single_pair_without_spaces_is_warned_of_as_a_corpus_is(warned):
+def test_a_single_pair_without_spaces_gets_its_words_as_a_corpus_does():
     aligner = fa.train(planted(300)[0])
-    aligner.align_pair("the house", "这所 房子")
-    assert warned.text == ""
-    aligner.align_pair("the house", "这所房子今天又大又漂亮而且很好看的样子")
-    assert "has no spaces between its words" in warned.text
+    assert aligner.align_pair("the house", "这所 房子").target == ["这所", "房子"]
+    assert aligner.align_pair("the house", "今天房子漂亮").target == ["今天", "房子", "漂亮"]
 
 
 def test_a_small_sample_is_blamed_and_not_its_corpus(warned):

@@ -123,7 +123,7 @@ def test_certainty_is_the_mean_of_each_token_s_likeliest_link():
 
 def test_the_worst_pairs_to_edit_have_both_sides(cli):
     corpus = write_pair(".", [("alone", ""), *planted(40)[0]])
-    assert "line 1," in cli("view", *corpus, "--worst", 1).out
+    assert "line 1," not in cli("view", *corpus, "--worst", 1).out
     page = cli("view", *corpus, "--worst", 3, "--edit", "--format", "html").out
     assert [bool(pair["target"]) for pair in pairs_on(page)] == [True] * 3
 

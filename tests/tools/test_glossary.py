@@ -162,7 +162,7 @@ def test_parts_and_threads_do_not_change_the_glossary(cli, aligner, monkeypatch)
     assert "符号链接" in whole and cli(*command, "--threads", 3).out == whole
 
 
-ODD_WORDS = ["=cmd()", "<r>a&b</r>", "a\x01b", "]]>x", "x\ufffe", "_x0041_", "http://a.b"]
+ODD_WORDS = ["=cmd()", "<r>a&b</r>", "a\x01b", "]]>x", "x\ufffe", "_x0041_", "mailto:a"]
 
 
 def write_odd_glossary(path, **options):
@@ -217,11 +217,11 @@ def languages_of(tbx):
     ],
 )
 def test_the_languages_of_tbx(cli, arguments, languages):
-    put("plain", "house ||| maison\n" * 2)
+    put("plain", "house ||| maison\n" * 20)
     memory = MEMORY.read_text(encoding="utf-8")
     put("regions.tmx", memory.replace('"en"', '"en-US"').replace('"fr"', '"fr-CA"'))
     put("merged.tmx", memory.replace('"fr"', '"fr-CA"', 1).replace('"fr"', '"fr-FR"'))
-    units = "<trans-unit><source>house</source><target>bahay</target></trans-unit>" * 2
+    units = "<trans-unit><source>house</source><target>bahay</target></trans-unit>" * 20
     job = f'<file source-language="en-US" target-language="fil"><body>{units}</body></file>'
     put("job.xlf", f"<xliff>{job}</xliff>")
     out, err = cli("dictionary", *arguments, "--format", "tbx")
@@ -280,7 +280,11 @@ def test_a_corpus_that_was_encoded_without_its_text(cli):
     cli("encode", *EXAMPLE, "-o", "c.parquet")
     assert cli("dictionary", "c.parquet").out == cli("dictionary", *EXAMPLE).out
     old = ROOT / "tests/stored/tokenized-corpus-1.parquet"
-    assert len(cli("dictionary", old, "--min-links", 1, "--max-words", 2).out.splitlines()) > 1
+    cli("train", old, "-o", "m")
+    assert (
+        cli("dictionary", old, "--load", "m", "--min-links", 1, "--max-words", 2).out.count("\n")
+        > 1
+    )
 
 
 def test_lookup_translates_terms_of_either_side(aligner):

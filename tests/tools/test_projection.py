@@ -93,18 +93,15 @@ def test_conll_u_plus_names_its_columns_and_words_may_count_from_zero(cli, refus
     assert cli(*arguments, put("c", "0 New A\n1 York C\n")).out == "0 Nueva C\n1 York A\n\n"
 
 
-@pytest.mark.parametrize(
-    ("target", "warns"), [("Roma.", True), ("罗马。", True), ("Roma .", False)]
-)
-def test_raw_translations_in_conll_get_a_warning(cli, target, warns):
+@pytest.mark.parametrize("target", ["Roma.", "罗马。", "Roma ."])
+def test_raw_translations_in_conll_are_parted_from_their_punctuation(cli, target):
     arguments = *command("Rome", target, "0-0"), "--conll", put("c", "Rome B-LOC\n")
-    assert ("add --tokenize" in cli(*arguments).err) == warns
-    assert "add --tokenize" not in cli(*arguments, "--tokenize").err
+    assert cli(*arguments) == (f"{target[:-1].strip()} B-LOC\n{target[-1]} O\n\n", "")
 
 
 def test_conll_words_need_not_be_those_of_the_source_line(cli):
     numbered = "# a comment\n1\tParis\tB-LOC\n2\t's\tO\n3\tmayor\tO\n"
-    arguments = command("Paris's mayor", "maire de Paris", "0-2 2-1 3-0")
+    arguments = command("Paris's mayor", "maire de Paris", "0-2 1-1 2-0")
     out = cli(*arguments, "--tokenize", "--conll", put("c", numbered)).out
     assert out == "# a comment\n1\tmaire\tO\n2\tde\tO\n3\tParis\tB-LOC\n\n"
     escaped = put("c", "-LRB- O\nin O\nRome B-LOC\n")

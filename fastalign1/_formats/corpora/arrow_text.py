@@ -8,10 +8,17 @@ import pyarrow as pa
 
 from fastalign1._base.arrays import offsets_of
 from fastalign1._base.errors import InputError
-from fastalign1._base.options import Columns
+from fastalign1._base.options import ReadOptions
 from fastalign1._corpus.lines import Lines
-from fastalign1._formats.corpora.blocks import Sentences
-from fastalign1._formats.corpora.columns import NESTED_TEXT, choose_columns, lifted_fields
+from fastalign1._formats.corpora.blocks import Block, Sentences
+from fastalign1._formats.corpora.columns import (
+    NESTED_TEXT,
+    choose_columns,
+    choose_id,
+    id_text,
+    lifted_fields,
+    without_id,
+)
 
 ROWS_AT_ONCE = 20_000
 _PANDAS_INDEX = "__index_level_"
@@ -70,22 +77,42 @@ def holds_token_lists(arrow_type: Any) -> bool:
     return hasattr(arrow_type, "value_field")
 
 
-def text_columns(batch: Any, wanted: Columns | None, path: str | None) -> list[TextColumn]:
-    """Choose by a first batch the source's column and the target's, which must hold text."""
+class ChosenColumns(NamedTuple):
+    """The columns of a table that make a corpus."""
+
+    source: TextColumn
+    target: TextColumn
+    id: TextColumn | None
+
+    def block(self, batch: Any, line: int) -> Block:
+        """Return the pairs of a record batch, whose first row has this number."""
+        source, target = (
+            sentences_of_cells(side.cells(batch)) for side in (self.source, self.target)
+        )
+        ids = self.id and Lines.of(map(id_text, self.id.cells(batch).to_pylist()))
+        return Block(source, target, line, ids=ids)
+
+
+def text_columns(batch: Any, options: ReadOptions, path: str | None) -> ChosenColumns:
+    """Choose by a first batch the source's column and the target's, and any column of ids."""
     nested, plain = [], []
     for column in batch.schema:
         if column.name == NESTED_TEXT and pa.types.is_struct(column.type):
             nested += _nested_columns(batch)
-        elif wanted or not column.name.startswith(_PANDAS_INDEX):
+        elif options.columns or not column.name.startswith(_PANDAS_INDEX):
             plain.append(TextColumn(column.name, None, column.type))
     columns = nested + plain
     usable = [index for index, column in enumerate(nested or plain) if _holds_text(column.type)]
     names = [column.name for column in columns]
-    chosen = [columns[index] for index in choose_columns(names, usable, wanted, path)]
-    for column in chosen:
+    chosen = choose_columns(names, without_id(names, usable, options.id), options.columns, path)
+    source, target = (columns[index] for index in chosen)
+    for column in (source, target):
         if not _holds_text(column.type) and not pa.types.is_null(column.type):
             raise InputError(f"column {column.name!r} holds {column.type}, not text", path)
-    return chosen
+    id_column = choose_id(
+        names, chosen, lambda index: columns[index].cells(batch[:200]).to_pylist(), options.id, path
+    )
+    return ChosenColumns(source, target, None if id_column is None else columns[id_column])
 
 
 def in_small_batches(batches: Iterable[Any]) -> Iterator[Any]:

@@ -136,6 +136,7 @@ class Row(NamedTuple):
     source: Sentence
     target: Sentence
     whole: Any = None
+    id: str | None = None
 
 
 class Block(NamedTuple):
@@ -147,6 +148,7 @@ class Block(NamedTuple):
     counted: str = "line"
     whole: WholeRows | None = None
     languages: tuple[str, str] | None = None
+    ids: Lines | None = None
 
 
 def as_sentences(sentences: Sequence[Sentence]) -> Sentences:
@@ -169,9 +171,11 @@ def batched(
             batch.append(row)
             size += len(row.source) + len(row.target) + _ROW_OVERHEAD
         if batch and (row is None or size > _BLOCK_CHARACTERS):
-            lines, sources, targets, wholes = zip(*batch, strict=True)
+            lines, sources, targets, wholes, ids = zip(*batch, strict=True)
             whole = WholeRows(layout, list(wholes)) if layout else None
-            yield Block(as_sentences(sources), as_sentences(targets), lines[0], counted, whole)
+            block = Block(as_sentences(sources), as_sentences(targets), lines[0], counted, whole)
+            has_ids = any(one is not None for one in ids)
+            yield block._replace(ids=Lines.of(one or "" for one in ids)) if has_ids else block
             batch, size = [], 0
 
 

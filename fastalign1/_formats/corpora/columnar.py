@@ -29,7 +29,7 @@ from fastalign1._formats.corpora.arrow_text import (
     without_views,
 )
 from fastalign1._formats.corpora.blocks import Block, RowLayout, WholeRows
-from fastalign1._formats.corpora.columns import as_languages
+from fastalign1._formats.corpora.columns import as_languages, id_text
 from fastalign1._formats.storage.arrow import (
     marked,
     read_mark,
@@ -39,7 +39,7 @@ from fastalign1._formats.storage.arrow import (
 )
 
 VERSION = 2
-"""Version 2 added only the words of ICU, so a corpus that is not tokenised is still version 1."""
+"""Version 2 added the second tokeniser, and ids. A corpus without either is still version 1."""
 GROUP_BYTES = 32e6
 PART_BYTES = 0.8 * GROUP_BYTES
 """Parts that are read to this size overshoot it, but seldom by enough to need a second group."""
@@ -75,10 +75,12 @@ def _schema(first: Corpus, has_text: bool) -> Any:
     if has_text:
         fields += [(f"{name}_text", pa.large_string()) for name in SIDE_NAMES]
         fields.append(("text_checksum", pa.uint32()))
+    if first.ids is not None:
+        fields.append(("id", pa.large_string()))
     token_lists = [side.presplit for side in first.sides]
     mark = marked(
         "corpus",
-        VERSION if first.text_options.finds_words else 1,
+        VERSION if first.text_options.finds_words or first.ids is not None else 1,
         text=first.text_options.stored(),
         has_text=has_text,
         token_lists=token_lists,
@@ -116,7 +118,10 @@ def write_corpus(parts: Iterator[Corpus], file: BinaryIO, parquet: bool) -> None
     with writer:
         for part in chain([first], parts):
             for group in blocks_of(part, GROUP_BYTES):
-                batch = pa.record_batch(_group_columns(group, has_text), schema=schema)
+                columns = _group_columns(group, has_text)
+                if first.ids is not None:
+                    columns.append(of_lines(group.ids or Lines.of([""] * len(group))))
+                batch = pa.record_batch(columns, schema=schema)
                 writer.write_batch(batch, **({"row_group_size": len(group)} if parquet else {}))
 
 
@@ -220,7 +225,14 @@ class ColumnarFile:
                     replace(side, presplit=bool(is_presplit))
                     for side, is_presplit in zip(sides, token_lists, strict=True)
                 )
-            yield Corpus(source, target, self.text_options, Origin((self._path, self._path), line))
+                ids = (
+                    Lines.of(map(id_text, checked_array(group["id"]).to_pylist()))
+                    if "id" in names
+                    else None
+                )
+            yield Corpus(
+                source, target, self.text_options, Origin((self._path, self._path), line), ids
+            )
             line += len(source)
 
     def _batches(self, groups: Sequence[int], names: list[str] | None) -> Iterator[Any]:
@@ -238,10 +250,10 @@ class ColumnarFile:
             batches = self._batches(groups, None)
             if (first := next(batches, None)) is None:
                 return
-            source, target = text_columns(first, options.columns, self._path)
+            columns = source, target, _ = text_columns(first, options, self._path)
             batches = chain([first], batches)
             if self._parquet and not keep_rows and len(self.column_names) > 2:
-                batches = self._batches(groups, list(dict.fromkeys([source.column, target.column])))
+                batches = self._batches(groups, list({one.column: None for one in columns if one}))
             layout = RowLayout("arrow", (source.name, target.name), len(self.column_names))
             for batch in batches:
                 # Taking the rows copies them out of a batch that may be far larger.
@@ -250,8 +262,7 @@ class ColumnarFile:
                     if keep_rows
                     else None
                 )
-                sides = [sentences_of_cells(column.cells(batch)) for column in (source, target)]
-                yield Block(
-                    sides[0], sides[1], line, whole=whole, languages=as_languages(layout.text_names)
+                yield columns.block(batch, line)._replace(
+                    whole=whole, languages=as_languages(layout.text_names)
                 )
                 line += len(batch)

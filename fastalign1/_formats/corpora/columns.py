@@ -1,7 +1,7 @@
 """Recognising the names of columns, and choosing the source and the target among them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from fastalign1._base.errors import InputError
@@ -161,3 +161,50 @@ def choose_columns(
         choice = f"the source is the column {names[source]!r}, and the target {names[target]!r}"
         log.info("%s", located(choice, path))
     return source, target
+
+
+_ID_TITLE = re.compile(r"(?i:(.*[ _-])?(id|u?uid|guid|key|ref|reference|verse))|.*[a-z]I[Dd]")
+_ID = re.compile(r"\S{1,200}( \S{1,20}){0,2}")
+_FRACTION = re.compile(r"-?[01]?[.,]\d+")
+
+
+def look_like_ids(cells: Iterable[object], needs_digits: bool = True) -> bool:
+    """Tell whether the first cells of a column are short and distinct, as 17 and 'GEN 1:1' are."""
+    ids = [text for cell in cells if (text := id_text(cell))]
+    numbered = sum(any(map(str.isdigit, one)) and not _FRACTION.fullmatch(one) for one in ids)
+    are_numbered = len(ids) > 1 and numbered >= 0.9 * len(ids)
+    are_short = all(map(_ID.fullmatch, ids))
+    return 0 < len(ids) == len(set(ids)) and are_short and (are_numbered or not needs_digits)
+
+
+def id_text(cell: object) -> str:
+    """Return the id in a cell of any type."""
+    return "" if cell is None else str(cell).strip()
+
+
+def choose_id(
+    names: Sequence[str],
+    text_columns: Collection[int],
+    first_cells: Callable[[int], Iterable[object]],
+    wanted: str | int | None,
+    path: str | None,
+) -> int | None:
+    """Return the index of the `wanted` column of ids, or else of one that plainly is one."""
+    if wanted is not None:
+        index = _wanted_column(names, str(wanted), path, None)
+        if index in text_columns:
+            raise InputError(f"the column {wanted} cannot hold both the ids and the text", path)
+        return index
+    others = [index for index in range(len(names)) if index not in text_columns]
+    for index in others:
+        if _ID_TITLE.fullmatch(names[index].strip()) and look_like_ids(first_cells(index), False):
+            return index
+    return 0 if 0 in others and look_like_ids(first_cells(0)) else None
+
+
+def without_id(names: Sequence[str], usable: Sequence[int], wanted: str | int | None) -> list[int]:
+    """Return the columns that may hold text, which the user's column of ids may not."""
+    if wanted is None:
+        return list(usable)
+    named = by_name(names, str(wanted))
+    return [index for index in usable if index != named and str(index + 1) != str(wanted)]

@@ -8,7 +8,14 @@ from typing import Any
 from fastalign1._base.errors import InputError
 from fastalign1._corpus.encode import Sentence, checked_strings
 from fastalign1._formats.corpora.blocks import Block, Row, RowLayout, TextFile, batched
-from fastalign1._formats.corpora.columns import as_languages, choose_columns, lifted_fields
+from fastalign1._formats.corpora.columns import (
+    as_languages,
+    choose_columns,
+    choose_id,
+    id_text,
+    lifted_fields,
+    without_id,
+)
 
 
 def is_jsonl(file: TextFile) -> bool:
@@ -52,6 +59,7 @@ class _ObjectReader:
 
     def __init__(self, file: TextFile) -> None:
         self._file = file
+        self._id_key: str | None = None
         self.layout: RowLayout | None = None
         """This is None until the first object has been read."""
 
@@ -62,8 +70,16 @@ class _ObjectReader:
         text_names = nested_names or [
             name for name in names if isinstance(fields[name], str | list | None)
         ]
-        usable = [names.index(name) for name in text_names]
+        usable = without_id(names, list(map(names.index, text_names)), file.options.id)
         source, target = choose_columns(names, usable, file.options.columns, file.path, line)
+        id_column = choose_id(
+            names,
+            (source, target),
+            lambda index: [fields[names[index]]],
+            file.options.id,
+            file.path,
+        )
+        self._id_key = None if id_column is None else names[id_column]
         file.languages = as_languages([names[source], names[target]])
         return RowLayout("jsonl", (names[source], names[target]), len(names))
 
@@ -75,7 +91,8 @@ class _ObjectReader:
         source, target = (
             _sentence(fields, key, may_lack, path, line) for key in self.layout.text_names
         )
-        return Row(line, source, target, text.removesuffix("\r"))
+        row_id = None if self._id_key is None else id_text(fields.get(self._id_key))
+        return Row(line, source, target, text.removesuffix("\r"), row_id)
 
     def _row_or_blank(self, text: str, line: int) -> Row:
         try:

@@ -26,20 +26,21 @@ from fastalign1._corpus.corpus import Corpus, check_is_pair, corpus_of_pairs, re
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.source import CorpusSource, LoadedCorpus, ReadRequest
-from fastalign1._formats.corpora.blocks import Block, Sentences, as_sentences
+from fastalign1._formats.corpora.blocks import Block, as_sentences
 from fastalign1._formats.corpora.columns import (
     NESTED_TEXT,
     as_languages,
     choose_columns,
+    choose_id,
+    id_text,
     lifted_fields,
+    without_id,
 )
 from fastalign1._formats.corpora.reader import CorpusReader, encoded_parts
 from fastalign1._formats.corpora.registry import FORMATS
 from fastalign1._formats.text_lines import open_strings
 
 _ROWS_AT_ONCE = 20_000
-Cells = Lines | list[Any]
-"""Some consecutive cells of one column."""
 
 
 def _is_missing(cell: object) -> bool:
@@ -70,19 +71,14 @@ def _record_batches(table: Any) -> Any:
         return None
 
 
-def _cells_of_batches(
-    batches: Iterator[Any], columns: Columns | None
-) -> Iterator[tuple[Cells, Cells]]:
-    from fastalign1._formats.corpora.arrow_text import (
-        in_small_batches,
-        sentences_of_cells,
-        text_columns,
-    )
+def _blocks_of_batches(batches: Iterator[Any], options: ReadOptions) -> Iterator[Block]:
+    from fastalign1._formats.corpora.arrow_text import in_small_batches, text_columns
 
-    chosen = None
+    columns, line = None, 1
     for batch in in_small_batches(batches):
-        source, target = chosen = chosen or text_columns(batch, columns, None)
-        yield sentences_of_cells(source.cells(batch)), sentences_of_cells(target.cells(batch))
+        columns = columns or text_columns(batch, options, None)
+        yield columns.block(batch, line)
+        line += len(batch)
 
 
 def _rows_of_columns(table: Any) -> Iterator[dict[str, Any]]:
@@ -99,43 +95,49 @@ def _rows_of_columns(table: Any) -> Iterator[dict[str, Any]]:
     return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
 
 
-def _pairs_of_dicts(rows: Iterable[Any], columns: Columns | None) -> Iterator[tuple[Any, Any]]:
-    """Yield two fields of each row. The first row decides which they are."""
+def _cells_of_dicts(rows: Iterable[Any], options: ReadOptions) -> Iterator[tuple[Any, ...]]:
+    """Yield the source, the target and any id of each row. The first row decides which they are."""
     keys: list[str] = []
     for line, row in enumerate(rows, 1):
         if not isinstance(row, Mapping):
             raise InputError("is not a dict, as the first row is", None, line)
         fields, nested_names = lifted_fields(row)
         if not keys:
-            names = list(fields)
-            text_names = nested_names or [name for name in names if _may_be_text(fields[name])]
-            usable = [names.index(name) for name in text_names]
-            chosen = choose_columns([str(name) for name in names], usable, columns, None, line)
-            keys = [names[index] for index in chosen]
-        if not any(key in fields for key in keys) and NESTED_TEXT not in fields:
+            keys = _chosen_keys(fields, nested_names, options)
+        if not any(key in fields for key in keys[:2]) and NESTED_TEXT not in fields:
             raise InputError(f"has neither {keys[0]!r} nor {keys[1]!r}", None, line)
-        yield fields.get(keys[0]), fields.get(keys[1])
+        yield tuple(map(fields.get, keys))
 
 
-def _cells_of_rows(rows: Iterator[Any], columns: Columns | None) -> Iterator[tuple[Cells, Cells]]:
+def _chosen_keys(
+    fields: Mapping[str, Any], nested_names: list[str], options: ReadOptions
+) -> list[str]:
+    keys, names = list(fields), [str(key) for key in fields]
+    text_keys = nested_names or [key for key in keys if _may_be_text(fields[key])]
+    usable = without_id(names, list(map(keys.index, text_keys)), options.id)
+    chosen = choose_columns(names, usable, options.columns, None, 1)
+    id_column = choose_id(names, chosen, lambda index: [fields[keys[index]]], options.id, None)
+    return [keys[index] for index in (*chosen, id_column) if index is not None]
+
+
+def _blocks_of_rows(rows: Iterator[Any], options: ReadOptions) -> Iterator[Block]:
     first = list(islice(rows, 1))
-    rows = chain(first, rows)
-    if first and isinstance(first[0], Mapping):
-        rows = _pairs_of_dicts(rows, columns)
-    elif first and columns is not None:
+    rows, are_dicts = chain(first, rows), bool(first) and isinstance(first[0], Mapping)
+    if are_dicts:
+        rows = _cells_of_dicts(rows, options)
+    elif first and (options.columns is not None or options.id is not None):
         raise OptionError("columns needs a table or rows that are dicts, and these rows are not")
     first_line = 1
     while batch := list(islice(rows, _ROWS_AT_ONCE)):
-        for line, row in enumerate(batch, first_line):
+        for line, row in enumerate([] if are_dicts else batch, first_line):
             check_is_pair(row, line)
-        yield [source for source, _ in batch], [target for _, target in batch]
+        source, target, *ids = (
+            ["" if _is_missing(cell) else cell for cell in cells]
+            for cells in zip(*batch, strict=True)
+        )
+        block = Block(as_sentences(source), as_sentences(target), first_line)
+        yield block._replace(ids=Lines.of(map(id_text, ids[0]))) if ids else block
         first_line += len(batch)
-
-
-def _sentences(cells: Cells) -> Sentences:
-    if isinstance(cells, Lines):
-        return cells
-    return as_sentences(["" if _is_missing(cell) else cell for cell in cells])
 
 
 @dataclass(frozen=True)
@@ -143,7 +145,7 @@ class InMemoryRows(CorpusSource):
     """Rows that are encoded as they are read, so that an iterator may be larger than memory."""
 
     rows: Any
-    columns: Columns | None
+    options: ReadOptions
     text_options: TextOptions
 
     @property
@@ -159,26 +161,25 @@ class InMemoryRows(CorpusSource):
         return encoded_parts(self, self._blocks(), (None, None), request, input_warnings)
 
     def _blocks(self) -> Iterator[Block]:
-        line, languages = 1, as_languages(self.columns or ())
-        for source, target in self._cells():
-            yield Block(_sentences(source), _sentences(target), line, languages=languages)
-            line += len(source)
-        if line == 1:
+        block, languages = None, as_languages(self.options.columns or ())
+        for block in self._blocks_by_kind():
+            yield block._replace(languages=languages)
+        if block is None:
             if isinstance(self.rows, Iterator):
                 log.warning("the iterator gave no pairs; one that was read before is used up")
-            yield Block(Lines.of([]), Lines.of([]), line)
+            yield Block(Lines.of([]), Lines.of([]), 1)
 
-    def _cells(self) -> Iterator[tuple[Cells, Cells]]:
+    def _blocks_by_kind(self) -> Iterator[Block]:
         rows = self.rows
         if type(rows).__name__ == "LazyFrame":
             raise InputError("a LazyFrame must be collected first: give frame.collect()")
         if (batches := _record_batches(rows)) is not None:
-            return _cells_of_batches(batches, self.columns)
+            return _blocks_of_batches(batches, self.options)
         is_frame = hasattr(rows, "columns") and hasattr(rows, "items")
         if is_frame or (isinstance(rows, Mapping) and all(isinstance(key, str) for key in rows)):
-            return _cells_of_rows(_rows_of_columns(rows), self.columns)
+            return _blocks_of_rows(_rows_of_columns(rows), self.options)
         try:
-            return _cells_of_rows(iter(rows), self.columns)
+            return _blocks_of_rows(iter(rows), self.options)
         except TypeError:
             kind = type(rows).__name__
             raise InputError(f"a corpus must be pairs, rows or a table, not {kind}") from None
@@ -240,7 +241,7 @@ def open_source(
     if isinstance(corpus, CorpusFiles):
         return CorpusReader(corpus.paths, options.over(corpus.options), usual, threads)
     if not isinstance(corpus, Corpus):
-        return InMemoryRows(corpus, options.columns, options.splitting(usual))
+        return InMemoryRows(corpus, options, options.splitting(usual))
     if options.columns is not None:
         raise OptionError("columns needs a table, and this is a Corpus")
     has_lines = corpus.source.text is not None
@@ -254,6 +255,7 @@ def open_corpus(
     input_format: InputFormat | None = None,
     encoding: str | None = None,
     columns: Columns | None = None,
+    id: str | int | None = None,
     header: bool | None = None,
     split: Split | None = None,
     tokenize: bool | None = None,
@@ -270,9 +272,11 @@ def open_corpus(
         input_format: The format of a single file. By default its content and suffix decide.
         encoding: The text's encoding. The default is UTF-8, or what a byte order mark says.
         columns: The source's and the target's column, by name, number from 1, or TMX language.
+        id: The column of ids, by name or number. Two files are joined by it. A column that plainly
+            holds ids is found without this.
         header: Whether a spreadsheet has a header row. By default its content decides.
         split: Whether any 'unicode' space ends a token (the default), or only an 'ascii' one.
-        tokenize: Whether to split punctuation from words, as raw text needs.
+        tokenize: Whether to split punctuation from words, so that links count those tokens.
         strip_punctuation: Whether to treat punctuation as spaces.
 
     Example:
@@ -291,6 +295,7 @@ def read_corpus(
     input_format: InputFormat | None = None,
     encoding: str | None = None,
     columns: Columns | None = None,
+    id: str | int | None = None,
     header: bool | None = None,
     split: Split | None = None,
     tokenize: bool | None = None,
@@ -301,7 +306,7 @@ def read_corpus(
 
     Args:
         source: As for `open_corpus`, or else a table, dict rows or pairs.
-        target, input_format, encoding, columns, header: As for `open_corpus`.
+        target, input_format, encoding, columns, id, header: As for `open_corpus`.
         split, tokenize, strip_punctuation: As for `open_corpus`. The text is split now. An
             aligner that was trained on finer tokens splits it further, and its links count those.
         threads: The number of threads. The default is one for each core.

@@ -12,19 +12,19 @@ from fastalign1._base.log import muted
 from fastalign1._base.machine import release_freed
 from fastalign1._base.options import ReadOptions, TextOptions
 from fastalign1._base.threads import in_order, read_ahead
-from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, is_blank, resplit
+from fastalign1._corpus.corpus import Corpus, Origin, blocks_of, is_blank, joined_ids, resplit
 from fastalign1._corpus.encode import (
     Encoded,
     SideBuilder,
     encode_block,
     side_of_lines,
     side_of_sentences,
-    tokenized,
 )
 from fastalign1._corpus.input_warnings import InputWarnings, note_oddities
 from fastalign1._corpus.lines import Lines, WrittenLines
 from fastalign1._corpus.side import Side, on_both_sides
 from fastalign1._corpus.source import CorpusSource, ReadRequest, joined_up_to
+from fastalign1._corpus.tokenizer import tokenized
 from fastalign1._formats.corpora.blocks import Block, Sentences, TextFile
 from fastalign1._formats.corpora.containers import (
     check_is_readable,
@@ -44,6 +44,7 @@ class _EncodedBlock(NamedTuple):
     origin: Origin
     content: tuple[Encoded, Encoded] | Corpus
     """Plain text waits to be tokenised with its whole part. A block with token lists is done."""
+    ids: Lines | None = None
 
 
 class _PartBuilder:
@@ -60,10 +61,11 @@ class _PartBuilder:
         self._paths, self._keep_text = paths, request.keep_text
         self._threads, self._input_warnings = source.threads, input_warnings
         # Tokenising changes nearly every line, and keeping all is quicker than choosing.
-        self._keeps_all = request.exact_lines or options.tokenize or options.strip_punctuation
+        self._keeps_all = request.exact_lines or options.splits_words
         self._finished: list[Corpus] = []
         self._builders: list[SideBuilder] = []
         self._origin = Origin()
+        self._ids: list[tuple[Lines | None, int]] = []
 
     @property
     def size(self) -> int:
@@ -91,7 +93,7 @@ class _PartBuilder:
             target = encode_block(
                 block.target, self._paths[1], block.line, self._kept(block.target)
             )
-            return _EncodedBlock(origin, (source, target))
+            return _EncodedBlock(origin, (source, target), block.ids)
 
         def side(sentences: Sentences, path: str | None) -> Side:
             if isinstance(sentences, Lines):
@@ -99,7 +101,7 @@ class _PartBuilder:
             return side_of_sentences(sentences, self._options, block.line, path)
 
         sides = side(block.source, self._paths[0]), side(block.target, self._paths[1])
-        return _EncodedBlock(origin, Corpus(sides[0], sides[1], self._options, origin))
+        return _EncodedBlock(origin, Corpus(sides[0], sides[1], self._options, origin, block.ids))
 
     def add(self, block: _EncodedBlock) -> None:
         """Append a block."""
@@ -114,6 +116,7 @@ class _PartBuilder:
         self._origin = replace(self._origin, languages=block.origin.languages)
         for builder, encoded in zip(self._builders, block.content, strict=True):
             builder.add(encoded)
+        self._ids.append((block.ids, len(block.content[0].lengths)))
 
     def _finish_text(self) -> None:
         if not self._builders:
@@ -127,7 +130,8 @@ class _PartBuilder:
         # Popping frees each side as soon as its tokenised copy exists.
         source = tokenized(sides.pop(0), self._options)
         target = tokenized(sides.pop(0), self._options)
-        self._finished.append(Corpus(source, target, self._options, self._origin))
+        ids, self._ids = joined_ids(self._ids), []
+        self._finished.append(Corpus(source, target, self._options, self._origin, ids))
 
     def finish(self) -> Corpus:
         """Return all that was collected as one part, and start afresh."""
@@ -320,6 +324,7 @@ class CorpusReader(CorpusSource):
             "--encoding": options.encoding,
             "--header": options.header,
             "--columns": options.columns if file.is_encoded else None,
+            "--id": options.id if file.is_encoded else None,
         }
         for flag, value in unused.items():
             if value is not None:
@@ -334,7 +339,7 @@ class CorpusReader(CorpusSource):
         needs_text = request.keep_text or stored.or_finer(wanted) != wanted
         corpora = file.corpora(groups, self.first_line, needs_text)
         for part in joined_up_to(corpora, request.part_bytes, self.threads):
-            if needs_text and not (file.has_text or stored.tokenize or stored.strip_punctuation):
+            if needs_text and not (file.has_text or stored.splits_words):
                 message = "was encoded without its lines, so they are taken to have single spaces"
                 input_warnings.remark(origin, message)
                 source, target = (replace(side, text=WrittenLines.none()) for side in part.sides)

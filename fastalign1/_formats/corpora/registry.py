@@ -13,11 +13,19 @@ from fastalign1._base.atomic_output import format_suffix
 from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.errors import InputError
 from fastalign1._base.in_step import Input, in_step
+from fastalign1._base.options import Columns
 from fastalign1._base.threads import read_ahead
 from fastalign1._corpus.lines import Lines
 from fastalign1._formats.corpora import catalogues, jsonl, plain_text, spreadsheets
 from fastalign1._formats.corpora.blocks import Block, Sentences, TextFile, chosen_sides
 from fastalign1._formats.corpora.columns import as_languages
+from fastalign1._formats.corpora.ids import (
+    Peeked,
+    has_id_and_text,
+    joined_by_id,
+    only_other_column,
+    share_ids,
+)
 
 
 class CorpusFormat(NamedTuple):
@@ -101,6 +109,8 @@ def read_blocks(file: TextFile) -> Iterator[Block]:
     chosen = None if file.options.lenient else next(_candidates(file), None)
     if chosen and file.options.header is not None and not chosen.has_header:
         file.warn("--header and --no-header have no effect, since this format has no header row")
+    if file.options.id and not (chosen and (chosen.has_header or chosen.name == "jsonl")):
+        file.warn("--id has no effect, since this format has no columns")
     # Without a format, the first lines may be blank. The first that has a separator then decides.
     for block in chosen.read(file) if chosen else plain_text.separated(file, None):
         yield block._replace(languages=as_languages(file.options.columns or ()) or file.languages)
@@ -121,9 +131,20 @@ def _is_table(file: TextFile) -> bool:
     return is_named_so or b"\t" in file.first_lines.data.partition(b"\n")[0]
 
 
-def _one_column(file: TextFile, column: str | int) -> Iterator[Sentences]:
+def _one_column(file: TextFile, column: str | int) -> Iterator[Block]:
     file.options = replace(file.options, columns=(column, column))
-    return (block.source for block in read_blocks(file))
+    return read_blocks(file)
+
+
+def _columns_of_two_files(files: Sequence[TextFile]) -> Columns | None:
+    """Return each file's column of text, if they are tables. An id and a text need no naming."""
+    options = files[0].options
+    if options.id is not None and not options.columns:
+        return [only_other_column(file) for file in files]
+    if options.columns and (options.id is not None or all(map(_is_table, files))):
+        return options.columns
+    is_plain = options.columns or options.input_format or not all(map(has_id_and_text, files))
+    return None if is_plain else (2, 2)
 
 
 def _whole_lines(file: TextFile) -> Iterator[Sentences]:
@@ -135,16 +156,20 @@ def _whole_lines(file: TextFile) -> Iterator[Sentences]:
 
 
 def read_two_files(files: Sequence[TextFile]) -> Iterator[Block]:
-    """Pair the files' lines or, if they are tables and the user names columns, a column of each."""
+    """Pair the files' lines or, if they are tables, a column of each: by id if they have ids."""
     for file in files:
         if name := whole_corpus_description(file):
             raise InputError(
                 f"is {name}, which holds both sides of a corpus; give it alone", file.path
             )
     options, paths = files[0].options, [file.path for file in files]
-    if options.columns and all(_is_table(file) for file in files):
-        sides = [
-            _one_column(file, column) for file, column in zip(files, options.columns, strict=True)
+    if columns := _columns_of_two_files(files):
+        tables = [Peeked.of(_one_column(*one)) for one in zip(files, columns, strict=True)]
+        if options.id is not None or share_ids(*tables):
+            yield from joined_by_id(tables, files)
+            return
+        sides: list[Iterator[Sentences]] = [
+            (block.source for block in one.blocks) for one in tables
         ]
     else:
         sides = [_whole_lines(file) for file in files]

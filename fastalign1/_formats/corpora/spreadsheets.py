@@ -20,7 +20,9 @@ from fastalign1._formats.corpora.columns import (
     as_languages,
     by_name,
     choose_columns,
+    choose_id,
     is_plainly_a_header,
+    without_id,
 )
 from fastalign1._formats.corpora.plain_text import separated
 from fastalign1._formats.tables.tabular import is_own_csv, without_guard
@@ -49,7 +51,8 @@ def _cell(row: CellRow, column: int) -> str:
 
 def wanted_names(options: ReadOptions) -> list[str]:
     """Return those of the user's columns that are given by name, and not by number."""
-    return [str(name) for name in options.columns or () if not str(name).isdecimal()]
+    columns = *(options.columns or ()), options.id or 0
+    return [str(name) for name in columns if not str(name).isdecimal()]
 
 
 def find_header(rows: Sequence[CellRow], options: ReadOptions) -> int | None:
@@ -126,9 +129,16 @@ def read_cell_rows(
         first_line, names = body[0].line, [""] * usual_width
     else:
         first_line, names = sample[header]
-    usable = _usable_columns(names, body)
+    usable = without_id(names, _usable_columns(names, body), file.options.id)
     columns = choose_columns(names, usable, file.options.columns, file.path, first_line)
     source, target = columns
+    id_column = choose_id(
+        names,
+        columns,
+        lambda index: (_cell(row, index) for row in body),
+        file.options.id,
+        file.path,
+    )
     file.languages = as_languages([names[source], names[target]])
     _report_first_rows(file, sample, header, columns, counted)
 
@@ -149,7 +159,10 @@ def read_cell_rows(
             blank_rows.clear()
             if len(cells) > max(columns) and not "".join(cells[len(names) :]).strip():
                 cells = list(map(without_guard, cells)) if has_guards else cells
-                yield Row(line, cells[source], cells[target], cells)
+                row_id = (
+                    None if id_column is None else _cell(CellRow(line, cells), id_column).strip()
+                )
+                yield Row(line, cells[source], cells[target], cells, row_id)
             else:
                 cause = f"has {len(cells)} columns where {len(names)} are expected"
                 file.bad_line(InputError(cause, file.path, line, counted))
@@ -328,7 +341,7 @@ def _read_sheet(file: TextFile, delimiter: str) -> Iterator[Block]:
 
 def is_csv(file: TextFile) -> bool:
     """Tell whether a file has a header as CSV does, or the user speaks of columns or a header."""
-    if file.options.columns or file.options.header is not None:
+    if file.options.columns or file.options.id or file.options.header is not None:
         return True
     text = _first_text(file, 1 << 16)
     return find_header(_sample(text, _delimiter(text), True), ReadOptions()) is not None
@@ -342,7 +355,7 @@ def read_csv(file: TextFile) -> Iterator[Block]:
 def read_tabs(file: TextFile) -> Iterator[Block]:
     """Yield the pairs of a tab-separated file, which may be plain or a spreadsheet's export."""
     options, text = file.options, _first_text(file)
-    is_sheet = bool(options.columns or options.header)
+    is_sheet = bool(options.columns or options.id or options.header)
     if options.input_format is None and not is_sheet:
         has_header = find_header(_sample(text[: 1 << 16], "\t", False), options) is not None
         is_sheet = has_header or _is_quoted(text) or text.startswith("sep=")
@@ -356,7 +369,9 @@ def read_bars(file: TextFile) -> Iterator[Block]:
     if lacks_a_name and not file.options.header:
         file.warn("--columns has no effect, since no header has those names")
         file.options = replace(file.options, columns=None)
-    if not (file.options.columns or file.options.header) or not len(file.first_lines):
+    if not (file.options.columns or file.options.id or file.options.header) or not len(
+        file.first_lines
+    ):
         return separated(file, bars=True)
     queue = _LineQueue(file)
     return read_cell_rows(file, queue.rows(lambda: _BARS.split(queue.take())), " ||| ")

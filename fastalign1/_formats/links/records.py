@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fastalign1._base.arrays import I32, offsets_of
+from fastalign1._base.arrays import I32, Array, offsets_of
 from fastalign1._base.arrow_arrays import from_numpy
 from fastalign1._base.direction import SIDE_NAMES, SOURCE, TARGET
 from fastalign1._corpus.corpus import require_text
@@ -69,10 +69,10 @@ def _as_offsets(aligned: AlignedBatch) -> bytes:
     return text_of(joined(glued(source, "-", target), aligned.links.offsets, " "))
 
 
-def _quoted(side: Side) -> Strings:
+def _quoted(words: Lines, tokens: Array) -> Strings:
     """Return each token as a JSON string."""
-    used, ids = np.unique(side.tokens, return_inverse=True)
-    plain = side.vocabulary.lines.take(used.astype(np.int64)).strings()
+    used, ids = np.unique(tokens, return_inverse=True)
+    plain = words.take(used.astype(np.int64)).strings()
     text = json.dumps(plain, ensure_ascii=False, separators=("\n", ""))[1:-1]
     for character in "\x85\u2028\u2029":  # Some readers of JSON lines would end a line there.
         text = text.replace(character, f"\\u{ord(character):04x}")
@@ -83,7 +83,10 @@ def _as_jsonl(aligned: AlignedBatch) -> bytes:
     """Return an object for each pair."""
     corpus, links, likelihoods = aligned.corpus, aligned.links, aligned.likelihoods
     sides = dict(zip(SIDE_NAMES, corpus.sides, strict=True))
-    lists = {name: joined(_quoted(side), side.offsets, ", ") for name, side in sides.items()}
+    lists = {
+        name: joined(_quoted(side.vocabulary.lines, side.tokens), side.offsets, ", ")
+        for name, side in sides.items()
+    }
     lists["links"] = joined(
         glued("[", _number_pairs(links.positions, ", "), "]"), links.offsets, ", "
     )
@@ -103,6 +106,8 @@ def _as_jsonl(aligned: AlignedBatch) -> bytes:
         fields += [', "log_probability": ', logs]
     if (scores := aligned.scores) is not None:
         fields += [', "score": ', fixed(scores, 6)]
+    if corpus.ids is not None:
+        fields += [', "id": ', _quoted(corpus.ids, np.arange(len(corpus)))]
     return text_of(glued("{", *fields[1:], "}"))
 
 
@@ -146,6 +151,8 @@ def _as_parquet(aligned: AlignedBatch) -> Any:
     columns["links"] = links.to_arrow()
     numbers = {"log_probability": likelihoods, "score": aligned.scores}
     columns |= {name: from_numpy(values) for name, values in numbers.items() if values is not None}
+    if corpus.ids is not None:
+        columns["id"] = of_lines(corpus.ids)
     return pa.Table.from_arrays([*columns.values()], [*columns], metadata=marked("set of links", 1))
 
 

@@ -12,9 +12,9 @@ from fastalign1._base.arrays import I64, Array, are_offsets
 from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.log import log
 from fastalign1._base.options import TextOptions, TrainOptions
-from fastalign1._corpus.encode import has_unspaced_words
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.lines import Lines
+from fastalign1._corpus.tokenizer import has_unspaced_words
 from fastalign1._corpus.vocabulary import Vocabulary
 from fastalign1._encoder.model import with_stored_encoder
 from fastalign1._formats.storage.arrow import ArrayFile, refusing_damage, require, write_arrays
@@ -23,7 +23,7 @@ from fastalign1._models.registry import MODELS, completed_options
 from fastalign1._models.translation_table import ChecksumVerifier, no_verification
 
 VERSION = 4
-"""Version 3 added the encoder, and 4 the words of ICU. A model gets the lowest that can hold it."""
+"""Version 3 added the encoder, and 4 the second tokeniser. A model gets the lowest it can."""
 CHECKED_AT_ONCE = 64e6
 """A larger table is checked chunk by chunk, each before its first use."""
 
@@ -76,7 +76,7 @@ def write_model(file: BinaryIO, aligner: AlignerState, prune: float | None) -> N
         yield from ((f"extras/{name}", array) for name, array in aligner.extras.items())
 
     versions = aligner.library_versions
-    settings = {
+    settings: dict[str, Any] = {
         "training": asdict(lexicon.options),
         "text": aligner.text_options.stored(),
         "extras": list(aligner.extras),
@@ -85,7 +85,11 @@ def write_model(file: BinaryIO, aligner: AlignerState, prune: float | None) -> N
         if versions is None
         else dict(versions),
     }
-    version = VERSION if aligner.text_options.finds_words else 3 if model.encoder_name else 2
+    version = 3 if model.encoder_name else 2
+    if aligner.text_options.finds_words or lexicon.options.drops_accelerators:
+        version = VERSION
+    else:
+        del settings["training"]["drops_accelerators"]
     write_arrays(file, "model", version, settings, arrays())
 
 

@@ -10,6 +10,7 @@ from fastalign1._base.errors import OptionError
 from fastalign1._base.log import log
 from fastalign1._base.options import Columns, PathLike
 from fastalign1._base.tool_options import GlossaryFormat, GlossaryOptions
+from fastalign1._corpus.atoms import is_clitic
 from fastalign1._corpus.source import ReadRequest
 from fastalign1._formats.corpora.columns import LANGUAGE_CODE
 from fastalign1._formats.corpora.opening import AnyCorpus
@@ -42,9 +43,12 @@ class DictionaryEntry(NamedTuple):
 
 
 def _is_of_words(pair: Candidate) -> bool:
-    """Tell whether both sides have a letter, and are more than the copied letter of -s or (a)."""
+    """Tell whether both sides have a letter, and are more than l' or the copied letter of -s."""
     is_copied_letter = pair.source == pair.target and len(pair.source.encode()) == 1
-    return bool(LETTER.search(pair.source) and LETTER.search(pair.target)) and not is_copied_letter
+    are_words = all(
+        LETTER.search(text) and not is_clitic(text) for text in (pair.source, pair.target)
+    )
+    return are_words and not is_copied_letter
 
 
 def _shortened(sentence: str) -> str:

@@ -11,6 +11,7 @@ from fastalign1._base.arrays import I32, I64, Bool, run_indices
 from fastalign1._base.options import RunOptions
 from fastalign1._base.spill import Spill
 from fastalign1._base.threads import in_order, thread_count
+from fastalign1._corpus.atoms import CODE_SIGN, code_in, without_accelerators
 from fastalign1._corpus.corpus import Origin
 from fastalign1._corpus.lexicon import case_folded
 from fastalign1._corpus.lines import Lines
@@ -23,31 +24,16 @@ from fastalign1._tools.glossary.compounds import Bonds, completed, count_neighbo
 from fastalign1._tools.glossary.spans import BatchSide
 from fastalign1._tools.glossary.word_kinds import WordKinds, word_kinds
 
-_PLACEHOLDER = re.compile(
-    r"""
-      %% [sd]?
-      # printf and strftime, with Python's names. After a digit, the sign means per cent.
-    | (?<!\d) (?: % (?: \d+\$ | \(\w+\) )? [-+\#'_^]* (?: \d+ | \*(?:\d+\$)? )?
-                  (?: \. (?: \d+ | \*(?:\d+\$)? )? )?
-                  (?: (?: hh | ll | [hlLqjzt] )? [A-Za-z@] | <PRI\w+> )
-                | % \d+ )+
-    | [$%]? \{\{ [^{}]* \}\}
-    | [$%]? \{ [\w.\[\]]* (?: [!:][^{}\s]* )? \}
-    | \$ [A-Za-z_]\w*
-    """,
-    re.VERBOSE | re.ASCII,
-)
-
 
 def _lines_with_signs(lines: Lines) -> I64:
-    """Return the lines that hold a character with which a placeholder may start."""
-    text = lines.text[lines.bounds[0] : lines.bounds[-1]]
-    places = np.flatnonzero((text == ord("%")) | (text == ord("{")) | (text == ord("$")))
+    """Return the lines that may hold code."""
+    signs = re.finditer(CODE_SIGN.pattern.encode(), lines.data)
+    places = np.array([sign.start() for sign in signs], np.int64)
     return np.unique(np.searchsorted(lines.bounds, places + lines.bounds[0], "right") - 1)
 
 
 def placeholder_tokens(side: Side) -> Bool:
-    """Tell which tokens share a character with a placeholder in the user's line."""
+    """Tell which tokens share a character with a placeholder or other code in the user's line."""
     has_sign = np.zeros(len(side.vocabulary), np.bool_)
     has_sign[_lines_with_signs(side.vocabulary.lines)] = True
     rows = side.sentences_with(has_sign)
@@ -57,7 +43,7 @@ def placeholder_tokens(side: Side) -> Bool:
     found = [
         (index, *match.span())
         for index, line in enumerate(chosen.lines().strings())
-        for match in _PLACEHOLDER.finditer(line)
+        for match in code_in(line)
     ]
     is_inside = np.zeros(len(side.tokens), np.bool_)
     if not found:
@@ -147,7 +133,7 @@ class StoredCorpus:
         for sides, surveys, origin in linked.batches(_prepared):
             ids = []
             for index, survey in enumerate(surveys):
-                words = survey.vocabulary.lines
+                words = without_accelerators(survey.vocabulary.lines)
                 own_ids = builders[index].add(
                     case_folded(words) if fold_case else words, survey.vocabulary.counts
                 )

@@ -7,8 +7,8 @@ import numpy as np
 
 from fastalign1._base.arrays import I64, Bool
 from fastalign1._base.keyed_sums import KeyedSums, summed_by_key
-from fastalign1._corpus.encode import is_unspaced_letter
 from fastalign1._corpus.lines import Lines
+from fastalign1._corpus.tokenizer import is_unspaced_letter
 from fastalign1._corpus.vocabulary import VocabularyBuilder
 from fastalign1._tools.glossary.spans import (
     BatchSide,

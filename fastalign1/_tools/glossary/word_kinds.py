@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import I64, Bool
-from fastalign1._corpus.encode import is_unspaced_letter
 from fastalign1._corpus.lines import Lines
+from fastalign1._corpus.tokenizer import is_unspaced_letter
 from fastalign1._corpus.vocabulary import Vocabulary
 
 ENGLISH_DETERMINERS = frozenset(

@@ -7,7 +7,6 @@ import numpy as np
 
 from fastalign1._base.arrays import offsets_of
 from fastalign1._base.errors import InputError
-from fastalign1._base.log import log
 from fastalign1._corpus.corpus import require_text
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._formats.labels.conll import (
@@ -26,8 +25,6 @@ from fastalign1._tools.projection.words import TagKind
 
 _SPACES = re.compile(r"\s*")
 _WORD = re.compile(r"\S+")
-_RAW_ENDING = re.compile(r"\w[.!?。！？।؟]\s*$")
-"""The end of a sentence that has not been tokenised."""
 _NO_SENTENCE = ConllSentence([], [], [])
 
 
@@ -82,7 +79,7 @@ class _Projector:
             for number, column in zip(file.layout.tag_columns, columns, strict=False)
         ]
         self._untranslated = InputWarnings()
-        self._sentence_count = self._raw_count = 0
+        self._sentence_count = 0
 
     def _next_sentence(self, source_text: str) -> ConllSentence:
         # Lines that were made from a CoNLL file by a script may have these too.
@@ -122,7 +119,8 @@ class _Projector:
             offsets_of(np.array([len(places) for places in word_places], np.int64)),
             np.array([span for places in word_places for span in places], np.int32).reshape(-1, 2),
         )
-        target = corpus.target if self._splits_target else by_whitespace(batch).corpus.target
+        splits_target = self._splits_target or corpus.text_options.found_to_be
+        target = corpus.target if splits_target else by_whitespace(batch).corpus.target
         aligned_tokens = [TokenSpans.of(side) for side in corpus.sides]
         links = moved_links(batch.links, aligned_tokens, [source_words, TokenSpans.of(target)])
         pairs = zip(sentences, link_lists(links), located_texts(target), strict=True)
@@ -137,7 +135,6 @@ class _Projector:
                 starts = (own for own in sentence.preamble if not own.startswith("#"))
                 yield "".join(own + "\n" for own in starts)
             else:
-                self._raw_count += bool(_RAW_ENDING.search(translation.text))
                 columns = self._tag_columns(sentence, own_links, len(words))
                 yield self._file.layout.written(sentence.preamble, translation.text, words, columns)
 
@@ -147,17 +144,13 @@ class _Projector:
             cause = f"goes on after the corpus's {self._sentence_count} sentences"
             raise InputError(cause, self._file.path, tokens[0].line)
         self._untranslated.report()
-        if not self._splits_target and 2 * self._raw_count > self._sentence_count:
-            log.warning(
-                "the translations look like raw text, but were split only at whitespace:"
-                " add --tokenize to part their words from punctuation"
-            )
 
 
 def projected_conll(linked: LinkedCorpus, file: ConllFile, splits_target: bool) -> Iterator[str]:
     """Yield each translation as a sentence in the layout of the `file`.
 
-    Its words are those that whitespace parts, or if it `splits_target`, the tokens of the links.
+    Its words are the tokens of the links if it `splits_target` or is raw, and otherwise those that
+    whitespace parts.
     """
     projector = _Projector(file, splits_target)
     for batch in linked.batches(unchanged):

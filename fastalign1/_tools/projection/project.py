@@ -78,8 +78,7 @@ def project(
         markup: Whether the source has inline HTML or XLIFF tags. An item of the result is the
             translation, escaped and with those tags in it.
         encoder: A pretrained encoder that helps to align, as for `train`.
-        tokenize: Whether to split punctuation from words. For `char_spans` and `markup` that is
-            the default, unless `links` are given. With `conll`, it also splits the result's words.
+        tokenize: Whether given `links` count tokens. False keeps even raw text from being split.
         columns, threads: As for `Aligner.align`.
 
     Example:
@@ -119,6 +118,7 @@ def _projected(options: ProjectOptions) -> Generator[Any, None, None]:
     if is_raw_text and options.links is None and reading.tokenize is None:
         options = replace(options, tokenize=True)
 
+    options = replace(options, parts_linked_words=options.conll is not None)
     with Job(options, ReadRequest(keep_text=True)) as job:
 
         def lines_of(path: PathLike) -> Iterator[str]:

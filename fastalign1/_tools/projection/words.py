@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
 from fastalign1._base.spill import Spill
+from fastalign1._corpus.raw_text import kind_of_text
 from fastalign1._links.links import AlignedBatch
 from fastalign1._links.retokenize import by_whitespace
 from fastalign1._pipeline.linking import LinkedCorpus
@@ -195,6 +196,20 @@ def span_list(line: str) -> Any:
         return line
 
 
+def _by_words(batch: AlignedBatch) -> AlignedBatch:
+    """Return the links between what whitespace parts, unless that is whole phrases."""
+    if (
+        batch.corpus.text_options.found_to_be == "unspaced"
+        and kind_of_text(batch.corpus) == "unspaced"
+    ):
+        raise InputError(
+            "the text has no spaces between its words, so labels would cover whole phrases:"
+            " give --conll, --char-spans or --markup, whose results show their words",
+            batch.corpus.origin.place,
+        )
+    return by_whitespace(batch)
+
+
 def _fit_as_tags(items: list[list[str]], batch: AlignedBatch) -> bool:
     return bool(list(map(len, items)) == batch.corpus.source.lengths.tolist())
 
@@ -214,7 +229,7 @@ def projected_tags(linked: LinkedCorpus, labels: Labels, spill: Spill) -> Iterat
 
     waiting: list[Callable[[], tuple[list[list[str]], list[list[str]]]]] = []
     for tokens, items in labelled:
-        words = by_whitespace(tokens)
+        words = _by_words(tokens)
         if not _fit_as_tags(items, tokens):
             labelled = chain([(tokens, items)], labelled)
             break
@@ -249,5 +264,5 @@ def projected_spans(
         cause = "with --tokenize or --strip-punctuation, spans count those tokens, not the words"
         log.warning("%s: %s", labels.path, cause)
     for batch, items in labels.beside(linked):
-        counted = batch if count_tokens else by_whitespace(batch)
+        counted = batch if count_tokens else _by_words(batch)
         yield from labels.projected(_spans_of_target, counted, items, word_pairs)

@@ -13,3 +13,8 @@ function direction(words) {
   const lettered = words.filter((word) => /\p{L}/u.test(word));
   return 2 * lettered.filter((word) => RIGHT_TO_LEFT.test(word)).length > lettered.length ? "rtl" : "ltr";
 }
+
+// Returns a pair's line, and its id if it has one.
+function pairName(pair) {
+  return `Line ${pair.line}` + (pair.id ? ` · ${pair.id}` : "");
+}

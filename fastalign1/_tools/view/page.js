@@ -46,7 +46,7 @@ function drawGrid(parent, pair, links, labels, watch) {
 // Builds a pair's card, and returns a function that measures it and returns one that draws its lines.
 function drawPair(pair) {
   const card = add(list, "article"), links = judged(pair);
-  add(card, "h2", "", `Line ${pair.line}` + (pair.score === undefined ? "" : ` · score ${pair.score.toFixed(2)}`));
+  add(card, "h2", "", pairName(pair) + (pair.score === undefined ? "" : ` · score ${pair.score.toFixed(2)}`));
   const frame = add(card, "div", "scroll"), box = add(frame, "div", "linked");
   const svg = document.createElementNS("http://www.w3.org/2000/svg", "svg");
   const labels = [[], []];

@@ -10,14 +10,14 @@ from fastalign1._base.arrays import F64, I64, Bool
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import located, log
 from fastalign1._base.tool_options import MOST_VIEWED_PAIRS, ViewOptions
-from fastalign1._corpus.corpus import Corpus, compacted
+from fastalign1._corpus.corpus import Corpus, compacted, id_field
 from fastalign1._formats.links.gold import is_checked_pairs_file
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import AlignedBatch, unchanged
 from fastalign1._pipeline.linking import ALL_ROWS, LinkedCorpus
 
 PairRecord = dict[str, Any]
-"""One pair: its `line`, `source`, `target` and `links`, and perhaps a `score`.
+"""One pair: its `line`, `source`, `target` and `links`, and perhaps an `id` and a `score`.
 
 If gold covers it, it has that gold's `sure` and `possible` links too, and `checked` if the gold
 came from the editor. If that download is the corpus as well, `original_line` is the pair's line in
@@ -116,6 +116,7 @@ def pair_records(
         probabilities = links.probabilities(row) if has_probabilities else [1.0] * len(links[row])
         line = first_row + row + 1
         record: PairRecord = {"line": line, "source": source, "target": target}
+        record |= id_field(batch.corpus, row)
         if original_lines is not None:
             record["original_line"] = int(original_lines[row])
         record["links"] = [
@@ -161,8 +162,8 @@ def _ranks(batch: AlignedBatch, options: ViewOptions, generator: np.random.Gener
         wanted &= _holds_word(batch.corpus, options.word)
     if options.worst:
         assert batch.scores is not None
-        if options.edit:  # A pair must have both sides to be corrected.
-            wanted &= (batch.corpus.source.lengths > 0) & (batch.corpus.target.lengths > 0)
+        # A pair with an empty side is no translation at all, and has had its warning.
+        wanted &= (batch.corpus.source.lengths > 0) & (batch.corpus.target.lengths > 0)
         return np.where(wanted, batch.scores, np.inf)
     return np.where(wanted, generator.random(len(rows)) if options.random else rows, np.inf)
 

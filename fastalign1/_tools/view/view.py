@@ -19,7 +19,7 @@ from fastalign1._base.atomic_output import (
     open_output,
 )
 from fastalign1._base.errors import InputError, OptionError
-from fastalign1._base.options import Columns, Options, PathLike
+from fastalign1._base.options import Columns, Options, PathLike, Shown
 from fastalign1._base.tool_options import ViewOptions
 from fastalign1._formats.corpora.opening import AnyCorpus
 from fastalign1._formats.links.gold import VERSION, as_gold
@@ -117,7 +117,7 @@ def _pair_to_edit(record: PairRecord) -> PairRecord:
         sure, possible = record["sure"], sorted(set(record["possible"]) - set(record["sure"]))
     else:
         sure, possible = [(i, j) for i, j, _ in record["links"]], []
-    keys = "line", "original_line", "source", "target", "score"
+    keys = "line", "id", "original_line", "source", "target", "score"
     shown = {key: record[key] for key in keys if key in record}
     start = {"sure": sure, "possible": possible, "checked": is_checked}
     return shown | {"certainty": _certainty(record), "start": start}
@@ -129,7 +129,8 @@ def editor_page(records: Sequence[PairRecord]) -> str:
         raise InputError("the editor needs at least one pair")
     pairs = list({record["line"]: _pair_to_edit(record) for record in records}.values())
     # Browsers may keep the work of all local files together, so each page has a name for its own.
-    page_id = hashlib.sha256(json.dumps(pairs).encode()).hexdigest()[:32]
+    without_ids = [{key: pair[key] for key in pair if key != "id"} for pair in pairs]
+    page_id = hashlib.sha256(json.dumps(without_ids).encode()).hexdigest()[:32]
     return web_page(
         "editor/page.html",
         ["page.css", "editor/page.css"],
@@ -146,7 +147,8 @@ def _text(record: PairRecord) -> str:
     if "sure" in record:
         verdicts = {link: "OK" if link in record["possible"] else "XX" for link in cells}
         cells = dict.fromkeys(record["sure"], "()") | verdicts
-    title = f"line {record['line']}" + (f", score {record['score']}" if "score" in record else "")
+    facts = (f"{name} {record[name]}" for name in ("line", "id", "score") if name in record)
+    title = _printable(", ".join(facts))
     return f"{title}\n{grid(record['source'], record['target'], cells)}"
 
 
@@ -234,7 +236,9 @@ def write_view(options: ViewOptions) -> None:
         raise OptionError("--edit makes a web page and not text, so give -o PAGE.html")
     with Outputs(options, path) as files:
         gold = None if options.gold is None else as_gold(options.gold, options)
-        with Job(replace(options, probabilities=True)) as job:
+        # Gold counts the words as they stand, and so must the gold that the editor makes.
+        shows: Shown = "words" if options.edit or gold is not None else "tokens"
+        with Job(replace(options, probabilities=True, shows=shows)) as job:
             records = chosen_records(job.linked(), options, gold)
         corpus_paths = paths_of(options.corpus)
         if not records:

@@ -110,7 +110,7 @@ class Editor {
     const { pair, place, correction, work } = this;
     const checkedCount = work.checkedPairs().length;
     const score = pair.score === undefined ? "" : ` · score ${pair.score.toFixed(2)}`;
-    byId("title").textContent = `Line ${pair.line}${score}`;
+    byId("title").textContent = pairName(pair) + score;
     byId("progress").textContent = `${checkedCount} of ${work.pairs.length} checked`;
     if (work.changedButUncheckedPairs().length === 0) byId("download-notice").hidden = true;
     byId("order").value = this.order;

@@ -1,0 +1,136 @@
+"""Joining two files by their ids, where one may lack a row or have its rows in another order."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain, zip_longest
+from typing import NamedTuple
+
+from fastalign1._base.direction import SIDE_NAMES
+from fastalign1._base.errors import InputError
+from fastalign1._corpus.encode import Sentence, checked_strings
+from fastalign1._corpus.lines import Lines
+from fastalign1._formats.corpora.blocks import Block, Row, RowLayout, TextFile, batched
+from fastalign1._formats.corpora.columns import look_like_ids, without_id
+
+_SAMPLE_LINES = 200
+_LAYOUT = RowLayout("cells", SIDE_NAMES, 3, ["id", *SIDE_NAMES], "\t", (1, 2))
+"""How a filter writes joined rows."""
+
+
+def _first_rows(file: TextFile, delimiter: str) -> list[list[str]]:
+    text = file.first_lines[:_SAMPLE_LINES].data.decode(errors="replace")
+    return [line.split(delimiter) for line in text.split("\n") if line.strip()]
+
+
+def has_id_and_text(file: TextFile) -> bool:
+    """Tell whether a file's lines are an id, a tab and a sentence."""
+    rows = _first_rows(file, "\t")
+    return all(len(cells) == 2 for cells in rows) and look_like_ids(cells[0] for cells in rows)
+
+
+def only_other_column(file: TextFile) -> int:
+    """Return the number of the column beside the user's column of ids, if there is just one."""
+    for delimiter in "\t;,":
+        names = [cell.strip(' "\r') for cells in _first_rows(file, delimiter)[:1] for cell in cells]
+        others = without_id(names, range(len(names)), file.options.id)
+        if len(names) == 2 and len(others) == 1:
+            return others[0] + 1
+    raise InputError("has more than an id and a text: name the texts with --columns", file.path)
+
+
+class Peeked(NamedTuple):
+    """All blocks of one file's column, and the ids of the first, which are none if it has none."""
+
+    blocks: Iterator[Block]
+    first_ids: set[str]
+
+    @staticmethod
+    def of(blocks: Iterator[Block]) -> "Peeked":
+        """Look at the first block."""
+        if (first := next(blocks, None)) is None:
+            return Peeked(blocks, set())
+        return Peeked(chain([first], blocks), set(first.ids.strings() if first.ids else ()) - {""})
+
+
+def share_ids(source: Peeked, target: Peeked) -> bool:
+    """Tell whether two files count their rows alike. Some give each sentence an id of its own."""
+    fewer = min(len(source.first_ids), len(target.first_ids))
+    return 2 * len(source.first_ids & target.first_ids) > fewer
+
+
+class _Entry(NamedTuple):
+    """One row of one of the two files."""
+
+    id: str
+    text: Sentence
+    line: int
+
+
+def _entries(table: Peeked, file: TextFile) -> Iterator[_Entry]:
+    """Yield the rows that are not blank."""
+    for block in table.blocks:
+        texts: Sequence[Sentence] = (
+            checked_strings(block.source, file.path, block.line)
+            if isinstance(block.source, Lines)
+            else block.source
+        )
+        ids = block.ids.strings() if block.ids else [""] * len(texts)
+        for line, (row_id, text) in enumerate(zip(ids, texts, strict=True), block.line):
+            if row_id:
+                yield _Entry(row_id, text, line)
+            elif text:
+                raise InputError("has no id, so its partner cannot be found", file.path, line)
+
+
+def _by_id(entries: Iterator[_Entry | None], path: str) -> dict[str, _Entry]:
+    by_id: dict[str, _Entry] = {}
+    for entry in filter(None, entries):
+        if (earlier := by_id.setdefault(entry.id, entry)) is not entry:
+            cause = (
+                f"has the id {entry.id!r}, as line {earlier.line} has, so its partner is in doubt"
+            )
+            raise InputError(cause, path, entry.line)
+    return by_id
+
+
+def _joined(
+    sources: Iterator[_Entry], targets: Iterator[_Entry], files: Sequence[TextFile]
+) -> Iterator[tuple[str, Sentence, Sentence]]:
+    """Yield each id with its texts. From the first ids that differ, both files are held in memory.
+
+    The order is the source's. A target without a source follows the target before it.
+    """
+    for source, target in zip_longest(sources, targets):
+        if not (source and target and source.id == target.id):
+            break
+        yield source.id, source.text, target.text
+    else:
+        return
+    if files[0].options.id is None:
+        files[0].warn(f"its ids differ from those of {files[1].path}, so rows are joined by id")
+    later_sources = _by_id(chain([source], sources), files[0].path)
+    later_targets = _by_id(chain([target], targets), files[1].path)
+    alone_after: dict[str | None, list[tuple[str, Sentence, Sentence]]] = {}
+    previous = None
+    for entry in later_targets.values():
+        if entry.id in later_sources:
+            previous = entry.id
+        else:
+            alone_after.setdefault(previous, []).append((entry.id, "", entry.text))
+    yield from alone_after.get(None, ())
+    for entry in later_sources.values():
+        partner = later_targets.get(entry.id)
+        yield entry.id, entry.text, partner.text if partner else ""
+        yield from alone_after.get(entry.id, ())
+
+
+def joined_by_id(tables: Sequence[Peeked], files: Sequence[TextFile]) -> Iterator[Block]:
+    """Yield a pair for each id. One that a file lacks has an empty side."""
+    sources, targets = map(_entries, tables, files)
+
+    def rows() -> Iterator[Row | None]:
+        for number, (row_id, source, target) in enumerate(_joined(sources, targets, files), 1):
+            yield Row(number, source, target, [row_id, source, target], row_id)
+            if files[0].eager:
+                yield None
+
+    return batched(rows(), "pair", _LAYOUT if files[0].keep_rows else None)
