@@ -13,6 +13,7 @@ TITLES = {
     "kftt-ja": "Japanese",
     "helfi-fi-grc": "Finnish-Greek",
     "alibi-fr": "Alibi French",
+    "cdt-da": "Danish",
 }
 """What the manual calls each gold set."""
 

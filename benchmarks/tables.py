@@ -168,8 +168,9 @@ _GOLD_SETS = _XLWA | {
     **{f"Hansards {size}": [f"hansards-{size}"] for size in ("10K", "100K", "all")},
     "Czech": ["czenali-cs"],
     "Japanese": ["kftt-ja"],
-    "Finnish-Greek, unseen": ["helfi-fi-grc"],
-    "Alibi French, unseen": ["alibi-fr"],
+    "Finnish-Greek": ["helfi-fi-grc"],
+    "Alibi French": ["alibi-fr"],
+    "Danish": ["cdt-da"],
 }
 """The rows of the tables of accuracy, each with the sets whose mean it shows."""
 _ERROR_RATE = "AER %, lower is better"
@@ -200,8 +201,8 @@ def accuracy(results: Results) -> Rows:
 def headline_accuracy(results: Results) -> Rows:
     """The few rows and columns of AER that the README repeats."""
     yield [_ERROR_RATE, "`align`", "with `--encoder minilm`", "eflomal", "the original fast_align"]
-    for row, keys in sorted(_GOLD_SETS.items(), key=lambda item: "unseen" not in item[0]):
-        if re.search("mean|100K|Japanese|unseen", row):
+    for row, keys in _GOLD_SETS.items():
+        if re.search("mean|100K|Czech|Japanese|Danish", row):
             names = (key.replace("hansards-100K", "hansards-fr") for key in keys)
             with_encoder = mean(results[f"encoder/minilm/{name}"]["aer"] for name in names)
             ours, *peers = (

@@ -21,7 +21,10 @@ SETS: dict[str, tuple[str, int | None]] = {
     **{name: (name, None) for name in XLWA},
     **{f"hansards-{label(size)}": ("hansards-fr", size) for size in (10_000, 100_000)},
     "hansards-all": ("hansards-fr", None),
-    **{name: (name, None) for name in ("czenali-cs", "kftt-ja", "helfi-fi-grc", "alibi-fr")},
+    **{
+        name: (name, None)
+        for name in ("czenali-cs", "kftt-ja", "helfi-fi-grc", "alibi-fr", "cdt-da")
+    },
 }
 _SMALL = [SETS[name] for name in (*XLWA, "hansards-100K")]
 

@@ -3,16 +3,14 @@
 import sys
 from collections.abc import Iterator
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 from statistics import mean
 from typing import Any
 
-import numpy as np
-
-from fastalign1 import Corpus, Gold, Links, evaluate, load_aligner, read_corpus, read_links, train
+from fastalign1 import Corpus, Links, evaluate, load_aligner, read_corpus, read_links, train
 
 from ..bench import HERE, OURS, Bench, version
-from ..corpora import gold_part, lines, pairs, with_gold, written
+from ..corpora import gold_part, pairs, with_gold, written
 from ..gold import GoldSet
 from ..side_by_side import time_and_memory
 
@@ -22,26 +20,18 @@ _SETS = _XLWA | {
     "Hansards 100K": "hansards-fr",
     "Czech": "czenali-cs",
     "Japanese": "kftt-ja",
-    "Finnish-Greek, unseen": "helfi-fi-grc",
-    "Alibi French, unseen": "alibi-fr",
+    "Finnish-Greek": "helfi-fi-grc",
+    "Alibi French": "alibi-fr",
+    "Danish": "cdt-da",
 }
 _MOST_TRAINING_PAIRS = 100_000
-_WEIGHT_OF_A_LINK = 0.3
 _TIMED_PAIRS = 5000
 _GENERAL_ENCODER = "FacebookAI/xlm-roberta-base"
 
 
 def _percent(bench: Bench, name: str, links: Links) -> dict[str, Any]:
-    """Score a set's test links: all, and those whose English is in no dev part of XL-WA."""
-    assert bench.data
-    data, gold = bench.data, GoldSet(bench, name).test
-    fitted_on = {
-        line for other in _XLWA.values() for line in lines(gold_part(data, other, "dev")[0])
-    }
-    english = lines(gold_part(data, name, "test")[0])
-    rows = np.flatnonzero([line not in fitted_on for line in english])
-    unshared = evaluate(links.take(rows), Gold(gold.sure.take(rows), gold.possible.take(rows)))
-    return {"aer": 100 * evaluate(links, gold).aer, "unshared": 100 * unshared.aer}
+    """Score a set's test links."""
+    return {"aer": 100 * evaluate(links, GoldSet(bench, name).test).aer}
 
 
 def _with_text(bench: Bench, name: str, encoder: str, fits: bool = False) -> dict[str, Any]:
@@ -72,47 +62,18 @@ def _of_peer(bench: Bench, name: str) -> dict[str, Any]:
 
 
 def _accuracy_rows(bench: Bench, systems: list[str]) -> Iterator[list[str]]:
-    def cell(system: str, *names: str, figure: str = "aer") -> str:
+    def cell(system: str, *names: str) -> str:
         results = [bench.results.get(f"encoder/{system}/{name}") for name in names]
         if not all(results):
             return "not run"
         is_unfitted = any(result and result.get("adopted") is False for result in results)
-        error = mean(result[figure] for result in results if result)
+        error = mean(result["aer"] for result in results if result)
         return f"{error:.1f}" + " (fit not adopted)" * is_unfitted
 
     for title, name in _SETS.items():
         yield [title, *(cell(system, name) for system in systems)]
         if name == "xlwa-nl":
             yield ["XL-WA, mean", *(cell(system, *_XLWA.values()) for system in systems)]
-            unshared = (cell(system, *_XLWA.values(), figure="unshared") for system in systems)
-            yield ["XL-WA, mean without sentences seen in fitting", *unshared]
-
-
-def _taught_by_sample(bench: Bench) -> Iterator[list[str]]:
-    """Run the encoder on every tenth pair without gold, and let the HMM learn from its links."""
-    for title in ("Hansards 100K", "Czech", "Japanese"):
-        name = _SETS[title]
-        gold = GoldSet(bench, name)
-        corpus = read_corpus(*with_gold(bench, name, _MOST_TRAINING_PAIRS, lower=False))
-        sample = corpus[gold.span[1] :: 10]
-        links = train(corpus, encoder="minilm").align(sample)
-        linked_words = [
-            [(source[i], target[j]) for i, j in of_pair]
-            for (source, target), of_pair in zip(sample, links, strict=True)
-        ]
-        counted = partial(train, corpus, dictionary_weight=_WEIGHT_OF_A_LINK)
-        # A classifier that is fitted to the very links that were counted trusts counts too much.
-        half = len(sample) // 2
-        aligners = [
-            counted(dictionary=[*chain(*linked_words)]),
-            train(corpus).fit(sample, links),
-            counted(dictionary=[*chain(*linked_words[half:])]).fit(sample[:half], links[:half]),
-        ]
-        alone, on_all = (
-            bench.results[f"encoder/{how}/{name}"]["aer"] for how in ("none", "minilm")
-        )
-        taught = [100 * gold.of_aligner(aligner, corpus).aer for aligner in aligners]
-        yield [title, *(f"{error:.1f}" for error in (alone, *taught, on_all))]
 
 
 def _speed(bench: Bench) -> None:
@@ -147,13 +108,11 @@ def run(bench: Bench) -> None:
             bench.record(f"encoder/{system}/{name}", partial(_with_text, bench, name, system))
     for name in _XLWA.values():
         bench.record(f"encoder/other/{name}", partial(_with_text, bench, name, _GENERAL_ENCODER))
-    for name in ("kftt-ja", "helfi-fi-grc", "alibi-fr"):
+    for name in (*_XLWA.values(), "helfi-fi-grc"):
         bench.record(f"encoder/fit/{name}", partial(_with_text, bench, name, "minilm", fits=True))
     for name in _SETS.values():
         bench.record(f"encoder/five/{name}", partial(_five_at_a_time, bench, name))
         bench.record(f"encoder/peer/{name}", partial(_of_peer, bench, name))
-    columns = "AER %, no encoder, as counts, as gold for `--fit`, half each, encoder on all"
-    bench.table("encoder/sample", columns, partial(_taught_by_sample, bench))
     columns = "AER %, no encoder, `minilm`, `mbert`, mBERT alone"
     systems = ["none", "minilm", "mbert", "peer"]
     bench.table("encoder/summary/accuracy", columns, partial(_accuracy_rows, bench, systems))

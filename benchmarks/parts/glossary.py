@@ -72,7 +72,7 @@ def _glossary(bench: Bench, catalogues: Catalogues) -> tuple[int, list[Entry]]:
     """Return the number of the messages, and the entries of their glossary in order."""
     name = catalogues.name
     files = written(bench.work, f"catalogues-{name}", partial(_messages, bench.work, catalogues))
-    options = "--tokenize", "--max-words", 3, "-q"
+    options = "--max-words", 3, "-q"
     output = bench.run(f"glossary/{name}", *OURS, "dictionary", *files, *options)
     rows = [line.split("\t") for line in output.read_text("utf-8").split("\n")[1:-1]]
     return files[0].read_bytes().count(b"\n"), [(row[0], row[1]) for row in rows]

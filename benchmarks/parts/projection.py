@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 from fastalign1 import Aligner, project, read_corpus, train
 
 from ..bench import Bench, version
-from ..corpora import gold_part, lines, pairs, with_gold
+from ..corpora import gold_part, pairs, with_gold
 from ..gold import GoldSet
 
 _LANGUAGES = {"es": "Spanish", "it": "Italian", "hu": "Hungarian", "ru": "Russian", "nl": "Dutch"}
@@ -107,9 +107,6 @@ def _measured(bench: Bench, job: str, encoder: str, code: str) -> dict[str, Any]
     data, name = bench.data, f"xlwa-{code}"
     test = list(pairs(gold_part(data, name, "test")))
     gold = [gold_spans(links) for links in GoldSet(bench, name).test.sure]
-    fitted_on = {
-        line for other in _LANGUAGES for line in lines(gold_part(data, f"xlwa-{other}", "dev")[0])
-    }
     # The command tokenises text with markup, and takes words as they are for spans.
     corpus = read_corpus(*with_gold(bench, name, lower=False), tokenize=job == "markup")
     outcomes = _of_markup if job == "markup" else _of_spans
@@ -117,7 +114,7 @@ def _measured(bench: Bench, job: str, encoder: str, code: str) -> dict[str, Any]
     exact: Counter[str] = Counter()
     for row, span, is_exact in outcomes(train(corpus, encoder=encoder), test, gold):
         groups = ["all", "one word" if span.source[1] - span.source[0] == 1 else "several words"]
-        for group in groups + ["unshared"] * (test[row][0] not in fitted_on):
+        for group in groups:
             counts[group] += 1
             exact[group] += is_exact
     return {"spans": dict(counts), "exact": dict(exact)}
@@ -139,7 +136,6 @@ def _rows(bench: Bench) -> Iterator[list[str]]:
         "Mean": "all",
         "Mean for spans of one word": "one word",
         "Mean for spans of two to five words": "several words",
-        "Mean without sentences seen in fitting": "unshared",
     }.items():
         yield [title, *(share(system, list(_LANGUAGES), group) for system in systems)]
     counts = (

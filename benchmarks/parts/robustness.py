@@ -100,10 +100,10 @@ def _hard_corpora(bench: Bench) -> Iterator[Sequence[str]]:
 
 
 def _fitting(bench: Bench) -> Iterator[Sequence[str]]:
-    for name in ("czenali-cs", "kftt-ja", "helfi-fi-grc", "alibi-fr"):
+    for name in (*_XLWA, "helfi-fi-grc"):
         gold, corpus = GoldSet(bench, name), read_corpus(*with_gold(bench, name))
         aligner, start = train(corpus), time.perf_counter()
-        fitted = aligner.fit(corpus, gold.dev.resized(_FIT_PAIRS))
+        fitted = aligner.fit(corpus, gold.dev.resized(min(len(gold.dev), _FIT_PAIRS)))
         seconds = time.perf_counter() - start
         errors = (f"{100 * gold.of_aligner(model, corpus).aer:.1f}" for model in (aligner, fitted))
         assert fitted.fit_report

@@ -3,7 +3,7 @@
 The HMM is trained as ever, and the encoder only takes part in aligning. So any saved HMM can be
 given one, and all that is asked of the translation table goes to the HMM.
 
-The default classifiers are the files in `classifiers/`, which `scripts/fit_encoders.py` writes.
+The default classifiers are the files in `classifiers/`, which `python -m scripts.weights` writes.
 """
 
 import os

@@ -1,10 +1,15 @@
 """What the HMM's priors and decoding promise."""
 
+import json
+import re
+
 import numpy as np
 import pytest
 from support import EXAMPLE, ROOT, partner, planted, put, write_pair
 
 from fastalign1 import evaluate, load_aligner, read_corpus, read_gold, train
+from fastalign1._encoder.model import DEFAULTS_FOLDER
+from fastalign1._models.hmm.link_network import DEFAULT_PATH
 
 
 def test_a_long_pair_is_aligned():
@@ -85,3 +90,11 @@ def test_a_million_tokens_train_on_growing_samples_with_one_level_of_prefixes(tm
     assert evaluate(found, links[-2000:]).aer < 0.01
     aligner.save(tmp_path / "m")
     assert load_aligner(tmp_path / "m").align(pairs[-2000:]) == found
+
+
+def test_every_file_of_weights_names_its_data_and_none_is_closed_to_commerce():
+    lists = [json.loads(DEFAULT_PATH.read_bytes())["fitted on"]]
+    lists += [np.load(path)["fitted_on"].tolist() for path in DEFAULTS_FOLDER.glob("*.npz")]
+    assert len(lists) == 4
+    for credit in (credit for credits in lists for credit in credits):
+        assert re.search(r"\((MIT|Apache-2.0|CC BY(-SA)? \d.0|.*may be reused.*)\)", credit), credit

@@ -1,6 +1,6 @@
 """The link network: its default and its stored parameters, and fitting it to labelled candidates.
 
-The default is the data file beside this one, which `python -m scripts.fit_network` writes.
+The default is the data file beside this one, which `python -m scripts.weights` writes.
 
 Fitting is by Adam (Kingma and Ba 2015). Every sum runs on one thread in a fixed order, so the
 result is the same on any number of threads.
@@ -55,7 +55,7 @@ def default_network() -> Network:
     return network
 
 
-def default_file_text(network: Network, fitted_on: str) -> str:
+def default_file_text(network: Network, fitted_on: list[str]) -> str:
     """Return a network as the data file holds it, with a line for each row."""
 
     def rows(array: F32) -> str:
@@ -64,7 +64,8 @@ def default_file_text(network: Network, fitted_on: str) -> str:
 
     arrays = {name: getattr(network, name) for name in _SIZES if name != "word_rows"}
     parameters = ",\n".join(f'"{name}": [\n{rows(array)}\n]' for name, array in arrays.items())
-    header = f'"version": {_FILE_VERSION},\n"fitted on": {json.dumps(fitted_on)}'
+    data = json.dumps(fitted_on, ensure_ascii=False, indent=1)
+    header = f'"version": {_FILE_VERSION},\n"fitted on": {data}'
     return f'{{\n{header},\n"parameters": {{\n{parameters}\n}}\n}}\n'
 
 

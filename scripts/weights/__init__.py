@@ -1,0 +1,1 @@
+"""The making of every file of weights that ships: `python -m scripts.weights DATA`."""
