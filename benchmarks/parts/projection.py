@@ -112,7 +112,7 @@ def _measured(bench: Bench, job: str, encoder: str, code: str) -> dict[str, Any]
     outcomes = _of_markup if job == "markup" else _of_spans
     counts: Counter[str] = Counter()
     exact: Counter[str] = Counter()
-    for row, span, is_exact in outcomes(train(corpus, encoder=encoder), test, gold):
+    for _, span, is_exact in outcomes(train(corpus, encoder=encoder), test, gold):
         groups = ["all", "one word" if span.source[1] - span.source[0] == 1 else "several words"]
         for group in groups:
             counts[group] += 1

@@ -106,7 +106,7 @@ class TextOptions:
     strip_punctuation: bool = False
     tokenizer_version: int = 2
     """Version 1 cuts at every mark, and cuts Chinese, Thai and their like into characters."""
-    found_to_be: Literal["raw", "unspaced"] | None = None
+    tokenized_unasked: Literal["raw", "unspaced"] | None = None
     """Why the text is tokenised, if nobody asked for that. The user then still counts its words."""
 
     def __post_init__(self) -> None:
@@ -208,7 +208,7 @@ class ReadOptions(Declared):
         `has_lines`, the user's own, it is split like text. Otherwise a model splits it finer.
         """
         has_chosen = self.tokenize is not None or self.strip_punctuation
-        if of_model.found_to_be and (has_chosen or (stored and stored.splits_words)):
+        if of_model.tokenized_unasked and (has_chosen or (stored and stored.splits_words)):
             of_model = of_model.by_whitespace
         is_as_text = stored is None or (has_lines and stored == TextOptions())
         usual = stored.or_finer(of_model) if stored and not is_as_text else of_model
@@ -441,7 +441,7 @@ class LinkOptions(Declared):
     def counts_words(self, text: TextOptions) -> bool:
         """Tell whether the result counts what whitespace parts, in text that was split so."""
         kinds = {"positions": ["raw", "unspaced"], "words": ["raw"], "tokens": []}[self.shows]
-        return self.whitespace_positions or text.found_to_be in kinds
+        return self.whitespace_positions or text.tokenized_unasked in kinds
 
 
 class RunOptions(Declared):

@@ -3,7 +3,8 @@
 The tokeniser keeps each of these in one token, so projection never cuts one. The glossary lists no
 code, and the score compares the code of the two sides.
 
-- *Code* is a placeholder such as %1$s or {name}, an address, or the syntax of an ICU message.
+- *Code* is a placeholder such as %1$s or {name}, a web or e-mail *address*, or the syntax of
+  an ICU message. Placeholders and addresses are *arguments*, which a translation copies.
 - A word may hold apostrophes, as don't does. Only a *clitic*, such as l' or 's, is cut from it.
 - An *accelerator mark* shows a menu's key, as in Sa_ve or &File. It is no part of the spelling.
 """
@@ -27,7 +28,9 @@ _PLACEHOLDER = r"""(?ax:
 )"""
 _ADDRESS = r"""(?x:
       # A URL ends before the punctuation of its sentence, and before a script without spaces.
-      (?: (?:https?|ftp):// | www\. ) [!#-&(-;=?-z~\xc0-\u0dff]* [/=0-9A-Za-z\xc0-\u04ff]
+      (?: (?:https?|ftp):// | www\. )
+      (?: [!#-&*-;=?-z~\xc0-\u0dff] | \( [\w%-]+ \) )*
+      (?: \( [\w%-]+ \) | [/=0-9A-Za-z\xc0-\u04ff] )
     | (?a: \b [\w.+-]{1,64} @ [\w-]+ (?: \.[\w-]+ )+ )
 )"""
 _KEY_IN_BRACKETS = r"\([_&~][A-Za-z0-9]\)"

@@ -8,7 +8,7 @@ from fastalign1._base.arrays import Bool
 from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
-from fastalign1._corpus.corpus import Corpus
+from fastalign1._corpus.corpus import Corpus, Origin
 from fastalign1._corpus.lexicon import Lexicon, word_forms
 from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.side import Side
@@ -20,7 +20,7 @@ _LEAST_KNOWN = 0.5
 _PLAIN_LEAD = 0.5
 """On little text, the share of known words must be higher by this much with the sides swapped."""
 _COMMON_WORDS, _LEAST_COMMON = 40, 0.55
-"""Text in a model's language has about 0.9 of the usual uses of that language's commonest words.
+"""`_Acquaintance.common` is about 0.9 for text in a model's own language.
 A related language has up to 0.5, although a large model may know many of its words."""
 _FOREIGN_KNOWN, _RELATED_KNOWN = 0.3, 0.7
 """A model knows under so much of the words of any other language, and of a related one."""
@@ -44,7 +44,7 @@ class _Acquaintance(NamedTuple):
     known: float
     """The share of the text's words that the model has seen."""
     common: float
-    """The share of the usual uses of the model's commonest words that the text has."""
+    """From 0 to 1: whether the model's commonest words are about as common in the text."""
 
     @staticmethod
     def of(lexicon: Lexicon, side_index: int, side: Side) -> "_Acquaintance":
@@ -55,6 +55,7 @@ class _Acquaintance(NamedTuple):
         common = np.flatnonzero(_has_letter(vocabulary.lines[:_COMMON_WORDS]))
         usual = vocabulary.counts[common] / lexicon.token_counts[side_index]
         found = (model_ids == common[:, None]) @ uses / max(len(side.tokens), 1)
+        # A word counts in full if it is half as frequent here, since topics differ.
         return _Acquaintance(
             int(uses.sum()),
             float(uses[model_ids >= 0].sum() / max(uses.sum(), 1)),
@@ -118,7 +119,7 @@ class LanguageCheck:
     ) -> None:
         self._lexicon, self._if_foreign, self._may_swap = lexicon, if_foreign, may_swap
         # One swapped pair is a fault of that pair, which its score must show.
-        self._fewest_pairs = _FEWEST_PAIRS if is_stream else 2
+        self._fewest_pairs = _FEWEST_PAIRS if is_stream else 1 if if_foreign == "refuse" else 2
         self._samples: list[Corpus] = []
         self._has_judged = self.is_backwards = False
 
@@ -134,16 +135,16 @@ class LanguageCheck:
         known, self._samples = KnownWords.of(self._lexicon, Corpus.concatenate(self._samples)), []
         origin = part.origin
         if not self._has_judged:
-            self._judge(known, origin.paths[0], some_are_answered)
+            self._judge(known, origin, some_are_answered)
         elif known.is_forwards:
             cause = "the sides are the other way round than in the first pairs"
             raise InputError(cause, origin.paths[0], origin.line, origin.counted)
 
-    def _judge(self, known: KnownWords, path: str | None, some_are_answered: bool) -> None:
+    def _judge(self, known: KnownWords, origin: Origin, some_are_answered: bool) -> None:
         self._has_judged, self.is_backwards = True, self._may_swap and known.is_backwards
         if self.is_backwards and some_are_answered:
             cause = f"{BACKWARDS}, which showed too late in this pipe: swap the sides"
-            raise InputError(cause, path)
+            raise InputError(cause, origin.paths[0])
         if self.is_backwards:
             log.warning("%s, so it is applied that way", BACKWARDS)
         sides = known.swapped[::-1] if self.is_backwards else known.as_given
@@ -153,7 +154,7 @@ class LanguageCheck:
             raise InputError(
                 f"{cause}, so it is for other languages or has seen too little text:"
                 " give another, add --encoder minilm, or leave it out to learn from this corpus",
-                path,
+                origin.paths[SIDE_NAMES.index(name)],
             )
         is_poor = worse.known < _LEAST_KNOWN or worse.is_foreign
         if self._if_foreign != "pass" and known.is_enough and is_poor:

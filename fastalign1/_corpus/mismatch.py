@@ -26,12 +26,16 @@ _NEARBY = 2
 """The very next line is often of another kind, such as a speaker's name."""
 _WINDOW_PAIRS = 40
 """About the shortest stretch that can be found."""
-_USUAL_FIT, _NO_FIT, _FIT_DEVIATION = 0.6, 0.12, 0.82
+_USUAL_FIT, _NO_FIT, _FIT_DEVIATION = 0.6, 0.04, 0.82
 """The mean fit of translations, the most that counts as none, and one pair's standard deviation."""
-_SIGNIFICANT, _PLAIN = 3, 5
-"""Numbers of standard deviations. What was chosen among many candidates must be plain."""
+_SIGNIFICANT, _BEYOND_DOUBT = 3, 5
+"""Numbers of standard deviations. What was chosen among many candidates must be beyond doubt."""
 _WIDER_GAP = 1.6
+"""In a mismatched stretch, lengths differ by at least so many times as much as elsewhere."""
+_LEAST_GOOD_FIT = 0.36
+"""If even the best part of a corpus fits worse, no stretch can stand out from it."""
 _LONGEST_SHIFT = 10
+"""A side that fits once it is moved by up to so many lines needs no other proof."""
 _MOST_TOKENS_TO_MEASURE = 1_000_000
 _SENTENCE_TOKENS = 4
 """With no more tokens a line, as in a list of terms, neither lengths nor common words tell."""
@@ -86,11 +90,14 @@ def _suspects(fits: Array) -> list[range]:
     edges = np.flatnonzero(np.diff(is_low, prepend=False, append=False)).reshape(-1, 2).tolist()
     suspects = []
     for rough in joined_if_near(range(first, stop + _WINDOW_PAIRS - 1) for first, stop in edges):
-        # The windows at its ends reach into good pairs, which are cut off.
+        # The windows at its ends reach into good pairs. What is kept is the run over which the
+        # total of the fits falls the furthest behind the `least`.
         lacking = least * np.arange(len(rough) + 1) - totals[rough.start : rough.stop + 1]
         stop = int(np.argmax(lacking - np.minimum.accumulate(lacking)))
         suspects.append(rough[int(lacking[: stop + 1].argmin()) : stop])
-    return [one for one in suspects if len(one) >= _WINDOW_PAIRS / 2 and least > 1.5 * _NO_FIT]
+    return [
+        one for one in suspects if len(one) >= _WINDOW_PAIRS / 2 and 2 * least > _LEAST_GOOD_FIT
+    ]
 
 
 def _spread_over(rows: Array, count: int) -> I64:
@@ -144,11 +151,11 @@ class _Anchors:
         source, target, nearby_target = self._sample(self._rows)
         met, by_chance = source.T @ target, source.T @ nearby_target
         deviations = (met - by_chance) / np.sqrt(met + by_chance + 1)
-        sources = np.flatnonzero(deviations.max(1) >= _PLAIN)
+        sources = np.flatnonzero(deviations.max(1) >= _BEYOND_DOUBT)
         targets = deviations.argmax(1)[sources]
         return sources, targets, (met - by_chance)[sources, targets] / source.sum(0)[sources]
 
-    def verdict(self, rows: Array) -> bool | None:
+    def is_translated(self, rows: Array) -> bool | None:
         """Tell whether these rows have translations among them, or None if words cannot tell."""
         sources, targets, gains = self._pairs
         sample = self._sample(_spread_over(rows, _PAIRS_TO_JUDGE_BY))
@@ -158,7 +165,7 @@ class _Anchors:
         if met - by_chance >= max(_FEWEST_TRANSLATED * expected, _SIGNIFICANT * deviation):
             return True
         is_large = len(rows) >= _PAIRS_THAT_HAVE_ANCHORS and len(source) >= _PAIRS_TO_JUDGE_BY / 2
-        if is_large or expected - (met - by_chance) >= _PLAIN * deviation:
+        if is_large or expected - (met - by_chance) >= _BEYOND_DOUBT * deviation:
             return False
         return None
 
@@ -190,9 +197,9 @@ class _Comparison:
             return False
         if _a_shift_fits(self._source[own], self._target[own]):
             return True
-        is_translated = self._anchors.verdict(rows)
+        is_translated = self._anchors.is_translated(rows)
         if is_translated is None:
-            return bool(usual_fit - fit >= _PLAIN * _deviation(len(rows)))
+            return bool(usual_fit - fit >= _BEYOND_DOUBT * _deviation(len(rows)))
         return not is_translated
 
     def stretches(self) -> list[range]:
@@ -216,13 +223,15 @@ class _Comparison:
 
     def is_all_mismatched(self) -> bool:
         """Judge the corpus as a whole. Nothing shows how it should fit, but varied lengths do."""
-        most_fit = max(_NO_FIT / 3, _SIGNIFICANT * _deviation(len(self._rows)))
+        most_fit = max(_NO_FIT, _SIGNIFICANT * _deviation(len(self._rows)))
         if self._fits.mean() > most_fit:
             return False
         spread = min(
             np.abs(logs - np.roll(logs, _NEARBY)).mean() for logs in (self._source, self._target)
         )
-        return self._is_mismatched(slice(None), most_fit, _USUAL_FIT * (spread >= _TELLING_SPREAD))
+        return self._is_mismatched(
+            slice(None), most_fit, _USUAL_FIT if spread >= _TELLING_SPREAD else 0
+        )
 
 
 def mismatched_stretches(corpus: Corpus) -> list[range]:

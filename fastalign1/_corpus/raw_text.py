@@ -78,8 +78,8 @@ def refusal_of_unspaced(origin: Origin) -> InputError:
     """Return the error for a result that would count whole phrases as words."""
     return InputError(
         "the text has no spaces between its words, so bare positions would count whole phrases:"
-        " give --format words, offsets or jsonl (in Python, iter_align), or --tokenize to count"
-        " the words that it finds",
+        " give --format words, offsets or jsonl, or --tokenize to count the words that it finds"
+        " (in Python: iter_align, or train with tokenize=True)",
         origin.place,
     )
 
@@ -131,21 +131,21 @@ class TokenizedIfRaw(CorpusSource):
 
     def _splitting_of(self, part: Corpus) -> TextOptions:
         own = part.text_options
-        if own.splits_words and not (own.found_to_be and self.refuses_unspaced):
+        if own.splits_words and not (own.tokenized_unasked and self.refuses_unspaced):
             return own
         kind = kind_of_text(part)
         if kind == "unspaced" and self.refuses_unspaced:
             raise refusal_of_unspaced(part.origin)
         if own.splits_words or kind not in self.kinds:
             return own
-        return replace(own, tokenize=True, found_to_be=kind)
+        return replace(own, tokenize=True, tokenized_unasked=kind)
 
     def read_parts(self, request: ReadRequest, input_warnings: InputWarnings) -> Iterator[Corpus]:
         """Yield the parts. From a pipe that waits for answers, each is judged by itself."""
         for part in self.source.read_parts(request, input_warnings):
             if self.settled is None or (request.eager and self.is_stream):
                 self.settled = self._splitting_of(part)
-            if part.text_options.splits_words or not self.settled.found_to_be:
+            if part.text_options.splits_words or not self.settled.tokenized_unasked:
                 yield part
             else:
                 part = resplit(_with_lines(part), self.settled, self.threads)

@@ -40,7 +40,7 @@ def is_unspaced_letter(character: str) -> bool:
 
 
 def _letters_for_icu(characters: Iterable[str]) -> str:
-    letters = filter(is_unspaced_letter, characters)
+    icu_letters = filter(is_unspaced_letter, characters)
     return "".join(one for one in letters if _IN_ICU_DICTIONARIES.match(unicodedata.name(one)))
 
 
@@ -49,13 +49,13 @@ def has_unspaced_words(vocabulary: Vocabulary) -> bool:
     return bool(_letters_for_icu(set(vocabulary.lines.data.decode())))
 
 
-def _token_finder(pattern: str, letters: str, marks: str) -> Callable[[str], list[str]]:
-    """Return what finds the matches of `pattern`, and ICU's words in runs of these `letters`."""
-    if not letters:
+def _token_finder(pattern: str, icu_letters: str, marks: str) -> Callable[[str], list[str]]:
+    """Return what finds the matches of `pattern`, and ICU's words in runs of these `icu_letters`."""
+    if not icu_letters:
         return re.compile(pattern).findall
     from icu4py.breakers import WordBreaker
 
-    find = re.compile(f"([{letters}][{letters}{marks}]*)|({pattern})").findall
+    find = re.compile(f"([{icu_letters}][{icu_letters}{marks}]*)|({pattern})").findall
     words_of = cache(lambda run: list(WordBreaker(run, "")))
     return lambda token: [
         word for run, other in find(token) for word in (words_of(run) if run else [other])
@@ -93,18 +93,18 @@ def splitter(characters: set[str], options: TextOptions) -> Callable[[str], list
     if options.finds_words and not options.strip_punctuation:
         word = f"{CODE_TOKEN}|{word_pattern(f'[{letter}{mark}]', word)}"
     any_token = f"{word}|[{alone}][{mark}]*"
-    letters = _letters_for_icu(sorted(characters)) if options.finds_words else ""
-    usual = _token_finder(any_token, letters, mark)
+    icu_letters = _letters_for_icu(sorted(characters)) if options.finds_words else ""
+    split = _token_finder(any_token, icu_letters, mark)
     if _ZERO_WIDTH_SPACE not in characters:
-        return usual
+        return split
     # Where the writer has parted the words of such a script, they are kept whole.
     parted = "\n" + "".join(
         filter(_PARTED_BY_ZERO_WIDTH_SPACE.match, filter(str.isalpha, characters))
     )
     any_token = f"[{parted}][{parted}{mark}]*|{any_token}"
-    letters = _PARTED_BY_ZERO_WIDTH_SPACE.sub("", letters)
-    whole = _token_finder(any_token, letters, mark)
-    return lambda token: (whole if _ZERO_WIDTH_SPACE in token else usual)(token)
+    icu_letters = _PARTED_BY_ZERO_WIDTH_SPACE.sub("", icu_letters)
+    split_parted = _token_finder(any_token, icu_letters, mark)
+    return lambda token: (split_parted if _ZERO_WIDTH_SPACE in token else split)(token)
 
 
 def tokenized(side: Side, options: TextOptions) -> Side:

@@ -82,7 +82,7 @@ def on_tokens(gold: Gold, corpus: Corpus) -> GoldOnTokens:
     check_links_fit(gold.possible, *lengths, gold.path, is_gold=True)
     if not differs.any():
         return GoldOnTokens(gold, None)
-    if counted is words and corpus.text_options.found_to_be:
+    if counted is words and corpus.text_options.tokenized_unasked:
         return GoldOnTokens(_moved_to_tokens(gold, words, tokens), None)
     of_words = "whitespace-separated words"
     of_tokens = f"the model's tokens, which differ in {differs.sum():,} pairs"

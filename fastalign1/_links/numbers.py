@@ -26,6 +26,8 @@ _BETWEEN_THOUSANDS = re.compile(r" ?([,.'\u2019\u066c]|&apos;)? ?")
 _DECIMAL_MARK = re.compile(r" ?[,.\u066b\xb7] ?")
 
 
+_ONE_NUMERAL = re.compile(r"(?<![\d.,])(\d{1,3}([ ,.']\d{3}){1,5}([.,]\d+)?|\d+[.,]\d+)(?![.,]?\d)")
+"""Digits that plainly belong together, unlike those of a date or a list."""
 _AM_OR_PM = re.compile(r"( ?[:.] ?\d\d)? ?(?P<half>[ap]) ?\.? ?m\b", re.IGNORECASE)
 
 
@@ -63,6 +65,11 @@ _METRIC = {
 """The units that translators convert, and how many of the usual metric units each is."""
 _UNIT = re.compile(r"[ -]{0,3}(?:" + "|".join(f"({name})" for name in _METRIC) + r")\b", re.I)
 _FACTORS = [list(map(Decimal, factors)) for factors in _METRIC.values()]
+_METRIC_UNIT = re.compile(r" ?(km|kg|cm|kilo[mg])", re.IGNORECASE)
+SCALE_OR_UNIT = re.compile(
+    rf"(?:^|\d)(?:{_SCALE.pattern}|{_UNIT.pattern}|{_METRIC_UNIT.pattern})", re.I | re.MULTILINE
+)
+"""This finds the words that change what a number before them comes to."""
 _FAHRENHEIT = re.compile(r" ?(° ?F\b|degrees F)")
 _MOST_ROUNDING = Decimal("0.07")
 
@@ -76,11 +83,19 @@ class _Reading(NamedTuple):
 
     value: Decimal
     runs: range
+    ignored: tuple[str, object] | None = None
+    """The kind and the name of a word after them that this value leaves out, such as 'million'."""
+
+    def conflicts_with(self, other: "_Reading") -> bool:
+        """Tell whether equal values hide that one is of millions or miles, and the other is not."""
+        if self.ignored is None or other.ignored is None:
+            return False
+        return self.ignored[0] == other.ignored[0] and self.ignored != other.ignored
 
 
-def digit_runs(text: str) -> list[int]:
-    """Return the value of each run of digits, apart from those in escapes such as &#91;."""
-    return [int(digits) for digits in _NUMERAL.findall(_ESCAPE.sub("", text))]
+def digit_runs(text: str) -> list[str]:
+    """Return each run of digits, apart from those in escapes such as &#91;."""
+    return _NUMERAL.findall(_ESCAPE.sub("", text))
 
 
 def _other_ways_to_say(number: int, text: str, stop: int) -> Iterator[int]:
@@ -113,11 +128,17 @@ def _converted(value: Decimal, text: str, stop: int) -> Iterator[Decimal]:
             yield rounded
 
 
-def _amounts(value: Decimal, text: str, stop: int) -> Iterator[Decimal]:
+def _amounts(value: Decimal, runs: range, text: str, stop: int) -> Iterator[_Reading]:
     """Yield the value, and what it comes to with the words after it."""
-    yield value
-    yield from (scaled for scaled, _ in _scaled(value, text, stop))
-    yield from _converted(value, text, stop)
+    ignored: tuple[str, object] | None = None
+    if (is_imperial := bool(_UNIT.match(text, stop))) or _METRIC_UNIT.match(text, stop):
+        ignored = "system", is_imperial
+    elif scale := _SCALE.match(text, stop):
+        ignored = "scale", scale.lastindex
+    # The other side may say 'million' with a word that is not known here.
+    yield _Reading(value, runs, ignored)
+    yield from (_Reading(scaled, runs) for scaled, _ in _scaled(value, text, stop))
+    yield from (_Reading(metric, runs) for metric in _converted(value, text, stop))
 
 
 def _sums(text: str, runs: list[re.Match[str]], first: int) -> Iterator[_Reading]:
@@ -139,48 +160,65 @@ def _readings(text: str, runs: list[re.Match[str]]) -> Iterator[_Reading]:
     for first, run in enumerate(runs):
         digits = run[0]
         yield from _sums(text, runs, first)
-        for number in _other_ways_to_say(int(digits), text, run.end()):
-            yield _Reading(Decimal(number), range(first, first + 1))
+        other_ways = list(_other_ways_to_say(int(digits), text, run.end()))
+        yield from (_Reading(Decimal(number), range(first, first + 1)) for number in other_ways)
         for last in range(first, min(first + _MOST_GROUPS, len(runs))):
             stop = runs[last].end()
-            for value in _amounts(Decimal(digits), text, stop):
-                yield _Reading(value, range(first, last + 1))
+            yield from _amounts(Decimal(digits), range(first, last + 1), text, stop)
             if last + 1 == len(runs):
                 break
             following = runs[last + 1]
             gap = text[stop : following.start()]
             if _DECIMAL_MARK.fullmatch(gap):
-                with_fraction = Decimal(f"{digits}.{following[0]}")
-                for value in _amounts(with_fraction, text, following.end()):
-                    yield _Reading(value, range(first, last + 2))
+                for whole in (digits, *other_ways):
+                    value = Decimal(f"{whole}.{following[0]}")
+                    yield from _amounts(value, range(first, last + 2), text, following.end())
             if len(following[0]) != 3 or not _BETWEEN_THOUSANDS.fullmatch(gap):
                 break
             digits += following[0]
 
 
-def has_changed_number(source: str, target: str) -> bool:
+def _numerals(text: str) -> tuple[set[int], list[_Reading]]:
+    """Return the runs of digits with which a numeral starts, and the readings that cut none."""
+    runs = list(_NUMERAL.finditer(text))
+    inner = {at for one in _ONE_NUMERAL.finditer(text) for at in range(one.start() + 1, one.end())}
+    firsts = {index for index, run in enumerate(runs) if run.start() not in inner}
+    edges = firsts | {len(runs)}
+    return firsts, [
+        one for one in _readings(text, runs) if {one.runs.start, one.runs.stop} <= edges
+    ]
+
+
+def _has_changed_number(source: str, target: str) -> bool:
     """Tell whether both sides have numbers that the other lacks, and equally many of them.
 
-    A number more on one side is no fault, since the other side may spell it out. A placeholder or
-    an address is changed if each side has one that the other lacks.
+    A number more on one side is no fault, since the other side may spell it out.
     """
-    source_arguments, target_arguments = (Counter(arguments_in(text)) for text in (source, target))
-    if source_arguments - target_arguments and target_arguments - source_arguments:
-        return True
-    texts = [without_arguments(_ESCAPE.sub("", text)) for text in (source, target)]
-    runs = [list(_NUMERAL.finditer(text)) for text in texts]
-    target_runs_by_value = defaultdict(list)
-    for value, target_runs in _readings(texts[1], runs[1]):
-        target_runs_by_value[value].append(target_runs)
+    (source_left, of_source), (target_left, of_target) = _numerals(source), _numerals(target)
+    by_value = defaultdict(list)
+    for reading in of_target:
+        by_value[reading.value].append(reading)
     matches = [
-        (source_runs, target_runs)
-        for value, source_runs in _readings(texts[0], runs[0])
-        for target_runs in target_runs_by_value[value]
+        (reading.runs, other.runs)
+        for reading in of_source
+        for other in by_value[reading.value]
+        if not reading.conflicts_with(other)
     ]
     # Each run may be matched once, and the matches that explain the most runs choose first.
-    source_left, target_left = (set(range(len(of_side))) for of_side in runs)
+    source_used: set[int] = set()
+    target_used: set[int] = set()
     for source_runs, target_runs in sorted(matches, key=lambda match: -sum(map(len, match))):
-        if source_left.issuperset(source_runs) and target_left.issuperset(target_runs):
-            source_left.difference_update(source_runs)
-            target_left.difference_update(target_runs)
-    return len(source_left) == len(target_left) > 0
+        if source_used.isdisjoint(source_runs) and target_used.isdisjoint(target_runs):
+            source_used.update(source_runs)
+            target_used.update(target_runs)
+    return len(source_left - source_used) == len(target_left - target_used) > 0
+
+
+def has_changed_value(source: str, target: str) -> bool:
+    """Tell whether a number, a placeholder or an address stands on the other side as another."""
+    of_source, of_target = (Counter(arguments_in(text)) for text in (source, target))
+    if of_source - of_target and of_target - of_source:
+        return True
+    return _has_changed_number(
+        *(without_arguments(_ESCAPE.sub("", text)) for text in (source, target))
+    )

@@ -160,7 +160,7 @@ def by_tokens(batch: AlignedBatch) -> AlignedBatch:
     words = batch.corpus
     if words.text_options.splits_words or not (kind := kind_of_text(words)):
         return batch
-    tokens = resplit(words, replace(words.text_options, tokenize=True, found_to_be=kind))
+    tokens = resplit(words, replace(words.text_options, tokenize=True, tokenized_unasked=kind))
     both = SplitWords(words, tokens, lambda token: is_mark(token) or is_clitic(token))
     return replace(batch, corpus=tokens, links=both.to_tokens(batch.links))
 

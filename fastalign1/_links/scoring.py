@@ -23,7 +23,7 @@ from fastalign1._corpus.side import Side
 from fastalign1._kernels.exp_log import logarithms
 from fastalign1._kernels.pair_checks import CheckedSide, Copies, SideTotals, WordFacts, check_pairs
 from fastalign1._links.identical_words import shared_word_ids
-from fastalign1._links.numbers import digit_runs, has_changed_number
+from fastalign1._links.numbers import SCALE_OR_UNIT, digit_runs, has_changed_value
 
 _FULL_SUPPORT = 0.7
 _USUAL_BALANCE = 0.75
@@ -94,8 +94,8 @@ def _number_hashes(words: _Words) -> U64:
     """Return a hash of the numbers and placeholders in each word, or 0. Their sum ignores order."""
     hashes = np.zeros(len(words.strings), np.uint64)
     for word in np.flatnonzero(words.matching(_DIGITS) | words.matching(CODE_SIGN)).tolist():
-        copied = [*map(str, digit_runs(words.strings[word])), *arguments_in(words.strings[word])]
-        hashes[word] = sum(zlib.crc32(text.encode()) ** 2 >> 24 for text in copied)
+        if values := digit_runs(words.strings[word]) + arguments_in(words.strings[word]):
+            hashes[word] = zlib.crc32(" ".join(values).encode()) ** 2 >> 24
     return hashes
 
 
@@ -153,6 +153,7 @@ class PairScorer:
         self._facts = [
             _word_facts(lexicon, words[side], side, spelling_ids[side]) for side in (SOURCE, TARGET)
         ]
+        self._scales_and_units = words[SOURCE].matching(SCALE_OR_UNIT)
         self._sentence_enders = [_sentence_enders(of_side) for of_side in words]
 
     def parts(self, pairs: Corpus, agreement: F64, support: F64) -> ScoreParts:
@@ -172,13 +173,15 @@ class PairScorer:
         is_copy = copies.words >= _COPIED_LINE * np.maximum(source.words, target.words)
         # A name is in no language, so only its length speaks against it.
         may_be_name = is_copy & (2 * copies.untranslated_words < copies.words)
+        has_scale = np.zeros(len(pairs), np.bool_)
+        has_scale[pairs.source.sentences_with(self._scales_and_units)] = True
         parts = ScoreParts(
             agreement=agreement,
             support=np.minimum(support / _FULL_SUPPORT, 1),
             length=np.clip(np.minimum(balance, 1 / balance) / _USUAL_BALANCE, _LEAST_FOR_LENGTH, 1),
             ending=np.where(source_ends == target_ends, 1, _FOR_ONE_ENDING),
             translated=_translated_part(source, target, copies, is_copy),
-            numbers=_numbers_part(source, target, pairs),
+            numbers=_numbers_part(source, target, pairs, has_scale),
             language=np.where(may_be_name, 1, _language_part(source, target, lengths)),
         )
         # A model that passes over marks for spaces may link a pair that is too long with them.
@@ -206,12 +209,13 @@ def _translated_part(source: SideTotals, target: SideTotals, copies: Copies, is_
     return np.where(has_only_marks, 0, np.maximum(1 - np.maximum(for_words, for_copy), 0))
 
 
-def _numbers_part(source: SideTotals, target: SideTotals, pairs: Corpus) -> F64:
-    """Rate the numbers. Only the few pairs whose two sides have different digits are read."""
+def _numbers_part(source: SideTotals, target: SideTotals, pairs: Corpus, has_scale: Bool) -> F64:
+    """Rate the numbers. Only the few pairs with different digits, or 'million', are read."""
     have_numbers = (source.number_hashes > 0) & (target.number_hashes > 0)
+    may_differ = (source.number_hashes != target.number_hashes) | has_scale
     part = np.ones(len(pairs))
-    for row in np.flatnonzero(have_numbers & (source.number_hashes != target.number_hashes)):
-        if has_changed_number(*map(" ".join, pairs[int(row)])):
+    for row in np.flatnonzero(have_numbers & may_differ):
+        if has_changed_value(*map(" ".join, pairs[int(row)])):
             part[row] = _FOR_CHANGED_NUMBER
     return part
 

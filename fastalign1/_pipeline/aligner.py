@@ -129,7 +129,7 @@ class Aligner(AlignerState):
             [[(0, 0), (1, 1)]]
         """
         options, text = self._options(locals(), shows="positions"), self.text_options
-        may_take_short_cut = text.found_to_be != "unspaced"
+        may_take_short_cut = text.tokenized_unasked != "unspaced"
         if (
             may_take_short_cut
             and _is_one_pair(corpus)
@@ -137,7 +137,7 @@ class Aligner(AlignerState):
         ):
             links = pair.links
             link_probabilities = links.link_probabilities if probabilities else None
-            counted = text.by_whitespace if text.found_to_be else text
+            counted = text.by_whitespace if text.tokenized_unasked else text
             return Links(links.offsets, links.positions, link_probabilities, counted)
         return Links.concatenate(list(Job(options).linked().batches(_links_with_text_options)))
 

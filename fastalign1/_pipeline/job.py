@@ -42,7 +42,7 @@ from fastalign1._pipeline.fitting import check_gold_fits_text, check_size_of_gol
 from fastalign1._pipeline.linking import GivenLinks, LinkedCorpus, ModelLinks, PieceLinks
 from fastalign1._pipeline.outputs import paths_of
 from fastalign1._pipeline.precompile import help_to_compile_hmm
-from fastalign1._pipeline.shards import open_shards, threads_for_text
+from fastalign1._pipeline.shards import Shards, open_shards, threads_for_text
 from fastalign1._pipeline.training import (
     PriorInputs,
     read_prior_dictionary,
@@ -94,17 +94,19 @@ class Job(ExitStack):
         options = self.options
         reading: ReadOptions = options
         # Pieces are cut from raw text, where a comma must not share the links of a word before it.
-        usual = TextOptions(tokenize=options.trains and options.pieces is not None)
+        model_splitting = TextOptions(tokenize=options.trains and options.pieces is not None)
         if isinstance(options.links, Links) and options.links.text_options:
-            usual = options.links.text_options
-            reading = replace(options, **usual.choices)
+            model_splitting = options.links.text_options
+            reading = replace(options, **model_splitting.choices)
         elif earlier := self._loaded or self._start:
-            usual = earlier.text_options
-        source = open_source(options.corpus, reading, usual, threads_for_text(options))
+            model_splitting = earlier.text_options
+        source = open_source(options.corpus, reading, model_splitting, threads_for_text(options))
         if isinstance(options.corpus, CorpusFiles):
             reading = options.over(options.corpus.options)
-        is_settled = options.is_literal or options.links is not None or reading.tokenize is not None
-        return source if is_settled else self.tokenized_if_raw(source)
+        is_split_as_told = (
+            options.is_literal or options.links is not None or reading.tokenize is not None
+        )
+        return source if is_split_as_told else self.tokenized_if_raw(source)
 
     def tokenized_if_raw(self, source: CorpusSource) -> CorpusSource:
         """Return a source that tokenises text if this job needs that, although nobody asked."""
@@ -132,7 +134,7 @@ class Job(ExitStack):
         if options.links is not None and "max_length" not in options.given:
             max_length = sys.maxsize  # Only a model skips long pairs.
         if earlier := loaded or self._start:
-            counts_characters |= bool(earlier.text_options.found_to_be)
+            counts_characters |= bool(earlier.text_options.tokenized_unasked)
         return self._request._replace(
             keep_text=self._request.keep_text or counts_characters,
             max_length=max_length,
@@ -227,9 +229,9 @@ class Job(ExitStack):
             open_shards(self.source, request, run, for_sampling=bool(options.sample))
         )
         has_help = bool(encoder or self._start)
-        if options.needs_good_links and not has_help and shards.pair_count < _FEWEST_USEFUL_PAIRS:
+        if options.needs_good_links and not has_help and _has_too_few_pairs(shards):
             raise InputError(
-                f"has under {_FEWEST_USEFUL_PAIRS} pairs, which is too few to learn the languages"
+                f"has under {_FEWEST_USEFUL_PAIRS} different pairs, too few to learn the languages"
                 " from: give a model with --load, or a pretrained one with --encoder minilm",
                 next(iter(self._corpus_files()), "the corpus"),
             )
@@ -273,6 +275,17 @@ def _check_trained_as_said(options: Options, trained: TrainOptions) -> None:
                 cause = "otherwise" if name in known else "already"
                 flag = declared[name].spelling(said)
                 raise OptionError(f"{flag} is for training, and {options.load} was trained {cause}")
+
+
+def _has_too_few_pairs(shards: Shards) -> bool:
+    """Tell whether a corpus has too few different pairs. One with many is not read to its end."""
+    seen = set()
+    for shard in shards.parts(_TOKENS_ONLY):
+        for pair in shard:
+            seen.add(str(pair))
+            if len(seen) == _FEWEST_USEFUL_PAIRS:
+                return False
+    return True
 
 
 def _warn_if_too_small(lexicon: Lexicon, pair_count: int, sample: int | None) -> None:

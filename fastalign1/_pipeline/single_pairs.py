@@ -157,7 +157,7 @@ class SinglePairs:
 
     def __init__(self, model: Model, text_options: TextOptions) -> None:
         self._model, self._text_options = model, text_options
-        self._counts_words = text_options.found_to_be == "raw"
+        self._counts_words = text_options.tokenized_unasked == "raw"
         self._lock = threading.Lock()
         self._start_afresh()
 

@@ -87,7 +87,7 @@ REFUSALS = "|".join(
         # The option says something untrue of the files, or reads text that they do not fit.
         "out of range|counts from 0|covers|has links for|has a span past|fitting takes from|to fit it",
         "is not a JSON object|has no ' [|]+ '|has no candidates|cannot be told|is not a folder",
-        r"\(--strict\)|has more than an id and a text|has no column|cannot tell the source and target",
+        r"\(--strict\)|than an id and a text|has no column|cannot tell the source and target",
     ]
 )
 COMPANIONS = {

@@ -107,3 +107,14 @@ def test_only_plain_ids_are_guessed():
         frame = pd.DataFrame({name: cells, **table})
         assert [row[0] for row in rows(frame, columns=("en", "fr"))] == ids
     assert rows([{"n": "x", "a": "one", "b": "un"}], id="n") == [("x", "one", "un")]
+
+
+def test_an_id_and_a_text_need_no_option_in_any_format(refused):
+    expected = [("k.a", "one", "un"), ("k.b", "two", "deux")]
+    put("a", "k.a\tone\nk.b\ttwo\n"), put("b", "k.b\tdeux\nk.a\tun\n")
+    put("a.csv", "id,text\nk.a,one\nk.b,two\n")
+    put("b.jsonl", '{"text": "deux", "id": "k.b"}\n{"text": "un", "id": "k.a"}\n')
+    assert rows("a", "b") == rows("a.csv", "b.jsonl") == expected
+    assert "no id in common" in refused("align", "a", put("c", "1\tun\n2\tdeux\n"), "--id", 1)
+    wide = put("wide.jsonl", '{"id": 1, "text": "un", "note": "x"}\n')
+    assert "name the texts with --columns" in refused("align", wide, wide)

@@ -159,7 +159,15 @@ def test_the_dictionary_in_each_format(cli):
     assert [
         [str(x) for x in row.values()] for row in pq.read_table("d.parquet").to_pylist()
     ] == rows[1:]
-    cli("dictionary", put("c", '=cmd() ||| @a,"b\n' * 20), "--no-tokenize", "-o", "d.csv")
+    cli(
+        "dictionary",
+        put("c", '=cmd() ||| @a,"b\n' * 20),
+        "--links",
+        put("l", "0-0\n" * 20),
+        "--no-tokenize",
+        "-o",
+        "d.csv",
+    )
     with open("d.csv", encoding="utf-8-sig", newline="") as file:
         assert list(csv.reader(file))[1][:3] == ["'=cmd()", "'@a,\"b", "20"]
 

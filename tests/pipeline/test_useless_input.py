@@ -101,8 +101,8 @@ def test_tools_refuse_to_learn_from_a_few_pairs(cli, cases, refused, command):
         error = refused(*command, *corpus)
         assert "--load" in error and "--encoder" in error
     assert cli("score", *nineteen).out.count("\n") == 19
-    with pytest.raises(fa.InputError, match="under 20 pairs"):
-        fa.project([("a <b>b</b>", "x y")], markup=True)
+    with pytest.raises(fa.InputError, match="under 20 different pairs"):
+        fa.project([("a <b>b</b>", "x y")] * 30, markup=True)
 
 
 @pytest.mark.parametrize("command", TOOLS)
@@ -118,7 +118,7 @@ def test_tools_refuse_a_model_for_other_languages(cli, refused, model, command):
 
 def test_python_refuses_a_model_for_other_languages(model):
     with pytest.raises(fa.InputError, match="for other languages"):
-        fa.dictionary(PAIRS[:3], fa.load_aligner(model))
+        fa.dictionary(PAIRS[:1], fa.load_aligner(model))
 
 
 def test_lookup_finds_examples_in_a_corpus_that_is_the_other_way_round(cli, model):

@@ -217,11 +217,14 @@ def languages_of(tbx):
     ],
 )
 def test_the_languages_of_tbx(cli, arguments, languages):
-    put("plain", "house ||| maison\n" * 20)
+    put("plain", "".join(f"house {k} ||| maison {k}\n" for k in range(20)))
     memory = MEMORY.read_text(encoding="utf-8")
     put("regions.tmx", memory.replace('"en"', '"en-US"').replace('"fr"', '"fr-CA"'))
     put("merged.tmx", memory.replace('"fr"', '"fr-CA"', 1).replace('"fr"', '"fr-FR"'))
-    units = "<trans-unit><source>house</source><target>bahay</target></trans-unit>" * 20
+    units = "".join(
+        f"<trans-unit><source>house {k}</source><target>bahay</target></trans-unit>"
+        for k in range(20)
+    )
     job = f'<file source-language="en-US" target-language="fil"><body>{units}</body></file>'
     put("job.xlf", f"<xliff>{job}</xliff>")
     out, err = cli("dictionary", *arguments, "--format", "tbx")

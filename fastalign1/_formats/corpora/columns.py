@@ -163,7 +163,7 @@ def choose_columns(
     return source, target
 
 
-_ID_TITLE = re.compile(r"(?i:(.*[ _-])?(id|u?uid|guid|key|ref|reference|verse))|.*[a-z]I[Dd]")
+ID_TITLE = re.compile(r"(?i:(.*[ _-])?(id|u?uid|guid|key|ref|reference|verse))|.*[a-z]I[Dd]")
 _ID = re.compile(r"\S{1,200}( \S{1,20}){0,2}")
 _FRACTION = re.compile(r"-?[01]?[.,]\d+")
 
@@ -197,7 +197,7 @@ def choose_id(
         return index
     others = [index for index in range(len(names)) if index not in text_columns]
     for index in others:
-        if _ID_TITLE.fullmatch(names[index].strip()) and look_like_ids(first_cells(index), False):
+        if ID_TITLE.fullmatch(names[index].strip()) and look_like_ids(first_cells(index), False):
             return index
     return 0 if 0 in others and look_like_ids(first_cells(0)) else None
 

@@ -9,9 +9,10 @@ from fastalign1._base.errors import InputError
 from fastalign1._corpus.encode import Sentence, checked_strings
 from fastalign1._corpus.lines import Lines
 from fastalign1._formats.corpora.blocks import Block, Row, RowLayout, TextFile, batched
-from fastalign1._formats.corpora.columns import look_like_ids, without_id
+from fastalign1._formats.corpora.columns import ID_TITLE, look_like_ids, without_id
+from fastalign1._formats.corpora.jsonl import is_jsonl, json_object
 
-_SAMPLE_LINES = 200
+_SAMPLE_LINES = 5000
 _LAYOUT = RowLayout("cells", SIDE_NAMES, 3, ["id", *SIDE_NAMES], "\t", (1, 2))
 """How a filter writes joined rows."""
 
@@ -21,20 +22,40 @@ def _first_rows(file: TextFile, delimiter: str) -> list[list[str]]:
     return [line.split(delimiter) for line in text.split("\n") if line.strip()]
 
 
-def has_id_and_text(file: TextFile) -> bool:
-    """Tell whether a file's lines are an id, a tab and a sentence."""
+def _first_ids(file: TextFile) -> list[str]:
+    """Return what stands before the tab, if each of a file's first lines has just one."""
     rows = _first_rows(file, "\t")
-    return all(len(cells) == 2 for cells in rows) and look_like_ids(cells[0] for cells in rows)
+    return [cells[0] for cells in rows] if all(len(cells) == 2 for cells in rows) else []
 
 
-def only_other_column(file: TextFile) -> int:
-    """Return the number of the column beside the user's column of ids, if there is just one."""
-    for delimiter in "\t;,":
-        names = [cell.strip(' "\r') for cells in _first_rows(file, delimiter)[:1] for cell in cells]
-        others = without_id(names, range(len(names)), file.options.id)
-        if len(names) == 2 and len(others) == 1:
+def have_id_and_text(files: Sequence[TextFile]) -> bool:
+    """Tell whether the lines of both files are an id, a tab and a sentence."""
+    return all(look_like_ids(_first_ids(file)) for file in files)
+
+
+def have_same_keys(files: Sequence[TextFile]) -> bool:
+    """Tell the same of ids without digits, which only both files together can show."""
+    source, target = map(_first_ids, files)
+    are_keys = look_like_ids(source, False) and look_like_ids(target, False)
+    return are_keys and _mostly_shared(set(source), set(target))
+
+
+def _mostly_shared(source: set[str], target: set[str]) -> bool:
+    return 2 * len(source & target) > min(len(source), len(target))
+
+
+def column_beside_id(file: TextFile) -> int | None:
+    """Return the number of the other column, if a file has just a column of ids and one more."""
+    if is_jsonl(file):
+        first_rows = [list(json_object(_first_rows(file, "\n")[0][0], file.path, 1))]
+    else:
+        first_rows = [cells for delimiter in "\t;," for cells in _first_rows(file, delimiter)[:1]]
+    for cells in first_rows:
+        names = [cell.strip(' "\r') for cell in cells]
+        wanted = file.options.id or next(filter(ID_TITLE.fullmatch, names), None)
+        if len(names) == 2 and len(others := without_id(names, [0, 1], wanted)) == 1:
             return others[0] + 1
-    raise InputError("has more than an id and a text: name the texts with --columns", file.path)
+    return None
 
 
 class Peeked(NamedTuple):
@@ -53,8 +74,7 @@ class Peeked(NamedTuple):
 
 def share_ids(source: Peeked, target: Peeked) -> bool:
     """Tell whether two files count their rows alike. Some give each sentence an id of its own."""
-    fewer = min(len(source.first_ids), len(target.first_ids))
-    return 2 * len(source.first_ids & target.first_ids) > fewer
+    return _mostly_shared(source.first_ids, target.first_ids)
 
 
 class _Entry(NamedTuple):
@@ -99,9 +119,11 @@ def _joined(
 
     The order is the source's. A target without a source follows the target before it.
     """
+    has_joined = False
     for source, target in zip_longest(sources, targets):
         if not (source and target and source.id == target.id):
             break
+        has_joined = True
         yield source.id, source.text, target.text
     else:
         return
@@ -109,6 +131,11 @@ def _joined(
         files[0].warn(f"its ids differ from those of {files[1].path}, so rows are joined by id")
     later_sources = _by_id(chain([source], sources), files[0].path)
     later_targets = _by_id(chain([target], targets), files[1].path)
+    if source and target and not has_joined and later_sources.keys().isdisjoint(later_targets):
+        cause = (
+            f"has no id in common with {files[1].path}: they start {source.id!r} and {target.id!r}"
+        )
+        raise InputError(cause, files[0].path)
     alone_after: dict[str | None, list[tuple[str, Sentence, Sentence]]] = {}
     previous = None
     for entry in later_targets.values():

@@ -21,9 +21,10 @@ from fastalign1._formats.corpora.blocks import Block, Sentences, TextFile, chose
 from fastalign1._formats.corpora.columns import as_languages
 from fastalign1._formats.corpora.ids import (
     Peeked,
-    has_id_and_text,
+    column_beside_id,
+    have_id_and_text,
+    have_same_keys,
     joined_by_id,
-    only_other_column,
     share_ids,
 )
 
@@ -139,12 +140,23 @@ def _one_column(file: TextFile, column: str | int) -> Iterator[Block]:
 def _columns_of_two_files(files: Sequence[TextFile]) -> Columns | None:
     """Return each file's column of text, if they are tables. An id and a text need no naming."""
     options = files[0].options
-    if options.id is not None and not options.columns:
-        return [only_other_column(file) for file in files]
-    if options.columns and (options.id is not None or all(map(_is_table, files))):
-        return options.columns
-    is_plain = options.columns or options.input_format or not all(map(has_id_and_text, files))
-    return None if is_plain else (2, 2)
+    if options.columns:
+        return options.columns if options.id or all(map(_is_table, files)) else None
+    if options.input_format and not options.id:
+        return None
+    columns = list(filter(None, map(column_beside_id, files)))
+    if len(columns) == 2:
+        return columns
+    if options.id or all(map(jsonl.is_jsonl, files)):
+        cause = "has other columns than an id and a text: name the texts with --columns"
+        raise InputError(cause, files[0].path)
+    if have_id_and_text(files):
+        return 2, 2
+    if have_same_keys(files):
+        for file in files:
+            file.options = replace(file.options, id=1)
+        return 2, 2
+    return None
 
 
 def _whole_lines(file: TextFile) -> Iterator[Sentences]:
@@ -165,7 +177,7 @@ def read_two_files(files: Sequence[TextFile]) -> Iterator[Block]:
     options, paths = files[0].options, [file.path for file in files]
     if columns := _columns_of_two_files(files):
         tables = [Peeked.of(_one_column(*one)) for one in zip(files, columns, strict=True)]
-        if options.id is not None or share_ids(*tables):
+        if files[0].options.id is not None or share_ids(*tables):
             yield from joined_by_id(tables, files)
             return
         sides: list[Iterator[Sentences]] = [

@@ -1,5 +1,6 @@
 """A bilingual dictionary or glossary from links: its entries, and the public function."""
 
+import html
 from collections.abc import Sequence
 from typing import Any, BinaryIO, NamedTuple, get_args
 
@@ -46,7 +47,8 @@ def _is_of_words(pair: Candidate) -> bool:
     """Tell whether both sides have a letter, and are more than l' or the copied letter of -s."""
     is_copied_letter = pair.source == pair.target and len(pair.source.encode()) == 1
     are_words = all(
-        LETTER.search(text) and not is_clitic(text) for text in (pair.source, pair.target)
+        LETTER.search(html.unescape(text)) and not is_clitic(text)
+        for text in (pair.source, pair.target)
     )
     return are_words and not is_copied_letter
 

@@ -119,7 +119,7 @@ class _Projector:
             offsets_of(np.array([len(places) for places in word_places], np.int64)),
             np.array([span for places in word_places for span in places], np.int32).reshape(-1, 2),
         )
-        splits_target = self._splits_target or corpus.text_options.found_to_be
+        splits_target = self._splits_target or corpus.text_options.tokenized_unasked
         target = corpus.target if splits_target else by_whitespace(batch).corpus.target
         aligned_tokens = [TokenSpans.of(side) for side in corpus.sides]
         links = moved_links(batch.links, aligned_tokens, [source_words, TokenSpans.of(target)])

@@ -199,7 +199,7 @@ def span_list(line: str) -> Any:
 def _by_words(batch: AlignedBatch) -> AlignedBatch:
     """Return the links between what whitespace parts, unless that is whole phrases."""
     if (
-        batch.corpus.text_options.found_to_be == "unspaced"
+        batch.corpus.text_options.tokenized_unasked == "unspaced"
         and kind_of_text(batch.corpus) == "unspaced"
     ):
         raise InputError(
