@@ -40,7 +40,7 @@ def is_unspaced_letter(character: str) -> bool:
 
 
 def _letters_for_icu(characters: Iterable[str]) -> str:
-    icu_letters = filter(is_unspaced_letter, characters)
+    letters = filter(is_unspaced_letter, characters)
     return "".join(one for one in letters if _IN_ICU_DICTIONARIES.match(unicodedata.name(one)))
 
 
@@ -50,7 +50,7 @@ def has_unspaced_words(vocabulary: Vocabulary) -> bool:
 
 
 def _token_finder(pattern: str, icu_letters: str, marks: str) -> Callable[[str], list[str]]:
-    """Return what finds the matches of `pattern`, and ICU's words in runs of these `icu_letters`."""
+    """Return what finds the matches of `pattern`, and ICU's words in runs of `icu_letters`."""
     if not icu_letters:
         return re.compile(pattern).findall
     from icu4py.breakers import WordBreaker

@@ -61,7 +61,7 @@ def read_linked_text(data: Path, name: str) -> LinkedText:
 
 
 def hmm_of(corpus: Corpus) -> HmmModel:
-    """Train the default model."""
-    model = train(corpus).trained_model
+    """Train the default model on the very tokens that the gold counts."""
+    model = train(corpus, tokenize=False).trained_model
     assert isinstance(model, HmmModel)
     return model

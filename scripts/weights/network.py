@@ -83,7 +83,7 @@ class Exercise(NamedTuple):
 
 def silver_of(name: str, corpus: Corpus) -> LinkedText:
     """Link the first pairs of a text with MiniLM and its shipped classifier."""
-    teacher = train(corpus, encoder="minilm")
+    teacher = train(corpus, encoder="minilm", tokenize=False)
     links = teacher.align(corpus[:SILVER_PAIRS], link_threshold=_SILVER_THRESHOLD)
     return LinkedText(name, corpus, Gold(links, links))
 
