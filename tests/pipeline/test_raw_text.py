@@ -167,7 +167,7 @@ def test_tokenised_text_is_left_as_it_is(cli):
     pairs = [(f"mr. {a} &apos;s e-mail , u.s .", f"l&apos; {b} &quot; , .") for a, b in PLANTED]
     name = as_file(pairs)
     for command in ("dictionary", "score", "view", "align"):
-        assert cli(command, name) == cli(command, name, "--no-tokenize")
+        assert cli(command, name).out == cli(command, name, "--no-tokenize").out
     segmented = as_file([(" ".join(THAI), " ".join(THAI.values()))] * 30)
     assert cli("align", segmented).out == cli("align", segmented, "--no-tokenize").out
 

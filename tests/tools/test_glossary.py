@@ -222,7 +222,7 @@ def test_the_languages_of_tbx(cli, arguments, languages):
     put("regions.tmx", memory.replace('"en"', '"en-US"').replace('"fr"', '"fr-CA"'))
     put("merged.tmx", memory.replace('"fr"', '"fr-CA"', 1).replace('"fr"', '"fr-FR"'))
     units = "".join(
-        f"<trans-unit><source>house {k}</source><target>bahay</target></trans-unit>"
+        f"<trans-unit><source>house {k}</source><target>bahay {k}</target></trans-unit>"
         for k in range(20)
     )
     job = f'<file source-language="en-US" target-language="fil"><body>{units}</body></file>'
