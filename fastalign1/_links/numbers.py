@@ -27,8 +27,8 @@ _DECIMAL_MARK = re.compile(r" ?[,.\u066b\xb7] ?")
 
 
 _ONE_NUMERAL = re.compile(
-    r"(?<![\d.,])(\d{1,3}([ ,.']\d{3}){1,5}([.,]\d+)?|\d+[.,]\d+|(\d{1,4}[千万萬億亿만억]){1,4}\d+)"
-    r"(?![.,]?\d)"
+    r"(?<![\d.,])(\d{1,3}([ ,.']\d{3}){1,5}([.,]\d+)?|\d+[.,]\d+"
+    r"|(\d{1,4} ?[千万萬億亿만억] ?){1,4}\d+)(?![.,]?\d)"
 )
 """Digits that plainly belong together, unlike those of a date or a list."""
 _AM_OR_PM = re.compile(r"( ?[:.] ?\d\d)? ?(?P<half>[ap]) ?\.? ?m\b", re.IGNORECASE)
