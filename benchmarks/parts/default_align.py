@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
+from pathlib import Path
 
 from ..bench import HERE, OURS, Bench, Pair
 from ..corpora import first, label, pairs, with_gold, written
@@ -22,6 +23,16 @@ def _whole_corpus(bench: Bench, key: str, files: Pair, repeats: int, *flags: str
         bench.run("default/warm", *program, "align", *first(bench, bench.sizes[0]), "-q")
         commands[run_key] = *program, "align", *files, *flags
     bench.time_in_turns(commands, repeats=repeats)
+
+
+def _with_saved_model(bench: Bench, key: str, files: Pair) -> None:
+    """Time only the aligning, each program with a model of its own."""
+    commands = {}
+    for run_key, program in programs(bench, key):
+        model = bench.work / f"default-{Path(run_key).name}.model"
+        bench.run("default/warm", *program, "train", *files, "-q", "-o", model)
+        commands[run_key] = *program, "align", *files, "--load", model
+    bench.time_in_turns(commands, repeats=bench.repeats)
 
 
 def _single_pairs(bench: Bench, program: Sequence[str]) -> Result:
@@ -48,12 +59,12 @@ def _first_runs(bench: Bench) -> None:
 def run(bench: Bench) -> None:
     """Measure this part."""
     corpora = {f"Europarl {label(size)}": partial(first, bench, size) for size in bench.sizes[1:]}
+    corpora = {"Europarl 10K": lambda: bench.small} | corpora
     if bench.data:
         corpora["Hansards 100K"] = partial(with_gold, bench, "hansards-fr", 100_000)
     for name, files in corpora.items():
-        is_largest = name.endswith(label(bench.sizes[-1]))
-        repeats = min(bench.repeats, 3) if is_largest else bench.repeats
-        _whole_corpus(bench, f"default/{name}", files(), repeats)
+        _whole_corpus(bench, f"default/{name}", files(), bench.repeats)
+    _with_saved_model(bench, "default/load", first(bench, bench.sizes[-1]))
     _whole_corpus(bench, "default/long", long_pairs(bench), 1, *_TIGHT)
     for key, program in programs(bench, "default/single"):
         bench.record(key, partial(_single_pairs, bench, program))
@@ -64,6 +75,7 @@ def run(bench: Bench) -> None:
 
     def rows() -> Iterator[list[str]]:
         jobs = {name: name for name in corpora} | {
+            "load": f"`--load`, Europarl {label(bench.sizes[-1])}",
             "long": f"80 pairs of 900 tokens, `{' '.join(_TIGHT)}`",
             "single": "one pair from Python",
             "first-run": "the first run after installing",

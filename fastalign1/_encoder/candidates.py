@@ -22,7 +22,6 @@ from fastalign1._base.direction import BOTH_DIRECTIONS, SOURCE, TARGET, Directio
 from fastalign1._encoder.files import EncoderParameters
 from fastalign1._kernels.hmm.layout import FlatCellJob, load_emissions, save_cells
 from fastalign1._kernels.similarity import EncodedSide, compare_tokens
-from fastalign1._kernels.stages import run_stages
 from fastalign1._models.hmm.posteriors import Batch, CorpusPass
 
 
@@ -101,16 +100,9 @@ class CellValues(NamedTuple):
 
 
 def _job(batch: Batch, grid: CellGrid, emissions: F32, null_weight: float) -> FlatCellJob:
-    forward, reverse = batch.lattices
+    first_cells = grid.first_cells[batch.order]
     return FlatCellJob(
-        forward=forward,
-        reverse=reverse,
-        posteriors=batch.posteriors,
-        lengths=np.column_stack(grid.lengths),
-        first_cells=grid.first_cells,
-        flat_emissions=emissions,
-        flat_posteriors=np.empty_like(emissions),
-        null_weight=null_weight,
+        batch.lattices, first_cells, emissions, np.empty_like(emissions), null_weight
     )
 
 
@@ -127,7 +119,7 @@ def cell_values(
 
     batch = Batch(passes.plain, rows)
     plain = _job(batch, grid, emissions, parameters.null_weight)
-    run_stages([batch.emission_stage(), *batch.posterior_stages(), save_cells(plain)], len(rows))
+    batch.run([*batch.emission_stages(), *batch.posterior_stages(), save_cells(plain)])
 
     sharpened = parameters.sharpness * cosines.mean(0)
     for direction in BOTH_DIRECTIONS:
@@ -140,7 +132,7 @@ def cell_values(
 
     batch = Batch(passes.guided, rows)
     guided = _job(batch, grid, guided_emissions, parameters.null_weight)
-    run_stages([load_emissions(guided), *batch.posterior_stages(), save_cells(guided)], len(rows))
+    batch.run([load_emissions(guided), *batch.posterior_stages(), save_cells(guided)])
     return CellValues(cosines, shares, emissions, plain.flat_posteriors, guided.flat_posteriors)
 
 

@@ -27,8 +27,9 @@ from fastalign1._encoder.transformer import EncodedSentence, Encoder, Tokens, jo
 from fastalign1._kernels.links import FORWARD, REVERSE
 from fastalign1._links.links import Links
 from fastalign1._links.symmetrize import Candidates
+from fastalign1._models.hmm.jumps import learned_jumps, no_jumps
 from fastalign1._models.hmm.model import HmmModel
-from fastalign1._models.hmm.posteriors import CorpusPass, learned_jumps, no_jumps
+from fastalign1._models.hmm.posteriors import CorpusPass
 from fastalign1._models.interface import Decoded, DecodeRequest
 
 Result = TypeVar("Result")

@@ -25,14 +25,17 @@ from numba import from_dtype, types
 
 from fastalign1._kernels import bigrams, exp_log, links, pair_checks, similarity, stages, table
 from fastalign1._kernels.hmm import (
+    candidates,
     emission,
     fingerprints,
     forward_backward,
     link_classifier,
+    link_features,
     logistic_classifier,
     pair_counts,
     soft_counts,
     spelling,
+    summary,
 )
 from fastalign1._kernels.ibm import decoding, em, packing, postings
 from fastalign1._kernels.jit import KERNELS, PACKAGE_PREFIX

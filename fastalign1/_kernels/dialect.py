@@ -94,6 +94,19 @@ def bytes_between(_: Any, data: Any, index: Any, low: Any, high: Any) -> Any:
 
 
 @operation
+def bytes_equal(_: Any, data: Any, index: Any, value: Any) -> Any:
+    """Return a uint64 whose bit k, for k < 32, says that data[index + k] is this uint8."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = address_of(context, builder, signature, args, ir.VectorType(_I8, 32), 32)
+        wanted = repeated(builder, args[2], 32)
+        are_equal = builder.icmp_unsigned("==", builder.load(address, align=1), wanted)
+        return builder.zext(builder.bitcast(are_equal, _I32), _I64)
+
+    return types.uint64(data, index, types.uint8), generate
+
+
+@operation
 def lowest_bit(_: Any, bits: Any) -> Any:
     """Return the position of the lowest set bit of a uint64, or 64."""
 

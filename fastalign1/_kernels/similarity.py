@@ -8,9 +8,10 @@ import numpy as np
 from fastalign1._base.arrays import F32, I64
 from fastalign1._kernels.dialect import f
 from fastalign1._kernels.float_vectors import filled, load, multiply_add, total
-from fastalign1._kernels.hmm.layout import LANES
 from fastalign1._kernels.jit import helper, kernel
 
+LANES = 8
+"""The number of float32 in a vector."""
 VECTOR_STEP = 2 * LANES
 """Vectors are padded with zeros to a multiple of this size."""
 

@@ -1,10 +1,10 @@
-"""Running several kernels on one sentence pair after another, without returning to Python.
+"""Running several kernels on one bundle of pairs after another, without returning to Python.
 
-A stage is a function of a job and of a pair's index in its batch. The job is a named tuple of
-arrays, numbers and further named tuples. `run_stages` takes each pair through all stages before it
-starts the next pair, so that a pair's matrices never leave the processor's cache:
+A stage is a function of a job and of a bundle's index in its batch. The job is a named tuple of
+arrays, numbers and further named tuples. `run_stages` takes each bundle through all stages before
+it starts the next, so that a bundle's matrices never leave the processor's cache:
 
-    run_stages([fill_emissions(emission_job), forward_backward(sweep_job)], pair_count)
+    run_stages([sweep_emissions(emission_job), forward_backward(sweep_job)], bundle_count)
 
 Each stage is compiled and cached by itself, and is called through its address. It gets its job by
 reference, so it can hand any part of the job to a helper at no cost. It can read the job's fields
@@ -73,8 +73,8 @@ def _call_stage(_: Any, code_address: Any, job_address: Any, index: Any) -> Any:
 
 
 @kernel
-def _run_all(addresses: I64, pair_count: int) -> bool:
-    for index in range(pair_count):
+def _run_all(addresses: I64, bundle_count: int) -> bool:
+    for index in range(bundle_count):
         for step in range(len(addresses)):
             if _call_stage(addresses[step, 0], addresses[step, 1], index):
                 return False
@@ -90,13 +90,13 @@ class StageRun:
             [(bound.code_address, bound.job_address) for bound in stages], np.int64
         )
 
-    def __call__(self, pair_count: int) -> None:
-        """Run all stages on pair 0, then all on pair 1, and so on."""
+    def __call__(self, bundle_count: int) -> None:
+        """Run all stages on bundle 0, then all on bundle 1, and so on."""
         # A stage can fail only if numba's bounds check is on.
-        if not _run_all(self._addresses, pair_count):
+        if not _run_all(self._addresses, bundle_count):
             raise IndexError("a stage left the bounds of an array")
 
 
-def run_stages(stages: Sequence[BoundStage], pair_count: int) -> None:
-    """Run some stages once on each of so many pairs."""
-    StageRun(stages)(pair_count)
+def run_stages(stages: Sequence[BoundStage], bundle_count: int) -> None:
+    """Run some stages once on each of so many bundles."""
+    StageRun(stages)(bundle_count)

@@ -32,9 +32,9 @@ class DecodeRequest(NamedTuple):
     probabilities: bool
     """Whether link probabilities, log-probabilities of pairs and scores are wanted."""
     threshold: float | None
-    """Links of this probability or more are wanted even if they are no token's best link.
+    """Links of this probability or more are wanted, and they need no marks.
 
-    With None, only each token's best link is wanted.
+    With None, only each token's best link is wanted, marked with its directions.
     """
 
 

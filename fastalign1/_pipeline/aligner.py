@@ -11,7 +11,7 @@ import numpy as np
 
 from fastalign1._base.arrays import F64
 from fastalign1._base.atomic_output import check_distinct, open_output
-from fastalign1._base.declarations import declarations
+from fastalign1._base.declarations import check_count, declarations
 from fastalign1._base.direction import SOURCE, TARGET, Direction
 from fastalign1._base.options import (
     Columns,
@@ -128,18 +128,19 @@ class Aligner(AlignerState):
             >>> list(aligner.align(table, columns=("en", "fr"), link_threshold=0.5))
             [[(0, 0), (1, 1)]]
         """
-        options, text = self._options(locals(), shows="positions"), self.text_options
+        keywords, text = locals().copy(), self.text_options
         may_take_short_cut = text.tokenized_unasked != "unspaced"
         if (
             may_take_short_cut
             and _is_one_pair(corpus)
-            and (pair := self._short_cut(locals(), *corpus[0]))
+            and (pair := self._short_cut(keywords, *corpus[0]))
         ):
             links = pair.links
             link_probabilities = links.link_probabilities if probabilities else None
             counted = text.by_whitespace if text.tokenized_unasked else text
             return Links(links.offsets, links.positions, link_probabilities, counted)
-        return Links.concatenate(list(Job(options).linked().batches(_links_with_text_options)))
+        linked = Job(self._options(keywords, shows="positions")).linked()
+        return Links.concatenate(list(linked.batches(_links_with_text_options)))
 
     def align_pair(
         self,
@@ -448,6 +449,7 @@ class Aligner(AlignerState):
         self, keywords: dict[str, Any], source: Sentence, target: Sentence
     ) -> AlignedPair | None:
         """Align one pair without setting up a job, if the keywords and the pair allow that."""
+        check_count("threads", keywords.get("threads"), 1)
         changes = (keywords[name] for name in keywords if name in _BEYOND_THE_SHORT_CUT)
         is_usual = all(value is None or value is False for value in changes)
         return self._single_pairs.align(source, target) if is_usual else None

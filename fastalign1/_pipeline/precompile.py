@@ -15,13 +15,17 @@ from fastalign1._kernels.numba_internals.disk_cache import on_first_compile
 _BYTES_PER_PROCESS = 500e6
 _MOST_HMM_COMPILERS = 3
 _HMM_STAGES = [
-    "stages.decide_links",
-    "stages.add_up_tokens",
-    "stages.forward_backward",
+    "stages.judge_by_network",
+    "stages.write_candidates",
+    "stages.outline_tokens",
     "stages.summarise",
     "stages.write_soft_links",
-    "stages.transpose_posteriors",
-    "stages.fill_emissions",
+    "stages.list_soft_links",
+    "stages.forward_backward",
+    "stages.favour_diagonal",
+    "stages.settle_emissions",
+    "stages.sweep_emissions",
+    "stages.describe_words",
 ]
 """The slowest kernels to compile. A run needs them in about the opposite order."""
 

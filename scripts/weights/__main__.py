@@ -17,6 +17,7 @@ from fastalign1._encoder.transformer import run_tasks
 
 from . import encoders, network
 from .data import read_linked_text, read_text
+from .gate import fitted_gate
 
 
 def make_classifiers(data: Path) -> None:
@@ -38,7 +39,9 @@ def make_network(data: Path) -> None:
         exercises += network.exercises_of(silver, is_silver=True)
     for name in network.GOLD_WEIGHTS:
         exercises += network.exercises_of(read_linked_text(data, name), is_silver=False)
-    network.write_network(network.fitted_network(network.mixed(exercises)))
+    labelled = network.mixed(exercises)
+    fitted = network.fitted_network(labelled)
+    network.write_network(fitted._replace(gate=fitted_gate(fitted, labelled)))
 
 
 @click.command()

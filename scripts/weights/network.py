@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1 import Corpus, Gold, Links, train
-from fastalign1._kernels.hmm.link_classifier import HIDDEN, INPUTS, Network
+from fastalign1._kernels.hmm.link_classifier import HIDDEN, Network
 from fastalign1._kernels.hmm.link_features import (
     CELL_FEATURES,
     CELL_INPUTS,
+    INPUTS,
     SIDE_FEATURES,
     TOKEN_INPUTS,
 )

@@ -32,7 +32,7 @@ def test_stored_corpora_open(name):
     assert list(read_corpus(STORED / name)) == list(read_corpus(*EXAMPLE))
 
 
-@pytest.mark.parametrize("name", ["hmm-1", "ibm2-1", "diagonal-1", "hmm-2", "diagonal-2"])
+@pytest.mark.parametrize("name", ["hmm-1", "ibm2-1", "diagonal-1", "hmm-2", "diagonal-2", "hmm-4"])
 def test_stored_models_give_their_links_whatever_is_retuned(name, monkeypatch, tmp_path):
     monkeypatch.setattr(parameters, "CURRENT", RETUNED)
     aligner = load_aligner(STORED / f"{name}.model.xz")

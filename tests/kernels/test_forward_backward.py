@@ -5,35 +5,39 @@ import math
 
 import numpy as np
 import pytest
+from bundles import cells_of, dirty_batch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastalign1._kernels.hmm.forward_backward import (
-    COUNT_UNIT,
-    REACH,
-    WIDTH,
-    JumpCounts,
-    Jumps,
-    SweepJob,
-    forward_backward,
-    workspace_size,
-)
-from fastalign1._kernels.hmm.layout import Lattice, padded_length
-from fastalign1._kernels.stages import run_stages
+from fastalign1._kernels.hmm.forward_backward import COUNT_UNIT, REACH, WIDTH, Jumps
+from fastalign1._kernels.hmm.layout import CLASS, LANES
+from fastalign1._models.hmm.posteriors import JumpCounting
 
 
-def run(emissions, nulls, classes, jumps):
-    m, n = emissions.shape
-    cells = np.zeros((padded_length(m), padded_length(n)), np.float32)
-    cells[:m, :n] = emissions
-    likelihood, counts = np.zeros(1), np.zeros((2, len(jumps.onto)), np.int64)
-    posteriors = np.full_like(cells, np.nan)
-    lattice = Lattice(np.array([n, m]), cells.ravel(), posteriors.ravel(), nulls, classes)
-    work = np.full(workspace_size(n, m), np.nan, np.float32)
-    job = SweepJob(lattice, jumps, work, likelihood, JumpCounts(np.ones(1, bool), *counts))
-    run_stages([forward_backward(job)], 1)
-    assert not posteriors[m:].any() and not posteriors[:, n:].any()
-    return posteriors[:m, :n], likelihood[0], counts[0] / COUNT_UNIT
+def run_together(problems, side):
+    """Return each problem's posteriors and likelihood, and the jumps of all, from one bundle."""
+    jumps = problems[0][3]
+    counts = np.zeros((2, 2, len(jumps.onto)), np.int64)
+    shapes = [emissions.shape[:: 1 if side == 0 else -1] for emissions, *_ in problems]
+    batch = dirty_batch(shapes, (jumps, jumps), JumpCounting(np.ones(len(problems), bool), counts))
+    lattice, step = batch.lattices[1 + side], LANES if len(problems) > 1 else 1
+    lattice.emissions[:], lattice.null_weights[:], lattice.integer_facts[CLASS] = 0, 7, 0
+    views = []
+    for lane, (emissions, nulls, classes, _) in zip(batch.places, problems, strict=True):
+        cells = cells_of(batch, lane) if side == 0 else cells_of(batch, lane).T
+        tokens = lane + step * np.arange(len(nulls))
+        lattice.emissions[cells], lattice.null_weights[tokens] = emissions, nulls
+        lattice.integer_facts[CLASS, tokens] = classes
+        views.append(cells)
+    direction = 1 - side
+    batch.run([batch.posterior_stages(track_likelihood=True)[direction]])
+    posteriors = [lattice.posteriors[cells] for cells in views]
+    return posteriors, batch.likelihoods[direction, batch.places], counts[direction, 0]
+
+
+def run(*problem, side=1):
+    posteriors, likelihoods, counts = run_together([problem], side)
+    return posteriors[0], likelihoods[0], counts / COUNT_UNIT
 
 
 def enumerated(emissions, nulls, classes, jumps):
@@ -85,8 +89,22 @@ def inputs(n, m, seed):
 )
 def test_forward_backward_equals_all_paths(lengths, seed):
     problem = inputs(*lengths, seed)
-    for found, expected in zip(run(*problem), enumerated(*problem), strict=True):
+    for found, expected in zip(run(*problem, side=seed % 2), enumerated(*problem), strict=True):
         assert found == pytest.approx(expected, abs=2e-4)
+
+
+@given(
+    st.lists(st.tuples(st.integers(1, 40), st.integers(1, 40)), min_size=2, max_size=LANES),
+    st.integers(0, 1),
+)
+def test_a_pair_gets_the_same_bits_in_any_company(shapes, side):
+    jumps = inputs(1, 1, 0)[3]
+    problems = [(*inputs(*shape, seed)[:3], jumps) for seed, shape in enumerate(shapes)]
+    posteriors, likelihoods, counts = run_together(problems, side)
+    alone = [run_together([problem], side) for problem in problems]
+    assert [cells.tobytes() for cells in posteriors] == [one[0][0].tobytes() for one in alone]
+    assert likelihoods.tolist() == [one[1][0] for one in alone]
+    assert counts.tolist() == sum(one[2] for one in alone).tolist()
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e6])

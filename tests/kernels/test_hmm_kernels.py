@@ -7,31 +7,31 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from bundles import cells_of, one_bundle
 
 from fastalign1 import Corpus, train
 from fastalign1._kernels.hmm.layout import (
+    LANES,
     LINK_UNIT,
-    Decisions,
-    Posteriors,
+    RARITY,
     SoftLinks,
     pack_link,
-    padded_length,
     unpack_link,
 )
-from fastalign1._kernels.hmm.logistic_classifier import (
-    WEIGHTS,
-    LogisticJob,
-    decide_by_logistic,
-    workspace_size,
+from fastalign1._kernels.hmm.logistic_classifier import WEIGHTS
+from fastalign1._kernels.hmm.soft_counts import (
+    ListingJob,
+    SoftLinkJob,
+    SoftLinkRule,
+    list_soft_links,
+    write_soft_links,
 )
-from fastalign1._kernels.hmm.soft_counts import SoftLinkJob, SoftLinkRule, write_soft_links
 from fastalign1._kernels.links import FORWARD, REVERSE
-from fastalign1._kernels.stages import run_stages
 from fastalign1._models.hmm import parameters
+from fastalign1._models.hmm.decoding import Classifier, LinkStages
 from fastalign1._models.hmm.parameters import CURRENT
-from fastalign1._models.hmm.posteriors import Batch
 
-SHAPES = [(1, 1), (3, 9), (8, 8), (17, 5), (70, 66), (2, 130)]
+SHAPES = [(1, 1), (3, 9), (8, 8), (17, 5), (70, 66), (2, 125)]
 
 
 def offsets(lengths):
@@ -122,12 +122,13 @@ def pass_over(model, corpus, *options):
 
 @pytest.mark.parametrize("large_tokens", [1, 10**9], ids=["large levels", "small levels"])
 @pytest.mark.parametrize("flat", [False, True])
-def test_emissions_equal_their_formula(flat, large_tokens, monkeypatch):
+@pytest.mark.parametrize("is_alone", [False, True])
+def test_emissions_equal_their_formula(is_alone, flat, large_tokens, monkeypatch):
     monkeypatch.setattr(parameters, "CURRENT", replace(CURRENT, large_tokens=large_tokens))
     pairs = similar_words(300, 0)
     model = train(pairs).trained_model
     long_pair = tuple([word for pair in pairs[:8] for word in pair[side]] for side in (0, 1))
-    corpus = Corpus.from_pairs([*pairs[:6], long_pair, *similar_words(3, 1)])
+    corpus = Corpus.from_pairs([*pairs[:4], long_pair, *similar_words(3, 1)])
     assert len(long_pair[0]) > 64
     # Every other pair has soft links of its own, which must be left out.
     own = [
@@ -139,15 +140,16 @@ def test_emissions_equal_their_formula(flat, large_tokens, monkeypatch):
     corpus_pass, plain = pass_over(model, corpus, own_links, flat), PlainEmissions(model)
     assert 2 <= (model.counts.linked[0] >= CURRENT.ample_count).sum() < 100
     for row, (source, target) in enumerate(corpus):
-        batch = Batch(corpus_pass, np.array([row]))
-        run_stages([batch.emission_stage()], 1)
+        batch = one_bundle(corpus_pass, [row] if is_alone else range(len(corpus)))
+        batch.run(batch.emission_stages())
+        lane, step = (0, 1) if is_alone else (batch.places[row], LANES)
         n, m = len(source), len(target)
         counts = np.zeros((n, m))
         for link, units in own[row].items():
             counts[link] = units / LINK_UNIT
         sums = counts.sum(1), counts.sum(0)
-        for given, lattice in enumerate(batch.lattices):
-            expected = np.zeros((padded_length(n), padded_length(m)))
+        for given, lattice in enumerate([batch.lattices.target, batch.lattices.source]):
+            expected = np.zeros((n, m))
             for i, j in np.ndindex(n, m):
                 weight = plain.weight(
                     (source[i], target[j]), given, counts[i, j], sums[given][(i, j)[given]]
@@ -159,18 +161,18 @@ def test_emissions_equal_their_formula(flat, large_tokens, monkeypatch):
                     if flat
                     else 1
                 )
-            expected = expected if given else expected.T
-            cells = lattice.emissions[: expected.size]
             emitted = (source, target)[1 - given]
-            used_rows = cells.reshape(expected.shape)[: len(emitted)]
-            np.testing.assert_allclose(used_rows, expected[: len(emitted)], rtol=2e-3, atol=1e-6)
+            found = lattice.emissions[cells_of(batch, lane)]
+            np.testing.assert_allclose(found, expected, rtol=2e-3, atol=1e-6)
             nulls = [
                 CURRENT.flat_null_odds
                 if flat
                 else plain.null_weight(1 - given, word, links, bool(own[row]))
                 for word, links in zip(emitted, sums[1 - given], strict=True)
             ]
-            np.testing.assert_allclose(lattice.null_weights[: len(emitted)], nulls, rtol=1e-3)
+            np.testing.assert_allclose(
+                lattice.null_weights[lane::step][: len(emitted)], nulls, rtol=1e-3
+            )
 
 
 def random_posteriors(seed):
@@ -187,44 +189,54 @@ def random_posteriors(seed):
     return matrices
 
 
-def padded(forward, reverse):
-    padding = [(0, padded_length(size) - size) for size in forward.shape]
-    cells = (np.pad(matrix, padding).ravel() for matrix in (forward, reverse))
-    return Posteriors(np.array(forward.shape), *cells)
+def bundle_with(corpus_pass, matrices, rows):
+    """Return a bundle of these rows, with their words described and these posteriors."""
+    batch = one_bundle(corpus_pass, rows)
+    batch.run(batch.emission_stages())
+    forward, reverse = batch.lattices.target.posteriors, batch.lattices.source.posteriors
+    forward[:] = reverse[:] = 0
+    for row, lane in zip(rows, batch.places, strict=True):
+        forward[cells_of(batch, lane)], reverse[cells_of(batch, lane)] = matrices[row]
+    return batch
+
+
+ALONE_AND_TOGETHER = [*([row] for row in range(len(SHAPES))), range(len(SHAPES))]
 
 
 @pytest.fixture(scope="module")
-def inputs():
+def corpus_pass():
     """What the kernels know of a corpus that has a pair of each of the SHAPES."""
     pairs = similar_words(300, 0)
     words = [[word for pair in pairs for word in pair[side]] for side in (0, 1)]
     corpus = Corpus.from_pairs([(words[0][:n], words[1][:m]) for n, m in SHAPES])
-    return pass_over(train(pairs).trained_model, corpus).inputs
+    return pass_over(train(pairs).trained_model, corpus)
 
 
 @pytest.mark.parametrize("rule", [SoftLinkRule(False, 0.004), SoftLinkRule(True, 0.01)])
 @pytest.mark.parametrize("seed", range(3))
-def test_soft_links_are_the_products_above_the_least(inputs, rule, seed):
+def test_soft_links_are_the_products_above_the_least(corpus_pass, rule, seed):
     matrices, link_count = random_posteriors(seed), 0
     matrices[0][0][:] = 0  # This pair has no link, and must still be marked as counted.
-    for row, (forward, reverse) in enumerate(matrices):
-        posteriors = padded(forward, reverse)
-        out = SoftLinks(np.zeros(2, np.int64), np.empty(len(posteriors.forward), np.uint32))
-        job = SoftLinkJob(inputs, np.array([row]), np.zeros(1, bool), posteriors, rule, out)
-        run_stages([write_soft_links(job)], 1)
-        counts = (forward.astype(float) * reverse) ** (0.5 if rule.geometric_mean else 1)
-        expected = {
-            (i, j): counts[i, j] * LINK_UNIT
-            for i, j in np.argwhere(counts > rule.least_count).tolist()
-        }
-        packed = out.links[: out.offsets[1]].tolist()
-        written = {(i, j): units for i, j, units in map(unpack_link, packed)}
-        assert written == pytest.approx(expected or {(0, 0): 0}, abs=0.501)
-        link_count += len(packed)
-    assert link_count > 100
+    for rows in ALONE_AND_TOGETHER:
+        batch = bundle_with(corpus_pass, matrices, rows)
+        out = SoftLinks(np.zeros(len(rows) + 1, np.int64), np.empty(batch.cell_count, np.uint32))
+        listing = ListingJob(batch.lattices, rule, batch.cell_lists())
+        job = SoftLinkJob(listing, batch.inputs.pair_counts, np.zeros(len(rows), bool), out)
+        batch.run([list_soft_links(listing), write_soft_links(job)])
+        for row, lane in zip(rows, batch.places, strict=True):
+            counts = np.prod(matrices[row], 0, float) ** (0.5 if rule.geometric_mean else 1)
+            expected = {
+                (i, j): counts[i, j] * LINK_UNIT
+                for i, j in np.argwhere(counts > rule.least_count).tolist()
+            }
+            packed = out.links[out.offsets[lane] : out.offsets[lane + 1]].tolist()
+            written = {(i, j): units for i, j, units in map(unpack_link, packed)}
+            assert written == pytest.approx(expected or {(0, 0): 0}, abs=0.501)
+            link_count += len(packed)
+    assert link_count > 200
 
 
-def plain_decisions(forward, reverse, source_common, target_common, threshold):
+def plain_decisions(forward, reverse, source_common, target_common):
     """Yield (i, j, mark, probability) as the docstrings of `logistic_classifier.py` describe them."""
     means = (forward.astype(float) + reverse) / 2
     # The release left a forward posterior of 1 in the padding, and its models count on that.
@@ -263,32 +275,25 @@ def plain_decisions(forward, reverse, source_common, target_common, threshold):
         probability = 1 / (1 + math.exp(-np.dot(features, WEIGHTS)))
         mark = FORWARD * (i == forward[:, j].argmax() and forward[i, j] > 1 - forward[:, j].sum())
         mark |= REVERSE * (j == reverse[i].argmax() and reverse[i, j] > 1 - reverse[i].sum())
-        if mark or probability >= threshold:
-            yield i, j, mark, probability
+        yield i, j, mark, probability
 
 
-@pytest.mark.parametrize("threshold", [0.0, 0.4, 2.0])
 @pytest.mark.parametrize("seed", range(3))
-def test_decisions_equal_the_plain_classifier(inputs, threshold, seed):
-    link_count = 0
-    for row, (forward, reverse) in enumerate(random_posteriors(seed)):
-        most = forward.size + 1
-        out = Decisions(
-            offsets=np.zeros(2, np.int64),
-            positions=np.empty((most, 2), np.int32),
-            marks=np.empty(most, np.uint8),
-            probabilities=np.empty(most, np.float32),
-        )
-        work = np.full(workspace_size(*forward.shape), np.nan, np.float32)
-        job = LogisticJob(inputs, np.array([row]), padded(forward, reverse), threshold, work, out)
-        run_stages([decide_by_logistic(job)], 1)
-        common = [
-            1 / (1 + 0.003 * side.rarity[side.tokens[side.offsets[row] :], 0])
-            for side in (inputs.source, inputs.target)
-        ]
-        expected = list(plain_decisions(forward, reverse, *common, threshold))
-        size = out.offsets[1]
-        written = np.column_stack([column[:size] for column in out[1:]])
-        np.testing.assert_allclose(written, np.reshape(expected, (-1, 4)), atol=1e-4)
-        link_count += size
-    assert link_count > 50
+def test_decisions_equal_the_plain_classifier(corpus_pass, seed):
+    matrices, link_count, inputs = random_posteriors(seed), 0, corpus_pass.inputs
+    habits = np.zeros(0, np.float32)
+    for rows in ALONE_AND_TOGETHER:
+        batch = bundle_with(corpus_pass, matrices, rows)
+        link_stages = LinkStages(Classifier(None, (habits, habits)), batch)
+        batch.run(link_stages.listing(marks_best=True))
+        (links, marks), _ = link_stages.candidates()
+        columns = np.column_stack([links.positions, marks, links.link_probabilities])
+        for row, written in zip(rows, np.split(columns, links.offsets[1:-1]), strict=True):
+            common = [
+                1 / (1 + 0.003 * side.facts[side.tokens[side.offsets[row] :], RARITY])
+                for side in (inputs.source, inputs.target)
+            ]
+            expected = np.reshape(list(plain_decisions(*matrices[row], *common)), (-1, 4))
+            np.testing.assert_allclose(written[written[:, 3] >= 0], expected, atol=1e-4)
+            link_count += len(expected)
+    assert link_count > 100

@@ -1,35 +1,37 @@
 """The link network's kernels, each against a plain version of its formulas."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from bundles import cells_of, one_bundle
 from test_hmm_kernels import pass_over, similar_words
 
-from fastalign1 import Corpus, train
+from fastalign1 import Corpus, Links, train
 from fastalign1._base.direction import BOTH_DIRECTIONS
-from fastalign1._kernels.hmm.layout import padded_length
+from fastalign1._kernels.hmm.layout import CLASS, LONGEST_BUNDLED, RARITY, SEEN, UNLINKED
 from fastalign1._kernels.hmm.link_classifier import (
     HIDDEN,
-    INPUTS,
     WORD_ROWS,
     Examples,
     add_gradient,
 )
-from fastalign1._kernels.hmm.link_features import HABITS
+from fastalign1._kernels.hmm.link_features import GATE_SIZE, HABITS, INPUTS
 from fastalign1._kernels.links import FORWARD, REVERSE
-from fastalign1._kernels.stages import run_stages
 from fastalign1._models.hmm.decoding import BlockDecoder, Classifier
 from fastalign1._models.hmm.link_network import (
     PARAMETER_COUNT,
     Scaling,
     network_over,
     probabilities_of,
+    ungated,
 )
-from fastalign1._models.hmm.posteriors import Batch
 from fastalign1._models.hmm.word_features import Unspaced
 from fastalign1._models.interface import DecodeRequest
+from scripts.weights.gate import gate_inputs
 
 CHANCE = np.random.default_rng(0)
-NETWORK = network_over(CHANCE.normal(0, 0.05, PARAMETER_COUNT).astype(np.float32))
+NETWORK = ungated(network_over(CHANCE.normal(0, 0.05, PARAMETER_COUNT).astype(np.float32)))
 CLASSIFIER = Classifier(NETWORK, tuple(CHANCE.random((2, 1000 * HABITS), np.float32)))
 
 
@@ -49,25 +51,29 @@ class PlainSide:
 
     def __init__(self, known, habits, row, strings, own, other, emissions):
         words = known.tokens[known.offsets[row] : known.offsets[row + 1]]
+        facts = known.facts[words]
         self.own, self.means = own, np.pad((own + other) / 2, 2)
         self.log_emissions = rough_log(np.pad(emissions, [(1, 1), (0, 0)]) + 0.01)
-        agreement, seen = (own * other).sum(1), known.seen[words]
-        self.free, self.classes = np.pad(np.maximum(1 - agreement, 0), 1), known.classes[words]
-        rarity = known.rarity[words, 0]
+        agreement, seen = (own * other).sum(1), facts[:, SEEN]
+        self.free, self.classes = (
+            np.pad(np.maximum(1 - agreement, 0), 1),
+            facts.view(np.int32)[:, CLASS],
+        )
+        rarity = facts[:, RARITY]
         outlines = np.column_stack(
             [
                 np.ones(len(words)),
                 1 / (1 + 0.003 * rarity),
                 [not any(map(str.isalnum, word)) for word in strings],
                 [any(map(str.isdigit, word)) for word in strings],
-                (known.unlinked[words] + 1.2) / (seen + 4),
+                (facts[:, UNLINKED] + 1.2) / (seen + 4),
                 self.means.sum(1)[2:-2],
                 agreement,
                 rough_log(emissions.sum(1) + 1),
             ]
         )
         framed = np.pad(outlines, [(1, 1), (0, 0)])
-        over_prefix = rough_log(known.rarity[words, 0]) - rough_log(known.rarity[words, -1])
+        over_prefix = rough_log(facts[:, RARITY]) - rough_log(facts[:, RARITY + 2])
         details = rough_log(rarity), rough_log(seen + 1), over_prefix
         own_habits = habits.reshape(-1, HABITS)[self.classes]
         self.tokens = np.column_stack([outlines, framed[:-2], framed[2:], own_habits, *details])
@@ -125,23 +131,17 @@ def batch():
     corpus = Corpus.from_pairs([*pairs[:5], long_pair, (["a"], ["e"]), *similar_words(3, 1)])
     corpus_pass, expected = pass_over(train(pairs).trained_model, corpus), []
 
-    def matrix(cells, height, width):
-        rows = cells[: height * padded_length(width)].reshape(height, -1)
-        return rows[:, :width].astype(float)
-
     for row, (source, target) in enumerate(corpus):
-        one = Batch(corpus_pass, np.array([row]))
-        run_stages([one.emission_stage(), *one.posterior_stages()], 1)
-        n, m, known = len(source), len(target), corpus_pass.inputs
-        forward, reverse = (matrix(cells, n, m) for cells in one.posteriors[1:])
-        emissions = matrix(one.lattices[1].emissions, n, m), matrix(one.lattices[0].emissions, m, n)
+        one = one_bundle(corpus_pass, [row])
+        one.run([*one.emission_stages(), *one.posterior_stages()])
+        (reverse, of_source), (forward, of_target) = (
+            [cells[cells_of(one, 0)].astype(float) for cells in (side.posteriors, side.emissions)]
+            for side in one.lattices[1:]
+        )
+        known, habits = corpus_pass.inputs, CLASSIFIER.habits
         sides = (
-            PlainSide(
-                known.source, CLASSIFIER.habits[0], row, source, reverse, forward, emissions[0]
-            ),
-            PlainSide(
-                known.target, CLASSIFIER.habits[1], row, target, forward.T, reverse.T, emissions[1]
-            ),
+            PlainSide(known.source, habits[0], row, source, reverse, forward, of_source),
+            PlainSide(known.target, habits[1], row, target, forward.T, reverse.T, of_target.T),
         )
         expected.append(list(plain_candidates(*sides)))
     sides = [Unspaced(side, None) for side in corpus.sides]
@@ -157,22 +157,56 @@ def test_candidates_and_their_features_equal_the_plain_ones(batch):
     np.testing.assert_allclose(examples.inputs, inputs, atol=1e-3)
 
 
-@pytest.mark.parametrize("share_kept", [0, 0.5, 1])
-def test_decisions_equal_the_plain_network(batch, share_kept):
+def plain_columns(expected):
+    return map(np.array, zip(*(cell for pair in expected for cell in pair), strict=True))
+
+
+def test_probabilities_and_marks_equal_the_plain_ones(batch):
     decoder, expected = batch
-    columns = zip(*(cell for pair in expected for cell in pair), strict=True)
-    positions, marks, inputs, word_rows = map(np.array, columns)
-    chances = plain_probabilities(NETWORK, inputs, word_rows)
-    threshold = {0: 2, 0.5: np.median(chances) + 1e-4, 1: 0}[share_kept]
-    request = DecodeRequest(BOTH_DIRECTIONS, False, threshold)
+    positions, marks, inputs, word_rows = plain_columns(expected)
+    request = DecodeRequest(BOTH_DIRECTIONS, True, None)
     links, found_marks = decoder.decode(request, (0, len(expected))).candidates
-    is_kept, was_kept = (
-        (chances >= threshold) | (marks > 0),
-        (links.link_probabilities >= threshold) | (found_marks > 0),
+    assert links.positions.tolist() == positions.tolist() and found_marks.tolist() == marks.tolist()
+    chances = plain_probabilities(NETWORK, inputs, word_rows)
+    np.testing.assert_allclose(links.link_probabilities, chances, atol=1e-4)
+
+
+@pytest.mark.parametrize("threshold", [0.1, 0.48, 0.5, 0.52])
+@pytest.mark.parametrize("wants_probabilities", [False, True])
+def test_the_gate_drops_and_passes_what_its_formula_says(batch, threshold, wants_probabilities):
+    decoder, expected = batch
+    positions, _, inputs, word_rows = plain_columns(expected)
+    gate = np.random.default_rng(5).normal(0, 0.2, GATE_SIZE).astype(np.float32)
+    estimates = gate_inputs(inputs) @ gate
+    gate[0] -= np.median(estimates) / 2
+    estimates -= np.median(estimates)
+    assert min((estimates < -1).sum(), (estimates > 1).sum(), (abs(estimates) < 1).sum()) > 20
+    chances = plain_probabilities(NETWORK, inputs, word_rows)
+    chances = np.where(estimates > 1, np.maximum(chances, 0.5), chances * (estimates > -1))
+    gated = replace(decoder, classifier=CLASSIFIER._replace(network=NETWORK._replace(gate=gate)))
+    request = DecodeRequest(BOTH_DIRECTIONS, wants_probabilities, threshold)
+    links = gated.decode(request, (0, len(expected))).candidates.chosen("posterior", threshold)
+    assert links.positions.tolist() == positions[chances >= threshold].tolist()
+    if wants_probabilities:
+        np.testing.assert_allclose(
+            links.link_probabilities, chances[chances >= threshold], atol=1e-4
+        )
+
+
+def test_a_pairs_links_and_probabilities_do_not_depend_on_the_pairs_beside_it():
+    pairs = similar_words(300, 0)
+    aligner = train(pairs)
+    too_long_to_bundle = tuple(
+        [word for pair in pairs[:40] for word in pair[side]] for side in (0, 1)
     )
-    assert links.positions[was_kept].tolist() == positions[is_kept].tolist()
-    assert found_marks[was_kept].tolist() == marks[is_kept].tolist()
-    np.testing.assert_allclose(links.link_probabilities[was_kept], chances[is_kept], atol=1e-4)
+    assert len(too_long_to_bundle[0]) > LONGEST_BUNDLED
+    pairs = [*pairs[:20], too_long_to_bundle, *similar_words(20, 1)]
+    together = aligner.align(pairs, probabilities=True)
+    assert together == aligner.align(pairs)
+    assert list(together) == list(aligner.align(pairs[::-1]))[::-1]
+    alone = Links.concatenate([aligner.align([pair], probabilities=True) for pair in pairs])
+    assert alone == together
+    assert alone.link_probabilities.tobytes() == together.link_probabilities.tobytes()
 
 
 def random_examples(count):

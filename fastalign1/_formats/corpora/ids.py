@@ -17,15 +17,17 @@ _LAYOUT = RowLayout("cells", SIDE_NAMES, 3, ["id", *SIDE_NAMES], "\t", (1, 2))
 """How a filter writes joined rows."""
 
 
-def _first_rows(file: TextFile, delimiter: str) -> list[list[str]]:
-    text = file.first_lines[:_SAMPLE_LINES].data.decode(errors="replace")
-    return [line.split(delimiter) for line in text.split("\n") if line.strip()]
+def _first_rows(file: TextFile, delimiter: str) -> Iterator[list[str]]:
+    lines = file.first_lines
+    texts = (lines[row].decode(errors="replace") for row in range(min(len(lines), _SAMPLE_LINES)))
+    return (text.split(delimiter) for text in texts if text.strip())
 
 
 def _first_ids(file: TextFile) -> list[str]:
     """Return what stands before the tab, if each of a file's first lines has just one."""
-    rows = _first_rows(file, "\t")
-    return [cells[0] for cells in rows] if all(len(cells) == 2 for cells in rows) else []
+    if not all(len(cells) == 2 for cells in _first_rows(file, "\t")):
+        return []
+    return [cells[0] for cells in _first_rows(file, "\t")]
 
 
 def have_id_and_text(files: Sequence[TextFile]) -> bool:
@@ -47,9 +49,9 @@ def _mostly_shared(source: set[str], target: set[str]) -> bool:
 def column_beside_id(file: TextFile) -> int | None:
     """Return the number of the other column, if a file has just a column of ids and one more."""
     if is_jsonl(file):
-        first_rows = [list(json_object(_first_rows(file, "\n")[0][0], file.path, 1))]
+        first_rows = [list(json_object(next(_first_rows(file, "\n"))[0], file.path, 1))]
     else:
-        first_rows = [cells for delimiter in "\t;," for cells in _first_rows(file, delimiter)[:1]]
+        first_rows = [next(_first_rows(file, delimiter), []) for delimiter in "\t;,"]
     for cells in first_rows:
         names = [cell.strip(' "\r') for cell in cells]
         wanted = file.options.id or next(filter(ID_TITLE.fullmatch, names), None)

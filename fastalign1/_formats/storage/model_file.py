@@ -23,7 +23,10 @@ from fastalign1._models.registry import MODELS, completed_options
 from fastalign1._models.translation_table import ChecksumVerifier, no_verification
 
 VERSION = 4
-"""Version 3 added the encoder, and 4 the second tokeniser. A model gets the lowest it can."""
+"""Version 3 added the encoder, and 4 the second tokeniser and the network's gate.
+
+A model gets the lowest version that it can.
+"""
 CHECKED_AT_ONCE = 64e6
 """A larger table is checked chunk by chunk, each before its first use."""
 
@@ -86,7 +89,8 @@ def write_model(file: BinaryIO, aligner: AlignerState, prune: float | None) -> N
         else dict(versions),
     }
     version = 3 if model.encoder_name else 2
-    if aligner.text_options.finds_words or lexicon.options.drops_accelerators:
+    has_new_tokens = aligner.text_options.finds_words or lexicon.options.drops_accelerators
+    if has_new_tokens or "has_gate" in settings["constants"]:
         version = VERSION
     else:
         del settings["training"]["drops_accelerators"]

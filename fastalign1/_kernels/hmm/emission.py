@@ -12,46 +12,75 @@ token out of `links of g`, so that a rare word cannot confirm its own first gues
 other tokens of the same words stay in, even within the pair. Two words with ample links have no
 need of prefixes, so their cell skips those levels and enters level 0 with a fixed weight.
 
-A pair has n source tokens at positions i, and m target tokens at positions j. All matrices here
-have a row for each target token; the reverse direction's is transposed at the very end.
+Most cells have no count on any level, and their words are not alike. So a first sweep, on whole
+vectors, makes only one search for each cell: on level 0 if both words are ample, and otherwise on
+the coarsest level, where a count of 0 means that all finer counts are 0 too. It lists the few cells
+that this does not settle, and only those then go through all levels.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, I32, I64, U32
-from fastalign1._kernels.dialect import f, prefetch, u
+from fastalign1._base.arrays import F32, I32, I64, U8
+from fastalign1._base.direction import SOURCE, TARGET
+from fastalign1._kernels.dialect import f, prefetch, signed, u
 from fastalign1._kernels.float_vectors import (
-    filled,
-    load,
+    bit_counts,
+    bits_of,
+    filled_wide,
+    gather,
+    larger,
+    load_wide,
     multiply_add,
     smaller,
     store,
+    where,
 )
 from fastalign1._kernels.hmm.layout import (
+    FACTS,
+    KEY,
     LANES,
+    LETTERS,
     LINK_UNIT,
+    LINKED,
+    PLACE_BITS,
+    RARITY,
+    REPEATS,
+    SEEN,
+    TOO_FEW,
+    UNLINKED,
+    Bundles,
+    Grid,
     Lattice,
+    Lattices,
     SoftLinks,
-    padded_length,
-    transpose_matrix,
+    append_bits,
+    cell_at,
+    clear,
+    clear_frame,
+    grid_of,
+    of_row,
+    transpose,
     unpack_link,
+    view_of,
+    zeros,
 )
-from fastalign1._kernels.hmm.pair_counts import HashedCounts, key_of, look_up_counts
-from fastalign1._kernels.hmm.spelling import (
-    SPELLING_BYTES,
-    AlikeCells,
-    SpelledSentence,
-    Spellings,
-    SpellingScratch,
-    find_alike_cells,
+from fastalign1._kernels.hmm.pair_counts import (
+    HashedCounts,
+    Searches,
+    search_all,
+    search_first_slots,
+    slot_of,
 )
+from fastalign1._kernels.hmm.spelling import SPELLING_BYTES, likeness
 from fastalign1._kernels.jit import helper
 from fastalign1._kernels.stages import stage
 
+CELLS_AT_ONCE = 192
 _MOST_SHARPNESS = 8.0
-"""With more, the exponentials in `_favour_diagonal` might overflow."""
+"""With more, the exponentials in `favour_diagonal` might overflow."""
 
 
 class SideWords(NamedTuple):
@@ -59,19 +88,10 @@ class SideWords(NamedTuple):
 
     tokens: I32
     offsets: I64
-    groups: I32
-    """(words, levels): the word's group."""
-    linked: F32
-    """(words, levels): the number of links that the group had in training."""
-    rarity: F32
-    """(words, levels): 1 / the group's share of all training tokens."""
-    seen: F32
-    """How often the word was seen in training."""
-    unlinked: F32
-    """How often it was seen without a link."""
-    classes: I32
-    """Its row in the tables of jumps."""
-    spellings: Spellings
+    facts: F32
+    """(words, FACTS)"""
+    spellings: U8
+    """(words, SPELLING_BYTES)"""
 
 
 class Smoothing(NamedTuple):
@@ -102,299 +122,413 @@ class EmissionInputs(NamedTuple):
     """What each pair of the corpus added to the counts."""
 
 
-class Weights(NamedTuple):
-    """A matrix for each direction."""
+class TokenTerms(NamedTuple):
+    """What the formula needs of one side's tokens, besides their facts."""
 
+    own_links: F32
+    is_rare: I32
+    """-1 if the word has too few links to be ample, or else 0."""
+    backed_off: F32
+    """back_off * the weight that enters level 0, if this token is given and no count is found."""
+    factors: F32
+    """(levels, tokens): 1 / (links + back_off)."""
+
+
+class Settling(NamedTuple):
+    """Up to CELLS_AT_ONCE of the cells that the sweep has listed."""
+
+    source_tokens: I32
+    target_tokens: I32
+    places: I32
+    """Where each cell lies in a matrix."""
+    are_rare: I32
+    own_counts: F32
     forward: F32
     reverse: F32
 
 
-class Columns(NamedTuple):
-    """An order of a pair's source tokens, and how many of them each row of a matrix covers."""
-
-    positions: I32
-    """The position of each column's token."""
-    of_positions: I32
-    """The column of each position."""
-    row_lengths: I32
-
-
-class EmissionScratch(NamedTuple):
-    """Room to work in: for the largest padded matrix, or for the longest padded sentence."""
-
-    counts: F32
-    reverse_weights: F32
-    prefix_weights: Weights
-    in_order: Columns
-    rare_first: Columns
-    own_source_links: F32
-    own_target_links: F32
-    source_factors: F32
-    source_rarities: F32
-    source_keys: U32
-    spelling: SpellingScratch
-    alike: AlikeCells
-
-
 class EmissionJob(NamedTuple):
-    """The rows of the corpus that make up a batch, and where each pair's weights are written."""
+    """What the weights are made of, where they are written, and room to work in."""
 
     inputs: EmissionInputs
-    rows: I64
-    scratch: EmissionScratch
-    forward: Lattice
-    reverse: Lattice
-
-
-class _Pair(NamedTuple):
-    """One pair's words, its own soft links, and the number of its cells that are spelled alike."""
-
-    source_words: I32
-    target_words: I32
-    own_links: U32
-    alike_count: int
-
-
-@helper
-def tokens_of(side: SideWords, row: int) -> slice:
-    """Return where one sentence lies in `side.tokens`."""
-    return slice(side.offsets[u(row)], side.offsets[u(row + 1)])
-
-
-@helper
-def _prefetch_words(side: SideWords, row: int) -> None:
-    level_count = side.groups.shape[1]
-    for word in side.tokens[tokens_of(side, row)]:
-        prefetch(side.groups, word * level_count)
-        prefetch(side.linked, word * level_count)
-        prefetch(side.rarity, word * level_count)
-        prefetch(side.seen, word)
-        prefetch(side.unlinked, word)
-        prefetch(side.spellings.rows, word * SPELLING_BYTES)
-        prefetch(side.spellings.letter_sets, word)
+    lattices: Lattices
+    source_terms: TokenTerms
+    target_terms: TokenTerms
+    own_counts: F32
+    """A matrix for the pairs' own soft links."""
+    was_counted: F32
+    """A vector that holds 1 if the pair was trained on, or else 0."""
+    searches: Searches
+    """These have room for one row of a matrix, and for CELLS_AT_ONCE."""
+    settling: Settling
+    unsettled: I32
+    perhaps_alike: I32
+    """Two lists of cells, whose rows are target positions and whose places are source tokens."""
+    list_sizes: I32
+    likenesses: F32
+    """Room for one number for each listed cell."""
+    word_facts: F32
+    """Room for the facts of LANES words."""
 
 
 @helper
-def _prefetch_tables(target: SideWords, row: int, pair_counts: HashedCounts) -> None:
-    for word in target.tokens[tokens_of(target, row)]:
-        for level in range(target.groups.shape[1]):
-            start = 2 * pair_counts.starts[u(target.groups[u(word), level])]
-            for cache_line in range(4):
-                prefetch(pair_counts.keys, start + 16 * cache_line)
+def _write_words(side: SideWords, bundles: Bundles, grid: Grid, out: Lattice) -> int:
+    """Write one side's words. Return where they end, after at least one position without any."""
+    stop = ((view_of(grid, out.side).length + 1) * grid.step + LANES - 1) & -LANES
+    for token in range(0, stop, LANES):
+        store(out.words, token, filled_wide(np.int32(-1)))
+    for lane in range(grid.pair_count):
+        row, token = u(bundles.rows[grid.first_pair + lane]), lane
+        for word in side.tokens[u(side.offsets[row]) : u(side.offsets[row + u(1)])]:
+            out.words[u(token)] = word
+            token += grid.step
+            prefetch(side.facts, word * FACTS)
+            prefetch(side.spellings, word * SPELLING_BYTES)
+    return stop
 
 
 @helper
-def _add_up_own_links(pair: _Pair, scratch: EmissionScratch) -> None:
-    scratch.own_source_links[: len(pair.source_words)] = 0
-    scratch.own_target_links[: len(pair.target_words)] = 0
-    for link in pair.own_links:
-        i, j, units = unpack_link(link)
-        count = f(units) / f(LINK_UNIT)
-        scratch.own_source_links[u(i)] += count
-        scratch.own_target_links[u(j)] += count
+def _write_facts(side: SideWords, stop: int, word_facts: F32, out: Lattice) -> None:
+    """Write the facts of the words. A word's facts lie side by side, so they are transposed."""
+    for first in range(0, stop, LANES):
+        for lane in range(LANES):
+            word = signed(out.words[u(first + lane)])
+            for fact in range(0, FACTS, LANES):
+                facts = load_wide(side.facts, max(word, 0) * FACTS + fact)
+                exists = filled_wide(np.int32(word)) > -1
+                store(word_facts, lane * FACTS + fact, where(exists, facts, f(0)))
+        transpose(word_facts, LANES, FACTS, out.facts, first, out.facts.shape[1])
 
 
 @helper
-def _describe_emitted(
-    side: SideWords,
-    words: I32,
-    own_links: F32,
-    was_counted: bool,
-    smoothing: Smoothing,
-    out: Lattice,
-) -> None:
-    """Write each token's class, and the weight of leaving it without a link.
+def _spread_own_links(job: EmissionJob, grid: Grid, source_stop: int, target_stop: int) -> None:
+    """Write the matrix of the pairs' own links, and their sums for each token."""
+    soft, source, target = job.inputs.own_links, job.source_terms, job.target_terms
+    clear(source.own_links, signed(0), source_stop)
+    clear(target.own_links, signed(0), target_stop)
+    store(job.was_counted, 0, zeros())
+    if not len(soft.links):
+        clear(job.own_counts, grid.origin, grid.origin + grid.stride)
+        return
+    clear(job.own_counts, grid.origin, cell_at(grid, signed(0), grid.m))
+    for lane in range(grid.pair_count):
+        row = u(job.lattices.bundles.rows[grid.first_pair + lane])
+        links = soft.links[u(soft.offsets[row]) : u(soft.offsets[row + u(1)])]
+        for link in links:
+            i, j, units = unpack_link(link)
+            count = job.own_counts[u(cell_at(grid, i, j) + lane)] = f(units) / f(LINK_UNIT)
+            source.own_links[u(i * grid.step + lane)] += count
+            target.own_links[u(j * grid.step + lane)] += count
+        for at in range(lane, LANES, grid.step):
+            job.was_counted[u(at)] = len(links) > 0
+
+
+@helper
+def _write_terms(job: EmissionJob, lattice: Lattice, stop: int, terms: TokenTerms) -> None:
+    """Write the tokens' terms, and the weight of leaving each without a link.
 
     That weight is null_odds times the word's share of unlinked tokens over the usual share. The
     word's share leaves out this very token, and is drawn towards the usual one by `null_prior`.
     """
+    facts, ones, was_counted = lattice.facts, filled_wide(f(1)), load_wide(job.was_counted, 0)
+    smoothing = job.inputs.smoothing
     prior, usual_share = smoothing.null_prior, smoothing.usual_unlinked_share
-    for position in range(len(words)):
-        word = u(words[position])
-        own_unlinked = max(1 - own_links[position], 0.0) if was_counted else 0.0
-        unlinked = max(side.unlinked[word] - own_unlinked, 0.0)
-        seen = max(side.seen[word] - was_counted, 0.0)
+    for at in range(0, stop, LANES):
+        own_links, exists = load_wide(terms.own_links, at), load_wide(lattice.words, at) > -1
+        own_unlinked = larger(ones - own_links, f(0)) * was_counted
+        unlinked = larger(load_wide(facts[UNLINKED], at) - own_unlinked, f(0))
+        seen = larger(load_wide(facts[SEEN], at) - was_counted, f(0))
         share = (unlinked + prior * usual_share) / (seen + prior)
-        out.null_weights[position] = smoothing.null_odds * share / usual_share
-        out.classes[position] = side.classes[word]
+        store(lattice.null_weights, at, share * (smoothing.null_odds / usual_share))
+        is_rare = exists & (filled_wide(f(smoothing.ample_count)) > load_wide(facts[LINKED], at))
+        store(terms.is_rare, at, where(is_rare, filled_wide(np.int32(-1)), 0))
+        weight = ones
+        for level in range(len(smoothing.back_off) - 1, -1, -1):
+            links = larger(load_wide(facts[LINKED + level], at) - own_links, f(0))
+            factor = ones / (links + smoothing.back_off[level])
+            store(terms.factors[level], at, factor)
+            store(terms.backed_off, at, weight * smoothing.back_off[level])
+            weight *= factor * smoothing.back_off[level]
 
 
 @helper
-def _order_columns(inputs: EmissionInputs, pair: _Pair, scratch: EmissionScratch) -> None:
-    """Set up both orders. In `rare_first`, a common word's row covers only the rare columns.
-
-    A word is rare here if it has fewer links than `ample_count`.
-    """
-    n, ample_count = len(pair.source_words), f(inputs.smoothing.ample_count)
-    in_order, rare_first = scratch.in_order, scratch.rare_first
-    rare_tokens = 0
-    for i in range(n):
-        is_rare = inputs.source.linked[u(pair.source_words[i]), 0] < ample_count
-        column = rare_tokens if is_rare else n - 1 - (i - rare_tokens)
-        rare_first.positions[u(column)], rare_first.of_positions[i] = i, column
-        in_order.positions[i] = in_order.of_positions[i] = i
-        rare_tokens += is_rare
-    for j in range(len(pair.target_words)):
-        is_rare = inputs.target.linked[u(pair.target_words[j]), 0] < ample_count
-        in_order.row_lengths[j], rare_first.row_lengths[j] = n, n if is_rare else rare_tokens
+def _prefetch_pairs(inputs: EmissionInputs, rows: I64) -> None:
+    """Start loading the tokens and own links of some pairs. Sorting has scattered them."""
+    for row in rows:
+        for line in range(0, 48, 16):
+            prefetch(inputs.source.tokens, inputs.source.offsets[u(row)] + line)
+            prefetch(inputs.target.tokens, inputs.target.offsets[u(row)] + line)
+            prefetch(inputs.own_links.links, inputs.own_links.offsets[u(row)] + line)
 
 
-@helper
-def _fill_rows(columns: Columns, m: int, width: int, weight: np.float32, out: Weights) -> None:
-    for j in range(m):
-        for cell in range(j * width, j * width + columns.row_lengths[j], LANES):
-            store(out.forward, cell, filled(weight))
-            store(out.reverse, cell, filled(weight))
-
-
-@helper
-def _copy_into_order(columns: Columns, m: int, width: int, weights: Weights, out: Weights) -> None:
-    for j in range(m):
-        for column in range(columns.row_lengths[j]):
-            cell, to = u(j * width + column), u(j * width + columns.positions[column])
-            out.forward[to], out.reverse[to] = weights.forward[cell], weights.reverse[cell]
+@stage
+def describe_words(job: EmissionJob, bundle: int) -> None:
+    """Write all that both lattices hold of tokens, and all that the next stages need of them."""
+    inputs, lattices = job.inputs, job.lattices
+    grid = grid_of(lattices.bundles, bundle)
+    source_stop = _write_words(inputs.source, lattices.bundles, grid, lattices.source)
+    target_stop = _write_words(inputs.target, lattices.bundles, grid, lattices.target)
+    _prefetch_pairs(inputs, lattices.bundles.rows[grid.first_pair + grid.pair_count :][:LANES])
+    _spread_own_links(job, grid, source_stop, target_stop)
+    for side, lattice, stop, terms in (
+        (inputs.source, lattices.source, source_stop, job.source_terms),
+        (inputs.target, lattices.target, target_stop, job.target_terms),
+    ):
+        _write_facts(side, stop, job.word_facts, lattice)
+        _write_terms(job, lattice, stop, terms)
 
 
 @helper
-def _write_counts(
-    inputs: EmissionInputs, level: int, pair: _Pair, columns: Columns, scratch: EmissionScratch
-) -> None:
-    """Write each cell's `count`: without the pair's own links, and with the bonus for spelling."""
-    n, counts, keys = len(pair.source_words), scratch.counts, scratch.source_keys
-    width, bonus = padded_length(n), inputs.smoothing.spelling_bonus[level]
-    for i in range(n):
-        group = inputs.source.groups[u(pair.source_words[i]), level]
-        keys[u(columns.of_positions[i])] = key_of(group)
-    # All counts are fetched before any is used, so that their cache misses overlap.
-    for j in range(len(pair.target_words)):
-        group = inputs.target.groups[u(pair.target_words[j]), level]
-        look_up_counts(inputs.pair_counts, group, keys, columns.row_lengths[j], counts, j * width)
-    for link in pair.own_links:
-        i, j, units = unpack_link(link)
-        cell = u(j * width + columns.of_positions[u(i)])
-        counts[cell] = max(counts[cell] - f(units) / f(LINK_UNIT), f(0))
-    for index in range(pair.alike_count):
-        i, j = scratch.alike.source_positions[index], scratch.alike.target_positions[index]
-        cell = u(j * width + columns.of_positions[u(i)])
-        counts[cell] += np.float64(scratch.alike.likenesses[index]) * bonus
+def _own_row(job: EmissionJob, grid: Grid, j: int) -> int:
+    """Return where a row of `own_counts` starts. Without own links, one row of zeros serves all."""
+    return cell_at(grid, signed(0), j) if len(job.inputs.own_links.links) else grid.origin
 
 
 @helper
-def _add_level(
-    inputs: EmissionInputs,
-    level: int,
-    pair: _Pair,
-    columns: Columns,
-    scratch: EmissionScratch,
-    weights: Weights,
-) -> None:
-    """Apply the formula at the top of this file to both directions' weights, for one level."""
-    source, target, back_off = inputs.source, inputs.target, inputs.smoothing.back_off[level]
-    n, width = len(pair.source_words), padded_length(len(pair.source_words))
-    factors, rarities = scratch.source_factors, scratch.source_rarities
-    # A factor of 0 gives the forward weights their padding of zeros.
-    store(factors, width - LANES, filled(f(0)))
-    store(rarities, width - LANES, filled(f(0)))
-    for i in range(n):
-        word, column = u(pair.source_words[i]), u(columns.of_positions[i])
-        source_links = max(source.linked[word, level] - scratch.own_source_links[i], f(0))
-        factors[column] = f(1) / (source_links + back_off)
-        rarities[column] = source.rarity[word, level]
-    for j in range(len(pair.target_words)):
-        word = u(pair.target_words[j])
-        target_links = max(target.linked[word, level] - scratch.own_target_links[j], f(0))
-        target_factor, target_rarity = f(1) / (target_links + back_off), target.rarity[word, level]
-        for column in range(0, columns.row_lengths[j], LANES):
-            cell = j * width + column
-            count = load(scratch.counts, cell)
-            weight = multiply_add(count, target_rarity, load(weights.forward, cell) * back_off)
-            store(weights.forward, cell, weight * load(factors, column))
-            backed_off = load(weights.reverse, cell) * back_off
-            weight = multiply_add(count, load(rarities, column), backed_off)
-            store(weights.reverse, cell, weight * target_factor)
+def _list_perhaps_alike(job: EmissionJob, grid: Grid, j: int, size: int) -> int:
+    """List the cells of a row that have a seldom seen word, unless their letters are too unlike."""
+    source, target = job.lattices.source, job.lattices.target
+    stop, outlines = grid.n * grid.step, source.integer_facts
+    letters = of_row(target.integer_facts[LETTERS], j * grid.step, grid)
+    repeats = of_row(target.integer_facts[REPEATS], j * grid.step, grid)
+    too_few = of_row(target.integer_facts[TOO_FEW], j * grid.step, grid)
+    seen = of_row(target.facts[SEEN], j * grid.step, grid)
+    for first in range(0, stop, 64):
+        bits = u(0)
+        for at in range(first, min(first + 64, stop), LANES):
+            # This loop has time to spare, so it fetches the slots that the sweep is about to read.
+            for lane in range(LANES):
+                prefetch(
+                    job.inputs.pair_counts.keys, 2 * u(np.uint32(job.searches.slots[u(at + lane)]))
+                )
+            # The letters that two words share bound their longest common subsequence.
+            shared = bit_counts(load_wide(outlines[LETTERS], at) & letters)
+            shared += smaller(load_wide(outlines[REPEATS], at), repeats)
+            may_be_alike = shared > larger(load_wide(outlines[TOO_FEW], at), too_few)
+            rarer = smaller(load_wide(source.facts[SEEN], at), seen)
+            bits |= bits_of(may_be_alike & (rarer <= job.inputs.smoothing.rare_count)) << u(
+                at - first
+            )
+        size = append_bits(job.perhaps_alike, size, j << PLACE_BITS | first, bits, u(0))
+    return size
 
 
 @helper
-def _write_weights(
-    inputs: EmissionInputs, pair: _Pair, scratch: EmissionScratch, out: Weights
-) -> None:
-    """Write both directions' weights, with zeros in the padding that either will read."""
-    m, width = len(pair.target_words), padded_length(len(pair.source_words))
-    _order_columns(inputs, pair, scratch)
-    columns = scratch.rare_first
-    weights = Weights(scratch.prefix_weights.forward, scratch.prefix_weights.reverse)
-    _fill_rows(columns, m, width, f(1), weights)
-    for level in range(len(inputs.smoothing.back_off) - 1, -1, -1):
-        if level == 0:
-            _fill_rows(scratch.in_order, m, width, f(inputs.smoothing.ample_weight), out)
-            _copy_into_order(columns, m, width, weights, out)
-            columns, weights = scratch.in_order, out
-        _write_counts(inputs, level, pair, columns, scratch)
-        _add_level(inputs, level, pair, columns, scratch, weights)
-    for cell in range(m * width, padded_length(m) * width, LANES):
-        store(out.reverse, cell, filled(f(0)))
+def _write_searches(job: EmissionJob, grid: Grid, j: int) -> None:
+    """Write the key and first slot of each cell of a row. Where there is no cell, the key is 0."""
+    source, target = job.lattices.source.integer_facts, job.lattices.target.integer_facts
+    coarsest = KEY + len(job.inputs.smoothing.back_off) - 1
+    locators, prefix_locators = (
+        of_row(target[KEY], j * grid.step, grid),
+        of_row(target[coarsest], j * grid.step, grid),
+    )
+    has_rare_target = of_row(job.target_terms.is_rare, j * grid.step, grid)
+    for at in range(0, grid.n * grid.step, LANES):
+        is_ample = load_wide(job.source_terms.is_rare, at) | has_rare_target > -1
+        keys = where(is_ample, load_wide(source[KEY], at), load_wide(source[coarsest], at))
+        keys = where(locators > 0, keys, 0)
+        store(job.searches.keys, at, keys)
+        store(job.searches.slots, at, slot_of(where(is_ample, locators, prefix_locators), keys))
 
 
 @helper
-def _favour_diagonal(
-    smoothing: Smoothing, n: int, m: int, scratch: EmissionScratch, forward_weights: F32
-) -> None:
+def _sweep_row(job: EmissionJob, grid: Grid, j: int, size: int) -> int:
+    """Write a row of both directions' weights, and list the cells for which they do not hold."""
+    smoothing, source, target = job.inputs.smoothing, job.lattices.source, job.lattices.target
+    terms, stop = job.source_terms, grid.n * grid.step
+    has_rare_target = of_row(job.target_terms.is_rare, j * grid.step, grid)
+    target_backed_off = of_row(job.target_terms.backed_off, j * grid.step, grid)
+    target_factor = of_row(job.target_terms.factors[0], j * grid.step, grid)
+    target_rarity = of_row(target.facts[RARITY], j * grid.step, grid)
+    ample = filled_wide(f(smoothing.ample_weight * smoothing.back_off[0]))
+    row, own_row = cell_at(grid, signed(0), j), _own_row(job, grid, j)
+    for first in range(0, stop, 64):
+        bits = u(0)
+        for at in range(first, min(first + 64, stop), LANES):
+            keys = load_wide(job.searches.keys, at)
+            count, may_have_spilled = search_first_slots(
+                job.inputs.pair_counts, job.searches.slots, at, keys
+            )
+            is_ample = load_wide(terms.is_rare, at) | has_rare_target > -1
+            bits |= bits_of(may_have_spilled | (where(is_ample, zeros(), count) > 0)) << u(
+                at - first
+            )
+            count = larger(count - load_wide(job.own_counts, own_row + at), f(0))
+            forward = where(is_ample, ample, load_wide(terms.backed_off, at))
+            forward = multiply_add(count, target_rarity, forward) * load_wide(terms.factors[0], at)
+            reverse = where(is_ample, ample, target_backed_off)
+            reverse = (
+                multiply_add(count, load_wide(source.facts[RARITY], at), reverse) * target_factor
+            )
+            store(target.emissions, row + at, where(keys > 0, forward, f(0)))
+            store(source.emissions, row + at, where(keys > 0, reverse, f(0)))
+        size = append_bits(job.unsettled, size, j << PLACE_BITS | first, bits, u(0))
+    return size
+
+
+@helper
+def _tokens_of(cell: int, grid: Grid) -> tuple[int, int]:
+    """Return the source and the target token of a listed cell. This works on vectors too."""
+    source_token = cell & ((1 << PLACE_BITS) - 1)
+    return source_token, (cell >> PLACE_BITS) * grid.step + (source_token & (grid.step - 1))
+
+
+@helper
+def _start_settling(job: EmissionJob, grid: Grid, cells: I32, size: int) -> None:
+    """Write what some listed cells need on every level, and the weights that they start from."""
+    out, has_own_links = job.settling, len(job.inputs.own_links.links) > 0
+    for at in range(0, size, LANES):
+        source_tokens, target_tokens = _tokens_of(load_wide(cells, at), grid)
+        store(out.source_tokens, at, source_tokens)
+        store(out.target_tokens, at, target_tokens)
+        store(
+            out.places,
+            at,
+            (load_wide(cells, at) >> PLACE_BITS) * grid.stride + source_tokens + grid.origin,
+        )
+    for at in range(0, size, LANES):
+        are_rare = gather(job.source_terms.is_rare, out.source_tokens, at)
+        store(out.are_rare, at, are_rare | gather(job.target_terms.is_rare, out.target_tokens, at))
+        store(
+            out.own_counts, at, gather(job.own_counts, out.places, at) if has_own_links else zeros()
+        )
+        store(out.forward, at, filled_wide(f(1)))
+        store(out.reverse, at, filled_wide(f(1)))
+
+
+@helper
+def _add_level(job: EmissionJob, level: int, likenesses: F32, size: int) -> None:
+    """Apply the formula at the top of this file to the cells that are being settled."""
+    smoothing, source, target = job.inputs.smoothing, job.lattices.source, job.lattices.target
+    cells, searches = job.settling, job.searches
+    for at in range(0, size, LANES):
+        store(searches.keys, at, gather(source.integer_facts[KEY + level], cells.source_tokens, at))
+        store(
+            searches.locators,
+            at,
+            gather(target.integer_facts[KEY + level], cells.target_tokens, at),
+        )
+    search_all(job.inputs.pair_counts, searches, size)
+    back_off, bonus = smoothing.back_off[level], smoothing.spelling_bonus[level]
+    for at in range(0, size, LANES):
+        count = larger(load_wide(searches.counts, at) - load_wide(cells.own_counts, at), f(0))
+        count = multiply_add(load_wide(likenesses, at), bonus, count)
+        starts_here = load_wide(cells.are_rare, at) == (0 if level == 0 else 1)
+        ample = filled_wide(f(smoothing.ample_weight))
+        for weights, rarities, emitted, factors, given in (
+            (
+                cells.forward,
+                target.facts,
+                cells.target_tokens,
+                job.source_terms.factors,
+                cells.source_tokens,
+            ),
+            (
+                cells.reverse,
+                source.facts,
+                cells.source_tokens,
+                job.target_terms.factors,
+                cells.target_tokens,
+            ),
+        ):
+            backed_off = where(starts_here, ample, load_wide(weights, at)) * back_off
+            weight = multiply_add(count, gather(rarities[RARITY + level], emitted, at), backed_off)
+            store(weights, at, weight * gather(factors[level], given, at))
+
+
+@helper
+def _settle(job: EmissionJob, grid: Grid, cells: I32, count: int) -> None:
+    """Write the weights of so many listed cells, whose likenesses have been written."""
+    source, target, settled = job.lattices.source, job.lattices.target, job.settling
+    for at in range(count, count + LANES):
+        cells[u(at)] = cells[0]  # This fills the last vector with cells that exist.
+    for first in range(0, count, CELLS_AT_ONCE):
+        size = min(count - first, CELLS_AT_ONCE)
+        whole_vectors = (size + LANES - 1) & -LANES
+        _start_settling(job, grid, cells[first:], whole_vectors)
+        for level in range(len(job.inputs.smoothing.back_off) - 1, -1, -1):
+            _add_level(job, level, job.likenesses[first:], whole_vectors)
+        for at in range(size):
+            place = u(settled.places[at])
+            target.emissions[place], source.emissions[place] = (
+                settled.forward[at],
+                settled.reverse[at],
+            )
+
+
+@stage
+def sweep_emissions(job: EmissionJob, bundle: int) -> None:
+    """Write both directions' weights, and list the cells that `settle_emissions` must mend."""
+    grid = grid_of(job.lattices.bundles, bundle)
+    for lattice in (job.lattices.source, job.lattices.target):
+        clear_frame(lattice.emissions, grid)
+    unsettled = perhaps_alike = signed(0)
+    for j in range(grid.m):
+        _write_searches(job, grid, j)
+        perhaps_alike = _list_perhaps_alike(job, grid, j, perhaps_alike)
+        unsettled = _sweep_row(job, grid, j, unsettled)
+    job.list_sizes[0], job.list_sizes[1] = unsettled, perhaps_alike
+
+
+@helper
+def _keep_alike(job: EmissionJob, grid: Grid) -> int:
+    """Keep the listed cells that are indeed alike, write their likenesses, and count them."""
+    inputs, source, target, count = job.inputs, job.lattices.source, job.lattices.target, 0
+    # This loop has no branch, so the processor can work on several cells at once.
+    for cell in job.perhaps_alike[: job.list_sizes[1]]:
+        source_token, target_token = _tokens_of(signed(cell), grid)
+        alike = likeness(
+            inputs.source.spellings,
+            signed(source.words[u(source_token)]),
+            inputs.target.spellings,
+            signed(target.words[u(target_token)]),
+            inputs.smoothing.least_likeness,
+        )
+        job.perhaps_alike[u(count)], job.likenesses[u(count)] = cell, alike
+        count += alike > 0
+    return count
+
+
+@stage
+def settle_emissions(job: EmissionJob, bundle: int) -> None:
+    """Work out the weights of the cells that were listed. Those that are alike come last."""
+    grid, count = grid_of(job.lattices.bundles, bundle), job.list_sizes[0]
+    clear(job.likenesses, signed(0), count)
+    for turn, cells in enumerate((job.unsettled, job.perhaps_alike)):
+        _settle(job, grid, cells, _keep_alike(job, grid) if turn else count)
+
+
+@stage
+def favour_diagonal(job: EmissionJob, bundle: int) -> None:
     """Multiply both directions' weights by 2 s exp(-s tension |(i + 0.5) / n - (j + 0.5) / m|).
 
     The sharpness s is 1 for a sentence, and grows with the length of a paragraph.
     """
-    sharpness = min(max((n + m) / (2 * smoothing.tension_span), 1.0), _MOST_SHARPNESS)
-    tension, peak = sharpness * smoothing.tension, f(2 * sharpness)
+    lattices, smoothing = job.lattices, job.inputs.smoothing
+    grid, lengths = grid_of(lattices.bundles, bundle), lattices.bundles.lengths[bundle]
     # exp(-|x - y|) is the smaller of exp(x) / exp(y) and its inverse, so n + m exponentials do.
-    width, rising, falling = padded_length(n), scratch.source_factors, scratch.source_rarities
-    for i in range(n):
-        rising[i] = np.exp(tension * (i + 0.5) / n)
-        falling[i] = 1 / rising[i]
-    for j in range(m):
-        at_target = f(np.exp(tension * (j + 0.5) / m))
-        for i in range(0, width, LANES):
-            cell = j * width + i
+    # They take the place of terms that are no longer needed.
+    source, target = job.source_terms, job.target_terms
+    for side, terms in ((signed(SOURCE), source), (signed(TARGET), target)):
+        rising, falling = terms.factors[0], terms.backed_off
+        for lane in range(grid.pair_count):
+            mean_length = (lengths[SOURCE, lane] + lengths[TARGET, lane]) / 2
+            sharpness = min(max(mean_length / smoothing.tension_span, 1.0), _MOST_SHARPNESS)
+            half_step = math.exp(sharpness * smoothing.tension / (2 * lengths[side, lane]))
+            power, root_of_peak = half_step, math.sqrt(2 * sharpness)
+            for token in range(lane, lengths[side, lane] * grid.step, grid.step):
+                rising[u(token)], falling[u(token)] = root_of_peak * power, root_of_peak / power
+                power *= half_step * half_step
+    for j in range(grid.m):
+        rising, falling = (
+            of_row(target.factors[0], j * grid.step, grid),
+            of_row(target.backed_off, j * grid.step, grid),
+        )
+        for at in range(0, grid.n * grid.step, LANES):
             factor = smaller(
-                load(rising, i) * (peak / at_target), load(falling, i) * (peak * at_target)
+                load_wide(source.factors[0], at) * falling,
+                load_wide(source.backed_off, at) * rising,
             )
-            store(forward_weights, cell, load(forward_weights, cell) * factor)
-            store(scratch.reverse_weights, cell, load(scratch.reverse_weights, cell) * factor)
-
-
-@stage
-def fill_emissions(job: EmissionJob, index: int) -> None:
-    """Write all of both lattices but their posteriors."""
-    inputs, scratch, row = job.inputs, job.scratch, job.rows[index]
-    source, target, smoothing = inputs.source, inputs.target, inputs.smoothing
-    if index + 2 < len(job.rows):
-        _prefetch_words(source, job.rows[index + 2])
-        _prefetch_words(target, job.rows[index + 2])
-        _prefetch_tables(target, job.rows[index + 1], inputs.pair_counts)
-    source_words, target_words = (
-        source.tokens[tokens_of(source, row)],
-        target.tokens[tokens_of(target, row)],
-    )
-    n = job.forward.lengths[0] = job.reverse.lengths[1] = len(source_words)
-    m = job.forward.lengths[1] = job.reverse.lengths[0] = len(target_words)
-    alike_count = find_alike_cells(
-        SpelledSentence(source_words, source.spellings, source.seen),
-        SpelledSentence(target_words, target.spellings, target.seen),
-        smoothing.rare_count,
-        smoothing.least_likeness,
-        scratch.spelling,
-        scratch.alike,
-    )
-    link_offsets = inputs.own_links.offsets
-    own_links = inputs.own_links.links[link_offsets[row] : link_offsets[row + 1]]
-    pair = _Pair(source_words, target_words, own_links, alike_count)
-    _add_up_own_links(pair, scratch)
-    was_counted = len(own_links) > 0
-    own_source, own_target = scratch.own_source_links, scratch.own_target_links
-    _describe_emitted(source, source_words, own_source, was_counted, smoothing, job.reverse)
-    _describe_emitted(target, target_words, own_target, was_counted, smoothing, job.forward)
-
-    _write_weights(inputs, pair, scratch, Weights(job.forward.emissions, scratch.reverse_weights))
-    if smoothing.tension:
-        _favour_diagonal(smoothing, n, m, scratch, job.forward.emissions)
-    height, width = padded_length(m), padded_length(n)
-    transpose_matrix(scratch.reverse_weights, height, width, job.reverse.emissions)
+            cell = cell_at(grid, signed(0), j) + at
+            for weights in (lattices.source.emissions, lattices.target.emissions):
+                store(weights, cell, load_wide(weights, cell) * factor)

@@ -1,4 +1,4 @@
-"""Forward-backward for the alignment HMM, eight positions at a time.
+"""Forward-backward for the alignment HMM, for all pairs of a bundle at once.
 
 A pair has n given tokens at positions i, and m emitted tokens at positions j. Each emitted token
 either jumps from the last linked position to a new one, or stays there without a link. A path
@@ -13,17 +13,42 @@ is at i, and B(j, i) the weight of all ways to go on from there:
 The posterior of the link (i, j) is arrival(j, i) * B(j, i) over the weight of all paths. Because
 all jumps longer than REACH weigh the same, each sum is that one weight times a total, plus a
 convolution with 2 * REACH + 1 taps. A pair therefore takes n * m steps, and not n * n * m.
+
+The given side may be the source or the target. Positions are taken in *blocks* of four. The stage
+is compiled twice: for bundles, where a block is four vectors, and for a pair that is alone, where
+it is one small vector. Each lane of a block has its own running sum, so both give the same bits.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from fastalign1._base.arrays import F32, F64, I64, Bool
-from fastalign1._kernels.dialect import f, signed, u
-from fastalign1._kernels.float_vectors import filled, larger, load, multiply_add, store, total
-from fastalign1._kernels.hmm.layout import LANES, Lattice, padded_length, transpose_matrix
+from fastalign1._kernels.dialect import f, prefetch, signed, u
+from fastalign1._kernels.float_vectors import (
+    add_truncated,
+    four_in_one,
+    larger,
+    load_as,
+    load_wide,
+    multiply_add,
+    quarters,
+    store,
+    where,
+    zeros_as,
+)
+from fastalign1._kernels.hmm.layout import (
+    CLASS,
+    LANES,
+    Bundles,
+    Grid,
+    Lattice,
+    Vector,
+    View,
+    clear,
+    grid_of,
+    transpose,
+    view_of,
+)
 from fastalign1._kernels.jit import helper
 from fastalign1._kernels.stages import stage
 
@@ -34,8 +59,12 @@ _FAR = WIDTH - 1
 """The place of that shared weight in a row of WIDTH."""
 COUNT_UNIT = 1 << 16
 """The integer that stands for one whole jump."""
-_MARGIN = 16
-"""The zeros between two rows of the workspace, for a convolution to reach into."""
+_TINY = f(1e-30)
+"""This takes the place of a divisor of 0 where there is no token."""
+BLOCK = 4
+"""The positions of a block share each load of a tap. The last block may reach into the frame."""
+MARGIN = REACH + BLOCK + 1
+"""The positions that `Rows` have before and after a sentence, for a convolution to reach into."""
 
 
 class Jumps(NamedTuple):
@@ -64,275 +93,358 @@ class JumpCounts(NamedTuple):
     """For each pair, whether its jumps are counted. If this is empty, none are."""
     onto: I64
     after: I64
+    departures: F32
+    """A matrix that keeps the `Rows.departures` of every token."""
+
+
+class Rows(NamedTuple):
+    """Room to work in, for each position and for the margins."""
+
+    normalisers: F32
+    """For each given position, 1 over the sum of the base weights of the jumps from it."""
+    first_jumps: F32
+    last_jumps: F32
+    departures: F32
+    """A(j - 1, i) times the normaliser of i, for the current j."""
+    next_departures: F32
+    backward: F32
+    """B(j, i) for the current j."""
+    landings: F32
+    """emission(j, i) * B(j, i) for the current j."""
+    scales: F32
+    """For each emitted token, what its jumps were multiplied by so that nothing underflows."""
 
 
 class SweepJob(NamedTuple):
-    """One direction's lattice and jumps, and where its other results go."""
+    """One direction's lattice and jumps, room to work in, and where its other results go."""
 
+    lanes: tuple[int, ...]
+    """The job takes only the bundles whose step is the length of this: LANES, or 1."""
+    bundles: Bundles
     lattice: Lattice
     jumps: Jumps
-    work: F32
-    """This has the `workspace_size` of the largest pair."""
+    is_flat: bool
+    """Whether all jumps weigh the same, so that no convolution is needed."""
+    rows: Rows
+    taps: F32
+    """For each emitted token: what each near jump weighs beyond a far one, then the far weight."""
+    base: F32
+    """(LANES, WIDTH): each pair's base weights."""
+    scratch: F32
+    """Room for WIDTH vectors."""
     likelihoods: F64
     """Unless it is empty, this gets the log of each pair's total weight."""
     counts: JumpCounts
 
 
-class _Pair(NamedTuple):
-    """One pair's sizes, and where its rows start in the workspace."""
-
-    n: int
-    m: int
-    width: int
-    stride: int
-    """The distance from one row of the workspace to the next."""
-    normalisers: int
-    """For each position, 1 over the sum of the base weights of the jumps from it."""
-    first_jumps: int
-    backward: int
-    """B(j, i) for the current j. It starts as the weights of the last jump."""
-    forward: int
-    """A(j, i) for the current j."""
-    landings: int
-    """emission(j, i) * B(j, i) for the current j."""
-    departures: int
-    """m rows: A(j - 1, i) times the normaliser of i."""
-    taps: int
-    """m rows of WIDTH: what each near jump weighs beyond a far one, and then the far weight."""
-    scales: int
-    """m numbers: what step j was multiplied by, so that nothing underflows."""
-    base: int
-    """WIDTH numbers: the base weights of the jumps in this pair."""
-    jump_sums: int
-    """WIDTH numbers for `_count_jumps` to work in."""
-
-
-def workspace_size(n: int, m: int) -> int:
-    """Return how many float32 `forward_backward` needs for sentences of these lengths."""
-    return (m + 7) * (n + LANES + 2 * _MARGIN) + (m + 2) * (WIDTH + 1) + 9 * WIDTH
+@helper
+def _at(job: SweepJob, position: int) -> int:
+    """Return the place of a position in `Rows`."""
+    return (MARGIN + position) * len(job.lanes)
 
 
 @helper
-def _lay_out(lattice: Lattice) -> _Pair:
-    n, m = lattice.lengths[0], lattice.lengths[1]
-    stride = padded_length(n) + _MARGIN
-    departures = _MARGIN + 5 * stride
-    taps = departures + (m + 1) * stride
-    return _Pair(
-        n=n,
-        m=m,
-        width=padded_length(n),
-        stride=stride,
-        normalisers=signed(_MARGIN),
-        first_jumps=_MARGIN + stride,
-        backward=_MARGIN + 2 * stride,
-        forward=_MARGIN + 3 * stride,
-        landings=_MARGIN + 4 * stride,
-        departures=departures,
-        taps=taps,
-        base=taps + m * WIDTH,
-        jump_sums=taps + (m + 1) * WIDTH,
-        scales=taps + (m + 2) * WIDTH,
+def _tap_at(job: SweepJob, j: int, tap: int) -> int:
+    """Return the place of one of the WIDTH taps of token j."""
+    return (j * WIDTH + tap) * len(job.lanes)
+
+
+@helper
+def _load_cells(job: SweepJob, matrix: F32, at: int, step: int) -> Vector:
+    """Return a block whose positions lie `step` apart."""
+    return four_in_one(
+        load_as(matrix, at, job.lanes),
+        load_as(matrix, at + step, job.lanes),
+        load_as(matrix, at + 2 * step, job.lanes),
+        load_as(matrix, at + 3 * step, job.lanes),
     )
 
 
 @helper
-def _base_weight(base: F32, jump: int) -> np.float32:
-    return f(base[u(jump + REACH if abs(jump) <= REACH else _FAR)])
+def _store_cells(matrix: F32, at: int, step: int, block: Vector) -> None:
+    for k, cells in enumerate(quarters(block)):
+        store(matrix, at + k * step, cells)
 
 
 @helper
-def _convolved(work: F32, at: int, step: int, taps: int, start: np.float32) -> np.float32:
-    """Return `start` plus the sum of work[taps + k] * work[at + step * (k - REACH)], by lane."""
-    # Three sums run side by side, so that no addition waits for the one before it.
-    first, second, third = start, filled(f(0)), filled(f(0))
-    for k in range(0, _FAR, 3):
-        first = multiply_add(load(work, at + step * (k - REACH)), work[u(taps + k)], first)
-        second = multiply_add(
-            load(work, at + step * (k + 1 - REACH)), work[u(taps + k + 1)], second
-        )
-        third = multiply_add(load(work, at + step * (k + 2 - REACH)), work[u(taps + k + 2)], third)
-    return first + second + third
+def _load_block(job: SweepJob, row: F32, at: int) -> Vector:
+    return _load_cells(job, row, at, len(job.lanes))
 
 
 @helper
-def _prepare_positions(base: F32, pair: _Pair, work: F32) -> tuple[np.float32, np.float32]:
-    """Write the normalisers, and the weights of the first and of the last jump.
+def _block_of(values: Vector) -> Vector:
+    return four_in_one(values, values, values, values)
 
-    Return the sum of the first jump's weights, and that of the last's.
+
+@helper
+def _total(block: Vector) -> Vector:
+    first, second, third, fourth = quarters(block)
+    return (first + second) + (third + fourth)
+
+
+@helper
+def _convolved(
+    job: SweepJob, row: F32, at: int, taps: F32, tap: int, tap_step: int, count: int, start: Vector
+) -> Vector:
+    """Return for each k of a block: `start`, plus the sum over t < count of tap t * row's k + t."""
+    # Two sums run side by side, so that no addition waits for the one before it.
+    even, odd, step = _block_of(start), _block_of(zeros_as(job.lanes)), len(job.lanes)
+    for _ in range(count >> 1):
+        even = multiply_add(_load_block(job, row, at), load_as(taps, tap, job.lanes), even)
+        at, tap = at + step, tap + tap_step
+        odd = multiply_add(_load_block(job, row, at), load_as(taps, tap, job.lanes), odd)
+        at, tap = at + step, tap + tap_step
+    if count & 1:
+        even = multiply_add(_load_block(job, row, at), load_as(taps, tap, job.lanes), even)
+    return even + odd
+
+
+@helper
+def _jumped(job: SweepJob, row: F32, i: int, tap: int, tap_step: int, far_jumps: Vector) -> Vector:
+    """Return the weight of all jumps that end, or that start, in the block from position i on."""
+    if job.is_flat:
+        return _block_of(far_jumps)
+    return _convolved(job, row, _at(job, i - REACH), job.taps, tap, tap_step, _FAR, far_jumps)
+
+
+@helper
+def _lengths(job: SweepJob, bundle: int, side: int) -> Vector:
+    return load_as(job.bundles.lengths, (2 * bundle + side) * LANES, job.lanes)
+
+
+@helper
+def _prepare_positions(job: SweepJob, bundle: int, view: View) -> tuple[Vector, Vector, Vector]:
+    """Write the base weights, the normalisers, and the weights of the first and of the last jump.
+
+    Return the sums of the first jump's and of the last jump's weights, and the weight of the jump
+    over a whole sentence.
     """
-    n, far = pair.n, base[_FAR]
-    for at in range(0, pair.departures + pair.stride, LANES):
-        store(work, at, filled(f(0)))
-    first_total = last_total = f(0)
-    for i in range(n):
-        work[u(pair.first_jumps + i)] = _base_weight(base, i + 1)
-        work[u(pair.backward + i)] = _base_weight(base, n - i)
-        first_total += work[u(pair.first_jumps + i)]
-        last_total += work[u(pair.backward + i)]
-    # From one position to the next, one more backward jump is possible and one forward jump less.
-    beyond_far = f(0)
-    for jump in range(min(n, REACH + 1)):
-        beyond_far += base[REACH + jump] - far
-    for i in range(n):
-        work[u(pair.normalisers + i)] = f(1) / (beyond_far + far * f(n))
-        beyond_far += _base_weight(base, -i - 1) - _base_weight(base, n - 1 - i)
-    return first_total, last_total
+    rows, given, base, zeros = job.rows, 1 - job.lattice.side, job.jumps.base, zeros_as(job.lanes)
+    for row in (rows.departures, rows.next_departures, rows.landings):
+        clear(row, signed(0), _at(job, view.partner_length + MARGIN))
+    for lane in range(len(job.lanes)):
+        n = job.bundles.lengths[bundle, given, lane]
+        for k in range(0, WIDTH, LANES):
+            store(job.base[lane], k, load_wide(base, k))
+        own_far = job.base[lane, _FAR] = base[_FAR] * f(min(1.0, job.jumps.far_span / max(n, 1)))
+        job.scratch[lane], job.scratch[LANES + lane] = own_far, own_far * f(n)
+        job.scratch[2 * LANES + lane] = base[u(REACH + n + 1)] if n < REACH else own_far
+    far, all_far = load_as(job.scratch, 0, job.lanes), load_as(job.scratch, LANES, job.lanes)
+    lengths, first_total, last_total = _lengths(job, bundle, given), zeros, zeros
+    for i in range(view.partner_length + BLOCK - 1):
+        first, last, total = zeros + base[u(REACH + i + 1)] if i < REACH else far, far, all_far
+        for jump in range(-min(i, REACH), REACH + 1):
+            weight = zeros + base[u(REACH + jump)]
+            total += where(lengths > i + jump, weight - far, f(0))
+            last = where(lengths == i + jump, weight, last)
+        exists = lengths > i
+        first, last = where(exists, first, f(0)), where(exists, last, f(0))
+        store(rows.first_jumps, _at(job, i), first)
+        store(rows.last_jumps, _at(job, i), last)
+        store(rows.normalisers, _at(job, i), where(exists, (zeros + 1) / total, f(0)))
+        first_total, last_total = first_total + first, last_total + last
+    return larger(first_total, _TINY), last_total, load_as(job.scratch, 2 * LANES, job.lanes)
 
 
 @helper
-def _write_taps(
-    jumps: Jumps, pair: _Pair, word_class: int, previous_class: int, work: F32, at: int
-) -> None:
-    """Write the taps of the jump between two words."""
-    onto, after = word_class * WIDTH, previous_class * WIDTH
-    far = work[u(pair.base + _FAR)] * jumps.onto[u(onto + _FAR)] * jumps.after[u(after + _FAR)]
+def _turn(job: SweepJob, matrix: F32, height: int, width: int, out: F32, at: int) -> None:
+    """Transpose between a row of WIDTH for each pair, and WIDTH vectors."""
+    if len(job.lanes) > 1:
+        transpose(matrix, height, width, out, at, height)
+        return
     for k in range(0, WIDTH, LANES):
-        factors = load(jumps.onto, onto + k) * load(jumps.after, after + k)
-        store(work, at + k, larger(load(work, pair.base + k) * factors - far, f(0)))
-    work[u(at + _FAR)] = far
+        store(out, at + k, load_wide(matrix, k))
+
+
+@helper
+def _write_taps(job: SweepJob, grid: Grid, j: int, scale: Vector) -> None:
+    """Write the taps of the jump onto token j."""
+    jumps, classes = job.jumps, job.lattice.integer_facts[CLASS]
+    for lane in range(grid.pair_count):
+        token = j * grid.step + lane
+        onto, after = classes[u(token)] * WIDTH, classes[u(token - grid.step)] * WIDTH if j else 0
+        prefetch(jumps.onto, classes[u(token + grid.step)] * WIDTH)
+        prefetch(jumps.after, onto)
+        for k in range(0, WIDTH, LANES):
+            factors = load_wide(jumps.onto, onto + k) * load_wide(jumps.after, after + k)
+            store(job.scratch, lane * WIDTH + k, factors * load_wide(job.base, lane * WIDTH + k))
+    _turn(job, job.scratch, LANES, WIDTH, job.taps, _tap_at(job, j, signed(0)))
+    far = load_as(job.taps, _tap_at(job, j, signed(_FAR)), job.lanes)
+    for tap in range(0, WIDTH, BLOCK):
+        beyond_far = larger(_load_block(job, job.taps, _tap_at(job, j, tap)) - far, f(0))
+        store(job.taps, _tap_at(job, j, tap), beyond_far * scale)
+    store(job.taps, _tap_at(job, j, signed(_FAR)), far * scale)
+
+
+@helper
+def _staying(job: SweepJob, bundle: int, j: int) -> Vector:
+    """Return the scaled weight of leaving token j unlinked. Past a sentence's end, it is 1."""
+    weight = load_as(job.lattice.null_weights, j * len(job.lanes), job.lanes)
+    weight *= load_as(job.rows.scales, _at(job, j), job.lanes)
+    return where(_lengths(job, bundle, job.lattice.side) > j, weight, f(1))
 
 
 @helper
 def _forward_sweep(
-    lattice: Lattice, jumps: Jumps, pair: _Pair, first_total: np.float32, work: F32
-) -> np.float32:
-    """Write the departures, taps and scales, and return all paths' scaled weight.
+    job: SweepJob, bundle: int, grid: Grid, first_total: Vector, counting: bool
+) -> tuple[Vector, Vector]:
+    """Write the taps and scales, and keep the arrivals in the place of the posteriors.
 
-    The arrivals are kept in the place of the posteriors, until the backward sweep.
+    Return the scaled weight of all paths that have a link, and that of the path that has none,
+    before its last jump.
     """
-    m, width, stride = pair.m, pair.width, pair.stride
-    previous_class = signed(0)
-    for j in range(m):
-        word_class = signed(lattice.classes[j])
-        _write_taps(jumps, pair, word_class, previous_class, work, pair.taps + j * WIDTH)
-        previous_class = word_class
-    unlinked_so_far = f(1)  # This is A(j, -1): the weight of the path that has no link yet.
-    scale, departing = f(1), f(0)
-    for j in range(m):
-        taps = pair.taps + j * WIDTH
-        far = work[u(taps + _FAR)]
-        cells, departures = j * width, pair.departures + j * stride
-        staying = lattice.null_weights[u(j)] * scale
-        entering, from_afar = unlinked_so_far / first_total, filled(far * departing)
-        step_total = next_departing = filled(f(0))
-        for i in range(0, width, LANES):
-            reached = multiply_add(load(work, pair.first_jumps + i), entering, from_afar)
-            reached = _convolved(work, departures + i, -1, taps, reached)
-            arrival = reached * (load(lattice.emissions, cells + i) * scale)
-            store(lattice.posteriors, cells + i, arrival)
-            weight = multiply_add(load(work, pair.forward + i), staying, arrival)
-            store(work, pair.forward + i, weight)
-            step_total += weight
-            departure = weight * load(work, pair.normalisers + i)
-            store(work, departures + stride + i, departure)
-            next_departing += departure
-        for i in range(0, _MARGIN, LANES):
-            store(work, departures + stride + width + i, filled(f(0)))
-        work[u(pair.scales + j)] = scale
-        unlinked_so_far = unlinked_so_far * staying if unlinked_so_far > f(1e-18) else f(0)
-        departing, scale = total(next_departing), f(1) / (total(step_total) + unlinked_so_far)
-    ending = filled(f(0))
-    for i in range(0, width, LANES):
-        ending = multiply_add(load(work, pair.forward + i), load(work, pair.backward + i), ending)
-    return total(ending) + unlinked_so_far * _base_weight(work[pair.base :], pair.n + 1)
+    lattice, rows, view = job.lattice, job.rows, view_of(grid, job.lattice.side)
+    departures, next_departures, zeros = rows.departures, rows.next_departures, zeros_as(job.lanes)
+    unlinked = zeros + 1  # This is A(j, -1): the weight of the path with no link yet.
+    departing = zeros
+    for j in range(view.length):
+        scale = (zeros + 1) / (departing + unlinked)
+        store(rows.scales, _at(job, j), scale)
+        _write_taps(job, grid, j, scale)
+        staying, entering = _staying(job, bundle, j), unlinked * scale / first_total
+        from_afar = load_as(job.taps, _tap_at(job, j, signed(_FAR)), job.lanes) * departing
+        last_tap, sums = _tap_at(job, j, signed(2 * REACH)), _block_of(zeros)
+        for i in range(0, view.partner_length, BLOCK):
+            at, cell = _at(job, i), grid.origin + j * view.step + i * view.partner_step
+            jumped = _jumped(job, departures, i, last_tap, -len(job.lanes), from_afar)
+            reached = multiply_add(_load_block(job, rows.first_jumps, at), entering, jumped)
+            arrival = reached * _load_cells(job, lattice.emissions, cell, view.partner_step)
+            _store_cells(lattice.posteriors, cell, view.partner_step, arrival)
+            earlier = _load_block(job, departures, at)
+            if counting:
+                store(job.counts.departures, _saved_at(job, view, j, i), earlier)
+            departure = multiply_add(
+                arrival, _load_block(job, rows.normalisers, at), earlier * staying
+            )
+            store(next_departures, at, departure)
+            sums += departure
+        departures, next_departures, departing = next_departures, departures, _total(sums)
+        unlinked *= staying
+        unlinked = where(unlinked > f(1e-18), unlinked, f(0))
+    sums = _block_of(zeros)
+    for i in range(0, view.partner_length, BLOCK):
+        at = _at(job, i)
+        forward = _load_block(job, departures, at) / larger(
+            _load_block(job, rows.normalisers, at), _TINY
+        )
+        sums = multiply_add(forward, _load_block(job, rows.last_jumps, at), sums)
+    return _total(sums), unlinked
 
 
 @helper
-def _count_jumps(
-    lattice: Lattice, pair: _Pair, j: int, landed: np.float32, work: F32, counts: JumpCounts
-) -> None:
+def _saved_at(job: SweepJob, view: View, j: int, i: int) -> int:
+    """Return the place of a cell in `JumpCounts.departures`."""
+    return (j * (view.partner_length + BLOCK - 1) + i) * len(job.lanes)
+
+
+@helper
+def _count_jumps(job: SweepJob, grid: Grid, j: int, landed: Vector) -> None:
     """Add the expected jumps onto token j: departure(k) * jump(k -> i) * landing(i), by length."""
-    onto = lattice.classes[u(j)] * WIDTH
-    after = lattice.classes[u(j - 1)] * WIDTH
-    departures, taps = pair.departures + j * pair.stride, pair.taps + j * WIDTH
-    # Lane k of the two halves adds up departure * landing over the jumps of length k - REACH.
-    backwards = forwards = all_departures = filled(f(0))
-    for i in range(pair.n):
-        departure, landings = work[u(departures + i)], pair.landings + i - REACH
-        backwards = multiply_add(load(work, landings), departure, backwards)
-        forwards = multiply_add(load(work, landings + LANES), departure, forwards)
-    for i in range(0, pair.width, LANES):
-        all_departures += load(work, departures + i)
-    store(work, pair.jump_sums, backwards)
-    store(work, pair.jump_sums + LANES, forwards)
-    # What is left of all jumps, after the near ones are taken out, is the far ones.
-    near_jumps = total(backwards + forwards) - work[u(pair.jump_sums + _FAR)]
-    far, far_jumps = work[u(taps + _FAR)], max(total(all_departures) * landed - near_jumps, f(0))
-    for k in range(WIDTH):
-        expected = far_jumps * far
-        if k < _FAR:
-            expected = work[u(pair.jump_sums + k)] * (work[u(taps + k)] + far)
-        units = int(expected * f(COUNT_UNIT) + f(0.5))
-        counts.onto[u(onto + k)] += units
-        counts.after[u(after + k)] += units
+    counts, view, step = job.counts, view_of(grid, job.lattice.side), len(job.lanes)
+    saved, zeros = _saved_at(job, view, j, signed(0)), zeros_as(job.lanes)
+    far = load_as(job.taps, _tap_at(job, j, signed(_FAR)), job.lanes)
+    departing = near_jumps = _block_of(zeros)
+    for i in range(0, view.partner_length, BLOCK):
+        departing += _load_block(job, counts.departures, saved + i * step)
+    for tap in range(0, WIDTH, BLOCK):
+        landings = _at(job, tap - REACH)
+        sums = _convolved(
+            job,
+            job.rows.landings,
+            landings,
+            counts.departures,
+            saved,
+            step,
+            view.partner_length,
+            zeros,
+        )
+        weights = _load_block(job, job.taps, _tap_at(job, j, tap)) + far
+        store(job.scratch, tap * step, sums * weights)
+        near_jumps += sums
+    # What is left of all jumps, after the near ones are taken out, is the far ones. The very last
+    # of the sums is not of a near jump.
+    far_jumps = _total(departing) * landed - _total(near_jumps) + quarters(sums)[BLOCK - 1]
+    store(job.scratch, _FAR * step, larger(far_jumps, f(0)) * far)
+    # The taps of this token are no longer needed, so they make room for each pair's row.
+    expected, classes = _tap_at(job, j, signed(0)), job.lattice.integer_facts[CLASS]
+    _turn(job, job.scratch, WIDTH, LANES, job.taps, expected)
+    for lane in range(grid.pair_count):
+        if counts.counts_jumps[u(grid.first_pair + lane)]:
+            onto, after = (
+                classes[u(j * step + lane)] * WIDTH,
+                classes[u((j - 1) * step + lane)] * WIDTH,
+            )
+            for k in range(0, WIDTH, LANES):
+                units = multiply_add(
+                    load_wide(job.taps, expected + lane * WIDTH + k), f(COUNT_UNIT), f(0.5)
+                )
+                add_truncated(counts.onto, onto + k, units)
+                add_truncated(counts.after, after + k, units)
 
 
 @helper
 def _backward_sweep(
-    lattice: Lattice,
-    pair: _Pair,
-    all_paths: np.float32,
-    work: F32,
-    counting: bool,
-    counts: JumpCounts,
+    job: SweepJob, bundle: int, grid: Grid, all_paths: Vector, counting: bool
 ) -> None:
     """Replace the arrivals by posteriors, and count the jumps if asked."""
-    width, posteriors = pair.width, lattice.posteriors
-    for i in range(0, width, LANES):
-        store(work, pair.backward + i, load(work, pair.backward + i) / all_paths)
-    for j in range(pair.m - 1, -1, -1):
-        row, taps = j * width, pair.taps + j * WIDTH
-        scale = work[u(pair.scales + j)]
-        all_landings = filled(f(0))
-        for i in range(0, width, LANES):
-            onward = load(work, pair.backward + i)
-            landing = load(lattice.emissions, row + i) * scale * onward
-            store(work, pair.landings + i, landing)
-            all_landings += landing
-            store(posteriors, row + i, load(posteriors, row + i) * onward)
-        landed = total(all_landings)
-        to_afar = filled(work[u(taps + _FAR)] * landed)
-        staying = lattice.null_weights[u(j)] * scale
-        for i in range(0, width, LANES):
-            jumped = _convolved(work, pair.landings + i, 1, taps, to_afar)
-            stayed = load(work, pair.backward + i) * staying
-            normalisers = load(work, pair.normalisers + i)
-            store(work, pair.backward + i, multiply_add(jumped, normalisers, stayed))
-        if counting and j:
-            _count_jumps(lattice, pair, j, landed, work, counts)
+    lattice, rows, view = job.lattice, job.rows, view_of(grid, job.lattice.side)
+    for i in range(0, view.partner_length, BLOCK):
+        store(
+            rows.backward, _at(job, i), _load_block(job, rows.last_jumps, _at(job, i)) / all_paths
+        )
+    for j in range(view.length - 1, -1, -1):
+        sums = _block_of(zeros_as(job.lanes))
+        for i in range(0, view.partner_length, BLOCK):
+            cell, onward = (
+                grid.origin + j * view.step + i * view.partner_step,
+                _load_block(job, rows.backward, _at(job, i)),
+            )
+            landing = _load_cells(job, lattice.emissions, cell, view.partner_step) * onward
+            store(rows.landings, _at(job, i), landing)
+            arrival = _load_cells(job, lattice.posteriors, cell, view.partner_step)
+            _store_cells(lattice.posteriors, cell, view.partner_step, arrival * onward)
+            sums += landing
+        if j == 0:
+            return
+        landed, staying = _total(sums), _staying(job, bundle, j)
+        to_afar = load_as(job.taps, _tap_at(job, j, signed(_FAR)), job.lanes) * landed
+        for i in range(0, view.partner_length, BLOCK):
+            at, first_tap = _at(job, i), _tap_at(job, j, signed(0))
+            jumped = _jumped(job, rows.landings, i, first_tap, len(job.lanes), to_afar)
+            stayed = _load_block(job, rows.backward, at) * staying
+            store(
+                rows.backward,
+                at,
+                multiply_add(jumped, _load_block(job, rows.normalisers, at), stayed),
+            )
+        if counting:
+            _count_jumps(job, grid, j, landed)
+
+
+@helper
+def _write_likelihoods(job: SweepJob, bundle: int, grid: Grid, scaled: Vector) -> None:
+    store(job.scratch, 0, scaled)
+    for lane in range(grid.pair_count):
+        likelihood = math.log(job.scratch[lane])
+        for j in range(job.bundles.lengths[bundle, job.lattice.side, lane]):
+            likelihood -= math.log(job.rows.scales[u(_at(job, signed(j)) + lane)])
+        job.likelihoods[grid.first_pair + lane] = likelihood
 
 
 @stage
-def forward_backward(job: SweepJob, index: int) -> None:
+def forward_backward(job: SweepJob, bundle: int) -> None:
     """Write the lattice's posteriors, and add the expected jumps to the counts."""
-    lattice, work, pair = job.lattice, job.work, _lay_out(job.lattice)
-    base = work[pair.base : pair.base + WIDTH]
-    for k in range(0, WIDTH, LANES):
-        store(base, k, load(job.jumps.base, k))
-    base[_FAR] *= f(min(1.0, job.jumps.far_span / max(pair.n, 1)))
-    first_total, last_total = _prepare_positions(base, pair, work)
-    all_paths = _forward_sweep(lattice, job.jumps, pair, first_total, work)
+    grid = grid_of(job.bundles, bundle)
+    if grid.step != len(job.lanes):
+        return
+    # The pairs whose jumps are counted come last.
+    counts_jumps = job.counts.counts_jumps
+    counting = len(counts_jumps) > 0 and counts_jumps[grid.first_pair + grid.pair_count - 1]
+    first_total, last_total, over_all = _prepare_positions(
+        job, bundle, view_of(grid, job.lattice.side)
+    )
+    with_links, without_links = _forward_sweep(job, bundle, grid, first_total, counting)
+    all_paths = multiply_add(without_links, over_all, with_links)
     if len(job.likelihoods):
-        log_unscaling = 0.0
-        for j in range(pair.m):
-            log_unscaling -= math.log(work[u(pair.scales + j)])
-        job.likelihoods[index] = log_unscaling + math.log(all_paths / last_total)
-    counting = len(job.counts.counts_jumps) > 0 and job.counts.counts_jumps[index]
-    _backward_sweep(lattice, pair, all_paths, work, counting, job.counts)
-    for cell in range(pair.m * pair.width, padded_length(pair.m) * pair.width, LANES):
-        store(lattice.posteriors, cell, filled(f(0)))
-
-
-class TransposeJob(NamedTuple):
-    """A lattice, and where its posteriors are written with a row for each given token."""
-
-    lattice: Lattice
-    out: F32
-
-
-@stage
-def transpose_posteriors(job: TransposeJob, index: int) -> None:
-    """Turn one direction's posteriors so that they lie like those of the other."""
-    width, height = padded_length(job.lattice.lengths[0]), padded_length(job.lattice.lengths[1])
-    transpose_matrix(job.lattice.posteriors, height, width, job.out)
+        _write_likelihoods(job, bundle, grid, all_paths / last_total)
+    _backward_sweep(job, bundle, grid, all_paths, counting)

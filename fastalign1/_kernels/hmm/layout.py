@@ -1,70 +1,141 @@
-"""How the HMM's kernels lay out matrices and soft links, written down in one place.
+"""How the HMM's kernels lay out tokens, cells and links, written down in one place.
 
-Outside the stages the cells of a batch lie end to end, without padding: pair by pair, with a row
-for each source token.
+The stages work on a *bundle*: up to LANES pairs of about the same size, one in each lane of a
+vector. A pair has source tokens at positions i and target tokens at positions j, and a *cell* is
+one of each. One load gives the same token, or the same cell, of all pairs:
+
+    tokens[i * step + lane]        matrix[origin + j * stride + i * step + lane]
+
+Every sum runs in the same order in any bundle, and what lies beyond the end of a shorter pair adds
+only zeros. So a pair's results depend neither on the pairs beside it nor on LANES.
+
+The `step` is LANES, unless a pair is *alone* in its bundle, as a long one always is. Then it is 1,
+and a vector holds several source positions of that one pair. So a loop over a row of a matrix,
+`for at in range(0, n * step, LANES)`, serves both kinds of bundle with full vectors.
 """
 
 from typing import NamedTuple, TypeVar
 
-from fastalign1._base.arrays import F32, I32, I64, U8, U32
-from fastalign1._kernels.dialect import u
-from fastalign1._kernels.float_vectors import transpose_eight
-from fastalign1._kernels.jit import helper, shared_helper
+import numpy as np
+
+from fastalign1._base.arrays import F32, I32, I64, U32
+from fastalign1._base.direction import SOURCE, TARGET
+from fastalign1._kernels.dialect import bit_count, f, lowest_bit, signed, u
+from fastalign1._kernels.float_vectors import (
+    WIDE_LANES,
+    filled_wide,
+    load_wide,
+    store,
+    transpose_eight,
+)
+from fastalign1._kernels.jit import helper, kernel, shared_helper
 from fastalign1._kernels.stages import stage
 
-Length = TypeVar("Length", int, I64)
+Size = TypeVar("Size", int, I64)
+Vector = np.float32
+"""In annotations, this stands for a wide vector, with a number for each pair of the bundle."""
+LANES = WIDE_LANES
+LONGEST_BUNDLED = 288
+"""A pair with a longer sentence is alone, since a bundle of such would not fit in the cache."""
+FRAME = 3
+"""A matrix has room for so many more positions before and after those of each side."""
 
-LANES = 8
-"""The number of float32 in a vector. Both sizes of every matrix are padded to a multiple of it."""
 COUNT_BITS = 10
 LINK_UNIT = (1 << COUNT_BITS) - 1
 """The integer that stands for one whole link."""
 POSITION_BITS = 11
 """The bits that a soft link has for each of its positions, which limit a sentence's length."""
+PLACE_BITS = POSITION_BITS + 4
+"""A listed cell is its target position j, and then this many bits for its source token."""
 WORD_BITS = 27
 """The key of a pair of words is the target word's id, and then this many bits of the source's."""
 
+# The facts that a model knows of a word. Together they fill one line of the processor's cache.
+MOST_LEVELS = 3
+"""The first three facts come once for each level of back-off (see `emission`)."""
+KEY = 0
+"""An integer: what `pair_counts` finds the word's group by."""
+LINKED = KEY + MOST_LEVELS
+"""The number of links that the group had in training."""
+RARITY = LINKED + MOST_LEVELS
+"""1 / the group's share of all training tokens."""
+SEEN, UNLINKED = RARITY + MOST_LEVELS, RARITY + MOST_LEVELS + 1
+"""How often training saw the word, and how often without a link."""
+CLASS = UNLINKED + 1
+"""An integer: the word's row in the tables of jumps."""
+LETTERS, REPEATS, TOO_FEW, KIND = range(CLASS + 1, CLASS + 5)
+"""Integers that outline the word's spelling. `spelling.fill_spellings` explains them."""
+FACTS = KIND + 1
+
+
+class Bundles(NamedTuple):
+    """The pairs of a batch, sorted by size and cut into bundles."""
+
+    rows: I64
+    """Each pair's row in the corpus. All that the stages write of pairs comes in this order."""
+    first_pairs: I64
+    """Bundle b has the pairs from first_pairs[b] up to first_pairs[b + 1]."""
+    lengths: I32
+    """(bundles, sides, LANES): the number of tokens, which is 0 in a lane that has no pair."""
+
 
 class Lattice(NamedTuple):
-    """One direction's view of the pair that is being worked on.
+    """One side of the bundle that is being worked on, and the direction that emits that side."""
 
-    Both matrices have a row for each emitted token and a column for each given token.
-    """
-
-    lengths: I64
-    """The number of given tokens, and that of emitted tokens."""
-    emissions: F32
-    """The columns of padding hold zeros."""
-    posteriors: F32
-    """All padding holds zeros."""
+    side: int
+    words: I32
+    """Each token's word, or -1 beyond the end of a sentence."""
+    facts: F32
+    """(FACTS, tokens): the facts of those words, or zeros."""
+    integer_facts: I32
+    """The same memory."""
     null_weights: F32
-    """For each emitted token, the weight of leaving it without a link."""
-    classes: I32
-    """For each emitted token, its row in the tables of jumps."""
+    """For each token, the weight of leaving it without a link."""
+    emissions: F32
+    """All cells beyond the end of a sentence hold zeros, and so does the frame."""
+    posteriors: F32
 
 
-class Posteriors(NamedTuple):
-    """Both directions' probability of each link of a pair, with a row for each source token."""
+class Lattices(NamedTuple):
+    """What all stages share. The target's lattice is that of the forward direction."""
 
-    lengths: I64
-    """The number of source tokens, and that of target tokens."""
-    forward: F32
-    reverse: F32
+    bundles: Bundles
+    source: Lattice
+    target: Lattice
 
 
-class Decisions(NamedTuple):
-    """Where a batch's links are written. There must be room for one more link than cells."""
+class Grid(NamedTuple):
+    """The shape of one bundle."""
 
-    offsets: I64
-    """Pair k's links run from offsets[k] to offsets[k + 1]. The first offset must be 0."""
-    positions: I32
-    marks: U8
-    """FORWARD if the link is its target token's best, and REVERSE if it is its source token's.
+    first_pair: int
+    pair_count: int
+    n: int
+    m: int
+    """The length of its longest source sentence, and of its longest target sentence."""
+    step: int
+    stride: int
+    origin: int
 
-    A link is a token's best if its posterior in that token's direction beats all others, and beats
-    that of having no link.
-    """
-    probabilities: F32
+
+class View(NamedTuple):
+    """A grid as one side sees it. The tokens of the other side are its partners."""
+
+    length: int
+    partner_length: int
+    step: int
+    """The distance in a matrix to the cell of the next token."""
+    partner_step: int
+
+
+class CellLists(NamedTuple):
+    """Some cells of a bundle. Each of the two lists has as much room as a matrix."""
+
+    found: I32
+    """The cells in the order in which they were found (see PLACE_BITS and `append_bits`)."""
+    links: U32
+    """The same cells as `pack_link` writes them, sorted by pair, by source and then by target."""
+    bounds: I32
+    """The pair in lane k has links[bounds[k * n] : bounds[(k + 1) * n]], with the grid's n."""
 
 
 class SoftLinks(NamedTuple):
@@ -73,12 +144,6 @@ class SoftLinks(NamedTuple):
     offsets: I64
     links: U32
     """Links with fractional counts, as `pack_link` writes them."""
-
-
-@shared_helper
-def padded_length(length: Length) -> Length:
-    """Round a sentence's length up to a multiple of LANES."""
-    return (length + (LANES - 1)) & -LANES
 
 
 @shared_helper
@@ -94,28 +159,136 @@ def unpack_link(link: int) -> tuple[int, int, int]:
     return positions & ((1 << POSITION_BITS) - 1), positions >> POSITION_BITS, link & LINK_UNIT
 
 
-@helper
-def first_bits(count: int) -> int:
-    """Return a mask of the lowest `count` bits, or of all 64 if `count` is larger."""
-    return ~u(0) >> u(max(0, 64 - count))
+@shared_helper
+def stride_of(n: Size, step: Size) -> Size:
+    """Return an odd number of vectors, so that a column's cells spread over the whole cache."""
+    return ((n + FRAME) * step + LANES - 1) & -LANES | LANES
+
+
+def matrix_size(n: Size, m: Size, step: Size) -> Size:
+    """Return how many numbers a matrix takes."""
+    return (m + 2 * FRAME) * stride_of(n, step) + LANES
+
+
+@shared_helper
+def grid_of(bundles: Bundles, bundle: int) -> Grid:
+    """Return the shape of a bundle."""
+    first_pair = bundles.first_pairs[bundle]
+    pair_count, n, m = bundles.first_pairs[bundle + 1] - first_pair, 0, 0
+    for lane in range(pair_count):
+        n = max(n, bundles.lengths[bundle, SOURCE, lane])
+        m = max(m, bundles.lengths[bundle, TARGET, lane])
+    step = LANES if pair_count > 1 else 1
+    stride = stride_of(n, step)
+    return Grid(first_pair, pair_count, n, m, step, stride, FRAME * stride)
 
 
 @helper
-def transpose_matrix(cells: F32, height: int, width: int, out: F32) -> None:
-    """Transpose a matrix whose sizes are multiples of LANES."""
-    for row in range(0, height, LANES):
-        for column in range(0, width, LANES):
-            transpose_eight(cells, row * width + column, width, out, column * height + row, height)
+def view_of(grid: Grid, side: int) -> View:
+    """Return the grid as the SOURCE or the TARGET sees it."""
+    if side == SOURCE:
+        return View(grid.n, grid.m, grid.step, grid.stride)
+    return View(grid.m, grid.n, grid.stride, grid.step)
+
+
+@shared_helper
+def cell_at(grid: Grid, i: int, j: int) -> int:
+    """Return the place of a cell of lane 0 in any matrix."""
+    return grid.origin + j * grid.stride + i * grid.step
+
+
+@helper
+def zeros() -> Vector:
+    """Return a vector of zeros."""
+    return filled_wide(f(0))
+
+
+@helper
+def clear(array: F32, start: int, stop: int) -> None:
+    """Write vectors of zeros from array[start] on, until they reach `stop`."""
+    for at in range(start, stop, LANES):
+        store(array, at, zeros())
+
+
+@helper
+def clear_frame(matrix: F32, grid: Grid) -> None:
+    """Write zeros around a matrix. This overwrites some of its cells, so call it first."""
+    clear(matrix, signed(0), grid.origin)
+    for j in range(grid.m):
+        clear(matrix, cell_at(grid, grid.n, j), cell_at(grid, signed(0), j + 1))
+    clear(matrix, cell_at(grid, signed(0), grid.m), cell_at(grid, signed(0), grid.m + FRAME))
+
+
+@helper
+def transpose(matrix: F32, height: int, width: int, out: F32, out_at: int, out_stride: int) -> None:
+    """Write each column of a matrix as a row of `out`. Both sizes must be multiples of 8."""
+    for row in range(0, height, 8):
+        for column in range(0, width, 8):
+            to = out_at + column * out_stride + row
+            transpose_eight(matrix, row * width + column, width, out, to, out_stride)
+
+
+@helper
+def append_bits(out: I32, size: int, first: int, bits: int, flags: int) -> int:
+    """Add first + k to a list for each set bit k, and return the list's new size.
+
+    Bit k of `flags` goes with it, as the number's highest bit.
+    """
+    stop = size + bit_count(bits)
+    # Four are written even if there are fewer, so that the processor can predict this loop.
+    while True:
+        for at in range(size, size + 4):
+            bit = u(lowest_bit(bits))
+            out[u(at)] = u(first) + bit | flags >> (bit & u(63)) << u(31)
+            bits &= bits - u(1)
+        size += 4
+        if not bits:
+            return stop
+
+
+@helper
+def _rank_of_source(cell: int, grid: Grid) -> tuple[int, int]:
+    """Return a listed cell's source position, and the rank of that token among all pairs'."""
+    token = signed(cell) & ((1 << PLACE_BITS) - 1)
+    i, lane = token >> lowest_bit(u(grid.step)), token & (grid.step - 1)
+    return i, u(lane * grid.n + i)
+
+
+@helper
+def sort_cells(lists: CellLists, size: int, grid: Grid) -> None:
+    """Turn so many found cells into links, by a counting sort. A cell's flag becomes its count."""
+    bounds, token_count = lists.bounds, grid.pair_count * grid.n
+    for rank in range(token_count + 2):
+        bounds[rank] = 0
+    for cell in lists.found[:size]:
+        bounds[_rank_of_source(cell, grid)[1] + u(2)] += 1
+    for rank in range(token_count):
+        bounds[rank + 2] += bounds[rank + 1]
+    for cell in lists.found[:size]:
+        (i, rank), j = _rank_of_source(cell, grid), cell >> PLACE_BITS & ((1 << POSITION_BITS) - 1)
+        lists.links[u(bounds[rank + u(1)])] = pack_link(i, j, signed(cell < 0))
+        bounds[rank + u(1)] += 1
+
+
+@helper
+def listed(lists: CellLists, grid: Grid, lane: int) -> slice:
+    """Return where one pair's list lies in `lists.links`."""
+    return slice(lists.bounds[lane * grid.n], lists.bounds[(lane + 1) * grid.n])
+
+
+@helper
+def of_row(tokens: F32 | I32, at: int, grid: Grid) -> Vector:
+    """Return tokens[at], of the target token of a row, for every cell of a vector of that row."""
+    return filled_wide(tokens[u(at)]) if grid.step == 1 else load_wide(tokens, at)
 
 
 class FlatCellJob(NamedTuple):
-    """The matrices of the stages, and the flat arrays of a whole batch."""
+    """The matrices of the stages, and arrays that hold the cells of a whole batch.
 
-    forward: Lattice
-    reverse: Lattice
-    posteriors: Posteriors
-    lengths: I64
-    """(pairs, 2): the number of source tokens, and that of target tokens."""
+    There, cells lie end to end: pair by pair, with a row for each source token.
+    """
+
+    lattices: Lattices
     first_cells: I64
     flat_emissions: F32
     """(directions, cells)"""
@@ -126,35 +299,44 @@ class FlatCellJob(NamedTuple):
 
 
 @stage
-def save_cells(job: FlatCellJob, index: int) -> None:
-    """Write a pair's emissions and posteriors to the flat arrays."""
-    n, m = job.lengths[index, 0], job.lengths[index, 1]
-    for i in range(n):
-        for j in range(m):
-            cell, in_row = job.first_cells[index] + i * m + j, i * padded_length(m) + j
-            job.flat_emissions[0, cell] = job.forward.emissions[j * padded_length(n) + i]
-            job.flat_emissions[1, cell] = job.reverse.emissions[in_row]
-            job.flat_posteriors[0, cell] = job.posteriors.forward[in_row]
-            job.flat_posteriors[1, cell] = job.posteriors.reverse[in_row]
-
-
-@helper
-def _start_lattice(lattice: Lattice, given: int, emitted: int, null_weight: float) -> None:
-    lattice.lengths[0], lattice.lengths[1] = given, emitted
-    for cell in range(emitted * padded_length(given)):
-        lattice.emissions[cell] = 0
-    for position in range(emitted):
-        lattice.null_weights[position], lattice.classes[position] = null_weight, 0
+def save_cells(job: FlatCellJob, bundle: int) -> None:
+    """Write a bundle's emissions and posteriors to the flat arrays."""
+    bundles, source, target = job.lattices.bundles, job.lattices.source, job.lattices.target
+    grid = grid_of(bundles, bundle)
+    for lane in range(grid.pair_count):
+        flat = job.first_cells[grid.first_pair + lane]
+        for i in range(bundles.lengths[bundle, SOURCE, lane]):
+            for j in range(bundles.lengths[bundle, TARGET, lane]):
+                cell = cell_at(grid, signed(i), signed(j)) + lane
+                job.flat_emissions[0, flat] = target.emissions[cell]
+                job.flat_emissions[1, flat] = source.emissions[cell]
+                job.flat_posteriors[0, flat] = target.posteriors[cell]
+                job.flat_posteriors[1, flat] = source.posteriors[cell]
+                flat += 1
 
 
 @stage
-def load_emissions(job: FlatCellJob, index: int) -> None:
+def load_emissions(job: FlatCellJob, bundle: int) -> None:
     """Fill both lattices from the flat emissions. All tokens get the same jumps and null weight."""
-    n, m = job.lengths[index, 0], job.lengths[index, 1]
-    _start_lattice(job.forward, n, m, job.null_weight)
-    _start_lattice(job.reverse, m, n, job.null_weight)
-    for i in range(n):
-        for j in range(m):
-            cell = job.first_cells[index] + i * m + j
-            job.forward.emissions[j * padded_length(n) + i] = job.flat_emissions[0, cell]
-            job.reverse.emissions[i * padded_length(m) + j] = job.flat_emissions[1, cell]
+    bundles, source, target = job.lattices.bundles, job.lattices.source, job.lattices.target
+    grid = grid_of(bundles, bundle)
+    for lattice in (source, target):
+        clear(lattice.emissions, signed(0), cell_at(grid, signed(0), grid.m + FRAME))
+        for token in range(max(grid.n, grid.m) * grid.step + LANES):
+            lattice.null_weights[token], lattice.integer_facts[CLASS, token] = job.null_weight, 0
+    for lane in range(grid.pair_count):
+        flat = job.first_cells[grid.first_pair + lane]
+        for i in range(bundles.lengths[bundle, SOURCE, lane]):
+            for j in range(bundles.lengths[bundle, TARGET, lane]):
+                cell = cell_at(grid, signed(i), signed(j)) + lane
+                target.emissions[cell] = job.flat_emissions[0, flat]
+                source.emissions[cell] = job.flat_emissions[1, flat]
+                flat += 1
+
+
+@kernel
+def list_runs(starts: I64, offsets: I64, out: I64) -> None:
+    """Fill each run out[offsets[k] : offsets[k + 1]] with the numbers from starts[k] on."""
+    for run in range(len(starts)):
+        for at in range(offsets[run], offsets[run + 1]):
+            out[u(at)] = starts[run] + at - offsets[run]

@@ -6,9 +6,7 @@ of the model file, and these must then be kept for the models that exist.
 Nothing here describes the corpus as a whole or the length of a word. A network that is told those
 learns to recognise the languages that it was fitted on, and then fails on others.
 
-A pair has n source tokens at positions i, and m target tokens at positions j. A cell's `mean` is
-the mean of its two posteriors, and a token's `agreement` is the sum of their products. How `free` a
-token is to take another link is 1 - agreement.
+`summary` explains a cell's `mean`, and a token's `agreement` and how `free` it is.
 """
 
 from typing import NamedTuple
@@ -16,30 +14,40 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import F32
-from fastalign1._kernels.dialect import f, signed, u
+from fastalign1._base.direction import SOURCE, TARGET
+from fastalign1._kernels.dialect import f, u
 from fastalign1._kernels.float_vectors import (
-    filled,
-    greatest,
-    lanes_above,
-    larger,
+    filled_wide,
     load,
+    load_wide,
+    multiply_add,
+    rough_logs,
     store,
     store_fields,
-    total,
+    where,
 )
-from fastalign1._kernels.hmm.emission import SideWords, tokens_of
-from fastalign1._kernels.hmm.layout import LANES, Lattice, Posteriors, first_bits, padded_length
-from fastalign1._kernels.hmm.spelling import has_digit, has_letter
+from fastalign1._kernels.hmm.layout import (
+    CLASS,
+    KIND,
+    LANES,
+    RARITY,
+    SEEN,
+    UNLINKED,
+    Grid,
+    Lattice,
+    cell_at,
+    grid_of,
+    transpose,
+    view_of,
+    zeros,
+)
+from fastalign1._kernels.hmm.spelling import HAS_DIGIT
+from fastalign1._kernels.hmm.summary import Summary, TokenTotals
 from fastalign1._kernels.jit import helper
+from fastalign1._kernels.stages import stage
 
-FRAME = LANES
-"""The zeros before and after a row of numbers, which stand for the tokens beyond a sentence."""
 _COMMON_SHARE = 0.003
 """The share of all tokens at which a word counts as half common."""
-_LEAST_MEAN = 0.015
-"""A cell with a higher mean is a candidate."""
-_LEAST_OFFER = 0.1
-"""So is a cell if an adjacent cell's mean, times how free the joining token is, exceeds this."""
 
 
 class CellFeatures(NamedTuple):
@@ -100,60 +108,68 @@ class TokenDetails(NamedTuple):
     """How much rarer the word is than its shortest prefix."""
 
 
+class GateTerms(NamedTuple):
+    """What the gate of `candidates` knows of a cell, as one of its tokens sees it."""
+
+    one: np.float32
+    mean: np.float32
+    next: np.float32
+    previous: np.float32
+    corner: np.float32
+    """The highest mean of the four cells that touch it only at a corner."""
+
+
 CELL_FEATURES = len(CellFeatures._fields)
 SIDE_FEATURES = len(SideFeatures._fields)
-TOKEN_DETAILS = len(TokenDetails._fields)
+OUTLINE = len(TokenOutline._fields)
 HABITS = 6
 """The numbers that `word_habits` gives for each class of word."""
 CELL_INPUTS = CELL_FEATURES + 2 * SIDE_FEATURES
 """A cell's inputs are its `CellFeatures`, and then the source's and the target's `SideFeatures`."""
-TOKEN_INPUTS = 3 * LANES + HABITS + TOKEN_DETAILS
+TOKEN_INPUTS = 3 * OUTLINE + HABITS + len(TokenDetails._fields)
 """A token's inputs are its own, the previous and the next outline, its habits and its details."""
+INPUTS = CELL_INPUTS + 2 * TOKEN_INPUTS
+"""A link's inputs are those of its cell, of its source token and of its target token."""
+GATE_TERMS = len(GateTerms._fields)
+GATE_SIZE = GATE_TERMS * 2 * OUTLINE + 2
+"""A gate has two rows of OUTLINE for each term, and then the factors of its two logarithms.
+
+A token's weight for a term is its outline @ (the first row + how free it is * the second).
+"""
+LOG_FLOOR = f(0.003)
 
 
-class TokenTotals(NamedTuple):
-    """Sums over each token's cells. The token at position k has the index FRAME + k."""
+class DescribedSide(NamedTuple):
+    """One side of the bundle that is being worked on."""
 
-    means: F32
-    agreement: F32
-    free: F32
-    posteriors: F32
-    """This and the next are of the direction that emits the token."""
-    best_posterior: F32
-
-
-class PairSide(NamedTuple):
-    """One side of the pair that is being worked on."""
-
-    known: SideWords
+    lattice: Lattice
+    totals: TokenTotals
     habits: F32
     """For each class of word, a row of HABITS numbers."""
-    lattice: Lattice
-    """That of the direction which emits this side."""
-    totals: TokenTotals
-    inputs: F32
-    """A row of TOKEN_INPUTS for each token."""
+    outlines: F32
+    """LANES outlines of zeros, for what comes before a sentence, and then one for each token."""
+    gate_weights: F32
+    """For each vector of tokens, GATE_TERMS vectors."""
 
 
-class DescribedPair(NamedTuple):
-    """All that the features of a pair's cells are read from."""
+class Described(NamedTuple):
+    """All that the features of a bundle's links are read from."""
 
-    posteriors: Posteriors
-    source: PairSide
-    target: PairSide
-    means: F32
-    """The means of the cells, laid out by `_mean_at`, with zeros two deep around all."""
-
-
-def means_size(n: int, m: int) -> int:
-    """Return how many numbers the means of a pair of these lengths take."""
-    return (n + 5) * (padded_length(m) + FRAME) + 2 * FRAME
+    summary: Summary
+    source: DescribedSide
+    target: DescribedSide
+    gate: F32
+    coarsest_level: int
+    scratch: F32
+    """Room for OUTLINE vectors."""
 
 
-@helper
-def _mean_at(i: int, j: int, stride: int) -> int:
-    """Return the place of a cell's mean. The `stride` is the padded width plus FRAME."""
-    return FRAME + (i + 2) * stride + j
+class Link(NamedTuple):
+    """One cell of one pair of a bundle."""
+
+    lane: int
+    i: int
+    j: int
 
 
 @helper
@@ -163,174 +179,115 @@ def _rough_log(value: np.float32) -> np.float32:
 
 
 @helper
-def _clear_frame(pair: DescribedPair, n: int, m: int) -> None:
-    zeros, stride, target = filled(f(0)), padded_length(m) + FRAME, pair.target.totals
-    for at in range(0, FRAME + 2 * stride, LANES):
-        store(pair.means, at, zeros)
-        store(pair.means, _mean_at(n, at, stride), zeros)
-    pair.source.totals.free[FRAME - 1] = pair.source.totals.free[u(FRAME + n)] = 0
-    for at in range(0, padded_length(m) + 2 * FRAME, LANES):
-        store(target.free, at, zeros)
+def gate_weights_at(token: int) -> int:
+    """Return the place of a token's first weight. Each further one lies LANES later."""
+    return (token & -LANES) * GATE_TERMS + (token & (LANES - 1))
 
 
 @helper
-def summarise_pair(pair: DescribedPair) -> None:
-    """Write a pair's means, and the totals of its tokens."""
-    posteriors, source, target = pair.posteriors, pair.source.totals, pair.target.totals
-    n, m = posteriors.lengths[0], posteriors.lengths[1]
-    width, zeros = padded_length(m), filled(f(0))
-    _clear_frame(pair, n, m)
-    for i in range(n):
-        means = agreement = sums = best = zeros
-        for j in range(0, width, LANES):
-            forward = load(posteriors.forward, i * width + j)
-            reverse = load(posteriors.reverse, i * width + j)
-            mean = (forward + reverse) * f(0.5)
-            store(pair.means, _mean_at(i, j, width + FRAME), mean)
-            means, agreement = means + mean, agreement + forward * reverse
-            sums, best = sums + reverse, larger(best, reverse)
-        store(pair.means, _mean_at(i, width, width + FRAME), zeros)
-        at = u(FRAME + i)
-        source.means[at], source.agreement[at] = total(means), total(agreement)
-        source.posteriors[at], source.best_posterior[at] = total(sums), greatest(best)
-        source.free[at] = max(f(1) - total(agreement), f(0))
-    for j in range(0, width, LANES):
-        means = agreement = sums = best = zeros
-        for i in range(n):
-            forward = load(posteriors.forward, i * width + j)
-            reverse = load(posteriors.reverse, i * width + j)
-            means, agreement = means + (forward + reverse) * f(0.5), agreement + forward * reverse
-            sums, best = sums + forward, larger(best, forward)
-        store(target.means, FRAME + j, means)
-        store(target.agreement, FRAME + j, agreement)
-        store(target.posteriors, FRAME + j, sums)
-        store(target.best_posterior, FRAME + j, best)
-        store(target.free, FRAME + j, larger(filled(f(1)) - agreement, f(0)))
-    store(target.free, FRAME + m, zeros)
+def _write_gate_weights(gate: F32, side: DescribedSide, outline: TokenOutline, at: int) -> None:
+    """Write the weights of the vector of tokens that starts at `at`."""
+    for term in range(GATE_TERMS):
+        plain = if_free = zeros()
+        for field in range(OUTLINE):
+            plain = multiply_add(outline[field], gate[2 * term * OUTLINE + field], plain)
+            if_free = multiply_add(outline[field], gate[(2 * term + 1) * OUTLINE + field], if_free)
+        weights = multiply_add(if_free, load_wide(side.totals.free, at), plain)
+        store(side.gate_weights, gate_weights_at(at) + term * LANES, weights)
+
+
+@stage
+def outline_tokens(job: Described, bundle: int) -> None:
+    """Write both sides' outlines and gate weights. Past a sentence's end, outlines are zeros."""
+    grid, ones = grid_of(job.summary.lattices.bundles, bundle), filled_wide(f(1))
+    for side in (job.source, job.target):
+        lattice, totals, facts = side.lattice, side.totals, side.lattice.facts
+        for at in range(0, (view_of(grid, lattice.side).length + 1) * grid.step, LANES):
+            kind, seen = load_wide(lattice.integer_facts[KIND], at), load_wide(facts[SEEN], at)
+            outline = TokenOutline(
+                exists=ones,
+                commonness=ones / (ones + load_wide(facts[RARITY], at) * _COMMON_SHARE),
+                is_punctuation=where(kind == 0, ones, f(0)),
+                has_digit=where(kind & HAS_DIGIT > 0, ones, f(0)),
+                # The word's own share is drawn towards 0.3, which counts as four tokens.
+                unlinked_share=(load_wide(facts[UNLINKED], at) + 1.2) / (seen + 4),
+                sum_of_means=load_wide(totals.means, at),
+                agreement=load_wide(totals.agreement, at),
+                log_sum_of_emissions=rough_logs(load_wide(totals.emissions, at) + 1),
+            )
+            _write_gate_weights(job.gate, side, outline, at)
+            exists = load_wide(lattice.words, at) > -1
+            for field in range(OUTLINE):
+                store(job.scratch, field * LANES, where(exists, outline[field], f(0)))
+            first = (LANES + at) * OUTLINE
+            transpose(job.scratch, OUTLINE, LANES, side.outlines, first, OUTLINE)
 
 
 @helper
-def candidate_cells(pair: DescribedPair, i: int, first: int) -> int:
-    """Mark those of the 64 cells from (i, first) on that the network should look at.
-
-    They are the likely cells, and those by which a free token could join a neighbour's link.
-    """
-    cells, m = pair.means, pair.posteriors.lengths[1]
-    stride, free_source = padded_length(m) + FRAME, pair.source.totals.free[u(FRAME + i)]
-    bits = u(0)
-    for j in range(first, min(first + 64, m), LANES):
-        at, free_target = _mean_at(i, j, stride), load(pair.target.totals.free, FRAME + j)
-        above, below = at - stride, at + stride
-        corners = larger(
-            larger(load(cells, above - 1), load(cells, above + 1)),
-            larger(load(cells, below - 1), load(cells, below + 1)),
-        )
-        to_source = larger(larger(load(cells, above), load(cells, below)), corners * free_target)
-        to_target = larger(load(cells, at - 1), load(cells, at + 1))
-        offer = larger(to_source * free_source, to_target * free_target)
-        lanes = lanes_above(offer, f(_LEAST_OFFER)) | lanes_above(load(cells, at), f(_LEAST_MEAN))
-        bits |= lanes << u(j - first)
-    return u(bits & first_bits(m - first))
-
-
-@helper
-def describe_tokens(side: PairSide, row: int) -> None:
-    """Write the inputs of each token of the sentence in this row of the corpus."""
-    known, totals, out = side.known, side.totals, side.inputs
-    words, width = known.tokens[tokens_of(known, row)], padded_length(side.lattice.lengths[0])
-    length, coarsest = len(words), u(known.rarity.shape[1] - 1)
-    for position in range(length):
-        word, at = u(words[position]), position * TOKEN_INPUTS
-        emissions = filled(f(0))
-        for partner in range(0, width, LANES):
-            emissions += load(side.lattice.emissions, position * width + partner)
-        seen, rarity = known.seen[word], known.rarity[word, 0]
-        is_number = has_digit(known.spellings, word)
-        outline = TokenOutline(
-            exists=f(1),
-            commonness=f(1) / (f(1) + f(_COMMON_SHARE) * rarity),
-            is_punctuation=f(not (is_number | has_letter(known.spellings, word))),
-            has_digit=f(is_number),
-            # The word's own share is drawn towards 0.3, which counts as four tokens.
-            unlinked_share=(known.unlinked[word] + f(1.2)) / (seen + f(4)),
-            sum_of_means=totals.means[u(FRAME + position)],
-            agreement=totals.agreement[u(FRAME + position)],
-            log_sum_of_emissions=_rough_log(total(emissions) + f(1)),
-        )
-        details = TokenDetails(
-            log_rarity=_rough_log(rarity),
-            log_seen=_rough_log(seen + f(1)),
-            log_rarity_over_prefix=_rough_log(rarity) - _rough_log(known.rarity[word, coarsest]),
-        )
-        store_fields(out, at, outline)
-        habits = known.classes[word] * HABITS
-        for index in range(HABITS):
-            out[u(at + 3 * LANES + index)] = side.habits[u(habits + index)]
-        store_fields(out, at + 3 * LANES + HABITS, details)
-    for position in range(length):
-        at, nothing = position * TOKEN_INPUTS, filled(f(0))
-        store(out, at + LANES, load(out, at - TOKEN_INPUTS) if position else nothing)
-        is_last = position + 1 == length
-        store(out, at + 2 * LANES, nothing if is_last else load(out, at + TOKEN_INPUTS))
-
-
-@helper
-def _log_emission(lattice: Lattice, position: int, partner: int) -> np.float32:
-    inside = min(max(position, 0), lattice.lengths[1] - 1)
-    emission = lattice.emissions[u(inside * padded_length(lattice.lengths[0]) + partner)]
-    return _rough_log(emission * f(inside == position) + f(0.01))
-
-
-class _View(NamedTuple):
-    """Where a cell lies, as one of its tokens sees it."""
-
-    position: int
-    partner: int
-    step: int
-    """The distance in the means to the next token's cell."""
-    partner_step: int
+def _describe_token(job: Described, side: DescribedSide, token: int, step: int, out: F32) -> None:
+    """Write a token's TOKEN_INPUTS numbers. Its neighbours are `step` away."""
+    facts, outline = side.lattice.facts, (LANES + token) * OUTLINE
+    store(out, 0, load(side.outlines, outline))
+    store(out, OUTLINE, load(side.outlines, outline - step * OUTLINE))
+    store(out, 2 * OUTLINE, load(side.outlines, outline + step * OUTLINE))
+    habits = side.lattice.integer_facts[CLASS, u(token)] * HABITS
+    for index in range(HABITS):
+        out[3 * OUTLINE + index] = side.habits[u(habits + index)]
+    log_rarity = _rough_log(facts[RARITY, u(token)])
+    of_prefix = _rough_log(facts[u(RARITY + job.coarsest_level), u(token)])
+    details = TokenDetails(
+        log_rarity=log_rarity,
+        log_seen=_rough_log(facts[SEEN, u(token)] + f(1)),
+        log_rarity_over_prefix=log_rarity - of_prefix,
+    )
+    store_fields(out, 3 * OUTLINE + HABITS, details)
 
 
 @helper
 def _side_features(
-    side: PairSide, view: _View, posterior: np.float32, means: F32, at: int
+    side: DescribedSide, means: F32, grid: Grid, cell: int, position: int, lane: int
 ) -> SideFeatures:
-    position, partner, step, partner_step = view
-    free, token = side.totals.free, FRAME + position
+    length, _, step, partner_step = view_of(grid, side.lattice.side)
+    emissions, free = side.lattice.emissions, side.totals.free
+    own_free = free[u(position * grid.step + lane)]
+    # Beyond a sentence the means are zero, so any token's freedom will do there.
+    next_free = free[u(min(position + 1, length - 1) * grid.step + lane)]
+    previous_free = free[u(max(position - 1, 0) * grid.step + lane)]
     return SideFeatures(
-        posterior=posterior,
-        next=means[u(at + step)],
-        previous=means[u(at - step)],
-        next_if_free=means[u(at + step)] * free[u(token)],
-        previous_if_free=means[u(at - step)] * free[u(token)],
-        second_next=means[u(at + 2 * step)] * free[u(token + 1)],
-        second_previous=means[u(at - 2 * step)] * free[u(token - 1)],
-        crossing=means[u(at + step - partner_step)],
-        log_emission=_log_emission(side.lattice, position, partner),
-        next_log_emission=_log_emission(side.lattice, position + 1, partner),
-        previous_log_emission=_log_emission(side.lattice, position - 1, partner),
+        posterior=side.lattice.posteriors[u(cell)],
+        next=means[u(cell + step)],
+        previous=means[u(cell - step)],
+        next_if_free=means[u(cell + step)] * own_free,
+        previous_if_free=means[u(cell - step)] * own_free,
+        second_next=means[u(cell + 2 * step)] * next_free,
+        second_previous=means[u(cell - 2 * step)] * previous_free,
+        crossing=means[u(cell + step - partner_step)],
+        log_emission=_rough_log(emissions[u(cell)] + f(0.01)),
+        next_log_emission=_rough_log(emissions[u(cell + step)] + f(0.01)),
+        previous_log_emission=_rough_log(emissions[u(cell - step)] + f(0.01)),
     )
 
 
 @helper
-def describe_cell(pair: DescribedPair, i: int, j: int, out: F32, first: int) -> None:
-    """Write the CELL_INPUTS numbers of the cell (i, j) from out[first] on."""
-    means, n, m = pair.means, pair.posteriors.lengths[0], pair.posteriors.lengths[1]
-    cell, stride = u(i * padded_length(m) + j), padded_length(m) + FRAME
-    forward, reverse = pair.posteriors.forward[cell], pair.posteriors.reverse[cell]
-    at = _mean_at(i, j, stride)
-    mean = means[u(at)]
+def describe_link(job: Described, bundle: int, grid: Grid, link: Link, out: F32) -> None:
+    """Write a link's INPUTS numbers."""
+    (lane, i, j), means, lengths = link, job.summary.means, job.summary.lattices.bundles.lengths
+    n, m = lengths[u(bundle), SOURCE, u(lane)], lengths[u(bundle), TARGET, u(lane)]
+    cell, diagonal = cell_at(grid, i, j) + lane, grid.stride + grid.step
+    of_source = _side_features(job.source, means, grid, cell, i, lane)
+    of_target = _side_features(job.target, means, grid, cell, j, lane)
+    mean = means[u(cell)]
     shared = CellFeatures(
         mean=mean,
-        log_mean=_rough_log(mean + f(0.003)),
-        log_one_minus_mean=_rough_log(max(f(1) - mean, f(0)) + f(0.003)),
-        product_of_posteriors=forward * reverse,
+        log_mean=_rough_log(mean + LOG_FLOOR),
+        log_one_minus_mean=_rough_log(max(f(1) - mean, f(0)) + LOG_FLOOR),
+        product_of_posteriors=of_source.posterior * of_target.posterior,
         distance_from_diagonal=abs((f(i) + f(0.5)) / f(n) - (f(j) + f(0.5)) / f(m)),
-        next_on_diagonal=means[u(at + stride + 1)],
-        previous_on_diagonal=means[u(at - stride - 1)],
+        next_on_diagonal=means[u(cell + diagonal)],
+        previous_on_diagonal=means[u(cell - diagonal)],
     )
-    of_source = _side_features(pair.source, _View(i, j, stride, signed(1)), reverse, means, at)
-    of_target = _side_features(pair.target, _View(j, i, signed(1), stride), forward, means, at)
-    store_fields(out, first, shared)
-    store_fields(out, first + CELL_FEATURES, of_source)
-    store_fields(out, first + CELL_FEATURES + SIDE_FEATURES, of_target)
+    store_fields(out, 0, shared)
+    store_fields(out, CELL_FEATURES, of_source)
+    store_fields(out, CELL_FEATURES + SIDE_FEATURES, of_target)
+    _describe_token(job, job.source, i * grid.step + lane, grid.step, out[CELL_INPUTS:])
+    _describe_token(job, job.target, j * grid.step + lane, grid.step, out[INPUTS - TOKEN_INPUTS :])

@@ -13,23 +13,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F64, I32, I64, U32, U64, Bool
-from fastalign1._kernels.dialect import f, lowest_bit, signed, u
-from fastalign1._kernels.float_vectors import lanes_above, load
-from fastalign1._kernels.hmm.emission import EmissionInputs, SideWords, tokens_of
+from fastalign1._base.arrays import F64, I32, I64, U64, Bool
+from fastalign1._kernels.dialect import f, signed, u
+from fastalign1._kernels.float_vectors import bits_of, load_wide
+from fastalign1._kernels.hmm.emission import EmissionInputs
 from fastalign1._kernels.hmm.layout import (
     COUNT_BITS,
+    KEY,
     LANES,
     LINK_UNIT,
+    PLACE_BITS,
     WORD_BITS,
-    Posteriors,
+    CellLists,
+    Grid,
+    Lattices,
     SoftLinks,
-    pack_link,
-    padded_length,
+    append_bits,
+    cell_at,
+    grid_of,
+    listed,
+    sort_cells,
     unpack_link,
 )
-from fastalign1._kernels.hmm.pair_counts import look_up_count
-from fastalign1._kernels.hmm.spelling import likeness, mark_letters, unmark_letters
+from fastalign1._kernels.hmm.pair_counts import HashedCounts, look_up_count
+from fastalign1._kernels.hmm.spelling import likeness
 from fastalign1._kernels.jit import helper, kernel
 from fastalign1._kernels.stages import stage
 
@@ -62,85 +69,98 @@ class PairCounts(NamedTuple):
     counts: I64
 
 
-class SoftLinkJob(NamedTuple):
-    """The rows of the corpus that make up a batch, and where their soft links are written."""
+class ListingJob(NamedTuple):
+    """A bundle's posteriors, and where its soft links are listed."""
 
-    inputs: EmissionInputs
-    rows: I64
-    is_near_copy: Bool
-    posteriors: Posteriors
+    lattices: Lattices
     rule: SoftLinkRule
+    lists: CellLists
+
+
+class SoftLinkJob(NamedTuple):
+    """A bundle's listed soft links, and where those of the whole batch are written."""
+
+    listing: ListingJob
+    pair_counts: HashedCounts
+    is_near_copy: Bool
     out: SoftLinks
     """The first offset must be 0, and there must be room for as many links as cells."""
 
 
-@helper
-def list_soft_links(posteriors: Posteriors, rule: SoftLinkRule, links: U32, size: int) -> int:
-    """Write a pair's soft links from links[size] on, and return where they end."""
-    forward, reverse = posteriors.forward, posteriors.reverse
-    least = rule.least_count
-    least_product = f(least * least if rule.geometric_mean else least)
-    width = padded_length(posteriors.lengths[1])
-    cell_count = posteriors.lengths[0] * width
-    rows_per_cell = f(1) / f(width)
-    for first in range(0, cell_count, 64):
-        kept = u(0)
-        for cell in range(first, min(first + 64, cell_count), LANES):
-            product = load(forward, cell) * load(reverse, cell)
-            kept |= lanes_above(product, least_product) << u(cell - first)
-        while kept:
-            cell = first + lowest_bit(kept)
-            kept &= kept - u(1)
-            count = forward[u(cell)] * reverse[u(cell)]
+@stage
+def list_soft_links(job: ListingJob, bundle: int) -> None:
+    """List each pair's soft links, with their counts."""
+    forward, reverse = job.lattices.target.posteriors, job.lattices.source.posteriors
+    grid, rule = grid_of(job.lattices.bundles, bundle), job.rule
+    least_product = f(rule.least_count**2 if rule.geometric_mean else rule.least_count)
+    size, stop, words = signed(0), grid.n * grid.step, job.lattices.source.words
+    for j in range(grid.m):
+        row = cell_at(grid, signed(0), j)
+        for first in range(0, stop, 64):
+            bits = u(0)
+            for at in range(first, min(first + 64, stop), LANES):
+                product = load_wide(forward, row + at) * load_wide(reverse, row + at)
+                bits |= bits_of((product > least_product) & (load_wide(words, at) > -1)) << u(
+                    at - first
+                )
+            size = append_bits(job.lists.found, size, j << PLACE_BITS | first, bits, u(0))
+    sort_cells(job.lists, size, grid)
+    for lane in range(grid.pair_count):
+        links = job.lists.links[listed(job.lists, grid, lane)]
+        for index in range(len(links)):
+            i, j, _ = unpack_link(links[index])
+            cell = u(cell_at(grid, i, j) + lane)
+            count = forward[cell] * reverse[cell]
             count = np.sqrt(count) if rule.geometric_mean else count
-            units = min(int(count * f(LINK_UNIT) + f(0.5)), LINK_UNIT)
-            # This is cell // width, without the slow division of integers.
-            i = int(f((cell & -LANES) + LANES // 2) * rows_per_cell)
-            links[u(size)] = pack_link(i, cell - i * width, units)
-            size += 1
-    return size
+            links[index] |= min(int(count * f(LINK_UNIT) + f(0.5)), LINK_UNIT)
 
 
 @helper
-def _keep_new_links(inputs: EmissionInputs, row: int, links: U32, first: int, stop: int) -> int:
-    """Keep only the likely links between words that the model has not linked. Return their end."""
-    source, target = inputs.source, inputs.target
-    size = first
-    for index in range(first, stop):
-        links[u(size)] = links[u(index)]
-        i, j, units = unpack_link(links[u(index)])
-        source_id = source.groups[u(source.tokens[u(source.offsets[u(row)] + i)]), 0]
-        target_id = target.groups[u(target.tokens[u(target.offsets[u(row)] + j)]), 0]
-        count = look_up_count(inputs.pair_counts, target_id, source_id)
-        size += (2 * units >= LINK_UNIT) & (count <= _NEGLIGIBLE_COUNT)
-    return size
+def _tokens(grid: Grid, lane: int, link: int) -> tuple[int, int]:
+    """Return the places of a link's two tokens in their lattices."""
+    i, j, _ = unpack_link(link)
+    return u(i * grid.step + lane), u(j * grid.step + lane)
+
+
+@helper
+def _keys(lattices: Lattices, grid: Grid, lane: int, link: int) -> tuple[int, int]:
+    """Return the locator and the key by which the count of a link's two words is found."""
+    source, target = _tokens(grid, lane, link)
+    return lattices.target.integer_facts[KEY, target], lattices.source.integer_facts[KEY, source]
 
 
 @stage
-def write_soft_links(job: SoftLinkJob, index: int) -> None:
-    """Write a pair's soft links.
+def write_soft_links(job: SoftLinkJob, bundle: int) -> None:
+    """Write each pair's soft links.
 
     An original gets at least one link, if need be with a count of 0, so that it is known to have
-    been trained on. A near copy gets only the links that are new.
+    been trained on. A near copy gets only the likely links between words that were not yet linked.
     """
-    first, links = job.out.offsets[u(index)], job.out.links
-    stop = list_soft_links(job.posteriors, job.rule, links, first)
-    if job.is_near_copy[u(index)]:
-        stop = _keep_new_links(job.inputs, job.rows[u(index)], links, first, stop)
-    elif stop == first:
-        links[u(stop)] = 0
-        stop += 1
-    job.out.offsets[u(index + 1)] = stop
+    lattices, out = job.listing.lattices, job.out
+    grid = grid_of(lattices.bundles, bundle)
+    for lane in range(grid.pair_count):
+        pair = grid.first_pair + lane
+        size, is_near_copy = out.offsets[pair], job.is_near_copy[pair]
+        out.links[size] = 0
+        for link in job.listing.lists.links[listed(job.listing.lists, grid, lane)]:
+            out.links[u(size)], is_kept = link, True
+            if is_near_copy:
+                locator, key = _keys(lattices, grid, lane, link)
+                is_new = look_up_count(job.pair_counts, locator, key) <= _NEGLIGIBLE_COUNT
+                is_kept = is_new and 2 * (link & LINK_UNIT) >= LINK_UNIT
+            size += is_kept
+        out.offsets[pair + 1] = size if is_near_copy else max(size, out.offsets[pair] + 1)
 
 
 @kernel
-def mark_scarce_sentences(side: SideWords, start: int, stop: int, limit: float, out: Bool) -> None:
-    """Mark each of these rows that has a word which was seen less often than `limit`."""
-    for row in range(start, stop):
-        is_scarce = out[row]
-        for word in side.tokens[tokens_of(side, row)]:
-            is_scarce |= side.seen[u(word)] < limit
-        out[row] = is_scarce
+def mark_scarce_sentences(tokens: I32, offsets: I64, is_scarce_word: Bool, out: Bool) -> None:
+    """Mark each sentence that has a scarce word."""
+    row = 0
+    for token in range(u(offsets[0]), u(offsets[-1])):
+        if is_scarce_word[u(tokens[token])]:
+            while offsets[row + 1] <= token:
+                row += 1
+            out[row] = True
 
 
 @kernel
@@ -234,60 +254,43 @@ class Agreement(NamedTuple):
 
 
 class EvidenceJob(NamedTuple):
-    """The rows of the corpus that make up a batch, room to work in, and the results."""
+    """A bundle's listed soft links, what the model knows of their words, and the results."""
 
+    listing: ListingJob
     inputs: EmissionInputs
-    rows: I64
-    posteriors: Posteriors
-    rule: SoftLinkRule
-    links: U32
-    """Room for the cells of the largest pair."""
-    letter_positions: U32
-    """256 zeros."""
     out: Agreement
 
 
-@helper
-def _model_ids(
-    inputs: EmissionInputs, source_words: I32, target_words: I32, link: int
-) -> tuple[int, int]:
-    i, j, _ = unpack_link(link)
-    source_word, target_word = u(source_words[u(i)]), u(target_words[u(j)])
-    return inputs.source.groups[source_word, 0], inputs.target.groups[target_word, 0]
-
-
 @stage
-def weigh_links(job: EvidenceJob, index: int) -> None:
-    """Add up a pair's soft links, both as they are and weighted by their support."""
-    inputs, row = job.inputs, job.rows[index]
-    source, target = inputs.source, inputs.target
-    source_words, target_words = (
-        source.tokens[tokens_of(source, row)],
-        target.tokens[tokens_of(target, row)],
-    )
-    links = job.links[: list_soft_links(job.posteriors, job.rule, job.links, signed(0))]
-    plain = supported = 0.0
-    for link in links:
-        i, j, units = unpack_link(link)
-        source_id, target_id = _model_ids(inputs, source_words, target_words, link)
-        elsewhere, alike = look_up_count(inputs.pair_counts, target_id, source_id), 0.0
-        if elsewhere < _AMPLE_COUNT:
-            for other in links:
-                other_source, other_target = _model_ids(inputs, source_words, target_words, other)
-                is_same = (other_source == source_id) & (other_target == target_id)
-                elsewhere -= f(is_same * (other & LINK_UNIT) / LINK_UNIT)
-            elsewhere = max(elsewhere, f(0))
-            source_word, target_word = u(source_words[u(i)]), u(target_words[u(j)])
-            mark_letters(target.spellings, target_word, job.letter_positions)
-            alike = likeness(
-                source.spellings,
-                source_word,
-                target.spellings,
-                target_word,
-                inputs.smoothing.least_likeness,
-                job.letter_positions,
-            )
-            unmark_letters(target.spellings, target_word, job.letter_positions)
-        plain += units
-        supported += units * max(float(elsewhere / (elsewhere + HALF_COUNT)), alike)
-    job.out.plain[index], job.out.supported[index] = plain / LINK_UNIT, supported / LINK_UNIT
+def weigh_links(job: EvidenceJob, bundle: int) -> None:
+    """Add up each pair's soft links, both as they are and weighted by their support."""
+    inputs, lattices = job.inputs, job.listing.lattices
+    grid = grid_of(lattices.bundles, bundle)
+    for lane in range(grid.pair_count):
+        links, plain, supported = (
+            job.listing.lists.links[listed(job.listing.lists, grid, lane)],
+            0.0,
+            0.0,
+        )
+        for link in links:
+            locator, key = _keys(lattices, grid, lane, link)
+            elsewhere, alike = look_up_count(inputs.pair_counts, locator, key), 0.0
+            if elsewhere < _AMPLE_COUNT:
+                for other in links:
+                    other_locator, other_key = _keys(lattices, grid, lane, other)
+                    is_same = (other_locator == locator) & (other_key == key)
+                    elsewhere -= f(is_same * (other & LINK_UNIT) / LINK_UNIT)
+                elsewhere = max(elsewhere, f(0))
+                source, target = _tokens(grid, lane, link)
+                alike = likeness(
+                    inputs.source.spellings,
+                    signed(lattices.source.words[source]),
+                    inputs.target.spellings,
+                    signed(lattices.target.words[target]),
+                    inputs.smoothing.least_likeness,
+                )
+            units = link & LINK_UNIT
+            plain += units
+            supported += units * max(float(elsewhere / (elsewhere + HALF_COUNT)), alike)
+        pair = grid.first_pair + lane
+        job.out.plain[pair], job.out.supported[pair] = plain / LINK_UNIT, supported / LINK_UNIT

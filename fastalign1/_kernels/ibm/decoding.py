@@ -10,9 +10,9 @@ from typing import NamedTuple
 from fastalign1._base.arrays import F64, I32, I64, U16
 from fastalign1._kernels.dialect import find_sorted, load_eight, lowest_bit, signed, u
 from fastalign1._kernels.float_vectors import (
+    bits_of,
     filled,
     greatest,
-    lanes_above,
     larger,
     load,
     store,
@@ -216,7 +216,7 @@ def _best_position(
     for first in range(0, n, 64):
         contenders = u(0)
         for i in range(first, min(first + 64, n), LANES):
-            contenders |= lanes_above(load(joints, i), cutoff) << u(i - first)
+            contenders |= bits_of(load(joints, i) > cutoff) << u(i - first)
         while contenders:
             position = first + lowest_bit(contenders)
             contenders &= contenders - u(1)

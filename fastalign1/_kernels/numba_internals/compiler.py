@@ -6,7 +6,9 @@ each function that the helper is inlined into. Here that is done once, for the f
 
 from typing import Any
 
+import llvmlite.binding as llvm
 from numba.core import codegen, compiler
+from numba.core.llvm_bindings import create_pass_builder
 
 COMMON_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 """Kernels allocate nothing, so they need no reference counts (`_nrt`), whose atomic updates would
@@ -16,20 +18,24 @@ otherwise follow every slice and helper call."""
 class _KernelLibrary(codegen.JITCodeLibrary):
     """The code of a kernel, which is optimised once its helpers have been linked in."""
 
-    vectorizes_loops = True
-
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        passes, builder = self._codegen._module_pass_manager(loop_vectorize=self.vectorizes_loops)
+        passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 
 
 class _ShortLoopLibrary(_KernelLibrary):
     """The code of a stage. Its loops are too short to gain from being vectorised or unrolled."""
 
-    vectorizes_loops = False
+    def _optimize_final_module(self) -> None:
+        # For a particular processor, LLVM would unroll every small loop eight times.
+        machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+            features=self._codegen._tm_features
+        )
+        builder = create_pass_builder(machine, opt=3)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 class _HelperLibrary(_KernelLibrary):

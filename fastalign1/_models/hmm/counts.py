@@ -10,16 +10,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastalign1._base.arrays import F32, F64, I32, I64, Bool, offsets_of
+from fastalign1._base.arrays import F32, F64, I32, I64, Bool, aligned_zeros, offsets_of
 from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._base.threads import Span, for_each, in_order, spans
 from fastalign1._kernels.hmm.emission import SideWords
-from fastalign1._kernels.hmm.layout import LINK_UNIT, WORD_BITS, SoftLinks
+from fastalign1._kernels.hmm.layout import (
+    CLASS,
+    FACTS,
+    KEY,
+    LETTERS,
+    LINK_UNIT,
+    LINKED,
+    RARITY,
+    SEEN,
+    UNLINKED,
+    WORD_BITS,
+    SoftLinks,
+)
 from fastalign1._kernels.hmm.pair_counts import (
     HashedCounts,
     LevelGroups,
     WordPairCounts,
     fill_hashed_counts,
+    keys_of,
 )
 from fastalign1._kernels.hmm.soft_counts import (
     CountedSide,
@@ -76,6 +89,8 @@ class Counts(NamedTuple):
 
     def at_least(self, least_units: int) -> "Counts":
         """Return only the pairs with this count or more. The totals stay as they are."""
+        if self.pairs.counts.min(initial=least_units) >= least_units:
+            return self
         kept = np.flatnonzero(self.pairs.counts >= least_units)
         return self._replace(pairs=PairCounts(self.pairs.keys[kept], self.pairs.counts[kept]))
 
@@ -190,6 +205,17 @@ class CountTable:
         return np.repeat(np.arange(len(self.rows) - 1, dtype=np.int32), np.diff(self.rows))
 
 
+def _locators_of_tables(most_entries: F64) -> tuple[I32, int]:
+    """Return a locator for each hash table (see `pair_counts`), and the number of all slots."""
+    _, size_exponents = np.frexp(np.maximum(np.floor(most_entries * _SLOTS_PER_ENTRY), 1))
+    # With the largest first, every table starts at a multiple of its size.
+    order = np.argsort(-size_exponents.astype(np.int8), kind="stable")
+    sizes = 1 << size_exponents[order].astype(np.int64)
+    locators = np.empty(len(order), np.int32)
+    locators[order] = np.cumsum(sizes) - sizes // 2
+    return locators, int(sizes.sum())
+
+
 class EmissionTables:
     """A table's counts, added up on every level.
 
@@ -203,75 +229,79 @@ class EmissionTables:
         self._fewest_tokens = featurizer.parameters.fewest_tokens
         self._seen = [groupings[side].sums(counts.seen[side]) for side in (SOURCE, TARGET)]
         self._linked = [groupings[side].sums(counts.linked[side]) for side in (SOURCE, TARGET)]
+        row_sums = target.sums(np.diff(counts.rows).astype(np.float64))
+        most_entries = [np.minimum(*both) for both in zip(row_sums, source.sizes, strict=True)]
+        locators, slot_count = _locators_of_tables(np.concatenate(most_entries))
         self._levels = [
             LevelGroups(
-                member_offsets=offsets_of(np.bincount(target_groups, minlength=size)),
-                members=np.argsort(target_groups, kind="stable").astype(np.int32),
-                source_groups=source_groups,
+                member_offsets=members.offsets,
+                members=members.words,
+                locators=of_level,
+                source_keys=keys_of(source_groups),
             )
-            for source_groups, target_groups, size in zip(
-                source.groups, target.groups, target.sizes, strict=True
+            for members, of_level, source_groups in zip(
+                target.members,
+                np.split(locators, np.cumsum(target.sizes[:-1])),
+                source.groups,
+                strict=True,
             )
         ]
-        # The target groups of all levels are numbered in one run, so they can share one array.
-        self._first_groups = offsets_of(np.array(target.sizes)).astype(np.int32)
-        row_sums = target.sums(np.diff(counts.rows).astype(np.float64))
-        most_entries = np.concatenate(
-            [np.minimum(sums, size) for sums, size in zip(row_sums, source.sizes, strict=True)]
-        )
-        _, size_exponents = np.frexp(np.floor(most_entries * _SLOTS_PER_ENTRY))
-        starts = offsets_of(1 << size_exponents.astype(np.int64))
-        slots = np.zeros(2 * starts[-1], np.uint32)
-        self.pair_counts = HashedCounts(starts, slots, slots.view(np.float32))
-        self._is_filled = np.zeros(len(most_entries), np.bool_)
+        slots = aligned_zeros(2 * slot_count, np.int32)
+        self.pair_counts = HashedCounts(slots, slots.view(np.float32))
+        self._is_filled = [np.zeros(size, np.bool_) for size in target.sizes]
         self._lock = threading.Lock()
+        self._latest = [(np.zeros(0, np.int32), np.zeros(0, np.float32))] * 2
+        """For each side, the last words' groups and facts. A corpus's blocks share theirs."""
 
     def _fill(self, level: int, wanted_groups: I32, threads: int) -> None:
         """Fill the hash tables of those wanted target groups of a level that are still empty."""
-        counts, first = self._counts, self._first_groups[level]
-        is_new = np.zeros(self._target.sizes[level], np.bool_)
+        counts, of_level, is_filled = self._counts, self._levels[level], self._is_filled[level]
+        is_new = np.zeros_like(is_filled)
         is_new[wanted_groups] = True
-        is_new &= ~self._is_filled[first : first + len(is_new)]
+        is_new &= ~is_filled
         if not is_new.any():
             return
         if counts.verify is not no_verification:
             words = np.flatnonzero(is_new[self._target.groups[level]])
             counts.verify(counts.rows[words], counts.rows[words + 1])
         groups = np.flatnonzero(is_new)
-        tables = self.pair_counts._replace(starts=self.pair_counts.starts[first:])
         pairs = WordPairCounts(counts.rows, counts.columns, counts.counts)
 
         def fill(span: Span) -> None:
-            fill_hashed_counts(groups[span[0] : span[1]], self._levels[level], pairs, tables)
+            fill_hashed_counts(groups[span[0] : span[1]], of_level, pairs, self.pair_counts)
 
-        slot_counts = tables.starts[groups + 1] - tables.starts[groups]
-        for_each(fill, spans(offsets_of(slot_counts), _SLOTS_PER_TASK), threads)
-        self._is_filled[first + groups] = True
+        locators = of_level.locators[groups]
+        for_each(fill, spans(offsets_of(2 * (locators & -locators)), _SLOTS_PER_TASK), threads)
+        is_filled[groups] = True
+
+    def _facts(self, featurized: FeaturizedSide, side: int, threads: int) -> F32:
+        """Return a row of facts for each word, and fill the tables that those lead to."""
+        all_tokens = max(self._seen[side][0].sum(), self._fewest_tokens)
+        facts = np.zeros((FACTS, len(featurized.groups)), np.float32)
+        integers = facts.view(np.int32)
+        for level, groups in enumerate(featurized.groups.T):
+            if side == TARGET:
+                with self._lock:
+                    self._fill(level, groups, threads)
+            integers[KEY + level] = (
+                self._levels[level].locators[groups] if side == TARGET else keys_of(groups)
+            )
+            seen, linked = self._seen[side][level][groups], self._linked[side][level][groups]
+            facts[LINKED + level], facts[RARITY + level] = linked, all_tokens / np.maximum(seen, 1)
+            if level == 0:
+                facts[SEEN], facts[UNLINKED] = seen, seen - linked
+                has_own_class = (featurized.model_ids >= 0) & (groups < CLASSES - 1)
+                integers[CLASS] = np.where(has_own_class, groups + 1, 0)
+        integers[LETTERS:] = featurized.spellings.outlines.T
+        by_word = aligned_zeros(facts.size).reshape(-1, FACTS)
+        by_word[:] = facts.T
+        return by_word
 
     def side_words(self, featurized: FeaturizedSide, side: int, threads: int) -> SideWords:
         """Return the SOURCE or the TARGET side of a corpus as the kernels take it."""
-        groups, word_ids = featurized.groups, featurized.groups[:, 0]
-
-        def by_word(sums_by_level: list[F64]) -> F64:
-            return np.column_stack(
-                [sums[groups[:, level]] for level, sums in enumerate(sums_by_level)]
-            )
-
-        seen, linked = by_word(self._seen[side]), by_word(self._linked[side])
-        if side == TARGET:
-            with self._lock:
-                for level in range(groups.shape[1]):
-                    self._fill(level, groups[:, level], threads)
-        all_tokens = max(self._seen[side][0].sum(), self._fewest_tokens)
-        has_own_class = (featurized.model_ids >= 0) & (word_ids < CLASSES - 1)
-        return SideWords(
-            tokens=featurized.side.tokens,
-            offsets=featurized.side.offsets,
-            groups=groups + self._first_groups[:-1] if side == TARGET else groups,
-            linked=linked.astype(np.float32),
-            rarity=(all_tokens / np.maximum(seen, 1)).astype(np.float32),
-            seen=seen[:, 0].astype(np.float32),
-            unlinked=(seen[:, 0] - linked[:, 0]).astype(np.float32),
-            classes=np.where(has_own_class, word_ids + 1, 0).astype(np.int32),
-            spellings=featurized.spellings,
-        )
+        groups, facts = self._latest[side]
+        if groups is not featurized.groups:
+            facts = self._facts(featurized, side, threads)
+            self._latest[side] = featurized.groups, facts
+        tokens = featurized.side
+        return SideWords(tokens.tokens, tokens.offsets, facts, featurized.spellings.rows)

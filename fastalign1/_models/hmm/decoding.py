@@ -1,6 +1,5 @@
 """Aligning with a trained HMM: from a batch's posteriors to links, scores and likelihoods."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,34 +10,47 @@ from fastalign1._base.direction import SIDE_NAMES, SOURCE, TARGET, Direction
 from fastalign1._base.threads import Span
 from fastalign1._kernels.exp_log import logarithms
 from fastalign1._kernels.hmm import logistic_classifier
-from fastalign1._kernels.hmm.layout import Decisions
+from fastalign1._kernels.hmm.candidates import (
+    SURE_PROBABILITY,
+    CandidateJob,
+    CandidateRule,
+    Decisions,
+    mark_best_links,
+    write_candidates,
+)
+from fastalign1._kernels.hmm.layout import LANES
 from fastalign1._kernels.hmm.link_classifier import (
-    CELLS_AT_ONCE,
     HIDDEN,
-    INPUTS,
-    DecisionJob,
+    LINKS_AT_ONCE,
     ExampleJob,
     Examples,
+    JudgingJob,
     Network,
-    TokenJob,
-    add_up_tokens,
-    decide_links,
     describe_links,
-    summarise,
+    judge_by_network,
 )
 from fastalign1._kernels.hmm.link_features import (
-    CELL_INPUTS,
-    TOKEN_INPUTS,
-    DescribedPair,
-    PairSide,
-    TokenTotals,
-    means_size,
+    GATE_SIZE,
+    GATE_TERMS,
+    INPUTS,
+    OUTLINE,
+    Described,
+    DescribedSide,
+    outline_tokens,
 )
-from fastalign1._kernels.hmm.soft_counts import Agreement, EvidenceJob, SoftLinkRule, weigh_links
-from fastalign1._kernels.stages import BoundStage, run_stages
+from fastalign1._kernels.hmm.soft_counts import (
+    Agreement,
+    EvidenceJob,
+    ListingJob,
+    SoftLinkRule,
+    list_soft_links,
+    weigh_links,
+)
+from fastalign1._kernels.hmm.summary import Summary, TokenTotals, summarise
+from fastalign1._kernels.stages import BoundStage
 from fastalign1._links.links import Links
 from fastalign1._links.symmetrize import Candidates
-from fastalign1._models.hmm.posteriors import Batch, CorpusPass
+from fastalign1._models.hmm.posteriors import Batch, CorpusPass, bytes_per_thread
 from fastalign1._models.hmm.word_features import Unspaced, with_marks_counted
 from fastalign1._models.interface import Decoded, DecodeRequest
 
@@ -52,89 +64,88 @@ class Classifier(NamedTuple):
     """What `word_habits` gives for the source and for the target."""
 
 
+def _room_for_examples(count: int) -> Examples:
+    return Examples(np.zeros((count, INPUTS), np.float32), np.zeros((count, 2), np.int32))
+
+
 class LinkStages:
-    """The last stages of a batch, which write its links."""
+    """The last stages of a batch, which write its candidates to `out`, and judge them."""
 
-    def __init__(self, classifier: Classifier, batch: Batch, threshold: float) -> None:
-        """Prepare to write at least the links that reach `threshold` or are a token's best."""
+    def __init__(self, classifier: Classifier, batch: Batch) -> None:
         self._classifier, self._batch = classifier, batch
-        most_links = batch.cell_count + 1
         self.out = Decisions(
-            offsets=np.zeros(len(batch.rows) + 1, np.int64),
-            positions=batch.buffer("positions", 2 * most_links, np.int32).reshape(-1, 2),
-            marks=batch.buffer("marks", most_links, np.uint8),
-            probabilities=batch.buffer("probabilities", most_links),
+            offsets=np.zeros(len(batch.order) + 1, np.int64),
+            positions=batch.buffer("positions", 2 * batch.cell_count, np.int32).reshape(-1, 2),
+            marks=batch.buffer("marks", batch.cell_count, np.uint8),
+            probabilities=batch.buffer("probabilities", batch.cell_count),
         )
-        if classifier.network is None:
-            self.stages = [self._logistic_stage(threshold)]
-        else:
-            means = batch.buffer("means", means_size(*batch.longest))
-            self._pair = DescribedPair(
-                batch.posteriors, self._side(SOURCE), self._side(TARGET), means
-            )
-            self.stages = self._network_stages(classifier.network, threshold)
-
-    def _logistic_stage(self, threshold: float) -> BoundStage:
-        batch = self._batch
-        work = batch.buffer("means", logistic_classifier.workspace_size(*batch.longest))
-        job = logistic_classifier.LogisticJob(
-            batch.inputs, batch.rows, batch.posteriors, float(threshold), work, self.out
+        source, target = self._side(SOURCE), self._side(TARGET)
+        network = classifier.network
+        self._described = Described(
+            summary=Summary(batch.lattices, batch.matrix("means"), source.totals, target.totals),
+            source=source,
+            target=target,
+            gate=np.zeros(GATE_SIZE, np.float32) if network is None else network.gate,
+            coarsest_level=len(batch.inputs.smoothing.back_off) - 1,
+            scratch=batch.buffer("outline", OUTLINE * LANES),
         )
-        return logistic_classifier.decide_by_logistic(job)
 
-    def _side(self, side: int) -> PairSide:
+    def _side(self, side: int) -> DescribedSide:
         batch, name = self._batch, SIDE_NAMES[side]
-        return PairSide(
-            known=(batch.inputs.source, batch.inputs.target)[side],
+        return DescribedSide(
+            lattice=(batch.lattices.source, batch.lattices.target)[side],
+            totals=TokenTotals(*batch.rows(f"{name} totals", len(TokenTotals._fields))),
             habits=self._classifier.habits[side],
-            lattice=batch.lattices[Direction.FORWARD if side == TARGET else Direction.REVERSE],
-            totals=TokenTotals(*(batch.row(f"{name} {field}") for field in TokenTotals._fields)),
-            inputs=batch.row(f"{name} inputs", per_token=TOKEN_INPUTS),
+            outlines=batch.rows(f"{name} outlines", OUTLINE).ravel(),
+            gate_weights=batch.rows(f"{name} gate weights", GATE_TERMS).ravel(),
         )
 
-    def _network_stages(self, network: Network, threshold: float) -> list[BoundStage]:
-        batch, pair = self._batch, self._pair
-        sums = [batch.row(f"{name} sums", per_token=HIDDEN) for name in SIDE_NAMES]
-        decisions = DecisionJob(
-            pair=pair,
-            network=network,
-            source_sums=sums[SOURCE],
-            target_sums=sums[TARGET],
-            least_log_odds=_least_log_odds(threshold),
-            cell_inputs=batch.buffer("cell inputs", CELLS_AT_ONCE * CELL_INPUTS),
-            cell_sums=batch.buffer("cell sums", CELLS_AT_ONCE * HIDDEN),
-            out=self.out,
-        )
+    def listing(self, marks_best: bool = False) -> list[BoundStage]:
+        """Return the stages that write the candidates, and their marks if those are wanted.
+
+        The logistic classifier of an old model judges them at once.
+        """
+        described, is_logistic = self._described, self._classifier.network is None
+        rule = logistic_classifier.RULE if is_logistic else CandidateRule()
+        job = CandidateJob(described, rule, self._batch.cell_lists(), self.out)
         return [
-            summarise(pair),
-            add_up_tokens(TokenJob(batch.rows, pair.source, SOURCE, network, sums[SOURCE])),
-            add_up_tokens(TokenJob(batch.rows, pair.target, TARGET, network, sums[TARGET])),
-            decide_links(decisions),
+            summarise(described.summary),
+            outline_tokens(described),
+            *([logistic_classifier.prepare_for_logistic(described.summary)] if is_logistic else []),
+            write_candidates(job),
+            *([mark_best_links(job)] if marks_best else []),
+            *([logistic_classifier.judge_by_logistic(job)] if is_logistic else []),
         ]
 
-    def candidates(self) -> Candidates:
-        """Return a copy of what the stages have written."""
-        out, size = self.out, self.out.offsets[-1]
-        links = Links(out.offsets, out.positions[:size].copy(), out.probabilities[:size].copy())
-        return Candidates(links, out.marks[:size].copy())
+    def judging(self, skips_sure_links: bool) -> list[BoundStage]:
+        """Return the further stages that write the network's probabilities."""
+        if self._classifier.network is None:
+            return []
+        job = JudgingJob(
+            described=self._described,
+            network=self._classifier.network,
+            candidates=self.out,
+            skips_sure_links=skips_sure_links,
+            waiting=_room_for_examples(LINKS_AT_ONCE),
+            waiting_links=np.zeros(LINKS_AT_ONCE, np.int64),
+            sums=self._batch.buffer("sums", LINKS_AT_ONCE * HIDDEN),
+        )
+        return [judge_by_network(job)]
 
-    def example_stage(self) -> tuple[BoundStage, Examples]:
-        """Return a further stage that describes the links, and its output. Call it after a run."""
-        size = self.out.offsets[-1]
-        examples = Examples(np.empty((size, INPUTS), np.float32), np.empty((size, 2), np.int32))
-        job = ExampleJob(self._batch.rows, self._pair, self.out, examples)
-        return describe_links(job), examples
+    def describing(self) -> tuple[BoundStage, Examples]:
+        """Return a further stage that describes the candidates, and its output. Run them first."""
+        job = ExampleJob(self._described, self.out, _room_for_examples(self.out.offsets[-1]))
+        return describe_links(job), job.out
 
-
-def _least_log_odds(threshold: float) -> float:
-    """Return log-odds that every link of this probability has, with a margin for rounding."""
-    capped = min(threshold, 0.999)
-    return math.log(capped / (1 - capped)) - 0.01 if threshold else -math.inf
+    def candidates(self) -> tuple[Candidates, I64]:
+        """Return what the stages have written, in the order of the rows, and where it stood."""
+        out = self.out
+        offsets, places = self._batch.in_order_of_rows(out.offsets)
+        links = Links(offsets, out.positions.take(places, 0), out.probabilities.take(places))
+        return Candidates(links, out.marks.take(places)), places
 
 
 _COUNTED_FOR_SCORES = SoftLinkRule(geometric_mean=False, least_count=0.004)
-_UNREACHABLE_THRESHOLD = 2.0
-"""This stands for no threshold, where only each token's best link is wanted."""
 
 
 @dataclass(frozen=True)
@@ -150,6 +161,11 @@ class BlockDecoder:
         """Return the rows in a range that can have links."""
         return span[0] + np.flatnonzero(self.usable[span[0] : span[1]])
 
+    @property
+    def thread_bytes(self) -> float:
+        """The memory that one thread needs."""
+        return bytes_per_thread(*(side.lengths * self.usable for side, _ in self.sides))
+
     def for_whole_span(self, links: Links, rows: I64, span: Span) -> Links:
         """Add the pairs that were passed over, and count the marks for spaces again."""
         link_counts = np.zeros(span[1] - span[0], np.int64)
@@ -160,20 +176,29 @@ class BlockDecoder:
         """Decode a range of pairs."""
         rows = self.usable_rows(span)
         batch = Batch(self.corpus_pass, rows)
-        threshold = _UNREACHABLE_THRESHOLD if request.threshold is None else request.threshold
-        link_stages = LinkStages(self.classifier, batch, threshold)
-        stages = [batch.emission_stage(), *batch.posterior_stages(request.probabilities)]
+        link_stages = LinkStages(self.classifier, batch)
+        stages = [*batch.emission_stages(), *batch.posterior_stages(request.probabilities)]
         link_sums = Agreement(np.empty(len(rows)), np.empty(len(rows)))
         if request.probabilities:
-            stages.append(_evidence_stage(batch, link_sums))
-        run_stages([*stages, *link_stages.stages], len(rows))
-        links, marks = link_stages.candidates()
+            listing = ListingJob(batch.lattices, _COUNTED_FOR_SCORES, batch.cell_lists())
+            stages += [
+                list_soft_links(listing),
+                weigh_links(EvidenceJob(listing, batch.inputs, link_sums)),
+            ]
+        stages += link_stages.listing(marks_best=request.threshold is None)
+        if request.probabilities:
+            stages += link_stages.judging(skips_sure_links=False)
+        elif request.threshold is not None:
+            stages += link_stages.judging(skips_sure_links=request.threshold <= SURE_PROBABILITY)
+        batch.run(stages)
+        (links, marks), _ = link_stages.candidates()
         candidates = Candidates(self.for_whole_span(links, rows, span), marks)
         if not request.probabilities:
             return Decoded(candidates, None, None, None)
+        link_sums = Agreement(*(sums[batch.places] for sums in link_sums))
         start, stop = span
         log_probabilities = np.full(stop - start, -np.inf)
-        log_probabilities[rows - start] = _log_probabilities(batch, request.directions[0])
+        log_probabilities[rows - start] = _log_probabilities(batch, rows, request.directions[0])
         agreement, support = np.zeros(stop - start), np.ones(stop - start)
         agreement[rows - start] = np.minimum(link_sums.plain / np.maximum(*batch.lengths), 1)
         has_links = link_sums.plain > 0
@@ -186,32 +211,20 @@ class BlockDecoder:
         """Return every candidate link of a range of pairs, and what the network sees of each."""
         rows = self.usable_rows(span)
         batch = Batch(self.corpus_pass, rows)
-        link_stages = LinkStages(self.classifier, batch, threshold=0.0)
-        stages = [batch.emission_stage(), *batch.posterior_stages(), *link_stages.stages]
+        link_stages = LinkStages(self.classifier, batch)
+        stages = [*batch.emission_stages(), *batch.posterior_stages(), *link_stages.listing()]
         # The first run only finds out how much room the second needs.
-        run_stages(stages, len(rows))
-        describing, examples = link_stages.example_stage()
-        run_stages([*stages, describing], len(rows))
-        return self.for_whole_span(link_stages.candidates().links, rows, span), examples
+        batch.run(stages)
+        describing, examples = link_stages.describing()
+        batch.run([*stages, describing])
+        (links, _), places = link_stages.candidates()
+        return self.for_whole_span(links, rows, span), Examples._make(of[places] for of in examples)
 
 
-def _evidence_stage(batch: Batch, out: Agreement) -> BoundStage:
-    job = EvidenceJob(
-        inputs=batch.inputs,
-        rows=batch.rows,
-        posteriors=batch.posteriors,
-        rule=_COUNTED_FOR_SCORES,
-        links=batch.matrix("soft links", np.uint32),
-        letter_positions=np.zeros(256, np.uint32),
-        out=out,
-    )
-    return weigh_links(job)
-
-
-def _log_probabilities(batch: Batch, direction: Direction) -> F64:
+def _log_probabilities(batch: Batch, rows: I64, direction: Direction) -> F64:
     """Return ln p(emitted | given), by undoing the division of each weight by p(its word)."""
     side = direction.emitted_side
-    rarities = batch.corpus_pass.token_rarities(side, batch.rows).astype(np.float64)
+    rarities = batch.corpus_pass.token_rarities(side, rows).astype(np.float64)
     logs = logarithms(rarities * (1 + batch.inputs.smoothing.null_odds))
     of_words = run_sums(logs, offsets_of(batch.lengths[side]))
-    return np.asarray(np.minimum(batch.likelihoods[direction] - of_words, 0))
+    return np.asarray(np.minimum(batch.likelihoods[direction, batch.places] - of_words, 0))

@@ -17,13 +17,13 @@ import numpy as np
 from fastalign1._base.arrays import F32, F64, Bool, offsets_of
 from fastalign1._kernels.hmm.link_classifier import (
     HIDDEN,
-    INPUTS,
     WORD_ROWS,
     Examples,
     Network,
     add_gradient,
     predict,
 )
+from fastalign1._kernels.hmm.link_features import GATE_SIZE, INPUTS
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import Links, link_keys, pair_numbers
 from fastalign1._models.interface import Lesson, Model, StoredModel
@@ -36,6 +36,7 @@ _SIZES = {
     "biases": HIDDEN,
     "output_weights": HIDDEN,
     "output_bias": 1,
+    "gate": GATE_SIZE,
 }
 PARAMETER_COUNT = sum(_SIZES.values())
 
@@ -55,11 +56,25 @@ def default_network() -> Network:
     return network
 
 
+def has_gate(network: Network) -> bool:
+    """Tell whether a gate decides some candidates. Fitted networks and old ones have none."""
+    return bool(network.gate.any())
+
+
+def ungated(network: Network) -> Network:
+    """Return a network that judges every candidate itself."""
+    return network._replace(gate=np.zeros_like(network.gate))
+
+
 def default_file_text(network: Network, fitted_on: list[str]) -> str:
     """Return a network as the data file holds it, with a line for each row."""
 
     def rows(array: F32) -> str:
-        rounded = array.astype(np.float64).round(5).reshape(-1, min(len(array), HIDDEN))
+        rounded = (
+            array.astype(np.float64)
+            .round(5)
+            .reshape(-1, len(array) if len(array) % HIDDEN else HIDDEN)
+        )
         return ",\n".join(json.dumps(row) for row in rounded.tolist())
 
     arrays = {name: getattr(network, name) for name in _SIZES if name != "word_rows"}
@@ -71,13 +86,17 @@ def default_file_text(network: Network, fitted_on: list[str]) -> str:
 
 def network_arrays(network: Network) -> Iterator[tuple[str, F32]]:
     """Yield the named arrays by which a model file holds a network."""
-    return ((f"network {name}", getattr(network, name)) for name in _SIZES)
+    names = (name for name in _SIZES if name != "gate" or has_gate(network))
+    return ((f"network {name}", getattr(network, name)) for name in names)
 
 
 def stored_network(stored: StoredModel) -> Network:
     """Return the network that `network_arrays` took apart."""
-    arrays = [stored.array(f"network {name}", np.float32, (size,)) for name, size in _SIZES.items()]
-    return network_over(np.concatenate(arrays))
+    network = network_over(np.zeros(PARAMETER_COUNT, np.float32))
+    for name, size in _SIZES.items():
+        if name != "gate" or "has_gate" in (stored.constants or {}):
+            getattr(network, name)[:] = stored.array(f"network {name}", np.float32, (size,))
+    return network
 
 
 _GRADIENT_MEMORY, _SQUARE_MEMORY = 0.9, 0.99
@@ -207,7 +226,8 @@ def network_lesson(
     """Return how the default network is adapted to these candidate links and their gold."""
     labelled, pair_of_link = labelled_candidates(links, examples, gold), pair_numbers(links)
     scaling = Scaling.of(examples.inputs)
-    start = scaling.network_for_scaled_inputs(default_network())
+    # The user's gold may link cells that the default never would, so the gate no longer holds.
+    start = scaling.network_for_scaled_inputs(ungated(default_network()))
 
     def learn(is_used: Bool, growth: float) -> Network:
         schedule = Schedule(

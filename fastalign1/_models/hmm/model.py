@@ -12,43 +12,44 @@ from typing import Any
 
 import numpy as np
 
-from fastalign1._base.arrays import F64, I64, Array, offsets_of
+from fastalign1._base.arrays import F64, I32, I64, Array, offsets_of
 from fastalign1._base.direction import BOTH_DIRECTIONS, SIDE_NAMES, SOURCE, TARGET, Direction
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
-from fastalign1._corpus.side import Side
+from fastalign1._corpus.side import Side, on_both_sides
+from fastalign1._kernels.hmm.candidates import Decisions
 from fastalign1._kernels.hmm.emission import EmissionInputs, SideWords
 from fastalign1._kernels.hmm.forward_backward import Jumps
 from fastalign1._kernels.hmm.layout import SoftLinks
 from fastalign1._kernels.hmm.link_classifier import Examples, Network
-from fastalign1._kernels.hmm.spelling import Spellings
 from fastalign1._kernels.stages import StageRun
 from fastalign1._links.evaluate import Gold
 from fastalign1._links.links import Links
 from fastalign1._models.hmm.counts import CountTable, EmissionTables
 from fastalign1._models.hmm.decoding import BlockDecoder, Classifier, LinkStages
+from fastalign1._models.hmm.jumps import flat_jumps, learned_jumps, no_jumps, word_habits
 from fastalign1._models.hmm.link_network import (
     default_network,
+    has_gate,
     network_arrays,
     network_lesson,
     stored_network,
+    ungated,
 )
 from fastalign1._models.hmm.parameters import CURRENT, HmmParameters, stored_parameters
 from fastalign1._models.hmm.posteriors import (
     Batch,
     CorpusPass,
     batch_spans,
-    bytes_per_thread,
     cell_counts,
-    flat_jumps,
-    learned_jumps,
-    no_jumps,
     smoothing,
-    word_habits,
 )
 from fastalign1._models.hmm.word_features import FeaturizedSide, Unspaced, WordFeaturizer
 from fastalign1._models.interface import Decoder, DecodeRequest, Lesson, PairDecoder, StoredModel
 from fastalign1._models.translation_table import TranslationTable, column_entries
+
+_BATCHES_OF_A_BLOCK = 16
+"""This does not go by the threads, since each batch is a row group if the links go to Parquet."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,8 @@ class HmmModel:
 
     def constants(self) -> dict[str, Any]:
         """Return the constants that decide the links."""
-        return asdict(self.parameters) | {"has_network": self.network is not None}
+        constants = asdict(self.parameters) | {"has_network": self.network is not None}
+        return constants | ({"has_gate": True} if self.network and has_gate(self.network) else {})
 
     @cached_property
     def _emission_tables(self) -> EmissionTables:
@@ -137,8 +139,11 @@ class HmmModel:
         self, sides: tuple[FeaturizedSide, FeaturizedSide], threads: int
     ) -> tuple[SideWords, SideWords]:
         """Return the `side_words` of the source and of the target."""
-        source = self.side_words(sides[SOURCE], SOURCE, threads)
-        return source, self.side_words(sides[TARGET], TARGET, threads)
+        tables = self._emission_tables
+        source, target = on_both_sides(
+            lambda side: tables.side_words(sides[side], side, threads), (SOURCE, TARGET), threads
+        )
+        return source, target
 
     def block_decoder(
         self, block: Corpus, classifier: Classifier, threads: int
@@ -155,14 +160,18 @@ class HmmModel:
         """Prepare to find links with calibrated probabilities."""
         decoder, cells = self.block_decoder(block, self.classifier, threads)
         return Decoder(
-            batch_spans(cells), partial(decoder.decode, request), bytes_per_thread(cells)
+            batch_spans(cells, _BATCHES_OF_A_BLOCK),
+            partial(decoder.decode, request),
+            decoder.thread_bytes,
         )
 
     def candidates(self, corpus: Corpus) -> tuple[Links, Examples]:
         """Return every link that a network would look at in these pairs, and what it would see."""
-        classifier = self.classifier._replace(network=default_network())
+        classifier = self.classifier._replace(network=ungated(default_network()))
         decoder, cells = self.block_decoder(corpus, classifier, threads=1)
-        links, examples = zip(*map(decoder.candidates, batch_spans(cells)), strict=True)
+        links, examples = zip(
+            *map(decoder.candidates, batch_spans(cells, _BATCHES_OF_A_BLOCK)), strict=True
+        )
         arrays = (np.concatenate(column) for column in zip(*examples, strict=True))
         return Links.concatenate(links), Examples(*arrays)
 
@@ -286,25 +295,14 @@ def load_model(stored: StoredModel, lexicon: Lexicon) -> HmmModel:
 
 _LONGEST_SENTENCE = 256
 _FIRST_ROOM = 4096
-_PER_WORD = ("groups", "linked", "rarity", "seen", "unlinked", "classes")
-"""The fields of `SideWords`, besides the spellings, that have a row for each word."""
-
-
-def _word_arrays(side: SideWords) -> list[Array]:
-    return [*side.spellings, *(getattr(side, name) for name in _PER_WORD)]
 
 
 def _with_room(side: SideWords, word_count: int) -> SideWords:
     """Return a copy with room for so many words, and for one sentence of the greatest length."""
-    spelling_rows, letter_sets, *others = (
-        np.resize(array, (word_count, *array.shape[1:])) for array in _word_arrays(side)
-    )
-    return side._replace(
-        tokens=np.zeros(_LONGEST_SENTENCE, np.int32),
-        offsets=np.array([0, _LONGEST_SENTENCE]),
-        spellings=Spellings(spelling_rows, letter_sets),
-        **dict(zip(_PER_WORD, others, strict=True)),
-    )
+    facts = np.resize(side.facts, (word_count, side.facts.shape[1]))
+    spellings = np.resize(side.spellings, (word_count, side.spellings.shape[1]))
+    tokens, offsets = np.zeros(_LONGEST_SENTENCE, np.int32), np.array([0, _LONGEST_SENTENCE])
+    return SideWords(tokens, offsets, facts, spellings)
 
 
 class HmmPairDecoder:
@@ -316,41 +314,40 @@ class HmmPairDecoder:
         self._model = model
         self._sides: dict[int, SideWords] = {}
         self._word_counts = [0, 0]
-        self._prepared: tuple[StageRun, LinkStages] | None = None
+        self._prepared: tuple[StageRun, I32, Decisions] | None = None
 
     def add_words(self, side: Side, side_index: int) -> int:
         """Take in the words of `side`, and return the number that the first of them gets."""
         featurized = self._model.featurizer.featurize_side(side, side_index)
         new = self._model.side_words(featurized, side_index, threads=1)
         first = self._word_counts[side_index]
-        stop = self._word_counts[side_index] = first + len(new.seen)
+        stop = self._word_counts[side_index] = first + len(new.facts)
         known = self._sides.get(side_index)
-        if known is None or stop > len(known.seen):
+        if known is None or stop > len(known.facts):
             known = self._sides[side_index] = _with_room(known or new, 2 * stop + _FIRST_ROOM)
             self._prepared = None
-        for array, rows in zip(_word_arrays(known), _word_arrays(new), strict=True):
-            array[first:stop] = rows
+        known.facts[first:stop], known.spellings[first:stop] = new.facts, new.spellings
         return first
 
-    def _prepare(self) -> tuple[StageRun, LinkStages]:
+    def _prepare(self) -> tuple[StageRun, I32, Decisions]:
         # A batch sizes its matrices by its sentences, so for now they have the greatest length.
         for side in self._sides.values():
             side.offsets[1] = _LONGEST_SENTENCE
         corpus_pass = self._model.pass_over(self._sides[SOURCE], self._sides[TARGET])
         batch = Batch(corpus_pass, np.zeros(1, np.int64))
-        link_stages = LinkStages(self._model.classifier, batch, self._model.link_threshold)
-        stages = [batch.emission_stage(), *batch.posterior_stages(), *link_stages.stages]
-        return StageRun(stages), link_stages
+        link_stages = LinkStages(self._model.classifier, batch)
+        stages = [*batch.emission_stages(), *batch.posterior_stages(), *link_stages.listing()]
+        stages += link_stages.judging(skips_sure_links=False)
+        return StageRun(stages), batch.bundles.lengths[0, :, 0], link_stages.out
 
     def links(self, source: list[int], target: list[int]) -> Links:
         """Return the default links of one pair, with their probabilities."""
-        run, link_stages = self._prepared = self._prepared or self._prepare()
+        run, lengths, out = self._prepared = self._prepared or self._prepare()
         for side_index, words in ((SOURCE, source), (TARGET, target)):
             side = self._sides[side_index]
             side.tokens[: len(words)] = words
-            side.offsets[1] = len(words)
-        run(pair_count=1)
-        out = link_stages.out
+            side.offsets[1] = lengths[side_index] = len(words)
+        run(bundle_count=1)
         is_likely = out.probabilities[: out.offsets[1]] >= self._model.link_threshold
         (kept,) = is_likely.nonzero()
         return Links(np.array([0, len(kept)]), out.positions[kept], out.probabilities[kept])

@@ -9,6 +9,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
+from fastalign1._kernels.hmm.layout import MOST_LEVELS
+
 CLASSES = 1000
 """The CLASSES - 1 commonest words have jump tables of their own. All others share class 0."""
 _NEVER = 1e18
@@ -152,7 +154,7 @@ CURRENT = replace(
     FORMAT_1,
     space_share=0.25,
     large_levels=Levels(prefixes=(4,), back_off=(12.0, 5.0), spelling_bonus=(0.1, 1.0)),
-    ample_count=150.0,
+    ample_count=50.0,
     ample_weight=0.05,
     null_odds=0.2,
     null_prior=8.0,
@@ -161,6 +163,7 @@ CURRENT = replace(
     jump_power=0.92,
     far_positions=20.0,
     far_span=24.0,
+    least_flat_count=0.02,
     scarce_count=4.0,
 )
 """The constants of newly trained models. To retune one, give its new value here."""
@@ -174,7 +177,12 @@ def _number(value: Any) -> Any:
 
 def _levels(stored: Any) -> Levels:
     levels = Levels(*(tuple(map(_number, numbers)) for numbers in stored))
-    if not len(levels.prefixes) + 1 == len(levels.back_off) == len(levels.spelling_bonus):
+    if (
+        not len(levels.prefixes) + 1
+        == len(levels.back_off)
+        == len(levels.spelling_bonus)
+        <= MOST_LEVELS
+    ):
         raise ValueError("the levels of back-off do not match")
     return levels
 

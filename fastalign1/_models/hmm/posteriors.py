@@ -1,7 +1,7 @@
 """Both directions' posteriors for batches of sentence pairs, in buffers that a thread reuses."""
 
-import math
 import threading
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,108 +16,53 @@ from fastalign1._base.arrays import (
     offsets_of,
     run_indices,
 )
-from fastalign1._base.direction import BOTH_DIRECTIONS, SOURCE, TARGET, Direction
+from fastalign1._base.direction import BOTH_DIRECTIONS, SIDE_NAMES, SOURCE, TARGET
 from fastalign1._base.threads import Span, spans
 from fastalign1._kernels.hmm.emission import (
-    Columns,
     EmissionInputs,
     EmissionJob,
-    EmissionScratch,
+    Settling,
     Smoothing,
-    Weights,
-    fill_emissions,
+    TokenTerms,
+    describe_words,
+    favour_diagonal,
+    settle_emissions,
+    sweep_emissions,
 )
 from fastalign1._kernels.hmm.forward_backward import (
-    COUNT_UNIT,
-    REACH,
+    BLOCK,
+    MARGIN,
     WIDTH,
     JumpCounts,
     Jumps,
+    Rows,
     SweepJob,
-    TransposeJob,
     forward_backward,
-    transpose_posteriors,
-    workspace_size,
 )
-from fastalign1._kernels.hmm.layout import LANES, Lattice, Posteriors, padded_length
-from fastalign1._kernels.hmm.spelling import AlikeCells, SpellingScratch
-from fastalign1._kernels.stages import BoundStage
-from fastalign1._models.hmm.parameters import CLASSES, HmmParameters, Levels
+from fastalign1._kernels.hmm.layout import (
+    FACTS,
+    FRAME,
+    LANES,
+    LONGEST_BUNDLED,
+    MOST_LEVELS,
+    RARITY,
+    Bundles,
+    CellLists,
+    Lattice,
+    Lattices,
+    list_runs,
+    matrix_size,
+)
+from fastalign1._kernels.hmm.pair_counts import Searches
+from fastalign1._kernels.stages import BoundStage, run_stages
+from fastalign1._models.hmm.parameters import HmmParameters, Levels
 
-_LEAST_WEIGHT = 1e-5
-_HABIT_PRIOR = 10
-"""The number of jumps that the overall shares count as, beside those of one class."""
-
-
-def no_jumps() -> I64:
-    """Return zero counts, shaped (direction, onto or after, class, jump)."""
-    return np.zeros((2, 2, CLASSES, WIDTH), np.int64)
-
-
-def flat_jumps() -> Jumps:
-    """Return tables under which every position is as likely as any other."""
-    ones = np.ones(CLASSES * WIDTH, np.float32)
-    return Jumps(ones[:WIDTH], ones, ones, far_span=math.inf)
-
-
-def _first_guess(parameters: HmmParameters) -> F64:
-    """Return weights that peak at one step forward, and fall off as a power of the distance."""
-    distances = np.abs(np.arange(-REACH, REACH + 1) - 1)
-    return np.append(1 / (1 + distances) ** parameters.guess_power, parameters.guess_far)
-
-
-def _class_factors(counts: F64, overall_shares: F64, prior: float, power: float) -> F64:
-    """Return (a class's share of each jump / the overall share) ** power.
-
-    The class's shares are drawn towards the overall ones, which count as `prior` jumps.
-    """
-    shares = (counts + prior * overall_shares) / (counts.sum(1, keepdims=True) + prior)
-    return np.asarray((shares / overall_shares) ** power)
-
-
-def _as_table(weights: F64) -> F32:
-    return np.maximum(weights, _LEAST_WEIGHT).astype(np.float32).ravel()
-
-
-def learned_jumps(counts: I64, parameters: HmmParameters) -> Jumps:
-    """Return one direction's tables. A word's factors say how it differs from all words."""
-    onto, after = counts / COUNT_UNIT
-    shares = onto.sum(0) + parameters.guess_weight * _first_guess(parameters)
-    shares /= shares.sum()
-    base = shares.copy()
-    base[-1] /= parameters.far_positions
-    return Jumps(
-        base=_as_table(np.maximum(base, base[-1]) ** parameters.jump_power),
-        onto=_as_table(_class_factors(onto, shares, parameters.onto_prior, parameters.onto_power)),
-        after=_as_table(
-            _class_factors(after, shares, parameters.after_prior, parameters.after_power)
-        ),
-        far_span=float(parameters.far_span),
-    )
-
-
-def word_habits(counts: I64) -> F32:
-    """Return what the link network is told of each class of word, from the jumps that emit it.
-
-    For the jumps onto the word and for those after it, that is the share that stay in place, that
-    go one step forward and that go far. The first and the last tend to be small, so they come as
-    square roots.
-    """
-    jumps = counts / COUNT_UNIT
-    overall = jumps[0].sum(0) + 1 / WIDTH
-    overall /= overall.sum()
-    shares = (jumps + _HABIT_PRIOR * overall) / (jumps.sum(2, keepdims=True) + _HABIT_PRIOR)
-    staying, stepping, far = shares[..., REACH], shares[..., REACH + 1], shares[..., -1]
-    habits = np.column_stack([*np.sqrt(staying), *stepping, *np.sqrt(far)])
-    return habits.astype(np.float32).ravel()
-
-
-_CELLS_PER_BATCH = 1e6
-"""A batch of this size takes long enough that the time spent in Python hardly matters."""
+_FEWEST_BATCH_CELLS, _MOST_BATCH_CELLS = 5e5, 1e7
+"""The larger a batch, the more alike in size are the pairs of each of its bundles."""
 _OVERWHELMING_PRIOR = 1e12
-_BYTES_PER_CELL = 44
-"""What all stages together touch for each cell of the largest pair."""
-_BYTES_PER_BATCH = 4e6
+_BYTES_PER_CELL = 24
+"""What all stages together touch for each lane of each cell of the largest bundle."""
+_BYTES_PER_BATCH = 8e6
 
 
 class JumpCounting(NamedTuple):
@@ -150,18 +95,22 @@ def smoothing(parameters: HmmParameters, levels: Levels, flat: bool) -> Smoothin
 
 
 def cell_counts(source_lengths: I64, target_lengths: I64) -> I64:
-    """Return the size of each pair's padded matrix."""
-    return padded_length(source_lengths) * padded_length(target_lengths)
+    """Return the size of each pair's matrix, with its frame."""
+    return (source_lengths + FRAME) * (target_lengths + FRAME)
 
 
-def batch_spans(cells: I64) -> list[Span]:
-    """Cut pairs that have so many cells each into batches. Even an empty pair is some work."""
-    return spans(offsets_of(cells + 16), _CELLS_PER_BATCH)
+def batch_spans(cells: I64, wanted_count: int) -> list[Span]:
+    """Cut pairs that have so many cells each into batches: so many, or a multiple of that."""
+    work = offsets_of(cells + 16)  # Even an empty pair is some work.
+    rounds = work[-1] // (wanted_count * _MOST_BATCH_CELLS) + 1
+    return spans(work, max(work[-1] / (wanted_count * rounds) + 1, _FEWEST_BATCH_CELLS))
 
 
-def bytes_per_thread(cells: I64) -> float:
-    """Return the memory that one thread needs to work on pairs that have so many cells each."""
-    return _BYTES_PER_BATCH + _BYTES_PER_CELL * float(cells.max(initial=0))
+def bytes_per_thread(source_lengths: I64, target_lengths: I64) -> float:
+    """Return the memory that one thread needs to work on pairs of these lengths."""
+    n, m = (int(lengths.max(initial=0)) for lengths in (source_lengths, target_lengths))
+    bundled = matrix_size(min(n, LONGEST_BUNDLED), min(m, LONGEST_BUNDLED), LANES)
+    return _BYTES_PER_BATCH + _BYTES_PER_CELL * max(bundled, matrix_size(n, m, 1))
 
 
 class CorpusPass:
@@ -184,101 +133,154 @@ class CorpusPass:
         side = (self.inputs.source, self.inputs.target)[side_index]
         starts = side.offsets[rows]
         tokens = side.tokens[run_indices(starts, side.offsets[rows + 1] - starts)]
-        return np.asarray(side.rarity[tokens, 0])
+        return np.asarray(side.facts[tokens, RARITY])
+
+
+def _bundled(rows: I64, n: I64, m: I64, kinds: Bool | bool) -> tuple[I64, Bundles]:
+    """Sort pairs by their kind and their lengths. Return that order, and the bundles."""
+    is_long = np.maximum(n, m) > LONGEST_BUNDLED
+    # Sources of one number of blocks take the same time. Among them, the targets grow and shrink in
+    # turn, so that a bundle is even where it holds two such numbers. The shortest come last,
+    # where lanes may be left empty.
+    blocks = (n + BLOCK - 1) // BLOCK
+    order = np.argsort((2 * is_long + kinds << 40) - (blocks << 20) + np.where(blocks & 1, m, -m))
+    shared = len(rows) - np.count_nonzero(is_long)
+    first_pairs = np.concatenate([np.arange(0, shared, LANES), np.arange(shared, len(rows) + 1)])
+    if shared > 1 and shared % LANES == 1:
+        first_pairs[shared // LANES] -= 1  # A pair that is alone needs a kernel of its own.
+    pair_counts = np.diff(first_pairs)
+    lengths = np.zeros((len(pair_counts), 2, LANES), np.int32)
+    has_pair = np.arange(LANES) < pair_counts[:, None]
+    lengths[:, SOURCE][has_pair], lengths[:, TARGET][has_pair] = n[order], m[order]
+    return order, Bundles(rows[order], first_pairs, lengths)
 
 
 class Batch:
-    """Some rows of a corpus, and the matrices in which one pair after another is worked on.
+    """Some rows of a corpus, and the matrices in which one bundle after another is worked on.
 
     The matrices belong to the thread, so it can work on only one batch of a pass at a time.
     """
 
-    def __init__(self, corpus_pass: CorpusPass, rows: I64) -> None:
-        self.corpus_pass, self.rows = corpus_pass, rows
+    def __init__(
+        self, corpus_pass: CorpusPass, rows: I64, counting: JumpCounting = _NO_JUMP_COUNTING
+    ) -> None:
+        self.corpus_pass, self._counting = corpus_pass, counting
         self.inputs, self.buffer = corpus_pass.inputs, corpus_pass.buffer
         source, target = self.inputs.source.offsets, self.inputs.target.offsets
-        self.lengths = source[rows + 1] - source[rows], target[rows + 1] - target[rows]
-        self.longest = [int(lengths.max(initial=0)) for lengths in self.lengths]
-        self.cell_count = int(cell_counts(*self.lengths).sum())
-        self.lattices = forward, reverse = [
-            self._lattice(direction) for direction in BOTH_DIRECTIONS
-        ]
-        self.posteriors = Posteriors(forward.lengths, self.matrix("turned"), reverse.posteriors)
+        self.lengths = n, m = source[rows + 1] - source[rows], target[rows + 1] - target[rows]
+        self.cell_count = int(n @ m)
+        kinds = counting.counts_jumps if len(counting.counts_jumps) else False
+        self.order, self.bundles = _bundled(rows, n, m, kinds)
+        """The stages take the pairs in this order, and write their results in it."""
+        self.places = np.empty_like(self.order)
+        """The place of each of the rows in that order."""
+        self.places[self.order] = np.arange(len(rows))
+        longest: I64 = self.bundles.lengths.max(2, initial=0).astype(np.int64)
+        steps = np.where(np.diff(self.bundles.first_pairs) > 1, LANES, 1)
+        self._steps = np.unique(steps).tolist()
+        self._matrix_size = int(
+            matrix_size(longest[:, SOURCE], longest[:, TARGET], steps).max(initial=0)
+        )
+        # An odd number of vectors keeps the rows of a table apart in the cache.
+        self._row_size = (int(longest.max(initial=0)) + 2 * MARGIN | 1) * LANES
+        self.lattices = Lattices(self.bundles, self._lattice(SOURCE), self._lattice(TARGET))
         self.likelihoods: F64 = np.zeros((2, 0))
-        """(direction, pair): ln of p(emitted | given) / p(the emitted words), if asked for."""
+        """(direction, place): ln of p(emitted | given) / p(the emitted words), if asked for."""
 
     def matrix(self, name: str, dtype: Any = np.float32) -> Array:
-        """Return room for the padded cells of any of the pairs, and for one more."""
-        cells = padded_length(self.longest[SOURCE]) * padded_length(self.longest[TARGET])
-        return self.buffer(name, cells + 1, dtype)
+        """Return room for the cells of any of the bundles."""
+        return self.buffer(name, self._matrix_size, dtype)
 
-    def row(self, name: str, dtype: Any = np.float32, per_token: int = 1) -> Array:
-        """Return room for the tokens of any of the sentences, with margins."""
-        return self.buffer(name, (padded_length(max(self.longest)) + 3 * LANES) * per_token, dtype)
+    def rows(self, name: str, count: int, dtype: Any = np.float32) -> Array:
+        """Return so many rows, each with room for the tokens of a side of any bundle."""
+        return self.buffer(name, count * self._row_size, dtype).reshape(count, -1)
 
-    def _lattice(self, direction: Direction) -> Lattice:
+    def cell_lists(self) -> CellLists:
+        """Return room for lists of cells, which is free once both HMMs have run."""
+        found, links = (
+            self.matrix("spare").view(np.int32),
+            self.matrix("links of a bundle", np.uint32),
+        )
+        return CellLists(found, links, self.rows("bounds", 1, np.int32)[0])
+
+    def _lattice(self, side: int) -> Lattice:
+        name = SIDE_NAMES[side]
+        facts = self.rows(f"{name} facts", FACTS)
+        words, null_weights = self.rows(f"{name} tokens", 2)
+        emissions, posteriors = self.matrix(f"{name} emissions"), self.matrix(f"{name} posteriors")
         return Lattice(
-            lengths=np.zeros(2, np.int64),
-            emissions=self.matrix(f"{direction.label} emissions"),
-            posteriors=self.matrix(f"{direction.label} posteriors"),
-            null_weights=self.row(f"{direction.label} null weights"),
-            classes=self.row(f"{direction.label} classes", np.int32),
+            side,
+            words.view(np.int32),
+            facts,
+            facts.view(np.int32),
+            null_weights,
+            emissions,
+            posteriors,
         )
 
-    def _sweep_work(self) -> F32:
-        """Return the workspace of forward-backward, which is larger than any of the matrices."""
-        n, m = self.longest
-        return self.buffer("work", max(workspace_size(n, m), workspace_size(m, n)))
+    def emission_stages(self) -> list[BoundStage]:
+        """Return the stages that fill the `lattices`, but for their posteriors."""
 
-    def _emission_scratch(self) -> EmissionScratch:
-        matrix, row = self.matrix, self.row
+        def terms(side: str) -> TokenTerms:
+            rows = self.rows(f"{side} terms", 3 + MOST_LEVELS)
+            return TokenTerms(rows[0], rows[1].view(np.int32), rows[2], factors=rows[3:])
 
-        def columns(order: str) -> Columns:
-            return Columns(*(row(f"{order} {field}", np.int32) for field in Columns._fields))
-
-        # The matrices are borrowed from later stages, so that a pair takes less memory and cache.
-        return EmissionScratch(
-            counts=self.posteriors.forward,
-            reverse_weights=self._sweep_work(),
-            prefix_weights=Weights(*(lattice.posteriors for lattice in self.lattices)),
-            in_order=columns("in order"),
-            rare_first=columns("rare first"),
-            own_source_links=row("own source links"),
-            own_target_links=row("own target links"),
-            source_factors=row("source factors"),
-            source_rarities=row("source rarities"),
-            source_keys=row("source keys", np.uint32),
-            spelling=SpellingScratch(
-                positions=row("positions of letters", np.int32),
-                letter_sets=row("letter sets", np.uint64),
-                repeats=row("repeats", np.int32),
-                too_few=row("too few", np.int32),
-                letter_positions=np.zeros(256, np.uint32),
-            ),
-            alike=AlikeCells(
-                matrix("alike sources", np.int32),
-                matrix("alike targets", np.int32),
-                matrix("alike"),
-            ),
+        was_counted, word_facts = self.rows("emission", 2)
+        handles, keys, slots, spilled, counts = self.rows("searches", 5, np.int32)
+        settling = *self.rows("settled cells", 4, np.int32), *self.rows("settled weights", 3)
+        # The matrices are borrowed from later stages, so that a bundle takes less of the cache.
+        lists = self.cell_lists()
+        job = EmissionJob(
+            inputs=self.inputs,
+            lattices=self.lattices,
+            source_terms=terms("source"),
+            target_terms=terms("target"),
+            own_counts=self.lattices.target.posteriors,
+            was_counted=was_counted,
+            searches=Searches(handles, keys, slots, spilled, counts.view(np.float32)),
+            settling=Settling._make(settling),
+            unsettled=lists.found,
+            perhaps_alike=lists.links.view(np.int32),
+            list_sizes=lists.bounds,
+            likenesses=self.lattices.source.posteriors,
+            word_facts=word_facts,
         )
+        stages = [describe_words(job), sweep_emissions(job), settle_emissions(job)]
+        return [*stages, favour_diagonal(job)] if self.inputs.smoothing.tension else stages
 
-    def emission_stage(self) -> BoundStage:
-        """Return the stage that fills the `lattices`, but for their posteriors."""
-        scratch = self._emission_scratch()
-        return fill_emissions(EmissionJob(self.inputs, self.rows, scratch, *self.lattices))
-
-    def posterior_stages(
-        self, track_likelihood: bool = False, counting: JumpCounting | None = None
-    ) -> list[BoundStage]:
-        """Return the stages that run both HMMs on the `lattices`, and write the `posteriors`."""
-        counting = counting or _NO_JUMP_COUNTING
-        self.likelihoods = np.zeros((2, len(self.rows) if track_likelihood else 0))
-        work = self._sweep_work()
+    def posterior_stages(self, track_likelihood: bool = False) -> list[BoundStage]:
+        """Return the stages that run both HMMs on the `lattices`, and write their posteriors."""
+        self.likelihoods = np.zeros((2, len(self.order) if track_likelihood else 0))
+        counts_jumps, jump_counts = self._counting
+        counts_jumps = counts_jumps[self.order] if len(counts_jumps) else counts_jumps
+        base, scratch, *rows = self.rows("sweep", 2 + len(Rows._fields))
         stages = []
-        for direction, lattice in zip(BOTH_DIRECTIONS, self.lattices, strict=True):
-            onto, after = (counts.ravel() for counts in counting.jump_counts[direction])
-            counts = JumpCounts(counting.counts_jumps, onto, after)
-            jumps, likelihoods = self.corpus_pass.jumps[direction], self.likelihoods[direction]
-            stages.append(forward_backward(SweepJob(lattice, jumps, work, likelihoods, counts)))
-        turning = TransposeJob(self.lattices[Direction.FORWARD], self.posteriors.forward)
-        return [*stages, transpose_posteriors(turning)]
+        for direction, step in product(BOTH_DIRECTIONS, self._steps):
+            jumps = self.corpus_pass.jumps[direction]
+            onto, after = (counts.ravel() for counts in jump_counts[direction])
+            job = SweepJob(
+                lanes=tuple(range(step)),
+                bundles=self.bundles,
+                lattice=(self.lattices.source, self.lattices.target)[direction.emitted_side],
+                jumps=jumps,
+                is_flat=bool(self.inputs.smoothing.tension),
+                rows=Rows(*rows),
+                taps=self.rows("taps", WIDTH).ravel(),
+                base=base[: LANES * WIDTH].reshape(LANES, WIDTH),
+                scratch=scratch,
+                likelihoods=self.likelihoods[direction],
+                counts=JumpCounts(counts_jumps, onto, after, self.matrix("spare")),
+            )
+            stages.append(forward_backward(job))
+        return stages
+
+    def run(self, stages: list[BoundStage]) -> None:
+        """Run some stages on every bundle."""
+        run_stages(stages, len(self.bundles.lengths))
+
+    def in_order_of_rows(self, offsets: I64) -> tuple[I64, I64]:
+        """Given the offsets that the stages wrote, return new ones and the links' new order."""
+        new_offsets = offsets_of(np.diff(offsets)[self.places])
+        order = self.buffer("order", new_offsets[-1], np.int64)
+        list_runs(offsets[self.places], new_offsets, order)
+        return new_offsets, order

@@ -113,7 +113,7 @@ _LARGEST_SAMPLE = 0.6
 """A sample of this share of the corpus would save too little to be worth its pass."""
 _SAMPLES_OF_A_LARGE_CORPUS = 30
 """A corpus is large, and gets no full pass, if it has this many times the first sample's pairs."""
-_ROUGH_START = 3.0
+_ROUGH_START = 1.5
 """The factor on `least_flat_count` where the first sample is a small part of the corpus."""
 
 

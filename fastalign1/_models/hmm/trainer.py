@@ -22,14 +22,15 @@ from fastalign1._base.threads import Span, for_each, in_order, spans, threads_wi
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._kernels.hmm.emission import EmissionInputs
-from fastalign1._kernels.hmm.layout import LINK_UNIT, WORD_BITS, SoftLinks
+from fastalign1._kernels.hmm.layout import LINK_UNIT, SEEN, WORD_BITS, SoftLinks
 from fastalign1._kernels.hmm.soft_counts import (
+    ListingJob,
     PairCounts,
     SoftLinkJob,
+    list_soft_links,
     mark_scarce_sentences,
     write_soft_links,
 )
-from fastalign1._kernels.stages import run_stages
 from fastalign1._models.em import Step
 from fastalign1._models.hmm import parameters as hmm_parameters
 from fastalign1._models.hmm.counts import (
@@ -39,6 +40,7 @@ from fastalign1._models.hmm.counts import (
     count_soft_links,
     sum_of_counts,
 )
+from fastalign1._models.hmm.jumps import no_jumps
 from fastalign1._models.hmm.link_network import default_network
 from fastalign1._models.hmm.model import HmmModel
 from fastalign1._models.hmm.parameters import CLASSES
@@ -48,7 +50,6 @@ from fastalign1._models.hmm.posteriors import (
     batch_spans,
     bytes_per_thread,
     cell_counts,
-    no_jumps,
 )
 from fastalign1._models.hmm.schedule import (
     NEAR_COPY_KEY,
@@ -127,6 +128,9 @@ def counts_of_model(model: HmmModel, lexicon: Lexicon) -> InitialCounts:
 
 
 _TOKENS_PER_TASK = 1e6
+_BATCHES_PER_THREAD = 3
+_LIKELIHOOD_UNIT = 2.0**-20
+"""Multiples of this add up exactly, however the pairs are cut into batches."""
 _LINK_GROWTH = 33 / 32
 """The array of soft links grows in small steps, because its spare room takes memory too."""
 
@@ -166,10 +170,15 @@ def _rows_of_pass(shard: TrainingShard, inputs: EmissionInputs, settings: PassSe
     is_seen = shard.sample_keys < share
 
     def add_scarce_pairs(span: Span) -> None:
-        for side in (inputs.source, inputs.target):
-            mark_scarce_sentences(side, *span, float(scarce_count), is_seen)
+        start, stop = span
+        for side, is_scarce in zip(sides, are_scarce, strict=True):
+            mark_scarce_sentences(
+                side.tokens, side.offsets[start : stop + 1], is_scarce, is_seen[start:]
+            )
 
     if scarce_count:
+        sides = inputs.source, inputs.target
+        are_scarce = [side.facts[:, SEEN] < scarce_count for side in sides]
         tasks = spans(inputs.source.offsets, _TOKENS_PER_TASK)
         for_each(add_scarce_pairs, tasks, settings.threads)
         is_seen &= np.isfinite(shard.sample_keys)
@@ -189,33 +198,33 @@ def expect(
     # Until all batches are done, each row's end holds only its own number of links.
     link_offsets = np.zeros(len(shard.sample_keys) + 1, np.int64)
 
-    def link_batch(span: Span) -> tuple[U32, I64 | None, float]:
+    def link_batch(span: Span) -> tuple[U32, I64, float]:
         rows = sampled_rows[span[0] : span[1]]
         counts_jumps = shard.sample_keys[rows] < (0 if flat else settings.jump_share)
-        counting = JumpCounting(counts_jumps, no_jumps()) if counts_jumps.any() else None
-        batch = Batch(corpus_pass, rows)
+        jump_counts = no_jumps()
+        batch = Batch(corpus_pass, rows, JumpCounting(counts_jumps, jump_counts))
         out = SoftLinks(
-            np.zeros(len(rows) + 1, np.int64), batch.buffer("links", batch.cell_count, np.uint32)
+            np.zeros(len(rows) + 1, np.int64),
+            batch.buffer("links", batch.cell_count + 1, np.uint32),
         )
-        is_near_copy = shard.sample_keys[rows] == NEAR_COPY_KEY
-        stages = [
-            batch.emission_stage(),
-            *batch.posterior_stages(settings.track_likelihood, counting),
-            write_soft_links(
-                SoftLinkJob(batch.inputs, rows, is_near_copy, batch.posteriors, rule, out)
-            ),
-        ]
-        run_stages(stages, len(rows))
-        link_offsets[rows + 1] = np.diff(out.offsets)
-        jump_counts = counting.jump_counts if counting else None
-        return out.links[: out.offsets[-1]].copy(), jump_counts, batch.likelihoods.sum()
+        listing = ListingJob(batch.lattices, rule, batch.cell_lists())
+        is_near_copy = shard.sample_keys[batch.bundles.rows] == NEAR_COPY_KEY
+        writing = SoftLinkJob(listing, batch.inputs.pair_counts, is_near_copy, out)
+        stages = [*batch.emission_stages(), *batch.posterior_stages(settings.track_likelihood)]
+        batch.run([*stages, list_soft_links(listing), write_soft_links(writing)])
+        offsets, places = batch.in_order_of_rows(out.offsets)
+        link_offsets[rows + 1] = np.diff(offsets)
+        likelihood = np.rint(batch.likelihoods / _LIKELIHOOD_UNIT).sum() * _LIKELIHOOD_UNIT
+        return out.links.take(places), jump_counts, likelihood
 
     all_links, used = np.empty(1024, np.uint32), 0
     jump_counts, likelihood = no_jumps(), 0.0
-    cells = cell_counts(*(side.side.lengths[sampled_rows] for side in shard.sides))
-    batches = batch_spans(cells)
-    threads = threads_within(settings.bytes_for_threads, bytes_per_thread(cells), settings.threads)
-    del cells
+    lengths = [side.side.lengths[sampled_rows] for side in shard.sides]
+    threads = threads_within(
+        settings.bytes_for_threads, bytes_per_thread(*lengths), settings.threads
+    )
+    batches = batch_spans(cell_counts(*lengths), _BATCHES_PER_THREAD * threads)
+    del lengths
     release_freed()
     for links, batch_jumps, batch_likelihood in in_order(link_batch, batches, threads):
         # Growing in place needs half the memory that joining the batches at the end would.
@@ -224,8 +233,7 @@ def expect(
         all_links[used : used + len(links)] = links
         used += len(links)
         likelihood += batch_likelihood
-        if batch_jumps is not None:
-            jump_counts += batch_jumps
+        jump_counts += batch_jumps
     np.cumsum(link_offsets, out=link_offsets)
     all_links.resize(used, refcheck=False)
     return Expectations(SoftLinks(link_offsets, all_links), jump_counts, likelihood)
@@ -233,6 +241,8 @@ def expect(
 
 _PEAK_BYTES_PER_PAIR = 150
 """What a word pair takes at the peak: its counts while they merge, and its slots on every level."""
+_MOST_PAIRS = 2e8
+"""With more word pairs, their slots might be too many to number with an int32."""
 
 
 def _count(
@@ -277,7 +287,7 @@ class HmmTrainer:
     def _maximize(self) -> float:
         """Run the M-step: count the soft links into the next `model`. Return their likelihood."""
         runner, initial = self._runner, self._initial
-        pair_limit = runner.table_bytes / _PEAK_BYTES_PER_PAIR
+        pair_limit = min(runner.table_bytes / _PEAK_BYTES_PER_PAIR, _MOST_PAIRS)
         vocabulary_sizes = tuple(map(len, self._featurizer.lexicon.vocabularies))
         jump_counts = no_jumps() if initial is None else initial.jump_counts.copy()
         threads = runner.threads_within(bytes_per_counting_thread(pair_limit))
@@ -361,7 +371,7 @@ class HmmTrainer:
 def start_training(task: TrainingTask) -> Training:
     """Set up the one trainer that trains both directions."""
     lexicon, initial = task.lexicon, None
-    if max(map(len, lexicon.vocabularies)) >= 1 << WORD_BITS:
+    if max(map(len, lexicon.vocabularies)) + 1 >= 1 << WORD_BITS:
         raise InputError("the corpus has too many distinct words for hmm; try --min-count")
     if task.dictionary is not None:
         initial = counts_of_dictionary(task.dictionary, lexicon, lexicon.options.dictionary_weight)

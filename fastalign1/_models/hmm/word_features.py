@@ -12,7 +12,7 @@ from weakref import ref
 import numpy as np
 from anyascii import anyascii
 
-from fastalign1._base.arrays import F64, I32, I64, Bool, run_indices
+from fastalign1._base.arrays import F64, I32, I64, U8, Bool, offsets_of, run_indices
 from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon, word_forms
@@ -21,7 +21,6 @@ from fastalign1._corpus.side import Side
 from fastalign1._corpus.vocabulary import Interner, Vocabulary, edges_of
 from fastalign1._kernels.hmm.spelling import (
     SPELLING_BYTES,
-    Spellings,
     fill_spellings,
     find_prefixes,
 )
@@ -72,7 +71,14 @@ def _prefixes(words: Lines, letters: int) -> Lines:
     return words.cut(words.bounds[:-1], stops)
 
 
-def ascii_spellings(words: Lines) -> Spellings:
+class Spellings(NamedTuple):
+    """What `fill_spellings` writes of some words."""
+
+    rows: U8
+    outlines: I32
+
+
+def ascii_spellings(words: Lines, least_likeness: float) -> Spellings:
     """Spell words in lower-case ASCII, so that names match across accents and scripts."""
     text = words.data.decode()
     if not text.isascii():
@@ -82,10 +88,17 @@ def ascii_spellings(words: Lines) -> Spellings:
         )
     lines = Lines.of_bytes(text.lower().encode())
     spellings = Spellings(
-        np.zeros((len(words), SPELLING_BYTES), np.uint8), np.empty(len(words), np.uint64)
+        np.zeros((len(words), SPELLING_BYTES), np.uint8), np.empty((len(words), 4), np.int32)
     )
-    fill_spellings(lines.text, lines.bounds, spellings)
+    fill_spellings(lines.text, lines.bounds, float(least_likeness), *spellings)
     return spellings
+
+
+class Members(NamedTuple):
+    """Group g holds words[offsets[g] : offsets[g + 1]]."""
+
+    offsets: I64
+    words: I32
 
 
 class Grouping:
@@ -112,6 +125,17 @@ class Grouping:
             levels.append(interner.ids(prefixes, edges_of(prefixes), add=False))
         groups = np.column_stack(levels)
         return np.where(groups < 0, np.array(self.sizes, np.int32) - 1, groups)
+
+    @cached_property
+    def members(self) -> list[Members]:
+        """For each level, the words of each group."""
+        return [
+            Members(
+                offsets_of(np.bincount(groups, minlength=size)),
+                np.argsort(groups, kind="stable").astype(np.int32),
+            )
+            for groups, size in zip(self.groups, self.sizes, strict=True)
+        ]
 
     def sums(self, values: F64) -> list[F64]:
         """Given a value for each word, return for each level the sum in each group."""
@@ -195,7 +219,8 @@ class WordFeaturizer:
         forms = word_forms(vocabulary.lines, self.lexicon.options, side_index)
         model_ids = self.lexicon.ids_of_forms(forms, side_index)
         groups = self.groupings[side_index].find(model_ids, forms)
-        words = _DescribedWords(model_ids, groups, ascii_spellings(vocabulary.lines))
+        spellings = ascii_spellings(vocabulary.lines, self.parameters.least_likeness)
+        words = _DescribedWords(model_ids, groups, spellings)
         self._latest[side_index] = ref(vocabulary), words
         return words
 
