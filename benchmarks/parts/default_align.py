@@ -3,7 +3,7 @@
 import json
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -58,8 +58,8 @@ def _first_runs(bench: Bench) -> None:
 
 def run(bench: Bench) -> None:
     """Measure this part."""
-    corpora = {f"Europarl {label(size)}": partial(first, bench, size) for size in bench.sizes[1:]}
-    corpora = {"Europarl 10K": lambda: bench.small} | corpora
+    corpora: dict[str, Callable[[], Pair]] = {"Europarl 10K": lambda: bench.small}
+    corpora |= {f"Europarl {label(size)}": partial(first, bench, size) for size in bench.sizes[1:]}
     if bench.data:
         corpora["Hansards 100K"] = partial(with_gold, bench, "hansards-fr", 100_000)
     for name, files in corpora.items():

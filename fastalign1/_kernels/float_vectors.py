@@ -55,7 +55,8 @@ class _VectorModel(models.PrimitiveModel):
 
 def _widened(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
     """Return the arguments as vectors. One that is narrower than the one before it is repeated."""
-    like, vectors = signature.return_type, []
+    like = signature.return_type
+    vectors: list[Any] = []
     for value, kind in zip(args, signature.args, strict=True):
         if not isinstance(kind, _Vector):
             value = repeated(builder, context.cast(builder, value, kind, like.item), like.lanes)
