@@ -66,7 +66,7 @@ def _accuracy_rows(bench: Bench, systems: list[str]) -> Iterator[list[str]]:
         results = [bench.results.get(f"encoder/{system}/{name}") for name in names]
         if not all(results):
             return "not run"
-        is_unfitted = any(result and result.get("adopted") is False for result in results)
+        is_unfitted = all(result and result.get("adopted") is False for result in results)
         error = mean(result["aer"] for result in results if result)
         return f"{error:.1f}" + " (fit not adopted)" * is_unfitted
 

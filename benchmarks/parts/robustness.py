@@ -8,7 +8,7 @@ from itertools import accumulate
 
 from fastalign1 import Gold, Links, evaluate, read_corpus, read_links, train
 
-from ..bench import Bench
+from ..bench import OURS, Bench
 from ..corpora import pairs, with_gold, written
 from ..gold import TITLES, GoldSet
 
@@ -53,14 +53,10 @@ def _paragraph_links(links: Links, text: Pairs, size: int) -> Links:
 def _error_rates(
     bench: Bench, text: Pairs, gold: Gold, moved: Callable[[Links], Links] = lambda links: links
 ) -> list[str]:
-    """Align a text whose first pairs have this gold, with this code and with the release."""
+    """Align a text whose first pairs have this gold, and return its error rate."""
     files = written(bench.work, f"robustness-{hash(tuple(text)):x}", lambda: text)
-    outputs = (
-        bench.run("robustness", *program, "align", *files, "-q") for program in bench.programs
-    )
-    return [
-        f"{100 * evaluate(moved(read_links(out)[: len(gold)]), gold).aer:.1f}" for out in outputs
-    ]
+    links = read_links(bench.run("robustness", *OURS, "align", *files, "-q"))
+    return [f"{100 * evaluate(moved(links[: len(gold)]), gold).aer:.1f}"]
 
 
 def _test_first(bench: Bench, name: str, size: int | None = None) -> tuple[Pairs, Gold]:
@@ -115,7 +111,6 @@ def run(bench: Bench) -> None:
     """Measure this part, if gold links are at hand."""
     if not bench.data:
         return
-    columns = "corpus, AER %" + (", with the last release" if bench.release else "")
-    bench.table("robustness/corpora", columns, partial(_hard_corpora, bench))
+    bench.table("robustness/corpora", "corpus, AER %", partial(_hard_corpora, bench))
     columns = "set, AER % by default, after --fit, fit adopted, time to fit"
     bench.table("robustness/fitting", columns, partial(_fitting, bench))

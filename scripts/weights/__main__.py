@@ -22,7 +22,7 @@ from .gate import fitted_gate
 
 def make_classifiers(data: Path) -> None:
     """Rewrite the files in `fastalign1/_encoder/classifiers`."""
-    texts = (read_linked_text(data, name) for name in encoders.SET_WEIGHTS)
+    texts = (read_linked_text(data, name) for name in encoders.SET_SHARES)
     scenes = [scene for text in texts for scene in encoders.scenes_of(text)]
     examples = {name: encoders.examples_of(name, scenes) for name in KNOWN_ENCODERS}
     examples[GENERAL] = list(map(encoders.without_vectors, chain(*examples.values())))
@@ -34,10 +34,10 @@ def make_classifiers(data: Path) -> None:
 def make_network(data: Path) -> None:
     """Rewrite `fastalign1/_models/hmm/link_network.json`."""
     exercises: list[network.Exercise] = []
-    for name in network.SILVER_WEIGHTS:
+    for name in network.SILVER_SHARES:
         silver = network.silver_of(name, read_text(data, name))
         exercises += network.exercises_of(silver, is_silver=True)
-    for name in network.GOLD_WEIGHTS:
+    for name in network.GOLD_SHARES:
         exercises += network.exercises_of(read_linked_text(data, name), is_silver=False)
     labelled = network.mixed(exercises)
     fitted = network.fitted_network(labelled)

@@ -22,6 +22,7 @@ CREDITS = {
     "europarl": "The text of Europarl, by Koehn 2005, with French from Laali and Kosseim 2017"
     " (the European Parliament's proceedings, which may be reused if their source is named)",
 }
+_WITH_LINKED_TRAINING_TEXT = "cdt-da", "helfi-fi-grc"
 _MOST_TRAINING_PAIRS = 100_000
 
 
@@ -52,8 +53,8 @@ def read_linked_text(data: Path, name: str) -> LinkedText:
     """Return a gold set's `dev` part, followed by its training text, with all the gold of both."""
     dev = pairs(gold_part(data, name, "dev"))
     corpus = Corpus.from_pairs(chain(dev, islice(training_text(data, name), _MOST_TRAINING_PAIRS)))
-    paths = (data / "gold" / name / f"{part}.gold" for part in ("dev", "train"))
-    parts = [read_gold(path) for path in paths if path.exists()]
+    linked_parts = ("dev", "train") if name in _WITH_LINKED_TRAINING_TEXT else ("dev",)
+    parts = [read_gold(data / "gold" / name / f"{part}.gold") for part in linked_parts]
     sure = Links.concatenate([part.sure for part in parts])
     return LinkedText(
         name, corpus, Gold(sure, Links.concatenate([part.possible for part in parts]))

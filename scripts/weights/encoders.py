@@ -22,14 +22,14 @@ from fastalign1._models.hmm.model import HmmModel
 
 from .data import LinkedText, credits_of, hmm_of
 
-SET_WEIGHTS = {
+SET_SHARES = {
     "cdt-da": 1.5,
     "czenali-cs": 2.0,
     "kftt-ja": 1.0,
     "alibi-fr": 1.0,
     "helfi-fi-grc": 0.2,
 }
-CONDITION_WEIGHTS = {"trained on": 1.0, "new text": 0.2, "five pairs": 0.3, "unknown words": 0.1}
+CONDITION_SHARES = {"trained on": 1.0, "new text": 0.2, "five pairs": 0.3, "unknown words": 0.1}
 """What the HMM knew of a gold pair. The classifier must learn how far to trust it in each case."""
 SCHEDULE = Schedule(steps=6000, pairs_per_step=12, rate=0.006, decay=0.3)
 _MOST_PAIRS = {"helfi-fi-grc": 800}
@@ -119,7 +119,7 @@ def fitted_weights(examples: list[Example]) -> Weights:
     """Fit a classifier from a random start."""
     sizes = Counter(example[:2] for example in examples)
     draw_weights = [
-        SET_WEIGHTS[name] * CONDITION_WEIGHTS[how] / sizes[name, how] for name, how, _ in examples
+        SET_SHARES[name] * CONDITION_SHARES[how] / sizes[name, how] for name, how, _ in examples
     ]
     labelled = [_with_possible_links(example.pair) for example in examples]
     start = _random_start(Views.joined([pair.views for pair in labelled[::20]]))
@@ -130,4 +130,4 @@ def write_classifier(name: str, weights: Weights) -> None:
     """Write one of the shipped files."""
     arrays: dict[str, Any] = {key: array.astype(np.float16) for key, array in weights.items()}
     path = DEFAULTS_FOLDER / f"{name}.npz"
-    np.savez_compressed(path, version=FILE_VERSION, fitted_on=credits_of(SET_WEIGHTS), **arrays)
+    np.savez_compressed(path, version=FILE_VERSION, fitted_on=credits_of(SET_SHARES), **arrays)

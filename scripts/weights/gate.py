@@ -23,7 +23,7 @@ _NO_LINK, _LINK = 0.3, 0.5
 _WEIGHT_OF_A_LINK = 15
 """To drop a link costs accuracy, but to keep a candidate that is none costs only time."""
 _DROPPED, _SURE = -2.5, 6.5
-"""The log-odds that become the estimates -1 and 1."""
+"""The log-odds of that weighted fit which become the estimates -1 and 1."""
 _NEWTON_STEPS = 14
 
 
@@ -58,6 +58,6 @@ def fitted_gate(network: Network, labelled: Labelled) -> F32:
         estimates = 1 / (1 + np.exp(-inputs @ gate))
         curvature = inputs.T * (weights * estimates * (1 - estimates)) @ inputs + np.eye(len(gate))
         gate -= np.linalg.solve(curvature, inputs.T @ (weights * (estimates - targets)) + gate)
-    # The first input is 1 for each of the two tokens.
+    # The first input is 1 for each of the two tokens, so each takes off half of the midpoint.
     gate[0] -= (_DROPPED + _SURE) / 4
     return (gate * 2 / (_SURE - _DROPPED)).astype(np.float32)

@@ -35,14 +35,14 @@ from fastalign1._models.hmm.model import HmmModel
 
 from .data import LinkedText, credits_of, hmm_of
 
-GOLD_WEIGHTS = {
+GOLD_SHARES = {
     "cdt-da": 0.7,
     "czenali-cs": 0.6,
     "kftt-ja": 2.0,
     "helfi-fi-grc": 0.6,
     "alibi-fr": 0.3,
 }
-SILVER_WEIGHTS = {
+SILVER_SHARES = {
     "europarl-es-10k": 1.0,
     "europarl-de-10k": 1.0,
     "europarl-sv-10k": 0.3,
@@ -50,12 +50,12 @@ SILVER_WEIGHTS = {
     "czenali-cs": 2.0,
     "kftt-ja": 0.5,
 }
-CONDITION_WEIGHTS = {"all": 2.0, "1200 pairs": 1.0, "200 pairs": 0.1, "new text": 0.5}
+CONDITION_SHARES = {"all": 2.0, "1200 pairs": 1.0, "200 pairs": 0.1, "new text": 0.5}
 """What the HMM was trained on. With 'new text', that is 1,000 other pairs."""
-SILVER_PAIRS = 3600
+MOST_LINKED_PAIRS = 3600
 TOY_SIZES = [(12, 12), (20, 30), (30, 20), (30, 40), (60, 30), (200, 60)]
 """The number of pairs and of words in each made-up corpus."""
-_TOY_WEIGHT = 0.05
+_TOY_SHARE = 0.05
 SCHEDULE = Schedule(steps=12_000, batch_size=1024, rate=0.007, decay=0.1, word_rate=0.0)
 """Fitting for longer learns these very languages, and is worse on others."""
 _SILVER_THRESHOLD = 0.65
@@ -85,7 +85,7 @@ class Exercise(NamedTuple):
 def silver_of(name: str, corpus: Corpus) -> LinkedText:
     """Link the first pairs of a text with MiniLM and its shipped classifier."""
     teacher = train(corpus, encoder="minilm", tokenize=False)
-    links = teacher.align(corpus[:SILVER_PAIRS], link_threshold=_SILVER_THRESHOLD)
+    links = teacher.align(corpus[:MOST_LINKED_PAIRS], link_threshold=_SILVER_THRESHOLD)
     return LinkedText(name, corpus, Gold(links, links))
 
 
@@ -95,7 +95,7 @@ def _labelled(hmm: HmmModel, text: LinkedText, rows: slice) -> Labelled:
 
 def exercises_of(text: LinkedText, is_silver: bool) -> Iterator[Exercise]:
     """Yield the linked pairs of a text under each condition."""
-    corpus, count = text.corpus, min(len(text.gold), SILVER_PAIRS)
+    corpus, count = text.corpus, min(len(text.gold), MOST_LINKED_PAIRS)
 
     def exercise(condition: str, *parts: Labelled) -> Exercise:
         return Exercise(text.name, is_silver, condition, Labelled.joined(parts))
@@ -140,11 +140,11 @@ def toy_exercise(pair_count: int, word_count: int) -> Labelled:
 
 
 def mixed(exercises: list[Exercise]) -> Labelled:
-    """Join the exercises and the made-up corpora, each to be drawn as often as its weights say."""
-    parts = [(toy_exercise(*sizes), _TOY_WEIGHT) for sizes in TOY_SIZES]
+    """Join the exercises and the made-up corpora, each to be drawn as often as its shares say."""
+    parts = [(toy_exercise(*sizes), _TOY_SHARE) for sizes in TOY_SIZES]
     for name, is_silver, condition, labelled in exercises:
-        of_set = (SILVER_WEIGHTS if is_silver else GOLD_WEIGHTS)[name]
-        parts.append((labelled, of_set * CONDITION_WEIGHTS[condition]))
+        of_set = (SILVER_SHARES if is_silver else GOLD_SHARES)[name]
+        parts.append((labelled, of_set * CONDITION_SHARES[condition]))
     return Labelled.joined(
         [
             part._replace(draw_weights=part.draw_weights * weight / part.draw_weights.sum())
@@ -181,5 +181,5 @@ def write_network(network: Network) -> None:
     teacher = (
         "Links that sentence-transformers' multilingual MiniLM (Apache-2.0) gave for that text"
     )
-    fitted_on = [*credits_of([*GOLD_WEIGHTS, *SILVER_WEIGHTS]), teacher]
+    fitted_on = [*credits_of([*GOLD_SHARES, *SILVER_SHARES]), teacher]
     DEFAULT_PATH.write_text(default_file_text(network, fitted_on), "utf-8")

@@ -159,7 +159,7 @@ def inputs(tmp_path_factory):
     put("gold", re.sub(r"\b0-\d+ ?|\d+-0 ?", "", Path("other.links").read_text()))
     naacl = [
         f"{number} {i} {j} S\n"
-        for number, links in enumerate(read_links("links"), 1)
+        for number, links in enumerate(read_links("other.links"), 1)
         for i, j in links
         if number >= 5
     ]

@@ -145,7 +145,7 @@ def test_a_saved_model_names_its_encoder_and_gives_the_same_links(cli, aligner):
     first = cli("align", *EXAMPLE, "--encoder", "minilm", "--save", "m", *flags).out
     assert cli("align", *EXAMPLE, "--load", "m", *flags).out == first
     assert fa.load_aligner("m").encoder == f"{MINILM.name}@{MINILM.revision}" == aligner.encoder
-    assert b'"version": 3' in Path("m").read_bytes()
+    assert b'"version": 4' in Path("m").read_bytes()
     plain = cli("align", *EXAMPLE, "--save", "plain", *flags).out
     assert cli("align", *EXAMPLE, "--load", "m", "--encoder", "none", *flags).out == plain != first
     assert cli("align", *EXAMPLE, "--load", "plain", "--encoder", "minilm", *flags).out == first

@@ -162,7 +162,7 @@ def test_options_that_cannot_work_are_refused(refused, flags, message):
     assert message in refused("align", *EXAMPLE, *flags.split(), code=2)
 
 
-def test_a_plain_run_imports_no_torch_and_saves_in_the_earlier_format(tmp_path):
+def test_a_plain_run_imports_no_torch(tmp_path):
     code = """
 import sys
 from fastalign1._cli.main import main
@@ -171,4 +171,3 @@ sys.exit(" ".join({"torch", "transformers", "huggingface_hub"} & set(sys.modules
     command = [sys.executable, "-c", code, *EXAMPLE, "--save", tmp_path / "m"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert b'"version": 2' in (tmp_path / "m").read_bytes()

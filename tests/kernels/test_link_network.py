@@ -182,7 +182,9 @@ def test_the_gate_drops_and_passes_what_its_formula_says(batch, threshold, wants
     estimates -= np.median(estimates)
     assert min((estimates < -1).sum(), (estimates > 1).sum(), (abs(estimates) < 1).sum()) > 20
     chances = plain_probabilities(NETWORK, inputs, word_rows)
-    chances = np.where(estimates > 1, np.maximum(chances, 0.5), chances * (estimates > -1))
+    chances = np.where(
+        (estimates > 1) & (inputs[:, 0] > 0.5), np.maximum(chances, 0.5), chances * (estimates > -1)
+    )
     gated = replace(decoder, classifier=CLASSIFIER._replace(network=NETWORK._replace(gate=gate)))
     request = DecodeRequest(BOTH_DIRECTIONS, wants_probabilities, threshold)
     links = gated.decode(request, (0, len(expected))).candidates.chosen("posterior", threshold)
@@ -248,3 +250,15 @@ def test_scaling_the_inputs_leaves_the_probabilities_alone():
     assert probabilities_of(network, scaled) == pytest.approx(expected, abs=1e-5)
     back = scaling.network_for_plain_inputs(network)
     assert probabilities_of(back, examples) == pytest.approx(expected, abs=1e-5)
+
+
+def test_the_gate_changes_no_best_link_and_invents_none_in_a_lopsided_pair():
+    pairs = similar_words(300, 0)
+    aligner = train(pairs)
+    model = aligner.trained_model
+    plain = replace(aligner, trained_model=replace(model, network=ungated(model.network)))
+    assert aligner.align(pairs, symmetrize="union") == plain.align(pairs, symmetrize="union")
+    words = [word for source, _ in pairs for word in source]
+    lopsided = [(words[:900], target[:length]) for _, target in pairs[:10] for length in (1, 5)]
+    counts = [len(one.align(lopsided).positions) for one in (aligner, plain)]
+    assert counts[0] <= counts[1] + 2 * len(lopsided)

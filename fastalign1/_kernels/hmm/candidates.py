@@ -26,7 +26,7 @@ from fastalign1._kernels.float_vectors import (
 )
 from fastalign1._kernels.hmm.layout import (
     LANES,
-    PLACE_BITS,
+    TOKEN_BITS,
     CellLists,
     Grid,
     Vector,
@@ -52,6 +52,8 @@ from fastalign1._kernels.stages import stage
 
 SURE_PROBABILITY = 0.5
 """A sure candidate is at least this probable, whatever the network says."""
+_LEAST_SURE_MEAN = f(0.5)
+"""The gate is linear, so far from the cases that it learned from it can be sure of anything."""
 _ALREADY_MARKED = f(2)
 """No posterior equals this, so that of two equally good links only the first is marked as best."""
 
@@ -62,14 +64,15 @@ class CandidateRule(NamedTuple):
     least_mean: float = 0.015
     """A cell with a higher mean is a candidate."""
     least_offer: float = 0.1
-    """So is one if an adjacent cell's mean, times how free the joining token is, exceeds this."""
+    """So is one with a higher *offer*: an adjacent cell's mean, times how free the token is
+    that would join that link."""
 
 
 class Decisions(NamedTuple):
     """Where a batch's candidates are written. There must be room for as many as there are cells."""
 
     offsets: I64
-    """Pair k's run from offsets[k] to offsets[k + 1]. The first offset must be 0."""
+    """Pair k's candidates run from offsets[k] to offsets[k + 1]. The first must be 0."""
     positions: I32
     marks: U8
     """FORWARD if the link is its target token's best, and REVERSE if it is its source token's.
@@ -152,8 +155,9 @@ def _list_candidates(job: CandidateJob, grid: Grid) -> None:
                     exists = load_wide(summary.lattices.source.words, at) | target_words > -1
                     estimate = _estimate(job.described, grid, j, at, corner)
                     bits |= bits_of(is_candidate & exists & (estimate > -1)) << u(at - first)
-                    are_sure |= bits_of(estimate > 1) << u(at - first)
-            size = append_bits(job.lists.found, size, j << PLACE_BITS | first, bits, are_sure)
+                    is_sure = (estimate > 1) & (load_wide(means, cell) > _LEAST_SURE_MEAN)
+                    are_sure |= bits_of(is_sure) << u(at - first)
+            size = append_bits(job.lists.found, size, j << TOKEN_BITS | first, bits, are_sure)
     sort_cells(job.lists, size, grid)
 
 

@@ -45,10 +45,10 @@ from fastalign1._kernels.hmm.layout import (
     LETTERS,
     LINK_UNIT,
     LINKED,
-    PLACE_BITS,
     RARITY,
     REPEATS,
     SEEN,
+    TOKEN_BITS,
     TOO_FEW,
     UNLINKED,
     Bundles,
@@ -163,7 +163,7 @@ class EmissionJob(NamedTuple):
     settling: Settling
     unsettled: I32
     perhaps_alike: I32
-    """Two lists of cells, whose rows are target positions and whose places are source tokens."""
+    """Two lists of cells, packed as TOKEN_BITS says."""
     list_sizes: I32
     likenesses: F32
     """Room for one number for each listed cell."""
@@ -288,7 +288,7 @@ def _own_row(job: EmissionJob, grid: Grid, j: int) -> int:
 def _list_perhaps_alike(job: EmissionJob, grid: Grid, j: int, size: int) -> int:
     """List the cells of a row that have a seldom seen word, unless their letters are too unlike."""
     source, target = job.lattices.source, job.lattices.target
-    stop, outlines = grid.n * grid.step, source.integer_facts
+    stop, spelled = grid.n * grid.step, source.integer_facts
     letters = of_row(target.integer_facts[LETTERS], j * grid.step, grid)
     repeats = of_row(target.integer_facts[REPEATS], j * grid.step, grid)
     too_few = of_row(target.integer_facts[TOO_FEW], j * grid.step, grid)
@@ -302,14 +302,14 @@ def _list_perhaps_alike(job: EmissionJob, grid: Grid, j: int, size: int) -> int:
                     job.inputs.pair_counts.keys, 2 * u(np.uint32(job.searches.slots[u(at + lane)]))
                 )
             # The letters that two words share bound their longest common subsequence.
-            shared = bit_counts(load_wide(outlines[LETTERS], at) & letters)
-            shared += smaller(load_wide(outlines[REPEATS], at), repeats)
-            may_be_alike = shared > larger(load_wide(outlines[TOO_FEW], at), too_few)
+            shared = bit_counts(load_wide(spelled[LETTERS], at) & letters)
+            shared += smaller(load_wide(spelled[REPEATS], at), repeats)
+            may_be_alike = shared > larger(load_wide(spelled[TOO_FEW], at), too_few)
             rarer = smaller(load_wide(source.facts[SEEN], at), seen)
             bits |= bits_of(may_be_alike & (rarer <= job.inputs.smoothing.rare_count)) << u(
                 at - first
             )
-        size = append_bits(job.perhaps_alike, size, j << PLACE_BITS | first, bits, u(0))
+        size = append_bits(job.perhaps_alike, size, j << TOKEN_BITS | first, bits, u(0))
     return size
 
 
@@ -362,15 +362,15 @@ def _sweep_row(job: EmissionJob, grid: Grid, j: int, size: int) -> int:
             )
             store(target.emissions, row + at, where(keys > 0, forward, f(0)))
             store(source.emissions, row + at, where(keys > 0, reverse, f(0)))
-        size = append_bits(job.unsettled, size, j << PLACE_BITS | first, bits, u(0))
+        size = append_bits(job.unsettled, size, j << TOKEN_BITS | first, bits, u(0))
     return size
 
 
 @helper
 def _tokens_of(cell: int, grid: Grid) -> tuple[int, int]:
     """Return the source and the target token of a listed cell. This works on vectors too."""
-    source_token = cell & ((1 << PLACE_BITS) - 1)
-    return source_token, (cell >> PLACE_BITS) * grid.step + (source_token & (grid.step - 1))
+    source_token = cell & ((1 << TOKEN_BITS) - 1)
+    return source_token, (cell >> TOKEN_BITS) * grid.step + (source_token & (grid.step - 1))
 
 
 @helper
@@ -384,7 +384,7 @@ def _start_settling(job: EmissionJob, grid: Grid, cells: I32, size: int) -> None
         store(
             out.places,
             at,
-            (load_wide(cells, at) >> PLACE_BITS) * grid.stride + source_tokens + grid.origin,
+            (load_wide(cells, at) >> TOKEN_BITS) * grid.stride + source_tokens + grid.origin,
         )
     for at in range(0, size, LANES):
         are_rare = gather(job.source_terms.is_rare, out.source_tokens, at)
@@ -413,7 +413,8 @@ def _add_level(job: EmissionJob, level: int, likenesses: F32, size: int) -> None
     for at in range(0, size, LANES):
         count = larger(load_wide(searches.counts, at) - load_wide(cells.own_counts, at), f(0))
         count = multiply_add(load_wide(likenesses, at), bonus, count)
-        starts_here = load_wide(cells.are_rare, at) == (0 if level == 0 else 1)
+        # Two ample words start afresh on level 0, whatever the other levels came to.
+        starts_here = (load_wide(cells.are_rare, at) == 0) & (filled_wide(np.int32(level)) == 0)
         ample = filled_wide(f(smoothing.ample_weight))
         for weights, rarities, emitted, factors, given in (
             (

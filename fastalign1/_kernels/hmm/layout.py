@@ -45,8 +45,11 @@ LINK_UNIT = (1 << COUNT_BITS) - 1
 """The integer that stands for one whole link."""
 POSITION_BITS = 11
 """The bits that a soft link has for each of its positions, which limit a sentence's length."""
-PLACE_BITS = POSITION_BITS + 4
-"""A listed cell is its target position j, and then this many bits for its source token."""
+TOKEN_BITS = POSITION_BITS + 4
+"""A listed cell is its target position j, and then this many bits for its source token.
+
+A token's number is i * step + lane, and the step is at most 2 ** 4.
+"""
 WORD_BITS = 27
 """The key of a pair of words is the target word's id, and then this many bits of the source's."""
 
@@ -131,7 +134,7 @@ class CellLists(NamedTuple):
     """Some cells of a bundle. Each of the two lists has as much room as a matrix."""
 
     found: I32
-    """The cells in the order in which they were found (see PLACE_BITS and `append_bits`)."""
+    """The cells in the order in which they were found (see TOKEN_BITS and `append_bits`)."""
     links: U32
     """The same cells as `pack_link` writes them, sorted by pair, by source and then by target."""
     bounds: I32
@@ -232,7 +235,7 @@ def transpose(matrix: F32, height: int, width: int, out: F32, out_at: int, out_s
 def append_bits(out: I32, size: int, first: int, bits: int, flags: int) -> int:
     """Add first + k to a list for each set bit k, and return the list's new size.
 
-    Bit k of `flags` goes with it, as the number's highest bit.
+    Bit k of `flags` goes with it, as bit 31 of the number.
     """
     stop = size + bit_count(bits)
     # Four are written even if there are fewer, so that the processor can predict this loop.
@@ -249,7 +252,7 @@ def append_bits(out: I32, size: int, first: int, bits: int, flags: int) -> int:
 @helper
 def _rank_of_source(cell: int, grid: Grid) -> tuple[int, int]:
     """Return a listed cell's source position, and the rank of that token among all pairs'."""
-    token = signed(cell) & ((1 << PLACE_BITS) - 1)
+    token = signed(cell) & ((1 << TOKEN_BITS) - 1)
     i, lane = token >> lowest_bit(u(grid.step)), token & (grid.step - 1)
     return i, u(lane * grid.n + i)
 
@@ -265,7 +268,7 @@ def sort_cells(lists: CellLists, size: int, grid: Grid) -> None:
     for rank in range(token_count):
         bounds[rank + 2] += bounds[rank + 1]
     for cell in lists.found[:size]:
-        (i, rank), j = _rank_of_source(cell, grid), cell >> PLACE_BITS & ((1 << POSITION_BITS) - 1)
+        (i, rank), j = _rank_of_source(cell, grid), cell >> TOKEN_BITS & ((1 << POSITION_BITS) - 1)
         lists.links[u(bounds[rank + u(1)])] = pack_link(i, j, signed(cell < 0))
         bounds[rank + u(1)] += 1
 
@@ -278,12 +281,12 @@ def listed(lists: CellLists, grid: Grid, lane: int) -> slice:
 
 @helper
 def of_row(tokens: F32 | I32, at: int, grid: Grid) -> Vector:
-    """Return tokens[at], of the target token of a row, for every cell of a vector of that row."""
+    """Return the value of the target token at `at` in every lane that belongs to its pair."""
     return filled_wide(tokens[u(at)]) if grid.step == 1 else load_wide(tokens, at)
 
 
 class FlatCellJob(NamedTuple):
-    """The matrices of the stages, and arrays that hold the cells of a whole batch.
+    """The matrices of the stages, and the encoder's arrays, which hold all cells of a batch.
 
     There, cells lie end to end: pair by pair, with a row for each source token.
     """

@@ -32,8 +32,7 @@ from fastalign1._kernels.jit import helper, kernel
 from fastalign1._kernels.stages import stage
 
 HIDDEN = 48
-ROWS_AT_ONCE = 4
-_UNITS_AT_ONCE = 3 * WIDE_LANES
+ROWS_AT_ONCE, _UNITS_AT_ONCE = 4, 3 * WIDE_LANES
 """The sums of so many rows and units fill most of the processor's vector registers."""
 WORD_ROWS = 64
 """Each of a side's commonest words has a row of its own, by its class. All others share row 0."""

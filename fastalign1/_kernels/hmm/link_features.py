@@ -6,7 +6,8 @@ of the model file, and these must then be kept for the models that exist.
 Nothing here describes the corpus as a whole or the length of a word. A network that is told those
 learns to recognise the languages that it was fitted on, and then fails on others.
 
-`summary` explains a cell's `mean`, and a token's `agreement` and how `free` it is.
+`summary` explains a cell's `mean`, and a token's `agreement` and how `free` it is. The *gate*
+is a rough copy of the network, which `candidates` explains.
 """
 
 from typing import NamedTuple
@@ -137,6 +138,7 @@ GATE_SIZE = GATE_TERMS * 2 * OUTLINE + 2
 A token's weight for a term is its outline @ (the first row + how free it is * the second).
 """
 LOG_FLOOR = f(0.003)
+"""This is added to a mean, and to 1 - mean, before the logarithm is taken."""
 
 
 class DescribedSide(NamedTuple):

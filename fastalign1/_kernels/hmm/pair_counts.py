@@ -18,13 +18,12 @@ import numpy as np
 from fastalign1._base.arrays import F32, I32, I64
 from fastalign1._kernels.dialect import f, signed, u
 from fastalign1._kernels.float_vectors import bits_of, load_slots, load_wide, store, where
-from fastalign1._kernels.hmm.layout import LANES, Vector, append_bits, zeros
+from fastalign1._kernels.hmm.layout import LANES, WORD_BITS, Vector, append_bits, zeros
 from fastalign1._kernels.jit import helper, kernel
 
-_ID_BITS = 27
 _FLAG_COUNT = 4
-_WITHOUT_FLAGS = (1 << _ID_BITS) - 1
-_FLAGS = ((1 << _FLAG_COUNT) - 1) << _ID_BITS
+_WITHOUT_FLAGS = (1 << WORD_BITS) - 1
+_FLAGS = ((1 << _FLAG_COUNT) - 1) << WORD_BITS
 
 
 class HashedCounts(NamedTuple):
@@ -71,7 +70,7 @@ class Searches(NamedTuple):
 def keys_of(source_groups: I32) -> I32:
     """Return the keys of source groups, with their flags."""
     ids_from_one = source_groups.astype(np.int64) + 1
-    flags = 1 << (_ID_BITS + (ids_from_one * 0x9E3779B1 >> 29) % _FLAG_COUNT)
+    flags = 1 << (WORD_BITS + (ids_from_one * 0x9E3779B1 >> 29) % _FLAG_COUNT)
     return np.asarray(ids_from_one | flags, np.int32)
 
 

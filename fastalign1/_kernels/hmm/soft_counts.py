@@ -22,7 +22,7 @@ from fastalign1._kernels.hmm.layout import (
     KEY,
     LANES,
     LINK_UNIT,
-    PLACE_BITS,
+    TOKEN_BITS,
     WORD_BITS,
     CellLists,
     Grid,
@@ -103,7 +103,7 @@ def list_soft_links(job: ListingJob, bundle: int) -> None:
                 bits |= bits_of((product > least_product) & (load_wide(words, at) > -1)) << u(
                     at - first
                 )
-            size = append_bits(job.lists.found, size, j << PLACE_BITS | first, bits, u(0))
+            size = append_bits(job.lists.found, size, j << TOKEN_BITS | first, bits, u(0))
     sort_cells(job.lists, size, grid)
     for lane in range(grid.pair_count):
         links = job.lists.links[listed(job.lists, grid, lane)]

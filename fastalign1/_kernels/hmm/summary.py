@@ -52,7 +52,7 @@ def _add_up_tokens(
 ) -> None:
     """Write the totals of one side's tokens. The source's turn also writes the means."""
     view, is_source = view_of(grid, own.side), own.side == SOURCE
-    # If the pair is alone, only lane 0 holds the target token, and the next overwrites the rest.
+    # If the pair is alone, a target token is in lane 0, and the next one's store mends the rest.
     token_step, cell_step = (LANES, LANES) if is_source else (grid.step, grid.stride)
     for index, token in enumerate(range(0, view.length * grid.step, token_step)):
         means = agreement = emissions = posteriors = best = zeros()

@@ -50,6 +50,7 @@ from fastalign1._kernels.hmm.summary import Summary, TokenTotals, summarise
 from fastalign1._kernels.stages import BoundStage
 from fastalign1._links.links import Links
 from fastalign1._links.symmetrize import Candidates
+from fastalign1._models.hmm.link_network import ungated
 from fastalign1._models.hmm.posteriors import Batch, CorpusPass, bytes_per_thread
 from fastalign1._models.hmm.word_features import Unspaced, with_marks_counted
 from fastalign1._models.interface import Decoded, DecodeRequest
@@ -133,7 +134,7 @@ class LinkStages:
         return [judge_by_network(job)]
 
     def describing(self) -> tuple[BoundStage, Examples]:
-        """Return a further stage that describes the candidates, and its output. Run them first."""
+        """Return a stage that describes the candidates, and its output. `listing` must have run."""
         job = ExampleJob(self._described, self.out, _room_for_examples(self.out.offsets[-1]))
         return describe_links(job), job.out
 
@@ -167,7 +168,7 @@ class BlockDecoder:
         return bytes_per_thread(*(side.lengths * self.usable for side, _ in self.sides))
 
     def for_whole_span(self, links: Links, rows: I64, span: Span) -> Links:
-        """Add the pairs that were passed over, and count the marks for spaces again."""
+        """Add the pairs that were passed over, and count the tokens that stand for spaces again."""
         link_counts = np.zeros(span[1] - span[0], np.int64)
         link_counts[rows - span[0]] = np.diff(links.offsets)
         return replace(with_marks_counted(links, rows, self.sides), offsets=offsets_of(link_counts))
@@ -176,7 +177,11 @@ class BlockDecoder:
         """Decode a range of pairs."""
         rows = self.usable_rows(span)
         batch = Batch(self.corpus_pass, rows)
-        link_stages = LinkStages(self.classifier, batch)
+        classifier = self.classifier
+        if request.threshold is None and classifier.network:
+            # A token's best link may be one that the gate would drop.
+            classifier = classifier._replace(network=ungated(classifier.network))
+        link_stages = LinkStages(classifier, batch)
         stages = [*batch.emission_stages(), *batch.posterior_stages(request.probabilities)]
         link_sums = Agreement(np.empty(len(rows)), np.empty(len(rows)))
         if request.probabilities:

@@ -154,7 +154,7 @@ CURRENT = replace(
     FORMAT_1,
     space_share=0.25,
     large_levels=Levels(prefixes=(4,), back_off=(12.0, 5.0), spelling_bonus=(0.1, 1.0)),
-    ample_count=50.0,
+    ample_count=100.0,
     ample_weight=0.05,
     null_odds=0.2,
     null_prior=8.0,

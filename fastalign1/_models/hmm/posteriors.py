@@ -100,7 +100,7 @@ def cell_counts(source_lengths: I64, target_lengths: I64) -> I64:
 
 
 def batch_spans(cells: I64, wanted_count: int) -> list[Span]:
-    """Cut pairs that have so many cells each into batches: so many, or a multiple of that."""
+    """Cut pairs into about `wanted_count` batches, or a multiple if those would be too large."""
     work = offsets_of(cells + 16)  # Even an empty pair is some work.
     rounds = work[-1] // (wanted_count * _MOST_BATCH_CELLS) + 1
     return spans(work, max(work[-1] / (wanted_count * rounds) + 1, _FEWEST_BATCH_CELLS))
@@ -136,18 +136,21 @@ class CorpusPass:
         return np.asarray(side.facts[tokens, RARITY])
 
 
-def _bundled(rows: I64, n: I64, m: I64, kinds: Bool | bool) -> tuple[I64, Bundles]:
-    """Sort pairs by their kind and their lengths. Return that order, and the bundles."""
+def _bundled(rows: I64, n: I64, m: I64, counts_jumps: Bool | bool) -> tuple[I64, Bundles]:
+    """Sort pairs by whether their jumps are counted and by size. Return the order and bundles."""
     is_long = np.maximum(n, m) > LONGEST_BUNDLED
     # Sources of one number of blocks take the same time. Among them, the targets grow and shrink in
     # turn, so that a bundle is even where it holds two such numbers. The shortest come last,
     # where lanes may be left empty.
     blocks = (n + BLOCK - 1) // BLOCK
-    order = np.argsort((2 * is_long + kinds << 40) - (blocks << 20) + np.where(blocks & 1, m, -m))
+    order = np.argsort(
+        ((2 * is_long + counts_jumps) << 40) - (blocks << 20) + np.where(blocks & 1, m, -m)
+    )
     shared = len(rows) - np.count_nonzero(is_long)
     first_pairs = np.concatenate([np.arange(0, shared, LANES), np.arange(shared, len(rows) + 1)])
     if shared > 1 and shared % LANES == 1:
-        first_pairs[shared // LANES] -= 1  # A pair that is alone needs a kernel of its own.
+        # The last pair gets a companion, so that the kernel for lone pairs need not be compiled.
+        first_pairs[shared // LANES] -= 1
     pair_counts = np.diff(first_pairs)
     lengths = np.zeros((len(pair_counts), 2, LANES), np.int32)
     has_pair = np.arange(LANES) < pair_counts[:, None]
@@ -169,8 +172,8 @@ class Batch:
         source, target = self.inputs.source.offsets, self.inputs.target.offsets
         self.lengths = n, m = source[rows + 1] - source[rows], target[rows + 1] - target[rows]
         self.cell_count = int(n @ m)
-        kinds = counting.counts_jumps if len(counting.counts_jumps) else False
-        self.order, self.bundles = _bundled(rows, n, m, kinds)
+        counts_jumps = counting.counts_jumps if len(counting.counts_jumps) else False
+        self.order, self.bundles = _bundled(rows, n, m, counts_jumps)
         """The stages take the pairs in this order, and write their results in it."""
         self.places = np.empty_like(self.order)
         """The place of each of the rows in that order."""
@@ -196,7 +199,7 @@ class Batch:
         return self.buffer(name, count * self._row_size, dtype).reshape(count, -1)
 
     def cell_lists(self) -> CellLists:
-        """Return room for lists of cells, which is free once both HMMs have run."""
+        """Return room for lists of cells, which `forward_backward` overwrites."""
         found, links = (
             self.matrix("spare").view(np.int32),
             self.matrix("links of a bundle", np.uint32),
@@ -226,7 +229,7 @@ class Batch:
             return TokenTerms(rows[0], rows[1].view(np.int32), rows[2], factors=rows[3:])
 
         was_counted, word_facts = self.rows("emission", 2)
-        handles, keys, slots, spilled, counts = self.rows("searches", 5, np.int32)
+        locators, keys, slots, spilled, counts = self.rows("searches", 5, np.int32)
         settling = *self.rows("settled cells", 4, np.int32), *self.rows("settled weights", 3)
         # The matrices are borrowed from later stages, so that a bundle takes less of the cache.
         lists = self.cell_lists()
@@ -237,7 +240,7 @@ class Batch:
             target_terms=terms("target"),
             own_counts=self.lattices.target.posteriors,
             was_counted=was_counted,
-            searches=Searches(handles, keys, slots, spilled, counts.view(np.float32)),
+            searches=Searches(locators, keys, slots, spilled, counts.view(np.float32)),
             settling=Settling._make(settling),
             unsettled=lists.found,
             perhaps_alike=lists.links.view(np.int32),
