@@ -22,6 +22,7 @@ PARTS = (
     "accuracy",
     "encoder",
     "projection",
+    "sentences",
     "robustness",
     "scoring",
     "opusfilter",
@@ -64,6 +65,7 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
     help="A checkout of the last release, to run side by side.",
 )
 @click.option("--fast-align", type=_FILE, help="The original fast_align program, to run as a peer.")
+@click.option("--hunalign", type=_FILE, help="The hunalign program, to run as a peer.")
 @click.option("--work", type=click.Path(path_type=Path), help="The scratch folder.")
 @click.option(
     "--docs", is_flag=True, help="Store the results in the checkout, and redraw its docs."
@@ -76,6 +78,7 @@ def main(
     only: str,
     release: Path | None,
     fast_align: Path | None,
+    hunalign: Path | None,
     work: Path | None,
     docs: bool,
 ) -> None:
@@ -94,7 +97,17 @@ def main(
             work, f"generated-{counts[-1]}", lambda: corpora.generated(counts[-1])
         )
         bench = Bench(
-            corpus, small or corpus, data, counts, work, store, repeats, only, release, fast_align
+            corpus,
+            small or corpus,
+            data,
+            counts,
+            work,
+            store,
+            repeats,
+            only,
+            release,
+            fast_align,
+            hunalign,
         )
         example = HERE.parent / "docs/example/memory.tmx"
         for command in (["table"], ["align"], ["align", "--model", "diagonal"]):

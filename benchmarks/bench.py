@@ -98,6 +98,7 @@ class Bench:
     """A checkout of the last release, to run side by side."""
     fast_align: Path | None = None
     """The original fast_align program."""
+    hunalign: Path | None = None
     results: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     """The stored versions. A peer that is no longer installed keeps its own, with its results."""

@@ -18,6 +18,7 @@ from fastalign1._tools.lookup import lookup
 from fastalign1._tools.phrase_table.phrases import phrases, write_phrase_table
 from fastalign1._tools.projection.project import project
 from fastalign1._tools.projection.words import project_spans, project_tags
+from fastalign1._tools.sentences.sentences import align_sentences
 from fastalign1._tools.subwords import to_subwords, to_words
 from fastalign1._tools.translator import Translator, add_language_models
 from fastalign1._tools.view.view import view
@@ -34,6 +35,7 @@ __all__ = [
     "Scores",
     "Translator",
     "add_language_models",
+    "align_sentences",
     "dictionary",
     "evaluate",
     "load_aligner",

@@ -29,6 +29,8 @@ class Input(NamedTuple, Generic[Block]):
     """What makes so many blank lines. A follower needs it if its leader is a corpus."""
     is_slow: bool = False
     """Whether the blocks are aligned as they come, so that counting them all would take long."""
+    advice: str = ""
+    """What a message adds if this input is the longer one."""
 
 
 def in_step(
@@ -74,7 +76,7 @@ def _check_blank_end(
         total, only_blank = total + len(block), only_blank and longer.is_blank(block)
     if not only_blank:
         cause = f"has {longer.holds.format(total)}, but {other} has {done}: they must be parallel"
-        raise InputError(cause, longer.path)
+        raise InputError(cause + longer.advice, longer.path)
 
 
 def one_behind(items: Iterable[Item]) -> Iterator[Item]:

@@ -12,8 +12,9 @@ _is_muted = ContextVar("is_muted", default=False)
 
 
 def _is_let_through(record: logging.LogRecord) -> bool:
-    """Tell whether to keep a record. Debug records, such as that of compiling, are never muted."""
-    return record.levelno < logging.INFO or not _is_muted.get()
+    """Tell whether to keep a record. Of debug records, only those of progress are muted."""
+    is_shown = record.levelno >= logging.INFO or hasattr(record, "progress")
+    return not (is_shown and _is_muted.get())
 
 
 log.addFilter(_is_let_through)
@@ -21,9 +22,9 @@ log.addFilter(_is_let_through)
 
 @contextmanager
 def muted() -> Iterator[None]:
-    """Drop all notes and warnings from this thread, and from any thread that reads ahead for it.
+    """Drop all notes, warnings and progress from this thread, and from any that reads ahead for it.
 
-    Use it when a file is read a second time, so that the user sees each of its warnings only once.
+    Use it for a step that is not the user's concern, such as reading a file a second time.
     """
     earlier_state = _is_muted.set(True)
     try:

@@ -193,11 +193,16 @@ class ReadOptions(Declared):
             raise OptionError(
                 "columns must name two columns in order: the source's and the target's"
             )
-        if self.encoding is not None:
+        for name in (name for name in self.encoding_of_sides if name is not None):
             try:
-                "".encode(codecs.lookup(self.encoding).name)
+                "".encode(codecs.lookup(name).name)
             except (LookupError, ValueError):
-                raise OptionError(f"unknown encoding {self.encoding!r}") from None
+                raise OptionError(f"unknown encoding {name!r}") from None
+
+    @property
+    def encoding_of_sides(self) -> Sequence[str | None]:
+        """The encodings of the source and of the target."""
+        return self.encoding, self.encoding
 
     def splitting(
         self, of_model: TextOptions, stored: TextOptions | None = None, has_lines: bool = False

@@ -34,6 +34,7 @@ from fastalign1._base.options import (
 )
 
 GlossaryFormat = Literal["tsv", "csv", "jsonl", "parquet", "arrow", "xlsx", "tbx"]
+RowFormat = Literal["tsv", "csv", "jsonl", "parquet", "arrow", "xlsx", "tmx"]
 MOST_VIEWED_PAIRS = 100_000
 
 _ONE_THREAD = When("on this command", lambda _: True)
@@ -194,6 +195,36 @@ class ScoreOptions(Options):
         self.require("min_score", "target_output")
         if self.min_score is not None and self.explain:
             raise OptionError("give --explain or --min-score, not both")
+
+
+class SentenceOptions(Options):
+    """The options of `sentences` and `align_sentences`."""
+
+    source: PathLike = input_argument("SOURCE")
+    target: PathLike = input_argument("TARGET")
+    one_per_line: bool = option(
+        False, "--one-per-line", "Each line of plain text is a sentence already."
+    )
+    min_score: float | None = option(
+        None, "--min-score X", "Keep only the pairs with at least this probability.", within=(0, 1)
+    )
+    format: RowFormat | None = option(None, "--format NAME", "{choices}.")
+    encoding: str | None = adjusted(
+        Options,
+        "encoding",
+        no_effect=[],
+        help="The text's encoding, or one for each side: utf-8,latin-1.",
+    )
+    load: Any = adjusted(Options, "load", help="Start from what a saved model knows.")
+    dictionary: Any = adjusted(Options, "dictionary", help="Start from these word pairs.")
+
+    @property
+    def encoding_of_sides(self) -> Sequence[str | None]:
+        """The encodings of the source and of the target."""
+        if self.encoding is None:
+            return None, None
+        source, _, target = self.encoding.partition(",")
+        return source, target or source
 
 
 class GoldOptions(Options):

@@ -27,6 +27,7 @@ from fastalign1._base.tool_options import (
     PhraseOptions,
     ProjectOptions,
     ScoreOptions,
+    SentenceOptions,
     SubwordOptions,
     SymmetrizeOptions,
     TableOptions,
@@ -94,6 +95,22 @@ def align(options: AlignOptions) -> None:
             write_model_table(files[path], path, model, options.table_selection, threads)
             files.finish(path)
         output.write(files, linked)
+
+
+@command(
+    "Pair the sentences of two documents.",
+    "book.en.html book.de.html -o pairs.tsv",
+    ["output encoding load dictionary encoder device threads quiet"],
+)
+def sentences(options: SentenceOptions) -> None:
+    """Print source TAB target for the sentences that translate each other, in order.
+
+    SOURCE and TARGET are plain text, HTML, DOCX, SRT or WebVTT, or two folders whose files go
+    together by name. A sentence without a partner gets an empty side.
+    """
+    from fastalign1._tools.sentences.sentences import write_sentences
+
+    write_sentences(options)
 
 
 @command(

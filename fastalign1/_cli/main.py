@@ -19,7 +19,14 @@ from fastalign1._cli import commands, console, drop_ins
 _INTERRUPTED = 128 + signal.SIGINT.value
 """The exit code after Ctrl-C, as shells report it."""
 SECTIONS = {
-    "Align": [commands.align, commands.table, commands.train, commands.score, commands.encode],
+    "Align": [
+        commands.align,
+        commands.sentences,
+        commands.table,
+        commands.train,
+        commands.score,
+        commands.encode,
+    ],
     "Work on links": [
         commands.evaluate,
         commands.symmetrize,

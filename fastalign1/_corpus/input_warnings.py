@@ -77,7 +77,8 @@ class InputWarnings:
         if share >= _MOST_MISMATCHED_SHARE:
             raise self._mismatch(
                 f", which is {share:.0%} of the pairs: is a line missing on one side, or is one"
-                " sorted? Mend that, or keep the good pairs with score --min-score"
+                " sorted? `fastalign1 sentences --one-per-line` pairs shifted lines again, and"
+                " score --min-score keeps the good pairs"
             )
 
     def _mismatch(self, ending: str = "") -> InputError:

@@ -6,7 +6,7 @@ This works on a side's vocabulary, and so only once for each word. `atoms` says 
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -37,6 +37,13 @@ def is_unspaced_letter(character: str) -> bool:
     """Tell whether a character is a letter of a script that is written without spaces."""
     is_letter = unicodedata.category(character)[0] == "L"
     return is_letter and bool(_UNSPACED.match(unicodedata.name(character, "")))
+
+
+@lru_cache(maxsize=20_000)
+def takes_no_space(character: str) -> bool:
+    """Tell whether a character, which may be empty, is such a letter or a mark of such a script."""
+    is_mark = "\u3000" <= character <= "\u9fff" or "\uff00" <= character <= "\uffef"
+    return bool(character) and (is_mark or is_unspaced_letter(character))
 
 
 def _letters_for_icu(characters: Iterable[str]) -> str:

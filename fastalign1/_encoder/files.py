@@ -251,6 +251,11 @@ def identify(given: str, layer: int | None) -> EncoderIdentity:
     return EncoderIdentity(name, revision, checksum, _settings_checksum(folder), layer)
 
 
+def at_last_layer(identity: EncoderIdentity) -> EncoderIdentity:
+    """Return the same encoder with all its layers, as is best for comparing whole sentences."""
+    return identity._replace(layer=_layer_count(identity.name, folder_of(identity)))
+
+
 def folder_of(identity: EncoderIdentity) -> Path:
     """Return the folder of an encoder that a model names, and refuse one that has changed."""
     name = identity.name

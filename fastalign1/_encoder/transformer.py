@@ -31,7 +31,7 @@ from fastalign1._base.arrays import F32, I64, Array, offsets_of
 from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.log import log
 from fastalign1._base.threads import in_order
-from fastalign1._corpus.tokenizer import is_unspaced_letter
+from fastalign1._corpus.tokenizer import takes_no_space
 from fastalign1._encoder.files import EncoderIdentity, folder_of
 from fastalign1._kernels.float_vectors import has_bfloat16
 from fastalign1._kernels.similarity import VECTOR_STEP, EncodedSide, add_up_subwords
@@ -142,7 +142,6 @@ def load_layers(folder: Path, layer: int, device: torch.device, dtype: torch.dty
     return layers.to(device).eval()
 
 
-_UNSPACED_MARK = re.compile("[\u3000-\u9fff\uff00-\uffef]")
 """The blocks of Unicode with the punctuation and the full-width signs of Chinese and Japanese."""
 _ESCAPE = re.compile(r"&#?\w+;")
 _WORD_START, _WORD_GOES_ON = "▁", "@@"
@@ -163,11 +162,6 @@ def _as_written(token: str) -> str:
     return _ESCAPE.sub(lambda escape: html.unescape(escape[0]), word) if "&" in word else word
 
 
-@lru_cache(maxsize=20_000)
-def _takes_no_space(character: str) -> bool:
-    return bool(character and (_UNSPACED_MARK.match(character) or is_unspaced_letter(character)))
-
-
 def running_text(tokens: tuple[str, ...]) -> RunningText:
     """Join tokens by spaces, except within a word and in scripts that are written without them."""
     marks_starts = tokens[0].startswith(_WORD_START)
@@ -177,8 +171,8 @@ def running_text(tokens: tuple[str, ...]) -> RunningText:
         is_joined = (
             previous.endswith(_WORD_GOES_ON)
             or (marks_starts and not token.startswith(_WORD_START))
-            or _takes_no_space(text[-1:])
-            or _takes_no_space(word[:1])
+            or takes_no_space(text[-1:])
+            or takes_no_space(word[:1])
         )
         text += word if is_joined else " " + word
         spans.append((len(text) - len(word), len(text)))
@@ -321,26 +315,32 @@ class Encoder:
                 self._identity.name,
             )
 
-    def _encode_new(self, sentences: list[Tokens], threads: int) -> list[EncodedSentence]:
-        readings, unfinished = [], []
+    def _outputs(self, sentences: Sequence[Tokens], threads: int) -> list[tuple[I64, F32]]:
+        """Return each sentence's ranges of subwords, and the layer's output for those subwords."""
+        readings, outputs = [], []
         all_subwords = [self._subwords(tokens) for tokens in sentences]
         self._warn_of_unknown_letters([ids for ids, _ in all_subwords])
         for ids, ranges in all_subwords:
             vectors = np.zeros((len(ids), self.vector_size), np.float32)
             windows = windows_of(len(ids), self._window)
             readings += [_Reading(window, ids[window.read], vectors) for window in windows]
-            unfinished.append((ranges, vectors))
+            outputs.append((ranges, vectors))
         run_tasks(self._read, self._batches(readings), threads if self._device.type == "cpu" else 1)
-        return [EncodedSentence(ranges, _centred(vectors)) for ranges, vectors in unfinished]
+        return outputs
+
+    def sums(self, sentences: Sequence[Tokens], threads: int) -> F32:
+        """Return the sum of the vectors of each sentence's subwords. It must have a token."""
+        with self._lock:
+            return np.array([vectors.sum(0) for _, vectors in self._outputs(sentences, threads)])
 
     def encode(self, sentences: Sequence[Tokens], threads: int) -> list[EncodedSentence]:
         """Encode sentences that have at least one token. A recent one is not encoded again."""
         with self._lock:
             known = self._remembered
             new = [tokens for tokens in dict.fromkeys(sentences) if tokens not in known]
-            for tokens, encoded in zip(new, self._encode_new(new, threads), strict=True):
-                known[tokens] = encoded
-                self._remembered_bytes += encoded.nbytes
+            for tokens, (ranges, vectors) in zip(new, self._outputs(new, threads), strict=True):
+                known[tokens] = EncodedSentence(ranges, _centred(vectors))
+                self._remembered_bytes += known[tokens].nbytes
             for tokens in sentences:
                 known.move_to_end(tokens)
             results = [known[tokens] for tokens in sentences]

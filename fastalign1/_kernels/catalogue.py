@@ -41,6 +41,7 @@ from fastalign1._kernels.ibm import decoding, em, packing, postings
 from fastalign1._kernels.jit import KERNELS, PACKAGE_PREFIX
 from fastalign1._kernels.numba_internals.disk_cache import is_being_compiled
 from fastalign1._kernels.phrases import extraction, index, layout, variants
+from fastalign1._kernels.sentences import beads, evidence
 from fastalign1._kernels.text import formatting, piece_matching, scanning
 
 SIGNATURES_PATH = Path(__file__).with_name("signatures.json")

@@ -28,16 +28,22 @@ f = np.float32
 
 
 @helper
+def first_at_least(values: I32, start: int, stop: int, wanted: int) -> int:
+    """Return where `wanted` stands, or would stand, in the sorted values[start:stop]."""
+    while start < stop:
+        middle = (start + stop) >> 1
+        if values[middle] < wanted:
+            start = middle + 1
+        else:
+            stop = middle
+    return start
+
+
+@helper
 def find_sorted(values: I32, start: int, stop: int, wanted: int) -> int:
     """Return where `wanted` stands in the sorted values[start:stop], or -1 if it is not there."""
-    low, high = start, stop
-    while low < high:
-        middle = (low + high) >> 1
-        if values[middle] < wanted:
-            low = middle + 1
-        else:
-            high = middle
-    return low if low < stop and values[low] == wanted else -1
+    at = first_at_least(values, start, stop, wanted)
+    return at if at < stop and values[at] == wanted else -1
 
 
 _I8, _I32, _I64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)

@@ -186,7 +186,7 @@ class Job(ExitStack):
     @cached_property
     def _start(self) -> AlignerState | None:
         start = self.options.start
-        return None if start is None else _opened(start, mapped=False)
+        return None if start is None else opened_model(start)
 
     @cached_property
     def _loaded(self) -> AlignerState | None:
@@ -199,7 +199,7 @@ class Job(ExitStack):
             os.path.isfile(path) and os.path.getsize(path) < _QUICK_RUN_BYTES
             for path in paths_of(options.corpus)
         )
-        aligner = _opened(options.load, mapped=may_map_file)
+        aligner = opened_model(options.load, mapped=may_map_file)
         model, trained = aligner.trained_model, aligner.lexicon.options
         _check_trained_as_said(options, trained)
         options.check_model(trained.model)
@@ -252,7 +252,8 @@ class Job(ExitStack):
         return replace(aligner, trained_model=model, training_files=self._corpus_files())
 
 
-def _opened(model: AlignerState | PathLike, mapped: bool) -> AlignerState:
+def opened_model(model: AlignerState | PathLike, mapped: bool = False) -> AlignerState:
+    """Return the model itself, or the one in a file, which may be `mapped` into memory."""
     if isinstance(model, AlignerState):
         return model
     from fastalign1._formats.storage.model_file import read_model  # This loads pyarrow.

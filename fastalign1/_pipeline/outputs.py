@@ -10,7 +10,6 @@ from fastalign1._base.atomic_output import check_distinct, open_output
 from fastalign1._base.declarations import declarations
 from fastalign1._base.errors import OptionError
 from fastalign1._base.options import Options, PathLike
-from fastalign1._formats.corpora.containers import with_contents
 
 T = TypeVar("T")
 
@@ -23,6 +22,12 @@ def paths_of(given: Any) -> list[str]:
     if isinstance(given, str | os.PathLike):
         return [os.fspath(given)]
     return list(map(os.fspath, given.input_paths)) if hasattr(type(given), "input_paths") else []
+
+
+def _with_files_within(paths: list[str]) -> list[str]:
+    """Return the paths, and all files in those that are folders."""
+    walked = (step for path in paths for step in os.walk(path))
+    return paths + [os.path.join(parent, name) for parent, _, names in walked for name in names]
 
 
 class Outputs(ExitStack):
@@ -44,7 +49,7 @@ class Outputs(ExitStack):
             raise OptionError("only one input can be stdin")
 
     def __enter__(self) -> Self:
-        check_distinct([*self._outputs, *self._checkpoints], with_contents(self._inputs))
+        check_distinct([*self._outputs, *self._checkpoints], _with_files_within(self._inputs))
         with ExitStack() as stack:
             # If one output's reader leaves early, as `head` does, the others must still be written.
             has_several = len(set(self._outputs)) > 1

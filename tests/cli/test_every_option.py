@@ -34,6 +34,7 @@ SETTINGS = {
         "c --start m",
         "c --load m --fit gold",
     ],
+    "sentences": ["c.source c.target --format jsonl", "c.source c.target --one-per-line"],
     "table": ["c", "c --model hmm", "c --model ibm2", "--load m"],
     "train": ["c -o out", "c -o out --model diagonal"],
     "score": ALIGNING[:3],
@@ -75,6 +76,7 @@ OWN_VALUES = {
     "align": {"format": "words"},
     "convert": {"format": "a3"},
     "view": {"format": "html"},
+    "sentences": {"format": "csv"},
     "score": {"columns": "1,1"},
     "dictionary": {"format": "csv", "symmetrize": "union"},
 }

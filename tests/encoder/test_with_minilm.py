@@ -212,3 +212,19 @@ def test_progress_has_a_total_and_an_estimate_even_for_a_saved_model(cli, aligne
         r"links: (\d+) of 30, about 1 min left", cli("align", *EXAMPLE, "--load", "m").err
     )
     assert len(set(lines)) > 2
+
+
+def test_the_encoder_pairs_sentences_that_share_no_word(tmp_path):
+    source = ["My dog is black.", "We ate some fish.", "It rains all day.", "She reads books."]
+    target = [
+        "Моя собака чёрная.",
+        "Мы ели рыбу вчера.",
+        "Весь день идёт дождь.",
+        "Она читает книги.",
+    ]
+    for missing in (1, 2):
+        put(tmp_path / "en", "\n".join(source))
+        put(tmp_path / "ru", "\n".join(target[:missing] + target[missing + 1 :]))
+        rows = fa.align_sentences(tmp_path / "en", tmp_path / "ru", encoder="minilm").to_pylist()
+        holds = {row["target"]: row["source"] for row in rows}
+        assert all(source[k] in holds[target[k]] for k in range(4) if k != missing)

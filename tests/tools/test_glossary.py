@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import EXAMPLE, ROOT, put
+from support import EXAMPLE, ROOT, planted, put
 
 import fastalign1 as fa
 from fastalign1._base.options import TextOptions
@@ -328,3 +328,12 @@ def test_finding_the_languages_of_tbx_repeats_no_warning(cli):
     memory = MEMORY.read_text(encoding="utf-8")
     put("merged.tmx", memory.replace('"fr"', '"fr-CA"', 1).replace('"fr"', '"fr-FR"'))
     assert cli("dictionary", "merged.tmx", "--format", "tbx").err.count("are merged as fr") == 1
+
+
+def test_sentences_that_were_left_untranslated_give_no_entries():
+    licence = [(f"you may copy part {k} of this work",) * 2 for k in range(30)]
+    pairs = planted(300)[0] + licence + [("Berlin", "Berlin")] * 5
+    entries = fa.dictionary(pairs, fa.train(pairs)).to_pylist()
+    assert [entry["source"] for entry in entries if entry["source"] == entry["target"]] == [
+        "berlin"
+    ]

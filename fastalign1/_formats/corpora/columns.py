@@ -115,13 +115,14 @@ def _by_titles(names: Sequence[str], usable: Sequence[int]) -> list[int]:
         if names[index].strip().lower() != "id"
     }
     by_language = [index for index in words if words[index] & _LANGUAGES]
+    plain = [index for index in words if names[index] in ("source", "target")]
     about_languages = {"lang", "language"}
     by_role = [
         index
         for index in words
         if words[index] & (_SOURCE | _TARGET) and not words[index] & about_languages
     ]
-    return by_language if len(by_language) >= 2 else by_role
+    return next((own for own in (by_language, plain) if len(own) >= 2), by_role)
 
 
 def _shown(names: Sequence[str]) -> str:

@@ -17,6 +17,10 @@ from fastalign1._base.input_stream import Stream, decompressed
 from fastalign1._base.log import log
 from fastalign1._base.options import ReadOptions
 
+PAIR_ITS_SENTENCES = "pair its sentences with those of its translation by `fastalign1 sentences`"
+SUBTITLES = rb"WEBVTT\s|\s*\d+\s*\n[\d:]{8}[,.]\d+ -->"
+# A sentence with markup may start with <html>, but that is then not alone on its line.
+WEB_PAGE = rb"(?i)\s*(<\?xml[^>]*>\s*<(!doctype )?html|<(!doctype )?html[^>]*>\s*\n)"
 _SIGNATURES = {
     rb"%PDF-\d": "a PDF document",
     rb"\{\\rtf1": "an RTF document",
@@ -31,20 +35,22 @@ _SIGNATURES = {
     rb"\x93NUMPY": "a NumPy array",
     rb"Obj\x01": "an Avro file",
     rb"ORC[\0-\x08\x0b-\x1f]": "an ORC file",
-    rb"WEBVTT\s|\s*\d+\s*\n[\d:]{8}[,.]\d+ -->": "a file of subtitles; its lines are not parallel",
-    # A sentence with markup may start with <html>, but that is then not alone on its line.
-    rb"(?i)\s*(<\?xml[^>]*>\s*<(!doctype )?html|<(!doctype )?html[^>]*>\s*\n)": (
-        "a web page; its lines are not parallel"
-    ),
+    SUBTITLES: f"a file of subtitles; {PAIR_ITS_SENTENCES}",
+    WEB_PAGE: f"a web page; {PAIR_ITS_SENTENCES}",
 }
 
 
-def check_is_readable(stream: Stream) -> None:
+def has_signature(stream: Stream, signature: bytes) -> bool:
+    """Tell whether a file's first bytes match a pattern."""
+    return bool(re.match(signature, stream.head.removeprefix(codecs.BOM_UTF8)))
+
+
+def check_is_readable(stream: Stream, wanted: str = "a corpus") -> None:
     """Refuse a file whose first bytes show a format that is known, but not read."""
     for signature, description in _SIGNATURES.items():
-        if re.match(signature, stream.head.removeprefix(codecs.BOM_UTF8)):
+        if has_signature(stream, signature):
             kind, _, advice = description.partition("; ")
-            cause = f"is {kind}, which is not read as a corpus"
+            cause = f"is {kind}, which is not read as {wanted}"
             raise InputError(f"{cause}; {advice}" if advice else cause, stream.path)
 
 
@@ -170,7 +176,8 @@ def _chosen_members(archive: zipfile.ZipFile, options: ReadOptions, path: str) -
     all_names = [member.filename for member in archive.infolist() if not member.is_dir()]
     for name, kind in _DOCUMENTS.items():
         if name in all_names:
-            raise InputError(f"is {kind}, which is not read as a corpus", path)
+            advice = f"; {PAIR_ITS_SENTENCES}" * name.startswith("word/")
+            raise InputError(f"is {kind}, which is not read as a corpus{advice}", path)
     names = (
         all_names
         if len(all_names) == 1

@@ -196,7 +196,10 @@ def read_two_files(files: Sequence[TextFile]) -> Iterator[Block]:
     line = 2 if options.header else 1
     is_by_suffix = chosen_sides(options.columns, SIDE_NAMES) is not None
     languages = as_languages([format_suffix(path)[1:] for path in paths if is_by_suffix])
-    first, second = (Input(side, _is_blank, path) for side, path in zip(sides, paths, strict=True))
+    advice = "; `fastalign1 sentences` finds the sentences that go together"
+    first, second = (
+        Input(side, _is_blank, path, advice=advice) for side, path in zip(sides, paths, strict=True)
+    )
     for source, target in in_step(first, second):
         yield Block(source, target, line, languages=languages)
         line += len(source)

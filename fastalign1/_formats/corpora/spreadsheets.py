@@ -449,7 +449,7 @@ def read_workbook(file: TextFile) -> Iterator[Block]:
         workbook = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         is_shown = calamine.SheetVisibleEnum.Visible
         visible = [one.name for one in workbook.sheets_metadata if one.visible == is_shown]
-        sheets = [workbook.get_sheet_by_name(name) for name in visible]
+        sheets = [workbook.get_sheet_by_name(name, load_merged_cells=False) for name in visible]
     except InputError:
         raise
     except Exception as error:  # Unpacking and parsing raise errors of many kinds.

@@ -24,6 +24,7 @@ from fastalign1._formats.corpora.blocks import (
     with_sides,
 )
 from fastalign1._formats.corpora.columns import as_languages
+from fastalign1._formats.corpora.containers import PAIR_ITS_SENTENCES
 from fastalign1._formats.text_lines import LINE_LIMIT, utf8_chunks
 
 _UNIT_NAMES = {
@@ -37,7 +38,6 @@ _INHERITED = {"source-language", "target-language", "srcLang", "trgLang", "trans
 """The attributes of XLIFF that a unit takes from the groups and the file around it."""
 _OTHER_ROOTS = {
     "TS": "a Qt Linguist file",
-    "html": "a web page",
     "resources": "an Android resource file",
     "cesAlign": "an XCES file of sentence links (OPUS also offers Moses and TMX files)",
 }
@@ -131,6 +131,8 @@ class XmlUnits:
         self._builder.start(name, attributes)
 
     def _check_root(self, name: str) -> None:
+        if name == "html":
+            raise self._refusal(f"is a web page; {PAIR_ITS_SENTENCES}")
         if name not in _UNIT_NAMES:
             kind = _OTHER_ROOTS.get(name, f"XML with the root <{name[:30]}>")
             raise self._refusal(

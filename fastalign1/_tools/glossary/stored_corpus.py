@@ -59,6 +59,17 @@ def placeholder_tokens(side: Side) -> Bool:
     return is_inside
 
 
+def _untranslated_pairs(source: Side, target: Side) -> Bool:
+    """Tell which pairs have the same sentence on both sides, as a book's licence often has."""
+    is_copy = (source.lengths == target.lengths) & (source.lengths > _LONGEST_NAME)
+    rows = np.flatnonzero(is_copy)
+    texts = (side.take(rows).lines().strings() for side in (source, target))
+    is_copy[rows] = [one == other for one, other in zip(*texts, strict=True)]
+    return np.asarray(is_copy)
+
+
+_LONGEST_NAME = 5
+"""A pair of up to so many tokens may be the same on both sides because it is a name or a term."""
 Result = TypeVar("Result")
 _LINKS_OF_A_WORD_TO_SYLLABLES = 1.2
 """If words have more links than this on average, the other side's tokens are parts of words."""
@@ -102,7 +113,9 @@ def _prepared(batch: AlignedBatch) -> tuple[list[_StoredSide], list[_Survey], Or
         vocabulary = Vocabulary(words, np.bincount(tokens, minlength=len(words)))
         text = None if side.text is None else side.text.compacted()
         sides.append(replace(side, tokens=tokens, vocabulary=vocabulary, text=text))
-    placeholders = [placeholder_tokens(side) for side in sides]
+    # Text that was left untranslated is set aside as placeholders are.
+    is_copy = _untranslated_pairs(*sides)
+    placeholders = [placeholder_tokens(side) | is_copy.repeat(side.lengths) for side in sides]
     linked = [token_indices(batch.links, index, side.offsets) for index, side in enumerate(sides)]
     is_kept = ~(placeholders[0][linked[0]] | placeholders[1][linked[1]])
     stored, surveys = [], []
