@@ -138,7 +138,7 @@ def _long_documents(bench: Bench, size: int) -> None:
     }
     if bench.hunalign:
         commands[f"{key}/hunalign"] = _hunalign(bench, files)
-    bench.time_in_turns(commands, repeats=3 if size <= 1e5 else 1, limit=600, cap=8e9)
+    bench.time_in_turns(commands, repeats=3 if size < 1e5 else 1, limit=600, cap=8e9)
 
     def with_f1(run: str, found: Iterable[Bead]) -> dict[str, Any]:
         result: dict[str, Any] = bench.results[run]

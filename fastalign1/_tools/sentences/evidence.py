@@ -31,7 +31,8 @@ def uses_of(text: Text) -> Uses:
     """Return the sentences in which each of a side's groups stands."""
     groups = text.words.groups[text.side.tokens]
     sentences = np.repeat(np.arange(len(text.side)), text.side.lengths)
-    keys = np.unique((groups.astype(np.int64) << 32 | sentences[:, None]).ravel())
+    keys = np.sort(groups.astype(np.int64) << 32 | sentences[:, None], axis=None)
+    keys = keys[np.diff(keys, prepend=-1) > 0]
     offsets = np.searchsorted(keys, np.arange(len(text.group_uses) + 1) << 32)
     return Uses(offsets, keys.astype(np.int32))
 

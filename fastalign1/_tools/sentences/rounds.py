@@ -30,7 +30,8 @@ from fastalign1._tools.sentences.translations import (
     tables_of,
 )
 
-_ROUNDS = 5
+_MOST_ROUNDS, _SETTLED_SHARE, _LONG_CHAIN = 5, 0.02, 1000
+"""The search ends early once a round has moved under this share of a long chain's nodes."""
 _DICTIONARY_WEIGHT = 3.0
 """The number of links that an entry counts as."""
 _LEAST_EVIDENCE, _FEWEST_TOKENS_TO_JUDGE = 0.07, 500
@@ -65,6 +66,13 @@ def _check_are_translations(
             raise InputError(f"{cause}; if it is one, add --load or --dictionary", target.path)
 
 
+def _is_settled(earlier: Beads, later: Beads) -> bool:
+    """Tell whether a round has changed little. A short chain may yet learn more."""
+    old, new = (beads.bounds[SOURCE] << 32 | beads.bounds[TARGET] for beads in (earlier, later))
+    moved_share = 1 - len(np.intersect1d(old, new, assume_unique=True)) / len(new)
+    return len(new) >= _LONG_CHAIN and moved_share < _SETTLED_SHARE
+
+
 def beads_of(documents: Sequence[Sequence[Document]], options: Options) -> Beads:
     """Return the best chain of beads through the source's documents and the target's."""
     threads, model, splitting = thread_count(options.threads), None, TextOptions(tokenize=True)
@@ -83,16 +91,19 @@ def beads_of(documents: Sequence[Sequence[Document]], options: Options) -> Beads
         known.append(of_prior(texts, counts_of_dictionary(entries, lexicon, _DICTIONARY_WEIGHT)))
     beads, uses = NO_BEADS, uses_of(texts[TARGET])
     with Progress(options.progress) as progress:
-        progress.report("sentences", 0, _ROUNDS)
+        progress.report("sentences", 0, _MOST_ROUNDS)
         texts = _with_vectors(texts, options, model)
-        for done in range(_ROUNDS):
+        for done in range(_MOST_ROUNDS):
             links = links_in(beads, texts, splitting, threads) if done else NO_LINKS
             tables = tables_of(texts, known, links, featurizer)
             weighers = [
                 Weigher(texts[side], texts[1 - side], *tables[side], threads)
                 for side in (SOURCE, TARGET)
             ]
-            beads, evidence = next_round(texts, weighers, uses, beads, threads)
-            progress.report("sentences", done + 1, _ROUNDS)
+            earlier, (beads, evidence) = beads, next_round(texts, weighers, uses, beads, threads)
+            is_settled = done > 0 and _is_settled(earlier, beads)
+            progress.report("sentences", _MOST_ROUNDS if is_settled else done + 1, _MOST_ROUNDS)
+            if is_settled:
+                break
     _check_are_translations(documents, texts, evidence)
     return beads
