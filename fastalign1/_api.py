@@ -16,7 +16,7 @@ from fastalign1._pipeline.writing import save_corpus, write_lexical_table, write
 from fastalign1._tools.glossary.dictionary import dictionary
 from fastalign1._tools.lookup import lookup
 from fastalign1._tools.phrase_table.phrases import phrases, write_phrase_table
-from fastalign1._tools.projection.project import project
+from fastalign1._tools.projection.project import Projection, project
 from fastalign1._tools.projection.words import project_spans, project_tags
 from fastalign1._tools.sentences.sentences import align_sentences
 from fastalign1._tools.subwords import to_subwords, to_words
@@ -32,6 +32,7 @@ __all__ = [
     "Gold",
     "InputError",
     "Links",
+    "Projection",
     "Scores",
     "Translator",
     "add_language_models",

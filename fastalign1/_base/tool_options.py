@@ -309,9 +309,17 @@ class ProjectOptions(Options):
     markup: bool = _LABELS.option(
         False, "--markup", "Put the source's HTML or XLIFF tags into the translation."
     )
-    temp_dir: PathLike | None = _temp_dir_used_if(
-        lambda options: options.markup or options.tags is not None
+    tag_names: Any = _LABELS.option(
+        None,
+        "--tag-names NAMES",
+        "If the tags are numbers, their classes in order: O,B-PER,I-PER.",
+        [When("without --tags", lambda options: options.tags is None)],
+        parse=lambda text: [name.strip() for name in text.split(",")],
     )
+    report: PathLike | None = _LABELS.option(
+        None, "--report FILE", "Write how many labels each pair lost, and how sure it is."
+    )
+    temp_dir: PathLike | None = _temp_dir_used_if(lambda options: options.markup)
     shows: Shown = "tokens"
     needs_good_links: bool = True
 

@@ -114,19 +114,17 @@ def test_a_blank_last_line_passes_in_every_file_that_is_read_in_step(cli, corpus
             put(path, Path(path).read_text()[:-1])
 
 
-def test_projecting_tags_spills_into_the_folder_for_temporary_files(cli, corpus, monkeypatch):
+def test_projecting_markup_spills_into_the_folder_for_temporary_files(cli, corpus, monkeypatch):
     folders, make = [], Spill.__init__
     monkeypatch.setattr(
         Spill,
         "__init__",
         lambda spill, folder, **more: folders.append(folder) or make(spill, folder, **more),
     )
-    lines = corpus[0].read_text().splitlines()
-    put("tags", "".join("O " * len(line.split()) + "\n" for line in lines))
     Path("scratch").mkdir()
     cli("train", *corpus, "-o", "m")
     folders.clear()
-    cli("project", *corpus, "--load", "m", "--tags", "tags", "--temp-dir", "scratch")
+    cli("project", *corpus, "--load", "m", "--markup", "--temp-dir", "scratch")
     assert set(folders) == {"scratch"}
 
 

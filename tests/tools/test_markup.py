@@ -135,7 +135,6 @@ SWAP = "0-0 1-2 2-1"
         ("<p>a red car</p>", "1-1", "<p>une voiture rouge</p>"),
         ("<p>a red car</p>", "", "<p>une voiture rouge</p>"),
         ("<li>a</li><li>red car</li>", "0-0 1-2", "<li>une</li> <li>voiture rouge</li>"),
-        ("a <b>red</b> car", "0-0 2-1", "une voiture <b>rouge</b>"),
         ("a <0>red</0> car<1/>", SWAP, "une voiture <0>rouge</0><1/>"),
         ('a <bx equiv-text="&lt;b>" id="1"/>red<ex id="1"/> car', SWAP, 'une voiture <bx equiv-text="&lt;b>" id="1"/>rouge<ex id="1"/>'),
         ("a <button>red</button><button>car</button>", SWAP, "une <button>voiture</button> <button>rouge</button>"),
@@ -207,7 +206,7 @@ def test_faults_in_the_tags_are_mended_with_a_warning_or_refused(cli, refused):
     assert out == "x y\n<b>x y</b>\n<i>x</i> y\n<b>x <i>y</i></b>\n&lt;s&gt;<u></u>\n"
     assert "3 pairs (lines 2, 3, 4) with a tag that lacks its partner" in err
     assert "(line 5) with tags or entities in the translation" in err
-    assert "(line 5) with tags that found no words" in err
+    assert "(line 5) with a label that has no place" in err
     assert "en, line 2: has a tag that lacks" in refused(*command, "--strict")
     put("en", "a\n" * 4 + "<b>" * 200)
     assert "en, line 5: has tags that are nested more than" in refused(*command)

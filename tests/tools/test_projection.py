@@ -9,7 +9,6 @@ import pytest
 from support import EXAMPLE, planted, put, require_encoder_extra, write_pair
 
 import fastalign1 as fa
-from benchmarks.parts.projection import gold_spans
 from fastalign1._formats import text_lines
 from fastalign1._pipeline import linking
 
@@ -196,8 +195,8 @@ def test_a_whole_squad_file_has_a_paragraph_for_each_pair(cli, refused, encoding
     cli(*arguments, "--char-spans", put("s.json", text.encode(encoding)), "-o", "fr.json")
     assert json.loads(Path("fr.json").read_bytes()) == squad(expected)
     moved = put("s.json", text.replace('start": 4', 'start": 5'))
-    assert "s.json, paragraph 1: the span 5..8 should be 'red'" in refused(
-        *arguments, "--char-spans", moved
+    assert "s.json, paragraph 1: has a span whose text is not at its position" in refused(
+        *arguments, "--char-spans", moved, "--strict"
     )
 
 
@@ -253,7 +252,10 @@ def test_entities_that_were_apart_stay_apart_but_answers_may_meet():
 )  # fmt: skip
 def test_spans_that_do_not_fit_are_refused(refused, lines, message):
     assert message in refused(
-        *command("a b\nc d\n", "w x\ny z\n", "0-0\n1-1\n"), "--char-spans", put("s", lines)
+        *command("a b\nc d\n", "w x\ny z\n", "0-0\n1-1\n"),
+        "--char-spans",
+        put("s", lines),
+        "--strict",
     )
 
 
@@ -289,7 +291,8 @@ def test_python_refuses_what_the_command_would(refused):
         ({"conll": ["a O"]}, "conll must be the name of a file"),
         ({}, "give one of"),
         ({"tags": "file.bio"}, "tags must be a list"),
-        ({"tags": [[0, 1]]}, "tags, item 1: is not a list of strings"),
+        ({"tags": [[0.5, 1]]}, "tags, item 1: is not a list of tags"),
+        ({"tags": [[0, 1]]}, "tags, item 1: has numbers for tags"),
         ({"tags": [["O"]]}, "tags, item 1: has 1 tags for 2"),
         ({"spans": []}, "has 0 items, but the corpus has more"),
         ({"markup": True, "encoder": "minilm"}, "an encoder or links"),
@@ -307,8 +310,3 @@ def test_an_encoder_needs_no_other_text(cli, cases):
     )
     (lines,) = fa.project(fa.open_corpus("ner.en", "ner.fr"), conll="ner.conll", encoder="minilm")
     assert "Nations\tB-ORG\nunies\tI-ORG\n" in lines and lines.endswith("-LOC\n.\tO\n\n")
-
-
-def test_the_benchmark_takes_only_spans_with_one_right_answer():
-    spans = gold_spans([(0, 0), (2, 2), (3, 1)])
-    assert ((0, 3), (0, 3)) not in spans and ((2, 4), (1, 3)) in spans and len(spans) == 5

@@ -21,10 +21,13 @@ _WORD_ID = re.compile(r"(\d{1,9})(?:([-.])(\d{1,9}))?")
 _KEY_AND_VALUE = re.compile(r"#(\s.*=|\w+ = )")
 _TEXT_COMMENT = re.compile(r"#\s*text\s*=")
 _COLUMNS_COMMENT = re.compile(r"#\s*global\.columns\s*=(.*)")
+_OF_MANY_SENTENCES = re.compile(r"#\s*(global\.|newdoc|newpar)")
 _UNIVERSAL_NAMES = tuple("ID FORM LEMMA UPOS XPOS FEATS HEAD DEPREL DEPS MISC".split())
 _SOURCE_ONLY_NAMES = ("LEMMA", "HEAD", "DEPREL", "DEPS", "MISC")
 """What these columns hold is true only of the source sentence."""
 _PLAIN_TAG_NAMES = ("UPOS", "XPOS", "FEATS")
+_LABEL_IN_MISC = re.compile(r"(?:^|\|)([\w:.-]+)=[BIESLU]-[^|]")
+"""A key of MISC that holds labels, as in NER=B-LOC."""
 _Block = list[tuple[int, str]]
 """The lines between two blank ones, with their numbers."""
 
@@ -47,6 +50,11 @@ class ConllSentence(NamedTuple):
     """For each column of tags, a tag for each word."""
 
 
+def outlasting(preamble: list[str]) -> list[str]:
+    """Return those lines before a sentence that are about the file or the document."""
+    return [line for line in preamble if not line.startswith("#") or _OF_MANY_SENTENCES.match(line)]
+
+
 def _cells(line: str, separator: str) -> list[str]:
     if separator == "\t" and "\t" in line:
         return [cell.strip(" ") for cell in line.split("\t")]
@@ -61,6 +69,8 @@ class ConllLayout(NamedTuple):
     """Each column's name in CoNLL-U, or "" if that is not known."""
     first_number: int | None
     """The number of a sentence's first word, if words have numbers."""
+    misc_keys: tuple[str, ...] = ()
+    """The keys of MISC that hold labels. Each counts as one more column of tags."""
 
     @property
     def width(self) -> int:
@@ -69,23 +79,39 @@ class ConllLayout(NamedTuple):
 
     @property
     def is_numbered(self) -> bool:
-        """Whether each word comes after its number."""
+        """Whether each word has its number."""
         return self.first_number is not None
+
+    @property
+    def word_column(self) -> int:
+        """The number of the column that holds the words, from 0."""
+        return self.names.index("FORM") if "FORM" in self.names else self.is_numbered
+
+    @property
+    def number_column(self) -> int:
+        """The same for the words' numbers, if they have any."""
+        return self.names.index("ID") if "ID" in self.names else 0
 
     @property
     def tag_columns(self) -> Sequence[int]:
         """The numbers of the columns that hold tags, from 0."""
-        after_word = range(self.is_numbered + 1, self.width)
-        return [column for column in after_word if self.names[column] not in _SOURCE_ONLY_NAMES]
+        untagged = self.word_column, self.number_column if self.is_numbered else None
+        return [
+            column
+            for column, name in enumerate(self.names)
+            if column not in untagged and name not in _SOURCE_ONLY_NAMES
+        ]
 
-    def has_plain_tags(self, column: int) -> bool:
-        """Tell whether a column is known to describe single words, whatever its tags look like."""
-        return self.names[column] in _PLAIN_TAG_NAMES
+    @property
+    def has_plain_tags(self) -> list[bool]:
+        """For each column of tags, whether it is known to describe single words."""
+        of_columns = [self.names[column] in _PLAIN_TAG_NAMES for column in self.tag_columns]
+        return of_columns + [False] * len(self.misc_keys)
 
     def is_comment(self, line: str) -> bool:
         """Tell a comment from a sentence's first word, which may be a hashtag."""
         return line.startswith("#") and (
-            self.is_numbered
+            (self.is_numbered and self.number_column == 0)
             or len(_cells(line, self.separator)) != self.width
             or bool(_KEY_AND_VALUE.match(line))
         )
@@ -101,17 +127,21 @@ class ConllLayout(NamedTuple):
         lines = [
             f"# text = {text.strip()}" if _TEXT_COMMENT.match(line) else line for line in preamble
         ]
-        tags_by_column = dict(zip(self.tag_columns, tag_columns, strict=True))
+        tags_by_column = dict(zip(self.tag_columns, tag_columns, strict=False))
+        tags_by_key = dict(zip(self.misc_keys, tag_columns[len(tags_by_column) :], strict=True))
         for row, (start, stop) in enumerate(words):
-            cells = [] if self.first_number is None else [str(self.first_number + row)]
-            cells.append(text[start:stop])
-            for column in range(len(cells), self.width):
-                if column in tags_by_column:
-                    cells.append(tags_by_column[column][row])
-                elif self.names[column] == "MISC" and text[stop : stop + 1].strip():
-                    cells.append("SpaceAfter=No")
-                else:
-                    cells.append(NO_VALUE)
+            cells = [NO_VALUE] * self.width
+            if self.first_number is not None:
+                cells[self.number_column] = str(self.first_number + row)
+            cells[self.word_column] = text[start:stop]
+            for column, tags in tags_by_column.items():
+                cells[column] = tags[row]
+            if "MISC" in self.names:
+                misc = [
+                    f"{key}={tags[row]}" for key, tags in tags_by_key.items() if tags[row] != "O"
+                ]
+                misc += ["SpaceAfter=No"] * bool(text[stop : stop + 1].strip())
+                cells[self.names.index("MISC")] = "|".join(misc) or NO_VALUE
             lines.append(self.separator.join(cells))
         return "".join(line + "\n" for line in lines) + "\n" * bool(words)
 
@@ -136,20 +166,26 @@ def _layout_of(blocks: list[_Block], path: str) -> ConllLayout:
     width = Counter(map(len, rows)).most_common(1)[0][0]
     if width == 1:
         raise InputError("has only one column, but needs words and their tags", path)
-    numbered_count = sum(bool(_WORD_ID.fullmatch(row[0])) for row in rows)
-    first_number = None
-    if width > 2 and numbered_count > 0.9 * len(rows):
-        first_number = {"0": 0, "0.1": 1, "1": 1}.get(rows[0][0].partition("-")[0])
-    names = ("",) * width
+    layout = ConllLayout(separator, ("",) * width, None)
     number, first_line = blocks[0][0]
     if declared := _COLUMNS_COMMENT.match(first_line):
-        names = tuple(declared[1].split())
-        if len(names) != width:
-            cause = f"names {len(names)} columns, but most lines have {width}"
+        layout = layout._replace(names=tuple(declared[1].split()))
+        if layout.width != width:
+            cause = f"names {layout.width} columns, but most lines have {width}"
             raise InputError(cause, path, number)
-    elif first_number is not None and width == len(_UNIVERSAL_NAMES):
-        names = _UNIVERSAL_NAMES  # The first six columns of CoNLL-X mean the same.
-    return ConllLayout(separator, names, first_number)
+    rows = [row for row in rows if len(row) == width]
+    ids = [row[layout.number_column] for row in rows]
+    may_be_numbered = "ID" in layout.names if declared else width > 2
+    if may_be_numbered and sum(map(bool, map(_WORD_ID.fullmatch, ids))) > 0.9 * len(ids):
+        first_number = {"0": 0, "0.1": 1, "1": 1}.get(ids[0].partition("-")[0])
+        layout = layout._replace(first_number=first_number)
+    if layout.is_numbered and not declared and width == len(_UNIVERSAL_NAMES):
+        layout = layout._replace(names=_UNIVERSAL_NAMES)  # CoNLL-X's first six mean the same.
+    if "MISC" in layout.names:
+        cells = (row[layout.names.index("MISC")] for row in rows)
+        keys = {key for cell in cells for key in _LABEL_IN_MISC.findall(cell)}
+        layout = layout._replace(misc_keys=tuple(sorted(keys)))
+    return layout
 
 
 def _sentence(
@@ -162,9 +198,10 @@ def _sentence(
         if len(cells) != layout.width:
             cause = f"has {len(cells)} columns, but most lines have {layout.width}"
             raise InputError(cause, path, number)
-        form, word_id = cells[layout.is_numbered], _WORD_ID.fullmatch(cells[0])
+        form, id_cell = cells[layout.word_column], cells[layout.number_column]
+        word_id = _WORD_ID.fullmatch(id_cell)
         if layout.is_numbered and not word_id:
-            raise InputError(f"starts with {cells[0][:40]!r}, not a word's number", path, number)
+            raise InputError(f"has {id_cell[:40]!r} where a word's number should be", path, number)
         if layout.is_numbered and word_id and word_id[2]:
             if word_id[2] == "-":
                 tokens.append(ConllToken(form, [], number))
@@ -177,6 +214,11 @@ def _sentence(
             tokens.append(ConllToken(form, [form], number))
         rows.append(cells)
     columns = [[row[column] or NO_VALUE for row in rows] for column in layout.tag_columns]
+    for key in layout.misc_keys:
+        fields = (row[layout.names.index("MISC")].split("|") for row in rows)
+        columns.append(
+            [dict(one.partition("=")[::2] for one in own).get(key, "O") for own in fields]
+        )
     return ConllSentence(preamble, tokens, columns)
 
 

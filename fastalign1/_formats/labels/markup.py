@@ -13,17 +13,28 @@ from typing import Literal, NamedTuple
 
 from fastalign1._base.errors import InputError
 
-_ATTRIBUTES = r"""(?:\s(?:=\s*+"[^"]*+"|=\s*+'[^']*+'|[^<>])*+|/)?"""
-_NAME = r"[^\W\d][\w:.-]*+|\d++(?=/?>)"
+_VALUE = r"""=\s*+"[^"]*+"|=\s*+'[^']*+'"""
+_ATTRIBUTES = rf"(?:(?=[\s=])(?:{_VALUE}|[^<>])*+|/)?"
+"""In games' text, the name itself may have a value, as in <color=#00f>."""
+_NAME = r"[^\W\d][\w:.-]*+|\d++(?=\s*/>|>)"
 """An element's name, or a number, as in the <0>...</0> of i18next and of translation tools."""
+_PLAINLY_A_CODE = rf"""(?= [^<>]*? \s (?: (?:x|ctype|assoc|pos|equiv-text)\s*= | r?id\s*=\s*.\d )
+    | {_ATTRIBUTES}> \s* (?: &lt; | &amp;\#?\w+; | <!\[CDATA | [{{%\\$] ) )"""
+"""DITA's <ph> holds a phrase. That of XLIFF and TMX has their attributes, or holds no words."""
 _MARKUP = re.compile(
     rf"""<!\[CDATA\[(?P<literal>.*?)\]\]>
     | <!--.*?--> | <\?.*?\?> | <!DOCTYPE\s[^<>]*+>
-    # What these elements hold is code and not text, so each counts as a single tag.
-    | <(?P<code>bpt|ept|ph|it|ut|script|style){_ATTRIBUTES}(?<!/)>.*?</(?P=code)\s*>
+    # What these elements hold is no running text, so each counts as a single tag.
+    | <(?P<code> bpt|ept|script|style|rt|rp | (?:ph|it|ut){_PLAINLY_A_CODE} )(?!=)
+      {_ATTRIBUTES}(?<!/)>.*?</(?P=code)\s*>
     | <(?P<slash>/?)(?P<name>{_NAME}){_ATTRIBUTES}>""",
     re.VERBOSE | re.IGNORECASE | re.DOTALL,
 )
+_FOOTNOTE = re.compile(
+    r"<sup\b[^<>]*>(?:<a\b[^<>]*>)?(?P<mark>\[\w{1,3}\]|\d{1,3}|[*†‡]{1,3})(?:</a>)?</sup>"
+)
+_BEFORE_FOOTNOTE = re.compile(r"(?:[^\W\d]{3}|[.,;:!?”\"])(?:</\w+>)*\s?$")
+"""After less than that, as in m<sup>2</sup>, a raised number is a power."""
 _TAG = re.compile(rf"</?(?:{_NAME}){_ATTRIBUTES}>")
 _UNQUOTED_SLASH = re.compile(r"""=[^\s"'=]*/[^\s"'=]*/>$""")
 """The end of a tag such as <a href=/news/>, whose last slash belongs to the address."""
@@ -52,7 +63,7 @@ _OPENING_CODES = {"bpt": "ept", "bx": "ex", "sc": "ec", "sm": "em"}
 """The codes of XLIFF and TMX that stand for an opening tag, each with the code that closes it."""
 _PARTNER_ATTRIBUTES = ("startRef", "rid", "i", "id")
 """The first of these that a code has says which other code is its partner."""
-_DEEPEST_NESTING = 100
+_DEEPEST_NESTING, _MOST_TAGS = 100, 2000
 
 
 @dataclass
@@ -84,6 +95,12 @@ class _Tag(NamedTuple):
     parts_words: bool = False
 
     @property
+    def needs_partner(self) -> bool:
+        """Whether this is unlike <br>, <bx/> and <sprite=1>, which are whole without one."""
+        has_value = self.written.startswith("=", 1 + len(self.name))
+        return self.code_id is None and self.name.lower() not in _VOID and not has_value
+
+    @property
     def key(self) -> tuple[str, str | None]:
         return self.name.lower(), self.code_id
 
@@ -104,7 +121,7 @@ def _tag(match: re.Match[str]) -> _Tag:
         return _Tag(written, "opens", _OPENING_CODES[name], code_id)
     if name in _OPENING_CODES.values():
         return _Tag(written, "closes", name, code_id)
-    return _Tag(written, "alone", name, parts_words=name.lower() != "wbr")
+    return _Tag(written, "alone", name, parts_words=name.lower() not in ("wbr", "rt", "rp"))
 
 
 def _unescaped(text: str) -> str:
@@ -128,15 +145,26 @@ def _parts_words(before: str, tags: list[_Tag], after: str) -> bool:
     return any(tag.parts_words for tag in tags) or (is_between_elements and starts_a_word)
 
 
-def _text_and_tags(line: str) -> tuple[str, list[_Tag], list[int]]:
+def _lacking_footnote(line: str, start: int, translation: str) -> re.Match[str] | None:
+    """Return any footnote's mark that starts here, unless the translation has that mark too."""
+    footnote = _FOOTNOTE.match(line, start)
+    if not (footnote and _BEFORE_FOOTNOTE.search(line[max(start - 30, 0) : start])):
+        return None
+    return (
+        None if re.search(rf"(?<!\d){re.escape(footnote['mark'])}(?!\d)", translation) else footnote
+    )
+
+
+def _text_and_tags(line: str, translation: str) -> tuple[str, list[_Tag], list[int]]:
     """Return the plain text, the tags, and the character of that text before which each stands."""
     runs, tags, read = [""], [], 0
-    for match in _MARKUP.finditer(line):
+    while match := _MARKUP.search(line, read):
         runs[-1] += _unescaped(line[read : match.start()]) + (match["literal"] or "")
+        footnote = match["name"] == "sup" and _lacking_footnote(line, match.start(), translation)
         if match["literal"] is None:
-            tags.append(_tag(match))
+            tags.append(_Tag(footnote[0], "alone") if footnote else _tag(match))
             runs.append("")
-        read = match.end()
+        read = (footnote or match).end()
     runs[-1] += _unescaped(line[read:])
     text, positions, adjacent_tags = runs[0], [], []
     for tag, run in zip(tags, runs[1:], strict=True):
@@ -206,7 +234,7 @@ def _extents(tags: list[_Tag], positions: list[int], length: int) -> Iterator[_E
     for numbers in waiting.values():
         for number in numbers:
             tag = tags[number]
-            if tag.code_id is not None or tag.name.lower() in _VOID:
+            if not tag.needs_partner:
                 yield alone(number)
             else:
                 sibling = _next_sibling(tags, number)
@@ -215,11 +243,16 @@ def _extents(tags: list[_Tag], positions: list[int], length: int) -> Iterator[_E
                 yield _Extent(number, last, element, lacks_partner=True)
 
 
-def parse_markup(line: str) -> MarkedLine:
-    """Return a line's text and tags. An element that outlasts its parent is ended with it."""
+def parse_markup(line: str, translation: str = "") -> MarkedLine:
+    """Return a line's text and tags. An element that outlasts its parent is ended with it.
+
+    A footnote's mark that the `translation` lacks is no text, but a lone tag.
+    """
     if "<" not in line:
         return MarkedLine(_unescaped(line), [], False)
-    text, tags, positions = _text_and_tags(line)
+    if line.count("<") > _MOST_TAGS:
+        raise InputError(f"has over {_MOST_TAGS:,} tags: give a paragraph or less on each line")
+    text, tags, positions = _text_and_tags(line, translation)
     root = Element("", "", 0, len(text))
     ancestors, was_repaired = [_Extent(-1, inf, root)], False
     extents = _extents(tags, positions, len(text))

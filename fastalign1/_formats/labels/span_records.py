@@ -4,23 +4,18 @@ A *record* is the JSON value of one sentence pair. It is rewritten for the trans
 in which it came, so that whatever read the source's records can read the new ones.
 """
 
-import json
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from bisect import bisect_left
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice, pairwise, zip_longest
+from itertools import accumulate, pairwise, zip_longest
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from fastalign1._base.errors import InputError
-from fastalign1._base.input_stream import Stream, open_input
-from fastalign1._corpus.encode import checked_text
-from fastalign1._corpus.lines import Lines
-from fastalign1._formats.text_lines import read_lines, strings, utf8_chunks
 
 Span = tuple[int, int]
 MoveSpans = Callable[[list[Span], bool], list[Span | None]]
@@ -30,7 +25,7 @@ _TEXT_KEYS = ("text", "context")
 _ENTITY_KEYS = ("ents", "entities")
 _SPAN_KEYS = (*_ENTITY_KEYS, "spans", "answers", "plausible_answers")
 _KEYS_THAT_MAY_HOLD_SPANS = ("label", "labels")
-_SOURCE_ONLY_KEYS = ("tokens", "sents", "token_start", "token_end")
+_SOURCE_ONLY_KEYS = ("tokens", "sents", "token_start", "token_end", "offset_mapping")
 """These count the source's tokens, and would be wrong beside the translation."""
 _SOURCE_ONLY_KEYS_OF_EXAMPLES = {
     *"words spaces tags pos morphs lemmas heads deps sent_starts links".split()
@@ -38,13 +33,17 @@ _SOURCE_ONLY_KEYS_OF_EXAMPLES = {
 """The same for spaCy's training examples. In other records these names may mean anything."""
 _START_KEYS = ("answer_start", "start", "start_offset")
 _STOP_KEYS = ("answer_end", "end", "end_offset")
+_TASK_KEYS = ("annotations", "predictions", "drafts")
+"""Label Studio's lists of annotations, each of which has a "result"."""
+_NAMING_KEY = re.compile("label|type|group|class|tag|^entity$|^id$|_id$")
+"""Under such a key, a span's words stay as they are, since they name it."""
 _SHAPES = 'spans such as [[0, 5, "PER"]], or an object with "entities", "spans" or "answers"'
-_ONE_ON_EACH_LINE = "each pair's record needs a line of its own (jq -c '.[]' splits a list)"
+ONE_ON_EACH_LINE = "each pair's record needs a line of its own (jq -c '.[]' splits a list)"
 _SPACY_WORD = re.compile(r"(\S+) ?|(\s+)")
 """In spaCy one space belongs to the token before it, and any other whitespace is a token."""
 
 
-def _is_list(value: object) -> bool:
+def _is_list(value: object) -> TypeGuard[Any]:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
@@ -75,20 +74,46 @@ def _evenly_spaced(text: str) -> str:
     return re.sub(r"\s", " ", text).rstrip()
 
 
+class _Units:
+    """Turns positions in a text into JavaScript's, where an emoji counts as two, and back."""
+
+    def __init__(self, text: str) -> None:
+        self._starts = [0, *accumulate(1 + (character > "\uffff") for character in text)]
+
+    def of_character(self, position: int) -> int:
+        return self._starts[position]
+
+    def character_at(self, position: int) -> int:
+        return bisect_left(self._starts, position) if position > 0 else position
+
+
 @dataclass
 class RecordRewriter:
-    """Rewrites the record of one pair, and counts the spans that find no place."""
+    """Rewrites the record of one pair."""
 
     source_text: str
     target_text: str
     move: MoveSpans
-    target_edges: Sequence[int]
-    """The characters at which the target's tokens start or stop."""
-    lost_count: int = 0
+    source_edges: Callable[[], Collection[int]]
+    target_edges: Callable[[], Collection[int]]
+    """These give the characters at which each side's tokens start or stop."""
+    counts_utf16: bool = False
+    """Whether positions count UTF-16's units, as the last record that could tell did."""
+    was_mended: bool = False
+    """Whether a span had to be found by its text."""
     _span_edges: set[int] = field(default_factory=set)
+    _lost_ids: list[Any] = field(default_factory=list)
 
     def rewritten(self, record: Any) -> Any:
-        """Return the record for the translation."""
+        """Return the record for the translation, or None if that would be false."""
+        if isinstance(record, InputError):
+            raise record
+        if (
+            isinstance(record, Mapping)
+            and isinstance(record.get("data"), Mapping)
+            and record.keys() & _TASK_KEYS
+        ):
+            return self._task(record)
         if isinstance(record, Mapping):
             if record and not any(map(_holds_spans, record.items())):
                 raise InputError(f'has no {_SHAPES}; to have none, it needs "spans": []')
@@ -98,10 +123,10 @@ class RecordRewriter:
         if _is_training_example(record):
             text, annotations = self._text(record[0]), self.rewritten(record[1])
             for key in _SOURCE_ONLY_KEYS_OF_EXAMPLES:
-                annotations.pop(key, None)
+                (annotations or {}).pop(key, None)
             return [text, annotations]
         if any(map(_is_whole_record, record)):
-            raise InputError(f"is a list of records, but {_ONE_ON_EACH_LINE}")
+            raise InputError(f"is a list of records, but {ONE_ON_EACH_LINE}")
         return self._spans(record, keeps_apart=False)
 
     def _text(self, text: str) -> str:
@@ -120,27 +145,99 @@ class RecordRewriter:
 
     def _spacy_tokens(self) -> list[dict[str, int]]:
         """Return the tokens without which `Doc.from_json` fails. No span ends inside one."""
-        edges, tokens = self._span_edges.union(self.target_edges), list[Span]()
+        edges, tokens = self._span_edges.union(self.target_edges()), list[Span]()
         for word in _SPACY_WORD.finditer(self.target_text):
             start, stop = word.span(1 if word[1] else 2)
             cuts = [k for k in range(start + 1, stop) if k in edges] if word[1] else []
             tokens += pairwise([start, *cuts, stop])
         return [{"id": n, "start": start, "end": stop} for n, (start, stop) in enumerate(tokens)]
 
-    def _object(self, record: Mapping[str, Any]) -> dict[str, Any]:
+    def _is_source(self, value: Any) -> bool:
+        return isinstance(value, str) and _evenly_spaced(value) == _evenly_spaced(self.source_text)
+
+    def _counts_of_words(self, record: Mapping[str, Any]) -> set[int]:
+        """Return the lengths of the record's lists that spell the source, word by word."""
+        lists = (value for value in record.values() if _is_list(value) and len(value))
+        spelled = "".join(self.source_text.split())
+        return {
+            len(own)
+            for own in lists
+            if all(isinstance(word, str) for word in own) and "".join(own) == spelled
+        }
+
+    def _object(self, record: Mapping[str, Any]) -> dict[str, Any] | None:
         result: dict[str, Any] = {}
+        word_counts = self._counts_of_words(record)
         for key, value in record.items():
-            if key in _TEXT_KEYS and isinstance(value, str):
+            if (key in _TEXT_KEYS and isinstance(value, str)) or self._is_source(value):
                 result[key] = self._text(value)
             elif key == "qas" and _is_list(value):
-                result[key] = [self.rewritten(question) for question in value]
+                result[key] = [*filter(None, map(self.rewritten, value))]
             elif _holds_spans((key, value)):
                 result[key] = self._group(value, keeps_apart=key in _ENTITY_KEYS)
-            elif key not in _SOURCE_ONLY_KEYS:
+            elif key == "relations" or not (
+                key in _SOURCE_ONLY_KEYS or (_is_list(value) and len(value) in word_counts)
+            ):
                 result[key] = value
+        if _is_list(result.get("relations")):
+            result["relations"] = self._relations(result["relations"])
         if {"text", "ents", "tokens"} <= record.keys():
             result["tokens"] = self._spacy_tokens()
+        # Without its answers, a question would pass for one that has none.
+        return None if _answer_count(record) and not _answer_count(result) else result
+
+    def _relations(self, relations: Sequence[Any]) -> list[Any]:
+        """Move the spans inside relations, and leave out those that have lost an end."""
+        kept = []
+        for relation in relations:
+            if not isinstance(relation, Mapping):
+                continue  # A bare list counts the source's tokens or characters.
+            ends = {key: value for key, value in relation.items() if _is_span(value)}
+            moved = dict(zip(ends, self._spans(list(ends.values()), False), strict=True))
+            ids = [relation[key] for key in ("from_id", "to_id") if key in relation]
+            if (
+                (moved or ids)
+                and all(moved.values())
+                and not any(one in self._lost_ids for one in ids)
+            ):
+                kept.append(
+                    {
+                        key: value
+                        for key, value in {**relation, **moved}.items()
+                        if key in moved or key not in ("head", "child")
+                    }
+                )
+        return kept
+
+    def _task(self, task: Mapping[str, Any]) -> dict[str, Any]:
+        """Rewrite a task of Label Studio, whose text may have any key."""
+        texts = {
+            key: self.target_text for key, value in task["data"].items() if self._is_source(value)
+        }
+        if not texts:
+            raise InputError(f"has no text that is the source's: {self.source_text[:40]!r}")
+        result = {**task, "data": {**task["data"], **texts}}
+        for key in filter(lambda key: _is_list(task.get(key)), _TASK_KEYS):
+            result[key] = [
+                {**one, "result": self._results(one["result"])}
+                if isinstance(one, Mapping) and _is_list(one.get("result"))
+                else one
+                for one in task[key]
+            ]
         return result
+
+    def _results(self, results: Sequence[Any]) -> list[Any]:
+        """Rewrite the results of one annotation: spans, relations, and classes of the text."""
+        if not all(isinstance(one, Mapping) for one in results):
+            raise InputError(f"has {_shown(results)} where Label Studio's results should be")
+        spans = [one for one in results if _is_span(one.get("value"))]
+        moved = list(zip(spans, self._spans([one["value"] for one in spans], False), strict=True))
+        self._lost_ids = [one.get("id") for one, value in moved if value is None]
+        return [
+            *({**one, "value": value} for one, value in moved if value),
+            *(one for one in results if "from_id" not in one and not _is_span(one.get("value"))),
+            *self._relations([one for one in results if "from_id" in one]),
+        ]
 
     def _group(self, group: Any, keeps_apart: bool) -> Any:
         """Rewrite the spans under one key, and leave out those that find no place."""
@@ -160,122 +257,106 @@ class RecordRewriter:
         return {key: [answer[key] for answer in moved] for key in group}
 
     def _spans(self, spans: Sequence[Any], keeps_apart: bool) -> list[Any]:
-        places = self.move([self._characters(span) for span in spans], keeps_apart)
-        self.lost_count += places.count(None)
+        """Return each span as it is in the translation, or None."""
+        # Some data sets give a question without an answer an empty one at -1.
+        blanks = [span for span in spans if _written_place(span)[::2] == (-1, "")]
+        if blanks and len(blanks) == len(spans):
+            return blanks
+        self._choose_units(spans)
+        found = [self._characters(span) for span in spans]
+        places = self.move(found, keeps_apart)
         self._span_edges.update(*filter(None, places))
-        moved = list(zip(places, spans, strict=True))
+        moved = list(zip(places, found, spans, strict=True))
+        self._lost_ids += [
+            span.get("id") for place, _, span in moved if not place and isinstance(span, Mapping)
+        ]
         if keeps_apart:
-            moved.sort(key=lambda place_and_span: place_and_span[0] or (0, 0))
-        return [place and self._moved(span, *place) for place, span in moved]
+            moved.sort(key=lambda one: one[0] or (0, 0))
+        return [
+            place and self._moved(span, self.source_text[slice(*old)], *place)
+            for place, old, span in moved
+        ]
+
+    def _choose_units(self, spans: Sequence[Any]) -> None:
+        """After an emoji, take the way of counting by which more spans fit their text or words."""
+        if max(self.source_text, default="") <= "\uffff":
+            return
+        edges, fits = set(self.source_edges()), []
+        for character_at in (int, _Units(self.source_text).character_at):
+            fits.append(0)
+            for start, stop, quoted in map(_written_place, spans):
+                if quoted:
+                    fits[-1] += self.source_text.startswith(quoted, character_at(start))
+                else:
+                    fits[-1] += {character_at(start), character_at(stop)} <= edges
+        self.counts_utf16 = self.counts_utf16 if fits[0] == fits[1] else fits[1] > fits[0]
 
     def _characters(self, span: Any) -> Span:
-        """Return where a span starts and stops, having checked that against the source."""
-        start = stop = quoted = None
-        if isinstance(span, Mapping):
-            start, stop = _first_of(span, _START_KEYS), _first_of(span, _STOP_KEYS)
-            quoted = span["text"] if isinstance(span.get("text"), str) else None
-            if stop is None and quoted is not None and isinstance(start, Integral):
-                stop = int(start) + len(quoted)
-        elif _is_list(span) and len(span) >= 2:
-            start, stop = span[:2]
-        if not (isinstance(start, Integral) and isinstance(stop, Integral)):
-            raise InputError(f'has {_shown(span)}, which is not a span such as [0, 5, "PER"]')
-        first, last, length = int(start), int(stop), len(self.source_text)
-        if not 0 <= first < last <= length:
-            cause = f"is empty or not within the source's {length} characters"
-            raise InputError(f"the span {first}..{last} {cause}")
-        found = self.source_text[first:last]
-        if quoted is not None and _evenly_spaced(quoted) != _evenly_spaced(found):
-            cause = f"should be {quoted[:40]!r}, but there the source has {found[:40]!r}"
-            raise InputError(f"the span {first}..{last} {cause}")
-        return first, last
+        """Return where a span starts and stops. If its text is elsewhere, the nearest is taken."""
+        start, stop, quoted = _written_place(span)
+        if self.counts_utf16:
+            start, stop = map(_Units(self.source_text).character_at, (start, stop))
+        if quoted and quoted.strip():
+            source, wanted = _evenly_spaced(self.source_text), _evenly_spaced(quoted)
+            if start < 0 or not source.startswith(wanted, start):
+                places = [match.start() for match in re.finditer(re.escape(wanted), source)]
+                if not places:
+                    cause = f"should be {quoted[:40]!r}, which the source does not have"
+                    raise InputError(f"the span {start}..{stop} {cause}")
+                start, self.was_mended = min(places, key=lambda place: abs(place - start)), True
+            return start, start + len(wanted)
+        if not 0 <= start < stop <= len(self.source_text):
+            cause = f"is empty or not within the source's {len(self.source_text)} characters"
+            raise InputError(f"the span {start}..{stop} {cause}")
+        return start, stop
 
-    def _moved(self, span: Any, start: int, stop: int) -> Any:
+    def _moved(self, span: Any, old_text: str, start: int, stop: int) -> Any:
+        text = self.target_text[start:stop]
+        if self.counts_utf16:
+            start, stop = map(_Units(self.target_text).of_character, (start, stop))
         if not isinstance(span, Mapping):
             return [start, stop, *span[2:]]
-        text = self.target_text[start:stop]
-        new = dict.fromkeys(_START_KEYS, start) | dict.fromkeys(_STOP_KEYS, stop) | {"text": text}
-        return {
-            key: new.get(key, value) for key, value in span.items() if key not in _SOURCE_ONLY_KEYS
+        new = dict.fromkeys(_START_KEYS, start) | dict.fromkeys(_STOP_KEYS, stop)
+        new_texts = {
+            key: text
+            for key, value in span.items()
+            if key in ("text", "word")
+            or (isinstance(value, str) and value == old_text and not _NAMING_KEY.search(key))
         }
+        moved = {**span, **{key: new[key] for key in span if key in new}, **new_texts}
+        return {
+            key: value for key, value in moved.items() if key not in (*_SOURCE_ONLY_KEYS, "index")
+        }
+
+
+def _written_place(span: Any) -> tuple[int, int, str | None]:
+    """Return a span's start, its stop and any text that it quotes, as they are written."""
+    start = stop = quoted = None
+    if isinstance(span, Mapping):
+        start, stop = _first_of(span, _START_KEYS), _first_of(span, _STOP_KEYS)
+        quoted = span["text"] if isinstance(span.get("text"), str) else None
+        if stop is None and quoted is not None and isinstance(start, Integral):
+            stop = int(start) + len(quoted)
+    elif _is_list(span) and len(span) >= 2:
+        start, stop = span[:2]
+    if not (isinstance(start, Integral) and isinstance(stop, Integral)):
+        raise InputError(f'has {_shown(span)}, which is not a span such as [0, 5, "PER"]')
+    return int(start), int(stop), quoted
+
+
+def _is_span(value: Any) -> bool:
+    return isinstance(value, Mapping) and _first_of(value, _START_KEYS) is not None
+
+
+def _answer_count(record: Mapping[str, Any]) -> int:
+    answers = record.get("answers")
+    answers = answers.get("answer_start") if isinstance(answers, Mapping) else answers
+    return len(answers) if _is_list(answers) else 0
 
 
 def _holds_spans(item: tuple[str, Any]) -> bool:
     """Tell whether a key of a record, with its value, is one of those for spans."""
     key, value = item
     if key in _KEYS_THAT_MAY_HOLD_SPANS:  # Other tools put a class of the whole text there.
-        return _is_list(value) and all(
-            _is_list(span)
-            or (isinstance(span, Mapping) and _first_of(span, _START_KEYS) is not None)
-            for span in value
-        )
+        return _is_list(value) and all(_is_list(span) or _is_span(span) for span in value)
     return key in (*_SPAN_KEYS, "qas")
-
-
-def _parsed(text: str, path: str, first_line: int) -> Any:
-    try:
-        return json.loads(text if text.strip() else "[]")
-    except json.JSONDecodeError as error:
-        line = first_line + error.lineno - 1
-        hint = f"; {_ONE_ON_EACH_LINE}" if text.strip() in ("[", "{") else ""
-        raise InputError(f"is not JSON: {error.msg.lower()}{hint}", path, line) from None
-    except (ValueError, RecursionError):
-        cause = "holds JSON that is nested too deeply, or a number that is too long"
-        raise InputError(cause, path, first_line) from None
-
-
-class SpanFile(NamedTuple):
-    """The records of a file: its lines, or the paragraphs of a whole SQuAD data set."""
-
-    records: Iterator[Any]
-    squad: dict[str, Any] | None = None
-
-    @property
-    def counted(self) -> str:
-        """What messages call a record."""
-        return "line" if self.squad is None else "paragraph"
-
-    def written(self, records: Iterator[Any]) -> Iterator[str]:
-        """Yield the text of a file like this one, with other `records`."""
-        if self.squad is None:
-            yield from (json.dumps(record, ensure_ascii=False) + "\n" for record in records)
-            return
-        paragraphs = iter(list(records))
-        articles = [
-            article | {"paragraphs": list(islice(paragraphs, len(article["paragraphs"])))}
-            for article in self.squad["data"]
-        ]
-        yield json.dumps(self.squad | {"data": articles}, ensure_ascii=False) + "\n"
-
-
-def _is_squad(stream: Stream) -> bool:
-    """Tell whether a file starts like a whole SQuAD data set, in UTF-8, -16 or -32."""
-    start = re.sub(rb"[\0\s\xef\xbb\xbf\xff\xfe]", b"", stream.head)
-    # After other keys, "data" may as well be a field of one record, unless it holds articles.
-    usual_start = rb'\{("version":[^,]*,)?"data":\['
-    after_other_keys = rb'\{[^][{}]*"data":\[\{[^][{}]*"paragraphs":'
-    return bool(re.match(usual_start, start) or re.match(after_other_keys, start))
-
-
-def _read_squad(stream: Stream, encoding: str | None) -> SpanFile:
-    """Read a data set of SQuAD's own shape. It is one JSON value, so it is held in memory."""
-    data = b"".join(bytes(chunk) for chunk in utf8_chunks(stream, encoding, eager=False))
-    text = checked_text(Lines.of_bytes(data + b"\n"), stream.path, 1)
-    squad = _parsed(text.removeprefix("\ufeff"), stream.path, 1)
-    articles = squad["data"]
-    if not _is_list(articles) or not all(
-        isinstance(article, dict) and _is_list(article.get("paragraphs")) for article in articles
-    ):
-        raise InputError('has "data" that is not a list of articles with "paragraphs"', stream.path)
-    return SpanFile(chain.from_iterable(article["paragraphs"] for article in articles), squad)
-
-
-@contextmanager
-def open_span_file(path: str, encoding: str | None) -> Iterator[SpanFile]:
-    """Open a SQuAD data set, or a file with a record on each line. A blank line has no spans."""
-    with open_input(path) as stream:
-        if _is_squad(stream):
-            yield _read_squad(stream, encoding)
-        else:
-            lines = enumerate(strings(read_lines(stream, encoding), path), 1)
-            yield SpanFile(_parsed(line, path, number) for number, line in lines)

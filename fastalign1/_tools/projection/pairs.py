@@ -1,83 +1,263 @@
-"""Batches of aligned pairs as plain Python values, one pair at a time and beside its labels."""
+"""Aligned pairs one at a time, each with the places that its spans may go to."""
 
-from collections.abc import Callable, Iterable, Iterator, Sized
-from itertools import islice, pairwise
-from typing import Any, NamedTuple, TypeVar
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
+from math import prod
+from typing import Any, NamedTuple
 
-from fastalign1._base.arrays import I64
+import numpy as np
+
 from fastalign1._base.errors import InputError
 from fastalign1._base.in_step import Input, in_step
-from fastalign1._corpus.corpus import require_text
+from fastalign1._base.options import TextOptions
+from fastalign1._corpus.corpus import require_text, resplit
+from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.side import Side
-from fastalign1._links.links import AlignedBatch, Links, unchanged
-from fastalign1._pipeline.linking import LinkedCorpus
+from fastalign1._links.links import AlignedBatch, Links, filter_links, joined_batches, unchanged
+from fastalign1._links.retokenize import SplitWords, TokenSpans, moved_links
+from fastalign1._pipeline.linking import BATCH_TOKENS, LinkedCorpus
+from fastalign1._tools.projection.evidence import Windows
+from fastalign1._tools.projection.places import FOR_FIRM_LINKS, Weights, ranked_places
+from fastalign1._tools.projection.traits import traits_of
 
-Pair = TypeVar("Pair")
-Item = TypeVar("Item")
+Span = tuple[int, int]
+Place = tuple[int, int, float]
+"""A start and a stop in the translation, and the probability that a span belongs there."""
 _LABELS_AT_ONCE = 5000
+_SLOTS_AT_ONCE = 1_000_000
 
 
-def cut_at(offsets: I64, items: list[Item]) -> Iterator[list[Item]]:
-    """Yield the items of each sentence."""
-    return (items[start:stop] for start, stop in pairwise(offsets.tolist()))
+class Projected(NamedTuple):
+    """What has become of one pair's labels."""
 
-
-def link_lists(links: Links) -> Iterator[list[tuple[int, int]]]:
-    """Yield the links of each pair."""
-    return cut_at(links.offsets, list(zip(*links.positions.T.tolist(), strict=True)))
-
-
-class WordPair(NamedTuple):
-    """All that labels on whole words need to know of one sentence pair."""
-
-    links: list[tuple[int, int]]
-    word_lengths: list[int]
-    """The length of each source word, in bytes."""
-    target_length: int
+    labels: Any
+    probabilities: Sequence[float | None] = ()
+    """For each of the source's spans, that of its place, or None if it has found none."""
 
     @property
-    def source_length(self) -> int:
-        """The number of source words."""
-        return len(self.word_lengths)
+    def lost_count(self) -> int:
+        """The number of spans that have found no place."""
+        return self.probabilities.count(None)
+
+    @property
+    def probability(self) -> float:
+        """How probable it is that all spans are in their right places."""
+        return round(prod(one or 0.0 for one in self.probabilities), 3) + 0.0
 
 
-def word_pairs(batch: AlignedBatch) -> Iterator[WordPair]:
-    """Yield each pair of a batch."""
-    source, target = batch.corpus.sides
-    bounds = source.vocabulary.lines.bounds
-    word_lengths = cut_at(
-        source.offsets, (bounds[source.tokens + 1] - bounds[source.tokens] - 1).tolist()
-    )
-    return map(WordPair, link_lists(batch.links), word_lengths, target.lengths.tolist())
+class Linking(NamedTuple):
+    """A corpus with its links, and what is known of those."""
+
+    linked: LinkedCorpus
+    weights: Weights = FOR_FIRM_LINKS
+    lexicon: Lexicon | None = None
+    threshold: float = 0
+    """Links below this probability are only evidence. The model would not print them."""
+
+    def batches(self) -> Iterator[AlignedBatch]:
+        """Yield the pairs, in batches that are large enough to be worth the arrays."""
+        batches = self.linked.batches(unchanged)
+        return batches if self.linked.is_stream else joined_batches(batches, BATCH_TOKENS)
+
+    def firm(self, links: Links) -> Links:
+        """Return the links that the model would print."""
+        if links.link_probabilities is None:
+            return links
+        return filter_links(links, links.link_probabilities >= self.threshold)
 
 
-class LocatedText(NamedTuple):
+class Sentence:
     """A sentence as it was written, and the characters at which its tokens start and stop."""
 
-    text: str
-    starts: list[int]
-    stops: list[int]
+    def __init__(self, text: str, tokens: TokenSpans, row: int) -> None:
+        self.text, self._tokens, self._row = text, tokens, row
+
+    def _edges(self, column: int) -> list[int]:
+        start, stop = self._tokens.offsets[self._row : self._row + 2]
+        return list(self._tokens.spans[start:stop, column].tolist())
+
+    @cached_property
+    def starts(self) -> list[int]:
+        """Each token's first character."""
+        return self._edges(0)
+
+    @cached_property
+    def stops(self) -> list[int]:
+        """The character after each token."""
+        return self._edges(1)
+
+    def tokens_in(self, span: Span) -> range:
+        """Return the tokens that share a character with a span."""
+        first = bisect_right(self.stops, span[0])
+        return range(first, bisect_left(self.starts, span[1]) if span[0] < span[1] else first)
 
 
-def located_texts(side: Side) -> Iterator[LocatedText]:
-    """Yield each sentence of a side that has kept its lines."""
-    starts, stops = (cut_at(side.offsets, edges) for edges in side.character_spans().T.tolist())
-    return map(LocatedText, side.lines().strings(), starts, stops)
+def sentences_of(side: Side, tokens: TokenSpans | None = None) -> list[Sentence]:
+    """Return each sentence of a side that has kept its lines."""
+    tokens = tokens or TokenSpans.of(side)
+    return [Sentence(text, tokens, row) for row, text in enumerate(side.lines().strings())]
 
 
-class TextPair(NamedTuple):
-    """All that labels on characters need to know of one sentence pair."""
+def without_spaces(text: str, span: Span) -> Span:
+    """Return a span without the whitespace at its ends."""
+    inside = text[span[0] : span[1]]
+    start = span[1] - len(inside.lstrip())
+    return start, start + len(inside.strip())
 
-    source: LocatedText
-    target: LocatedText
-    links: list[tuple[int, int]]
+
+def in_words(batch: AlignedBatch) -> AlignedBatch:
+    """Return the pairs split into words and marks, however the links had them split."""
+    old, options = batch.corpus, batch.corpus.text_options
+    require_text(old)
+    if options.finds_words and not options.strip_punctuation:
+        return batch
+    new = resplit(old, TextOptions(options.split, tokenize=True))
+    if options.splits_words:
+        old_tokens, new_tokens = ([*map(TokenSpans.of, own.sides)] for own in (old, new))
+        return AlignedBatch(new, moved_links(batch.links, old_tokens, new_tokens))
+    return AlignedBatch(new, SplitWords(old, new).to_tokens(batch.links))
 
 
-def text_pairs(batch: AlignedBatch) -> Iterator[TextPair]:
-    """Yield each pair of a batch that has kept its lines."""
-    require_text(batch.corpus)
-    source, target = map(located_texts, batch.corpus.sides)
-    return map(TextPair, source, target, link_lists(batch.links))
+@dataclass
+class Pair:
+    """All that is known of one sentence pair."""
+
+    source: Sentence
+    target: Sentence
+    _firm_links: Links
+    _row: int
+    _ranked: dict[Span, Callable[[], Iterator[Place]]]
+    _copy_is_right: float
+
+    @cached_property
+    def links(self) -> list[tuple[int, int]]:
+        """The links that the model would print."""
+        return self._firm_links[self._row]
+
+    def copy_of(self, span: Span) -> Span | None:
+        """Return where the translation has the span's text, if both sides have that just once."""
+        text, target = self.source.text[span[0] : span[1]], self.target
+        if text not in target.text or not any(map(str.isalnum, text)):
+            return None
+        copies = _as_whole_tokens(text, target)
+        if len(copies) != 1 or _as_whole_tokens(text, self.source) != [span]:
+            return None
+        if text.isalpha():  # It may be another word that is spelt alike, as German 'war' is.
+            own, copy = self.source.tokens_in(span), target.tokens_in(copies[0])
+            sources = [i for i, j in self.links if j in copy]
+            if not any(i in own for i in sources) and (sources or text.islower()):
+                return None
+        return copies[0]
+
+    def _cut_as_the_source(self, span: Span, place: Place) -> Place:
+        """Where a span ends inside a word that is copied, as in CO<sub>2</sub>, do the same."""
+        source, target, edges = self.source, self.target, list(place[:2])
+        own, others = source.tokens_in(span), target.tokens_in(place[:2])
+        for end, i, j in (0, own[0], others[0]), (1, own[-1], others[-1]):
+            word = source.text[source.starts[i] : source.stops[i]]
+            if word == target.text[target.starts[j] : target.stops[j]]:
+                edges[end] = target.starts[j] + min(max(span[end] - source.starts[i], 0), len(word))
+        return (edges[0], edges[1], place[2]) if edges[0] < edges[1] else place
+
+    def places(self, span: Span) -> Iterator[Place]:
+        """Yield the places that a span may go to, the best first."""
+        text = self.source.text
+        start, stop = trimmed = without_spaces(text, span)
+        if copy := self.copy_of(trimmed):
+            yield *copy, self._copy_is_right
+        edges = text[max(start - 1, 0) : start + 1] * bool(start), text[stop - 1 : stop + 1]
+        cuts_word = any(len(edge) == 2 and edge.isalnum() for edge in edges)
+        for place in self._ranked[span]():
+            yield self._cut_as_the_source(trimmed, place) if cuts_word else place
+
+
+def _as_whole_tokens(text: str, sentence: Sentence) -> list[Span]:
+    """Return the first two places at which a sentence has this text between its tokens' edges."""
+    found, start = list[Span](), -1
+    while len(found) < 2 and (start := sentence.text.find(text, start + 1)) >= 0:
+        span = start, start + len(text)
+        own = sentence.tokens_in(span)
+        if own and (sentence.starts[own[0]], sentence.stops[own[-1]]) == span:
+            found.append(span)
+    return found
+
+
+def kept_apart(
+    spans: Sequence[Span], places: Sequence[Iterator[Place]], region: Span | None = None
+) -> list[Place | None]:
+    """Give each span the best of its `places` that is free, and within any `region`.
+
+    The surest span chooses first. Two may overlap only if they did in the source.
+    """
+    bests = [next(own, None) for own in places]
+    chosen: list[Place | None] = [None] * len(spans)
+    taken: list[tuple[Span, Place]] = []
+    for _, number, best in sorted((-best[2], n, best) for n, best in enumerate(bests) if best):
+        span = spans[number]
+        for place in chain([best], places[number]):
+            if region and not (region[0] <= place[0] and place[1] <= region[1]):
+                continue
+            if not any(_overlap(place, there) and not _overlap(span, one) for one, there in taken):
+                chosen[number] = place
+                taken.append((span, place))
+                break
+    return chosen
+
+
+def _overlap(one: Span | Place, other: Span | Place) -> bool:
+    return one[0] < other[1] and other[0] < one[1]
+
+
+def windows_of(
+    batch: AlignedBatch, spans: Sequence[Sequence[Span]], lexicon: Lexicon | None
+) -> Iterator[tuple[list[int], Windows]]:
+    """Yield the windows of each pair's spans, some at a time and with the numbers of those spans.
+
+    A span that has no token is left out.
+    """
+    source, target = (traits_of(batch.corpus, side, lexicon) for side in (0, 1))
+    edges = np.array(list(chain.from_iterable(spans)), np.int32).reshape(-1, 2)
+    wanted = TokenSpans(np.cumsum([0, *map(len, spans)]), edges)
+    firsts, counts = wanted.overlaps(TokenSpans(source.offsets, source.characters))
+    numbers = np.flatnonzero(counts)
+    sizes = np.repeat(np.diff(target.offsets) + 1, np.diff(wanted.offsets))[numbers]
+    cuts = np.flatnonzero(np.diff(np.cumsum(np.maximum(sizes, 20)) // _SLOTS_AT_ONCE)) + 1
+    for own in filter(len, np.split(numbers, cuts)):
+        lasts = firsts[own] + counts[own] - 1
+        yield own.tolist(), Windows(source, target, batch.links, firsts[own], lasts)
+
+
+def places_of(windows: Windows, weights: Weights) -> list[Callable[[], Iterator[Place]]]:
+    """Return for each span of some windows what yields its places."""
+    offsets, first_slots, last_slots, probabilities = ranked_places(windows, weights)
+    starts = windows.target.characters[windows.token[first_slots], 0]
+    stops = windows.target.characters[windows.token[last_slots], 1]
+    share = weights.any_is_right
+    probabilities = np.ones_like(probabilities) if share is None else probabilities * share
+
+    def of_span(first: int, stop: int) -> Callable[[], Iterator[Place]]:
+        return lambda: (
+            (starts.item(n), stops.item(n), probabilities.item(n)) for n in range(first, stop)
+        )
+
+    return list(map(of_span, offsets[:-1].tolist(), offsets[1:].tolist()))
+
+
+def pairs_of(batch: AlignedBatch, spans: Sequence[Sequence[Span]], linking: Linking) -> list[Pair]:
+    """Return the pairs of a batch. Each knows the places of its `spans`, which count characters."""
+    ranked: dict[int, Callable[[], Iterator[Place]]] = {}
+    for numbers, windows in windows_of(batch, spans, linking.lexicon):
+        ranked.update(zip(numbers, places_of(windows, linking.weights), strict=True))
+    in_order = (ranked.get(number, lambda: iter(())) for number in range(sum(map(len, spans))))
+    links, copy_is_right = linking.firm(batch.links), linking.weights.copy_is_right
+    sentences = zip(*map(sentences_of, batch.corpus.sides), spans, strict=True)
+    return [
+        Pair(source, target, links, row, dict(zip(own, in_order, strict=False)), copy_is_right)
+        for row, (source, target, own) in enumerate(sentences)
+    ]
 
 
 class Labels(NamedTuple):
@@ -88,37 +268,29 @@ class Labels(NamedTuple):
     """The file that they are in, or the keyword that a Python program gave them by."""
     counted: str = "line"
 
-    def beside(self, linked: LinkedCorpus) -> Iterator[tuple[AlignedBatch, list[Any]]]:
+    def beside(self, batches: Iterable[AlignedBatch]) -> Iterator[tuple[AlignedBatch, list[Any]]]:
         """Yield each batch of a corpus with the labels of its pairs."""
         blocks = iter(lambda: list(islice(self.items, _LABELS_AT_ONCE)), [])
         return in_step(
-            Input(
-                linked.batches(unchanged),
-                lambda batch: not len(batch.corpus.source.tokens),
-                is_slow=True,
-            ),
+            Input(batches, lambda batch: not len(batch.corpus.source.tokens), is_slow=True),
             Input(
                 blocks, _are_empty, self.path, f"{{}} {self.counted}s", lambda count: [[]] * count
             ),
         )
 
-    def projected(
-        self,
-        project: Callable[[Any, Pair], Item],
-        batch: AlignedBatch,
-        items: list[Any],
-        pairs_of: Callable[[AlignedBatch], Iterable[Pair]],
-    ) -> list[Item]:
-        """Return what becomes of the labels of each pair. An error is given its place."""
-        results: list[Item] = []
+    def located(self, error: InputError, line: int) -> InputError:
+        """Return an error about the labels of one pair, with its place."""
+        return error if error.path else InputError(error.cause, self.path, line, self.counted)
+
+    def read(
+        self, read: Callable[..., Any], batch: AlignedBatch, *arguments: Iterable[Any]
+    ) -> list[Any]:
+        """Call `read` for each pair of a batch, as `map` does. An error is given its place."""
+        results: list[Any] = []
         try:
-            for item, pair in zip(items, pairs_of(batch), strict=True):
-                results.append(project(item, pair))
+            results.extend(map(read, *arguments))
         except InputError as error:
-            line = batch.corpus.origin.line + len(results)
-            raise InputError(
-                error.cause, error.path or self.path, None if error.path else line, self.counted
-            ) from None
+            raise self.located(error, batch.corpus.origin.line + len(results)) from None
         return results
 
 

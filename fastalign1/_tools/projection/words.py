@@ -1,46 +1,72 @@
 """Carrying tags and spans from source words to target words, for one pair and for a corpus.
 
-Labels count the user's own tokens, so they are carried between the words that whitespace parts,
-however finely the links' text was split.
+Such labels count the user's own words, however finely the links' text was split.
 """
 
 import json
-import re
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from operator import index
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import log
-from fastalign1._base.spill import Spill
 from fastalign1._corpus.raw_text import kind_of_text
-from fastalign1._links.links import AlignedBatch
+from fastalign1._formats.labels.tags import LabelledSpan, TagKind, bio_tags
+from fastalign1._links.links import AlignedBatch, Links
 from fastalign1._links.retokenize import by_whitespace
-from fastalign1._pipeline.linking import LinkedCorpus
-from fastalign1._tools.projection.pairs import Labels, WordPair, word_pairs
+from fastalign1._tools.projection.evidence import Windows
+from fastalign1._tools.projection.pairs import (
+    Labels,
+    Linking,
+    Pair,
+    Place,
+    Projected,
+    Sentence,
+    Span,
+    kept_apart,
+    pairs_of,
+    places_of,
+    sentences_of,
+)
+from fastalign1._tools.projection.places import FOR_FIRM_LINKS
+from fastalign1._tools.projection.traits import plain_traits
 
-LabelledSpan = tuple[int, int, str]
-_TAG = re.compile(r"([BIESLU])(?:-(.+))?")
-_SPAN_TAG_IN_ANY_SPELLING = re.compile(r"[BIESLU]-.+|[BIbi][-_].+|.+[-_][BI]")
-"""Tags such as B_PER and PER-B mark spans too, and word by word they would come out of order."""
-_TAGS_FOR_NOTHING = ("O", "-", "_")
-TAG_SAMPLE_SENTENCES = 1000
-"""So many sentences at the start of an input decide what kind its tags are."""
+SAMPLE_PAIRS = 1000
+"""So many pairs at the start of an input decide what kind its tags are, and what they count."""
 
 
-def _main_run(positions: list[int], claimed: set[int]) -> range:
-    """Return the stretch with the most `positions` that no claimed token interrupts."""
-    groups = [[positions[0]]]
-    for position in positions[1:]:
-        if claimed.isdisjoint(range(groups[-1][-1], position)):
-            groups[-1].append(position)
-        else:
-            groups.append([position])
-    best = max(groups, key=len)
-    return range(best[0], best[-1] + 1)
+def _places_by_links(
+    links: Iterable[tuple[int, int]], spans: Sequence[LabelledSpan]
+) -> list[Iterator[Place]]:
+    """Return the places of each span in a pair whose text is not known."""
+    for start, stop, _ in spans:
+        _check_span(start, stop)
+    own = Links.from_lists([links])
+    lengths = own.positions.max(axis=0, initial=0) + 2
+    # The last source token has no link, and stands for all later ones.
+    edges = np.minimum([(start, stop - 1) for start, stop, _ in spans], lengths[0] - 1)
+    windows = Windows(*map(plain_traits, lengths), own, *edges.reshape(-1, 2).astype(np.int64).T)
+    return [places() for places in places_of(windows, FOR_FIRM_LINKS)]
+
+
+def _check_span(start: int, stop: int) -> None:
+    if not 0 <= start < stop:
+        raise InputError(f"the span {start}..{stop} is empty or starts before 0")
+
+
+def _labelled(
+    spans: Sequence[LabelledSpan], places: Iterable[Place | None]
+) -> list[LabelledSpan | None]:
+    return [
+        place and (place[0], place[1], span[2]) for span, place in zip(spans, places, strict=True)
+    ]
+
+
+def _probabilities(places: Iterable[Place | None]) -> list[float | None]:
+    return [place and place[2] for place in places]
 
 
 def project_spans(
@@ -49,7 +75,7 @@ def project_spans(
     """Return each (start, stop, label) on the target side, or None if nothing in it is linked.
 
     A span grows over unlinked tokens, but not over tokens that are linked only outside it: then
-    the part with the most linked tokens is taken.
+    the part with the most linked tokens is taken. `project` does better, since it has the text.
 
     Args:
         links: One pair's (source, target) positions.
@@ -59,85 +85,30 @@ def project_spans(
         >>> project_spans([(0, 1), (1, 0)], [(0, 1, "COLOUR")])
         [(1, 2, 'COLOUR')]
     """
-    pairs = list(links)
-    projected: list[LabelledSpan | None] = []
-    for start, stop, label in spans:
-        if not 0 <= start < stop:
-            raise InputError(f"the span {start}..{stop} is empty or starts before 0")
-        inside = {j for i, j in pairs if start <= i < stop}
-        run = _main_run(sorted(inside), {j for _, j in pairs} - inside) if inside else None
-        projected.append((run.start, run.stop, label) if run else None)
-    return projected
+    spans = list(spans)
+    return _labelled(spans, (next(own, None) for own in _places_by_links(links, spans)))
 
 
-def _spans(tags: Sequence[str]) -> list[LabelledSpan]:
-    spans: list[LabelledSpan] = []
-    is_open = False
-    for position, tag in enumerate(tags):
-        if tag == "O":
-            is_open = False
-            continue
-        if not (match := _TAG.fullmatch(tag)):
-            raise InputError(f"{tag[:40]!r} is not a tag such as O, B-PER or I-PER")
-        kind, label = match[1], match[2] or ""
-        if is_open and kind in "IEL" and spans[-1][2] == label:
-            spans[-1] = (spans[-1][0], position + 1, label)
-        else:
-            spans.append((position, position + 1, label))
-        is_open = kind in "BI"
-    return spans
+def span_tags(
+    spans: Sequence[LabelledSpan], places: list[Iterator[Place]], length: int
+) -> Projected:
+    """Return the BIO tags of `length` target words. The `places` of each span count those."""
+    chosen = kept_apart([span[:2] for span in spans], places)
+    return Projected(
+        bio_tags(filter(None, _labelled(spans, chosen)), length), _probabilities(chosen)
+    )
 
 
-def _bio_tags(links: list[tuple[int, int]], tags: Sequence[str], length: int) -> list[str]:
-    out = ["O"] * length
-    for start, stop, label in filter(None, project_spans(links, _spans(tags))):
-        taken = {j for j in range(start, stop) if out[j] != "O"}
-        if free := [j for j in range(start, stop) if j not in taken]:
-            run = _main_run(free, taken)
-            for j in run:
-                out[j] = ("B" if j == run.start else "I") + (label and f"-{label}")
-    return out
+def plain_tags(
+    links: Iterable[tuple[int, int]], tags: Sequence[str], words: Sequence[Span], blanks: list[str]
+) -> list[str]:
+    """Return the target's `blanks`, with the tag of a linked source word in place of each.
 
-
-class TagKind(NamedTuple):
-    """Whether some tags mark spans, as BIO does, or each tells of one word, as a part of speech."""
-
-    marks_spans: bool
-    unlinked_tag: str
-    """The tag of a target word that has no link."""
-
-    @staticmethod
-    def of(sentences: Iterable[Sequence[str]]) -> "TagKind":
-        """Judge by a sample. A few odd tags among BIO tags are faults, which are refused later."""
-        counts = Counter(tag for tags in sentences for tag in tags)
-        labels = {tag: count for tag, count in counts.items() if tag != "O"}
-        # Some sets of parts of speech have tags such as B and S, so those alone prove little.
-        span_tags = filter(_SPAN_TAG_IN_ANY_SPELLING.fullmatch, labels)
-        is_mostly_bio = 2 * sum(labels[tag] for tag in span_tags) >= sum(labels.values())
-        if is_mostly_bio or all(map(_TAG.fullmatch, labels)):
-            return TagKind(True, "O")
-        commonest = counts.most_common(1)[0][0]
-        return TagKind(False, commonest if commonest in _TAGS_FOR_NOTHING else "_")
-
-    def projected(
-        self,
-        links: list[tuple[int, int]],
-        tags: Sequence[str],
-        length: int,
-        word_lengths: Sequence[int] | None = None,
-    ) -> list[str]:
-        """Return a tag for each of `length` target words.
-
-        Of several source words, the longest gives its plain tag, and of equals the last. That is
-        usually the one with the meaning, as 'house' is in 'the house' for Swedish 'huset'.
-        """
-        if self.marks_spans:
-            return _bio_tags(links, tags, length)
-        out = [self.unlinked_tag] * length
-        lengths = word_lengths or [0] * len(tags)
-        for _, i, j in sorted((lengths[i], i, j) for i, j in links):
-            out[j] = tags[i]
-        return out
+    Of several source `words`, the longest gives its tag, and of equals the last. That is usually
+    the one with the meaning, as 'house' is in 'the house' for Swedish 'huset'.
+    """
+    by_target = {j: i for _, i, j in sorted((words[i][1] - words[i][0], i, j) for i, j in links)}
+    return [tags[by_target[j]] if j in by_target else blank for j, blank in enumerate(blanks)]
 
 
 def project_tags(links: Iterable[tuple[int, int]], tags: Sequence[str], length: int) -> list[str]:
@@ -158,46 +129,46 @@ def project_tags(links: Iterable[tuple[int, int]], tags: Sequence[str], length: 
         >>> project_tags([(0, 1), (1, 0)], ["ADJ", "NOUN"], 3)
         ['NOUN', 'ADJ', '_']
     """
-    pairs = list(links)
+    pairs, kind = list(links), TagKind.of([tags])
     for i, j in pairs:
         if not (0 <= i < len(tags) and 0 <= j < length):
             raise InputError(
                 f"the link {i}-{j} is out of range for {len(tags)} and {length} tokens"
             )
-    return TagKind.of([tags]).projected(pairs, tags, length)
+    spans = kind.spans(tags)
+    if kind.marks_spans:
+        return list(span_tags(spans, _places_by_links(pairs, spans), length).labels)
+    return plain_tags(pairs, tags, [(0, 1)] * len(tags), [kind.unlinked_tag] * length)
 
 
-_NOT_SPANS = 'is not a JSON list such as [[0, 2, "PER"]]'
+def places_in_words(pair: Pair, spans: Iterable[Span], words: Sentence) -> list[Iterator[Place]]:
+    """Return the places of some spans of characters, as runs of the translation's `words`."""
+
+    def of_span(span: Span) -> Iterator[Place]:
+        for start, stop, probability in pair.places(span):
+            if run := words.tokens_in((start, stop)):
+                yield run.start, run.stop, probability
+
+    return list(map(of_span, spans))
 
 
-def _tags_of_target(tags: Sequence[str], pair: WordPair, kind: TagKind) -> list[str]:
-    """Project one pair's tags, of which there must be one for each source word."""
-    if len(tags) != pair.source_length:
-        raise InputError(f"has {len(tags)} tags for {pair.source_length} source tokens")
-    return kind.projected(pair.links, tags, pair.target_length, pair.word_lengths)
+def _placed(
+    tokens: AlignedBatch, words: AlignedBatch, spans: list[list[LabelledSpan]], linking: Linking
+) -> Iterator[list[Iterator[Place]]]:
+    """Yield the places of each pair's spans. Both count the `words`."""
+    sources, targets = map(sentences_of, words.corpus.sides)
+    characters = [
+        [(source.starts[start], source.stops[stop - 1]) for start, stop, _ in own]
+        for source, own in zip(sources, spans, strict=True)
+    ]
+    return map(places_in_words, pairs_of(tokens, characters, linking), characters, targets)
 
 
-def _spans_of_target(spans: Any, pair: WordPair) -> list[LabelledSpan | None]:
-    """Project one pair's spans, which are checked first."""
-    try:
-        checked = [(index(start), index(stop), label) for start, stop, label in spans]
-    except (ValueError, TypeError):
-        raise InputError(_NOT_SPANS) from None
-    if any(stop > pair.source_length for _, stop, _ in checked):
-        raise InputError(f"has a span past the {pair.source_length} source tokens")
-    return project_spans(pair.links, checked)
-
-
-def span_list(line: str) -> Any:
-    """Return what a line of a file of spans holds. One that is not JSON is refused when used."""
-    try:
-        return json.loads(line.strip() or "[]")
-    except (ValueError, RecursionError):
-        return line
-
-
-def _by_words(batch: AlignedBatch) -> AlignedBatch:
-    """Return the links between what whitespace parts, unless that is whole phrases."""
+def _counted(batch: AlignedBatch, linking: Linking, counts_tokens: bool) -> AlignedBatch:
+    """Return the pairs with their firm links, split into what the labels count."""
+    batch = AlignedBatch(batch.corpus, linking.firm(batch.links))
+    if counts_tokens:
+        return batch
     if (
         batch.corpus.text_options.tokenized_unasked == "unspaced"
         and kind_of_text(batch.corpus) == "unspaced"
@@ -210,59 +181,82 @@ def _by_words(batch: AlignedBatch) -> AlignedBatch:
     return by_whitespace(batch)
 
 
-def _fit_as_tags(items: list[list[str]], batch: AlignedBatch) -> bool:
-    return bool(list(map(len, items)) == batch.corpus.source.lengths.tolist())
+def _fit_only_tokens(sample: list[list[str]], batches: list[AlignedBatch]) -> bool:
+    """Tell whether the first pairs have a tag for each token, and not one for each word."""
+
+    def fit(split: Iterable[AlignedBatch]) -> bool:
+        lengths = chain.from_iterable(batch.corpus.source.lengths for batch in split)
+        return all(len(tags) == length for tags, length in zip(sample, lengths, strict=False))
+
+    return fit(batches) and not fit(map(by_whitespace, batches))
 
 
-def projected_tags(linked: LinkedCorpus, labels: Labels, spill: Spill) -> Iterator[list[str]]:
-    """Project a list for each pair that has a tag for each source word.
+def projected_tags(linking: Linking, labels: Labels) -> Iterator[Projected]:
+    """Project a list for each pair that has a tag for each source word, or else for each token."""
+    sample, batches = list(islice(labels.items, SAMPLE_PAIRS)), linking.batches()
+    first_batches: list[AlignedBatch] = []
+    while sum(map(len, first_batches)) < len(sample) and (batch := next(batches, None)):
+        first_batches.append(batch)
+    kind, counts_tokens = TagKind.of(sample), _fit_only_tokens(sample, first_batches)
+    if counts_tokens:
+        cause = "the tags fit the tokens of --tokenize, not the words, so the result counts those"
+        log.warning("%s: %s", labels.path, cause)
 
-    They may have one for each token instead. For as long as they fit both ways and it matters which
-    is meant, both results wait in the `spill`.
-    """
-    sample = list(islice(labels.items, TAG_SAMPLE_SENTENCES))
-    project_pair = partial(_tags_of_target, kind=TagKind.of(sample))
-    labelled = labels._replace(items=chain(sample, labels.items)).beside(linked)
+    def checked_spans(tags: list[str], length: int) -> list[LabelledSpan]:
+        if len(tags) != length:
+            raise InputError(f"has {len(tags)} tags for {length} source tokens")
+        return kind.spans(tags)
 
-    def projected(batch: AlignedBatch, items: list[list[str]]) -> list[list[str]]:
-        return labels.projected(project_pair, batch, items, word_pairs)
-
-    waiting: list[Callable[[], tuple[list[list[str]], list[list[str]]]]] = []
-    for tokens, items in labelled:
-        words = _by_words(tokens)
-        if not _fit_as_tags(items, tokens):
-            labelled = chain([(tokens, items)], labelled)
-            break
-        if not _fit_as_tags(items, words):
-            yield from chain.from_iterable(fetch()[1] for fetch in waiting)
-            for batch, later_items in chain([(tokens, items)], labelled):
-                if not _fit_as_tags(later_items, batch):
-                    # Tags that fit neither way are taken to be for words, which raises their error.
-                    projected(words, items)
-                yield from projected(batch, later_items)
-            cause = (
-                "the tags fit the tokens of --tokenize, not the words, so the result counts those"
-            )
-            log.warning("%s: %s", labels.path, cause)
-            return
-        for_words = projected(words, items)
-        for_tokens = for_words if words is tokens else projected(tokens, items)
-        if waiting or for_words != for_tokens:
-            waiting.append(spill.put((for_words, for_tokens)))
-        else:
-            yield from for_words
-    yield from chain.from_iterable(fetch()[0] for fetch in waiting)
-    for tokens, items in labelled:
-        yield from projected(by_whitespace(tokens), items)
+    labels = labels._replace(items=chain(sample, labels.items))
+    for tokens, items in labels.beside(chain(_emptying(first_batches), batches)):
+        words = _counted(tokens, linking, counts_tokens)
+        source, target = words.corpus.sides
+        spans = labels.read(checked_spans, tokens, items, source.lengths.tolist())
+        if kind.marks_spans:
+            places = _placed(tokens, words, spans, linking)
+            yield from map(span_tags, spans, places, target.lengths.tolist())
+            continue
+        for links, tags, own, length in zip(
+            words.links, items, sentences_of(source), target.lengths.tolist(), strict=True
+        ):
+            edges = list(zip(own.starts, own.stops, strict=True))
+            yield Projected(plain_tags(links, tags, edges, [kind.unlinked_tag] * length))
 
 
-def projected_spans(
-    linked: LinkedCorpus, labels: Labels, count_tokens: bool
-) -> Iterator[list[LabelledSpan | None]]:
-    """Project a list of spans for each pair. They count words, unless told to `count_tokens`."""
-    if count_tokens:
+def _emptying(batches: list[AlignedBatch]) -> Iterator[AlignedBatch]:
+    """Yield the batches, and let go of each."""
+    while batches:
+        yield batches.pop(0)
+
+
+def span_list(line: str) -> Any:
+    """Return what a line of a file of spans holds. One that is not JSON is refused when used."""
+    try:
+        return json.loads(line.strip() or "[]")
+    except (ValueError, RecursionError):
+        return line
+
+
+def _checked_spans(spans: Any, length: int) -> list[LabelledSpan]:
+    try:
+        checked = [(index(start), index(stop), label) for start, stop, label in spans]
+    except (ValueError, TypeError):
+        raise InputError('is not a JSON list such as [[0, 2, "PER"]]') from None
+    for start, stop, _ in checked:
+        _check_span(start, stop)
+        if stop > length:
+            raise InputError(f"has a span past the {length} source tokens")
+    return checked
+
+
+def projected_spans(linking: Linking, labels: Labels, counts_tokens: bool) -> Iterator[Projected]:
+    """Project a list of spans for each pair. They count words, unless one `counts_tokens`."""
+    if counts_tokens:
         cause = "with --tokenize or --strip-punctuation, spans count those tokens, not the words"
         log.warning("%s: %s", labels.path, cause)
-    for batch, items in labels.beside(linked):
-        counted = batch if count_tokens else _by_words(batch)
-        yield from labels.projected(_spans_of_target, counted, items, word_pairs)
+    for tokens, items in labels.beside(linking.batches()):
+        words = _counted(tokens, linking, counts_tokens)
+        spans = labels.read(_checked_spans, tokens, items, words.corpus.source.lengths.tolist())
+        for own, places in zip(spans, _placed(tokens, words, spans, linking), strict=True):
+            best = [next(ranked, None) for ranked in places]
+            yield Projected(_labelled(own, best), _probabilities(best))
