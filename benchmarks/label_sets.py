@@ -131,5 +131,5 @@ SETS: dict[str, tuple[Callable[[Path, str], LabelSet], str]] = {
     "XQuAD, Chinese: answers exact": (xquad, "zh"),
     "XQuAD, Thai: answers exact": (xquad, "th"),
     "Universal NER, German: F1": (universal_ner, "de"),
-    "Universal NER, Chinese: F1": (universal_ner, "zh"),
 }
+"""Universal NER's Chinese is left out, since its sentences are in another order."""

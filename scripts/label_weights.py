@@ -29,7 +29,7 @@ _FITTED_ON = [
     "XQuAD, by Artetxe et al. 2020 (CC BY-SA 4.0)",
     "Universal NER's PUD, by Mayhew et al. 2024 (CC BY-SA 3.0)",
 ]
-_PENALTY = 1.0
+_PENALTY = 5.0
 """How strongly the weights are drawn to 0."""
 Task = tuple[Span, set[str]]
 """A span of the source, and the texts that are right for it."""
@@ -169,7 +169,7 @@ def main(data: Path) -> None:
     """Fit the weights on the labelled sets in DATA."""
     logging.getLogger("fastalign1").setLevel(logging.ERROR)
     sets = [xquad(data, code) for code in ("de", "zh", "th")]
-    sets += [universal_ner(data, code) for code in ("de", "zh")]
+    sets.append(universal_ner(data, "de"))
     examples = (first_fifth(labels, encoder) for labels in sets for encoder in (None, "minilm"))
     write_weights(fitted([example for own in examples for example in own]))
 

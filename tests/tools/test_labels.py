@@ -15,7 +15,7 @@ from fastalign1._tools.projection import pairs as projection_pairs
 
 
 @pytest.fixture(autouse=True)
-def in_the_folder(cases):
+def in_the_folder(cli, cases):
     os.chdir("labels")
 
 

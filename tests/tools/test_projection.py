@@ -194,7 +194,7 @@ def test_a_whole_squad_file_has_a_paragraph_for_each_pair(cli, refused, encoding
     text = json.dumps(squad(paragraph), indent=2, ensure_ascii=False)
     cli(*arguments, "--char-spans", put("s.json", text.encode(encoding)), "-o", "fr.json")
     assert json.loads(Path("fr.json").read_bytes()) == squad(expected)
-    moved = put("s.json", text.replace('start": 4', 'start": 5'))
+    moved = put("s.json", text.replace('start": 4', 'start": 7'))
     assert "s.json, paragraph 1: has a span whose text is not at its position" in refused(
         *arguments, "--char-spans", moved, "--strict"
     )

@@ -132,6 +132,7 @@ class Windows:
             "a common word, as in the span": common * source.commonness[edge],
             "a common word, unlike the span": common * (1 - source.commonness[edge]),
             "a capital, as in the span": target.is_capital[token] & source.is_capital[edge],
+            "a mark, as in the span": target.is_mark[token] & source.is_mark[edge],
             "a number, as in the span": target.is_number[token] & source.is_number[edge],
             "next, a link to the span": of_next(self.inside),
             "next, a link to the span's neighbour": of_next(to_neighbour),

@@ -24,6 +24,7 @@ from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.source import CorpusSource, ReadRequest, joined_up_to
 from fastalign1._formats.labels.markup import Element, MarkedLine, escaped, has_markup, parse_markup
+from fastalign1._links.retokenize import is_mark
 from fastalign1._tools.projection.pairs import (
     Linking,
     Pair,
@@ -115,6 +116,12 @@ def _place_between_words(pair: Pair, child: Element, parent: Element, region: Sp
     follows_space = source[child.start - 1].isspace()
     clings_to_next = follows_space and not source[child.start].isspace()
     j = _best_boundary(pair, child.start, region, clings_to_next)
+    if (
+        j in allowed
+        and is_mark(mark := source[child.start - 1])
+        and target.text[target.starts[j]] == mark
+    ):
+        j += 1  # A tag after a full stop stays after it, although the two stops have no link.
     gap_start = target.stops[j - 1] if j > allowed.start else region[0]
     gap_stop = target.starts[j] if j < allowed.stop else region[1]
     # If the translation has kept both of the spaces round a placeholder, it goes between them.

@@ -27,6 +27,7 @@ Span = tuple[int, int]
 Place = tuple[int, int, float]
 """A start and a stop in the translation, and the probability that a span belongs there."""
 _LABELS_AT_ONCE = 5000
+_MOST_COPIES = 5
 _SLOTS_AT_ONCE = 1_000_000
 
 
@@ -114,7 +115,7 @@ def in_words(batch: AlignedBatch) -> AlignedBatch:
     require_text(old)
     if options.finds_words and not options.strip_punctuation:
         return batch
-    new = resplit(old, TextOptions(options.split, tokenize=True))
+    new = resplit(old, TextOptions(split=options.split, tokenize=True))
     if options.splits_words:
         old_tokens, new_tokens = ([*map(TokenSpans.of, own.sides)] for own in (old, new))
         return AlignedBatch(new, moved_links(batch.links, old_tokens, new_tokens))
@@ -138,19 +139,24 @@ class Pair:
         return self._firm_links[self._row]
 
     def copy_of(self, span: Span) -> Span | None:
-        """Return where the translation has the span's text, if both sides have that just once."""
-        text, target = self.source.text[span[0] : span[1]], self.target
+        """Return where the translation has the span's own text, if it is plain which that is."""
+        source, target = self.source, self.target
+        text = source.text[span[0] : span[1]]
         if text not in target.text or not any(map(str.isalnum, text)):
             return None
-        copies = _as_whole_tokens(text, target)
-        if len(copies) != 1 or _as_whole_tokens(text, self.source) != [span]:
+        copies, originals = _as_whole_tokens(text, target), _as_whole_tokens(text, source)
+        if not copies or span not in originals:
             return None
-        if text.isalpha():  # It may be another word that is spelt alike, as German 'war' is.
-            own, copy = self.source.tokens_in(span), target.tokens_in(copies[0])
-            sources = [i for i, j in self.links if j in copy]
-            if not any(i in own for i in sources) and (sources or text.islower()):
-                return None
-        return copies[0]
+        is_only_one = len(copies) == len(originals) == 1
+        if is_only_one and not text.isalpha():
+            return copies[0]
+        own, runs = source.tokens_in(span), map(target.tokens_in, copies)
+        partners = [[i in own for i, j in self.links if j in run] for run in runs]
+        # A word may be another that is only spelt alike, as German 'war' is.
+        if is_only_one and not (partners[0] or text.islower()):
+            return copies[0]
+        linked = [copy for copy, are_own in zip(copies, partners, strict=True) if any(are_own)]
+        return linked[0] if len(linked) == 1 else None
 
     def _cut_as_the_source(self, span: Span, place: Place) -> Place:
         """Where a span ends inside a word that is copied, as in CO<sub>2</sub>, do the same."""
@@ -175,9 +181,9 @@ class Pair:
 
 
 def _as_whole_tokens(text: str, sentence: Sentence) -> list[Span]:
-    """Return the first two places at which a sentence has this text between its tokens' edges."""
+    """Return the first few places at which a sentence has this text between its tokens' edges."""
     found, start = list[Span](), -1
-    while len(found) < 2 and (start := sentence.text.find(text, start + 1)) >= 0:
+    while len(found) < _MOST_COPIES and (start := sentence.text.find(text, start + 1)) >= 0:
         span = start, start + len(text)
         own = sentence.tokens_in(span)
         if own and (sentence.starts[own[0]], sentence.stops[own[-1]]) == span:

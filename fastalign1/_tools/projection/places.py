@@ -37,9 +37,13 @@ class Weights(NamedTuple):
 
 
 FOR_FIRM_LINKS = Weights(
-    {"a link to the span": 10, "a token firmly linked elsewhere only": -1e4, "a token": -0.01},
-    {},
-    {},
+    {
+        "a word linked to the span": 10,
+        "a token firmly linked elsewhere only": -1e4,
+        "a token": -0.01,
+    },
+    {"a mark, as in the span": 1},
+    {"a mark, as in the span": 1},
     {},
 )
 """Links without probabilities are obeyed: most of the span's tokens, and no other word's."""
