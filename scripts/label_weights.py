@@ -7,6 +7,7 @@ with those of MiniLM.
 import json
 import logging
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -100,9 +101,10 @@ def examples_of(
 ) -> Iterator[Example]:
     """Yield an example for each task of some pairs."""
     spans = [[span for span, _ in own] for own in tasks]
-    pairs = pairs_of(batch, spans, linking._replace(weights=FOR_FIRM_LINKS))
+    pairs = pairs_of(batch, spans, replace(linking, weights=FOR_FIRM_LINKS))
     in_order = [(pair, *task) for pair, own in zip(pairs, tasks, strict=True) for task in own]
-    for numbers, windows in windows_of(batch, spans, linking.lexicon):
+    source, target = map(linking.describer.traits, batch.corpus.sides)
+    for numbers, windows in windows_of(source, target, batch.links, spans):
         for number, (evidence, places) in zip(numbers, _evidence_of_places(windows), strict=True):
             pair, span, right_texts = in_order[number]
             copy = pair.copy_of(span)

@@ -26,7 +26,7 @@ METHODS = {
 
 def test_the_public_names_are_pinned_and_in_the_manual():
     assert " ".join(fa.__all__) == (
-        "Aligner Alignment Corpus CorpusFiles FitReport Gold InputError Links Scores Translator"
+        "Aligner Alignment Corpus CorpusFiles FitReport Gold InputError Links Projection Scores Translator"
         " add_language_models align_sentences dictionary evaluate load_aligner lookup model1_table open_corpus"
         " phrases project project_spans project_tags read_corpus read_gold read_links save_corpus"
         " symmetrize to_subwords to_words train view write_lexical_table write_links"

@@ -12,7 +12,7 @@ from ..corpora import lines, pairs, written
 from ..label_sets import SETS, LabelSet
 from ..side_by_side import time_and_memory
 
-_SURE = 0.8
+_SURE = 0.5
 
 
 def _measured(
@@ -93,7 +93,7 @@ def run(bench: Bench) -> None:
     _cost(bench)
     if not bench.data:
         return
-    systems = {
+    systems: dict[str, tuple[Sequence[str], list[str]]] = {
         name: (program, [])
         for name, program in zip(("ours", "release"), bench.programs, strict=False)
     }

@@ -165,21 +165,20 @@ def test_a_late_fault_in_the_links_names_its_line(cli, refused, inputs, small_pa
     assert cli(*COMMANDS[3].split()).out
 
 
-@pytest.mark.parametrize(("last_tags", "counts_tokens"), [("B-X", False), ("B-X O", True)])
-def test_a_late_line_decides_whether_tags_count_words_or_tokens(
-    cli, refused, small_parts, last_tags, counts_tokens
+@pytest.mark.parametrize(("own_tags", "counts_tokens"), [("B-X", False), ("B-X O", True)])
+def test_the_first_lines_decide_whether_tags_count_words_or_tokens(
+    cli, refused, small_parts, own_tags, counts_tokens
 ):
     small_parts()
-    put("c", "a b\tx y\n" * 1500 + "a b\tx, y\n" * 1500 + "a,\tx\n" + "a b\tx y\n" * 1500)
-    put("l", "0-0\n" * 4501)
-    tags = "B-X O\n" * 3000 + last_tags + "\n" + "B-X O\n" * 1500
+    put("c", "a b\tx, y\n" * 900 + "a,\tx\n" + "a b\tx y\n" * 3000)
+    put("l", "0-0\n" * 3901)
+    tags = "B-X O\n" * 900 + own_tags + "\n" + "B-X O\n" * 3000
     command = "project", "c", "--links", "l", "--tokenize", "--tags"
     out, err = cli(*command, put("t", tags))
-    middle = "B-X O O\n" if counts_tokens else "B-X O\n"
-    assert out == "B-X O\n" * 1500 + middle * 1500 + "B-X\n" + "B-X O\n" * 1500
+    first = "B-X O O\n" if counts_tokens else "B-X O\n"
+    assert out == first * 900 + "B-X\n" + "B-X O\n" * 3000
     assert ("fit the tokens" in err) == counts_tokens
-    line = 3001 if counts_tokens else 4501
-    assert f"t, line {line}: has" in refused(*command, put("t", tags[:-3] + "\n"), "-o", "out")
+    assert "t, line 3901: has" in refused(*command, put("t", tags[:-3] + "\n"), "-o", "out")
 
 
 def test_the_first_marks_decide_the_style_of_all_later_pieces(cli, small_parts):

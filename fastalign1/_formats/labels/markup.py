@@ -7,7 +7,8 @@ import html
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from math import inf
 from typing import Literal, NamedTuple
 
@@ -36,8 +37,12 @@ _FOOTNOTE = re.compile(
 _BEFORE_FOOTNOTE = re.compile(r"(?:[^\W\d]{3}|[.,;:!?”\"])(?:</\w+>)*\s?$")
 """After less than that, as in m<sup>2</sup>, a raised number is a power."""
 _TAG = re.compile(rf"</?(?:{_NAME}){_ATTRIBUTES}>")
+_ORDINARY_TAG = re.compile(
+    r"""(</?(?!(?i:bpt|ept|script|style|r[tp]|ph|it|ut|sup)\b)[a-z]+(?: [\w-]+="[^"<>]*")*>)"""
+)
 _UNQUOTED_SLASH = re.compile(r"""=[^\s"'=]*/[^\s"'=]*/>$""")
 """The end of a tag such as <a href=/news/>, whose last slash belongs to the address."""
+_SPECIAL = re.compile("[&<>\r]")
 _ENTITY = re.compile(r"&#?\w{1,32};")
 _ATTRIBUTE = re.compile(r"""\s([\w:.-]++)\s*=\s*(["'])(.*?)\2""")
 _VOID = {*"area base br col embed hr img input link meta param source track wbr".split()}
@@ -66,15 +71,14 @@ _PARTNER_ATTRIBUTES = ("startRef", "rid", "i", "id")
 _DEEPEST_NESTING, _MOST_TAGS = 100, 2000
 
 
-@dataclass
-class Element:
+class Element(NamedTuple):
     """A pair of tags round text[start:stop], or a lone tag, whose `closing` is empty."""
 
     opening: str
     closing: str
     start: int
     stop: int
-    children: list["Element"] = field(default_factory=list)
+    children: list["Element"]
 
 
 class MarkedLine(NamedTuple):
@@ -86,7 +90,8 @@ class MarkedLine(NamedTuple):
     """Whether a tag lacked its partner, or two pairs of tags crossed."""
 
 
-class _Tag(NamedTuple):
+@dataclass(frozen=True)
+class _Tag:
     written: str
     role: Literal["opens", "closes", "alone"]
     name: str = ""
@@ -100,13 +105,16 @@ class _Tag(NamedTuple):
         has_value = self.written.startswith("=", 1 + len(self.name))
         return self.code_id is None and self.name.lower() not in _VOID and not has_value
 
-    @property
+    @cached_property
     def key(self) -> tuple[str, str | None]:
         return self.name.lower(), self.code_id
 
 
-def _tag(match: re.Match[str]) -> _Tag:
-    written, name = match[0], match["code"] or match["name"]
+@lru_cache(maxsize=1000)
+def _tag(written: str) -> _Tag:
+    match = _MARKUP.match(written)
+    assert match
+    name = match["code"] or match["name"]
     if not name:
         return _Tag(written, "alone")
     is_empty_element = written.endswith("/>") and not _UNQUOTED_SLASH.search(written)
@@ -162,7 +170,7 @@ def _text_and_tags(line: str, translation: str) -> tuple[str, list[_Tag], list[i
         runs[-1] += _unescaped(line[read : match.start()]) + (match["literal"] or "")
         footnote = match["name"] == "sup" and _lacking_footnote(line, match.start(), translation)
         if match["literal"] is None:
-            tags.append(_Tag(footnote[0], "alone") if footnote else _tag(match))
+            tags.append(_Tag(footnote[0], "alone") if footnote else _tag(match[0]))
             runs.append("")
         read = (footnote or match).end()
     runs[-1] += _unescaped(line[read:])
@@ -210,26 +218,28 @@ def _extents(tags: list[_Tag], positions: list[int], length: int) -> Iterator[_E
 
     def alone(number: int) -> _Extent:
         place = positions[number]
-        return _Extent(number, number, Element(tags[number].written, "", place, place))
+        return _Extent(number, number, Element(tags[number].written, "", place, place, []))
 
     closed = {tag.key for tag in tags if tag.role == "closes"}
     waiting: dict[tuple[str, str | None], list[int]] = defaultdict(list)
     for number, tag in enumerate(tags):
         is_code = tag.code_id is not None
-        if tag.role == "alone" or (tag.name.lower() in _VOID and tag.key not in closed):
+        if tag.role == "alone" or (tag.key[0] in _VOID and tag.key not in closed):
             yield alone(number)
         elif tag.role == "opens":
             waiting[tag.key].append(number)
         elif waiting[tag.key]:
             first = waiting[tag.key].pop()
-            element = Element(tags[first].written, tag.written, positions[first], positions[number])
+            element = Element(
+                tags[first].written, tag.written, positions[first], positions[number], []
+            )
             yield _Extent(first, number, element, is_code)
         elif is_code:
             yield alone(number)
         else:
             parent = max((numbers[-1] for numbers in waiting.values() if numbers), default=-1)
             start = positions[parent] if parent >= 0 else 0
-            element = Element(f"<{tag.name}>", tag.written, start, positions[number])
+            element = Element(f"<{tag.name}>", tag.written, start, positions[number], [])
             yield _Extent(parent + 0.5, number, element, lacks_partner=True)
     for numbers in waiting.values():
         for number in numbers:
@@ -239,8 +249,32 @@ def _extents(tags: list[_Tag], positions: list[int], length: int) -> Iterator[_E
             else:
                 sibling = _next_sibling(tags, number)
                 last, stop = (sibling - 0.5, positions[sibling]) if sibling else (inf, length)
-                element = Element(tag.written, f"</{tag.name}>", positions[number], stop)
+                element = Element(tag.written, f"</{tag.name}>", positions[number], stop, [])
                 yield _Extent(number, last, element, lacks_partner=True)
+
+
+def _as_well_nested(line: str) -> MarkedLine | None:
+    """Parse a line quickly, if it has only pairs of inline tags that nest and do not touch."""
+    pieces = _ORDINARY_TAG.split(line)
+    text, tags, runs = _unescaped(pieces[0]), pieces[1::2], pieces[2::2]
+    if line.count("<") != len(tags) or len(tags) > _DEEPEST_NESTING or not all(runs[:-1]):
+        return None
+    elements: list[Element] = []
+    waiting: list[tuple[_Tag, int, list[Element]]] = []
+    for tag, run in zip(map(_tag, tags), runs, strict=True):
+        if tag.parts_words or tag.code_id is not None:
+            return None
+        if tag.role == "opens":
+            waiting.append((tag, len(text), elements))
+            elements = []
+        elif tag.role == "closes" and waiting and waiting[-1][0].name == tag.name:
+            opening, start, siblings = waiting.pop()
+            siblings.append(Element(opening.written, tag.written, start, len(text), elements))
+            elements = siblings
+        else:
+            return None
+        text += _unescaped(run)
+    return None if waiting else MarkedLine(text, elements, False)
 
 
 def parse_markup(line: str, translation: str = "") -> MarkedLine:
@@ -248,12 +282,12 @@ def parse_markup(line: str, translation: str = "") -> MarkedLine:
 
     A footnote's mark that the `translation` lacks is no text, but a lone tag.
     """
-    if "<" not in line:
-        return MarkedLine(_unescaped(line), [], False)
+    if marked := _as_well_nested(line):
+        return marked
     if line.count("<") > _MOST_TAGS:
         raise InputError(f"has over {_MOST_TAGS:,} tags: give a paragraph or less on each line")
     text, tags, positions = _text_and_tags(line, translation)
-    root = Element("", "", 0, len(text))
+    root = Element("", "", 0, len(text), [])
     ancestors, was_repaired = [_Extent(-1, inf, root)], False
     extents = _extents(tags, positions, len(text))
     for extent in sorted(extents, key=lambda extent: (extent.first, -extent.last)):
@@ -262,14 +296,16 @@ def parse_markup(line: str, translation: str = "") -> MarkedLine:
         parent, element = ancestors[-1], extent.element
         crosses = extent.last > parent.last and not (extent.is_code or parent.is_code)
         was_repaired = was_repaired or crosses or extent.lacks_partner
-        element.stop = min(element.stop, parent.element.stop)
+        if extent.last > parent.last:
+            element = element._replace(stop=min(element.stop, parent.element.stop))
+            extent = extent._replace(last=parent.last, element=element)
         parent.element.children.append(element)
         if len(ancestors) > _DEEPEST_NESTING:
             raise InputError(f"has tags that are nested more than {_DEEPEST_NESTING} deep")
-        ancestors.append(extent._replace(last=min(extent.last, parent.last)))
+        ancestors.append(extent)
     return MarkedLine(text, root.children, was_repaired)
 
 
 def escaped(text: str) -> str:
     """Return plain text as HTML and XML need it between tags."""
-    return html.escape(text, quote=False).replace("\r", "&#13;")
+    return html.escape(text, quote=False).replace("\r", "&#13;") if _SPECIAL.search(text) else text

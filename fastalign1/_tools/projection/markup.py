@@ -10,6 +10,7 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import accumulate, chain, islice, pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -38,11 +39,8 @@ from fastalign1._tools.projection.pairs import (
 )
 
 _STANDS_FOR_WORDS = re.compile(r"<(x|ph|\d+|img|input)\b(?s:.*)(/>|</ph>)$|<(img|input)\b")
+_span: Callable[[Element], Span] = attrgetter("start", "stop")
 _GAP = re.compile(r"(?<=[^\s.!?])  (?=\S)")
-
-
-def _span(element: Element) -> Span:
-    return element.start, element.stop
 
 
 def _has_text(pair: Pair, span: Span) -> bool:
@@ -67,19 +65,22 @@ def _places_round_words(
 
     For each child that has text, the probability of its place is added to `probabilities`.
     """
-    spans = {n: _span(child) for n, child in enumerate(parent.children)}
-    spans = {n: span for n, span in spans.items() if _has_text(pair, span)}
-    edges = [parent.start, *(edge for span in spans.values() for edge in span), parent.stop]
+    text, numbers, spans, rest, read = pair.source.text, [], [], "", parent.start
+    for number, (_, _, start, stop, _) in enumerate(parent.children):
+        if text[start:stop].strip():
+            numbers.append(number)
+            spans.append((start, stop))
+            rest, read = rest or text[read:start].strip(), stop
     # Children that hold all of the parent's text, as in <p>...</p>, get all of its translation.
-    hold_all = not any(_has_text(pair, gap) for gap in zip(edges[::2], edges[1::2], strict=True))
+    hold_all = not (rest or text[read : parent.stop].strip())
     chosen: list[Place | None]
     if hold_all and len(spans) == 1:
         start, stop = without_spaces(pair.target.text, region)
         chosen = [(start, stop, 1.0) if start < stop else None]
     else:
-        chosen = kept_apart(list(spans.values()), list(map(pair.places, spans.values())), region)
+        chosen = kept_apart(spans, list(map(pair.places, spans)), region)
     probabilities += [place and place[2] for place in chosen]
-    places = {number: place[:2] for number, place in zip(spans, chosen, strict=True) if place}
+    places = {number: place[:2] for number, place in zip(numbers, chosen, strict=True) if place}
     return _filling(pair.target.text, places, region) if hold_all and places else places
 
 
@@ -145,8 +146,6 @@ def _placed_children(
     pair: Pair, parent: Element, region: Span, probabilities: list[float | None]
 ) -> list[Element]:
     """Return the parent's children in the `region` of the translation, in their new order."""
-    if not parent.children:
-        return []
     places, placed = _places_round_words(pair, parent, region, probabilities), []
     gaps = _gaps_left(pair, parent, region)
     for number, child in enumerate(parent.children):
@@ -157,23 +156,28 @@ def _placed_children(
                 if start < position < stop:
                     position = start if position - start < stop - position else stop
             place = position, position
-        children = _placed_children(pair, child, place, probabilities)
+        children = child.children and _placed_children(pair, child, place, probabilities)
         placed.append(Element(child.opening, child.closing, *place, children))
     return sorted(placed, key=_span)
 
 
 def _spans_within(elements: list[Element]) -> list[Span]:
     """Return the span of each element, at any depth."""
-    return [span for one in elements for span in (_span(one), *_spans_within(one.children))]
+    spans = list(map(_span, elements))
+    for element in elements:
+        if element.children:
+            spans += _spans_within(element.children)
+    return spans
 
 
-def _written(text: str, element: Element) -> str:
-    """Return an element's part of the text, escaped, with all its tags."""
-    pieces, position = [element.opening], element.start
-    for child in element.children:
-        pieces += [escaped(text[position : child.start]), _written(text, child)]
-        position = child.stop
-    return "".join([*pieces, escaped(text[position : element.stop]), element.closing])
+def _written(text: str, start: int, stop: int, elements: list[Element]) -> str:
+    """Return a part of the text, escaped, with the tags of the elements in it."""
+    pieces: list[str] = []
+    for opening, closing, first, after, children in elements:
+        inside = _written(text, first, after, children) if children else escaped(text[first:after])
+        pieces += escaped(text[start:first]), opening, inside, closing
+        start = after
+    return "".join(pieces) + escaped(text[start:stop])
 
 
 _BLOCK_BYTES = 4e6
@@ -274,6 +278,4 @@ class MarkedCorpus(CorpusSource):
                 text, probabilities = pair.target.text, list[float | None]()
                 whole_line = Element("", "", 0, len(pair.source.text), elements)
                 placed = _placed_children(pair, whole_line, (0, len(text)), probabilities)
-                yield Projected(
-                    _written(text, Element("", "", 0, len(text), placed)), probabilities
-                )
+                yield Projected(_written(text, 0, len(text), placed), probabilities)

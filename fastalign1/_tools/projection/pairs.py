@@ -1,33 +1,36 @@
 """Aligned pairs one at a time, each with the places that its spans may go to."""
 
+import re
+import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain, islice
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import chain, islice, pairwise
 from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastalign1._base.arrays import Array
 from fastalign1._base.errors import InputError
 from fastalign1._base.in_step import Input, in_step
 from fastalign1._base.options import TextOptions
 from fastalign1._corpus.corpus import require_text, resplit
-from fastalign1._corpus.lexicon import Lexicon
 from fastalign1._corpus.side import Side
 from fastalign1._links.links import AlignedBatch, Links, filter_links, joined_batches, unchanged
 from fastalign1._links.retokenize import SplitWords, TokenSpans, moved_links
 from fastalign1._pipeline.linking import BATCH_TOKENS, LinkedCorpus
 from fastalign1._tools.projection.evidence import Windows
 from fastalign1._tools.projection.places import FOR_FIRM_LINKS, Weights, ranked_places
-from fastalign1._tools.projection.traits import traits_of
+from fastalign1._tools.projection.traits import Describer, Traits
 
 Span = tuple[int, int]
 Place = tuple[int, int, float]
 """A start and a stop in the translation, and the probability that a span belongs there."""
 _LABELS_AT_ONCE = 5000
 _MOST_COPIES = 5
+_LETTERS = re.compile("[a-z]{2}")
 _SLOTS_AT_ONCE = 1_000_000
 
 
@@ -49,12 +52,13 @@ class Projected(NamedTuple):
         return round(prod(one or 0.0 for one in self.probabilities), 3) + 0.0
 
 
-class Linking(NamedTuple):
+@dataclass(frozen=True)
+class Linking:
     """A corpus with its links, and what is known of those."""
 
     linked: LinkedCorpus
     weights: Weights = FOR_FIRM_LINKS
-    lexicon: Lexicon | None = None
+    describer: Describer = field(default_factory=Describer)
     threshold: float = 0
     """Links below this probability are only evidence. The model would not print them."""
 
@@ -130,7 +134,7 @@ class Pair:
     target: Sentence
     _firm_links: Links
     _row: int
-    _ranked: dict[Span, Callable[[], Iterator[Place]]]
+    _ranked: dict[Span, Array]
     _copy_is_right: float
 
     @cached_property
@@ -169,15 +173,14 @@ class Pair:
         return (edges[0], edges[1], place[2]) if edges[0] < edges[1] else place
 
     def places(self, span: Span) -> Iterator[Place]:
-        """Yield the places that a span may go to, the best first."""
-        text = self.source.text
+        """Return the places that a span may go to, the best first."""
+        text, places = self.source.text, one_by_one(self._ranked[span])
         start, stop = trimmed = without_spaces(text, span)
-        if copy := self.copy_of(trimmed):
-            yield *copy, self._copy_is_right
-        edges = text[max(start - 1, 0) : start + 1] * bool(start), text[stop - 1 : stop + 1]
-        cuts_word = any(len(edge) == 2 and edge.isalnum() for edge in edges)
-        for place in self._ranked[span]():
-            yield self._cut_as_the_source(trimmed, place) if cuts_word else place
+        cuts_first = start and text[start - 1 : start + 1].isalnum()
+        if cuts_first or (stop < len(text) and text[stop - 1 : stop + 1].isalnum()):
+            places = map(partial(self._cut_as_the_source, trimmed), places)
+        copy = self.copy_of(trimmed)
+        return chain([(*copy, self._copy_is_right)], places) if copy else places
 
 
 def _as_whole_tokens(text: str, sentence: Sentence) -> list[Span]:
@@ -185,6 +188,10 @@ def _as_whole_tokens(text: str, sentence: Sentence) -> list[Span]:
     found, start = list[Span](), -1
     while len(found) < _MOST_COPIES and (start := sentence.text.find(text, start + 1)) >= 0:
         span = start, start + len(text)
+        if _LETTERS.match(sentence.text, span[1] - 1) or (
+            start and _LETTERS.match(sentence.text, start - 1)
+        ):
+            continue  # It is plainly inside a word, so the tokens need not be listed.
         own = sentence.tokens_in(span)
         if own and (sentence.starts[own[0]], sentence.stops[own[-1]]) == span:
             found.append(span)
@@ -192,39 +199,38 @@ def _as_whole_tokens(text: str, sentence: Sentence) -> list[Span]:
 
 
 def kept_apart(
-    spans: Sequence[Span], places: Sequence[Iterator[Place]], region: Span | None = None
+    spans: Sequence[Span], places: Sequence[Iterator[Place]], region: Span = (0, sys.maxsize)
 ) -> list[Place | None]:
-    """Give each span the best of its `places` that is free, and within any `region`.
+    """Give each span the best of its `places` that is free, and within the `region`.
 
     The surest span chooses first. Two may overlap only if they did in the source.
     """
-    bests = [next(own, None) for own in places]
-    chosen: list[Place | None] = [None] * len(spans)
+    chosen = [next(own, None) for own in places]
     taken: list[tuple[Span, Place]] = []
-    for _, number, best in sorted((-best[2], n, best) for n, best in enumerate(bests) if best):
-        span = spans[number]
-        for place in chain([best], places[number]):
-            if region and not (region[0] <= place[0] and place[1] <= region[1]):
-                continue
-            if not any(_overlap(place, there) and not _overlap(span, one) for one, there in taken):
-                chosen[number] = place
-                taken.append((span, place))
-                break
+    for _, number in sorted([(-best[2], n) for n, best in enumerate(chosen) if best]):
+        span, place = spans[number], chosen[number]
+        while place and not _is_free(span, place, region, taken):
+            place = next(places[number], None)
+        chosen[number] = place
+        if place:
+            taken.append((span, place))
     return chosen
 
 
-def _overlap(one: Span | Place, other: Span | Place) -> bool:
-    return one[0] < other[1] and other[0] < one[1]
+def _is_free(span: Span, place: Place, region: Span, taken: list[tuple[Span, Place]]) -> bool:
+    for (start, stop), there in taken:
+        if place[0] < there[1] and there[0] < place[1] and (stop <= span[0] or span[1] <= start):
+            return False
+    return region[0] <= place[0] and place[1] <= region[1]
 
 
 def windows_of(
-    batch: AlignedBatch, spans: Sequence[Sequence[Span]], lexicon: Lexicon | None
+    source: Traits, target: Traits, links: Links, spans: Sequence[Sequence[Span]]
 ) -> Iterator[tuple[list[int], Windows]]:
     """Yield the windows of each pair's spans, some at a time and with the numbers of those spans.
 
     A span that has no token is left out.
     """
-    source, target = (traits_of(batch.corpus, side, lexicon) for side in (0, 1))
     edges = np.array(list(chain.from_iterable(spans)), np.int32).reshape(-1, 2)
     wanted = TokenSpans(np.cumsum([0, *map(len, spans)]), edges)
     firsts, counts = wanted.overlaps(TokenSpans(source.offsets, source.characters))
@@ -233,36 +239,38 @@ def windows_of(
     cuts = np.flatnonzero(np.diff(np.cumsum(np.maximum(sizes, 20)) // _SLOTS_AT_ONCE)) + 1
     for own in filter(len, np.split(numbers, cuts)):
         lasts = firsts[own] + counts[own] - 1
-        yield own.tolist(), Windows(source, target, batch.links, firsts[own], lasts)
+        yield own.tolist(), Windows(source, target, links, firsts[own], lasts)
 
 
-def places_of(windows: Windows, weights: Weights) -> list[Callable[[], Iterator[Place]]]:
-    """Return for each span of some windows what yields its places."""
+def places_of(windows: Windows, weights: Weights) -> list[Array]:
+    """Return the places of each span of some windows, as the rows of an array."""
     offsets, first_slots, last_slots, probabilities = ranked_places(windows, weights)
-    starts = windows.target.characters[windows.token[first_slots], 0]
-    stops = windows.target.characters[windows.token[last_slots], 1]
-    share = weights.any_is_right
-    probabilities = np.ones_like(probabilities) if share is None else probabilities * share
+    places = np.empty(len(probabilities), "i4, i4, f8")
+    places["f0"] = windows.target.characters[windows.token[first_slots], 0]
+    places["f1"] = windows.target.characters[windows.token[last_slots], 1]
+    places["f2"] = 1 if weights.any_is_right is None else probabilities * weights.any_is_right
+    return [places[start:stop] for start, stop in pairwise(offsets.tolist())]
 
-    def of_span(first: int, stop: int) -> Callable[[], Iterator[Place]]:
-        return lambda: (
-            (starts.item(n), stops.item(n), probabilities.item(n)) for n in range(first, stop)
-        )
 
-    return list(map(of_span, offsets[:-1].tolist(), offsets[1:].tolist()))
+def one_by_one(places: Array) -> Iterator[Place]:
+    """Return the rows of such an array. Mostly only the first is needed."""
+    return map(places.item, range(len(places)))
 
 
 def pairs_of(batch: AlignedBatch, spans: Sequence[Sequence[Span]], linking: Linking) -> list[Pair]:
     """Return the pairs of a batch. Each knows the places of its `spans`, which count characters."""
-    ranked: dict[int, Callable[[], Iterator[Place]]] = {}
-    for numbers, windows in windows_of(batch, spans, linking.lexicon):
-        ranked.update(zip(numbers, places_of(windows, linking.weights), strict=True))
-    in_order = (ranked.get(number, lambda: iter(())) for number in range(sum(map(len, spans))))
-    links, copy_is_right = linking.firm(batch.links), linking.weights.copy_is_right
-    sentences = zip(*map(sentences_of, batch.corpus.sides), spans, strict=True)
+    source, target = traits = [linking.describer.traits(side) for side in batch.corpus.sides]
+    ranked: list[Array] = [np.empty(0)] * sum(map(len, spans))
+    for numbers, windows in windows_of(source, target, batch.links, spans):
+        for number, places in zip(numbers, places_of(windows, linking.weights), strict=True):
+            ranked[number] = places
+    links, in_order = linking.firm(batch.links), iter(ranked)
+    tokens = (TokenSpans(side.offsets, side.characters) for side in traits)
+    sentences = zip(*map(sentences_of, batch.corpus.sides, tokens), strict=True)
+    copy_is_right = linking.weights.copy_is_right
     return [
-        Pair(source, target, links, row, dict(zip(own, in_order, strict=False)), copy_is_right)
-        for row, (source, target, own) in enumerate(sentences)
+        Pair(one, other, links, row, dict(zip(spans[row], in_order, strict=False)), copy_is_right)
+        for row, (one, other) in enumerate(sentences)
     ]
 
 

@@ -35,6 +35,7 @@ from fastalign1._tools.projection.markup import MarkedCorpus
 from fastalign1._tools.projection.pairs import Labels, Linking, Projected
 from fastalign1._tools.projection.places import fitted_weights
 from fastalign1._tools.projection.records import projected_records
+from fastalign1._tools.projection.traits import Describer
 from fastalign1._tools.projection.words import projected_spans, projected_tags, span_list
 
 _WRITABLE = {
@@ -57,6 +58,10 @@ class Projection(list[Any]):
         lost: For each pair, the number of its labels that have found no place.
         probabilities: For each pair, how probable it is that all its labels are in their right
             places. Links that you give are taken to be right.
+
+    Example:
+        >>> project([("a <b>red</b> car", "une voiture")], [[(0, 0), (2, 1)]], markup=True).lost
+        [1]
     """
 
     def __init__(self, results: Iterable[Projected] = ()) -> None:
@@ -134,7 +139,9 @@ def linking_of(job: Job) -> Linking:
         model = job.aligner().trained_model
         if model.default_symmetrization == "posterior":
             job.options = replace(options, link_threshold=_WEAKEST_LINK, probabilities=True)
-            return Linking(job.linked(), fitted_weights(), model.lexicon, model.link_threshold)
+            return Linking(
+                job.linked(), fitted_weights(), Describer(model.lexicon), model.link_threshold
+            )
     return Linking(job.linked())
 
 

@@ -4,14 +4,16 @@ import unicodedata
 import zlib
 from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from fastalign1._base.arrays import F32, I32, I64, Bool, offsets_of
-from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.lexicon import Lexicon
+from fastalign1._corpus.lines import Lines
+from fastalign1._corpus.side import Side
 from fastalign1._corpus.tokenizer import is_unspaced_letter
-from fastalign1._links.link_counts import used_words
+from fastalign1._corpus.vocabulary import Vocabulary
 from fastalign1._links.retokenize import is_mark
 
 _MARK, _CAPITAL, _DIGIT, _UNSPACED, _PAUSE, _OPENS, _CLOSES = (1 << bit for bit in range(7))
@@ -46,7 +48,6 @@ class Traits(NamedTuple):
         return offsets_of(np.where(self.partner >= 0, steps, 0))
 
 
-@lru_cache(maxsize=50_000)
 def _flags(word: str) -> int:
     """Return a word's traits as bits, with a number for its script above them."""
     first = word[:1] or " "
@@ -60,9 +61,14 @@ def _flags(word: str) -> int:
             | _OPENS * (is_quote or (category == "Ps" and first != "‚"))
             | _CLOSES * (is_quote or category == "Pe")
         )
+    return _flags_of_letter(first) & ~(_CAPITAL * (word[1:2] in ("'", "’")))
+
+
+@lru_cache(maxsize=20_000)
+def _flags_of_letter(first: str) -> int:
     script = zlib.crc32(unicodedata.name(first, "").partition(" ")[0].encode())
     return (
-        _CAPITAL * (first.isupper() and word[1:2] not in ("'", "’"))
+        _CAPITAL * first.isupper()
         | _DIGIT * first.isdigit()
         | _UNSPACED * is_unspaced_letter(first)
         | script << _SCRIPT_SHIFT
@@ -106,20 +112,34 @@ def _traits(offsets: I64, characters: I32, flags: I64, commonness: F32) -> Trait
     )
 
 
-def traits_of(corpus: Corpus, side_index: int, lexicon: Lexicon | None) -> Traits:
-    """Describe one side's tokens. Only the `lexicon` of a model can tell which are common."""
-    side = corpus.sides[side_index]
-    words, ids = used_words(side)
-    flags = np.fromiter(map(_flags, words.strings()), np.int64, len(words))
-    commonness = np.zeros(len(words), np.float32)
-    if lexicon:
-        # Both of its languages are asked, since a model may be used the other way round.
-        shares = np.maximum(
-            *((lexicon.counts(words, own) - 1) / lexicon.token_counts[own] for own in (0, 1))
+class Describer:
+    """Works out the traits of tokens. Only the `lexicon` of a model can tell which are common."""
+
+    def __init__(self, lexicon: Lexicon | None = None) -> None:
+        self._lexicon = lexicon
+        self._of_words: WeakKeyDictionary[Vocabulary, tuple[I64, F32]] = WeakKeyDictionary()
+        """The flags and the commonness of all words of each vocabulary, which batches share."""
+
+    def _described(self, words: Lines) -> tuple[I64, F32]:
+        flags = np.fromiter(map(_flags, words.strings()), np.int64, len(words))
+        commonness = np.zeros(len(words), np.float32)
+        if lexicon := self._lexicon:
+            # Both of its languages are asked, since a model may be used the other way round.
+            shares = np.maximum(
+                *((lexicon.counts(words, own) - 1) / lexicon.token_counts[own] for own in (0, 1))
+            )
+            logs = np.log(np.maximum(shares, _COMMON_SHARES[0]))
+            commonness[:] = np.interp(logs, np.log(_COMMON_SHARES), [0, 1])
+        return flags, commonness
+
+    def traits(self, side: Side) -> Traits:
+        """Describe one side's tokens."""
+        if side.vocabulary not in self._of_words:
+            self._of_words[side.vocabulary] = self._described(side.vocabulary.lines)
+        flags, commonness = self._of_words[side.vocabulary]
+        return _traits(
+            side.offsets, side.character_spans(), flags[side.tokens], commonness[side.tokens]
         )
-        logs = np.log(np.maximum(shares, _COMMON_SHARES[0]))
-        commonness[:] = np.interp(logs, np.log(_COMMON_SHARES), [0, 1])
-    return _traits(side.offsets, side.character_spans(), flags[ids], commonness[ids])
 
 
 def plain_traits(length: int) -> Traits:

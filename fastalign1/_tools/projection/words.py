@@ -27,6 +27,7 @@ from fastalign1._tools.projection.pairs import (
     Sentence,
     Span,
     kept_apart,
+    one_by_one,
     pairs_of,
     places_of,
     sentences_of,
@@ -48,8 +49,9 @@ def _places_by_links(
     lengths = own.positions.max(axis=0, initial=0) + 2
     # The last source token has no link, and stands for all later ones.
     edges = np.minimum([(start, stop - 1) for start, stop, _ in spans], lengths[0] - 1)
-    windows = Windows(*map(plain_traits, lengths), own, *edges.reshape(-1, 2).astype(np.int64).T)
-    return [places() for places in places_of(windows, FOR_FIRM_LINKS)]
+    firsts, lasts = edges.reshape(-1, 2).astype(np.int64).T
+    windows = Windows(plain_traits(lengths[0]), plain_traits(lengths[1]), own, firsts, lasts)
+    return list(map(one_by_one, places_of(windows, FOR_FIRM_LINKS)))
 
 
 def _check_span(start: int, stop: int) -> None:
