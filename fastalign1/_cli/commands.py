@@ -299,7 +299,14 @@ def _printed_lines(entry: dict[str, Any]) -> Iterator[str]:
         yield "  joined: {word}\t{probability:.4f}\t{count:.1f}".format_map(translation)
     for example in entry.get("examples", ()):
         place = "line {line}, id {id}" if "id" in example else "line {line}"
-        yield f"  {place}: {{source}} ||| {{target}}".format_map(example)
+        texts = (_marked(example[side], example[f"{side}_marks"]) for side in ("source", "target"))
+        yield f"  {place.format_map(example)}: {' ||| '.join(texts)}"
+
+
+def _marked(text: str, marks: list[list[int]]) -> str:
+    for start, stop in reversed(marks):
+        text = f"{text[:start]}[{text[start:stop]}]{text[stop:]}"
+    return text
 
 
 @command(

@@ -30,6 +30,17 @@ class CheckedPairs(NamedTuple):
     """Just those pairs, with the tokens that the gold counts."""
     rows: I64
     """Where each stands in the corpus that the editor's page was made from."""
+    file_rows: I64
+    """Where each stands in its file. Of several copies of a pair, only the last counts."""
+    conflicts: frozenset[int] = frozenset()
+    """The corpus's lines whose copies had different links."""
+
+    @property
+    def lines_by_file_row(self) -> I64:
+        """For each row of the file, its pair's line in the corpus, or 0 if it does not count."""
+        lines = np.zeros(self.file_rows[-1] + 1, np.int64)
+        lines[self.file_rows] = self.rows + 1
+        return lines
 
 
 @dataclass(frozen=True)
@@ -159,17 +170,17 @@ def _warn_if_misread(links: Links, gold: Gold, aer: float) -> None:
         log.warning("%s", located(message, gold.path))
 
 
-def resolve_numbering(gold: Gold, links: Links, first_pairs_only: bool = False) -> Gold:
+def resolve_numbering(gold: Gold, pair_count: int, first_pairs_only: bool = False) -> Gold:
     """Decide which pairs the gold covers, where its sentence numbers can be read in several ways.
 
-    A reading that covers exactly the pairs of these links is certain, and so is the only one that
+    A reading that covers exactly the pairs that have links is certain, and so is the only one that
     fits in them. Any doubt is refused, since to choose by the error rate would flatter the links.
     """
     readings = [gold, *gold.other_readings]
-    exact = [reading for reading in readings if len(reading) == len(links)]
+    exact = [reading for reading in readings if len(reading) == pair_count]
     if exact and not first_pairs_only:
         return replace(exact[0], other_readings=())
-    fitting = [reading for reading in readings if len(reading) <= len(links)]
+    fitting = [reading for reading in readings if len(reading) <= pair_count]
     if len(fitting) > 1:
         cause = "its sentence numbers leave open which pairs it covers"
         raise InputError(f"{cause}: give --gold-first-id, or links for just its pairs", gold.path)
@@ -185,8 +196,9 @@ def _rows_of_links(links: Links, gold: Gold, checked: CheckedPairs) -> I64:
     readings = []
     if checked.rows.max() < len(links):
         readings.append(checked.rows)
-    if len(links) >= len(gold) and not len(links[len(gold) :].positions):
-        readings.append(np.arange(len(gold)))
+    file_length = int(checked.file_rows[-1]) + 1
+    if len(links) >= file_length and not len(links[file_length:].positions):
+        readings.append(checked.file_rows)
     if not readings:
         cause = (
             f"has {len(gold)} pairs from a corpus of at least {checked.rows.max() + 1} lines, but"
@@ -228,7 +240,7 @@ def evaluate_checked_pairs(links: Links, gold: Gold, links_path: str | None = No
         i, j = next((i, j) for i, j in links[pair] if i >= source_length or j >= target_length)
         cause = (
             f"the link {i}-{j} is out of range for the {source_length} and {target_length} tokens"
-            f" in line {pair + 1} of {gold.path}"
+            f" in line {checked.file_rows[pair] + 1} of {gold.path}"
         )
         raise InputError(f"{cause}; {hint}", links_path, int(rows[pair]) + 1)
     scores = plain_scores(links, gold)
@@ -241,11 +253,32 @@ def evaluate_checked_pairs(links: Links, gold: Gold, links_path: str | None = No
     return scores
 
 
-def evaluate(links: LinkLists, gold: Gold | LinkLists) -> Scores:
+def on_common_pairs(download: Gold, gold: Gold) -> tuple[Links, Gold]:
+    """Return the sure links of some checked pairs and the gold, for the lines that both have."""
+    own, other = download.checked_pairs, gold.checked_pairs
+    assert own is not None
+    if gold.other_readings:
+        cause = "its sentence numbers leave open which pairs it covers: give --gold-first-id"
+        raise InputError(cause, gold.path)
+    gold_lines = other.rows if other else np.arange(len(gold))
+    lines, own_rows, gold_rows = np.intersect1d(own.rows, gold_lines, return_indices=True)
+    if not len(lines):
+        raise InputError(f"has no line that {download.path} has too", gold.path)
+    for line, own_row, row in zip(lines.tolist(), own_rows, gold_rows, strict=True):
+        if other and own.corpus[own_row] != other.corpus[row]:
+            cause = f"has other tokens than line {line + 1} of {download.path}"
+            hint = "was it made from other text, or with another choice of --tokenize?"
+            raise InputError(f"{cause}; {hint}", gold.path, int(other.file_rows[row]) + 1)
+    common = Gold(gold.sure.take(gold_rows), gold.possible.take(gold_rows), gold.path)
+    return download.sure.take(own_rows), common
+
+
+def evaluate(links: LinkLists | Gold, gold: Gold | LinkLists) -> Scores:
     """Compare links with gold links, and warn if the gold looks shifted or swapped.
 
     Args:
-        links: Each pair's (source, target) positions.
+        links: Each pair's (source, target) positions. Or what `read_gold` gives, whose sure links
+            count. A download from the editor is compared on the lines that the gold has too.
         gold: The gold for the same pairs. Plain lists are taken as sure links. With pairs that
             were checked in the editor, `links` may also be those of the page's whole corpus.
 
@@ -253,11 +286,16 @@ def evaluate(links: LinkLists, gold: Gold | LinkLists) -> Scores:
         >>> evaluate([[(0, 0), (1, 1)]], [[(0, 0), (1, 1)]]).aer
         0.0
     """
-    links = Links.from_lists(links)
     gold = gold if isinstance(gold, Gold) else Gold.from_lists(gold)
+    if isinstance(links, Gold) and links.checked_pairs is not None:
+        own, common = on_common_pairs(links, gold)
+        if len(common) < max(len(links), len(gold) if gold.checked_pairs else 0):
+            log.warning("only the %d lines that both files have are compared", len(common))
+        return plain_scores(own, common)
+    links = links.sure if isinstance(links, Gold) else Links.from_lists(links)
     if gold.checked_pairs is not None:
         return evaluate_checked_pairs(links, gold)
-    gold = resolve_numbering(gold, links)
+    gold = resolve_numbering(gold, len(links))
     has_blank_end = len(gold) > len(links) and not len(gold.possible[len(links) :].positions)
     if has_blank_end or (gold.open_ended and len(gold) < len(links)):
         gold = gold.resized(len(links))

@@ -91,13 +91,32 @@ def _best_fitting(readings: list[Gold], links: Links) -> Gold:
     return replace(best, other_readings=())
 
 
+def _check_languages(model: Model, corpus: Corpus, gold: Gold) -> None:
+    """Refuse pairs that are the wrong way round, and a download of other languages."""
+    known = KnownWords.of(model.lexicon, sample_of(corpus))
+    if known.is_backwards and gold.checked_pairs:
+        raise InputError(f"{BACKWARDS} than in these pairs", gold.path)
+    if known.is_backwards:
+        raise InputError(f"{BACKWARDS}: to fit it, swap the sides and give --gold-swapped")
+    # Plain gold is judged by its links instead. An encoder knows words that the HMM lacks.
+    if (
+        gold.checked_pairs
+        and not model.encoder_name
+        and any(one.is_foreign for one in known.as_given)
+    ):
+        share = min(side.known for side in known.as_given)
+        cause = (
+            f"the model knows only {share:.0%} of the words of one side: is it for other languages?"
+        )
+        raise InputError(cause, gold.path)
+
+
 def fit_to_gold(
     original: FittableModel, source: CorpusSource, gold: Gold, threads: int
 ) -> tuple[Model, FitReport]:
     """Fit the model, and log what came of it. Pairs without gold links count as not labelled."""
     corpus = _first_pairs(source, gold)
-    if KnownWords.of(original.lexicon, sample_of(corpus)).is_backwards:
-        raise InputError(f"{BACKWARDS}: to fit it, swap the sides and give --gold-swapped")
+    _check_languages(original, corpus, gold)
     readings = _readings_that_fit(gold, corpus)
     # An earlier fit may have seen these very pairs, so its error rate on them would mean nothing.
     model = original.without_fit()

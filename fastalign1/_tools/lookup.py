@@ -25,11 +25,12 @@ from fastalign1._corpus.source import ReadRequest
 from fastalign1._corpus.tokenizer import is_unspaced_letter
 from fastalign1._corpus.vocabulary import Vocabulary
 from fastalign1._formats.corpora.opening import AnyCorpus
+from fastalign1._links.links import AlignedBatch, unchanged
 from fastalign1._models.interface import AlignerState
 from fastalign1._models.registry import ranked_translations
 from fastalign1._pipeline.aligner import Aligner
 from fastalign1._pipeline.job import Job
-from fastalign1._pipeline.linking import BLOCK_BYTES, language_check
+from fastalign1._pipeline.linking import BLOCK_BYTES, LinkedCorpus, language_check
 from fastalign1._tools.glossary.spans import (
     BatchSide,
     Spans,
@@ -88,15 +89,46 @@ class TermSearch:
             self.pairs.append(compacted(part.take(rows)))
             self.lines += (part.origin.line + rows).tolist()
 
-    def examples(self, most: int) -> list[dict[str, Any]]:
-        """Return the first pairs that hold the term, as they were written."""
-        pairs = Corpus.concatenate(self.pairs)[:most]
-        texts = (side.lines().strings() for side in pairs.sides)
-        return [
-            {"line": line, "source": source.strip(), "target": target.strip()}
-            | id_field(pairs, row)
-            for row, (line, source, target) in enumerate(zip(self.lines, *texts, strict=False))
-        ]
+    def _linked(self, pairs: Corpus, options: LookupOptions) -> LinkedCorpus:
+        own = Options(
+            corpus=pairs,
+            load=self.aligner,
+            threads=options.threads,
+            is_literal=True,
+            shows="tokens",
+        )
+        return Job(own, ReadRequest(keep_text=True, quiet=True)).linked()
+
+    def _marks(self, pair: AlignedBatch) -> list[list[list[int]]]:
+        """Return for each side of one pair the characters of the term, or of its translation."""
+        own = pair.corpus.sides[self.side]
+        starts = self._finder(own.vocabulary.lines)(own.tokens, own.offsets)
+        term = {start + step for start in starts.tolist() for step in range(len(self.tokens))}
+        partners = {link[1 - self.side] for link in pair.links[0] if link[self.side] in term}
+        marks = []
+        for index, side in enumerate(pair.corpus.sides):
+            spans, line = side.character_spans(), side.lines().strings()[0]
+            spans -= len(line) - len(line.lstrip())
+            marked = np.isin(np.arange(len(spans)), [*(term if index == self.side else partners)])
+            runs = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+            marks.append([[int(spans[first, 0]), int(spans[stop - 1, 1])] for first, stop in runs])
+        return marks
+
+    def examples(self, options: LookupOptions) -> list[dict[str, Any]]:
+        """Return the first pairs that hold the term, as they were written and with their marks."""
+        if not (self.pairs and options.examples):
+            return []
+        pairs = compacted(Corpus.concatenate(self.pairs)[: options.examples])
+        batches = self._linked(pairs, options).batches(unchanged)
+        singles = (batch[row : row + 1] for batch in batches for row in range(len(batch)))
+        examples = []
+        for row, single in enumerate(singles):
+            example: dict[str, Any] = {"line": self.lines[row]}
+            for name, side in zip(SIDE_NAMES, single.corpus.sides, strict=True):
+                example[name] = side.lines().strings()[0].strip()
+            example["source_marks"], example["target_marks"] = self._marks(single)
+            examples.append(example | id_field(pairs, row))
+        return examples
 
     def translations(
         self, background: list[Corpus], options: LookupOptions
@@ -116,18 +148,7 @@ class TermSearch:
         )
         if not len(own):
             return []
-        pairs = Corpus.concatenate([own, rest])
-        job = Job(
-            Options(
-                corpus=pairs,
-                load=self.aligner,
-                threads=options.threads,
-                is_literal=True,
-                shows="tokens",
-            ),
-            ReadRequest(quiet=True),
-        )
-        linked = job.linked()
+        linked = self._linked(Corpus.concatenate([own, rest]), options)
         corpus = StoredCorpus(linked, linked.folds_case, RunOptions(threads=1))
         counts: Counter[str] = Counter()
         starts_in = self._finder(corpus.kinds[self.side].words)
@@ -203,19 +224,6 @@ def word_entries(aligner: AlignerState, word: str, top: int) -> list[WordEntry]:
     return entries or [{"word": word, "near": _similar_words(lexicon, word)}]
 
 
-def _add_examples(entries: list[WordEntry], lexicon: Lexicon, part: Corpus, most: int) -> None:
-    """Give each of these known words the first pairs of a part that hold it."""
-    for entry in entries:
-        side_index = SIDE_NAMES.index(entry["side"])
-        side, examples = part.sides[side_index], entry.setdefault("examples", [])
-        word_id = lexicon.known_id(entry["word"], side_index)
-        is_the_word = lexicon.ids(side.vocabulary.lines, side_index) == word_id
-        for row in side.sentences_with(is_the_word)[: most - len(examples)].tolist():
-            source, target = (one.lines().strings()[0].strip() for one in part[row : row + 1].sides)
-            example = {"line": part.origin.line + row, "source": source, "target": target}
-            examples.append(example | id_field(part, row))
-
-
 def _is_term(entries: list[WordEntry], tokens: list[str]) -> bool:
     """Tell whether the model lacks something only because it has several tokens."""
     return "near" in entries[0] and len(tokens) > 1
@@ -248,23 +256,24 @@ def looked_up(options: LookupOptions) -> list[WordEntry]:
     if options.corpus is None:
         return [entry for word in words for entry in _entries_without_corpus(aligner, word, top)]
     entries = {word: word_entries(aligner, word, top) for word in words}
-    known = [entry for own in entries.values() for entry in own if "side" in entry]
+    known = [
+        (entry, TermSearch(aligner, [entry["word"]], SIDE_NAMES.index(entry["side"])))
+        for own in entries.values()
+        for entry in own
+        if "side" in entry
+    ]
     searches = {
         word: [TermSearch(aligner, tokens, side) for side in (0, 1)]
         for word in entries
         if _is_term(entries[word], tokens := tokens_of(word, aligner.text_options))
     }
-    # A word that the model knows is searched for too, if its translation may have several tokens.
-    halved = [
-        (entry, TermSearch(aligner, [entry["word"]], SIDE_NAMES.index(entry["side"])))
-        for entry in known
-        if _may_have_joined_translation(entry)
-    ]
-    every_search = [*chain.from_iterable(searches.values()), *(search for _, search in halved)]
+    # The translation of a word that the model knows may have several tokens too.
+    halved = [(entry, search) for entry, search in known if _may_have_joined_translation(entry)]
+    every_search = [*chain.from_iterable(searches.values()), *(search for _, search in known)]
     # So many pairs of background are still to be read. An encoder is too slow for many.
     missing = (
         (MOST_PAIRS if aligner.trained_model.encoder_name else _BACKGROUND_PAIRS)
-        if every_search
+        if searches or halved
         else 0
     )
     background: list[Corpus] = []
@@ -273,16 +282,17 @@ def looked_up(options: LookupOptions) -> list[WordEntry]:
         languages.add(part)
         if languages.is_backwards:
             part = replace(part, source=part.target, target=part.source)
-        _add_examples(known, aligner.lexicon, part, examples)
         for search in every_search:
             search.add(part)
         if missing:
             background.append(compacted(part[:missing]))
             missing -= len(background[-1])
-        has_examples = all(len(entry["examples"]) == examples for entry in known)
+        has_examples = all(len(search.lines) >= min(examples, MOST_PAIRS) for _, search in known)
         has_pairs = all(len(search.lines) == MOST_PAIRS for _, search in halved)
         if has_examples and has_pairs and not (searches or missing):
             break
+    for entry, search in known:
+        entry["examples"] = search.examples(options)
     for entry, search in halved:
         found = search.translations(background, options)
         if found and len(tokens_of(found[0]["word"], aligner.text_options)) > 1:
@@ -294,7 +304,7 @@ def looked_up(options: LookupOptions) -> list[WordEntry]:
                 "side": SIDE_NAMES[search.side],
                 "count": search.count,
                 "translations": search.translations(background, options),
-                "examples": search.examples(examples),
+                "examples": search.examples(options),
             }
             for search in own_searches
             if search.count
@@ -314,7 +324,9 @@ def lookup(
     """Return what `fastalign1 lookup --json` prints: a dict for each language that has the word.
 
     A dict has the `word`, its `side`, its `count` and its `translations`, and with a corpus its
-    `examples`. An unknown word gives one dict, whose `near` lists words of like spelling.
+    `examples`. An example's `source_marks` and `target_marks` are the [start, stop] characters of
+    the word and of its translation. An unknown word gives one dict, whose `near` lists words
+    of like spelling.
 
     A term of several tokens, such as "symbolic link" or "文件", is translated by aligning the pairs
     of `corpus` that hold it. Without a corpus it is unknown, and the dicts of its tokens follow.

@@ -3,6 +3,8 @@
 import gzip
 import json
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -173,23 +175,6 @@ def test_checked_pairs_that_a_new_page_lacks_get_a_warning(cli):
     assert "lacks 1 of these 2 checked pairs, first that of corpus line 3" in warning
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_a_download_that_would_be_renumbered_gets_a_warning(cli, encoding):
-    download, links = put("checked.jsonl", as_text({}).encode(encoding)), put("links", "0-0\n")
-    command = "view", download, "--links", links, "-o", "page.html"
-    assert "give it as --gold too" in cli(*command, "--edit").err
-    assert "warning" not in cli(*command, "--edit", "--gold", download).err
-    assert "warning" not in cli(*command).err
-
-
-def test_python_warns_of_renumbering_only_for_a_download(tmp_path, warned):
-    plain = put(tmp_path / "plain.jsonl", '{"source": "a b", "target": "x y"}\n')
-    fa.view(fa.read_corpus(plain), [[]], edit=True)
-    assert warned.text == ""
-    fa.view(fa.read_corpus(put(tmp_path / "checked.jsonl", as_text({}))), [[]], edit=True)
-    assert "give it as --gold too" in warned.text
-
-
 @pytest.mark.parametrize(("before", "line"), [("", 1), (as_text({}), 2)])
 def test_a_blank_line_before_a_pair_is_named(refused, before, line):
     gold = put("gold", before + " \n" + as_text({}))
@@ -202,3 +187,86 @@ def test_a_stored_download_of_version_1_opens():
     assert list(gold.sure) == sure and set(gold.possible[0]) - set(sure[0]) == {(0, 1)}
     assert list(fa.read_corpus(path))[1:] == [(["New York", "</b>"], ["纽约"]), (["alone"], [])]
     assert fa.evaluate([[(9, 9)], sure[0], [], sure[1], []], gold).aer == 0
+
+
+def starts_on(page):
+    return {pair["line"]: pair["start"] for pair in pairs_on(page)}
+
+
+EDIT = "--edit", "--format", "html"
+AS_CHECKED = {"sure": [[0, 0]], "possible": [[1, 1]], "checked": True}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_download_opens_as_itself(cli, encoding):
+    download = put("checked.jsonl", as_text({"line": 200}, {"line": 7}).encode(encoding))
+    for flags in ([], ["--gold", download], ["--links", put("links", "0-1\n0-1\n")]):
+        out, err = cli("view", download, *EDIT, *flags)
+        assert starts_on(out) == {7: AS_CHECKED, 200: AS_CHECKED} and "warning" not in err
+    assert cli("view", download, "--lines", "100-300").out.startswith("line 200\n")
+    page = fa.view(fa.read_corpus(download), [[], []], edit=True).html()
+    assert starts_on(page) == {7: AS_CHECKED, 200: AS_CHECKED}
+
+
+def test_a_download_in_a_pipe_opens_as_itself():
+    command = [sys.executable, "-m", "fastalign1", "view", "-", *EDIT]
+    done = subprocess.run(command, input=as_text({}).encode(), capture_output=True, check=True)
+    assert starts_on(done.stdout.decode()) == {3: AS_CHECKED}
+
+
+def test_joined_downloads_have_each_line_once_and_a_conflict_is_named(cli):
+    first, second = (
+        as_text({"line": 1}, {"line": 2}),
+        as_text({"line": 1}, {"line": 2, "links": [[0, 1]]}, {}),
+    )
+    joined = put("joined.jsonl", first + second)
+    out, err = cli("view", joined, *EDIT)
+    assert [(pair["line"], "conflict" in pair) for pair in pairs_on(out)] == [
+        (1, False),
+        (2, True),
+        (3, False),
+    ]
+    assert (
+        starts_on(out)[2]["sure"] == [[0, 1]]
+        and "1 pair (corpus line 2) with copies whose links differ" in err
+    )
+    assert len(fa.read_gold(joined)) == 3
+    scores = json.loads(cli("evaluate", put("links", "0-0\n" * 3), joined, "--json").out)
+    assert scores["recall"] == 2 / 3
+
+
+def test_two_downloads_are_compared_line_by_line(cli, refused):
+    other = {"line": 9, "links": [[1, 0]]}
+    first = put("a.jsonl", as_text({"line": 1}, other))
+    second = put("b.jsonl", as_text(other, {"line": 4, "links": [[0, 1]]}, {"line": 1}))
+    out, err = cli("evaluate", first, second)
+    assert "aer       0.0000" in out and "only the 2 lines that both files have" in err
+    assert fa.evaluate(fa.read_gold(first), fa.read_gold(second)).aer == 0
+    assert "has other tokens than line 1" in refused(
+        "evaluate", first, put("c", as_text({"line": 1, "target": ["y", "z"]}))
+    )
+    assert "has no line that a.jsonl has too" in refused("evaluate", first, put("d", as_text({})))
+
+
+def test_a_download_of_other_languages_is_not_fitted_on(refused, model):
+    english, french = (
+        [line.split() for line in path.read_text("utf-8").splitlines()] for path in EXAMPLE
+    )
+    foreign = [[word[::-1] + "q" for word in words] for words in french]
+    for sides, cause in (
+        ((french, english), "the other way round"),
+        ((english, foreign), "other languages"),
+    ):
+        records = (
+            {"line": n, "source": e, "target": f}
+            for n, (e, f) in enumerate(zip(*sides, strict=True), 1)
+        )
+        gold = put("gold.jsonl", as_text(*records))
+        assert cause in refused("train", *EXAMPLE, "--load", model, "--fit", gold, "-o", "m")
+
+
+def test_possible_links_of_a_file_stay_possible(cli):
+    page = cli(
+        "view", *write_pair(".", [("a b", "x y")]), "--links", put("l", "0-0 1p1\n"), *EDIT
+    ).out
+    assert starts_on(page) == {1: AS_CHECKED | {"checked": False}}

@@ -26,31 +26,6 @@ CORRECTED = {
 PHONE = {"viewport": {"width": 360, "height": 640}, "has_touch": True, "is_mobile": True}
 
 
-@pytest.fixture
-def show(browser, tmp_path, monkeypatch):
-    """Open a view, or a file, in a tab. All tabs of a test share the first one's browser profile."""
-    monkeypatch.chdir(tmp_path)
-    problems, profiles = [], []
-
-    def opened(shown, name="editor.html", before=None, **options):
-        if not isinstance(shown, str):
-            shown.save(name)
-        if not profiles:
-            profiles.append(browser.new_context(**options))
-        page = profiles[0].new_page()
-        for event in ("pageerror", "console"):
-            page.on(event, lambda problem: problems.append(problem))
-        page.on("request", lambda sent: sent.url.startswith("file:") or problems.append(sent))
-        if before:
-            page.add_init_script(before)
-        page.goto((tmp_path / (shown if isinstance(shown, str) else name)).as_uri())
-        return page
-
-    yield opened
-    profiles[0].close()
-    assert problems == []
-
-
 def cell(page, source, target):
     return page.locator("tbody tr").nth(source).locator("td").nth(target)
 
@@ -123,7 +98,7 @@ def test_a_correction_reaches_evaluate_and_fit(show, cli, correct):
 
 def test_the_recipe_in_the_manual(show, cli):
     shutil.copytree(ROOT / "docs/example", ".", dirs_exist_ok=True)
-    manual = (ROOT / "docs/editor.md").read_text("utf-8")
+    manual = (ROOT / "docs/editor.md").read_text("utf-8").partition("## Correcting")[2]
     block = lambda kind: re.search(rf"```{kind}\n(.*?)```", manual, re.S)[1]
     cli(*shlex.split(block("sh"))[1:])
     page = show("editor.html")
@@ -256,8 +231,8 @@ def test_the_least_certain_pairs_come_first(show):
         titles.append(page.text_content("#title")), press(page, "Enter")
     assert titles == ["Line 3", "Line 1", "Line 2", "Line 4"]
     assert [pair["line"] for pair in download(page)] == [1, 2, 3, 4]
-    page.fill("#place", "2"), press(page, "Enter")
-    assert page.text_content("#title") == "Line 1"
+    page.fill("#line", "2"), press(page, "Enter")
+    assert page.text_content("#title") == "Line 2"
 
 
 def test_gold_is_the_start_and_a_download_can_be_taken_up_again(show, cli):
@@ -317,10 +292,10 @@ def test_no_pair_is_checked_unseen(show):
     page = show(EDITOR)
     page.dblclick("#check-and-next")
     assert page.text_content("#progress") == "1 of 3 checked"
-    page.fill("#place", "3")
+    page.fill("#line", "3")
     assert page.text_content("#title") == "Line 3"
-    page.fill("#place", "9"), press(page, "Enter")
-    assert page.input_value("#place") == "3"
+    page.fill("#line", "9"), press(page, "Enter")
+    assert page.text_content("#title") == "Line 3" and "no line 9" in page.text_content("#count")
 
 
 def test_a_held_key_acts_once(show):
@@ -354,3 +329,58 @@ def test_chinese_stands_upright_over_its_column(show):
         "all => all.map(e => getComputedStyle(e).rotate)"
     )
     assert turns == ["none", "180deg"]
+
+
+def test_enter_on_a_button_checks_no_pair_unseen(show):
+    page = show(EDITOR)
+    cell(page, 2, 2).click()
+    page.focus("#undo"), press(page, "Enter Enter")
+    assert page.text_content("#progress") == "0 of 3 checked" and page.is_enabled("#redo")
+    page.focus("#check-and-next")
+    for _ in range(3):
+        page.keyboard.down("Enter")
+    assert page.text_content("#progress") == "1 of 3 checked"
+
+
+def test_a_page_that_is_made_again_shows_the_work_of_the_last(show):
+    page = show(EDITOR)
+    correct_by_mouse(page), press(page, "Enter")
+    page = show(fa.view([PAIRS[0], ("other", "text")], [[(2, 2)], []], edit=True))
+    assert download(page) == [CORRECTED]
+    assert "never downloaded: line 2." in page.inner_text("#earlier-notice")
+    with page.expect_download() as started:
+        page.click("#earlier-notice button")
+    assert json.loads(started.value.path().read_bytes())["source"] == ["a", "cat"]
+    page.reload()
+    assert page.is_hidden("#earlier-notice") and download(page) == [CORRECTED]
+
+
+def test_work_that_the_release_s_page_stored_still_opens(show):
+    stored = (ROOT / "tests/stored/browser-work-1.json").read_text("utf-8")
+    restore = f"if (!localStorage.length) Object.assign(localStorage, {stored})"
+    # A newer model gives other links, so this page can only offer that work.
+    page = show(fa.view(PAIRS, [[(2, 2)], [], []], edit=True), "new.html", restore)
+    assert drawn(page) == "2-2"
+    page.click("#earlier-notice button")
+    assert drawn(page) == "0-0 0p1 1-2 2-1" and not page.is_checked("#checked")
+    assert download(show(EDITOR)) == [CORRECTED]
+
+
+def test_the_editor_searches_too_and_opens_on_a_pair_that_is_unchecked(show):
+    gold = fa.read_gold(put("gold.jsonl", json.dumps(CORRECTED)))
+    page = show(fa.view(PAIRS, LINKS, gold=gold, edit=True))
+    assert page.text_content("#title").startswith("Line 2")
+    page.fill("#search", "night")
+    assert page.text_content("#title") == "Line 3" and page.text_content(".hit") == "night"
+
+
+@pytest.mark.parametrize("size", [(844, 340), (320, 520)])
+def test_a_small_screen_has_room_for_everything(show, size):
+    pairs = [([f"s{k}" for k in range(60)], [f"t{k}" for k in range(60)])]
+    viewport = dict(zip(("width", "height"), size, strict=True))
+    page = show(fa.view(pairs, [[]], edit=True), viewport=viewport)
+    word(page, "source", 59).click(), word(page, "target", 0).click(), page.click("summary")
+    board, help_text = (page.locator(name).bounding_box() for name in ("#board", "details"))
+    assert board["y"] + board["height"] <= help_text["y"]
+    page.click("#check-and-next")
+    assert download(page)[0]["links"] == [[59, 0]]

@@ -17,7 +17,7 @@ import numpy as np
 from fastalign1._base.arrays import I64, Bool, offsets_of
 from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.input_stream import can_be_read_again, open_input
-from fastalign1._base.log import log, muted
+from fastalign1._base.log import listed, located, log, muted
 from fastalign1._base.options import Options, PathLike, TextOptions
 from fastalign1._base.tool_options import EvaluateOptions
 from fastalign1._corpus.corpus import Corpus
@@ -109,6 +109,18 @@ def _checked_pair(record: dict[str, Any], path: str, line: int) -> _CheckedPair:
     return _CheckedPair(corpus_line, source, target, links_under("links"), links_under("possible"))
 
 
+def _last_copies(pairs: list[_CheckedPair]) -> tuple[list[int], set[int]]:
+    """Return the row of each pair's last copy, and the corpus's lines whose copies disagree."""
+    rows: dict[tuple[Any, ...], int] = {}
+    conflicts = set()
+    for row, pair in enumerate(pairs):
+        key = pair.corpus_line, tuple(pair.source), tuple(pair.target)
+        earlier, rows[key] = pairs[rows.get(key, row)], row
+        if {*earlier.sure} != {*pair.sure} or {*earlier.only_possible} != {*pair.only_possible}:
+            conflicts.add(pair.corpus_line)
+    return sorted(rows.values()), conflicts
+
+
 def read_checked_pairs(lines: Lines, path: str) -> Gold:
     """Read a download from the editor, as gold that knows its own sentence pairs."""
     texts = checked_text(lines, path, 1).rstrip().split("\n")
@@ -118,11 +130,18 @@ def read_checked_pairs(lines: Lines, path: str) -> Gold:
         if not text.strip():
             raise InputError("is blank, and each line must hold a checked pair", path, line)
         pairs.append(_checked_pair(json_object(text, path, line), path, line))
-    corpus_lines, sources, targets, sure, only_possible = zip(*pairs, strict=True)
+    file_rows, conflicts = _last_copies(pairs)
+    if conflicts:
+        lines_named = listed(len(conflicts), "pair", sorted(conflicts), "corpus line")
+        cause = f"{lines_named} with copies whose links differ: the last copy counts"
+        log.warning("%s", located(cause, path))
+    kept = (pairs[row] for row in file_rows)
+    corpus_lines, sources, targets, sure, only_possible = zip(*kept, strict=True)
     source, target = (
         side_of_sentences(side, TextOptions(), 1, path) for side in (sources, targets)
     )
-    checked = CheckedPairs(Corpus(source, target), np.array(corpus_lines, np.int64) - 1)
+    rows = np.array(corpus_lines, np.int64) - 1
+    checked = CheckedPairs(Corpus(source, target), rows, np.array(file_rows), frozenset(conflicts))
     gold = Gold.from_lists(sure, only_possible)
     return Gold(gold.sure, gold.possible, path, checked_pairs=checked)
 
@@ -273,14 +292,17 @@ def as_gold(gold: AnyGold, options: Options) -> Gold:
 
 def evaluate_files(options: EvaluateOptions) -> Scores:
     """Compare a file of links with a file of gold, which may cover only the `first` pairs."""
-    gold, links = as_gold(options.gold, options), read_links(options.links)
+    gold = as_gold(options.gold, options)
+    if is_checked_pairs_file(options.links):
+        return evaluate(read_gold(options.links), gold)
+    links = read_links(options.links)
     if gold.checked_pairs is not None:
         if options.first:
             log.warning(
                 "--first has no effect on the editor's checked pairs, which name their lines"
             )
         return evaluate_checked_pairs(links, gold, options.links)
-    gold = resolve_numbering(gold, links, options.first)
+    gold = resolve_numbering(gold, len(links), options.first)
     if options.first or not len(links[len(gold) :].positions):
         links = links[: len(gold)]
     if len(links) > len(gold) + (_MOST_UNSEEN_PAIRS if gold.open_ended else 0):

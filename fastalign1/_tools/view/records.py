@@ -1,190 +1,131 @@
-"""Choosing pairs to show, and describing them and their gold as the pages' scripts take them."""
+"""Choosing the pairs to show, and describing each as a plain record."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
-from fastalign1._base.arrays import F64, I64, Bool
-from fastalign1._base.errors import InputError
-from fastalign1._base.log import located, log
+from fastalign1._base.arrays import F64, I64
 from fastalign1._base.tool_options import MOST_VIEWED_PAIRS, ViewOptions
-from fastalign1._corpus.corpus import Corpus, compacted, id_field
-from fastalign1._formats.links.gold import is_checked_pairs_file
+from fastalign1._corpus.corpus import id_field
 from fastalign1._links.evaluate import Gold
-from fastalign1._links.links import AlignedBatch, unchanged
-from fastalign1._pipeline.linking import ALL_ROWS, LinkedCorpus
+from fastalign1._links.links import AlignedBatch
+from fastalign1._pipeline.linking import ALL_ROWS
+from fastalign1._tools.view.search import holds_term
 
 PairRecord = dict[str, Any]
-"""One pair: its `line`, `source`, `target` and `links`, and perhaps an `id` and a `score`.
+"""One pair: its `line`, `source` and `target`, and perhaps an `id` and a `score`.
 
-If gold covers it, it has that gold's `sure` and `possible` links too, and `checked` if the gold
-came from the editor. If that download is the corpus as well, `original_line` is the pair's line in
-the corpus that the download came from.
+Its `links` map each (source, target) to a probability, or to None. `only_possible` lists those of
+given links that are not sure. If gold covers the pair, it has that gold's `sure` and `possible`
+links too, and is `checked` if that gold came from the editor.
 """
-
-
-def _original_lines(batch: AlignedBatch, first_row: int, gold: Gold | None) -> I64 | None:
-    """Return the lines that a batch's pairs came from, if it is a part of the gold's own pairs."""
-    if gold is None or gold.checked_pairs is None or first_row + len(batch.corpus) > len(gold):
-        return None
-    corpus, rows = gold.checked_pairs
-    if any(pair != corpus[row] for row, pair in enumerate(batch.corpus, first_row)):
-        return None
-    return rows[first_row : first_row + len(batch.corpus)] + 1
-
-
-def _line_in_download(record: PairRecord) -> int:
-    return int(record["original_line" if "original_line" in record else "line"])
-
-
-def _row_in_checked_pairs(record: PairRecord, gold: Gold) -> int | None:
-    """Find a pair in the editor's download, by its line and its tokens."""
-    assert gold.checked_pairs is not None
-    corpus, rows = gold.checked_pairs
-    line, tokens = _line_in_download(record), (record["source"], record["target"])
-    # Of a pair that was downloaded twice, the later correction counts.
-    named_rows = (rows == line - 1).nonzero()[0].tolist()
-    for named_row in reversed(named_rows):
-        if corpus[named_row] == tokens:
-            return int(named_row)
-    if named_rows:
-        cause = f"has other tokens than line {line} of the corpus"
-        hint = "was it made from other text, or with another choice of --tokenize?"
-        raise InputError(f"{cause}; {hint}", gold.path, named_rows[-1] + 1)
-    return None
-
-
-def _warn_of_checked_pairs_left_out(records: list[PairRecord], gold: Gold | None) -> None:
-    """Warn if an editor lacks pairs of the download that it starts from, as its own will too."""
-    if gold is None or gold.checked_pairs is None:
-        return
-    checked_lines = set((gold.checked_pairs.rows + 1).tolist())
-    left_out = checked_lines - set(map(_line_in_download, records))
-    if left_out:
-        cause = (
-            f"the page lacks {len(left_out)} of these {len(checked_lines)} checked pairs, first"
-            f" that of corpus line {min(left_out)}; its download will too, so keep this file"
-        )
-        log.warning("%s", located(cause, gold.path))
-
-
-def _warn_of_renumbering(records: list[PairRecord], corpus_paths: Sequence[str]) -> None:
-    """Warn if an editor's corpus is a download, and the page has lost the pairs' own lines."""
-    if all("original_line" in record for record in records):
-        return
-    if corpus_paths and is_checked_pairs_file(corpus_paths[0]):
-        cause = (
-            "is a download from the editor, whose pairs are now renumbered from 1 and lose their"
-            " corrected links; to keep both, give it as --gold too (gold=read_gold(...) in Python)"
-        )
-        log.warning("%s", located(cause, corpus_paths[0]))
-
-
-def warn_of_lost_work(
-    records: list[PairRecord], gold: Gold | None, corpus_paths: Sequence[str]
-) -> None:
-    """Warn of whatever an earlier download holds that an editor with these records would lose."""
-    _warn_of_checked_pairs_left_out(records, gold)
-    _warn_of_renumbering(records, corpus_paths)
-
-
-def _gold_fields(record: PairRecord, gold: Gold) -> PairRecord:
-    """Return what the gold adds to a record, which is nothing if it does not cover the pair."""
-    row = record["line"] - 1 if gold.checked_pairs is None else _row_in_checked_pairs(record, gold)
-    if row is None or row >= len(gold):
-        return {}
-    source_length, target_length = len(record["source"]), len(record["target"])
-    for i, j in gold.possible[row]:
-        if i >= source_length or j >= target_length:
-            sizes = f"{source_length} and {target_length} tokens"
-            raise InputError(f"the link {i}-{j} is out of range for {sizes}", gold.path, row + 1)
-    fields: PairRecord = {"sure": gold.sure[row], "possible": gold.possible[row]}
-    return fields if gold.checked_pairs is None else fields | {"checked": True}
-
-
-def pair_records(
-    batch: AlignedBatch, rows: I64, first_row: int, gold: Gold | None
-) -> list[PairRecord]:
-    """Describe some rows of a batch, which starts at `first_row` of the whole corpus."""
-    links, records = batch.links, []
-    original_lines = _original_lines(batch, first_row, gold)
-    for row in rows.tolist():
-        source, target = batch.corpus[row]
-        has_probabilities = links.link_probabilities is not None
-        probabilities = links.probabilities(row) if has_probabilities else [1.0] * len(links[row])
-        line = first_row + row + 1
-        record: PairRecord = {"line": line, "source": source, "target": target}
-        record |= id_field(batch.corpus, row)
-        if original_lines is not None:
-            record["original_line"] = int(original_lines[row])
-        record["links"] = [
-            [i, j, round(probability, 3)]
-            for (i, j), probability in zip(links[row], probabilities, strict=True)
-        ]
-        if batch.scores is not None:
-            record["score"] = round(float(batch.scores[row]), 4)
-        records.append(record if gold is None else record | _gold_fields(record, gold))
-    return records
-
-
 DEFAULT_PAIRS = 1000
 
 
-def _shown_count(options: ViewOptions) -> int:
-    """Return the number of pairs to show, if there are enough."""
-    in_order = min(len(options.lines), MOST_VIEWED_PAIRS) if options.lines else DEFAULT_PAIRS
-    return options.worst or options.random or in_order
+def lines_of(batch: AlignedBatch, first_row: int, download: Gold | None) -> I64:
+    """Return each pair's line. If the corpus is a `download`, that is the line which it names.
+
+    A copy that a later one replaces gets the line 0.
+    """
+    rows = first_row + np.arange(len(batch))
+    if download is None or download.checked_pairs is None:
+        return rows + 1
+    return download.checked_pairs.lines_by_file_row[rows]
 
 
-def _rows_to_align(options: ViewOptions) -> range:
-    if options.worst or options.random or options.word:
-        return options.lines or ALL_ROWS
-    # One row more than is shown tells whether to say that some were left out.
-    count = _shown_count(options)
-    return options.lines[:count] if options.lines else range(count + 1)
+def pair_record(batch: AlignedBatch, row: int, line: int) -> PairRecord:
+    """Describe one pair of a batch."""
+    links, (source, target) = batch.links, batch.corpus[row]
+    record: PairRecord = {"line": line, "source": source, "target": target}
+    record |= id_field(batch.corpus, row)
+    record["links"] = dict.fromkeys(links[row])
+    if links.link_probabilities is not None:
+        probabilities = (round(probability, 3) for probability in links.probabilities(row))
+        record["links"] = dict(zip(links[row], probabilities, strict=True))
+    if batch.score_parts is not None and (score := batch[row : row + 1].scores) is not None:
+        record["score"] = round(float(score[0]), 4)
+    return record
 
 
-def _holds_word(corpus: Corpus, word: str) -> Bool:
-    holds_word = np.zeros(len(corpus), np.bool_)
-    for side in compacted(corpus).sides:
-        is_the_word = [known.lower() == word.lower() for known in side.vocabulary.words]
-        holds_word[side.sentences_with(np.array(is_the_word, np.bool_))] = True
-    return holds_word
+@dataclass
+class Choice:
+    """The pairs that the options choose, of all that have been seen."""
 
+    options: ViewOptions
+    candidate_count: int = 0
+    _leaders: list[tuple[float, PairRecord]] = field(default_factory=list)
 
-def _ranks(batch: AlignedBatch, options: ViewOptions, generator: np.random.Generator) -> F64:
-    """Return a number for each pair. The lowest are shown, and infinity never is."""
-    rows = np.arange(len(batch.corpus)) + batch.corpus.origin.line - 1.0
-    wanted = (rows >= _rows_to_align(options).start) & (rows < _rows_to_align(options).stop)
-    if options.word:
-        wanted &= _holds_word(batch.corpus, options.word)
-    if options.worst:
-        assert batch.scores is not None
-        # A pair with an empty side is no translation at all, and has had its warning.
-        wanted &= (batch.corpus.source.lengths > 0) & (batch.corpus.target.lengths > 0)
-        return np.where(wanted, batch.scores, np.inf)
-    return np.where(wanted, generator.random(len(rows)) if options.random else rows, np.inf)
+    def __post_init__(self) -> None:
+        self._generator = np.random.default_rng(self.options.seed)
+        in_order = len(self.options.lines or range(DEFAULT_PAIRS))
+        self._count = self.options.worst or self.options.random or min(in_order, MOST_VIEWED_PAIRS)
 
+    @property
+    def rows_to_align(self) -> range:
+        """The rows of the corpus that the choice depends on."""
+        options = self.options
+        rows = options.lines or ALL_ROWS
+        return rows if options.worst or options.random or options.word else rows[: self._count]
 
-def chosen_records(
-    linked: LinkedCorpus, options: ViewOptions, gold: Gold | None
-) -> list[PairRecord]:
-    """Return the chosen pairs: by score if the worst are wanted, and otherwise by line."""
-    generator = np.random.default_rng(options.seed)
-    leaders: list[tuple[float, PairRecord]] = []
-    count, candidate_count = _shown_count(options), 0
-    for batch in linked.batches(unchanged, _rows_to_align(options)):
-        ranks = _ranks(batch, options, generator)
-        candidate_count += int(np.isfinite(ranks).sum())
-        rank_to_beat = leaders[-1][0] if len(leaders) == count else np.inf
+    @property
+    def records(self) -> list[PairRecord]:
+        """The chosen pairs: by score if the worst are wanted, and otherwise by line."""
+        records = [record for _, record in self._leaders]
+        return records if self.options.worst else sorted(records, key=itemgetter("line"))
+
+    def _ranks(self, batch: AlignedBatch, lines: I64) -> F64:
+        """Return a number for each pair. The lowest are shown, and infinity never is."""
+        options, rows = self.options, self.options.lines or ALL_ROWS
+        wanted = (lines > rows.start) & (lines <= rows.stop)
+        if options.word:
+            wanted &= holds_term(batch.corpus, options.word)
+        if options.worst:
+            assert batch.scores is not None
+            # A pair with an empty side is no translation at all, and has had its warning.
+            wanted &= (batch.corpus.source.lengths > 0) & (batch.corpus.target.lengths > 0)
+            return np.where(wanted, batch.scores, np.inf)
+        if not options.random:
+            return np.where(wanted, lines, np.inf)
+        ranks = np.full(len(lines), np.inf)
+        ranks[wanted] = self._generator.random(np.count_nonzero(wanted))
+        return ranks
+
+    def add(self, batch: AlignedBatch, lines: I64) -> None:
+        """Look at the next pairs, which have these `lines`."""
+        ranks, count = self._ranks(batch, lines), self._count
+        self.candidate_count += int(np.isfinite(ranks).sum())
+        rank_to_beat = self._leaders[-1][0] if len(self._leaders) == count else np.inf
         best_rows = np.argsort(ranks, kind="stable")[:count]
-        best_rows = best_rows[ranks[best_rows] < rank_to_beat]
-        records = pair_records(batch, best_rows, batch.corpus.origin.line - 1, gold)
-        leaders += zip(ranks[best_rows].tolist(), records, strict=True)
-        leaders = sorted(leaders, key=itemgetter(0))[:count]
-    if candidate_count > count and not (options.worst or options.random):
-        log.info("showing the first %d pairs; see --lines, --random and --worst", count)
-    records = [record for _, record in leaders]
-    return records if options.worst else sorted(records, key=itemgetter("line"))
+        for row in best_rows[ranks[best_rows] < rank_to_beat].tolist():
+            self._leaders.append((ranks[row], pair_record(batch, row, int(lines[row]))))
+        self._leaders = sorted(self._leaders, key=itemgetter(0))[:count]
+
+    def described(self, total: int | None) -> str:
+        """Say how the pairs were chosen, from a corpus that has `total`, if that is known."""
+        options, shown = self.options, len(self._leaders)
+        limits = (
+            [f"in lines {options.lines[0] + 1:,} to {options.lines[-1] + 1:,}"]
+            if options.lines
+            else []
+        )
+        limits += [f"that hold “{options.word}”"] if options.word else []
+        whole = "the pairs" if total is None else f"{total:,} pairs"
+        if limits:
+            has_seen_all = (
+                options.worst or options.random or options.word or shown < MOST_VIEWED_PAIRS
+            )
+            count = f"{self.candidate_count:,} " if has_seen_all else ""
+            whole = f"the {count}pairs {' '.join(limits)}" + (
+                f", of {total:,} in all" if total else ""
+            )
+        if shown == (self.candidate_count if limits else total):
+            return f"All of {whole}" if limits else f"All {whole}"
+        if options.random:
+            return f"{shown:,} drawn at random (seed {options.seed}) from {whole}"
+        return (
+            f"The {shown:,} lowest scores of {whole}"
+            if options.worst
+            else f"The first {shown:,} of {whole}"
+        )

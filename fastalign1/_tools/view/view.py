@@ -1,14 +1,12 @@
 """Some pairs and their links, to look at in a browser, a notebook or a terminal."""
 
-import base64
-import hashlib
 import html
-import json
 import os
-import unicodedata
+import shutil
+import tempfile
 from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
-from importlib.resources import files
 
 import numpy as np
 
@@ -19,137 +17,29 @@ from fastalign1._base.atomic_output import (
     open_output,
 )
 from fastalign1._base.errors import InputError, OptionError
-from fastalign1._base.options import Columns, Options, PathLike, Shown
+from fastalign1._base.input_stream import can_be_read_again, open_input
+from fastalign1._base.log import log, muted
+from fastalign1._base.options import Columns, CorpusFiles, Options, PathLike, Shown
 from fastalign1._base.tool_options import ViewOptions
+from fastalign1._corpus.corpus import Corpus
 from fastalign1._formats.corpora.opening import AnyCorpus
-from fastalign1._formats.links.gold import VERSION, as_gold
+from fastalign1._formats.links.gold import as_gold, is_checked_pairs_file, read_gold
 from fastalign1._links.evaluate import Gold
-from fastalign1._links.links import AlignedBatch, LinkLists, Links
+from fastalign1._links.links import AlignedBatch, LinkLists, Links, unchanged
 from fastalign1._links.range_checks import check_links_fit
 from fastalign1._pipeline.job import Job
+from fastalign1._pipeline.linking import ALL_ROWS
 from fastalign1._pipeline.outputs import Outputs, paths_of
-from fastalign1._tools.view.records import (
-    DEFAULT_PAIRS,
-    PairRecord,
-    chosen_records,
-    pair_records,
-    warn_of_lost_work,
+from fastalign1._tools.view.comparing import (
+    Comparison,
+    Figures,
+    add_gold,
+    rows_by_line,
+    warn_of_checked_pairs_left_out,
 )
-
-_SHADES = "░▒▓█"
-Cells = dict[tuple[int, int], str]
-
-
-def _printable(word: str) -> str:
-    """Replace what a terminal would obey, or that would turn the grid round."""
-    harmful = ("Cc", "Zl", "Zp")
-    return "".join(
-        "\ufffd" if unicodedata.category(c) in harmful or c in "\u202a\u202b\u202d\u202e" else c
-        for c in word
-    )
-
-
-def shade(probability: float) -> str:
-    """Return the cell for a link: the darker, the likelier."""
-    return _SHADES[min(int(probability * len(_SHADES)), len(_SHADES) - 1)] * 2
-
-
-def grid(source: Sequence[str], target: Sequence[str], cells: Cells) -> str:
-    """Return a row for each source word, under the numbers of the target words."""
-    lines = [" ".join(f"{j}:{_printable(word)}" for j, word in enumerate(target))]
-    lines.append("".join(f"{j % 100:>2} " for j in range(len(target))).rstrip())
-    for i, word in enumerate(source):
-        row = "".join(cells.get((i, j), " ·") + " " for j in range(len(target)))
-        # The word comes last, so that wide and right-to-left letters cannot move the columns.
-        lines.append(f"{row}{i:>3}:{_printable(word)}")
-    return "\n".join(lines) + "\n"
-
-
-def _joined_files(names: Sequence[str]) -> str:
-    return "\n".join(files(__package__).joinpath(name).read_text("utf-8") for name in names)
-
-
-def web_page(template: str, styles: Sequence[str], scripts: Sequence[str], data: object) -> str:
-    """Fill a template of this folder. The scripts become one, and share their top-level names.
-
-    The page's security policy names that script's digest, so that no other script can run.
-    """
-    script = _joined_files(scripts)
-    data_as_json = json.dumps(data, ensure_ascii=False, separators=(",", ":"))
-    return _joined_files([template]).format(
-        style=_joined_files(styles),
-        script=script,
-        digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        data=data_as_json.replace("<", "\\u003c"),
-    )
-
-
-_SCRIPTS = "correction storage work download sentences grid board keyboard main".split()
-"""The editor's scripts, in the order in which they are joined:
-
-- `correction.js`: one pair's links and its check mark, as a value that never changes.
-- `storage.js`: keeping corrections in the browser, across reloads.
-- `work.js`: the corrections of all pairs, with undo and redo.
-- `download.js`: the file of checked pairs, which `_formats/links/gold.py` reads.
-- `sentences.js` and `grid.js`: the two pictures of the pair that is shown.
-- `board.js`: both pictures, and what a click, a tap or the cursor does in them.
-- `keyboard.js`: which key does what.
-- `main.js`: the buttons, and going from pair to pair.
-"""
-
-
-def _certainty(record: PairRecord) -> float:
-    """Return the mean over all tokens of each one's likeliest link. An unlinked token counts 0."""
-    if not (record["source"] and record["target"]):
-        return 1.0  # Nothing can be linked, so nothing is in doubt.
-    of_source, of_target = [0.0] * len(record["source"]), [0.0] * len(record["target"])
-    for i, j, probability in record["links"]:
-        of_source[i] = max(of_source[i], probability)
-        of_target[j] = max(of_target[j], probability)
-    return round(sum(of_source + of_target) / len(of_source + of_target), 4)
-
-
-def _pair_to_edit(record: PairRecord) -> PairRecord:
-    """Describe a pair for the editor. Its `possible` links here leave out the sure ones."""
-    is_checked = record.get("checked", False)
-    # As for fitting, an empty line of gold means that nobody has linked the pair yet.
-    if is_checked or record.get("possible"):
-        sure, possible = record["sure"], sorted(set(record["possible"]) - set(record["sure"]))
-    else:
-        sure, possible = [(i, j) for i, j, _ in record["links"]], []
-    keys = "line", "id", "original_line", "source", "target", "score"
-    shown = {key: record[key] for key in keys if key in record}
-    start = {"sure": sure, "possible": possible, "checked": is_checked}
-    return shown | {"certainty": _certainty(record), "start": start}
-
-
-def editor_page(records: Sequence[PairRecord]) -> str:
-    """Return the editor for these pairs. One that is given twice is shown once."""
-    if not records:
-        raise InputError("the editor needs at least one pair")
-    pairs = list({record["line"]: _pair_to_edit(record) for record in records}.values())
-    # Browsers may keep the work of all local files together, so each page has a name for its own.
-    without_ids = [{key: pair[key] for key in pair if key != "id"} for pair in pairs]
-    page_id = hashlib.sha256(json.dumps(without_ids).encode()).hexdigest()[:32]
-    return web_page(
-        "editor/page.html",
-        ["page.css", "editor/page.css"],
-        ["elements.js", *(f"editor/{name}.js" for name in _SCRIPTS)],
-        {"pageId": page_id, "downloadVersion": VERSION, "pairs": pairs},
-    )
-
-
-_GOLD_KEY = "OK right, XX wrong, () missed\n"
-
-
-def _text(record: PairRecord) -> str:
-    cells = {(i, j): shade(p) for i, j, p in record["links"]}
-    if "sure" in record:
-        verdicts = {link: "OK" if link in record["possible"] else "XX" for link in cells}
-        cells = dict.fromkeys(record["sure"], "()") | verdicts
-    facts = (f"{name} {record[name]}" for name in ("line", "id", "score") if name in record)
-    title = _printable(", ".join(facts))
-    return f"{title}\n{grid(record['source'], record['target'], cells)}"
+from fastalign1._tools.view.page import editor_page, reader_page
+from fastalign1._tools.view.records import DEFAULT_PAIRS, Choice, PairRecord, lines_of, pair_record
+from fastalign1._tools.view.text import GOLD_KEY, as_text
 
 
 @dataclass(frozen=True, repr=False)
@@ -157,18 +47,22 @@ class View:
     """Prints as grids of text, shows itself in a notebook, and saves as one web page."""
 
     _records: list[PairRecord]
+    _about: list[str]
+    """What the page says of its files and its pairs."""
+    _order: str
+    _figures: Figures | None
+    _is_editor: bool
     _inputs: tuple[str, ...] = ()
-    _is_editor: bool = False
 
     def __repr__(self) -> str:
-        key = [_GOLD_KEY] if any("sure" in record for record in self._records) else []
-        return "\n".join([*key, *map(_text, self._records)])
+        key = [str(self._figures), GOLD_KEY] if self._figures else []
+        return "\n".join([*key, *map(as_text, self._records)])
 
     def html(self) -> str:
         """Return the page. It loads nothing, and runs no script but its own."""
         if self._is_editor:
-            return editor_page(self._records)
-        return web_page("page.html", ["page.css"], ["elements.js", "page.js"], self._records)
+            return editor_page(self._records, self._about, self._order)
+        return reader_page(self._records, self._about, self._order, self._figures)
 
     def save(self, path: PathLike) -> None:
         """Write the page."""
@@ -182,6 +76,39 @@ class View:
         frame = f'title="Word links" sandbox="{allowed}" style="width:100%;height:560px;border:0"'
         page = html.escape(self.html())
         return f'<iframe {frame} srcdoc="{page}"></iframe>'
+
+
+def _names(label: str, paths: Iterable[str]) -> list[str]:
+    """Name some files without their folders, since a page may be sent to others."""
+    names = [os.path.basename(path) for path in dict.fromkeys(paths) if path != "-"]
+    return [f"{label}: {', '.join(names)}"] if names else []
+
+
+def _with_gold(
+    records: list[PairRecord],
+    comparison: Comparison | None,
+    download: Gold | None,
+    total: int | None,
+    edit: bool,
+) -> Figures | None:
+    """Add to the records what the gold says, and for an editor what a `download` holds."""
+    gold, figures = comparison.finished(None if download else total) if comparison else (None, None)
+    for own in filter(None, (download if edit else None, gold)):
+        add_gold(records, own)
+        if edit:
+            warn_of_checked_pairs_left_out(records, own)
+    return figures
+
+
+def _as_download(pairs: Corpus, gold: Gold | None) -> Gold | None:
+    """Return the download whose pairs these are, if they are those of the gold or of their file."""
+    own_files = map(read_gold, filter(is_checked_pairs_file, pairs.origin.files[:1]))
+    for download in filter(None, [*own_files, gold]):
+        checked = download.checked_pairs
+        is_whole = checked and len(checked.lines_by_file_row) == len(pairs)
+        if checked and is_whole and list(pairs.take(checked.file_rows)) == list(checked.corpus):
+            return download
+    return None
 
 
 def view(
@@ -216,34 +143,106 @@ def view(
     links, pairs = job.options.links, job.source.read()
     assert isinstance(links, Links)
     check_links_fit(links, pairs.source.lengths, pairs.target.lengths, None)
-    all_rows = range(len(pairs))
-    shown = all_rows[:DEFAULT_PAIRS] if rows is None else [all_rows[row] for row in rows]
     # Scores that were given have just one part each.
     score_parts = None if scores is None else np.asarray(scores, float).reshape(-1, 1)
-    batch = AlignedBatch(pairs, links, None, score_parts)
-    records = pair_records(batch, np.array(shown, np.int64), 0, gold)
-    if edit:
-        warn_of_lost_work(records, gold, pairs.origin.files)
-    return View(records, pairs.origin.files, edit)
+    batch, download = AlignedBatch(pairs, links, None, score_parts), _as_download(pairs, gold)
+    lines, all_rows = lines_of(batch, 0, download), range(len(pairs))
+    shown = all_rows[:DEFAULT_PAIRS] if rows is None else [all_rows[row] for row in rows]
+    records = [pair_record(batch, row, int(lines[row])) for row in shown if lines[row]]
+    if comparison := (None if gold is None else Comparison(gold)):
+        comparison.add(batch, lines)
+    figures = _with_gold(records, comparison, download, len(pairs), edit)
+    total = np.count_nonzero(lines)
+    how = f"{'The first ' * (rows is None)}{len(records):,} of {total:,} pairs"
+    how = f"All {total:,} pairs" if len(records) == total else how
+    about = [*_names("Text", pairs.origin.files), *_names("Gold", paths_of(gold)), how]
+    is_in_order = all(np.diff([record["line"] for record in records]) > 0)
+    order = "line" if is_in_order or rows is None else "given"
+    return View(records, about, order, figures, edit, pairs.origin.files)
+
+
+def _with_pipes_as_files(options: ViewOptions, stack: ExitStack) -> ViewOptions:
+    """Copy a piped corpus or file of links, which must be read twice to keep all that it holds."""
+
+    def as_file(path: str) -> str:
+        if can_be_read_again(path):
+            return path
+        folder = stack.enter_context(tempfile.TemporaryDirectory(dir=options.temp_dir))
+        with open_input(path) as stream, open(copy := os.path.join(folder, "stdin"), "wb") as file:
+            shutil.copyfileobj(stream, file)
+        return copy
+
+    corpus = options.corpus
+    if isinstance(corpus, CorpusFiles) and len(corpus.paths) == 1:
+        corpus = replace(corpus, paths=(as_file(os.fspath(corpus.paths[0])),))
+    return replace(options, corpus=corpus, links=options.links and as_file(options.links))
+
+
+def _add_possible_links(records: list[PairRecord], given: Gold) -> None:
+    """Note which links are only possible, in a file of links that can say so."""
+    rows = rows_by_line(given) if given.checked_pairs else {}
+    for record in records:
+        if (row := rows.get(record["line"], record["line"] - 1)) < len(given):
+            record["only_possible"] = sorted(set(given.possible[row]) - set(given.sure[row]))
+            if given.checked_pairs and record["line"] in given.checked_pairs.conflicts:
+                record["conflict"] = True
+
+
+def _viewed(options: ViewOptions, about: list[str]) -> View:
+    """Run a job, and return the pairs that the options choose."""
+    paths, given = paths_of(options.corpus), None
+    download = read_gold(paths[0]) if is_checked_pairs_file(paths[0]) else None
+    comparison = None if options.gold is None else Comparison(as_gold(options.gold, options))
+    if options.links is not None and can_be_read_again(options.links) and not download:
+        with muted(), suppress(InputError):  # Some formats of links are none of gold.
+            given = read_gold(options.links, base=0)
+    if download and download.checked_pairs:
+        rows_by_line(download)
+        if options.trains and not (options.worst or options.encoder):
+            file_rows = download.checked_pairs.file_rows
+            own_rows = np.searchsorted(file_rows, np.arange(file_rows[-1] + 1))
+            options, given = replace(options, links=download.sure.take(own_rows)), download
+
+    choice = Choice(options)
+    rows = ALL_ROWS if download else choice.rows_to_align
+    # Gold counts the words as they stand, and so must the gold that the editor makes.
+    shows: Shown = "words" if options.edit or comparison else "tokens"
+    with Job(replace(options, probabilities=True, shows=shows)) as job:
+        linked, count = job.linked(), 0
+        if comparison:
+            rows = ALL_ROWS if linked.is_stream else range(max(rows.stop, comparison.last_line))
+        for batch in linked.batches(unchanged, rows):
+            lines = lines_of(batch, batch.corpus.origin.line - 1, download)
+            choice.add(batch, lines)
+            if comparison:
+                comparison.add(batch, lines)
+            count = batch.corpus.origin.line - 1 + len(batch)
+        has_read_all = count < rows.stop or options.links is not None
+        total = len(download) if download else count if has_read_all else job.source.count_pairs()
+    if not (records := choice.records):
+        raise InputError("has no pair that --lines and --word choose", paths[0])
+    if (how := choice.described(total)).startswith("The first"):
+        log.info("showing the first %d pairs; see --lines, --random and --worst", len(records))
+    if given:
+        _add_possible_links(records, given)
+    figures = _with_gold(records, comparison, download, total or count, options.edit)
+    return View(records, [*about, how], "worst" if options.worst else "line", figures, options.edit)
 
 
 def write_view(options: ViewOptions) -> None:
-    """Run a job, and write the pairs that the options choose as a page or as grids of text."""
+    """Write the pairs that the options choose, as a page or as grids of text."""
     path = os.fspath(options.output)
     usual_format = "text" if path == "-" or path.endswith(".txt") else "html"
     format_name = agreed_format(path, options.format, ("html",)) or usual_format
     if options.edit and format_name == "text":
         raise OptionError("--edit makes a web page and not text, so give -o PAGE.html")
+    inputs = {
+        "Text": options.corpus,
+        "Model": options.load,
+        "Links": options.links,
+        "Gold": options.gold,
+    }
+    about = [name for label, given in inputs.items() for name in _names(label, paths_of(given))]
     with Outputs(options, path) as files:
-        gold = None if options.gold is None else as_gold(options.gold, options)
-        # Gold counts the words as they stand, and so must the gold that the editor makes.
-        shows: Shown = "words" if options.edit or gold is not None else "tokens"
-        with Job(replace(options, probabilities=True, shows=shows)) as job:
-            records = chosen_records(job.linked(), options, gold)
-        corpus_paths = paths_of(options.corpus)
-        if not records:
-            raise InputError("has no pair that --lines and --word choose", corpus_paths[0])
-        if options.edit:
-            warn_of_lost_work(records, gold, corpus_paths)
-        page = View(records, _is_editor=options.edit)
+        page = _viewed(_with_pipes_as_files(options, files) if options.edit else options, about)
         files[path].write((repr(page) if format_name == "text" else page.html()).encode())

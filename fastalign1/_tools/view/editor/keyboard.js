@@ -12,7 +12,7 @@ function nameOfKey(event) {
 // Tells whether a key press is meant for the browser, or for the control that has the focus.
 function isMeantElsewhere(event, key) {
   const isBrowserShortcut = (event.ctrlKey || event.metaKey) && !["z", "y"].includes(key);
-  const isTyping = event.target.matches("select, input[type=number]");
+  const isTyping = event.target.matches("select, #search, #line");
   const pressesControl =
     [" ", "enter"].includes(key) && event.target.matches("button, input, summary");
   return event.altKey || isBrowserShortcut || isTyping || pressesControl;
@@ -27,18 +27,20 @@ function listenToKeys(editor) {
     ["s", () => editor.board.toggleLink("sure")],
     ["p", () => editor.board.toggleLink("possible")],
     [" ", (event) => editor.board.toggleLink(editor.kindToDraw(event))],
-    ["delete", () => editor.board.removeLink()],
-    ["backspace", () => editor.board.removeLink()],
+    ["delete", () => editor.board.toggleLink(undefined)],
+    ["backspace", () => editor.board.toggleLink(undefined)],
     ["escape", () => editor.board.choose(undefined)],
     ["z", (event) => (event.shiftKey ? editor.redo() : editor.undo())],
     ["y", () => editor.redo()],
     ["c", () => editor.toggleChecked()],
     ["enter", () => editor.checkAndGoOn()],
-    ["n", () => editor.goToPlace(editor.place + 1)],
-    ["b", () => editor.goToPlace(editor.place - 1)],
+    ["n", () => editor.step(1)],
+    ["b", () => editor.step(-1)],
   ]);
   addEventListener("keydown", (event) => {
     const key = nameOfKey(event);
+    // A button that has the focus would be pressed again and again.
+    if (event.repeat && key === "enter") event.preventDefault();
     if (!actions.has(key) || isMeantElsewhere(event, key)) return;
     event.preventDefault();
     editor.focusBoard();

@@ -1,15 +1,24 @@
 // Keeping work in the browser's local storage, so that it survives a reload.
 //
-// Each pair has an entry of its own, whose name starts with the page's id. So pages never meet, and
-// two tabs of one page do not overwrite each other's pairs.
+// Each pair has an entry of its own, whose name starts with the page's id. So two tabs of one page
+// do not overwrite each other's pairs. An entry also has its pair's tokens and the file's path, by
+// which a page that is made again finds it.
 
 const STORAGE_VERSION = 1;
+const ENTRY_NAME = /^fastalign1-editor\/\w+\/line\/(\d+)$/;
 const CANNOT_STORE =
   "This browser is not saving your work: its storage is switched off or full. " +
   "Download the checked pairs before you close or reload this page.";
 const CANNOT_READ =
   "Some saved work is damaged, or comes from a newer version of this page. It is left as it is, " +
   "and changes to those pairs are not saved. Download the checked pairs before you leave.";
+
+// Tells whether a stored entry has a check mark, and links that lie within a pair.
+function fits(entry, pair) {
+  const isPosition = (position, words) => Number.isInteger(position) && position in words;
+  const isLink = ([i, j]) => isPosition(i, pair.source) && isPosition(j, pair.target);
+  return typeof entry.checked === "boolean" && KINDS.every((kind) => entry[kind]?.every(isLink));
+}
 
 class SavedWork {
   // `warn` is called with a sentence for the user whenever saving or loading fails.
@@ -54,18 +63,35 @@ class SavedWork {
     }
   }
 
-  loadCorrection(pair) {
-    const isPosition = (position, words) => Number.isInteger(position) && position in words;
-    const isLink = ([i, j]) => isPosition(i, pair.source) && isPosition(j, pair.target);
-    const isValid = (plain) =>
-      typeof plain.checked === "boolean" && KINDS.every((kind) => plain[kind].every(isLink));
-    const plain = this.read(`line/${pair.line}`, isValid);
-    return plain && Correction.fromPlain(plain);
+  loadEntry(pair) {
+    return this.read(`line/${pair.line}`, (entry) => fits(entry, pair));
   }
 
-  saveCorrection(pair, correction) {
-    if (this.write(`line/${pair.line}`, correction.toPlain())) this.unsavedPairs.delete(pair);
+  saveCorrection(pair, correction, downloaded = false) {
+    const { source, target } = pair;
+    const { sure, possible, checked } = correction;
+    const entry = { sure, possible, checked, source, target, path: location.pathname, time: Date.now(), downloaded };
+    if (this.write(`line/${pair.line}`, entry) || downloaded) this.unsavedPairs.delete(pair);
     else this.unsavedPairs.add(pair);
+  }
+
+  // Returns the entries of other pages that were opened from this file, the oldest first. Those of
+  // fastalign1 0.1 have no tokens, path or time, so they may be from any file.
+  earlierEntries() {
+    const entries = [];
+    try {
+      for (const key of Object.keys(localStorage)) {
+        const line = Number(ENTRY_NAME.exec(key)?.[1]);
+        if (!line || key.startsWith(this.prefix)) continue;
+        const { version, value } = JSON.parse(localStorage[key]);
+        const retire = () => (localStorage[key] = JSON.stringify({ version, value: { ...value, downloaded: true } }));
+        const isFromHere = (value.path ?? location.pathname) === location.pathname;
+        if (version === STORAGE_VERSION && isFromHere) entries.push({ time: 0, ...value, line, retire });
+      }
+    } catch {
+      // Storage that is off or damaged is reported by the page that it belongs to.
+    }
+    return entries.sort((a, b) => a.time - b.time);
   }
 
   // The bookmark is { order, line }: how the pairs were sorted, and which was shown.

@@ -14,19 +14,19 @@ class Work {
 
   // Takes a pair from storage. Steps from before that would undo what another tab has done.
   load(pair) {
-    const correction = this.saved.loadCorrection(pair);
-    if (!correction) return;
-    this.corrections.set(pair, correction);
+    const entry = this.saved.loadEntry(pair);
+    if (!entry) return;
+    this.corrections.set(pair, entry);
     this.undoSteps = this.undoSteps.filter((step) => step.pair !== pair);
     this.redoSteps = this.redoSteps.filter((step) => step.pair !== pair);
   }
 
   correctionOf(pair) {
-    return this.corrections.get(pair) ?? Correction.fromPlain(pair.start);
+    return this.corrections.get(pair) ?? pair.start;
   }
 
   isChecked(pair) {
-    return (this.corrections.get(pair) ?? pair.start).checked;
+    return this.correctionOf(pair).checked;
   }
 
   checkedPairs() {
@@ -34,14 +34,11 @@ class Work {
   }
 
   changedButUncheckedPairs() {
-    const isChanged = (pair) =>
-      this.corrections.has(pair) &&
-      !this.corrections.get(pair).equals(Correction.fromPlain(pair.start));
-    return this.pairs.filter((pair) => !this.isChecked(pair) && isChanged(pair));
+    return this.pairs.filter((pair) => !this.isChecked(pair) && !areEqual(this.correctionOf(pair), pair.start));
   }
 
   change(pair, correction) {
-    if (correction.equals(this.correctionOf(pair))) return;
+    if (areEqual(correction, this.correctionOf(pair))) return;
     this.undoSteps.push(this.apply({ pair, correction }));
     this.redoSteps = [];
   }

@@ -1,23 +1,14 @@
 // A pair as a grid, with a row for each source word. The words stay in sight while it scrolls.
-//
-// A cell is { source, target }: the positions of its two words.
 
-const MOST_CELLS = 15000;
 // Over a column, these scripts stand upright, and others lie on their side.
 const WRITTEN_DOWNWARDS = /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Hangul}]/u;
 
 class Grid {
-  // A pair with an empty side has no cells, and a huge one would make the page slow.
-  static suits(pair) {
-    const cellCount = pair.source.length * pair.target.length;
-    return cellCount > 0 && cellCount <= MOST_CELLS;
-  }
-
-  // `onClick` is called with a cell and the event, and `onHover` with a cell.
-  constructor(container, pair, onClick, onHover) {
-    this.container = container;
-    this.table = add(container, "table");
-    container.dir = direction(pair.target);
+  // `onCell` is called with each cell's element and the cell.
+  constructor(parent, pair, onCell) {
+    this.container = add(parent, "div", "grid");
+    this.container.dir = PAGE.directions.target;
+    this.table = add(this.container, "table");
     const addHeading = (row, word) => {
       const heading = add(row, "th");
       heading.title = word;
@@ -33,13 +24,10 @@ class Grid {
       this.headings.source.push(addHeading(row, word));
       return pair.target.map((_, target) => {
         const element = add(row, "td");
-        element.onclick = (event) => onClick({ source, target }, event);
-        // Unlike entering, moving does not happen when the grid scrolls under a resting mouse.
-        element.onmousemove = () => onHover({ source, target });
+        onCell(element, { source, target });
         return element;
       });
     });
-    container.scrollTo(0, 0);
   }
 
   elementAt({ source, target }) {
@@ -52,8 +40,13 @@ class Grid {
   }
 
   showLinks(links) {
-    this.removeClasses(...KINDS);
-    for (const link of links) this.elementAt(link).classList.add(link.kind);
+    this.removeClasses(...ALL_KINDS);
+    for (const link of links) {
+      const element = this.elementAt(link);
+      element.classList.add(link.kind);
+      element.style.setProperty("--probability", link.probability ?? 1);
+      element.title = link.probability ?? "";
+    }
   }
 
   showCursor(cell) {
