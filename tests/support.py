@@ -2,9 +2,9 @@
 
 import os
 import random
-import select
 import subprocess
 import sys
+import threading
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "docs/example/small.en", ROOT / "docs/example/small.fr"
 PROGRAM = sys.executable, "-m", "fastalign1"
+posix_only = pytest.mark.skipif(os.name != "posix", reason="Windows has no such thing")
 MODELS = ("ibm1", "ibm2", "diagonal", "hmm")
 
 
@@ -97,8 +98,8 @@ def conversation(arguments, lines):
         for line in lines:
             running.stdin.write(line() if callable(line) else line)
             running.stdin.flush()
-            if not select.select([running.stdout], [], [], 120)[0]:
-                running.kill()
+            (watchdog := threading.Timer(120, running.kill)).start()
             answers.append(running.stdout.readline().decode())
+            watchdog.cancel()
         rest, errors = running.communicate()
     return Result("".join(answers) + rest.decode(), errors.decode()), answers, running.returncode

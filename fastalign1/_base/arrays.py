@@ -82,7 +82,7 @@ def aligned_zeros(size: int, dtype: Any = np.float32) -> Array:
     """
     byte_count = size * np.dtype(dtype).itemsize
     if byte_count >= _LEAST_MAPPED_BYTES:
-        return np.frombuffer(mmap.mmap(-1, byte_count, mmap.MAP_PRIVATE), dtype)
+        return np.frombuffer(mmap.mmap(-1, byte_count, access=mmap.ACCESS_COPY), dtype)
     buffer = np.zeros(byte_count + _CACHE_LINE, np.uint8)
     start = -buffer.ctypes.data % _CACHE_LINE
     aligned: Array = buffer[start : start + byte_count].view(dtype)

@@ -7,12 +7,12 @@ import io
 import lzma
 import os
 import stat
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO, cast
 
 from fastalign1._base.errors import InputError, OptionError
-from fastalign1._base.input_stream import zstd
+from fastalign1._base.input_stream import is_open_already, zstd
 from fastalign1._base.options import PathLike
 
 _COMPRESSION_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
@@ -56,19 +56,31 @@ def _named(error: OSError, path: PathLike) -> OSError:
     return OSError(error.errno, f"cannot be written: {error.strerror}", name)
 
 
-class _NamedFile(io.FileIO):
+class _NamedFile(io.RawIOBase):
     """A file whose write errors name the user's path."""
 
-    path: PathLike
-    outlives_reader = False
+    def __init__(self, descriptor: int, path: PathLike, outlives_reader: bool) -> None:
+        # Unlike FileIO, this gives a console of Windows its own encoding.
+        self._file = open(descriptor, "wb", buffering=0)  # noqa: SIM115
+        self._path, self._outlives_reader = path, outlives_reader
+        self._is_pipe = stat.S_ISFIFO(os.fstat(descriptor).st_mode)
+
+    def writable(self) -> bool:
+        return True
 
     def write(self, data: Any) -> int:
         try:
-            return super().write(data)
+            return self._file.write(data)
         except OSError as error:
-            if self.outlives_reader and error.errno == errno.EPIPE:
+            if self._is_pipe and error.errno == errno.EINVAL:  # So Windows says that it is closed.
+                error.errno = errno.EPIPE
+            if self._outlives_reader and error.errno == errno.EPIPE:
                 return memoryview(data).nbytes
-            raise _named(error, self.path) from None
+            raise _named(error, self._path) from None
+
+    def close(self) -> None:
+        super().close()
+        self._file.close()
 
 
 class _Destination:
@@ -79,9 +91,7 @@ class _Destination:
         self._unnamed = False
         if path == "-":
             self.descriptor = os.dup(1)
-        elif os.path.exists(path) and (
-            not os.path.isfile(path) or os.fspath(path).startswith(("/dev/std", "/dev/fd/"))
-        ):
+        elif os.path.exists(path) and (not os.path.isfile(path) or is_open_already(path)):
             self.descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
         else:
             self._open_temporary(path)
@@ -103,14 +113,21 @@ class _Destination:
         if not self._unnamed:
             self.descriptor = os.open(self._temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
 
-    def commit(self) -> None:
+    def commit(self, close: Callable[[], None]) -> None:
+        """Give the file its name. Windows renames none that is open, so this will `close` it."""
         if not self._final:
             return
         if self._unnamed:
             # Passing a directory descriptor makes this linkat(), which can follow the /proc link.
             os.link(f"/proc/self/fd/{self.descriptor}", self._temporary, src_dir_fd=self.descriptor)
+        close()
         with suppress(FileNotFoundError):
-            os.chmod(self._temporary, stat.S_IMODE(os.stat(self._final).st_mode))
+            old = os.stat(self._final)
+            # Any user may keep a group that they are in, but only root may keep another owner.
+            for owner in (-1, old.st_uid):
+                with suppress(OSError, AttributeError):
+                    os.chown(self._temporary, owner, old.st_gid)
+            os.chmod(self._temporary, stat.S_IMODE(old.st_mode))
         os.replace(self._temporary, self._final)
 
     def discard(self) -> None:
@@ -142,8 +159,7 @@ def open_output(path: PathLike, outlives_reader: bool = False) -> Iterator[Binar
         destination = _Destination(path)
     except OSError as error:
         raise _named(error, path) from None
-    raw = _NamedFile(destination.descriptor, "w")
-    raw.path, raw.outlives_reader = path, outlives_reader
+    raw = _NamedFile(destination.descriptor, path, outlives_reader)
     file = cast(BinaryIO, io.BufferedWriter(raw))
     writer = _compressor(file, path)
     try:
@@ -152,13 +168,14 @@ def open_output(path: PathLike, outlives_reader: bool = False) -> Iterator[Binar
             writer.close()
         file.flush()
         try:
-            destination.commit()
+            destination.commit(raw.close)
         except OSError as error:
             raise _named(error, path) from None
     finally:
-        destination.discard()
         # The descriptor goes first, so that a failed run flushes nothing and never blocks.
-        raw.close()
+        with suppress(OSError):
+            raw.close()
+        destination.discard()
         with suppress(OSError, ValueError):
             writer.close()
 

@@ -7,10 +7,11 @@ import lzma
 import os
 import re
 import select
+import stat
 import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from types import ModuleType
 from typing import Any
 
@@ -24,6 +25,7 @@ _COMPRESSIONS = {
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
 }
 _HEAD_BYTES = 128
+_MOST_LINKS = 40
 
 
 def zstd() -> ModuleType:
@@ -35,10 +37,20 @@ def zstd() -> ModuleType:
     return zstd
 
 
+def is_open_already(path: PathLike) -> bool:
+    """Tell whether a path is another name for an open file, as /dev/stdout and a link to it are."""
+    name = os.path.abspath(path)
+    with suppress(OSError):
+        for _ in range(_MOST_LINKS):
+            if name.startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/")):
+                return True
+            name = os.path.abspath(os.path.join(os.path.dirname(name), os.readlink(name)))
+    return path == "-"
+
+
 def can_be_read_again(path: PathLike) -> bool:
     """Tell a file or a folder from a pipe, and from another name for an open file."""
-    is_open_already = path == "-" or os.fspath(path).startswith(("/dev/std", "/dev/fd/"))
-    return not is_open_already and (os.path.isfile(path) or os.path.isdir(path))
+    return (os.path.isfile(path) or os.path.isdir(path)) and not is_open_already(path)
 
 
 class Stream(io.RawIOBase):
@@ -73,9 +85,10 @@ class Stream(io.RawIOBase):
         if self._unread or self.compression:
             return False
         try:
-            return not select.select([self._source], [], [], patience)[0]
+            is_file = stat.S_ISREG(os.fstat(self._source.fileno()).st_mode)
+            return not (is_file or select.select([self._source], [], [], patience)[0])
         except (OSError, ValueError):
-            return True
+            return True  # Windows cannot tell this of a pipe.
 
     def is_plain_file(self) -> bool:
         """Tell whether these bytes can also be had by mapping `path`."""
@@ -114,7 +127,7 @@ def open_input(path: PathLike) -> Iterator[Stream]:
     """Open `path`, or stdin for '-'."""
     with ExitStack() as stack:
         try:
-            file = io.FileIO(0, closefd=False) if path == "-" else io.FileIO(path)
+            file = open(0 if path == "-" else path, "rb", 0, closefd=path != "-")  # noqa: SIM115
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}", path) from None
         yield decompressed(Stream(stack.enter_context(file), path), stack)

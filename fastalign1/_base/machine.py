@@ -1,8 +1,6 @@
 """The memory and the cores that the machine and its container allow, and handing memory back."""
 
 import ctypes
-import math
-import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -66,10 +64,9 @@ def memory_limit() -> float:
 
     What other programs use is left out, so that a run does not depend on them.
     """
-    byte_limits: list[float] = [math.inf]
-    with suppress(OSError, ValueError, AttributeError):
-        byte_limits.append(os.sysconf("SC_PAGESIZE") * os.sysconf("SC_PHYS_PAGES"))
-    byte_limits.extend(memory_limits())
+    import psutil  # `--help` need not wait for this.
+
+    byte_limits: list[float] = [psutil.virtual_memory().total, *memory_limits()]
     with suppress(OSError):
         limits = Path("/proc/self/limits").read_text()
         if match := re.search(r"Max address space\s+(\d+)", limits):

@@ -4,6 +4,7 @@ import mmap
 import os
 import pickle
 import tempfile
+import threading
 import weakref
 from collections.abc import Callable
 from typing import Generic, TypeVar, cast
@@ -30,7 +31,7 @@ class TemporaryArray:
         self._dtype = np.dtype(dtype)
         self._folder = os.fspath(folder or tempfile.gettempdir())
         self._file = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
-        self._length = 0
+        self._length, self._lock = 0, threading.Lock()
         weakref.finalize(self, self._file.close)
 
     def __len__(self) -> int:
@@ -46,7 +47,9 @@ class TemporaryArray:
         at = start * self._dtype.itemsize
         try:
             while len(data):
-                written = os.pwrite(self._file.fileno(), data, at)
+                with self._lock:
+                    self._file.seek(at)
+                    written = self._file.write(data)
                 data, at = data[written:], at + written
         except OSError as error:
             cause = f"temporary files cannot be written: {error.strerror} (see --temp-dir)"
@@ -58,7 +61,9 @@ class TemporaryArray:
         assert start + len(out) <= self._length
         data, at = out.view(np.uint8).data, start * self._dtype.itemsize
         while len(data):
-            got = os.preadv(self._file.fileno(), [data], at)
+            with self._lock:
+                self._file.seek(at)
+                got = self._file.readinto(data)
             data, at = data[got:], at + got
 
     def read(self, start: int, stop: int) -> Array:

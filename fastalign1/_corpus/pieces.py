@@ -4,7 +4,7 @@ import html
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -113,7 +113,7 @@ def _kind(character: str) -> int:
     return LONE if stands_alone(character) else LETTER
 
 
-@cache
+@lru_cache(maxsize=20_000)
 def _units(code_point: int) -> list[int]:
     """Return what is left of a character after any usual normalisation and folding of case."""
     character = chr(code_point)

@@ -72,7 +72,7 @@ class _Computation:
         messages = guesses.sigmoid() * torch.cat(
             [torch.ones_like(guesses), outputs[:, 1:].tanh()], 1
         )
-        by_token = torch.zeros(len(views.token_inputs), messages.shape[1])
+        by_token = messages.new_zeros(len(views.token_inputs), messages.shape[1])
         by_token = by_token.index_add(0, torch.from_numpy(views.own_tokens), messages)
         rivals = _rows(by_token, views.own_tokens) - messages
         from_links = self.layer(

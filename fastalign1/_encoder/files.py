@@ -14,7 +14,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -91,7 +91,7 @@ def stored_parameters(constants: Mapping[str, Any]) -> EncoderParameters:
     return EncoderParameters(**values)
 
 
-_HUB_NAME = re.compile(r"(?P<name>\w[\w.-]*(/\w[\w.-]*)?)(@(?P<revision>\w[\w.-]*))?")
+_HUB_NAME = re.compile(r"(?P<name>\w[\w.-]*(/\w[\w.-]*)?)(@(?P<revision>\w[\w.-]*(/\w[\w.-]*)*))?")
 _TOKENIZER_FILES = [
     "tokenizer.json",
     "tokenizer_config.json",
@@ -103,10 +103,11 @@ _TOKENIZER_FILES = [
     "sentencepiece.bpe.model",
     "spiece.model",
 ]
+_WORD_FILES = ["tokenizer.json", "vocab.txt", "sentencepiece.bpe.model", "spiece.model"]
 _WEIGHT_FILES = ["model.safetensors", "model-*.safetensors", "model.safetensors.index.json"]
 _WANTED_FILES = ["config.json", *_WEIGHT_FILES, *_TOKENIZER_FILES]
 _CHOICES = "give minilm, mbert, a name on the Hugging Face hub, or a folder"
-_HUB_SECONDS = 30
+_HUB_SECONDS, _HUB_SECONDS_IF_CACHED = 30, 3
 _USUAL_DEPTH = 2 / 3
 """An unknown encoder is read this far up, which is where BERT's vectors align best."""
 
@@ -146,14 +147,39 @@ def _cached_folder(name: str, revision: str) -> Path | None:
     """Return the folder of this commit, if an earlier run has fetched all that is needed."""
     from huggingface_hub import try_to_load_from_cache
 
-    needed = ("config.json", "tokenizer.json", "model.safetensors")
-    paths = [try_to_load_from_cache(name, file, revision=revision) for file in needed]
-    return Path(str(paths[0])).parent if all(isinstance(path, str) for path in paths) else None
+    if not isinstance(
+        config := try_to_load_from_cache(name, "config.json", revision=revision), str
+    ):
+        return None
+    folder = Path(config).parent
+    # Such a file is named model-00001-of-00003.safetensors.
+    counts = [path.stem.partition("-of-")[2] or "1" for path in _weight_files(folder)]
+    has_weights = counts and counts[0].lstrip("0") == str(len(counts))
+    has_words = any((folder / name).is_file() for name in _WORD_FILES)
+    return folder if has_weights and has_words else None
+
+
+def _why_not_fetched(error: Exception) -> str:
+    from huggingface_hub import errors
+
+    # The hub wraps the errors of its HTTP library in different ways, or not at all.
+    failures = error, error.__cause__
+    statuses = {getattr(getattr(one, "response", None), "status_code", None) for one in failures}
+    if any(isinstance(one, errors.GatedRepoError) for one in failures):
+        return "is gated: accept its terms on the hub, and log in with `hf auth login`"
+    if 429 in statuses:
+        return "cannot be fetched, since the hub has had too many requests: try again later"
+    if statuses & {401, 403, 404} or isinstance(error, errors.HFValidationError):
+        return f"is not a folder, and the hub has no such model or withholds it: {_CHOICES}"
+    return (
+        "is not in the cache, and the Hugging Face hub cannot be reached: connect to the"
+        " network, or copy the model's files to a folder and give that as the encoder"
+    )
 
 
 def _hub_folder(name: str, revision: str | None) -> Path:
     """Return the cache's folder for a model on the hub, and fetch whatever it lacks."""
-    from huggingface_hub import errors, model_info, snapshot_download, try_to_load_from_cache
+    from huggingface_hub import model_info, snapshot_download
 
     folder = _cached_folder(name, revision or "main")
     # A commit never changes, but the hub must be asked whether a branch has.
@@ -163,27 +189,21 @@ def _hub_folder(name: str, revision: str | None) -> Path:
         log.info("fetching the encoder %s; later runs use the copy", name)
     try:
         with _quiet_hub():
-            if try_to_load_from_cache(name, "config.json", revision=revision) is None:
-                # Without a network this fails at once, whereas a download would keep trying.
-                model_info(name, revision=revision, timeout=_HUB_SECONDS)
+            # This gives up in time, whereas a download would keep trying.
+            seconds = _HUB_SECONDS_IF_CACHED if folder else _HUB_SECONDS
+            commit = model_info(name, revision=revision, timeout=seconds).sha
+            if folder and folder.name == commit:
+                return folder
             return Path(snapshot_download(name, revision=revision, allow_patterns=_WANTED_FILES))
     except Exception as error:
-        # The hub wraps the errors of its HTTP library in different ways, or not at all.
-        answers = (getattr(failure, "response", None) for failure in (error, error.__cause__))
-        statuses = {getattr(answer, "status_code", None) for answer in answers}
-        if statuses & {401, 403, 404} or isinstance(error, errors.HFValidationError):
-            cause = f"is not a folder, and the hub has no such model or withholds it: {_CHOICES}"
-        elif isinstance(error, OSError) and error.filename:
+        if folder:
+            return folder
+        if isinstance(error, OSError) and error.filename:
             raise
-        else:
-            cause = (
-                "is not in the cache, and the Hugging Face hub cannot be reached: connect to the"
-                " network, or copy the model's files to a folder and give that as the encoder"
-            )
-        raise InputError(f"the encoder {name} {cause}") from error
+        raise InputError(f"the encoder {name} {_why_not_fetched(error)}") from error
 
 
-@cache
+@lru_cache(maxsize=100)
 def _checksum_of_file(path: Path, size: int, changed: int, start: int) -> int:
     """Continue a CRC-32. The file's size and time of change serve only to keep the cache fresh."""
     with path.open("rb") as file:

@@ -38,20 +38,33 @@ from fastalign1._kernels.similarity import VECTOR_STEP, EncodedSide, add_up_subw
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+_DEVICE_IS_FULL = "the GPU is out of memory: free some, or give --device cpu"
+
+
+@contextmanager
+def plain_torch() -> Iterator[None]:
+    """Compute on this thread alone and in the types that are written, whatever a program has set.
+
+    torch's own threads would also hang in a process that was forked after they had been used.
+    """
+    users_threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.autocast("cpu", enabled=False):
+            yield
+    finally:
+        torch.set_num_threads(users_threads)
 
 
 def run_tasks(function: Callable[[Task], Result], tasks: list[Task], threads: int) -> list[Result]:
-    """Return `function(task)` for each task, and leave torch's number of threads as it was."""
+    """Return `function(task)` for each task, and leave torch's settings as they were."""
 
     def on_one_thread(task: Task) -> Result:
         torch.set_num_threads(1)
         return function(task)
 
-    users_threads = torch.get_num_threads()
-    try:
+    with plain_torch():
         return list(in_order(on_one_thread, tasks, threads))
-    finally:
-        torch.set_num_threads(users_threads)
 
 
 def checked_device(name: str) -> torch.device:
@@ -97,8 +110,10 @@ def as_input_error(identity: EncoderIdentity) -> Iterator[None]:
     try:
         with _quiet_transformers():
             yield
-    except MemoryError:
+    except (MemoryError, InputError):
         raise
+    except torch.OutOfMemoryError:
+        raise InputError(_DEVICE_IS_FULL) from None
     except Exception as error:
         reason = str(error).strip().partition("\n")[0][:150]
         cause = f"cannot be used ({reason}): give a text encoder like BERT, with no code of its own"
@@ -251,7 +266,7 @@ class Encoder:
         self._remembered_bytes = 0
         self._lock = threading.Lock()
         folder, dtype = folder_of(identity), fastest_type(self._device)
-        with as_input_error(identity):
+        with as_input_error(identity), plain_torch():
             self._tokenizer = load_tokenizer(folder)
             self._layers = load_layers(folder, identity.layer, self._device, dtype)
             # One word shows which marks stand around a text, and that the model can run at all.
@@ -268,9 +283,12 @@ class Encoder:
 
     def _vectors(self, ids: list[list[int]]) -> F32:
         """Return the last layer's output, shaped (texts, subwords, size)."""
-        with torch.inference_mode():
-            output = self._layers(input_ids=torch.tensor(ids, device=self._device))
-            vectors: F32 = output.last_hidden_state.float().cpu().numpy()
+        try:
+            with torch.inference_mode(), torch.autocast(self._device.type, enabled=False):
+                output = self._layers(input_ids=torch.tensor(ids, device=self._device))
+                vectors: F32 = output.last_hidden_state.float().cpu().numpy()
+        except torch.OutOfMemoryError:
+            raise InputError(_DEVICE_IS_FULL) from None
         if not np.isfinite(vectors).all():
             raise InputError(f"the encoder {self._identity.name} gives NaN or infinite vectors")
         return vectors
@@ -365,7 +383,8 @@ def joined_side(sentences: Sequence[EncodedSentence]) -> EncodedSide:
     token_counts = np.array([len(ranges) for ranges in all_ranges])
     first_subwords = offsets_of(np.array([len(subwords) for subwords in all_subwords]))[:-1]
     ranges = np.concatenate(all_ranges) + np.repeat(first_subwords, token_counts)[:, None]
-    subwords = torch.from_numpy(np.concatenate(all_subwords)).float().numpy()
+    with plain_torch():
+        subwords = torch.from_numpy(np.concatenate(all_subwords)).float().numpy()
     tokens = np.empty((len(ranges), subwords.shape[1]), np.float32)
     side = EncodedSide(offsets_of(token_counts), ranges, subwords, tokens)
     add_up_subwords(side)

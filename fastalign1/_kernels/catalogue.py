@@ -18,9 +18,11 @@ import re
 import sys
 import threading
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
+import psutil
 from numba import from_dtype, types
 
 from fastalign1._kernels import bigrams, exp_log, links, pair_checks, similarity, stages, table
@@ -96,14 +98,15 @@ def compile_kernels(names: Iterable[str], leave_to_others: bool) -> None:
                 KERNELS[name].compile(tuple(map(_read_type, signature)))
 
 
-def _end_with_parent() -> None:
-    """Wait for the end of stdin, which is a pipe that only the parent process holds open."""
-    os.read(0, 1)
+def _end_with(process_id: int) -> None:
+    """End this process when another has ended."""
+    with suppress(psutil.Error):
+        psutil.Process(process_id).wait()
     os._exit(0)
 
 
 if __name__ == "__main__":
-    # `_pipeline/precompile.py` starts this as a process of its own.
+    # `_pipeline/precompile.py` starts this with its own process id, and the names of some kernels.
     gc.set_threshold(200_000)  # Compiling makes many objects and little garbage.
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    compile_kernels(sys.argv[1:] or listed_signatures(), leave_to_others=True)
+    threading.Thread(target=_end_with, args=[int(sys.argv[1])], daemon=True).start()
+    compile_kernels(sys.argv[2:], leave_to_others=True)

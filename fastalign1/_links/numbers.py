@@ -192,26 +192,34 @@ def _numerals(text: str) -> tuple[set[int], list[_Reading]]:
     ]
 
 
+def _by_value_and_kind(readings: list[_Reading]) -> dict[Decimal, dict[object, list[_Reading]]]:
+    """Group the readings that can stand in for each other, so that matching takes linear time."""
+    groups: dict[Decimal, dict[object, list[_Reading]]] = defaultdict(lambda: defaultdict(list))
+    for reading in readings:
+        groups[reading.value][len(reading.runs), reading.ignored].append(reading)
+    return groups
+
+
 def _has_changed_number(source: str, target: str) -> bool:
     """Tell whether both sides have numbers that the other lacks, and equally many of them.
 
     A number more on one side is no fault, since the other side may spell it out.
     """
     (source_left, of_source), (target_left, of_target) = _numerals(source), _numerals(target)
-    by_value = defaultdict(list)
-    for reading in of_target:
-        by_value[reading.value].append(reading)
+    source_kinds, target_kinds = _by_value_and_kind(of_source), _by_value_and_kind(of_target)
     matches = [
-        (reading.runs, other.runs)
-        for reading in of_source
-        for other in by_value[reading.value]
-        if not reading.conflicts_with(other)
+        (own, others)
+        for value, kinds in source_kinds.items()
+        for own, others in product(kinds.values(), target_kinds[value].values())
+        if not own[0].conflicts_with(others[0])
     ]
     # Each run may be matched once, and the matches that explain the most runs choose first.
     source_used: set[int] = set()
     target_used: set[int] = set()
-    for source_runs, target_runs in sorted(matches, key=lambda match: -sum(map(len, match))):
-        if source_used.isdisjoint(source_runs) and target_used.isdisjoint(target_runs):
+    for own, others in sorted(matches, key=lambda both: -sum(len(one[0].runs) for one in both)):
+        free = (one.runs for one in own if source_used.isdisjoint(one.runs))
+        free_others = (one.runs for one in others if target_used.isdisjoint(one.runs))
+        for source_runs, target_runs in zip(free, free_others, strict=False):
             source_used.update(source_runs)
             target_used.update(target_runs)
     return len(source_left - source_used) == len(target_left - target_used) > 0

@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import signal
 import threading
 import time
 import warnings
@@ -10,10 +11,12 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 from fastalign1._base.declarations import parse_size
 from fastalign1._base.errors import InputError, import_extra
+from fastalign1._base.log import log
 from fastalign1._base.machine import memory_limit, release_freed
 from fastalign1._base.options import RunOptions
 from fastalign1._base.runner import Handle, Runner, Task
@@ -23,7 +26,7 @@ from fastalign1._pipeline.shards import shares_of
 distributed = import_extra("distributed", "cluster")
 
 _CONNECT_SECONDS = 10
-"""How long to wait for the scheduler, and for its first worker."""
+"""How long to wait for the scheduler."""
 _LOOK_SECONDS = 0.5
 """How often to ask the scheduler which workers there are."""
 _STALL_SECONDS = 30
@@ -220,21 +223,45 @@ def _stall_message(worker_count: int, running_count: int) -> str:
     return f"{stall}, since Dask has paused {paused} for lack of memory: give them more"
 
 
+@contextmanager
+def _interrupt_deferred() -> Iterator[None]:
+    """Let Ctrl-C wait for the end of the block, and never reach a process that starts in it."""
+    if threading.current_thread() is not threading.main_thread() or os.name != "posix":
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting this would unblock the signal.
+    pressed: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler)
+        if pressed:
+            signal.raise_signal(signal.SIGINT)
+
+
 def _local_cluster(run: RunOptions) -> Any:
-    """Start a one-thread worker for each thread, reachable from this machine only."""
+    """Start a one-thread worker for each thread, which only this run has the credentials for."""
     workers = thread_count(run.threads)
     memory = memory_limit() if run.memory is None else parse_size(run.memory) * workers
-    return distributed.LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        worker_dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        memory_limit=int(memory / workers),
-        local_directory=run.temp_dir and os.fspath(run.temp_dir),
-        silence_logs=logging.CRITICAL,
-    )
+    # Dask always opens ports for its web pages. Those know no credentials, so they get no pages.
+    no_pages = {f"distributed.{server}.http.routes": [] for server in ("scheduler", "worker")}
+    with import_extra("dask", "cluster").config.set(no_pages):
+        return distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            security=distributed.Security.temporary(),
+            protocol="tls",
+            dashboard_address=None,
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            memory_limit=int(memory / workers),
+            local_directory=run.temp_dir and os.fspath(run.temp_dir),
+            silence_logs=logging.CRITICAL,
+        )
 
 
 @contextmanager
@@ -244,15 +271,19 @@ def connect(run: RunOptions) -> Iterator[ClusterRunner]:
         client = address = run.cluster
         try:
             if address == "local":
-                address = stack.enter_context(_local_cluster(run))
+                import_extra("cryptography", "cluster")
+                with _interrupt_deferred():
+                    address = stack.enter_context(_local_cluster(run))
             elif isinstance(address, str):
                 distributed.comm.resolve_address(address)  # A client would hang on a malformed one.
             if not isinstance(client, distributed.Client):
                 client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
                 stack.callback(client.close)
-            client.wait_for_workers(1, _CONNECT_SECONDS)
+            if not client.nthreads():
+                log.warning("the cluster has no workers yet, so this run waits for one")
+                # An adaptive cluster starts a worker only for a task, and keeps it for its result.
+                stack.callback((task := client.submit(_same, None, pure=False)).cancel)
+                task.result()
         except (OSError, ValueError) as error:
-            raise InputError(
-                f"no Dask cluster with workers answers: {error}", str(run.cluster)
-            ) from None
+            raise InputError(f"no Dask cluster answers: {error}", str(run.cluster)) from None
         yield ClusterRunner(client, run.memory)

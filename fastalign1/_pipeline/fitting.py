@@ -4,8 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastalign1._base.arrays import I64
 from fastalign1._base.errors import InputError
 from fastalign1._base.log import located, log
+from fastalign1._base.options import RunOptions
+from fastalign1._base.threads import thread_count
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.language_check import BACKWARDS, KnownWords, sample_of
 from fastalign1._corpus.source import CorpusSource, ReadRequest
@@ -15,9 +18,12 @@ from fastalign1._links.links import Links
 from fastalign1._models.fitting import fit_model
 from fastalign1._models.interface import DecodeRequest, FitReport, FittableModel, Model
 from fastalign1._pipeline.linking import BLOCK_BYTES
+from fastalign1._pipeline.shards import LEAST_MEMORY, local_budget, shares_of
 
 FEWEST_PAIRS = 10
 MOST_PAIRS = 20_000
+_BYTES_PER_TOKEN = 2000
+"""About what fitting takes for the candidate links of a token."""
 
 
 def _first_pairs(source: CorpusSource, gold: Gold) -> Corpus:
@@ -111,11 +117,23 @@ def _check_languages(model: Model, corpus: Corpus, gold: Gold) -> None:
         raise InputError(cause, gold.path)
 
 
+def _within_memory(rows: I64, corpus: Corpus, run: RunOptions) -> I64:
+    """Return as many of these rows as can be fitted on, spread evenly over all."""
+    needed = _BYTES_PER_TOKEN * sum(side.lengths[rows].sum() for side in corpus.sides)
+    room, _ = shares_of(max(local_budget(run), LEAST_MEMORY))
+    if needed <= room:
+        return rows
+    count = int(len(rows) * room / needed)
+    message = "only %d of the %d gold pairs fit in memory, so the fit uses those: see --memory"
+    log.warning(message, count, len(rows))
+    return rows[np.linspace(0, len(rows) - 1, count).astype(np.int64)]
+
+
 def fit_to_gold(
-    original: FittableModel, source: CorpusSource, gold: Gold, threads: int
+    original: FittableModel, source: CorpusSource, gold: Gold, run: RunOptions
 ) -> tuple[Model, FitReport]:
     """Fit the model, and log what came of it. Pairs without gold links count as not labelled."""
-    corpus = _first_pairs(source, gold)
+    corpus, threads = _first_pairs(source, gold), thread_count(run.threads)
     _check_languages(original, corpus, gold)
     readings = _readings_that_fit(gold, corpus)
     # An earlier fit may have seen these very pairs, so its error rate on them would mean nothing.
@@ -125,7 +143,7 @@ def fit_to_gold(
     corpus, links = corpus[: len(gold)], links[: len(gold)]
     check_against_links(gold, links, corpus, model.lexicon)
     is_labelled = np.diff(gold.possible.offsets) > 0
-    rows = np.flatnonzero(model.lexicon.usable(corpus) & is_labelled)
+    rows = _within_memory(np.flatnonzero(model.lexicon.usable(corpus) & is_labelled), corpus, run)
     gold = replace(gold, sure=gold.sure.take(rows), possible=gold.possible.take(rows))
     check_size_of_gold(gold)
     aer_before = plain_scores(links.take(rows), gold).aer

@@ -160,7 +160,7 @@ class Job(ExitStack):
 
         if gold is not None:
             model = cast(FittableModel, aligner.trained_model)
-            fitted, report = fit_to_gold(model, self.source, gold, thread_count(options.threads))
+            fitted, report = fit_to_gold(model, self.source, gold, options)
             files = [*aligner.training_files, *self._corpus_files(), *gold.input_paths]
             aligner = replace(
                 aligner, trained_model=fitted, fit_report=report, training_files=files

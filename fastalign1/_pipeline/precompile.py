@@ -38,7 +38,8 @@ class _Compilers:
 
     def start(self, count: int, names: Sequence[str]) -> None:
         """Start processes that share out these kernels."""
-        command = [sys.executable, "-P", "-m", "fastalign1._kernels.catalogue", *names]
+        command = [sys.executable, "-P", "-m", "fastalign1._kernels.catalogue"]
+        command += [str(os.getpid()), *names]
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         nowhere = subprocess.DEVNULL
         with suppress(OSError):
@@ -47,7 +48,7 @@ class _Compilers:
                     subprocess.Popen(
                         command,
                         env=environment,
-                        stdin=subprocess.PIPE,
+                        stdin=nowhere,
                         stdout=nowhere,
                         stderr=nowhere,
                     )
@@ -57,7 +58,7 @@ class _Compilers:
         """End the processes. The cache is written whole or not at all, so this does no harm."""
         for process in self._processes:
             process.kill()
-            process.communicate()
+            process.wait()
 
 
 def _can_cache() -> bool:

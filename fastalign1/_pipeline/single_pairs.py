@@ -9,7 +9,7 @@ A *word* here is all that stands between two spaces. The model may split it into
 """
 
 import threading
-from functools import cache
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -28,8 +28,9 @@ from fastalign1._models.interface import Model, PairDecoder
 _FIRST_COMMON_BATCH, _LARGEST_COMMON_BATCH = 64, 8192
 """Whenever new words are met, a batch of the model's commonest words is remembered with them.
 The batches grow from the first size to the largest."""
-_MOST_NEW_WORDS = 200_000
-"""After so many words that had to be worked out on demand, all are forgotten, to bound memory."""
+_MOST_NEW_BYTES = 20e6
+"""When the words that one side had to work out on demand take this much, all are forgotten."""
+_BYTES_PER_TOKEN, _BYTES_PER_CHARACTER = 600, 8
 
 
 class _Token(NamedTuple):
@@ -56,7 +57,7 @@ class _Words:
         self._in_strings: dict[str, list[_Token]] = {}
         self._in_lists: dict[str, list[_Token]] = {}
         """A word from a list of tokens is never split."""
-        self.new_word_count = 0
+        self.new_bytes = 0
 
     def _next_common_words(self) -> list[str]:
         start = self._common_so_far
@@ -85,8 +86,11 @@ class _Words:
         words = sentence.split(" ") if isinstance(sentence, str) else sentence
         known = self._in_strings if is_string else self._in_lists
         if new_words := [word for word in words if word not in known]:
-            self.new_word_count += len(new_words)
             self._remember(new_words + self._next_common_words(), is_string)
+            self.new_bytes += sum(
+                _BYTES_PER_TOKEN * len(known[word]) + _BYTES_PER_CHARACTER * len(word)
+                for word in new_words
+            )
         return [known[word] for word in words]
 
 
@@ -141,7 +145,7 @@ def _is_plain(sentence: object) -> bool:
     return type(sentence) is str
 
 
-@cache
+@lru_cache(maxsize=20_000)
 def _is_unusual(character: str) -> bool:
     return character.isspace() or is_unspaced_letter(character)
 
@@ -191,7 +195,7 @@ class SinglePairs:
             self._lock.release()
 
     def _align(self, source: Sentence, target: Sentence) -> AlignedPair | None:
-        if any(side.new_word_count > _MOST_NEW_WORDS for side in self._sides):
+        if any(side.new_bytes > _MOST_NEW_BYTES for side in self._sides):
             self._start_afresh()
         if self._decoder is None:
             return None

@@ -11,6 +11,7 @@ import numpy as np
 from fastalign1._base.arrays import F64, Bool
 from fastalign1._base.atomic_output import format_of_output
 from fastalign1._base.log import log
+from fastalign1._base.options import PathLike
 from fastalign1._base.tool_options import ScoreOptions
 from fastalign1._corpus.corpus import id_field
 from fastalign1._corpus.lines import Lines
@@ -58,13 +59,17 @@ def _explained(batch: AlignedBatch) -> list[Record]:
 
 
 def _write_records(
-    file: BinaryIO, format: str, names: Sequence[str], rows: Iterator[Record]
+    file: BinaryIO,
+    format: str,
+    names: Sequence[str],
+    rows: Iterator[Record],
+    temp_dir: PathLike | None,
 ) -> None:
     """Write these columns of the rows, and their ids if the first has one."""
     first = list(islice(rows, 1))
     columns = [*names, "id"] if first and "id" in first[0] else names
     chosen = ({name: row.get(name) for name in columns} for row in chain(first, rows))
-    write_records(file, format, columns, chosen)
+    write_records(file, format, columns, chosen, temp_dir=temp_dir)
 
 
 def _kept_pairs(min_score: float, batch: AlignedBatch) -> _KeptPairs:
@@ -106,7 +111,7 @@ def _write_scores(options: ScoreOptions) -> None:
         if options.explain or format_name in ("parquet", "arrow", "xlsx"):
             records = chain.from_iterable(files.flushing(linked.batches(_explained)))
             names = _EXPLAINED_COLUMNS if options.explain else ["score"]
-            _write_records(files[path], format_name or "tsv", names, records)
+            _write_records(files[path], format_name or "tsv", names, records, options.temp_dir)
         else:
             # Lines with one number each are valid as TSV, CSV and JSON lines alike.
             for chunk in files.flushing(linked.batches(_score_lines)):
@@ -132,4 +137,4 @@ def write_scored(options: ScoreOptions) -> None:
         request = request._replace(take_rows=row_store.put)
         with Outputs(options, path) as files, Job(options, request) as job:
             runs = _kept_rows(job.linked("scores"), min_score, row_store)
-            write_kept_rows(files[path], format_name, files.flushing(runs))
+            write_kept_rows(files[path], format_name, files.flushing(runs), options.temp_dir)

@@ -4,7 +4,10 @@ import json
 import os
 import shutil
 import socket
+import subprocess
+import sys
 import threading
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
@@ -15,6 +18,7 @@ import fastalign1 as fa
 
 require_encoder_extra()
 
+import sentencepiece
 import tokenizers
 import torch
 import transformers
@@ -144,3 +148,87 @@ def test_no_network_gets_one_line(tmp_path):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         assert "cannot be reached" in errors_with_hub(deaf.getsockname()[1], "minilm", tmp_path)
+
+
+@contextmanager
+def hub_that_answers(status, code):
+    class Hub(EmptyHub):
+        def do_GET(self):
+            self.send_response(status), self.send_header("X-Error-Code", code), self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Hub) as hub:
+        threading.Thread(target=hub.serve_forever, daemon=True).start()
+        yield hub.server_port
+        hub.shutdown()
+
+
+@pytest.mark.parametrize(
+    ("status", "code", "cause"), [(403, "GatedRepo", "is gated"), (429, "", "too many requests")]
+)
+def test_the_hub_s_real_cause_is_named(tmp_path, status, code, cause):
+    with hub_that_answers(status, code) as port:
+        assert cause in errors_with_hub(port, "some/model", tmp_path)
+
+
+def test_a_cached_revision_is_used_while_the_hub_stalls(folder):
+    model = Path("hub/models--some--model")
+    shutil.copytree(folder, model / "snapshots" / ("a" * 40))
+    (model / "refs/refs/pr").mkdir(parents=True), put(model / "refs/refs/pr/4", "a" * 40)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"http://127.0.0.1:{silent.getsockname()[1]}"
+        hub = {"HF_ENDPOINT": address, "HF_HUB_CACHE": os.path.abspath("hub"), "no_proxy": "*"}
+        done = process("align", *EXAMPLE, "--encoder", "some/model@refs/pr/4", env=os.environ | hub)
+    assert done.returncode == 0 and done.stdout.count(b"\n") == 30, done.stderr
+
+
+def test_a_folder_with_only_a_sentencepiece_model_loads(cli):
+    Path("own").mkdir()
+    sentencepiece.SentencePieceTrainer.train(
+        input=[*map(str, EXAMPLE)],
+        model_prefix="own/sentencepiece.bpe",
+        vocab_size=70,
+        minloglevel=2,
+    )
+    sizes = {
+        "hidden_size": 24,
+        "num_hidden_layers": 2,
+        "num_attention_heads": 2,
+        "intermediate_size": 32,
+    }
+    transformers.XLMRobertaModel(
+        transformers.XLMRobertaConfig(vocab_size=80, **sizes)
+    ).save_pretrained("own")
+    assert cli("align", *EXAMPLE, "--encoder", "own").out.count("\n") == 30
+
+
+def test_a_program_s_settings_of_torch_change_nothing(folder):
+    corpus = fa.read_corpus(*EXAMPLE)
+    expected = fa.train(corpus, encoder=shutil.copytree(folder, "copy")).align(corpus)
+    torch.set_default_dtype(torch.float64)
+    try:
+        with torch.autocast("cpu"):
+            aligner = fa.train(corpus, encoder=folder)
+            assert aligner.align(corpus, threads=1) == expected
+            assert aligner.fit(corpus, [links[:-1] for links in expected], threads=1).fit_report
+    finally:
+        torch.set_default_dtype(torch.float32)
+
+
+def test_a_full_gpu_gets_one_line(folder, refused, monkeypatch):
+    def forward(*_, **__):
+        raise torch.OutOfMemoryError("CUDA out of memory")
+
+    monkeypatch.setattr(transformers.BertModel, "forward", forward)
+    assert "the GPU is out of memory" in refused("align", *EXAMPLE, "--encoder", folder)
+
+
+def test_an_encoder_loads_in_a_process_that_was_forked_after_another_ran(folder):
+    """OpusFilter does this with `n_jobs`. torch's threads do not survive a fork."""
+    program = """
+import multiprocessing, torch, fastalign1 as fa
+def align(name): fa.train([("a b", "c d")] * 30, encoder=name).align([("a b", "c d")] * 3)
+torch.set_num_threads(2), torch.ones(999, 999).exp().sum(), align("bert")
+child = multiprocessing.get_context("fork").Process(target=align, args=["minilm"], daemon=True)
+child.start(), child.join(90)
+raise SystemExit(child.exitcode != 0)"""
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 0

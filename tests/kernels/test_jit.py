@@ -79,3 +79,12 @@ def test_an_emptied_index_is_repaired(run, tmp_path):
     (index,) = (tmp_path / "cache").rglob("*.nbi")
     index.write_bytes(b"")
     assert [run(), run()] == [(1, True), (1, False)]
+
+
+def test_damaged_machine_code_is_compiled_again(run, tmp_path):
+    run()
+    (path,) = (tmp_path / "cache").rglob("*.nbc")
+    data = bytearray(path.read_bytes())
+    data[200:4296] = bytes(4096)
+    path.write_bytes(data)
+    assert [run(), run()] == [(1, True), (1, False)]

@@ -2,6 +2,8 @@
 
 import os
 import re
+import subprocess
+import sys
 
 import pytest
 from support import EXAMPLE, ROOT, process
@@ -60,9 +62,10 @@ def test_other_processes_fill_the_cache_and_end_with_their_parent(tmp_path, monk
     compilers = precompile._Compilers()
     compilers.start(2, ["table.find_column"])
     assert [compiler.wait(120) for compiler in compilers._processes] == [0, 0]
+    with subprocess.Popen([sys.executable, "-c", ""]) as parent:
+        monkeypatch.setattr(precompile.os, "getpid", lambda: parent.pid)
     compilers.start(1, precompile._HMM_STAGES)
     orphan = compilers._processes.pop()
-    orphan.stdin.close()  # This happens however the parent ends.
     assert orphan.wait(120) == 0
     compilers.stop()
     assert {path.name.split("_")[0] for path in tmp_path.rglob("*.nbc")} == {"table.find"}
@@ -74,6 +77,7 @@ def test_one_process_at_a_time_holds_a_lock(tmp_path):
     first.release()
     assert second.try_to_take()
     second.release()
+    (tmp_path / "no folder").touch()
     assert CompileLock(str(tmp_path / "no folder/lock")).try_to_take()
 
 

@@ -5,12 +5,15 @@ import logging
 import lzma
 import os
 import signal
+import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
 
 import distributed
+import psutil
 import pytest
-from support import EXAMPLE, ROOT, planted, process, put, table_of, write_pair
+from support import EXAMPLE, PROGRAM, ROOT, planted, process, put, table_of, write_pair
 
 from fastalign1 import Corpus, open_corpus, save_corpus, train
 from fastalign1._base.options import RunOptions
@@ -89,7 +92,6 @@ def table(aligner):
 
 
 def test_a_local_cluster_listens_on_loopback_only(client):
-    psutil = pytest.importorskip("psutil")
     family = [psutil.Process(), *psutil.Process().children(recursive=True)]
     hosts = {c.laddr.ip for one in family for c in one.net_connections() if c.status == "LISTEN"}
     assert hosts == {"127.0.0.1"}
@@ -256,3 +258,37 @@ def test_python_aligns_on_a_cluster_as_it_does_here(client, tmp_path):
     assert aligner.align(files, cluster=client) == aligner.align(PAIRS)
     assert list(aligner.iter_align(files, cluster=client)) == list(aligner.iter_align(PAIRS))
     assert aligner.score(PAIRS, cluster=client).tolist() == aligner.score(PAIRS).tolist()
+
+
+def test_only_this_run_can_use_a_local_cluster(client):
+    address = client.scheduler.address
+    with pytest.raises((OSError, TypeError, distributed.comm.core.CommClosedError)):
+        distributed.Client(address.replace("tls:", "tcp:"), timeout=1, set_as_default=False)
+    port = client.cluster.scheduler.http_server.port
+    with closing(HTTPConnection("127.0.0.1", port)) as pages:
+        pages.request("GET", "/json/identity.json")
+        assert pages.getresponse().status == 404
+    assert all(own.startswith("tls:") for own in [address, *workers_of(client)])
+
+
+def test_an_adaptive_cluster_is_waited_for(warned):
+    with (
+        distributed.LocalCluster(
+            n_workers=0, processes=False, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as own,
+    ):
+        cluster.adapt(minimum=0, maximum=1)
+        assert table(train(CORPUS, cluster=own)) == table(train(CORPUS))
+    assert "has no workers yet" in warned.text
+
+
+def test_ctrl_c_while_a_local_cluster_starts_is_quiet():
+    command = *PROGRAM, "align", *EXAMPLE, "--cluster", "local", "--threads", "2"
+    pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen(command, start_new_session=True, **pipes) as running:
+        while len(psutil.Process(running.pid).children()) < 2:
+            time.sleep(0.01)
+        time.sleep(0.3)
+        os.killpg(running.pid, signal.SIGINT)
+        assert running.communicate(timeout=60) == (b"", b"") and running.returncode == 130

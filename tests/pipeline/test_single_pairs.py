@@ -43,7 +43,7 @@ def test_the_short_cut_is_taken_and_survives_forgetting(monkeypatch):
     aligner = train(pairs)
     expected = list(aligner.align(pairs))
     monkeypatch.setattr(linking, "_align_block", None)
-    monkeypatch.setattr(single_pairs, "_MOST_NEW_WORDS", 100)
+    monkeypatch.setattr(single_pairs, "_MOST_NEW_BYTES", 60_000)
     assert [aligner.align([pair])[0] for pair in pairs] == expected
     assert [aligner.align_pair(*pair).links for pair in pairs] == expected
 

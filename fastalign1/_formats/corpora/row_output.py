@@ -9,6 +9,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from fastalign1._base.direction import SIDE_NAMES
 from fastalign1._base.errors import InputError
+from fastalign1._base.options import PathLike
 from fastalign1._formats.corpora.blocks import RowLayout
 from fastalign1._formats.corpora.columns import LANGUAGE_CODE
 from fastalign1._formats.tables.tabular import (
@@ -154,7 +155,11 @@ def _write_sentences(file: BinaryIO, runs: Iterator[KeptRows]) -> None:
 
 
 def _write_converted(
-    file: BinaryIO, format: str, layout: RowLayout | None, runs: Iterator[KeptRows]
+    file: BinaryIO,
+    format: str,
+    layout: RowLayout | None,
+    runs: Iterator[KeptRows],
+    temp_dir: PathLike | None,
 ) -> None:
     """Write rows in another format than they were read in, by way of records."""
     names, has_header = None, True
@@ -163,10 +168,12 @@ def _write_converted(
     elif layout.kind == "cells":
         names, has_header = _column_names(layout, layout.width), layout.header is not None
     records = (record for kept in runs for record in _records(kept))
-    write_records(file, format, names, records, has_header)
+    write_records(file, format, names, records, has_header, temp_dir)
 
 
-def write_kept_rows(file: BinaryIO, format: str | None, runs: Iterator[KeptRows]) -> None:
+def write_kept_rows(
+    file: BinaryIO, format: str | None, runs: Iterator[KeptRows], temp_dir: PathLike | None = None
+) -> None:
     """Write rows in one of the `ROW_FORMATS`.
 
     With no format, two sentences alone are parted by a tab, and rows that have other columns keep
@@ -186,4 +193,4 @@ def write_kept_rows(file: BinaryIO, format: str | None, runs: Iterator[KeptRows]
     elif layout and layout.kind == "arrow":
         write_tables(file, format, (_arrow_table(kept, first.rows.schema) for kept in runs))
     else:
-        _write_converted(file, format, layout, runs)
+        _write_converted(file, format, layout, runs, temp_dir)

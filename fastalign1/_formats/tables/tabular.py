@@ -6,16 +6,18 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, BinaryIO
 
 from fastalign1._base.errors import InputError, import_extra
+from fastalign1._base.options import PathLike
+from fastalign1._base.spill import Spill
 
 TABULAR_FORMATS = ("tsv", "csv", "jsonl", "parquet", "arrow", "xlsx")
 _FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
 """Such a cell of CSV gets one more apostrophe when it is written, and loses one when it is read."""
 _MOST_SHEET_ROWS, _MOST_CELL_CHARACTERS = 1_048_576, 32_767
-_GROUP_ROWS = 100_000
+_GROUP_ROWS, _RECORDS_AT_ONCE = 20_000, 5000
 Record = Mapping[str, Any]
 
 
@@ -130,13 +132,35 @@ def write_tables(file: BinaryIO, format: str, tables: Iterator[Any]) -> None:
         write_batches(file, format, first.schema, _regrouped(chain([first], tables)))
 
 
-def _arrow_column(values: list[Any]) -> Any:
+def _arrow_column(values: list[Any], kind: Any = None) -> Any:
     import pyarrow as pa
 
     try:
-        return pa.array(values)
+        return pa.array(values, kind)
     except (pa.ArrowException, OverflowError):  # The values have no one type.
         return pa.array([None if value is None else str(cell_of(value)) for value in values])
+
+
+def _common_type(one: Any, other: Any) -> Any:
+    """Return an Arrow type for values of both types. If there is none, they are written as text."""
+    import pyarrow as pa
+
+    try:
+        schemas = [pa.schema([("value", kind)]) for kind in (one, other)]
+        return pa.unify_schemas(schemas, promote_options="permissive").types[0]
+    except pa.ArrowException:
+        return pa.string()
+
+
+def _as_tables(chunks: Iterable[list[Record]], types: dict[str, Any]) -> Iterator[Any]:
+    import pyarrow as pa
+
+    schema = pa.schema(types)
+    for chunk in chunks:
+        columns = [
+            _arrow_column([record.get(name) for record in chunk], types[name]) for name in types
+        ]
+        yield pa.table(columns, schema)
 
 
 def write_records(
@@ -145,25 +169,28 @@ def write_records(
     names: Sequence[str] | None,
     records: Iterable[Record],
     header: bool = True,
+    temp_dir: PathLike | None = None,
 ) -> None:
     """Write records in one of the `TABULAR_FORMATS`.
 
-    Without `names`, the columns are all the keys that occur, so the records are first collected.
+    Without `names`, the columns are all the keys that occur. To find those, or Arrow's types, the
+    records first wait in a temporary file.
     """
     if format == "jsonl":
         file.writelines((json_line(record) + "\n").encode(errors="replace") for record in records)
         return
-    if names is None or format in ("parquet", "arrow"):
-        records = list(records)
-        names = names or list(dict.fromkeys(name for record in records for name in record))
-    if format in ("parquet", "arrow"):
-        import pyarrow as pa
-
-        table = pa.table(
-            {name: _arrow_column([record.get(name) for record in records]) for name in names}
-        )
-        write_batches(file, format, table.schema, table.to_batches())
-        return
+    is_arrow = format in ("parquet", "arrow")
+    if names is None or is_arrow:
+        spill, stored, rest, types = Spill(temp_dir), [], iter(records), dict.fromkeys(names or ())
+        while (chunk := list(islice(rest, _RECORDS_AT_ONCE))) or not stored:
+            stored.append(spill.put(chunk))
+            for name in names or dict.fromkeys(chain.from_iterable(chunk)):
+                kind = _arrow_column([one.get(name) for one in chunk]).type if is_arrow else None
+                types[name] = kind if types.get(name) is None else _common_type(types[name], kind)
+        chunks = (fetch() for fetch in stored)
+        if is_arrow:
+            return write_tables(file, format, _as_tables(chunks, types))
+        names, records = list(types), chain.from_iterable(chunks)
     cells = ([cell_of(record.get(name)) for name in names] for record in records)
     rows: Iterator[Sequence[str | float]] = chain([names] if header else [], cells)
     if format == "tsv":

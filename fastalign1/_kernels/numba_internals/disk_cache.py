@@ -1,21 +1,19 @@
 """The disk cache of compiled kernels, which processes that run at the same time can share."""
 
-import fcntl
 import os
 import pickle
 import sys
-import time
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from numba.core import event
-from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
 
 from fastalign1._base.log import log
 
-_CACHE_ERRORS = (OSError, EOFError, pickle.UnpicklingError)
 _LONGEST_WAIT = 60
 """After so many seconds, a process that holds a lock is taken to have been stopped."""
 
@@ -25,29 +23,23 @@ class CompileLock:
 
     def __init__(self, path: str) -> None:
         self._path = path
-        self._file: BinaryIO | None = None
+        self._lock: Any = None
 
-    def try_to_take(self) -> bool:
-        """Return False if another process holds the lock. Without locks, nobody does."""
+    def try_to_take(self, seconds: float = 0) -> bool:
+        """Return False if another process holds the lock so long. Without locks, nobody does."""
+        import filelock  # A run that finds all its kernels in the cache need not load this.
+
+        self._lock = self._lock or filelock.FileLock(self._path, thread_local=False)
         try:
-            self._file = self._file or open(self._path, "ab")  # noqa: SIM115
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            self.release()
-            return not isinstance(error, BlockingIOError)
+            self._lock.acquire(seconds)
+        except (OSError, NotImplementedError) as error:
+            return not isinstance(error, filelock.Timeout)
         return True
-
-    def take(self) -> None:
-        """Wait for the lock."""
-        deadline = time.monotonic() + _LONGEST_WAIT
-        while not self.try_to_take() and time.monotonic() < deadline:
-            time.sleep(0.02)
 
     def release(self) -> None:
         """Give the lock up, if this process holds it."""
-        if self._file:
-            self._file.close()
-            self._file = None
+        if self._lock:
+            self._lock.release(force=True)
 
 
 def _reading_without_writing(locator_type: Any) -> Any:
@@ -80,6 +72,22 @@ class _Storage(CompileResultCacheImpl):
     )
 
 
+def _checksum(data: bytes) -> bytes:
+    return zlib.crc32(data).to_bytes(4)
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """Files that end in a checksum, since damaged machine code would crash every later run."""
+
+    def _dump(self, obj: Any) -> bytes:
+        data: bytes = super()._dump(obj)
+        return data + _checksum(data)
+
+    def _load_data(self, name: str) -> Any:
+        data = Path(self._data_path(name)).read_bytes()
+        return pickle.loads(data) if data[-4:] == _checksum(data[:-4]) else None
+
+
 class _QuickCache(FunctionCache):
     """numba's disk cache, but quick to load from and never the cause of a failure."""
 
@@ -87,6 +95,7 @@ class _QuickCache(FunctionCache):
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
+        self._cache_file.__class__ = _CheckedFiles
         self.lock = CompileLock(os.path.join(self.cache_path, f"{function.__name__}.lock"))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -94,7 +103,7 @@ class _QuickCache(FunctionCache):
             return loaded
         # Another process may be compiling this kernel. If not, this one holds the lock while
         # it does so, until `save_overload`.
-        self.lock.take()
+        self.lock.try_to_take(_LONGEST_WAIT)
         if (loaded := self._load(sig, target_context)) is not None:
             self.lock.release()
         return loaded
@@ -104,14 +113,14 @@ class _QuickCache(FunctionCache):
         # call nothing in it, and compiling imports it when that is needed.
         try:
             return self._load_overload(sig, target_context)
-        except _CACHE_ERRORS:
+        except Exception:  # Unpickling a damaged index can raise anything.
             self._delete_index()
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
             super().save_overload(sig, data)
-        except _CACHE_ERRORS:
+        except (OSError, EOFError, pickle.UnpicklingError):
             self._delete_index()
         finally:
             self.lock.release()

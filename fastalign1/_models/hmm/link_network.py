@@ -143,7 +143,9 @@ class Scaling(NamedTuple):
     @staticmethod
     def of(inputs: F32) -> "Scaling":
         """Measure some inputs."""
-        means, spreads = inputs.mean(0, np.float64), inputs.std(0, np.float64) + _LEAST_SPREAD
+        means = inputs.mean(0, np.float64)
+        # One column at a time needs no copy of them all.
+        spreads = np.array([column.std(dtype=np.float64) for column in inputs.T]) + _LEAST_SPREAD
         return Scaling(means.astype(np.float32), spreads.astype(np.float32))
 
     def network_for_scaled_inputs(self, network: Network) -> Network:
@@ -183,9 +185,7 @@ def descend(
 
     `tie` may change each gradient in place, to keep some parameters equal to each other.
     """
-    examples = labelled.examples._replace(
-        inputs=(labelled.examples.inputs - scaling.means) / scaling.spreads
-    )
+    (inputs, word_rows), in_batch = labelled.examples, np.arange(schedule.batch_size)
     chances = labelled.draw_weights / labelled.draw_weights.sum()
     shape = schedule.steps, schedule.batch_size
     batches = np.random.default_rng(0).choice(len(chances), shape, p=chances)
@@ -197,7 +197,10 @@ def descend(
     network, network_gradient = network_over(parameters), network_over(gradient)
     for step, batch in enumerate(batches, 1):
         gradient[:] = 0
-        add_gradient(network, examples, labelled.targets, batch, scratch, network_gradient)
+        examples = Examples((inputs[batch] - scaling.means) / scaling.spreads, word_rows[batch])
+        add_gradient(
+            network, examples, labelled.targets[batch], in_batch, scratch, network_gradient
+        )
         if tie:
             tie(network_gradient)
         mean_gradient += (1 - _GRADIENT_MEMORY) * (gradient - mean_gradient)

@@ -138,7 +138,7 @@ class StoredCorpus:
     languages: tuple[str, str] | None = None
 
     def __init__(self, linked: LinkedCorpus, fold_case: bool, run: RunOptions) -> None:
-        self._threads, spill = thread_count(run.threads), Spill(run.temp_dir)
+        self._threads, self.spill = thread_count(run.threads), Spill(run.temp_dir)
         self._stored: list[Callable[[], tuple[list[I32], list[_StoredSide]]]] = []
         builders = VocabularyBuilder(), VocabularyBuilder()
         unlinked = [np.zeros(0, np.int64), np.zeros(0, np.int64)]
@@ -156,7 +156,7 @@ class StoredCorpus:
                 linked_token_counts[index] += survey.linked_token_count
                 ids.append(own_ids)
             link_count += surveys[0].link_count
-            self._stored.append(spill.put((ids, sides)))
+            self._stored.append(self.spill.put((ids, sides)))
             self.languages = origin.languages
         self.kinds = (
             word_kinds(builders[0].vocabulary, unlinked[0]),

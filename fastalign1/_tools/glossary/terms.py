@@ -1,6 +1,7 @@
 """Terms of several words: finding them on one side, translating them by links, and ranking them."""
 
 import math
+from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from fastalign1._base.arrays import I64, Bool
 from fastalign1._corpus.lines import Lines
-from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
+from fastalign1._corpus.vocabulary import VocabularyBuilder
 from fastalign1._tools.glossary.spans import (
     BatchSide,
     Spans,
@@ -19,6 +20,7 @@ from fastalign1._tools.glossary.stored_corpus import StoredCorpus
 from fastalign1._tools.glossary.units import (
     BatchTally,
     Candidate,
+    Sieve,
     Tally,
     count_spans,
     without_overlaps,
@@ -190,26 +192,34 @@ def _count_terms(
     return count_spans(*sides, pairs[leading], pairs[1 - leading]), uses
 
 
-def _counts_of(texts: list[str], vocabulary: Vocabulary) -> list[int]:
-    ids = vocabulary.find(Lines.of(texts))
-    return np.append(vocabulary.counts, 0)[ids].tolist()  # type: ignore[no-any-return]
+def _use_counts(terms: list[str], all_uses: Iterable[_Uses]) -> list[list[int]]:
+    """Return, for each kind of use, how often each term has it."""
+    builder = VocabularyBuilder()
+    ids = builder.add(Lines.of(terms), np.ones(len(terms), np.int64))
+    vocabulary = builder.vocabulary
+    counts = np.zeros((len(_Uses._fields), len(vocabulary) + 1), np.int64)
+    for uses in all_uses:
+        for own_counts, texts in zip(counts, uses, strict=True):
+            np.add.at(own_counts, vocabulary.find(texts), 1)  # Other phrases count in the last.
+    return list(counts[:, ids].tolist())
 
 
 def ranked_terms(
     corpus: StoredCorpus, max_words: int, min_links: int, threshold: float
 ) -> list[Candidate]:
     """Return the terms of several words with their translations, the likeliest to be real first."""
-    leading, tally = _leading_side(corpus.kinds), Tally(corpus.kinds)
-    builders = [VocabularyBuilder() for _ in _Uses._fields]
-    for batch, uses in corpus.map(
-        partial(_count_terms, leading, _roles(corpus, leading), max_words)
-    ):
-        tally.add(batch)
-        for builder, texts in zip(builders, uses, strict=True):
-            builder.add(texts, np.ones(len(texts), np.int64))
+    leading, sieve = _leading_side(corpus.kinds), Sieve(corpus.kinds, min_links)
+    count_terms, stored = partial(_count_terms, leading, _roles(corpus, leading), max_words), []
+    for batch, uses in corpus.map(count_terms):
+        sieve.add(batch)
+        stored.append((corpus.spill.put(batch), corpus.spill.put(uses)))
+    tally = Tally(corpus.kinds)
+    for fetch_batch, _ in stored:
+        tally.add(sieve.sifted(fetch_batch()))
     candidates = without_overlaps(tally.candidates(min_links, threshold))
+    del sieve, tally
     terms = [str(candidate[leading]) for candidate in candidates]
-    counts = [_counts_of(terms, builder.vocabulary) for builder in builders]
+    counts = _use_counts(terms, (fetch_uses() for _, fetch_uses in stored))
     scored = []
     for candidate, total, ending, introduced, like_a_noun in zip(candidates, *counts, strict=True):
         translated_share, ending_share = candidate.link_count / total, ending / total

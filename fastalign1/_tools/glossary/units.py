@@ -72,6 +72,45 @@ def count_spans(
     )
 
 
+_SIEVE_SIZE = 1 << 23
+
+
+class Sieve:
+    """Counts pairs by their hashes in a fixed room, to tell which need not be tallied at all.
+
+    Most terms occur once. Such a pair matters only if one of its sides is in a commoner pair too.
+    """
+
+    def __init__(self, kinds: Iterable[WordKinds], min_links: int) -> None:
+        self._word_hashes = [_hashes(side.words) for side in kinds]
+        self._least = min(min_links, 255)
+        self._counts, self._matters = np.zeros((2, _SIEVE_SIZE), np.uint8)
+
+    def _places(self, batch: BatchTally) -> list[I64]:
+        ids = batch.rows.keys >> 32, batch.rows.keys & _LOW_HALF
+        sides = zip(self._word_hashes, batch.phrases, ids, strict=True)
+        return [np.append(words, _hashes(phrases))[own] for words, phrases, own in sides]
+
+    def add(self, batch: BatchTally) -> None:
+        """Count one batch in."""
+        source, target = self._places(batch)
+        pairs = (31 * source + target) % _SIEVE_SIZE
+        counts = np.minimum(self._counts[pairs] + batch.rows.counts, self._least)
+        np.maximum.at(self._counts, pairs, counts.astype(np.uint8))
+        self._matters[source[counts == self._least]] |= 1
+        self._matters[target[counts == self._least]] |= 2
+
+    def sifted(self, batch: BatchTally) -> BatchTally:
+        """Return the rows that may matter, once all batches have been added."""
+        source, target = self._places(batch)
+        is_kept = (self._matters[source] & 1 | self._matters[target] & 2) > 0
+        return batch._replace(rows=_Rows(*(column[is_kept] for column in batch.rows)))
+
+
+def _hashes(lines: Lines) -> I64:
+    return np.fromiter(map(hash, lines.data.split(b"\n")), np.int64, len(lines)) % _SIEVE_SIZE
+
+
 class Candidate(NamedTuple):
     """A counted pair of words or phrases, with its share of the pairs of each."""
 
@@ -99,7 +138,9 @@ class Tally:
         for own, phrases, builder, word_ids in zip(
             ids, batch.phrases, self._builders, self._word_ids, strict=True
         ):
-            phrase_ids = builder.add(phrases, np.ones(len(phrases), np.int64))
+            used = np.unique(own[own >= len(word_ids)]) - len(word_ids)
+            phrase_ids = np.zeros(len(phrases), np.int64)
+            phrase_ids[used] = builder.add(phrases.take(used), np.ones(len(used), np.int64))
             own[:] = np.append(word_ids, phrase_ids)[own]
         self._sums.add(ids[0] << 32 | ids[1], batch.rows.counts, batch.rows.examples)
 
