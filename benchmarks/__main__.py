@@ -12,25 +12,19 @@ from . import corpora, report
 from .bench import HERE, OURS, Bench
 
 PARTS = (
-    "model1",
-    "strings",
-    "align",
+    "speed",
     "original",
-    "default_align",
-    "stages",
-    "ibm",
-    "accuracy",
-    "encoder",
-    "projection",
-    "sentences",
-    "robustness",
-    "scoring",
-    "opusfilter",
-    "scale",
-    "uses",
-    "glossary",
     "tools",
-    "readers",
+    "scale",
+    "accuracy",
+    "robustness",
+    "encoder",
+    "sentences",
+    "projection",
+    "glossary",
+    "scoring",
+    "uses",
+    "strings",
     "experiments",
 )
 
@@ -44,7 +38,7 @@ class Suite(NamedTuple):
 
 
 SUITES = {
-    "quick": Suite(("model1", "strings", "align"), "1000,10000,50000", repeats=1),
+    "quick": Suite(("speed", "strings"), "1000,10000,50000", repeats=1),
     "extension-1": Suite(("strings",), "10000,100000,1900000", repeats=5),
     "full": Suite(PARTS, "10000,100000,1900000", repeats=5),
 }
@@ -60,9 +54,9 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.option("--sizes", help="The three numbers of pairs, such as 1000,10000,50000.")
 @click.option("--only", default="", help="Measure only results whose names match this pattern.")
 @click.option(
-    "--release",
+    "--other",
     type=click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path),
-    help="A checkout of the last release, to run side by side.",
+    help="Another checkout, whose speed is measured in turns with this one's.",
 )
 @click.option("--fast-align", type=_FILE, help="The original fast_align program, to run as a peer.")
 @click.option("--hunalign", type=_FILE, help="The hunalign program, to run as a peer.")
@@ -76,7 +70,7 @@ def main(
     data: Path | None,
     sizes: str | None,
     only: str,
-    release: Path | None,
+    other: Path | None,
     fast_align: Path | None,
     hunalign: Path | None,
     work: Path | None,
@@ -84,6 +78,8 @@ def main(
 ) -> None:
     """Run a SUITE of benchmarks. `report` runs nothing, and only draws the stored results."""
     logging.getLogger("fastalign1").setLevel(logging.ERROR)
+    if docs and other:
+        raise click.UsageError("the docs show this checkout alone, so --docs takes no --other")
     work = work or Path(tempfile.mkdtemp(prefix="fastalign1-bench-"))
     work.mkdir(parents=True, exist_ok=True)
     store = HERE / "results.json" if docs else work / "results.json"
@@ -105,7 +101,7 @@ def main(
             store,
             repeats,
             only,
-            release,
+            other,
             fast_align,
             hunalign,
         )

@@ -18,26 +18,9 @@ from .measure import measure
 
 HERE = Path(__file__).parent
 OURS = (sys.executable, "-m", "fastalign1")
-PEERS = (sys.executable, HERE / "peers.py")
-BASELINE = (sys.executable, HERE / "string_baseline.py")
-METHOD = (
-    "Each run is a whole process on plain text files, with a warm kernel cache and every core"
-    " unless its name says otherwise. Of repeated runs, the one with the median wall time is kept."
-)
 _INSTRUCTION_SETS = {"avx512_bf16": "AVX-512 BF16", "avx512f": "AVX-512", "avx2": "AVX2"}
 """The name of each set of vector instructions by its flag in /proc/cpuinfo, the newest first."""
 Pair = tuple[Path, Path]
-
-
-def word_align(files: Pair, *numbers: float, checkout: Path | None = None) -> tuple[object, ...]:
-    """Return the command for the word-align.sh of this or another checkout, run by this Python."""
-    return (
-        "env",
-        f"FASTALIGN1_PYTHON={sys.executable}",
-        (checkout or HERE.parent) / "word-align.sh",
-        *files,
-        *numbers,
-    )
 
 
 def version(package: str) -> str | None:
@@ -94,8 +77,8 @@ class Bench:
     store: Path
     repeats: int = 1
     only: str = ""
-    release: Path | None = None
-    """A checkout of the last release, to run side by side."""
+    other: Path | None = None
+    """Another checkout, to run in turns with this one."""
     fast_align: Path | None = None
     """The original fast_align program."""
     hunalign: Path | None = None
@@ -114,9 +97,9 @@ class Bench:
 
     @property
     def programs(self) -> list[tuple[str, ...]]:
-        """The command that runs this code, and then, if it is at hand, that of the last release."""
-        released = "env", f"PYTHONPATH={self.release}", sys.executable, "-P", "-m", "fastalign1"
-        return [OURS, released] if self.release else [OURS]
+        """The command that runs this code, and then, if it is at hand, that of the other."""
+        other = "env", f"PYTHONPATH={self.other}", sys.executable, "-P", "-m", "fastalign1"
+        return [OURS, other] if self.other else [OURS]
 
     def wants(self, key: str) -> bool:
         """Tell whether this run measures `key`."""
@@ -139,14 +122,13 @@ class Bench:
         print(f"{result['wall']:.3g} s" if "wall" in result else "done", file=sys.stderr)
         self._load()
         self.results[key] = result
-        packages = "fastalign1 numba numpy pyarrow systran-align eflomal nltk distributed".split()
+        packages = "fastalign1 numba numpy pyarrow eflomal distributed".split()
         packages += ["torch", "transformers"]
         installed = {package: found for package in packages if (found := version(package))}
         whole = {
             "format": 1,
             "machine": _machine(),
             "versions": self.versions | {"python": platform.python_version()} | installed,
-            "method": METHOD,
             "results": dict(sorted(self.results.items())),
         }
         part = self.store.with_suffix(".part")
@@ -163,6 +145,10 @@ class Bench:
         with self.output(key).open("wb") as out:
             subprocess.run([str(word) for word in command], stdout=out, check=True)
         return self.output(key)
+
+    def measured(self, key: str, *command: object, cap: float = 12e9) -> dict[str, Any]:
+        """Return the time, the memory and the log of one run, and store nothing."""
+        return measure([str(word) for word in command], self.output(key), cap, 3600)
 
     def time(
         self,

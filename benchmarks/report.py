@@ -10,22 +10,19 @@ from .bench import HERE
 from .tables import TABLES
 
 _SLOT = re.compile(r"(<!-- results: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
-PAGES = [*sorted(HERE.parent.glob("*.md")), *sorted((HERE.parent / "docs").glob("*.md"))]
+PAGES = [*sorted(HERE.parent.glob("*.md")), *sorted((HERE.parent / "docs").rglob("*.md"))]
 
 
-def _machines_and_method(whole: dict[str, Any]) -> str:
-    """Return a list of the machines that gave a result, then the versions and the method."""
+def _machines(whole: dict[str, Any]) -> str:
+    """Return the machines that gave a result, and the versions that ran."""
     machines = sorted({result["machine"] for result in whole["results"].values()})
-    machine_list = "".join(f"- {machine}\n" for machine in machines)
-    versions = ", ".join(
-        f"{package} {version}" for package, version in whole["versions"].items() if version
-    )
-    return f"{machine_list}\nThe latest versions that ran are {versions}.\n\n{whole['method']}\n"
+    versions = ", ".join(f"{package} {version}" for package, version in whole["versions"].items())
+    return f"{'; '.join(machines)}, with {versions}.\n"
 
 
 def _markdown(name: str, whole: dict[str, Any]) -> str:
     if name == "machine":
-        return _machines_and_method(whole)
+        return _machines(whole)
     results = whole["results"]
     rows = (
         list(TABLES[name](results))

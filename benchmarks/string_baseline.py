@@ -2,7 +2,6 @@
 
 import re
 import sys
-import time
 from collections import Counter
 
 NULL = " "  # No token holds a space, so a real word "NULL" stays apart from the null word.
@@ -21,21 +20,16 @@ def read(path: str, min_count: int) -> list[set[str]]:
 def train(
     english: list[set[str]], foreign: list[set[str]], iterations: int
 ) -> dict[str, dict[str, float]]:
-    """Return p(f|e) as table[e][f], saying on stderr how far it has come."""
-    start = time.perf_counter()
+    """Return p(f|e) as table[e][f]."""
     table: dict[str, dict[str, float]] = {}
     for es, fs in zip(english, foreign, strict=True):
         es.add(NULL)
         for e in es:
             table.setdefault(e, {}).update(dict.fromkeys(fs, 1.0))
     print(f"{sum(map(len, table.values()))} word pairs", file=sys.stderr)
-    for iteration in range(iterations):
+    for _ in range(iterations):
         counts = {e: dict.fromkeys(row, 0.0) for e, row in table.items()}
-        for number, (es, fs) in enumerate(zip(english, foreign, strict=True)):
-            if number % 10_000 == 0:
-                seconds = time.perf_counter() - start
-                done = iteration + number / len(english)
-                print(f"{done:.2f} iterations after {seconds:.1f} s", file=sys.stderr)
+        for es, fs in zip(english, foreign, strict=True):
             rows = [(table[e], counts[e]) for e in es]
             for f in fs:
                 denominator = sum([row[f] for row, _ in rows])

@@ -31,20 +31,16 @@ def test_the_quick_suite_stores_results_and_draws_them(tmp_path):
         "--work",
         tmp_path,
         "--only",
-        "^(strings|model1/60/(ours|cells)|rare/2-)",
+        "^(strings|speed/(align 60|summary))",
     )
     assert done.returncode == 0, done.stderr
     stored = json.loads((tmp_path / "results.json").read_text())
-    assert stored["versions"]["numba"] and stored["machine"] and stored["method"]
+    assert stored["versions"]["numba"] and stored["machine"]
     assert {run["machine"] for run in stored["results"].values()} == {stored["machine"]}
-    assert (
-        stored["results"]["strings/100/ours"]["status"] == "done"
-        and stored["results"]["strings/difference"]["rows"][0][2] == "yes"
-    )
-    assert (
-        "## strings\n" in (tmp_path / "report.md").read_text()
-        and (tmp_path / "strings.png").stat().st_size > 5000
-    )
+    assert stored["results"]["speed/align 60/ours"]["status"] == "done"
+    differences = [float(row[-1]) for row in stored["results"]["strings/versions"]["rows"]]
+    assert len(differences) == 3 and max(differences) < 1e-12
+    assert "| `align`, 60 |" in (tmp_path / "report.md").read_text()
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ def _errors(bench: Bench, key: str, name: str, files: Pair) -> dict[str, Any]:
     for model in ("hmm", "diagonal"):
         if bench.wants(f"{key}/{model}"):
             found[model] = {"aer": gold.of_links(read_links(bench.output(f"{key}/{model}"))).aer}
-    if bench.wants(f"{key}/eflomal") and f"{key}/eflomal" in bench.results:
+    if bench.wants(f"{key}/eflomal") and bench.output(f"{key}/eflomal.forward").exists():
         outputs = bench.output(f"{key}/eflomal.forward"), bench.output(f"{key}/eflomal.reverse")
         found["eflomal"] = gold.best(_heuristics(outputs, gold.span[1]))
     if bench.wants(f"{key}/fast_align"):
@@ -58,9 +58,8 @@ def _errors_of_fast_align(
     command = *program, "-i", joined(files), "-d", "-o", "-v"
     directions = bench.run("forward", *command), bench.run("reverse", *command, "-r")
     choices = _heuristics(directions, gold.span[1])
-    usual = {"aer": gold.of_links(choices["grow-diag-final-and"]).aer}
     maker = {"program": "original" if original else "drop-in"}
-    return {"fast_align": gold.best(choices) | maker, "fast_align gdfa": usual | maker}
+    return {"fast_align": gold.best(choices) | maker}
 
 
 def _calibration(bench: Bench) -> Iterator[list[str]]:
@@ -80,16 +79,16 @@ def _calibration(bench: Bench) -> Iterator[list[str]]:
                 np.concatenate(column[group]) for column in (chances, sure, possible)
             )
             chosen = (p > low) & (p <= high) & (right | ~allowed)
-            row += [f"{chosen.sum():,}", f"{p[chosen].mean():.2f}", f"{right[chosen].mean():.2f}"]
+            row.append(f"{right[chosen].mean():.2f}")
         yield row
 
 
-def _held_out(bench: Bench) -> Iterator[list[str]]:
+def _held_out(bench: Bench) -> list[list[str]]:
+    errors = []
     for name, size in _SMALL:
         gold, corpus = GoldSet(bench, name), read_corpus(*with_gold(bench, name, size))
-        texts = corpus, corpus[gold.span[1] : len(corpus)]
-        errors = (f"{100 * gold.of_aligner(train(text), corpus).aer:.1f}" for text in texts)
-        yield [TITLES[name] + (f" {label(size)}" if size else ""), *errors]
+        errors.append(f"{100 * gold.of_aligner(train(corpus[gold.span[1] :]), corpus).aer:.1f}")
+    return [["AER % on new text", *errors]]
 
 
 def _priors(bench: Bench) -> Iterator[list[str]]:
@@ -118,12 +117,11 @@ def run(bench: Bench) -> None:
         if title != "hansards-all":
             peer_runs.eflomal(bench, f"{key}/eflomal", files)
         for model in ("hmm", "diagonal"):
-            repeats = 3 if size == 100_000 else 1
-            bench.time(f"{key}/{model}", *OURS, "align", *files, "--model", model, repeats=repeats)
+            if bench.wants(f"{key}/{model}"):
+                bench.run(f"{key}/{model}", *OURS, "align", *files, "--model", model, "-q")
         bench.record(f"{key}/errors", partial(_errors, bench, key, name, files))
-    columns = "probability, XL-WA links, mean probability, share right"
-    columns += ", Hansards links, mean probability, share right"
+    columns = "probability, share right in XL-WA, in the Hansards"
     bench.table("accuracy/calibration", columns, partial(_calibration, bench))
-    columns = "set, AER % when trained on, AER % when new"
+    columns = ", ".join(["set", *(TITLES[name] for name, _ in _SMALL)])
     bench.table("accuracy/held-out", columns, partial(_held_out, bench))
     bench.table("accuracy/priors", "XL-WA Spanish test text and, AER %", partial(_priors, bench))

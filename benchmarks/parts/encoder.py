@@ -1,4 +1,4 @@
-"""The pretrained encoders: their accuracy, and their speed beside multilingual BERT alone."""
+"""The pretrained encoders: their speed, and their accuracy beside multilingual BERT alone."""
 
 import sys
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ _SETS = _XLWA | {
     "Danish": "cdt-da",
 }
 _MOST_TRAINING_PAIRS = 100_000
-_TIMED_PAIRS = 5000
+_TIMED_PAIRS = 1000
 _GENERAL_ENCODER = "FacebookAI/xlm-roberta-base"
 
 
@@ -65,10 +65,10 @@ def _accuracy_rows(bench: Bench, systems: list[str]) -> Iterator[list[str]]:
     def cell(system: str, *names: str) -> str:
         results = [bench.results.get(f"encoder/{system}/{name}") for name in names]
         if not all(results):
-            return "not run"
+            return ""
         is_unfitted = all(result and result.get("adopted") is False for result in results)
         error = mean(result["aer"] for result in results if result)
-        return f"{error:.1f}" + " (fit not adopted)" * is_unfitted
+        return f"{error:.1f}" + " (not adopted)" * is_unfitted
 
     for title, name in _SETS.items():
         yield [title, *(cell(system, name) for system in systems)]
@@ -76,34 +76,26 @@ def _accuracy_rows(bench: Bench, systems: list[str]) -> Iterator[list[str]]:
             yield ["XL-WA, mean", *(cell(system, *_XLWA.values()) for system in systems)]
 
 
-def _speed(bench: Bench) -> None:
+def _speed_rows(bench: Bench) -> Iterator[list[str]]:
     files = written(bench.work, "encoder", lambda: islice(pairs(bench.small), _TIMED_PAIRS))
-    runs = {
-        "minilm": ("`align --encoder minilm`", (*OURS, "align", *files, "--encoder", "minilm")),
-        "peer": ("mBERT alone, by awesome-align's rule", (*_PEER, *files)),
-        "mbert": ("`align --encoder mbert`", (*OURS, "align", *files, "--encoder", "mbert")),
-        "none": ("`align`, with no encoder", (*OURS, "align", *files)),
-    }
-    bench.time_in_turns({f"encoder/speed/{key}": command for key, (_, command) in runs.items()})
-
-    def rows() -> Iterator[list[str]]:
-        peer_seconds = bench.results["encoder/speed/peer"]["wall"]
-        for key, (title, _) in runs.items():
-            run = bench.results[f"encoder/speed/{key}"]
-            yield [title, time_and_memory(run), f"{peer_seconds / run['wall']:.1f}x", run["commit"]]
-
-    columns = f"the first {_TIMED_PAIRS} pairs of Europarl 10K, time and memory, speed, commit"
-    bench.table("encoder/speed/summary", columns, rows)
+    for name in ("minilm", "mbert"):
+        bench.run(
+            "warm", *OURS, "align", HERE.parent / "docs/example/memory.tmx", "--encoder", name
+        )
+        run = bench.measured("encoder/links", *OURS, "align", *files, "--encoder", name)
+        yield [f"`align --encoder {name}`", time_and_memory(run)]
 
 
 def run(bench: Bench) -> None:
     """Measure this part, if the extra is installed."""
     if not version("transformers"):
         return
-    _speed(bench)
+    bench.table(
+        "encoder/speed", f"{_TIMED_PAIRS} pairs of Europarl, takes", lambda: _speed_rows(bench)
+    )
     if not bench.data:
         return
-    for system in ("none", "minilm", "mbert"):
+    for system in ("minilm", "mbert"):
         for name in _SETS.values():
             bench.record(f"encoder/{system}/{name}", partial(_with_text, bench, name, system))
     for name in _XLWA.values():
@@ -113,9 +105,6 @@ def run(bench: Bench) -> None:
     for name in _SETS.values():
         bench.record(f"encoder/five/{name}", partial(_five_at_a_time, bench, name))
         bench.record(f"encoder/peer/{name}", partial(_of_peer, bench, name))
-    columns = "AER %, no encoder, `minilm`, `mbert`, mBERT alone"
-    systems = ["none", "minilm", "mbert", "peer"]
-    bench.table("encoder/summary/accuracy", columns, partial(_accuracy_rows, bench, systems))
-    columns = "AER %, `minilm`, five pairs at a time, with `--fit`, XLM-R in its place"
-    systems = ["minilm", "five", "fit", "other"]
-    bench.table("encoder/summary/settings", columns, partial(_accuracy_rows, bench, systems))
+    columns = "AER %, `minilm`, on five pairs, with `--fit`, `mbert`, XLM-R, mBERT alone"
+    systems = ["minilm", "five", "fit", "mbert", "other", "peer"]
+    bench.table("encoder/summary", columns, partial(_accuracy_rows, bench, systems))

@@ -28,7 +28,7 @@ _MODEL1: dict[str, Any] = {"model": "ibm1", "iterations": 10}
 
 
 def _by_iteration(corpus: Corpus) -> Rows:
-    counts = 1, 2, 10, 100
+    counts = 1, 10, 100
     tables = [
         {(e, f): p for e, f, p in train(corpus, model="ibm1", iterations=k).table()} for k in counts
     ]
@@ -156,7 +156,7 @@ def _longest(corpus: Corpus) -> Rows:
 
 def run(bench: Bench) -> None:
     """Run the experiments; most need the gold links."""
-    columns = "English, after 1 iteration, 2, 10, 100"
+    columns = "English, after 1 iteration, 10, 100"
     bench.table("experiments/course", columns, lambda: _by_iteration(read_corpus(*course(bench))))
     bench.table("experiments/hindi", columns, lambda: _by_iteration(Corpus.from_pairs(HINDI)))
     if not bench.data:

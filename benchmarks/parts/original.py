@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ..bench import OURS, Bench, Pair
 from ..corpora import first, joined, label, with_gold
-from ..side_by_side import commit, time_and_memory
+from ..side_by_side import time_and_memory
 from . import peer_runs
 
 _DIAGONAL = "-d -o -v"
@@ -40,18 +40,16 @@ def run(bench: Bench) -> None:
     if bench.data:
         jobs["`align`, Hansards 100K"] = with_gold(bench, "hansards-fr", 100_000), ["align"]
     europarl, name = first(bench, size), f"Europarl {label(size)}"
-    jobs[f"`align --model diagonal`, {name}"] = europarl, ["align", "--model", "diagonal"]
-    jobs[f"Model 1's table, {name}; the peer also prints links"] = (
+    jobs[f"Model 1's table, {name}"] = (
         europarl,
         ["table", "--threshold", "0.01"],
     )
-    # A key has the command and the value of its one flag, as in 'original/align-diagonal'.
-    keys = {job: f"original/{'-'.join(arguments[::2])}" for job, (_, arguments) in jobs.items()}
+    keys = {job: f"original/{arguments[0]}" for job, (_, arguments) in jobs.items()}
     for job, (files, arguments) in jobs.items():
         bench.time(f"{keys[job]}/ours", *OURS, *arguments, *files, repeats=bench.repeats)
         _fast_align(bench, f"{keys[job]}/fast_align", files, links=arguments[0] == "align")
         if arguments == ["align"]:
-            peer_runs.eflomal(bench, f"{keys[job]}/eflomal", files)
+            peer_runs.eflomal(bench, f"{keys[job]}/eflomal", files, timed=True)
 
     def rows() -> Iterator[list[str]]:
         for job, key in keys.items():
@@ -60,6 +58,6 @@ def run(bench: Bench) -> None:
                 if ours and theirs:
                     ratio = f"**{theirs['wall'] / ours['wall']:.1f}x**"
                     figures = time_and_memory(ours), time_and_memory(theirs)
-                    yield [job, title, *figures, ratio, commit(bench, key)]
+                    yield [job, title, *figures, ratio]
 
-    bench.table("original/summary", "job, peer, ours, the peer's, speed-up, commit", rows)
+    bench.table("original/summary", "job, peer, ours, the peer's, speed-up", rows)

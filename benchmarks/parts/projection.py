@@ -69,11 +69,13 @@ def _cost(bench: Bench) -> None:
             ),
         }
         bench.time_in_turns(commands, repeats=3)
-        rows = [
-            [f"`{name}`", time_and_memory(bench.results[key])]
-            for name, key in zip(("align", "project --markup"), commands, strict=True)
+        align, markup = (bench.results[key] for key in commands)
+        row = [
+            "`project --markup`",
+            time_and_memory(markup),
+            f"{markup['wall'] / align['wall']:.1f}x",
         ]
-        bench.table("projection/cost/summary", "command, takes", lambda: rows)
+        bench.table("projection/cost/summary", "command, takes, over `align`'s time", lambda: [row])
 
 
 def _rows(bench: Bench) -> Iterator[list[str]]:
@@ -95,7 +97,7 @@ def run(bench: Bench) -> None:
         return
     systems: dict[str, tuple[Sequence[str], list[str]]] = {
         name: (program, [])
-        for name, program in zip(("ours", "release"), bench.programs, strict=False)
+        for name, program in zip(("ours", "other"), bench.programs, strict=False)
     }
     if version("transformers"):
         systems["minilm"] = bench.programs[0], ["--encoder", "minilm"]

@@ -1,7 +1,6 @@
 """Accuracy on corpora that are hard to train on, and after fitting to a set's own gold."""
 
 import random
-import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import accumulate
@@ -71,14 +70,13 @@ def _hard_corpora(bench: Bench) -> Iterator[Sequence[str]]:
             [(i // 2, j // 2) for i, j in own if not (i | j) % 2] for own in links
         )
 
-    for name in _XLWA:
-        text, gold = _test_first(bench, name)
-        variants = {"once": text, "twice": text * 2, "ten times": text * 10}
-        if name == "xlwa-es":
-            variants["with nine near copies of each pair"] = text + _with_a_word_changed(text, 9)
-        for title, variant in variants.items():
-            yield [f"{TITLES[name]}, {title}", *_error_rates(bench, variant, gold)]
     text, gold = _test_first(bench, "xlwa-es")
+    variants = {
+        "ten times": text * 10,
+        "nine near copies of each pair": text + _with_a_word_changed(text, 9),
+    }
+    for title, variant in variants.items():
+        yield [f"XL-WA es, {title}", *_error_rates(bench, variant, gold)]
     yield [
         "XL-WA es, every space a token",
         *_error_rates(bench, _with_space_marks(text), gold, halved),
@@ -95,16 +93,10 @@ def _hard_corpora(bench: Bench) -> Iterator[Sequence[str]]:
         yield [title, *_error_rates(bench, paragraphs, gold)]
 
 
-def _fitting(bench: Bench) -> Iterator[Sequence[str]]:
-    for name in (*_XLWA, "helfi-fi-grc"):
-        gold, corpus = GoldSet(bench, name), read_corpus(*with_gold(bench, name))
-        aligner, start = train(corpus), time.perf_counter()
-        fitted = aligner.fit(corpus, gold.dev.resized(min(len(gold.dev), _FIT_PAIRS)))
-        seconds = time.perf_counter() - start
-        errors = (f"{100 * gold.of_aligner(model, corpus).aer:.1f}" for model in (aligner, fitted))
-        assert fitted.fit_report
-        adopted = "yes" if fitted.fit_report.adopted else "no"
-        yield [TITLES[name], *errors, adopted, f"{seconds:.1f} s"]
+def _fitted_error(bench: Bench, name: str) -> str:
+    gold, corpus = GoldSet(bench, name), read_corpus(*with_gold(bench, name))
+    fitted = train(corpus).fit(corpus, gold.dev.resized(min(len(gold.dev), _FIT_PAIRS)))
+    return f"{100 * gold.of_aligner(fitted, corpus).aer:.1f}"
 
 
 def run(bench: Bench) -> None:
@@ -112,5 +104,9 @@ def run(bench: Bench) -> None:
     if not bench.data:
         return
     bench.table("robustness/corpora", "corpus, AER %", partial(_hard_corpora, bench))
-    columns = "set, AER % by default, after --fit, fit adopted, time to fit"
-    bench.table("robustness/fitting", columns, partial(_fitting, bench))
+    names = [*_XLWA, "helfi-fi-grc"]
+    bench.table(
+        "robustness/fitting",
+        ", ".join(["set", *map(TITLES.__getitem__, names)]),
+        lambda: [["AER % after `--fit`", *(_fitted_error(bench, name) for name in names)]],
+    )

@@ -1,71 +1,65 @@
-"""Memory caps, ten times the corpus, and a cluster."""
+"""Runs under a limit on memory, and on a cluster."""
 
-from dataclasses import replace
-from pathlib import Path
-
-from fastalign1 import Corpus, read_corpus, read_links, save_corpus
-from fastalign1._corpus.lines import Lines
-from fastalign1._corpus.side import Side
-from fastalign1._corpus.vocabulary import Vocabulary
+import random
+from collections.abc import Iterator
+from itertools import islice
 
 from ..bench import OURS, Bench
-from ..corpora import first, with_gold
-from ..gold import GoldSet
+from ..corpora import first, label, lines, written
+from ..side_by_side import time_and_memory
 
-_RARE = 20
-
-
-def _renamed(side: Side, copy: int) -> Side:
-    """Give the words seen under _RARE times a spelling of this copy's own."""
-    words = zip(side.vocabulary.words, side.vocabulary.counts.tolist(), strict=True)
-    lines = Lines.of(f"{word}~{copy}" if copy and count < _RARE else word for word, count in words)
-    return replace(side, vocabulary=Vocabulary(lines, side.vocabulary.counts))
+_GOLD_PAIRS = 5000
 
 
-def _tenfold(bench: Bench) -> Path:
-    folder = bench.work / "tenfold"
-    if not (folder / "9.parquet").exists():
-        folder.mkdir(exist_ok=True)
-        source, target = read_corpus(*first(bench, bench.sizes[-1])).sides
-        for copy in range(10):
-            save_corpus(
-                Corpus(_renamed(source, copy), _renamed(target, copy)), folder / f"{copy}.parquet"
-            )
-    return folder
+def _limited_jobs(bench: Bench) -> Iterator[tuple[str, list[object]]]:
+    """Yield each job's title and its arguments, but for those that the title has."""
+    largest, some = bench.sizes[-1], min(4 * bench.sizes[1], bench.sizes[-1])
+    yield f"`align --memory 500M`, {label(largest)}", [*first(bench, largest)]
+    yield (
+        f"`table --threshold 0.01 --memory 500M --threads 64`, {label(bench.sizes[1])}",
+        [*first(bench, bench.sizes[1])],
+    )
+    chance = random.Random(0)
+    sentences = (" ".join(f"w{chance.randrange(5000)}" for _ in range(900)) for _ in range(160))
+    long = written(bench.work, "long", lambda: zip(sentences, sentences, strict=True))
+    yield "`align --memory 500M --threads 64`, 80 pairs of 900 tokens", [*long]
+    files, gold = first(bench, bench.sizes[0]), bench.work / "scale.gold"
+    links = lines(bench.run("scale/links", *OURS, "align", *files, "-q", "--symmetrize", "union"))
+    gold.write_text("".join(f"{line}\n" for line in islice(links, _GOLD_PAIRS)))
+    yield f"`align --memory 300M`, fitted to {_GOLD_PAIRS:,} gold pairs", [*files, "--fit", gold]
+    yield f"`dictionary --max-words 3 --memory 300M`, {label(some)}", [*first(bench, some)]
+    kept = bench.work / "kept.parquet"
+    yield (
+        f"`score --min-score 0.3 --memory 400M`, {label(some)}, to Parquet",
+        [*first(bench, some), "-o", kept],
+    )
+
+
+def _limited(bench: Bench) -> Iterator[list[str]]:
+    for title, arguments in _limited_jobs(bench):
+        command = *OURS, *title.split("`")[1].split(), *arguments, "--temp-dir", bench.work
+        yield [title, time_and_memory(bench.measured("scale/result", *command))]
+
+
+def _on_workers(bench: Bench) -> Iterator[list[str]]:
+    corpus = bench.work / "scale.parquet"
+    bench.run("warm", *OURS, "encode", *first(bench, bench.sizes[-1]), "-q", "-o", corpus)
+    for job in ("align", "table --threshold 0.01"):
+        command = *OURS, *job.split(), corpus, "--threads", 2
+        threads, workers = (
+            bench.measured("scale/result", *command, *flags)
+            for flags in ([], ["--cluster", "local"])
+        )
+        yield [
+            f"`{job}`",
+            *(f"{workers[name] / threads[name]:.2f}x" for name in ("wall", "peak_mb")),
+        ]
 
 
 def run(bench: Bench) -> None:
-    """Measure this part."""
-    names = "once", "tenfold", "threads", "workers", "hmm-workers"
-    if any(bench.wants(f"scale/{name}") for name in names):
-        folder, table = _tenfold(bench), (*OURS, "table", "--threshold", 0.01)
-        once, ten = folder / "0.parquet", ("--iterations", 10, "--threads", 2)
-        bench.time("scale/once", *table, once)
-        bench.time(
-            "scale/tenfold", *table, folder, "--memory", "4G", "--temp-dir", bench.work, cap=4e9
-        )
-        bench.time("scale/threads", *table, once, *ten)
-        bench.time("scale/workers", *table, once, *ten, "--cluster", "local")
-        bench.time("scale/hmm-workers", *OURS, "align", once, "--threads", 2, "--cluster", "local")
-    capped = "--temp-dir", bench.work, "--memory"
-    bench.time(
-        "scale/hmm-capped",
-        *OURS,
-        "align",
-        *first(bench, bench.sizes[-1]),
-        *capped,
-        "1.5G",
-        cap=1.5e9,
-    )
-    if bench.data and bench.wants("scale/pruned"):
-        bench.time(
-            "scale/pruned",
-            *OURS,
-            "align",
-            *with_gold(bench, "hansards-fr"),
-            *capped,
-            "300M",
-            cap=3e8,
-        )
-        scores = GoldSet(bench, "hansards-fr").of_links(read_links(bench.output("scale/pruned")))
-        bench.record("scale/pruned-errors", {"aer": scores.aer}.copy)
+    """Measure this part. Compiling takes memory too, so all kernels are compiled first."""
+    if bench.wants("scale/limited") or bench.wants("scale/workers"):
+        bench.run("warm", *OURS, "compile")
+    bench.table("scale/limited", "job, time and memory", lambda: _limited(bench))
+    columns = "two workers against two threads, time, memory"
+    bench.table("scale/workers", columns, lambda: _on_workers(bench))

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastalign1._base.arrays import F64
 
-from ..bench import Bench
+from ..bench import OURS, Bench
 from ..corpora import first, named, pairs, written
 from ..damage import KINDS, SAME_BY_RIGHT, SOUND, damaged_corpus
 from . import peer_runs
@@ -27,13 +27,10 @@ def run(bench: Bench) -> None:
     damaged = damaged_corpus(list(pairs(first(bench, bench.sizes[1]))), foreign[:5000])
     files = written(bench.work, "damaged", lambda: (pair for pair, _ in damaged))
     kinds = np.array([kind for _, kind in damaged])
-    scores = {
-        name: np.loadtxt(bench.run("score", *program, "score", *files, "-q"))
-        for name, program in zip(("fastalign1", "the last release"), bench.programs, strict=False)
-    }
+    scores = {"fastalign1": np.loadtxt(bench.run("score", *OURS, "score", *files, "-q"))}
     theirs = peer_runs.eflomal(bench, "score/eflomal", files, scores=True)
     if theirs[0].exists():
-        scores["eflomal, worse direction"] = -np.maximum(*(np.loadtxt(path) for path in theirs))
+        scores["eflomal"] = -np.maximum(*(np.loadtxt(path) for path in theirs))
 
     def shares_kept(of_pairs: F64, cut: float, shown: Iterable[str]) -> list[str]:
         return [f"{(of_pairs[kinds == kind] >= cut).mean():.1%}" for kind in shown]

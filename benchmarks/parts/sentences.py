@@ -181,10 +181,11 @@ def _speed_rows(bench: Bench, sizes: list[int]) -> Iterator[list[str]]:
 
     yield ["Alice in Wonderland, as HTML", cell("sentences/alice"), "", ""]
     for size in map(label, sizes):
-        yield [
-            f"Europarl {size}, damaged",
-            *(cell(f"sentences/{size}/{name}") for name in ("ours", "hunalign", "align")),
-        ]
+        ours, align = (
+            bench.results[f"sentences/{size}/{name}"]["wall"] for name in ("ours", "align")
+        )
+        figures = (cell(f"sentences/{size}/{name}") for name in ("ours", "hunalign"))
+        yield [f"Europarl {size}, damaged", *figures, f"{ours / align:.1f}x"]
 
 
 def run(bench: Bench) -> None:
@@ -208,5 +209,5 @@ def run(bench: Bench) -> None:
     bench.table("sentences/summary/accuracy", columns, partial(_accuracy_rows, bench))
     columns = "% of beads, mean probability, right, kept by `--min-score 0.9`, right of those"
     bench.table("sentences/summary/probabilities", columns, partial(_probability_rows, bench))
-    columns = "documents, `sentences`, hunalign, `align` on the undamaged pairs"
+    columns = "documents, `sentences`, hunalign, our time over that of `align`"
     bench.table("sentences/summary/speed", columns, partial(_speed_rows, bench, sizes))

@@ -8,12 +8,10 @@ from typing import NamedTuple
 
 from ..bench import OURS, Bench, Pair
 from ..corpora import first, label, lines, pairs, written
-from ..side_by_side import cells, commit, programs, time_and_memory
+from ..side_by_side import time_and_memory
 
 _MOST_PAIRS = 1_000_000
 _WARM_UP_PAIRS = 20_000
-"""Enough for a phrase table to need temporary files under `_TIGHT_MEMORY`."""
-_TIGHT_MEMORY = "400M"
 _LONG_WORD = re.compile(r"(\w{5})(?=\w\w)")
 
 
@@ -32,11 +30,6 @@ _Job = Callable[[_Inputs], list[object]]
 """Returns the arguments of a command."""
 _TIMED: dict[str, _Job] = {
     "phrases --links": lambda files: ["phrases", *files.corpus, "--links", files.links],
-    f"phrases --links --memory {_TIGHT_MEMORY}": lambda files: [
-        *_TIMED["phrases --links"](files),
-        f"--memory={_TIGHT_MEMORY}",
-    ],
-    "phrases": lambda files: ["phrases", *files.corpus],
     "evaluate": lambda files: ["evaluate", files.links, files.gold()],
 }
 _STREAMING: dict[str, _Job] = {
@@ -48,7 +41,7 @@ _STREAMING: dict[str, _Job] = {
         "--format=words",
     ],
     "dictionary": lambda files: ["dictionary", *files.corpus, "--links", files.links],
-    "project": lambda files: [
+    "project --tags": lambda files: [
         "project",
         *files.corpus,
         "--links",
@@ -106,35 +99,15 @@ def _inputs(bench: Bench, size: int) -> _Inputs:
     )
 
 
-def _key(job: str, size: int) -> str:
-    return f"tools/{job}/{label(size)}"
-
-
-def _measure(bench: Bench, job: str, size: int, inputs: Callable[[int], _Inputs]) -> None:
-    """Time one job with this code and with the release, each after a run that compiles."""
-    arguments_for = (_TIMED | _STREAMING)[job]
-    for key, program in programs(bench, _key(job, size)):
-        # The release's phrase table does not keep to --memory.
-        if not (key.endswith("release") and "--memory" in job):
-            warm_size = min(_WARM_UP_PAIRS, size)
-            bench.run("tools/warm", *program, *arguments_for(inputs(warm_size)))
-            repeats = bench.repeats if job == "evaluate" else 1
-            bench.time(key, *program, *arguments_for(inputs(size)), repeats=repeats)
-            bench.output(key).unlink()
+def _rows(bench: Bench) -> Iterator[list[str]]:
+    inputs = cache(partial(_inputs, bench))
+    for jobs, size in (_TIMED, bench.sizes[1]), (_STREAMING, min(bench.sizes[2], _MOST_PAIRS)):
+        for job, arguments_for in jobs.items():
+            bench.run("warm", *OURS, *arguments_for(inputs(min(_WARM_UP_PAIRS, size))))
+            run = bench.measured("tools/result", *OURS, *arguments_for(inputs(size)))
+            yield [f"`{job}`, {label(size)}", time_and_memory(run)]
 
 
 def run(bench: Bench) -> None:
     """Measure this part."""
-    inputs = cache(partial(_inputs, bench))
-    middle, large = bench.sizes[1], min(bench.sizes[2], _MOST_PAIRS)
-    runs = [(job, middle) for job in _TIMED]
-    runs += [(job, size) for job in _STREAMING for size in (middle, large)]
-    for job, size in runs:
-        _measure(bench, job, size, inputs)
-
-    def rows() -> Iterator[list[str]]:
-        for job, size in runs:
-            key = _key(job, size)
-            yield [f"`{job}`", label(size), *cells(bench, key, time_and_memory), commit(bench, key)]
-
-    bench.table("tools/summary", "command, pairs, now, the release, commit", rows)
+    bench.table("tools", "job, time and memory", partial(_rows, bench))

@@ -1,15 +1,12 @@
-"""The drop-in against the originals, the web page and translation."""
+"""The drop-in against the originals, and translation."""
 
-import shutil
-import time
 from collections.abc import Iterator
 from functools import cache, partial
 from itertools import islice
-from pathlib import Path
 
 from fastalign1 import Aligner, Translator, add_language_models, read_corpus, train
 
-from ..bench import OURS, Bench, version
+from ..bench import OURS, Bench
 from ..corpora import first, joined, named, pairs, written
 
 SENTENCES = [
@@ -55,17 +52,6 @@ def _drop_in(bench: Bench) -> Iterator[list[str]]:
         yield [f"{command[0]}, {name}", f"{sum(same):,} of {len(same):,}"]
 
 
-def _opening(page: Path) -> dict[str, float]:
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        tab = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        start = time.perf_counter()
-        tab.goto(page.resolve().as_uri())
-        tab.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
-        return {"wall": round(time.perf_counter() - start, 3)}
-
-
 def _translation(bench: Bench, aligner: Aligner) -> Iterator[list[str]]:
     import sacrebleu
 
@@ -78,22 +64,16 @@ def _translation(bench: Bench, aligner: Aligner) -> Iterator[list[str]]:
             for smoothing in ("add-one", "kneser-ney")
         }
         for system, translator in systems.items():
-            start = time.perf_counter()
             if translator:
                 outputs = list(map(translator.translate, inputs))
             else:
                 outputs = [
                     " ".join(best.get(word, word) for word in text.split()) for text in inputs
                 ]
-            speed = len(inputs) / (time.perf_counter() - start)
             bleu = sacrebleu.corpus_bleu(outputs, [references], tokenize="none", force=True).score
             chrf = sacrebleu.corpus_chrf(outputs, [references]).score
-            rest = (
-                [f"{translator.perplexity(references):.0f}", f"{speed:.0f}"]
-                if translator
-                else ["", ""]
-            )
-            yield [name, system, f"{bleu:.1f}", f"{chrf:.1f}", *rest]
+            perplexity = f"{translator.perplexity(references):.0f}" if translator else ""
+            yield [name, system, f"{bleu:.1f}", f"{chrf:.1f}", perplexity]
 
 
 def run(bench: Bench) -> None:
@@ -103,24 +83,13 @@ def run(bench: Bench) -> None:
         bench.table(
             "uses/drop-in", "command, lines equal to the original's", partial(_drop_in, bench)
         )
-    if bench.wants("uses/page") and version("playwright") and shutil.which("chromium"):
-        bench.run(
-            "uses/page",
-            *OURS,
-            "view",
-            *first(bench, bench.sizes[0]),
-            "-q",
-            "-o",
-            bench.work / "page.html",
-        )
-        bench.record("uses/page", partial(_opening, bench.work / "page.html"))
 
     @cache
     def aligner() -> Aligner:
         corpus = read_corpus(*files)
         return add_language_models(train(corpus), corpus)
 
-    columns = "direction, system, BLEU, chrF, perplexity, sentences a second"
+    columns = "direction, system, BLEU, chrF, perplexity"
     bench.table("uses/translation", columns, lambda: _translation(bench, aligner()))
     shown = lambda: zip(SENTENCES, map(Translator(aligner()).translate, SENTENCES), strict=True)  # noqa: E731
     bench.table("uses/sentences", "input, translation", shown)

@@ -72,6 +72,7 @@ def _save_model(job: "Job", files: "Outputs", path: PathLike) -> None:
         RUNNING,
     ],
     unlisted=["top threshold reverse prune language_model", TUNING],
+    first="output save load format encoder",
 )
 def align(options: AlignOptions) -> None:
     """Print a line of i-j links (source-target, from 0) for each pair.
@@ -101,6 +102,7 @@ def align(options: AlignOptions) -> None:
     "Pair the sentences of two documents.",
     "book.en.html book.de.html -o pairs.tsv",
     ["output encoding load dictionary encoder device threads quiet"],
+    first="output min_score one_per_line",
 )
 def sentences(options: SentenceOptions) -> None:
     """Print source TAB target for the sentences that translate each other, in order.
@@ -117,6 +119,7 @@ def sentences(options: SentenceOptions) -> None:
     "Print the translation table.",
     "corpus.en corpus.fr --iterations 10 --threshold 0.1",
     ["corpus output load", READING, TRAINING, TUNING, RUNNING],
+    first="output iterations threshold top",
 )
 def table(options: TableOptions) -> None:
     """Print source TAB target TAB p(target | source), from Model 1 or a saved model.
@@ -140,6 +143,7 @@ def table(options: TableOptions) -> None:
         RUNNING,
     ],
     unlisted=["reverse"],
+    first="output fit encoder",
 )
 def train(options: TrainCommandOptions) -> None:
     """Train a model and save it, for align --load, lookup and translate.
@@ -160,6 +164,7 @@ def train(options: TrainCommandOptions) -> None:
     "noisy.en noisy.fr --min-score 0.3 -o clean.en --target-output clean.fr",
     ["corpus output load", READING, TRAINING, ENCODER, RUNNING],
     unlisted=[TUNING],
+    first="output load min_score target_output explain",
 )
 def score(options: ScoreOptions) -> None:
     """Print a number from 0 to 1 for each pair: higher is a better translation.
@@ -177,6 +182,7 @@ def score(options: ScoreOptions) -> None:
     "Store a corpus as integers, to read it faster.",
     "corpus.en.gz corpus.fr.gz -o corpus.parquet",
     ["corpus output threads quiet", READING],
+    first="output",
 )
 def encode(options: EncodeOptions) -> None:
     """Store a CORPUS as token ids and vocabularies. Every command takes the result."""
@@ -227,6 +233,7 @@ def symmetrize(options: SymmetrizeOptions) -> None:
     "Write links in another format, or as lexical tables.",
     "corpus.en corpus.fr --links links.txt --format words",
     ["corpus links output pieces whitespace_positions threads quiet", READING],
+    first="output links format",
 )
 def convert(options: ConvertOptions) -> None:
     """Write the links of a CORPUS in another format, or count lexical tables from them."""
@@ -240,6 +247,7 @@ def convert(options: ConvertOptions) -> None:
     "pieces.en pieces.fr --links word.links --text raw.en raw.fr -o piece.links",
     ["corpus links output quiet"],
     unlisted=["threads", READING],
+    first="output links text",
 )
 def subwords(options: SubwordOptions) -> None:
     """Move links between words and subwords. CORPUS is the text as split into subwords.
@@ -261,6 +269,7 @@ def subwords(options: SubwordOptions) -> None:
     "corpus.en corpus.fr --conll corpus.en.conll -o corpus.fr.conll",
     ["corpus load links output"],
     unlisted=_AS_ALIGN,
+    first="output load markup conll char_spans tags report",
 )
 def project(options: ProjectOptions) -> None:
     """Carry labels from source words to target words. It also takes the options of align.
@@ -278,6 +287,7 @@ def project(options: ProjectOptions) -> None:
     "corpus.en corpus.fr --worst 200 -o worst.html",
     [f"corpus output load links {_GOLD}"],
     unlisted=_AS_ALIGN,
+    first="output edit gold worst word",
 )
 def view(options: ViewOptions) -> None:
     """Draw pairs as linked words and as grids. It also takes the options of align."""
@@ -335,6 +345,7 @@ def lookup(options: LookupOptions) -> None:
     "memory.tmx --max-words 3 -o glossary.xlsx",
     ["corpus load links output lowercase"],
     unlisted=_AS_ALIGN,
+    first="output max_words columns",
 )
 def dictionary(options: GlossaryOptions) -> None:
     """Write the words and terms that translate each other, with counts and examples.
@@ -351,6 +362,7 @@ def dictionary(options: GlossaryOptions) -> None:
     "corpus.en corpus.fr --links links.txt -o phrase-table.gz",
     ["corpus load links output"],
     unlisted=_AS_ALIGN,
+    first="output links max_phrase",
 )
 def phrases(options: PhraseOptions) -> None:
     """Write the phrase pairs that are consistent with the links, as a Moses phrase table.

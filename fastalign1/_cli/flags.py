@@ -14,6 +14,7 @@ from fastalign1._cli import console
 Selection = Sequence[str | Section]
 """Some options of `Options`: whole sections, and strings of names that are parted by spaces."""
 _FILE = click.Path(allow_dash=True, readable=False)
+_MOST_NEEDED = "Most needed"
 _PATH_WORDS = ("FILE", "MODEL", "PREFIX", "DIR", "FOLDER")
 
 
@@ -77,27 +78,40 @@ def _selected(group: type[Options], selection: Selection) -> Iterator[str]:
 
 
 class Command(click.Command):
-    """A command whose help shows its flags under their headings."""
+    """A command whose help shows the most needed flags, and then the others by heading."""
+
+    most_needed: Sequence[str] = ()
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """Write the part of the help that lists the flags."""
-        groups: dict[str, list[tuple[str, str]]] = {"Options": []}
+        groups: dict[str, list[tuple[str, str]]] = {_MOST_NEEDED: [], "Options": []}
         for param in self.get_params(ctx):
             if isinstance(param, click.Option) and (record := param.get_help_record(ctx)):
-                groups.setdefault(getattr(param, "heading", "Options"), []).append(record)
+                heading = getattr(param, "heading", "Options")
+                groups.setdefault(
+                    _MOST_NEEDED if param.name in self.most_needed else heading, []
+                ).append(record)
         formatter.width = max(formatter.width, 98)
         for heading, records in groups.items():
+            if not records:
+                continue
             with formatter.section(heading):
                 formatter.write_dl([(f"{names:<24}", text) for names, text in records], col_max=24)
 
 
 def command(
-    summary: str, example: str, listed: Selection, unlisted: Selection = (), name: str | None = None
+    summary: str,
+    example: str,
+    listed: Selection,
+    unlisted: Selection = (),
+    name: str | None = None,
+    first: str = "",
 ) -> Callable[[Callable[[Any], None]], Command]:
     """Make a command of a function whose one parameter is annotated with its class of options.
 
     The command takes every option that this class adds to `Options`, and of the others those that
-    are `listed` in its help or `unlisted`. The function's docstring is the help.
+    are `listed` in its help or `unlisted`. The help shows those that are named in `first` at its
+    top. The function's docstring is the help.
     """
 
     def decorate(function: Callable[[Any], None]) -> Command:
@@ -123,6 +137,8 @@ def command(
 
         command_name = name or function.__name__
         epilog = f"\b\nExample:\n  fastalign1 {command_name} {example}"
-        return Command(command_name, None, callback, parameters, function.__doc__, epilog, summary)
+        made = Command(command_name, None, callback, parameters, function.__doc__, epilog, summary)
+        made.most_needed = first.split()
+        return made
 
     return decorate

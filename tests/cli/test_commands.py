@@ -22,6 +22,14 @@ def test_help_is_short_and_ends_with_an_example(cli, name):
     assert lines[-1].strip().startswith(f"fastalign1 {name} ")
 
 
+@pytest.mark.parametrize(
+    "name", [name for name in COMMANDS if getattr(COMMANDS[name], "most_needed", ())]
+)
+def test_help_starts_with_the_most_needed_options(cli, name):
+    section = cli(name, "--help").out.split("Most needed:\n")[1].split("\n\n")[0]
+    assert f"\n{section}".count("\n  -") == len(COMMANDS[name].most_needed)
+
+
 def test_help_loads_nothing_heavy():
     code = """
 import sys
