@@ -1,4 +1,4 @@
-"""The tables of accuracy, worked out from stored results. Each function yields a header and rows."""
+"""The tables of accuracy, from stored results. Each function yields a header and rows."""
 
 import re
 from collections.abc import Callable, Iterator
