@@ -92,7 +92,7 @@ REMOTE_CLUSTER = When(
 READING = Section("Reading", [WITHOUT_CORPUS])
 TRAINING = Section("Training", [WITH_LINKS])
 TUNING = Section("Fine control", [WITH_LINKS])
-ENCODER = Section("Encoder (far fewer errors on little text, but slow)", [WITH_LINKS])
+ENCODER = Section("Encoder", [WITH_LINKS])
 LINKING = Section("Links", [WITH_LINKS])
 RUNNING = Section("Running")
 
@@ -455,7 +455,7 @@ class RunOptions(Declared):
     threads: int | None = RUNNING.option(
         None,
         "--threads N",
-        "Threads to use (default: every core, within any quota or OMP_NUM_THREADS).",
+        "Threads to use (default: every core that may be used).",
         within=(1, inf),
     )
     memory: str | float | None = RUNNING.option(
@@ -568,7 +568,7 @@ class Options(RunOptions, LinkOptions, TrainOptions, ReadOptions):
     encoder: PathLike | None = ENCODER.option(
         None,
         "--encoder NAME",
-        "minilm, mbert, a Hugging Face name or a folder; none turns a saved model's off.",
+        "For fewer errors, slowly: minilm, mbert, a hub name, a folder or none.",
     )
     encoder_layer: int | None = ENCODER.option(
         None,

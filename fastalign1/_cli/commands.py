@@ -269,7 +269,7 @@ def subwords(options: SubwordOptions) -> None:
     "corpus.en corpus.fr --conll corpus.en.conll -o corpus.fr.conll",
     ["corpus load links output"],
     unlisted=_AS_ALIGN,
-    first="output load markup conll char_spans tags report",
+    first="output load report",
 )
 def project(options: ProjectOptions) -> None:
     """Carry labels from source words to target words. It also takes the options of align.
@@ -345,7 +345,7 @@ def lookup(options: LookupOptions) -> None:
     "memory.tmx --max-words 3 -o glossary.xlsx",
     ["corpus load links output lowercase"],
     unlisted=_AS_ALIGN,
-    first="output max_words columns",
+    first="output load max_words",
 )
 def dictionary(options: GlossaryOptions) -> None:
     """Write the words and terms that translate each other, with counts and examples.

@@ -27,6 +27,8 @@ PERHAPS_UNSPACED = re.compile("[^\\x00-\u0dff\u1e00-\u2bff]")
 
 
 _ZERO_WIDTH_SPACE = "\u200b"
+_IDEOGRAPHS = "\u4e00-\u9fff"
+_IDEOGRAPH = re.compile(f"[{_IDEOGRAPHS}]")
 
 
 _PARTED_BY_ZERO_WIDTH_SPACE = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]")
@@ -86,6 +88,10 @@ def _kind(character: str) -> str:
 def splitter(characters: set[str], options: TextOptions) -> Callable[[str], list[str]]:
     """Return a function that splits words made of these `characters`."""
     groups = {kind: "\n" for kind in "lmps"}  # No word holds one, and no class may be empty.
+    # As a range, these keep the pattern the same from one sentence to the next, so it is cached.
+    ideographs = set(filter(_IDEOGRAPH.match, characters))
+    characters, ideograph_range = characters - ideographs, _IDEOGRAPHS if ideographs else ""
+    groups["s"] += ideograph_range
     for character in sorted(characters):
         is_space = options.split == "unicode" and character.isspace()
         if not is_space and character != _ZERO_WIDTH_SPACE:
@@ -100,7 +106,9 @@ def splitter(characters: set[str], options: TextOptions) -> Callable[[str], list
     if options.finds_words and not options.strip_punctuation:
         word = f"{CODE_TOKEN}|{word_pattern(f'[{letter}{mark}]', word)}"
     any_token = f"{word}|[{alone}][{mark}]*"
-    icu_letters = _letters_for_icu(sorted(characters)) if options.finds_words else ""
+    icu_letters = (
+        ideograph_range + _letters_for_icu(sorted(characters)) if options.finds_words else ""
+    )
     split = _token_finder(any_token, icu_letters, mark)
     if _ZERO_WIDTH_SPACE not in characters:
         return split

@@ -284,6 +284,6 @@ def connect(run: RunOptions) -> Iterator[ClusterRunner]:
                 # An adaptive cluster starts a worker only for a task, and keeps it for its result.
                 stack.callback((task := client.submit(_same, None, pure=False)).cancel)
                 task.result()
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, TypeError) as error:  # The last is for TLS without keys.
             raise InputError(f"no Dask cluster answers: {error}", str(run.cluster)) from None
         yield ClusterRunner(client, run.memory)

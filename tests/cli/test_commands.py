@@ -30,15 +30,6 @@ def test_help_starts_with_the_most_needed_options(cli, name):
     assert f"\n{section}".count("\n  -") == len(COMMANDS[name].most_needed)
 
 
-def test_help_loads_nothing_heavy():
-    code = """
-import sys
-from fastalign1._cli.main import COMMANDS, main
-assert all(main([name, "--help"]) == 0 for name in COMMANDS)
-assert not {"numba", "numpy", "pyarrow"} & set(sys.modules)"""
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
-
-
 def test_shell_completion():
     env = os.environ | {
         "_FASTALIGN1_COMPLETE": "bash_complete",

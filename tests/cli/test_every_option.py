@@ -34,7 +34,7 @@ SETTINGS = {
         "c --start m",
         "c --load m --fit gold",
     ],
-    "sentences": ["c.source c.target --format jsonl", "c.source c.target --one-per-line"],
+    "sentences": ["story.en.txt story.fr.txt --format jsonl"],
     "table": ["c", "c --model hmm", "c --model ibm2", "--load m"],
     "train": ["c -o out", "c -o out --model diagonal"],
     "score": ALIGNING[:3],
@@ -70,7 +70,7 @@ VALUES = """
     bayes_alpha=30 conditional_probabilities=written beam_threshold=-0.1 force_align=other.table
     mean_srclen_multiplier=3 thread_buffer_size=5 symmetrize=intersect input_format=jsonl split=ascii
     model=ibm2 direction=reverse to=words style=wordpiece smoothing=add-one command=invert
-    conll=spans char_spans=spans encoder=missing/folder/ encoder_layer=3 device=cpu"""
+    tag_names=O,B-X report=written conll=spans char_spans=spans encoder=missing/folder/ encoder_layer=3 device=cpu"""
 VALUES = dict(entry.split("=") for entry in VALUES.split())
 OWN_VALUES = {
     "align": {"format": "words"},
@@ -117,7 +117,7 @@ NEVER_WORK = {
     "view": "gold_swapped",
     "convert": "split strip_punctuation header columns whitespace_positions",
     "subwords": "strip_punctuation header columns",
-    "project": "tags conll char_spans markup header",
+    "project": "tags tag_names conll char_spans markup header",
     "symmetrize": "threads",
     "translate": "threads",
     "fast_align": "thread_buffer_size",
@@ -172,6 +172,8 @@ def inputs(tmp_path_factory):
         ("other.spans", "[]"),
     ):
         put(name, "".join((spans if len(pair[0].split()) > 2 else "[]") + "\n" for pair in pairs))
+    for story in EXAMPLE[0].parent.glob("story.*"):
+        shutil.copy(story, ".")
     put("log", "final tension: 4\n"), put("other.table", "a\tb\t-1\n")
     Path("bin").mkdir(), put("bin/atools", "the original")
     os.chdir(before)

@@ -186,7 +186,7 @@ def test_a_folder_with_only_a_sentencepiece_model_loads(cli):
     sentencepiece.SentencePieceTrainer.train(
         input=[*map(str, EXAMPLE)],
         model_prefix="own/sentencepiece.bpe",
-        vocab_size=70,
+        vocab_size=60,
         minloglevel=2,
     )
     sizes = {

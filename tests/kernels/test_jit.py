@@ -44,7 +44,7 @@ def run(tmp_path):
 def test_a_change_to_a_helper_in_another_file_takes_effect(run, tmp_path):
     assert [run(), run()] == [(1, True), (1, False)]
     helper = tmp_path / "fastalign1/_kernels/dialect.py"
-    helper.write_text(helper.read_text().replace("return low if", "return low + 10 if"))
+    helper.write_text(helper.read_text().replace("return at if", "return at + 10 if"))
     assert run() == (11, True)
 
 

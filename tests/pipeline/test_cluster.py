@@ -24,12 +24,20 @@ PAIRS = planted(600, words=150)[0]
 CORPUS = Corpus.from_pairs(PAIRS)
 
 
+def plain_cluster(worker_count):
+    """Start a cluster such as a user has, which its address is enough for."""
+    return distributed.LocalCluster(
+        n_workers=worker_count,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    )
+
+
 @pytest.fixture(scope="module")
 def client():
-    with (
-        _cluster._local_cluster(RunOptions(threads=2)) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+    with plain_cluster(2) as cluster, distributed.Client(cluster) as client:
         yield client
 
 
@@ -260,8 +268,9 @@ def test_python_aligns_on_a_cluster_as_it_does_here(client, tmp_path):
     assert aligner.score(PAIRS, cluster=client).tolist() == aligner.score(PAIRS).tolist()
 
 
-def test_only_this_run_can_use_a_local_cluster(client):
-    address = client.scheduler.address
+def test_only_this_run_can_use_a_local_cluster(own_client, refused):
+    client, address = own_client, own_client.scheduler.address
+    assert "no Dask cluster" in refused("align", *EXAMPLE, "--cluster", address)
     with pytest.raises((OSError, TypeError, distributed.comm.core.CommClosedError)):
         distributed.Client(address.replace("tls:", "tcp:"), timeout=1, set_as_default=False)
     port = client.cluster.scheduler.http_server.port
@@ -272,12 +281,7 @@ def test_only_this_run_can_use_a_local_cluster(client):
 
 
 def test_an_adaptive_cluster_is_waited_for(warned):
-    with (
-        distributed.LocalCluster(
-            n_workers=0, processes=False, host="127.0.0.1", dashboard_address=None
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as own,
-    ):
+    with plain_cluster(0) as cluster, distributed.Client(cluster, set_as_default=False) as own:
         cluster.adapt(minimum=0, maximum=1)
         assert table(train(CORPUS, cluster=own)) == table(train(CORPUS))
     assert "has no workers yet" in warned.text

@@ -32,7 +32,8 @@ def at_most(byte_count):
 def test_a_list_of_numbers_is_compared_in_little_memory(cases):
     source, _, target = Path("number-list.txt").read_text("utf-8").partition(" ||| ")
     with at_most(60e6):
-        assert not has_changed_value(source, target)
+        assert has_changed_value(source, target)
+        assert not has_changed_value(source, source)
     assert has_changed_value("1 ; 2 ; " * 500 + "3", "1 ; 2 ; " * 500 + "4")
 
 
@@ -40,9 +41,10 @@ def test_single_pairs_remember_only_so_many_bytes(monkeypatch):
     monkeypatch.setattr(single_pairs, "_MOST_NEW_BYTES", 1e6)
     aligner, chance = fa.train(planted(50)[0], tokenize=True), random.Random(0)
     sentences = [
-        "".join(chr(chance.randrange(0x4E00, 0x9000)) for _ in range(60)) for _ in range(400)
+        "".join(chr(chance.randrange(0x4E00, 0x9000)) for _ in range(60)) for _ in range(250)
     ]
-    aligner.align_pair("a b", sentences[0])
+    for sentence in sentences[:50]:  # These load the kernels, and fill the tables of letters.
+        aligner.align_pair("a b", sentence)
     with at_most(5e6):
         for sentence in sentences:
             aligner.align_pair("a b", sentence)

@@ -123,4 +123,4 @@ def test_python_refuses_a_model_for_other_languages(model):
 
 def test_lookup_finds_examples_in_a_corpus_that_is_the_other_way_round(cli, model):
     out = cli("lookup", model, "house", "--corpus", EXAMPLE[1], "--corpus", EXAMPLE[0]).out
-    assert "line 1: the house is small . ||| la maison est petite ." in out
+    assert "line 1: the [house] is small . ||| la [maison] est petite ." in out

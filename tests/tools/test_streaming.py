@@ -167,7 +167,7 @@ def test_a_late_fault_in_the_links_names_its_line(cli, refused, inputs, small_pa
 
 @pytest.mark.parametrize(("own_tags", "counts_tokens"), [("B-X", False), ("B-X O", True)])
 def test_the_first_lines_decide_whether_tags_count_words_or_tokens(
-    cli, refused, small_parts, own_tags, counts_tokens
+    cli, small_parts, own_tags, counts_tokens
 ):
     small_parts()
     put("c", "a b\tx, y\n" * 900 + "a,\tx\n" + "a b\tx y\n" * 3000)
@@ -178,7 +178,7 @@ def test_the_first_lines_decide_whether_tags_count_words_or_tokens(
     first = "B-X O O\n" if counts_tokens else "B-X O\n"
     assert out == first * 900 + "B-X\n" + "B-X O\n" * 3000
     assert ("fit the tokens" in err) == counts_tokens
-    assert "t, line 3901: has" in refused(*command, put("t", tags[:-3] + "\n"), "-o", "out")
+    assert "t, line 3901: has" in cli(*command, put("t", tags[:-3] + "\n"), "-o", "out", code=1).err
 
 
 def test_the_first_marks_decide_the_style_of_all_later_pieces(cli, small_parts):

@@ -11,7 +11,6 @@ from typing import Any, BinaryIO
 
 from fastalign1._base.errors import InputError, import_extra
 from fastalign1._base.options import PathLike
-from fastalign1._base.spill import Spill
 
 TABULAR_FORMATS = ("tsv", "csv", "jsonl", "parquet", "arrow", "xlsx")
 _FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
@@ -181,6 +180,8 @@ def write_records(
         return
     is_arrow = format in ("parquet", "arrow")
     if names is None or is_arrow:
+        from fastalign1._base.spill import Spill  # `--help` need not wait for numpy.
+
         spill, stored, rest, types = Spill(temp_dir), [], iter(records), dict.fromkeys(names or ())
         while (chunk := list(islice(rest, _RECORDS_AT_ONCE))) or not stored:
             stored.append(spill.put(chunk))

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._base.errors import InputError, OptionError
-from fastalign1._base.log import Progress
+from fastalign1._base.log import Progress, log
 from fastalign1._base.options import NO_ENCODER, Options, TextOptions
 from fastalign1._base.threads import thread_count
 from fastalign1._corpus.corpus import resplit
@@ -45,6 +45,8 @@ def _with_vectors(texts: list[Text], options: Options, model: AlignerState | Non
     elif options.encoder is None and model and isinstance(model.trained_model, ModelWithEncoder):
         identity = model.trained_model.identity
     else:
+        if options.device is not None:
+            log.warning("a device has no effect without an encoder")
         return texts
     encoder = loaded_encoder(at_last_layer(identity), options.device or "cpu")
     from fastalign1._encoder.sentences import sentence_vectors  # This loads torch.
