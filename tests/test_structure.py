@@ -130,5 +130,5 @@ from fastalign1._cli.main import COMMANDS, main
 for command in COMMANDS:
     main([command, "--help"])
 sys.exit(" ".join({"numpy", "numba", "pyarrow"} & set(sys.modules)) or 0)"""
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-X", "utf8", "-c", code], capture_output=True)
     assert done.returncode == 0, done.stderr

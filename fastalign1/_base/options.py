@@ -485,6 +485,8 @@ class RunOptions(Declared):
         "Run on a Dask scheduler, or on 'local' workers.",
         [WITH_LINKS, WITHOUT_CORPUS],
     )
+    least_probability: float = 0.0
+    """No less likely translation will be looked at, so a trainer need not hand it over."""
     verbose: bool = RUNNING.option(
         False,
         "-v --verbose",

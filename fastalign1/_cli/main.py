@@ -1,6 +1,7 @@
 """Finding the command, and turning errors into one line and an exit code."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -134,6 +135,8 @@ def run() -> NoReturn:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _interrupt)
     use_one_heap()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # On Windows, a pipe would get a code page.
+        sys.stdout.reconfigure(encoding="utf-8")
     gc.set_threshold(200_000)  # Importing numba makes many objects and no garbage.
     code = main(sys.argv[1:])
     if "distributed" in sys.modules:

@@ -217,6 +217,8 @@ class TrainingTask(NamedTuple):
     dictionary: Corpus | None
     start: Model | None
     track_likelihood: bool
+    least_probability: float
+    """The model may lack the translations that are less likely than this."""
 
 
 class Training(NamedTuple):

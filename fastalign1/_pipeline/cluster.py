@@ -35,6 +35,15 @@ _SHARD_BYTES = 32e6
 _MOST_BLOCK_SHARDS = 16
 _SHARE_OF_WORKER = 0.7
 """The default budget, as a share of the smallest worker's memory. Dask pauses a worker at 0.8."""
+_LOCAL_SETTINGS = {
+    # Dask always opens ports for its web pages. Those know no credentials, so they get no pages.
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    # Dask has glibc hand back each freed block at once, and a task then pays for every page anew.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 26,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 25,
+}
 
 
 class _Box:
@@ -246,9 +255,7 @@ def _local_cluster(run: RunOptions) -> Any:
     """Start a one-thread worker for each thread, which only this run has the credentials for."""
     workers = thread_count(run.threads)
     memory = memory_limit() if run.memory is None else parse_size(run.memory) * workers
-    # Dask always opens ports for its web pages. Those know no credentials, so they get no pages.
-    no_pages = {f"distributed.{server}.http.routes": [] for server in ("scheduler", "worker")}
-    with import_extra("dask", "cluster").config.set(no_pages):
+    with import_extra("dask", "cluster").config.set(_LOCAL_SETTINGS):
         return distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

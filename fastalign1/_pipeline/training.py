@@ -208,6 +208,7 @@ def _train_model(
                     dictionary=priors.dictionary,
                     start=priors.start and priors.start.without_encoder(),
                     track_likelihood=run.verbose,
+                    least_probability=run.least_probability,
                 )
             )
         )

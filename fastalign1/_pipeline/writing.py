@@ -114,6 +114,8 @@ def model_for_table(options: TableOptions) -> Model:
     """Load a model, or train the one direction whose table is wanted."""
     direction, is_textbook = options.table_direction.label, options.model == "ibm1"
     changed = replace(options, direction=direction, keep_empty=is_textbook, is_literal=True)
+    if options.checkpoint is None:  # A checkpoint may later serve another threshold.
+        changed = replace(changed, least_probability=options.threshold or 0.0)
     with Job(changed) as job:
         return job.aligner(keep_corpus=False).trained_model
 

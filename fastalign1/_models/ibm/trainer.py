@@ -33,11 +33,12 @@ _DIVISOR_FOR_TWO_DIRECTIONS = 2**0.7
 They are trained in turn, and the first one's table shrinks to 0.6 of its size when it is finished.
 """
 _LEAST_SCALE = 1e-290
+_ROOM_FOR_ROUNDING = 0.999
 _THREAD_BYTES, _WORD_BYTES = 12e6, 60
 """What a thread takes, with its results that wait: a fixed part, and a part for each given word."""
-_SLICE_PAIRS = 1_000_000
+_SLICE_PAIRS = 8_000_000
 _SLICE_COUNTS = (4, 32)
-"""The fewest and the most slices on a cluster, unless it has more workers than that."""
+"""The fewest and the most slices on a cluster, before rounding up to a multiple of the workers."""
 
 
 class IbmTrainer:
@@ -59,7 +60,7 @@ class IbmTrainer:
         self.total = options.passes * (2 if options.model == "ibm2" else 1)
         self.result: DirectionalModel | None = None
         self._runner, self._lexicon = task.runner, task.lexicon
-        self._direction = direction
+        self._direction, self._least_probability = direction, task.least_probability
         self._uses = Uses.POSITIONS
         if options.model == "ibm1":
             self._uses = Uses.SETS if options.sets else Uses.REPEATS
@@ -261,7 +262,9 @@ class IbmTrainer:
         self._corpus = None
         release_freed()
         alpha, scales, least = float(self._options.alpha or 0), self._scales(), None
-        if self.done and alpha and not self._options.like_fast_align:
+        if self.done and self._least_probability:
+            least = _ROOM_FOR_ROUNDING * self._least_probability * self._totals
+        elif self.done and alpha and not self._options.like_fast_align:
             # Most counts end up too small to change alpha when added to it, so they can go.
             least = np.minimum(alpha, self._totals) * 2.0**-55
         shared = self._runner.share(least), self._threads
@@ -323,7 +326,8 @@ def _slice_count(task: TrainingTask, direction: Direction) -> int:
     vocabularies = task.lexicon.vocabularies
     given, emitted = vocabularies[direction.given_side], vocabularies[direction.emitted_side]
     wanted = guessed_row_lengths(len(given), emitted.counts).sum() // _SLICE_PAIRS
-    return max(int(np.clip(wanted, *_SLICE_COUNTS)), task.runner.worker_count)
+    workers = task.runner.worker_count
+    return -(-int(np.clip(wanted, *_SLICE_COUNTS)) // workers) * workers
 
 
 def _may_overflow(lexicon: Lexicon, length_histogram: I64, table_bytes: float) -> bool:
