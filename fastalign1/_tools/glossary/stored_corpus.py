@@ -8,9 +8,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from fastalign1._base.arrays import I32, I64, Bool, run_indices
+from fastalign1._base.machine import release_freed
 from fastalign1._base.options import RunOptions
 from fastalign1._base.spill import Spill
-from fastalign1._base.threads import in_order, thread_count
+from fastalign1._base.threads import in_order, thread_count, threads_within
 from fastalign1._corpus.atoms import CODE_SIGN, code_in, without_accelerators
 from fastalign1._corpus.corpus import Origin
 from fastalign1._corpus.lexicon import case_folded
@@ -20,6 +21,7 @@ from fastalign1._corpus.vocabulary import Vocabulary, VocabularyBuilder
 from fastalign1._links.link_counts import used_words
 from fastalign1._links.links import AlignedBatch, token_indices
 from fastalign1._pipeline.linking import LinkedCorpus
+from fastalign1._pipeline.shards import bytes_for_threads
 from fastalign1._tools.glossary.compounds import Bonds, completed, count_neighbours, learn_bonds
 from fastalign1._tools.glossary.spans import BatchSide
 from fastalign1._tools.glossary.word_kinds import WordKinds, word_kinds
@@ -71,6 +73,7 @@ def _untranslated_pairs(source: Side, target: Side) -> Bool:
 _LONGEST_NAME = 5
 """A pair of up to so many tokens may be the same on both sides because it is a name or a term."""
 Result = TypeVar("Result")
+_THREAD_BYTES = 30e6
 _LINKS_OF_A_WORD_TO_SYLLABLES = 1.2
 """If words have more links than this on average, the other side's tokens are parts of words."""
 
@@ -138,7 +141,10 @@ class StoredCorpus:
     languages: tuple[str, str] | None = None
 
     def __init__(self, linked: LinkedCorpus, fold_case: bool, run: RunOptions) -> None:
-        self._threads, self.spill = thread_count(run.threads), Spill(run.temp_dir)
+        self._threads = threads_within(
+            bytes_for_threads(run), _THREAD_BYTES, thread_count(run.threads)
+        )
+        self.spill = Spill(run.temp_dir)
         self._stored: list[Callable[[], tuple[list[I32], list[_StoredSide]]]] = []
         builders = VocabularyBuilder(), VocabularyBuilder()
         unlinked = [np.zeros(0, np.int64), np.zeros(0, np.int64)]
@@ -207,6 +213,7 @@ class StoredCorpus:
                 both[index], both[1 - index] = completed(both[index], both[1 - index], bonds)
             return convert(*both)
 
+        release_freed()
         return in_order(converted, self._batches(), self._threads)
 
     def written_pairs(self, rows: I64) -> dict[int, tuple[str, str]]:

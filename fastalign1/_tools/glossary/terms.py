@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastalign1._base.arrays import I64, Bool
+from fastalign1._base.machine import release_freed
 from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.vocabulary import VocabularyBuilder
 from fastalign1._tools.glossary.spans import (
@@ -213,11 +214,14 @@ def ranked_terms(
     for batch, uses in corpus.map(count_terms):
         sieve.add(batch)
         stored.append((corpus.spill.put(batch), corpus.spill.put(uses)))
+    release_freed()
     tally = Tally(corpus.kinds)
     for fetch_batch, _ in stored:
         tally.add(sieve.sifted(fetch_batch()))
+    del sieve
+    release_freed()
     candidates = without_overlaps(tally.candidates(min_links, threshold))
-    del sieve, tally
+    del tally
     terms = [str(candidate[leading]) for candidate in candidates]
     counts = _use_counts(terms, (fetch_uses() for _, fetch_uses in stored))
     scored = []
