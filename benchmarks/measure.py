@@ -1,7 +1,6 @@
 """Timing one whole process under a memory cap and a time limit."""
 
 import os
-import resource
 import select
 import signal
 import subprocess
@@ -80,6 +79,8 @@ def measure(
         lines = log.read().decode(errors="replace").splitlines()
     signal.signal(signal.SIGCONT, previous)
     # The kernel's exact peak starts from the runner's own, so it counts only above that.
+    import resource  # Windows lacks this, and the tests import the benchmarks there too.
+
     if usage.ru_maxrss > resource.getrusage(resource.RUSAGE_SELF).ru_maxrss:
         peak = max(peak, usage.ru_maxrss * 1024)
     return {

@@ -114,7 +114,7 @@ class _Destination:
             self.descriptor = os.open(self._temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
 
     def commit(self, close: Callable[[], None]) -> None:
-        """Give the file its name. Windows renames none that is open, so this will `close` it."""
+        """Give a temporary file its name, after calling `close`: Windows renames no open file."""
         if not self._final:
             return
         if self._unnamed:

@@ -1,6 +1,5 @@
 """Letting data wait on disk: flat arrays in a `TemporaryArray`, and any values in a `Spill`."""
 
-import mmap
 import os
 import pickle
 import tempfile
@@ -79,7 +78,7 @@ class Spilled(Generic[Value]):
     def __init__(self, pickled: list[memoryview], file: TemporaryArray) -> None:
         self._file = file
         self._extents = np.empty((len(pickled), 2), np.int64)
-        start = len(file) + -len(file) % mmap.ALLOCATIONGRANULARITY
+        start = len(file)
         for extent, data in zip(self._extents, pickled, strict=True):
             start += -start % _ALIGNMENT
             file.write(start, np.frombuffer(data, np.uint8))
@@ -107,7 +106,10 @@ class Spill:
         self._current_file: Callable[[], TemporaryArray | None] = lambda: None
 
     def put(self, value: Value) -> Callable[[], Value]:
-        """Store a value, and return a function that fetches it, as often as it is called."""
+        """Store a value, and return a function that fetches it, as often as it is called.
+
+        That gives the value itself or a copy, so neither may be changed.
+        """
         buffers: list[pickle.PickleBuffer] = []
         head = pickle.dumps(value, 5, buffer_callback=buffers.append)
         pickled = [*(buffer.raw() for buffer in buffers), memoryview(head)]

@@ -217,6 +217,9 @@ class SentenceOptions(Options):
     )
     load: Any = adjusted(Options, "load", help="Start from what a saved model knows.")
     dictionary: Any = adjusted(Options, "dictionary", help="Start from these word pairs.")
+    languages: Sequence[str] | None = option(
+        None, "--languages A,B", "The codes for TMX, such as en,zh-CN.", parse=comma_separated
+    )
 
     @property
     def encoding_of_sides(self) -> Sequence[str | None]:
@@ -402,7 +405,7 @@ class LookupOptions(Options):
         "--examples N",
         "Examples for each word (default {default}).",
         [WITHOUT_CORPUS],
-        within=(1, inf),
+        within=(0, inf),
     )
     json: bool = option(False, "--json", "Print an object for each word and side.")
     threads: int | None = adjusted(Options, "threads", no_effect=[WITHOUT_CORPUS])

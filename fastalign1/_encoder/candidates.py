@@ -20,7 +20,7 @@ import numpy as np
 from fastalign1._base.arrays import F32, I64, Array, offsets_of, run_indices
 from fastalign1._base.direction import BOTH_DIRECTIONS, SOURCE, TARGET, Direction
 from fastalign1._encoder.files import EncoderParameters
-from fastalign1._kernels.hmm.layout import FlatCellJob, load_emissions, save_cells
+from fastalign1._kernels.hmm.flat_cells import FlatCellJob, load_emissions, save_cells
 from fastalign1._kernels.similarity import EncodedSide, compare_tokens
 from fastalign1._models.hmm.posteriors import Batch, CorpusPass
 

@@ -1,14 +1,15 @@
 """Documents as lists of sentences: plain text, HTML, DOCX, SRT and WebVTT, and folders of them.
 
-All text is kept as it was written, except that each run of whitespace becomes one space.
+All text is kept as it was written, but a run of spaces and line breaks becomes one space.
 """
 
+import html
 import io
 import os
 import re
 from collections.abc import Iterable, Iterator
 from itertools import accumulate, groupby, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from zipfile import BadZipFile
 
 import numpy as np
@@ -28,14 +29,17 @@ from fastalign1._formats.text_lines import read_lines, strings
 _SPACES = re.compile(r"[ \t\r\n\f\v\x85\u2028\u2029]+")
 _FULL_STOP = re.compile(r"""[.!?…。！？।؟:;][\s"'’”»«“)）」』\]]*$""")
 _SPACED_CLOSING = re.compile(r"\s([»›])(?!\w)")
-_ABBREVIATION = re.compile(r"(?:^|[\s(])(?P<word>\d{1,2}|[^\W\d_]{1,3})\.$")
+_SHORT_LAST_WORD = re.compile(r"(?:^|[\s(])(?P<word>\d{1,2}|[^\W\d_]{1,3})\.$")
+_SHORT_WORD_WITHOUT_STOP = re.compile(r"\b[^\W\d_]{2,3}\b(?!\.)")
 _LONGEST_WRAPPED_LINE = 140
-_BLOCKS = """address article aside blockquote caption dd details div dl dt figcaption figure footer
-    form h1 h2 h3 h4 h5 h6 header hr li main nav ol option p pre section summary table td th tr
-    ul""".split()
-_PARAGRAPH_END = "\ue000"
-_LONGEST_PAUSE, _MOST_CUES = 2000, 4
-"""A sentence runs on over a pause of up to so many milliseconds, and over so many subtitles."""
+_BLOCKS = """address article aside blockquote button caption dd details div dl dt figcaption figure
+    footer form h1 h2 h3 h4 h5 h6 header hr legend li main nav ol option p pre section summary table
+    td th tr ul""".split()
+_WITHOUT_TEXT = "title", "script", "style", "template", "noscript", "rt", "rp"
+_PARAGRAPH_END = "\ufdd0"
+_CUE_FORMATTING = re.compile(r"</?[a-zA-Z][^<>]*>|<\d[\d:.]*>|\{\\[^{}]*\}")
+_LONGEST_PAUSE, _MOST_CUES = 2.0, 4
+"""A sentence runs on over a pause of up to so many seconds, and over so many subtitles."""
 
 
 class Document(NamedTuple):
@@ -46,6 +50,16 @@ class Document(NamedTuple):
     ends_paragraph: list[bool]
     times: list[float] | None = None
     """In subtitles, the second at which each sentence ends."""
+    rows: list[int] | None = None
+    """If each line is a sentence, their numbers from 0. Blank lines are passed over."""
+
+
+class _Cue(NamedTuple):
+    """One subtitle, with its times in seconds."""
+
+    start: float
+    end: float
+    text: str
 
 
 def joined(texts: Iterable[str]) -> str:
@@ -61,26 +75,38 @@ def _tidy(text: str) -> str:
     return _SPACES.sub(" ", text).strip()
 
 
-def _goes_on(sentence: str, following: str) -> bool:
-    """Tell whether ICU has cut too early: before a small letter, or after a word such as 'Mr.'."""
-    short = _ABBREVIATION.search(sentence.rstrip()[-6:])
-    is_abbreviation = short is not None and not short["word"].islower()
-    return is_abbreviation or following[0].islower() or not any(map(str.isalnum, following))
+def _is_small(letter: str) -> bool:
+    """Tell whether a letter would be another at the start of a sentence. A Georgian one is not."""
+    return letter.islower() and letter.title() != letter
 
 
-def _sentences_of(paragraph: str) -> list[str]:
+def _goes_on(sentence: str, following: str, whole_words: set[str]) -> bool:
+    """Tell whether ICU has cut too early: before a small letter, or after a word such as 'Mr.'.
+
+    The `whole_words` are no abbreviations, since the document has them without a full stop too.
+    """
+    short = _SHORT_LAST_WORD.search(sentence.rstrip()[-6:])
+    word = short["word"] if short else ""
+    is_abbreviation = word.isdigit() or (word.istitle() and word not in whole_words)
+    return is_abbreviation or _is_small(following[0]) or not any(map(str.isalnum, following))
+
+
+def _sentences_of(paragraph: str, whole_words: set[str]) -> list[str]:
     from icu4py.breakers import SentenceBreaker
 
     cuts, before = [0], ""
     # ICU would cut at the space that some languages put before a closing quotation mark.
     for piece in SentenceBreaker(_SPACED_CLOSING.sub(r"\1\1", paragraph), ""):
-        cuts.append((cuts.pop() if before and _goes_on(before, piece) else cuts[-1]) + len(piece))
+        goes_on = before and _goes_on(before, piece, whole_words)
+        cuts.append((cuts.pop() if goes_on else cuts[-1]) + len(piece))
         before = piece
     return [paragraph[start:stop].strip() for start, stop in pairwise(cuts)]
 
 
 def _of_paragraphs(path: str, paragraphs: Iterable[str]) -> Document:
-    split = [_sentences_of(text) for text in map(_tidy, paragraphs) if text]
+    texts = list(filter(None, map(_tidy, paragraphs)))
+    whole_words = {word for text in texts for word in _SHORT_WORD_WITHOUT_STOP.findall(text)}
+    split = [_sentences_of(text, whole_words) for text in texts]
     ends = [place == len(own) for own in split for place in range(1, len(own) + 1)]
     return Document(path, [sentence for own in split for sentence in own], ends)
 
@@ -88,11 +114,11 @@ def _of_paragraphs(path: str, paragraphs: Iterable[str]) -> Document:
 def _paragraphs_of_lines(lines: list[str]) -> list[str]:
     """Return the paragraphs of plain text, which is wrapped if most lines end within a sentence."""
     lines = list(map(_tidy, lines))
-    continued = [line for line, following in pairwise(lines) if line and following]
-    is_short = np.quantile([*map(len, continued), 0], 0.9) <= _LONGEST_WRAPPED_LINE
-    if is_short and 2 * sum(not _FULL_STOP.search(line[-12:]) for line in continued) > len(
-        continued
-    ):
+    breaks = [(line, following) for line, following in pairwise(lines) if line and following]
+    is_short = np.quantile([*(len(line) for line, _ in breaks), 0], 0.9) <= _LONGEST_WRAPPED_LINE
+    after_no_stop = [following for line, following in breaks if not _FULL_STOP.search(line[-12:])]
+    is_a_list = sum(line[0].isupper() for line in after_no_stop) > 0.9 * len(after_no_stop)
+    if is_short and 2 * len(after_no_stop) > len(breaks) and not is_a_list:
         return [joined(run) for _, run in groupby(lines, bool)]
     return lines
 
@@ -100,14 +126,16 @@ def _paragraphs_of_lines(lines: list[str]) -> list[str]:
 def _paragraphs_of_html(page: bytes | str) -> list[str]:
     """Return the text of a page's body, which is cut where a browser would start a new block."""
     bs4 = import_extra("bs4", "documents")
-    soup = bs4.BeautifulSoup(page, "html.parser")
-    for element in soup.find_all(["title", "script", "style", "template", "noscript", "rt", "rp"]):
-        element.decompose()
-    for element in soup.find_all([*_BLOCKS, "br"]):
-        mark = "\n" if element.name == "br" else _PARAGRAPH_END
-        element.insert(0, mark)
-        element.append(mark)
-    return [joined(map(_tidy, text.split("\n"))) for text in soup.get_text().split(_PARAGRAPH_END)]
+    texts, waiting = [], [bs4.BeautifulSoup(page, "html.parser")]
+    while waiting:
+        node = waiting.pop()
+        if type(node) in (str, bs4.NavigableString, bs4.CData):
+            texts.append(node)
+        elif isinstance(node, bs4.Tag) and node.name not in _WITHOUT_TEXT:
+            is_block = node.name in _BLOCKS or (node.parent and node.parent.name == "nav")
+            mark = _PARAGRAPH_END if is_block else "\n" if node.name == "br" else ""
+            waiting += [mark, *reversed(node.contents), mark]
+    return [joined(map(_tidy, text.split("\n"))) for text in "".join(texts).split(_PARAGRAPH_END)]
 
 
 def _paragraphs_of_docx(stream: Stream) -> Iterator[str]:
@@ -127,24 +155,45 @@ def _paragraphs_of_docx(stream: Stream) -> Iterator[str]:
         )
 
 
+def _cues_in(path: str, text: str) -> Iterator[_Cue]:
+    """Yield the subtitles of an SRT or a WebVTT file, without their formatting."""
+    srt, webvtt = (import_extra(name, "documents") for name in ("srt", "webvtt"))
+    try:
+        if text.startswith("WEBVTT"):
+            for cue in webvtt.from_string(text):
+                times = map(srt.srt_timestamp_to_timedelta, (cue.start, cue.end))
+                start, end = (time.total_seconds() for time in times)
+                yield _Cue(start, end, html.unescape(_CUE_FORMATTING.sub("", cue.raw_text)))
+        else:
+            for cue in srt.parse(text):
+                plain = _CUE_FORMATTING.sub("", cue.content)
+                yield _Cue(cue.start.total_seconds(), cue.end.total_seconds(), plain)
+    except srt.SRTParseError as error:
+        line = text.count("\n", 0, error.expected_start) + 1
+        raise InputError("is no subtitle with a start and an end", path, line) from None
+    except (webvtt.errors.MalformedFileError, webvtt.errors.MalformedCaptionError) as error:
+        raise InputError(f"is damaged WebVTT: {error}", path) from None
+
+
 def _of_subtitles(path: str, text: str) -> Document:
     """Join the subtitles over which a sentence runs on, and cut them where sentences end."""
-    pysubs2 = import_extra("pysubs2", "documents")
-    name = "vtt" if text.startswith("WEBVTT") else "srt"
-    runs: list[list[Any]] = []
-    for cue in pysubs2.SSAFile.from_string(text, format_=name):
-        cue.text = joined(map(_tidy, cue.plaintext.split("\n")))
+    runs: list[list[_Cue]] = []
+    for cue in _cues_in(path, text):
+        cue = cue._replace(text=joined(map(_tidy, cue.text.split("\n"))))
+        if not cue.text:
+            continue
         last = runs[-1][-1] if runs and len(runs[-1]) < _MOST_CUES else None
-        if last and cue.text and cue.start - last.end <= _LONGEST_PAUSE and cue.text[0].islower():
+        is_close = last and cue.start - last.end <= _LONGEST_PAUSE
+        if last and is_close and (_is_small(cue.text[0]) or last.text[-1] in ",，、،"):
             runs[-1].append(cue)
-        elif cue.text:
+        else:
             runs.append([cue])
     document = _of_paragraphs(path, (joined(cue.text for cue in run) for run in runs))
     cues = [cue for run in runs for cue in run]
     # Within a subtitle, time is taken to pass evenly from one letter to the next.
     cue_ends = np.array(list(accumulate(len(cue.text.replace(" ", "")) for cue in cues)))
     cue_bounds = np.column_stack([np.append(0, cue_ends)[:-1] + 0.5, cue_ends]).ravel()
-    seconds = [time / 1000 for cue in cues for time in (cue.start, cue.end)]
+    seconds = [time for cue in cues for time in (cue.start, cue.end)]
     ends = list(accumulate(len(sentence.replace(" ", "")) for sentence in document.sentences))
     return document._replace(times=np.interp(ends, cue_bounds, seconds).tolist() if cues else [])
 
@@ -168,7 +217,8 @@ def read_document(path: str, encoding: str | None, one_per_line: bool) -> Docume
     if has_subtitles:
         return _of_subtitles(path, "\n".join(lines))
     if one_per_line:
-        return Document(path, list(map(_tidy, lines)), [False] * len(lines))
+        by_row = {row: text for row, line in enumerate(lines) if (text := _tidy(line))}
+        return Document(path, list(by_row.values()), [False] * len(by_row), rows=list(by_row))
     return _of_paragraphs(path, _paragraphs_of_lines(lines))
 
 
@@ -180,6 +230,12 @@ def _files_by_name(folder: str) -> dict[str, str]:
         for path in (os.path.join(parent, name) for name in names if not name.startswith(".")):
             found[os.path.relpath(path, folder).replace(os.sep, "/")] = path
     return dict(sorted(found.items()))
+
+
+def nor_the_others(paths: list[str]) -> str:
+    """Return the end of a message about the first file, which names those with the same fault."""
+    more = f" and {len(paths) - 10} more" if len(paths) > 10 else ""
+    return f" (likewise {', '.join(paths[1:10])}{more})" if paths[1:] else ""
 
 
 def paired_files(source: str, target: str) -> dict[str, tuple[str, str]]:
@@ -194,7 +250,8 @@ def paired_files(source: str, target: str) -> dict[str, tuple[str, str]]:
     sources, targets = _files_by_name(source), _files_by_name(target)
     for own, others, other_folder in ((sources, targets, target), (targets, sources, source)):
         if alone := [own[name] for name in own if name not in others]:
-            raise InputError(f"has no file of the same name in {other_folder}", alone[0])
+            cause = f"has no file of the same name in {other_folder}{nor_the_others(alone)}"
+            raise InputError(cause, alone[0])
     if not sources:
         raise InputError("is a folder with no files in it", source)
     return {name: (path, targets[name]) for name, path in sources.items()}

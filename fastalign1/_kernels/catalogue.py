@@ -30,6 +30,7 @@ from fastalign1._kernels.hmm import (
     candidates,
     emission,
     fingerprints,
+    flat_cells,
     forward_backward,
     link_classifier,
     link_features,

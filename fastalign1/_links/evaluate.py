@@ -210,7 +210,10 @@ def _rows_of_links(links: Links, gold: Gold, checked: CheckedPairs) -> I64:
     if len(fitting) > 1 and not np.array_equal(fitting[0], fitting[1]):
         cause = "the links could be for this file or for its corpus, which has another order"
         raise InputError(f'{cause}: sort the file by "line", and align the corpus', gold.path)
-    return (fitting or readings)[0]
+    rows = (fitting or readings)[0]
+    if rows is checked.rows:
+        rows_by_line(gold)  # This refuses two pairs for one line.
+    return rows
 
 
 def _share_that_stop_short(links: Links, gold_links: Links) -> float:
@@ -253,6 +256,20 @@ def evaluate_checked_pairs(links: Links, gold: Gold, links_path: str | None = No
     return scores
 
 
+def rows_by_line(gold: Gold) -> dict[int, int]:
+    """Return the row that a download has for each line of its corpus."""
+    assert gold.checked_pairs is not None
+    rows: dict[int, int] = {}
+    for row, corpus_row in enumerate(gold.checked_pairs.rows.tolist()):
+        if rows.setdefault(corpus_row + 1, row) != row:
+            cause = f"has two different sentence pairs for line {corpus_row + 1}"
+            hint = "are its parts from different corpora?"
+            raise InputError(
+                f"{cause}; {hint}", gold.path, int(gold.checked_pairs.file_rows[row]) + 1
+            )
+    return rows
+
+
 def on_common_pairs(download: Gold, gold: Gold) -> tuple[Links, Gold]:
     """Return the sure links of some checked pairs and the gold, for the lines that both have."""
     own, other = download.checked_pairs, gold.checked_pairs
@@ -260,6 +277,8 @@ def on_common_pairs(download: Gold, gold: Gold) -> tuple[Links, Gold]:
     if gold.other_readings:
         cause = "its sentence numbers leave open which pairs it covers: give --gold-first-id"
         raise InputError(cause, gold.path)
+    for checked in filter(lambda one: one.checked_pairs, (download, gold)):
+        rows_by_line(checked)  # This refuses two pairs for one line.
     gold_lines = other.rows if other else np.arange(len(gold))
     lines, own_rows, gold_rows = np.intersect1d(own.rows, gold_lines, return_indices=True)
     if not len(lines):
@@ -290,7 +309,7 @@ def evaluate(links: LinkLists | Gold, gold: Gold | LinkLists) -> Scores:
     if isinstance(links, Gold) and links.checked_pairs is not None:
         own, common = on_common_pairs(links, gold)
         if len(common) < max(len(links), len(gold) if gold.checked_pairs else 0):
-            log.warning("only the %d lines that both files have are compared", len(common))
+            log.warning("only the lines that both files have are compared: %d", len(common))
         return plain_scores(own, common)
     links = links.sure if isinstance(links, Gold) else Links.from_lists(links)
     if gold.checked_pairs is not None:

@@ -91,7 +91,8 @@ class Checkpoint:
         if not os.path.exists(self._path):
             self.write()
             return
-        file = ArrayFile(self._path, "checkpoint", VERSION)
+        # Windows would not replace a file that is mapped.
+        file = ArrayFile(self._path, "checkpoint", VERSION, mapped=os.name == "posix")
         if _is_outdated(file.settings, self._identity["model"]):
             cause = "training has changed since this checkpoint was written, so it starts afresh"
             log.warning("%s: %s", self._path, cause)

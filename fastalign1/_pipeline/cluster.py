@@ -31,8 +31,11 @@ _LOOK_SECONDS = 0.5
 """How often to ask the scheduler which workers there are."""
 _STALL_SECONDS = 30
 """How long to wait while nothing runs and workers are paused or gone."""
-_SHARD_BYTES = 32e6
+_MOST_SHARD_BYTES = 32e6
 _MOST_BLOCK_SHARDS = 16
+_BLOCK_OVER_SHARD = 4
+"""A worker's block of sentences may take so many times what a local run's shard may."""
+_UNLIMITED_BYTES = 1e15
 _SHARE_OF_WORKER = 0.7
 """The default budget, as a share of the smallest worker's memory. Dask pauses a worker at 0.8."""
 _LOCAL_SETTINGS = {
@@ -71,7 +74,7 @@ def _boxed(argument: Any) -> Any:
 
 
 def _unboxed(argument: Any) -> Any:
-    return [item.value for item in argument] if isinstance(argument, list) else argument.value
+    return [*map(_unboxed, argument)] if isinstance(argument, list) else argument.value
 
 
 def _call(function: _Box, *arguments: Any) -> _Box:
@@ -84,7 +87,7 @@ def _same(value: Any) -> Any:
     return value
 
 
-def _unpacked(parcel: deque[Any]) -> Any:
+def _taken_from_parcel(parcel: deque[Any]) -> Any:
     """Take a value out of its parcel, which Dask keeps for as long as anything made from it.
 
     If the task is repeated, the scheduler sends a new parcel. Only a worker in the scheduler's own
@@ -104,8 +107,11 @@ class ClusterRunner(Runner):
         budget = _SHARE_OF_WORKER * min(limits) if memory is None else parse_size(memory)
         table_bytes, shard_bytes = shares_of(budget)
         threads = min(worker["nthreads"] for worker in workers.values())
-        super().__init__(threads, min(table_bytes, 1e15), min(4 * shard_bytes, _SHARD_BYTES), None)
-        self.block_shards = int(min(_MOST_BLOCK_SHARDS, max(1, 4 * shard_bytes // _SHARD_BYTES)))
+        block_bytes = _BLOCK_OVER_SHARD * shard_bytes
+        super().__init__(
+            threads, min(table_bytes, _UNLIMITED_BYTES), min(block_bytes, _MOST_SHARD_BYTES), None
+        )
+        self.block_shards = int(min(_MOST_BLOCK_SHARDS, max(1, block_bytes // _MOST_SHARD_BYTES)))
         self._client = client
         self._addresses: list[str] = []
         """All workers, in the order that gives each its number."""
@@ -155,7 +161,9 @@ class ClusterRunner(Runner):
 
     def hold(self, values: Iterable[Any]) -> list[Handle]:
         """Spread values over the workers."""
-        return [self.run(_unpacked, deque([value]), worker=n) for n, value in enumerate(values)]
+        return [
+            self.run(_taken_from_parcel, deque([value]), worker=n) for n, value in enumerate(values)
+        ]
 
     def map(
         self, function: Task, tasks: Iterable[Sequence[Any]], worker: int | None = None

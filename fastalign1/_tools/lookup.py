@@ -3,6 +3,7 @@
 The pairs of a corpus that hold the term are aligned, and its translations are read off the links.
 """
 
+import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -14,6 +15,7 @@ import numpy as np
 
 from fastalign1._base.arrays import I32, I64
 from fastalign1._base.direction import BOTH_DIRECTIONS, SIDE_NAMES
+from fastalign1._base.errors import OptionError
 from fastalign1._base.log import log
 from fastalign1._base.options import Columns, Options, RunOptions, TextOptions
 from fastalign1._base.tool_options import LookupOptions
@@ -165,7 +167,12 @@ class TermSearch:
 
         for texts in corpus.map(translated):
             counts.update(texts)
-        ranked = sorted(counts.items(), key=lambda item: (-item[1], item[0]))[: options.top]
+        # "l'homme" and "l' homme" count as one, under the commoner spelling.
+        spellings: dict[str, str] = {}
+        merged: Counter[str] = Counter()
+        for text, count in counts.most_common():
+            merged[spellings.setdefault(re.sub(r"(?<=\W) | (?=\W)", "", text), text)] += count
+        ranked = sorted(merged.items(), key=lambda item: (-item[1], item[0]))[: options.top]
         return [
             {"word": text, "probability": count / counts.total(), "count": count}
             for text, count in ranked
@@ -248,10 +255,12 @@ def looked_up(options: LookupOptions) -> list[WordEntry]:
     """Return the entries of all the words, and read no more of a corpus than is needed."""
     job, words, top, examples = (
         Job(options, ReadRequest(keep_text=True)),
-        options.words,
+        [word.strip() for word in options.words],
         options.top,
         options.examples,
     )
+    if not all(words):
+        raise OptionError("a word to look up is empty")
     aligner = job.aligner()
     if options.corpus is None:
         return [entry for word in words for entry in _entries_without_corpus(aligner, word, top)]

@@ -1,13 +1,11 @@
 """What every command has in common, and word-align.sh."""
 
 import os
-import pty
 import subprocess
 import sys
-import termios
 
 import pytest
-from support import EXAMPLE, PROGRAM, ROOT, planted, process, table_of, write_pair
+from support import EXAMPLE, PROGRAM, ROOT, planted, posix_only, process, table_of, write_pair
 
 from fastalign1 import load_aligner
 from fastalign1._cli.main import COMMANDS
@@ -86,7 +84,11 @@ def test_a_missing_extra_is_named(refused, monkeypatch):
     assert 'pip install ".[stem]"' in refused("align", *EXAMPLE, "--stem", "english,french")
 
 
+@posix_only
 def test_progress_is_plain_lines_or_a_bar(cli):
+    import pty
+    import termios
+
     assert "hmm: done" in cli("align", *EXAMPLE).err and cli("align", *EXAMPLE, "-q").err == ""
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
@@ -113,6 +115,7 @@ def test_a_loaded_model_answers_each_line_as_it_arrives(cli, model):
         assert server.wait(60) == 0
 
 
+@posix_only
 def test_a_closed_pipe_ends_quietly(tmp_path):
     command = [*PROGRAM, "table", "-q", *write_pair(tmp_path, planted(2000, words=500)[0])]
     done = subprocess.run(
@@ -121,6 +124,7 @@ def test_a_closed_pipe_ends_quietly(tmp_path):
     assert (done.returncode, done.stderr, done.stdout.count(b"\n")) == (0, b"", 1)
 
 
+@posix_only
 def test_a_closed_pipe_does_not_cost_the_saved_model(tmp_path):
     command = [*PROGRAM, "align", "-q", *EXAMPLE, "--save", tmp_path / "m"]
     subprocess.run(["bash", "-c", '"$@" | true', "-", *command], check=True)
@@ -128,6 +132,7 @@ def test_a_closed_pipe_does_not_cost_the_saved_model(tmp_path):
 
 
 @pytest.mark.parametrize("rest", [["3", "0"], ["2", "0.05", "26"]])
+@posix_only
 def test_word_align_equals_the_string_baseline(tmp_path, rest):
     pairs = [(f"{e} {e[:5]} NULL", f) for e, f in planted(200)[0]] + [("", "x"), ("y", "")]
     names = [path.name for path in write_pair(tmp_path, pairs)]
@@ -162,6 +167,7 @@ def word_align(*arguments):
         ([EXAMPLE[0], ".", "5", "0"], 1, "FOREIGN is '.', but that is a folder"),
     ],
 )
+@posix_only
 def test_word_align_names_a_bad_argument_as_its_usage_line_does(arguments, code, start):
     done = word_align(*arguments)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (code, "", 1)
@@ -169,12 +175,22 @@ def test_word_align_names_a_bad_argument_as_its_usage_line_does(arguments, code,
 
 
 @pytest.mark.parametrize("numbers", [["1000", "1e-3", "0"], ["5", ".25", "2"], ["+3", "0.", "1"]])
+@posix_only
 def test_word_align_takes_the_numbers_that_the_command_takes(numbers):
     assert "house\tmaison\t" in word_align(*EXAMPLE, *numbers).stdout
 
 
+@posix_only
 def test_word_align_explains_each_argument():
     done = word_align("--help")
     usage, *lines = done.stdout.splitlines()
     explained = {line.split()[0] for line in lines if line.startswith("  ")}
     assert done.returncode == 0 and {name.strip("[]") for name in usage.split()[2:]} <= explained
+
+
+def test_a_reader_that_leaves_early_gets_no_error(tmp_path):
+    command = *PROGRAM, "table", *write_pair(tmp_path, planted(2000, 500)[0]), "-q"
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as running:
+        assert running.stdout.readline()
+        running.stdout.close()
+        assert b"rror" not in running.stderr.read()

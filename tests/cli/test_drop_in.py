@@ -8,7 +8,7 @@ from pathlib import Path
 
 import oracles
 import pytest
-from support import planted, process, put
+from support import planted, posix_only, process, put
 
 PAIRS = [
     (e.split(), f.split() + ["extra"] * (k % 3))
@@ -111,6 +111,7 @@ def test_atools(cli):
     )
 
 
+@posix_only
 def test_old_names_run_and_shadow_nothing_unasked(cli, refused, monkeypatch):
     cli("old-names", "bin"), cli("old-names", "bin")
     assert (

@@ -34,7 +34,7 @@ SETTINGS = {
         "c --start m",
         "c --load m --fit gold",
     ],
-    "sentences": ["story.en.txt story.fr.txt --format jsonl"],
+    "sentences": [f"story.en.txt story.fr.txt --format {name}" for name in ("jsonl", "tmx")],
     "table": ["c", "c --model hmm", "c --model ibm2", "--load m"],
     "train": ["c -o out", "c -o out --model diagonal"],
     "score": ALIGNING[:3],

@@ -13,7 +13,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from support import PROGRAM, planted, process, put, write_pair
+from support import PROGRAM, planted, posix_only, process, put, write_pair
 
 from fastalign1 import Corpus, read_corpus
 from fastalign1._base.input_stream import zstd
@@ -129,6 +129,7 @@ def test_parquet_with_text_alone_or_in_a_folder():
     assert list(read_corpus("parts")) == CLEAN
 
 
+@posix_only
 def test_pipes(cli):
     expected = cli("table", put("a", SOURCE), put("b", TARGET)).out.encode()
     script = '"$@" table <(gzip <a) - <b'

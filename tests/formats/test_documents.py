@@ -2,6 +2,7 @@
 
 import gzip
 import textwrap
+from pathlib import Path
 
 import docx
 import pytest
@@ -94,11 +95,8 @@ def test_text_without_spaces_gets_none():
 
 
 def test_one_per_line_keeps_the_numbers_of_the_lines():
-    assert read("a", "One. Two.\n\nthree\n", one_per_line=True).sentences == [
-        "One. Two.",
-        "",
-        "three",
-    ]
+    document = read("a", "One. Two.\n\nthree\n", one_per_line=True)
+    assert (document.sentences, document.rows) == (["One. Two.", "three"], [0, 2])
 
 
 @given(st.lists(st.sampled_from([*"aB1 .?»\n\t\xa0。字😀", "Mr. ", "\n\n"])).map("".join))
@@ -126,15 +124,54 @@ def test_the_files_of_two_folders_go_together_by_name(tmp_path):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         put(name, "Text.")
     assert paired_files("en", "de") == {
-        name: (f"en/{name}", f"de/{name}") for name in ("a.txt", "sub/b.txt")
+        name: (str(Path("en", name)), str(Path("de", name))) for name in ("a.txt", "sub/b.txt")
     }
     with pytest.raises(InputError, match="two files or two folders"):
         paired_files("en", "de/a.txt")
     put("de/c.txt", "Text.")
-    with pytest.raises(InputError, match=r"de/c.txt: has no file of the same name in en"):
+    with pytest.raises(InputError, match=r"de.c.txt: has no file of the same name in en"):
         paired_files("en", "de")
 
 
 def test_a_closing_quotation_mark_after_a_space_stays_with_its_sentence():
     sentences = ["« Tu viens ? » demanda-t-il.", "« Non ! »", "Il partit.", "»Wohin?«"]
     assert read("a", " ".join(sentences)).sentences == sentences
+
+
+def test_subtitles_keep_all_their_text_and_nothing_else():
+    texts = [
+        "If x < 3 and y > 2 {laughs}.",
+        r"See C:\new now.",
+        "Run 01:02:03,5 to 01:02:09,5.",
+        "In\n1999",
+    ]
+    cues = (
+        f"{k}\n00:00:0{k},000 --> 00:00:0{k},900\n{{\\an8}}{text}\n\n"
+        for k, text in enumerate(texts)
+    )
+    assert read("a.srt", "".join(cues)).sentences == [text.replace("\n", " ") for text in texts]
+    vtt = "WEBVTT\n\nNOTE no\n\n3f-0\n00:01.000 --> 00:02.000\n<v Bob>Tom &amp; I,\n\nNOTE no\n\n"
+    vtt += "3f-1\n00:02.000 --> 00:03.000\nJerry <00:02.500>too.\n"
+    assert read("a.vtt", vtt).sentences == ["Tom & I, Jerry too."]
+    with pytest.raises(InputError, match="line 1"):
+        read("a.srt", "No times.\n")
+
+
+@pytest.mark.parametrize(
+    "sentences",
+    [
+        ["그는 간다.", "나는 왔다.", "좋다."],
+        ["זה טוב.", "הוא בא."],
+        ["ის მოვიდა.", "მე წავედი."],
+        ["Tom met Dr. Berg.", "It was Tom.", "He is in the EU.", "We are not."],
+    ],
+)
+def test_a_short_word_may_end_a_sentence(sentences):
+    assert read("a", " ".join(sentences)).sentences == sentences
+
+
+def test_the_items_of_a_list_or_a_menu_stay_apart():
+    items = ["Open file", "Save as", "Print page", "Quit"]
+    assert read("a", "\n".join(items)).sentences == items
+    menu = "<nav><a>{}</a><a>{}</a></nav><button>{}</button><button>{}</button>".format(*items)
+    assert read("a.html", menu).sentences == items

@@ -170,7 +170,7 @@ def test_drift_is_found_among_short_sentences_that_come_in_runs(seed, warned):
 
 
 def test_a_stray_zero_byte_is_a_space_and_is_warned_of(warned):
-    assert read("nul.txt")[1:] == [
+    assert read("zero-byte.txt")[1:] == [
         ("the blue door", "die blaue Tür"),
         ("the old door", "die alte Tür"),
     ]

@@ -1,19 +1,19 @@
 """Interruptions, full disks and hostile machines lose nothing."""
 
 import os
-import resource
 import shutil
 import signal
 import subprocess
 from pathlib import Path
 
 import pytest
-from support import EXAMPLE, MODELS, PROGRAM, ROOT, planted, process, put, write_pair
+from support import EXAMPLE, MODELS, PROGRAM, ROOT, planted, posix_only, process, put, write_pair
 
 from fastalign1 import InputError, read_corpus, train
 from fastalign1._pipeline import checkpoint as _checkpoint
 
 
+@posix_only
 def test_an_input_is_never_an_output(refused, corpus):
     os.symlink(corpus[0], "alias")
     before = corpus[0].read_bytes()
@@ -30,7 +30,8 @@ def test_an_unwritable_output_is_found_before_reading(refused, flag):
     assert "no/folder: cannot be written" in refused("align", "missing-corpus", flag, "no/folder")
 
 
-@pytest.mark.parametrize(("sent", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(("sent", "code"), [(signal.SIGINT, 130), (9, -9)])
+@posix_only
 def test_a_signal_leaves_the_old_file_and_nothing_else(cli, sent, code):
     files = write_pair(".", planted(20_000, words=2000)[0])
     put("out", "old")
@@ -49,9 +50,12 @@ def test_a_signal_leaves_the_old_file_and_nothing_else(cli, sent, code):
     ("command", "name"),
     [("table", "out"), ("train", "out"), ("encode", "out.parquet"), ("align", "out.parquet")],
 )
+@posix_only
 def test_a_full_disk_leaves_the_old_file(cli, corpus, command, name):
     cli(command, *corpus, "-o", name)
     put(name, "old")
+    import resource
+
     small = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
     done = process(command, *corpus, "-q", "-o", name, preexec_fn=small)
     assert (done.returncode, done.stderr.decode()) == (
@@ -99,6 +103,7 @@ def test_more_threads_than_sentences(cli):
     )
 
 
+@posix_only
 def test_cold_caches_shared_or_unwritable(cli):
     shutil.copytree(ROOT / "fastalign1", "fastalign1", ignore=shutil.ignore_patterns("__pycache__"))
     # A file in the place of the folder stops even root from writing.

@@ -108,7 +108,7 @@ def test_a_blank_last_line_passes_in_every_file_that_is_read_in_step(cli, corpus
     usual = [cli(*command).out.rstrip() for command in commands]
     for paths in (pieces, corpus):
         for path in paths:
-            put(path, Path(path).read_text() + "\n")
+            put(path, Path(path).read_text("utf-8") + "\n")
         assert [cli(*command).out.rstrip() for command in commands] == usual
         for path in paths:
             put(path, Path(path).read_text()[:-1])

@@ -5,7 +5,7 @@ import random
 import sys
 
 import pytest
-from support import MODELS, PROGRAM, planted, table_of, write_pair
+from support import MODELS, PROGRAM, planted, posix_only, table_of, write_pair
 
 from benchmarks.measure import measure
 from fastalign1 import evaluate, load_aligner, read_links
@@ -70,6 +70,7 @@ def test_a_few_long_pairs_are_pruned_and_not_refused(cli, limit):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the peak is read from /proc")
 @pytest.mark.parametrize("command", ["table", "align --model diagonal"])
+@posix_only
 def test_the_limit_holds_on_many_threads(cli, corpus, tmp_path, command):
     chance = random.Random(0)
     lines = [" ".join(f"{chance.randrange(300):030}" for _ in range(20)) for _ in range(1000)]

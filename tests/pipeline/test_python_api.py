@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from support import EXAMPLE, MODELS, ROOT, planted, put, table_of, write_pair
+from support import EXAMPLE, MODELS, ROOT, planted, posix_only, put, table_of, write_pair
 
 import fastalign1 as fa
 from fastalign1._base.options import LinkFormat
@@ -87,6 +87,7 @@ def test_the_tools_give_what_their_commands_give(cli, raw, aligner):
     assert aligner.score(corpus).round(6).tolist() == scores
 
 
+@posix_only
 def test_the_model1_table_is_that_of_the_script(tmp_path):
     pairs = [*planted(50)[0], ("", "orphan words"), ("twice twice", "deux"), ("w " * 1200, "long")]
     paths = write_pair(tmp_path, pairs)

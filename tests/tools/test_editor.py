@@ -384,3 +384,35 @@ def test_a_small_screen_has_room_for_everything(show, size):
     assert board["y"] + board["height"] <= help_text["y"]
     page.click("#check-and-next")
     assert download(page)[0]["links"] == [[59, 0]]
+
+
+def test_an_edit_that_was_undone_is_not_taken_over(show):
+    press(show(EDITOR), "ArrowDown s z")
+    assert drawn(show(fa.view(PAIRS, [[(2, 2)], [], []], edit=True))) == "2-2"
+
+
+def test_work_after_a_download_is_offered_to_a_page_that_starts_from_it(show):
+    page = show(EDITOR)
+    press(page, "c")
+    gold = fa.read_gold(put("gold.jsonl", json.dumps(download(page)[0])))
+    press(page, "c ArrowDown ArrowDown ArrowDown p")
+    page = show(fa.view(PAIRS, LINKS, gold=gold, edit=True))
+    page.click("#earlier-notice button")
+    page.fill("#line", "1")
+    assert drawn(page) == "0-0 1-1 2p0"
+
+
+def test_keys_do_not_act_on_a_cell_that_the_mouse_has_left(show):
+    page = show(EDITOR)
+    cell(page, 2, 2).hover(), page.mouse.move(0, 0), page.focus("#board"), press(page, "Space")
+    assert drawn(page) == "0-0 1-1"
+
+
+def test_two_pairs_for_one_line_are_not_scored(tmp_path):
+    other = CORRECTED | {"source": ["a", "big", "cat"]}
+    joined = fa.read_gold(
+        put(tmp_path / "j.jsonl", f"{json.dumps(CORRECTED)}\n{json.dumps(other)}\n")
+    )
+    for links, gold in (LINKS, joined), (joined, LINKS):
+        with pytest.raises(fa.InputError, match="two different sentence pairs for line 1"):
+            fa.evaluate(links if links is joined else [[(0, 0)]] * 3, gold)

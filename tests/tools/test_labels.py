@@ -258,3 +258,9 @@ def test_a_span_s_place_does_not_depend_on_the_others(monkeypatch):
     monkeypatch.setattr(projection_pairs, "_SLOTS_AT_ONCE", 100)
     apart = fa.project(pairs[::-1], aligner, spans=spans)
     assert (together, together.probabilities) == (apart[::-1], apart.probabilities[::-1])
+
+
+def test_classes_may_be_named_in_one_string_and_plain_labels_can_be_lost():
+    pairs, links = [("the red car", "la voiture")], [[(0, 0), (2, 1)]]
+    assert fa.project(pairs, links, tags=[[0, 0, 1]], tag_names="O,B-X") == [[0, 1]]
+    assert fa.project(pairs, links, tags=[["O", "COLOUR", "O"]]).lost == [1]

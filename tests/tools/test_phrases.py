@@ -11,7 +11,7 @@ from statistics import mean
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import corpora, planted, put, write_pair
+from support import corpora, planted, posix_only, put, write_pair
 
 from fastalign1 import phrases, write_phrase_table
 from fastalign1._pipeline import shards
@@ -71,6 +71,7 @@ def test_lexical_weights_and_inner_links(cli):
     )
 
 
+@posix_only
 def test_the_table_is_as_moses_needs_it(cli):
     words = ["a", "ab", "a!", "~", "é", "[x]", "|", "&#91;x&#93;", "Z", "{", "a\x01"]
     chance = random.Random(0)

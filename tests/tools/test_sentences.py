@@ -248,3 +248,8 @@ def test_each_refusal_of_documents_as_a_corpus_names_the_command(refused):
         ["a.docx"],
     ):
         assert "fastalign1 sentences" in refused("align", *corpus, "-q")
+
+
+def test_a_memory_gets_its_languages(cli):
+    cli("sentences", *STORY, "--languages", "en,fr", "-o", "out.tmx")
+    assert "phare" in fa.read_corpus("out.tmx", columns=("fr", "en"))[4][0]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from fastalign1._base.errors import InputError
+from fastalign1._base.errors import InputError, OptionError
 from fastalign1._base.log import located, log
 from fastalign1._base.options import Columns
 
@@ -59,6 +59,18 @@ def as_languages(names: Sequence[object], are_codes: bool = False) -> tuple[str,
     codes, pattern = [str(name) for name in names], LANGUAGE_CODE if are_codes else _SHORT_CODE
     is_pair = len(set(codes)) == 2 and all(map(pattern.fullmatch, codes))
     return (codes[0], codes[1]) if is_pair else None
+
+
+def check_languages(named: Sequence[str] | None, format: str | None, needing_format: str) -> None:
+    """Refuse languages that a file cannot have, and warn if the output has no use for them."""
+    if named is None:
+        return
+    if len(named) != 2 or not all(LANGUAGE_CODE.fullmatch(str(code)) for code in named):
+        raise OptionError("languages must be two codes, such as en and zh-CN")
+    if named[0].lower().replace("_", "-") == named[1].lower().replace("_", "-"):
+        raise OptionError(f"languages must be two different codes, and both are {named[0]}")
+    if format != needing_format:
+        log.warning("the languages have no effect on any output but %s", needing_format.upper())
 
 
 def is_plainly_a_header(cells: Sequence[str], later_rows: Sequence[Sequence[str]]) -> bool:

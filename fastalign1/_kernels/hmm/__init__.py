@@ -7,5 +7,5 @@ Read `layout` first: it says how several pairs are worked on at once, one in eac
 uses `summary`, `link_features`, `candidates` and `link_classifier`.
 
 Models of format version 1 use `logistic_classifier` in place of the last. `fingerprints` finds
-repeated pairs before training.
+repeated pairs before training, and `flat_cells` serves the encoder.
 """

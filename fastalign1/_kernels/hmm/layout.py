@@ -29,7 +29,6 @@ from fastalign1._kernels.float_vectors import (
     transpose_eight,
 )
 from fastalign1._kernels.jit import helper, kernel, shared_helper
-from fastalign1._kernels.stages import stage
 
 Size = TypeVar("Size", int, I64)
 Vector = np.float32
@@ -95,8 +94,9 @@ class Lattice(NamedTuple):
     null_weights: F32
     """For each token, the weight of leaving it without a link."""
     emissions: F32
-    """All cells beyond the end of a sentence hold zeros, and so does the frame."""
+    """Each cell's emission weight. Beyond the end of a sentence and in the frame, it is zero."""
     posteriors: F32
+    """Each cell's probability of being a link, in this direction."""
 
 
 class Lattices(NamedTuple):
@@ -117,7 +117,9 @@ class Grid(NamedTuple):
     """The length of its longest source sentence, and of its longest target sentence."""
     step: int
     stride: int
+    """The distance in a matrix to the next source token's cell, and to the next target token's."""
     origin: int
+    """The place of the first cell."""
 
 
 class View(NamedTuple):
@@ -126,7 +128,7 @@ class View(NamedTuple):
     length: int
     partner_length: int
     step: int
-    """The distance in a matrix to the cell of the next token."""
+    """The distance to the cell of its next token: the grid's step, or for the target its stride."""
     partner_step: int
 
 
@@ -250,7 +252,7 @@ def append_bits(out: I32, size: int, first: int, bits: int, flags: int) -> int:
 
 
 @helper
-def _rank_of_source(cell: int, grid: Grid) -> tuple[int, int]:
+def _position_and_rank(cell: int, grid: Grid) -> tuple[int, int]:
     """Return a listed cell's source position, and the rank of that token among all pairs'."""
     token = signed(cell) & ((1 << TOKEN_BITS) - 1)
     i, lane = token >> lowest_bit(u(grid.step)), token & (grid.step - 1)
@@ -264,11 +266,14 @@ def sort_cells(lists: CellLists, size: int, grid: Grid) -> None:
     for rank in range(token_count + 2):
         bounds[rank] = 0
     for cell in lists.found[:size]:
-        bounds[_rank_of_source(cell, grid)[1] + u(2)] += 1
+        bounds[_position_and_rank(cell, grid)[1] + u(2)] += 1
     for rank in range(token_count):
         bounds[rank + 2] += bounds[rank + 1]
     for cell in lists.found[:size]:
-        (i, rank), j = _rank_of_source(cell, grid), cell >> TOKEN_BITS & ((1 << POSITION_BITS) - 1)
+        (i, rank), j = (
+            _position_and_rank(cell, grid),
+            cell >> TOKEN_BITS & ((1 << POSITION_BITS) - 1),
+        )
         lists.links[u(bounds[rank + u(1)])] = pack_link(i, j, signed(cell < 0))
         bounds[rank + u(1)] += 1
 
@@ -283,58 +288,6 @@ def listed(lists: CellLists, grid: Grid, lane: int) -> slice:
 def of_row(tokens: F32 | I32, at: int, grid: Grid) -> Vector:
     """Return the value of the target token at `at` in every lane that belongs to its pair."""
     return filled_wide(tokens[u(at)]) if grid.step == 1 else load_wide(tokens, at)
-
-
-class FlatCellJob(NamedTuple):
-    """The matrices of the stages, and the encoder's arrays, which hold all cells of a batch.
-
-    There, cells lie end to end: pair by pair, with a row for each source token.
-    """
-
-    lattices: Lattices
-    first_cells: I64
-    flat_emissions: F32
-    """(directions, cells)"""
-    flat_posteriors: F32
-    """(directions, cells)"""
-    null_weight: float
-    """What `load_emissions` gives every token."""
-
-
-@stage
-def save_cells(job: FlatCellJob, bundle: int) -> None:
-    """Write a bundle's emissions and posteriors to the flat arrays."""
-    bundles, source, target = job.lattices.bundles, job.lattices.source, job.lattices.target
-    grid = grid_of(bundles, bundle)
-    for lane in range(grid.pair_count):
-        flat = job.first_cells[grid.first_pair + lane]
-        for i in range(bundles.lengths[bundle, SOURCE, lane]):
-            for j in range(bundles.lengths[bundle, TARGET, lane]):
-                cell = cell_at(grid, signed(i), signed(j)) + lane
-                job.flat_emissions[0, flat] = target.emissions[cell]
-                job.flat_emissions[1, flat] = source.emissions[cell]
-                job.flat_posteriors[0, flat] = target.posteriors[cell]
-                job.flat_posteriors[1, flat] = source.posteriors[cell]
-                flat += 1
-
-
-@stage
-def load_emissions(job: FlatCellJob, bundle: int) -> None:
-    """Fill both lattices from the flat emissions. All tokens get the same jumps and null weight."""
-    bundles, source, target = job.lattices.bundles, job.lattices.source, job.lattices.target
-    grid = grid_of(bundles, bundle)
-    for lattice in (source, target):
-        clear(lattice.emissions, signed(0), cell_at(grid, signed(0), grid.m + FRAME))
-        for token in range(max(grid.n, grid.m) * grid.step + LANES):
-            lattice.null_weights[token], lattice.integer_facts[CLASS, token] = job.null_weight, 0
-    for lane in range(grid.pair_count):
-        flat = job.first_cells[grid.first_pair + lane]
-        for i in range(bundles.lengths[bundle, SOURCE, lane]):
-            for j in range(bundles.lengths[bundle, TARGET, lane]):
-                cell = cell_at(grid, signed(i), signed(j)) + lane
-                target.emissions[cell] = job.flat_emissions[0, flat]
-                source.emissions[cell] = job.flat_emissions[1, flat]
-                flat += 1
 
 
 @kernel

@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeVar
 
 from fastalign1._base.arrays import F32, F64, I32, I64, U8
 from fastalign1._kernels.jit import helper, kernel, shared_helper
-from fastalign1._kernels.sentences.evidence import MOST_JOINED, Windows
+from fastalign1._kernels.sentences.evidence import MOST_JOINED, Ranges
 
 Length = TypeVar("Length", float, F64)
 SHAPES = tuple(
@@ -39,7 +39,7 @@ _WORTH_A_BEAD = 0.4
 
 
 class Cues(NamedTuple):
-    """What one side's sentences say, apart from their words."""
+    """All that one side's sentences bring to the score of a bead."""
 
     characters: F64
     """The running total of their lengths."""
@@ -51,7 +51,7 @@ class Cues(NamedTuple):
     times: F64
     """When each sentence ends, in seconds on the source's clock. It is empty but for subtitles."""
     evidence: F32
-    windows: Windows
+    windows: Ranges
     """What `add_up_evidence` wrote with this side as the given one."""
 
 
@@ -126,7 +126,7 @@ def _evidence(given: Cues, given_stop: int, n: int, emitted_stop: int, m: int) -
 
 
 @helper
-def _node(band: Windows, a: int, b: int) -> int:
+def _node(band: Ranges, a: int, b: int) -> int:
     """Return the place of a node, or -1 if it lies outside the band."""
     is_inside = 0 <= a < len(band.starts) and band.starts[a] <= b < band.stops[a]
     return band.places[a] + b - band.starts[a] if is_inside else -1
@@ -134,7 +134,7 @@ def _node(band: Windows, a: int, b: int) -> int:
 
 @kernel
 def score_beads(
-    source: Cues, target: Cues, habits: Habits, band: Windows, start: int, stop: int, out: F32
+    source: Cues, target: Cues, habits: Habits, band: Ranges, start: int, stop: int, out: F32
 ) -> None:
     """Write the score of each of the SHAPES that ends at each node of these rows of the band."""
     for a in range(start, stop):
@@ -161,7 +161,7 @@ def score_beads(
 
 
 @kernel
-def sweep_forward(source: Cues, target: Cues, band: Windows, scores: F32, forward: F64) -> None:
+def sweep_forward(source: Cues, target: Cues, band: Ranges, scores: F32, forward: F64) -> None:
     """Write for each node the score of the three ways to it, and then that of all three."""
     for a in range(len(band.starts)):
         for b in range(band.starts[a], band.stops[a]):
@@ -202,7 +202,7 @@ class Probabilities(NamedTuple):
 
 @kernel
 def sweep_backward(
-    source: Cues, target: Cues, band: Windows, forward: F64, backward: F64, out: Probabilities
+    source: Cues, target: Cues, band: Ranges, forward: F64, backward: F64, out: Probabilities
 ) -> None:
     """Write the probabilities. `backward` has room for a number for each way to each node."""
     all_chains = forward[-1, _ANY_WAY]
@@ -243,7 +243,7 @@ def sweep_backward(
 
 @kernel
 def choose_chain(
-    band: Windows, probabilities: Probabilities, totals: F64, kinds: U8, ends: I64, out: F64
+    band: Ranges, probabilities: Probabilities, totals: F64, kinds: U8, ends: I64, out: F64
 ) -> int:
     """Write the best chain from its end backwards, and return its number of beads.
 

@@ -84,8 +84,12 @@ class Weighing(NamedTuple):
     scratch: Scratch
 
 
-class Windows(NamedTuple):
-    """Given sentence k is compared with the emitted ones from starts[k] up to stops[k]."""
+class Ranges(NamedTuple):
+    """For each row k, a run of the other side's sentences: from starts[k] up to stops[k].
+
+    In *windows*, a row is a given sentence, and is compared with that run. In a *band*, a row is a
+    place between two sentences of the source, and its run has the nodes that are searched.
+    """
 
     starts: I64
     stops: I64
@@ -155,7 +159,7 @@ def _expect(job: Weighing, sentence: int) -> int:
 
 
 @kernel
-def weigh_tokens(job: Weighing, start: int, stop: int, windows: Windows, out: F32) -> None:
+def weigh_tokens(job: Weighing, start: int, stop: int, windows: Ranges, out: F32) -> None:
     """For each of these given sentences, write its summed weight for each token of its window."""
     emitted, expected = job.emitted, job.scratch.expected
     for sentence in range(start, stop):
@@ -176,7 +180,7 @@ def weigh_tokens(job: Weighing, start: int, stop: int, windows: Windows, out: F3
 
 @kernel
 def add_up_evidence(
-    tokens: WeighedTokens, windows: Windows, start: int, stop: int, sums: F32, out: F32
+    tokens: WeighedTokens, windows: Ranges, start: int, stop: int, sums: F32, out: F32
 ) -> None:
     """Write the evidence of each of these given sentences for each emitted one in its window.
 
@@ -207,7 +211,7 @@ def add_up_evidence(
 
 @kernel
 def find_partners(
-    job: Weighing, uses: Uses, within: Windows, start: int, stop: int, votes: F32, partners: I64
+    job: Weighing, uses: Uses, within: Ranges, start: int, stop: int, votes: F32, partners: I64
 ) -> None:
     """For each of these given sentences, write the emitted one that its rare words name, or -1.
 

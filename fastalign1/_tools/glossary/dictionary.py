@@ -7,13 +7,12 @@ from typing import Any, BinaryIO, NamedTuple, get_args
 import numpy as np
 
 from fastalign1._base.atomic_output import agreed_format
-from fastalign1._base.errors import OptionError
 from fastalign1._base.log import log
 from fastalign1._base.options import Columns, PathLike
 from fastalign1._base.tool_options import GlossaryFormat, GlossaryOptions
 from fastalign1._corpus.atoms import is_clitic
 from fastalign1._corpus.source import ReadRequest
-from fastalign1._formats.corpora.columns import LANGUAGE_CODE
+from fastalign1._formats.corpora.columns import check_languages
 from fastalign1._formats.corpora.opening import AnyCorpus
 from fastalign1._formats.tables.tabular import write_batches, write_records
 from fastalign1._formats.tables.tbx import UNKNOWN_LANGUAGES, Concept, write_tbx
@@ -95,18 +94,6 @@ _COLUMNS = (
 )
 
 
-def _check_languages(named: Sequence[str] | None, format: str) -> None:
-    """Refuse languages that a TBX file cannot have, and warn if the output has no use for them."""
-    if named is None:
-        return
-    if len(named) != 2 or not all(LANGUAGE_CODE.fullmatch(str(code)) for code in named):
-        raise OptionError("languages must be two codes, such as en and zh-CN")
-    if named[0].lower().replace("_", "-") == named[1].lower().replace("_", "-"):
-        raise OptionError(f"languages must be two different codes, and both are {named[0]}")
-    if format != "tbx":
-        log.warning("the languages have no effect on any output but TBX")
-
-
 def _as_arrow(entries: list[DictionaryEntry]) -> Any:
     import pyarrow as pa
 
@@ -152,7 +139,7 @@ def _write_entries(
 def make_glossary(options: GlossaryOptions, path: PathLike | None) -> list[DictionaryEntry]:
     """Run a job and return its entries. They are also written to `path`, if there is one."""
     format_name = agreed_format(path or "-", options.format, get_args(GlossaryFormat)) or "tsv"
-    _check_languages(options.languages, format_name)
+    check_languages(options.languages, format_name, "tbx")
     with Outputs(options, path) as files:
         with Job(options, ReadRequest(keep_text=True)) as job:
             entries, languages = dictionary_entries(job.linked(), options)

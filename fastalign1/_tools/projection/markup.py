@@ -185,7 +185,7 @@ _REPAIRED = "a tag that lacks its partner or crosses another"
 
 
 class _Block(NamedTuple):
-    """Consecutive pairs. Each field but the first holds a line for each of them."""
+    """Consecutive pairs. Each of the two buffers has a line for each pair."""
 
     origin: Origin
     plain_source: bytes

@@ -78,7 +78,7 @@ def project(
     links: LinkLists | Aligner | None = None,
     *,
     tags: Iterable[Sequence[str] | Sequence[int]] | None = None,
-    tag_names: Sequence[str] | None = None,
+    tag_names: Sequence[str] | str | None = None,
     spans: Iterable[Iterable[LabelledSpan]] | None = None,
     char_spans: Iterable[Any] | None = None,
     conll: PathLike | None = None,
@@ -119,6 +119,8 @@ def project(
     for name, labels in {"tags": tags, "spans": spans, "char_spans": char_spans}.items():
         if isinstance(labels, str | dict) or not isinstance(labels, Iterable | None):
             raise OptionError(f"{name} must be a list with an item for each pair")
+    if isinstance(tag_names, str):
+        tag_names = [name.strip() for name in tag_names.split(",")]
     if not isinstance(conll, str | os.PathLike | None):
         raise OptionError("conll must be the name of a file")
     if encoder is not None and not isinstance(links, Aligner | None):

@@ -222,7 +222,13 @@ def projected_tags(linking: Linking, labels: Labels) -> Iterator[Projected]:
             words.links, items, sentences_of(source), target.lengths.tolist(), strict=True
         ):
             edges = list(zip(own.starts, own.stops, strict=True))
-            yield Projected(plain_tags(links, tags, edges, [kind.unlinked_tag] * length))
+            linked = {i for i, _ in links}
+            # Where every word has a tag, as with parts of speech, those without a link are no loss.
+            labelled = [i for i, tag in enumerate(tags) if tag != kind.unlinked_tag == "O"]
+            yield Projected(
+                plain_tags(links, tags, edges, [kind.unlinked_tag] * length),
+                [1.0 if i in linked else None for i in labelled],
+            )
 
 
 def _emptying(batches: list[AlignedBatch]) -> Iterator[AlignedBatch]:

@@ -9,7 +9,7 @@ from bisect import bisect_right
 import numpy as np
 
 from fastalign1._base.arrays import I64, offsets_of
-from fastalign1._kernels.sentences.evidence import MOST_JOINED, Windows
+from fastalign1._kernels.sentences.evidence import MOST_JOINED, Ranges
 
 _FEW_NODES = 20_000
 """A pair of documents with no more nodes than this is searched in full."""
@@ -45,11 +45,11 @@ def _longest_rising(values: I64) -> list[int]:
     return chain[-2::-1]
 
 
-def _windows(starts: I64, stops: I64) -> Windows:
-    return Windows(starts, stops, offsets_of(stops - starts))
+def _windows(starts: I64, stops: I64) -> Ranges:
+    return Ranges(starts, stops, offsets_of(stops - starts))
 
 
-def band_of(partners: I64, target_count: int) -> Windows:
+def band_of(partners: I64, target_count: int) -> Ranges:
     """Return each row's nodes, given each source sentence's partner, or under 0 if it has none."""
     rows = np.arange(len(partners) + 1)
     if len(rows) * target_count <= _FEW_NODES:
@@ -71,7 +71,7 @@ def band_of(partners: I64, target_count: int) -> Windows:
     return _windows(np.maximum(starts, 0), np.minimum(stops, target_count) + 1)
 
 
-def turned(band: Windows) -> Windows:
+def turned(band: Ranges) -> Ranges:
     """Return the same nodes with a row for each position in the target."""
     columns = np.arange(band.stops[-1])
     return _windows(
@@ -80,7 +80,7 @@ def turned(band: Windows) -> Windows:
     )
 
 
-def partners_in(band: Windows) -> Windows:
+def windows_of_band(band: Ranges) -> Ranges:
     """Return, for each sentence, the other side's sentences in any bead that it may be part of."""
     sentences = np.arange(len(band.starts) - 1)
     starts = band.starts[np.maximum(sentences + 1 - MOST_JOINED, 0)]

@@ -9,17 +9,17 @@ from fastalign1._base.threads import Span, for_each, spans
 from fastalign1._kernels.sentences.evidence import (
     MOST_JOINED,
     OwnLinks,
+    Ranges,
     Scratch,
     Translations,
     Uses,
     WeighedTokens,
     Weighing,
-    Windows,
     add_up_evidence,
     find_partners,
     weigh_tokens,
 )
-from fastalign1._tools.sentences.band import partners_in
+from fastalign1._tools.sentences.band import windows_of_band
 from fastalign1._tools.sentences.text import Text
 
 _TRANSLATED_SHARE = 0.6
@@ -76,9 +76,10 @@ class Weigher:
             expected = np.zeros(len(emitted.rarities), np.float32)
             scratch = Scratch(own_links, shares, expected, np.zeros(len(expected) + 1, np.int32))
             self._local.job = Weighing(given, emitted, self._translations, self._own, scratch)
-        return Weighing._make(self._local.job)
+        job: Weighing = self._local.job
+        return job
 
-    def partners(self, uses: Uses) -> I64:
+    def anchors(self, uses: Uses) -> I64:
         """Return the sentence of its document that each given one points to, or -1."""
         given, emitted = self._given.first_sentences, self._emitted.first_sentences
         starts, stops = (bounds.repeat(np.diff(given)) for bounds in (emitted[:-1], emitted[1:]))
@@ -86,14 +87,14 @@ class Weigher:
 
         def find(span: Span) -> None:
             votes = np.zeros(emitted[-1], np.float32)
-            find_partners(self._job(), uses, Windows(starts, stops, starts), *span, votes, partners)
+            find_partners(self._job(), uses, Ranges(starts, stops, starts), *span, votes, partners)
 
         for_each(find, spans(self._given.side.offsets, _WEIGHTS_PER_TASK / 10), self._threads)
         return partners
 
-    def evidence(self, band: Windows, first_given: int, first_emitted: int) -> tuple[F32, Windows]:
+    def evidence(self, band: Ranges, first_given: int, first_emitted: int) -> tuple[F32, Ranges]:
         """Return the evidence for the band of one document, which starts at these two sentences."""
-        windows, tokens = partners_in(band), self._emitted.side.offsets[first_emitted:]
+        windows, tokens = windows_of_band(band), self._emitted.side.offsets[first_emitted:]
         of_tokens = windows._replace(
             places=offsets_of(tokens[windows.stops] - tokens[windows.starts])
         )

@@ -7,7 +7,13 @@ import numpy as np
 from fastalign1._base.arrays import F64, Array, Bool
 from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._kernels.sentences.beads import SHAPES, Habits, variance_factor
-from fastalign1._tools.sentences.text import ENDING_CLASSES, ENDS_PARAGRAPH, Beads, Text
+from fastalign1._tools.sentences.text import (
+    CLASSES_PER_MARK,
+    ENDING_CLASSES,
+    ENDS_PARAGRAPH,
+    Beads,
+    Text,
+)
 
 _ONE_MORE, _EACH_FURTHER, _SEVERAL_ON_BOTH_SIDES = 0.11, 0.25, 0.3
 """The first guess of how much rarer these make a bead than one sentence on each side."""
@@ -16,11 +22,11 @@ _FIRST_SPREAD = 0.2
 _SHAPE_PRIOR, _CLASS_PRIOR, _RARE_PRIOR = 50, 100, 20
 """The number of cases that a guess counts as: of shapes, of joined endings, and of all else."""
 _MEDIAN_DEVIATION = 0.765
-"""That of the distribution in `beads`, if its spread is 1."""
+"""The median distance from 0 of Student's t with three degrees of freedom, as for lengths."""
 _LEAST_SPREAD, _LEAST_PROBABILITY = 0.05, 0.3
 _PARAGRAPH_ODDS = 4.0
 """The first guess of how much likelier a bead ends, and on both sides, where a paragraph does."""
-_NEARBY_SUBTITLES = 15
+_NEARBY_SUBTITLES, _LENGTH_CLASSES = 15, 8
 
 
 class SideHabits(NamedTuple):
@@ -58,8 +64,9 @@ def _side_habits(text: Text, beads: Beads, side: int) -> SideHabits:
         text.endings[known][~is_lone], is_inside[~is_lone], guess, _CLASS_PRIOR
     )
     # Captions and headings, which one side often lacks, are short and end without a mark.
-    kinds = 2 * np.minimum(np.log2(text.lengths).astype(np.int64), 7) + (text.endings < 4)
-    lone_scores = _log_odds_ratios(kinds[known], is_lone, np.ones(16), _RARE_PRIOR)
+    length_classes = np.minimum(np.log2(text.lengths).astype(np.int64), _LENGTH_CLASSES - 1)
+    kinds = 2 * length_classes + (text.endings < CLASSES_PER_MARK)
+    lone_scores = _log_odds_ratios(kinds[known], is_lone, np.ones(2 * _LENGTH_CLASSES), _RARE_PRIOR)
     return SideHabits(joining[text.endings], lone_scores[kinds], text.times)
 
 
@@ -84,14 +91,14 @@ def _on_sources_clock(texts: list[Text], ends: Array) -> F64:
 
 def habits_of(texts: list[Text], beads: Beads) -> tuple[Habits, list[SideHabits]]:
     """Learn the habits from a chain of beads. With an empty chain, they are the first guess."""
-    is_sure = beads.are_paired & (beads.probabilities > _LEAST_PROBABILITY)
-    sizes = np.diff(beads.bounds)[:, is_sure]
+    is_counted = beads.are_paired & (beads.probabilities > _LEAST_PROBABILITY)
+    sizes = np.diff(beads.bounds)[:, is_counted]
     shapes = (
         np.array([np.equal(shape, sizes.T).all(1).sum() for shape in SHAPES])
         + _SHAPE_PRIOR * _guessed_shapes()
     )
     lengths = np.array(
-        [beads.totals(side, text.lengths)[is_sure] for side, text in enumerate(texts)]
+        [beads.totals(side, text.lengths)[is_counted] for side, text in enumerate(texts)]
     )
     # A few sentences of the mean length make the first guess, since either side may have a gap.
     source, target = lengths.sum(1) + [3 * text.lengths.mean() for text in texts]
@@ -99,11 +106,12 @@ def habits_of(texts: list[Text], beads: Beads) -> tuple[Habits, list[SideHabits]
     deviations = np.abs(np.log(lengths[TARGET] / lengths[SOURCE]) - log_ratio)
     deviations /= np.sqrt(variance_factor(lengths.sum(0)))
     deviation = np.median(np.append(deviations, [_MEDIAN_DEVIATION * _FIRST_SPREAD] * 10))
-    ends = beads.bounds[:, 1:][:, is_sure] - 1
+    ends = beads.bounds[:, 1:][:, is_counted] - 1
     habits = Habits(
         shape_scores=np.log(shapes / shapes.sum()),
         ending_scores=_ending_scores(texts, ends),
         log_length_ratio=float(log_ratio),
+        # The factors in these two were tuned.
         length_variance=float(0.8 * max(deviation / _MEDIAN_DEVIATION, _LEAST_SPREAD) ** 2),
         chance_variance=float(0.1 + sum(np.log(text.lengths).var() for text in texts) / 1.5),
     )

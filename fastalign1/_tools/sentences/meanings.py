@@ -5,7 +5,7 @@ import numpy as np
 from fastalign1._base.arrays import F32
 from fastalign1._base.direction import SOURCE, TARGET
 from fastalign1._kernels.sentences.beads import SHAPES
-from fastalign1._kernels.sentences.evidence import MOST_JOINED, Windows
+from fastalign1._kernels.sentences.evidence import MOST_JOINED, Ranges
 
 _WEIGHT, _NEUTRAL_COSINE = 6.0, 0.25
 """A bead gains in proportion to how far its cosine lies above the neutral one."""
@@ -19,7 +19,7 @@ def _runs_before(vectors: F32, start: int, stop: int) -> F32:
     return np.asarray(sums / np.sqrt(np.square(sums).sum(2, keepdims=True) + 1e-12))
 
 
-def add_likeness(vectors: list[F32], band: Windows, scores: F32) -> None:
+def add_likeness(vectors: list[F32], band: Ranges, scores: F32) -> None:
     """Add to the scores of one document's beads, which are shaped (nodes, SHAPES)."""
     for start in range(0, len(band.starts), _ROWS_AT_ONCE):
         stop = min(start + _ROWS_AT_ONCE, len(band.starts))

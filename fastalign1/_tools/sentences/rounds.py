@@ -13,7 +13,7 @@ from fastalign1._base.threads import thread_count
 from fastalign1._corpus.corpus import resplit
 from fastalign1._encoder.files import at_last_layer, identify
 from fastalign1._encoder.model import ModelWithEncoder, loaded_encoder
-from fastalign1._formats.documents import Document
+from fastalign1._formats.documents import Document, nor_the_others
 from fastalign1._models.hmm.model import HmmModel
 from fastalign1._models.hmm.trainer import counts_of_dictionary, counts_of_model
 from fastalign1._models.interface import AlignerState
@@ -62,10 +62,15 @@ def _check_are_translations(
 ) -> None:
     """Refuse two documents whose best chain explains their words no better than chance would."""
     tokens = np.min([np.diff(text.side.offsets[text.first_sentences]) for text in texts], 0)
-    for source, target, count, of_both_sides in zip(*documents, tokens, evidence, strict=True):
-        if count >= _FEWEST_TOKENS_TO_JUDGE and of_both_sides < 2 * _LEAST_EVIDENCE * count:
-            cause = f"shows no sign of being a translation of {source.path}"
-            raise InputError(f"{cause}; if it is one, add --load or --dictionary", target.path)
+    unrelated = [
+        (source.path, target.path)
+        for source, target, count, of_both_sides in zip(*documents, tokens, evidence, strict=True)
+        if count >= _FEWEST_TOKENS_TO_JUDGE and of_both_sides < 2 * _LEAST_EVIDENCE * count
+    ]
+    if unrelated:
+        sources, targets = map(list, zip(*unrelated, strict=True))
+        cause = f"shows no sign of being a translation of {sources[0]}{nor_the_others(targets)}"
+        raise InputError(f"{cause}; if it is one, add --load or --dictionary", targets[0])
 
 
 def _is_settled(earlier: Beads, later: Beads) -> bool:

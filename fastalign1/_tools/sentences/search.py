@@ -17,7 +17,7 @@ from fastalign1._kernels.sentences.beads import (
     sweep_backward,
     sweep_forward,
 )
-from fastalign1._kernels.sentences.evidence import Uses, Windows
+from fastalign1._kernels.sentences.evidence import Ranges, Uses
 from fastalign1._tools.sentences.band import band_of, turned
 from fastalign1._tools.sentences.evidence import Weigher
 from fastalign1._tools.sentences.habits import SideHabits, habits_of
@@ -29,7 +29,7 @@ _NODES_PER_TASK = 30_000
 
 
 def best_chain(
-    source: Cues, target: Cues, vectors: list[F32], habits: Habits, band: Windows, threads: int
+    source: Cues, target: Cues, vectors: list[F32], habits: Habits, band: Ranges, threads: int
 ) -> Beads:
     """Return the best chain through the band of one document, with any encoder's `vectors`."""
     node_count, sizes = band.places[-1], (len(source.endings), len(target.endings))
@@ -51,9 +51,7 @@ def best_chain(
     return Beads(ends[count::-1].T, np.minimum(of_chain[:count][::-1], 1))
 
 
-def _cues(
-    text: Text, habits: SideHabits, sentences: slice, evidence: F32, windows: Windows
-) -> Cues:
+def _cues(text: Text, habits: SideHabits, sentences: slice, evidence: F32, windows: Ranges) -> Cues:
     times = habits.times[sentences]
     return Cues(
         characters=np.append(0, np.cumsum(text.lengths[sentences])),
@@ -84,7 +82,7 @@ def next_round(
 ) -> tuple[Beads, list[float]]:
     """Search all documents. Return the new chain, and the evidence for it in each document."""
     habits, of_sides = habits_of(texts, earlier)
-    partners = weighers[SOURCE].partners(uses)
+    partners = weighers[SOURCE].anchors(uses)
     bounds, probabilities, totals = [NO_BEADS.bounds], [], []
     firsts = np.array([text.first_sentences for text in texts])
     for starts, stops in zip(firsts.T[:-1], firsts.T[1:], strict=True):

@@ -10,6 +10,7 @@ from fastalign1._base.log import log
 from fastalign1._base.options import PathLike
 from fastalign1._base.tool_options import SentenceOptions
 from fastalign1._formats.corpora.blocks import RowLayout
+from fastalign1._formats.corpora.columns import check_languages
 from fastalign1._formats.corpora.row_output import ROW_FORMATS, KeptRows, write_kept_rows
 from fastalign1._formats.documents import Document, joined, paired_files, read_document
 from fastalign1._pipeline.aligner import Aligner
@@ -43,7 +44,7 @@ def _columns(
         places = [
             (name, number)
             for name, one in zip(names, own, strict=True)
-            for number in range(len(one.sentences))
+            for number in one.rows or range(len(one.sentences))
         ]
         runs = list(map(slice, bounds, bounds[1:]))
         texts[side] = [joined(sentences[run]) for run in runs]
@@ -88,13 +89,18 @@ def _aligned(options: SentenceOptions) -> Any:
 
 def write_sentences(options: SentenceOptions) -> None:
     """Do what the command `sentences` does."""
-    format = agreed_format(options.output, options.format, ROW_FORMATS)
+    format, names = agreed_format(options.output, options.format, ROW_FORMATS), SIDE_NAMES
+    check_languages(options.languages, format, "tmx")
+    if format == "tmx" and options.languages:
+        names = options.languages[0], options.languages[1]
+    elif format == "tmx":
+        log.warning("the languages are unknown, so the TMX says qaa and qab: see --languages")
     with Outputs(options, options.output) as outputs:
         batch = _aligned(options)
-        layout = (
-            None if format in (None, "tsv") else RowLayout("arrow", SIDE_NAMES, len(batch.schema))
-        )
-        rows = KeptRows(batch["source"].to_pylist(), batch["target"].to_pylist(), layout, batch)
+        sources, targets = (batch[side].to_pylist() for side in SIDE_NAMES)
+        batch = batch.rename_columns(["document", *names, *batch.schema.names[3:]])
+        layout = None if format in (None, "tsv") else RowLayout("arrow", names, len(batch.schema))
+        rows = KeptRows(sources, targets, layout, batch)
         write_kept_rows(outputs[options.output], format, iter([rows]))
 
 

@@ -22,7 +22,9 @@ from fastalign1._models.hmm.word_features import WordFeaturizer
 _FORMS = TrainOptions(lowercase=True, drops_accelerators=True)
 _CLOSING = " \"'’”»«“‘)）」』]"
 _MARKS = ".。।", "?？؟", "!！", ":：", ";；", ",，、"
-ENDING_CLASSES = 4 * (len(_MARKS) + 1)
+CLASSES_PER_MARK = 4
+"""The first so many are for sentences that end without a mark."""
+ENDING_CLASSES = CLASSES_PER_MARK * (len(_MARKS) + 1)
 """An ending's class tells its last mark, if a small letter follows, and if a paragraph ends."""
 ENDS_PARAGRAPH = 1
 
@@ -67,7 +69,7 @@ def _endings(document: Document) -> list[int]:
     marks = {mark: index for index, own in enumerate(_MARKS, 1) for mark in own}
     following = [*document.sentences[1:], ""]
     return [
-        4 * marks.get(sentence.rstrip(_CLOSING)[-1:], 0)
+        CLASSES_PER_MARK * marks.get(sentence.rstrip(_CLOSING)[-1:], 0)
         + 2 * after[:1].islower()
         + ENDS_PARAGRAPH * ends
         for sentence, after, ends in zip(

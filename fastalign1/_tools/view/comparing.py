@@ -16,6 +16,7 @@ from fastalign1._links.evaluate import (
     on_common_pairs,
     plain_scores,
     resolve_numbering,
+    rows_by_line,
     shared_link_counts,
 )
 from fastalign1._links.links import AlignedBatch, Links
@@ -39,20 +40,6 @@ class Figures(NamedTuple):
         )
 
 
-def rows_by_line(gold: Gold) -> dict[int, int]:
-    """Return the row that a download has for each line of its corpus."""
-    assert gold.checked_pairs is not None
-    rows: dict[int, int] = {}
-    for row, corpus_row in enumerate(gold.checked_pairs.rows.tolist()):
-        if rows.setdefault(corpus_row + 1, row) != row:
-            cause = f"has two different sentence pairs for line {corpus_row + 1}"
-            hint = "are its parts from different corpora?"
-            raise InputError(
-                f"{cause}; {hint}", gold.path, int(gold.checked_pairs.file_rows[row]) + 1
-            )
-    return rows
-
-
 def add_gold(records: list[PairRecord], gold: Gold) -> None:
     """Give each record that the gold covers its links."""
     checked = gold.checked_pairs
@@ -68,8 +55,10 @@ def add_gold(records: list[PairRecord], gold: Gold) -> None:
                 raise InputError(
                     f"the link {i}-{j} is out of range for {sizes}", gold.path, row + 1
                 )
-        record |= {"sure": gold.sure[row], "possible": gold.possible[row], "checked": bool(checked)}
-        if checked and record["line"] in checked.conflicts:
+        links = {"sure": gold.sure[row], "possible": gold.possible[row]}
+        disagrees = record.get("checked") and any(record[kind] != links[kind] for kind in links)
+        record |= links | {"checked": bool(checked)}
+        if disagrees or (checked and record["line"] in checked.conflicts):
             record["conflict"] = True
 
 

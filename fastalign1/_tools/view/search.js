@@ -46,7 +46,8 @@ function countedTranslations(pairs, pattern, linksOf) {
   const counts = new Map();
   for (const pair of pattern ? pairs : []) {
     for (const hit of hitsIn(pair, pattern)) {
-      const words = partnersOf(hit, linksOf(pair)).map((position) => pair[OTHER_SIDE[hit.side]][position]);
+      const words = partnersOf(hit, linksOf(pair)).map(
+        (at, k, all) => (at > all[k - 1] + 1 ? "… " : "") + pair[OTHER_SIDE[hit.side]][at]);
       const text = words.join(" ").toLowerCase().replace(/^\p{P}+(?=\P{P})|(?<=\P{P})\p{P}+$/gu, "").trim();
       counts.set(text, (counts.get(text) ?? 0) + 1);
     }

@@ -14,6 +14,7 @@ from fastalign1._base.atomic_output import (
     agreed_format,
     check_distinct,
     format_of_output,
+    format_suffix,
     open_output,
 )
 from fastalign1._base.errors import InputError, OptionError
@@ -24,7 +25,7 @@ from fastalign1._base.tool_options import ViewOptions
 from fastalign1._corpus.corpus import Corpus
 from fastalign1._formats.corpora.opening import AnyCorpus
 from fastalign1._formats.links.gold import as_gold, is_checked_pairs_file, read_gold
-from fastalign1._links.evaluate import Gold
+from fastalign1._links.evaluate import Gold, rows_by_line
 from fastalign1._links.links import AlignedBatch, LinkLists, Links, unchanged
 from fastalign1._links.range_checks import check_links_fit
 from fastalign1._pipeline.job import Job
@@ -34,7 +35,6 @@ from fastalign1._tools.view.comparing import (
     Comparison,
     Figures,
     add_gold,
-    rows_by_line,
     warn_of_checked_pairs_left_out,
 )
 from fastalign1._tools.view.page import editor_page, reader_page
@@ -91,9 +91,9 @@ def _with_gold(
     total: int | None,
     edit: bool,
 ) -> Figures | None:
-    """Add to the records what the gold says, and for an editor what a `download` holds."""
+    """Add to the records what the gold says, and then for an editor what a `download` holds."""
     gold, figures = comparison.finished(None if download else total) if comparison else (None, None)
-    for own in filter(None, (download if edit else None, gold)):
+    for own in filter(None, (gold, download if edit else None)):
         add_gold(records, own)
         if edit:
             warn_of_checked_pairs_left_out(records, own)
@@ -197,7 +197,7 @@ def _viewed(options: ViewOptions, about: list[str]) -> View:
         with muted(), suppress(InputError):  # Some formats of links are none of gold.
             given = read_gold(options.links, base=0)
     if download and download.checked_pairs:
-        rows_by_line(download)
+        rows_by_line(download)  # This refuses one whose parts are from different corpora.
         if options.trains and not (options.worst or options.encoder):
             file_rows = download.checked_pairs.file_rows
             own_rows = np.searchsorted(file_rows, np.arange(file_rows[-1] + 1))
@@ -220,7 +220,8 @@ def _viewed(options: ViewOptions, about: list[str]) -> View:
         has_read_all = count < rows.stop or options.links is not None
         total = len(download) if download else count if has_read_all else job.source.count_pairs()
     if not (records := choice.records):
-        raise InputError("has no pair that --lines and --word choose", paths[0])
+        wanted = f"that holds {options.word!r}" if options.word else "in those --lines"
+        raise InputError(f"has no pair {wanted}", paths[0])
     if (how := choice.described(total)).startswith("The first"):
         log.info("showing the first %d pairs; see --lines, --random and --worst", len(records))
     if given:
@@ -232,7 +233,7 @@ def _viewed(options: ViewOptions, about: list[str]) -> View:
 def write_view(options: ViewOptions) -> None:
     """Write the pairs that the options choose, as a page or as grids of text."""
     path = os.fspath(options.output)
-    usual_format = "text" if path == "-" or path.endswith(".txt") else "html"
+    usual_format = "text" if path == "-" or format_suffix(path) == ".txt" else "html"
     format_name = agreed_format(path, options.format, ("html",)) or usual_format
     if options.edit and format_name == "text":
         raise OptionError("--edit makes a web page and not text, so give -o PAGE.html")

@@ -12,6 +12,7 @@ class Board {
       element.onclick = (event) => this.clickCell(cell, event);
       // Unlike entering, moving does not happen when the grid scrolls under a resting mouse.
       element.onmousemove = () => this.hover(cell);
+      element.onmouseleave = () => this.cursor === cell && this.hover(undefined);
     };
     byId("board").replaceChildren();
     this.picture = new Picture(byId("board"), pair, watchWord, watchCell);
@@ -33,7 +34,7 @@ class Board {
     this.showStatus();
   }
 
-  // Says in words where the cursor is, which is also what a screen reader reads out.
+  // Says where the cursor is, also to a screen reader.
   showStatus() {
     const word = (side, position) => add(this.status, "bdi", "", this.pair[side][position]);
     this.status.replaceChildren();

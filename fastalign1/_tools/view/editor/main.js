@@ -15,7 +15,7 @@ class Editor {
     lastShown ? this.goToPair(lastShown) : this.goToUnchecked(0);
   }
 
-  // The place of the pair that is shown, from 0, among those that the search and the order give.
+  // The shown pair's place in the selection, from 0.
   get place() {
     return this.selection.pairs.indexOf(this.pair);
   }
@@ -83,7 +83,7 @@ class Editor {
     for (const pair of pairs) {
       if (work.corrections.has(pair)) this.saved.saveCorrection(pair, work.correctionOf(pair), true);
     }
-    this.namesUnchecked = true;
+    this.warnsOfUnchecked = true;
     this.show();
   }
 
@@ -96,8 +96,8 @@ class Editor {
     const checkedCount = work.checkedPairs().length;
     byId("title").textContent = pair.title;
     byId("progress").textContent = `${checkedCount} of ${work.pairs.length} checked`;
-    const lacking = this.namesUnchecked ? work.changedButUncheckedPairs() : [];
-    this.namesUnchecked = lacking.length > 0;
+    const lacking = this.warnsOfUnchecked ? work.changedButUncheckedPairs() : [];
+    this.warnsOfUnchecked = lacking.length > 0;
     byId("download-notice").textContent =
       lacking.length ? `A download lacks pairs that were changed but not checked: ${listedLines(lacking)}.` : "";
     byId("checked").checked = correction.checked;

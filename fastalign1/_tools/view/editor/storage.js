@@ -1,16 +1,15 @@
 // Keeping work in the browser's local storage, so that it survives a reload.
 //
-// Each pair has an entry of its own, whose name starts with the page's id. So two tabs of one page
-// do not overwrite each other's pairs. An entry also has its pair's tokens and the file's path, by
-// which a page that is made again finds it.
+// Each pair has its own entry under the page's id, so tabs do not overwrite each other's pairs.
+// A page that is made again finds an entry by its tokens and its file's path.
 
 const STORAGE_VERSION = 1;
 const ENTRY_NAME = /^fastalign1-editor\/\w+\/line\/(\d+)$/;
 const CANNOT_STORE =
   "This browser is not saving your work: its storage is switched off or full. " +
-  "Download the checked pairs before you close or reload this page.";
+  "Download the checked pairs before you leave.";
 const CANNOT_READ =
-  "Some saved work is damaged, or comes from a newer version of this page. It is left as it is, " +
+  "Some saved work is damaged, or from a newer page. It is left as it is, " +
   "and changes to those pairs are not saved. Download the checked pairs before you leave.";
 
 // Tells whether a stored entry has a check mark, and links that lie within a pair.
@@ -44,14 +43,14 @@ class SavedWork {
       const { version, value } = JSON.parse(text);
       if (version === STORAGE_VERSION && isValid(value)) return value;
     } catch {
-      // Text that cannot be parsed is treated like a value that is not valid.
+      // It is not JSON, so it is not valid.
     }
     this.unreadableNames.add(name);
     this.warn(CANNOT_READ);
     return undefined;
   }
 
-  // Returns whether the value was stored.
+  // Returns whether it worked.
   write(name, value) {
     if (this.unreadableNames.has(name)) return false;
     try {
@@ -71,6 +70,7 @@ class SavedWork {
     const { source, target } = pair;
     const { sure, possible, checked } = correction;
     const entry = { sure, possible, checked, source, target, path: location.pathname, time: Date.now(), downloaded };
+    entry.untouched = areEqual(correction, pair.start);
     if (this.write(`line/${pair.line}`, entry) || downloaded) this.unsavedPairs.delete(pair);
     else this.unsavedPairs.add(pair);
   }

@@ -43,7 +43,7 @@ class Work {
     this.redoSteps = [];
   }
 
-  // These two return the pair that changed, or undefined if there was no step to take.
+  // These two return the pair that changed, if any did.
   undo() {
     return this.takeStep(this.undoSteps, this.redoSteps);
   }
