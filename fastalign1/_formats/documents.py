@@ -157,7 +157,7 @@ def _paragraphs_of_docx(stream: Stream) -> Iterator[str]:
 
 def _cues_in(path: str, text: str) -> Iterator[_Cue]:
     """Yield the subtitles of an SRT or a WebVTT file, without their formatting."""
-    srt, webvtt = (import_extra(name, "documents") for name in ("srt", "webvtt"))
+    srt, webvtt = import_extra("srt", "documents"), import_extra("webvtt", "documents")
     try:
         if text.startswith("WEBVTT"):
             for cue in webvtt.from_string(text):

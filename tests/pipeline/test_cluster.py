@@ -175,7 +175,7 @@ def test_a_worker_that_joins_late_gets_tasks(caplog):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """Cut even a test corpus into many shards, and those into several blocks."""
-    monkeypatch.setattr(_cluster, "_SHARD_BYTES", 5000)
+    monkeypatch.setattr(_cluster, "_MOST_SHARD_BYTES", 5000)
     monkeypatch.setattr(_cluster, "_MOST_BLOCK_SHARDS", 3)
 
 

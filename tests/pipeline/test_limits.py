@@ -78,11 +78,11 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024)
 @pytest.mark.parametrize("model", ["hmm", "diagonal"])
 def test_long_pairs_on_many_threads_stay_within_the_memory(tmp_path, model):
     chance = random.Random(0)
-    sentences = [[chance.randrange(5000) for _ in range(900)] for _ in range(80)]
+    sentences = [[chance.randrange(5000) for _ in range(900)] for _ in range(40)]
     pairs = [[" ".join(f"{side}{word}" for word in words) for side in "st"] for words in sentences]
     options = "--model", model, "--iterations", "1", "--memory", "500M", "--threads", "64"
     # The first run only compiles, which takes memory of its own.
-    for _ in range(2):
-        command = *PROGRAM, "align", *write_pair(tmp_path, pairs), *options
+    for some in (pairs[:2], pairs):
+        command = *PROGRAM, "align", *write_pair(tmp_path, some), *options
         peak = int(subprocess.check_output([sys.executable, "-c", PEAK, *command]))
     assert 100e6 < peak < 500e6

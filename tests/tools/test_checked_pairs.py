@@ -240,7 +240,7 @@ def test_two_downloads_are_compared_line_by_line(cli, refused):
     first = put("a.jsonl", as_text({"line": 1}, other))
     second = put("b.jsonl", as_text(other, {"line": 4, "links": [[0, 1]]}, {"line": 1}))
     out, err = cli("evaluate", first, second)
-    assert "aer       0.0000" in out and "only the 2 lines that both files have" in err
+    assert "aer       0.0000" in out and "both files have are compared: 2" in err
     assert fa.evaluate(fa.read_gold(first), fa.read_gold(second)).aer == 0
     assert "has other tokens than line 1" in refused(
         "evaluate", first, put("c", as_text({"line": 1, "target": ["y", "z"]}))

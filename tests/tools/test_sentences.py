@@ -123,7 +123,9 @@ def test_every_sentence_is_in_one_row_in_order(source, target):
         assert "no sign" in str(error) and "a " * 1200 in set(source) & set(target)
         return
     for side, lines in (("source", source), ("target", target)):
-        assert [k for own in table[f"{side}_sentences"] for k in own] == list(range(len(lines)))
+        assert [k for own in table[f"{side}_sentences"] for k in own] == [
+            k for k, line in enumerate(lines) if line
+        ]
         assert "".join(table[side]).replace(" ", "") == "".join(lines).replace(" ", "")
     assert all(0 <= probability <= 1 for probability in table["probability"])
 
