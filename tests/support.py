@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "docs/example/small.en", ROOT / "docs/example/small.fr"
 PROGRAM = sys.executable, "-m", "fastalign1"
-posix_only = pytest.mark.skipif(os.name != "posix", reason="Windows has no such thing")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="Windows or Wine has no such thing")
 MODELS = ("ibm1", "ibm2", "diagonal", "hmm")
 
 
@@ -50,7 +50,7 @@ def planted(size, words=60, seed=0):
 def write_pair(folder, pairs, name="corpus"):
     paths = Path(folder, f"{name}.source"), Path(folder, f"{name}.target")
     for side, path in enumerate(paths):
-        path.write_text("".join(pair[side] + "\n" for pair in pairs), "utf-8")
+        path.write_text("".join(pair[side] + "\n" for pair in pairs), "utf-8", newline="")
     return paths
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import openpyxl
 import polars as pl
 import pytest
-from support import EXAMPLE, PROGRAM, conversation, planted, put, texts, write_pair
+from support import EXAMPLE, PROGRAM, conversation, planted, posix_only, put, texts, write_pair
 
 import fastalign1 as fa
 from fastalign1._pipeline import checkpoint, shards
@@ -158,6 +158,7 @@ def test_a_suffix_that_cannot_be_kept_is_refused(refused, command):
     ("options", "file"),
     [("align --marian lex", "lex.t2s"), ("score --min-score 0 --target-output kept", "kept")],
 )
+@posix_only
 def test_files_appear_although_stdout_is_closed_early(cli, options, file):
     command = [*options.split(), *map(str, write_pair(".", planted(20_000)[0]))]
     cli(*command)
@@ -228,6 +229,7 @@ def test_the_drop_in_logs_the_tension_after_each_pass_that_learns_it(cli):
     assert len(lines) == len(set(lines)) == 3
 
 
+@posix_only
 def test_python_can_run_the_installed_scripts(cli):
     cli("old-names", "bin")
     for command in ([sys.executable, "bin/force_align.py"], ["bin/force_align.py"]):

@@ -25,7 +25,8 @@ def rows(*arguments, **options):
 )
 def test_verses_are_joined_by_their_ids(options):
     english, french = (
-        dict(line.split("\t") for line in Path(name).read_text().splitlines()) for name in VERSES
+        dict(line.split("\t") for line in Path(name).read_text("utf-8").splitlines())
+        for name in VERSES
     )
     ids = [f"ABC 1:{verse}" for verse in range(1, 31)]
     assert english.keys() != french.keys()

@@ -104,3 +104,8 @@ def test_a_pair_that_is_taken_twice_is_counted_twice():
     corpus = fa.Corpus.from_pairs([("a", "x"), ("b", "y")]).take(np.array([0, 0]))
     assert list(fa.train(corpus, model="ibm1", null=False).table()) == [("a", "x", 1.0)]
     assert fa.lookup(fa.train(corpus), "a")[0]["count"] == 2
+
+
+def test_words_that_differ_only_by_zero_characters_stay_apart():
+    words = ["a", "a\0", "a" + "\0" * 20, "\0"]
+    assert fa.read_corpus([(" ".join(words), "x")])[0][0] == words

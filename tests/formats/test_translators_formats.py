@@ -216,7 +216,7 @@ def test_saved_data_sets_and_arrow_files(refused):
     datasets.DatasetDict(
         dict.fromkeys(("train", "test"), datasets.Dataset.from_dict(rows))
     ).save_to_disk("two")
-    assert "name one of: two/train, two/test" in refused("align", "two")
+    assert f"name one of: {Path('two/train')}, {Path('two/test')}" in refused("align", "two")
 
 
 def changed_workbook(change):

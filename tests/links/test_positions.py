@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import PROGRAM, ROOT, planted, put
+from support import PROGRAM, ROOT, planted, posix_only, put
 
 import fastalign1 as fa
 
@@ -97,7 +97,14 @@ def test_offsets_cut_the_linked_tokens_out_of_the_users_lines(cli, pairs, splitt
 
 
 @pytest.mark.parametrize(
-    "way", [["-"], ["text.parquet", "--cluster", "local"], ["split.parquet", "--cluster", "local"]]
+    "way",
+    [
+        ["-"],
+        *(
+            pytest.param([name, "--cluster", "local"], marks=posix_only)
+            for name in ("text.parquet", "split.parquet")
+        ),
+    ],
 )
 def test_offsets_are_the_same_through_a_pipe_and_on_a_cluster(cli, model, way):
     chance = random.Random(0)

@@ -111,7 +111,7 @@ def test_a_blank_last_line_passes_in_every_file_that_is_read_in_step(cli, corpus
             put(path, Path(path).read_text("utf-8") + "\n")
         assert [cli(*command).out.rstrip() for command in commands] == usual
         for path in paths:
-            put(path, Path(path).read_text()[:-1])
+            put(path, Path(path).read_text("utf-8")[:-1])
 
 
 def test_projecting_markup_spills_into_the_folder_for_temporary_files(cli, corpus, monkeypatch):

@@ -25,6 +25,8 @@ from fastalign1._kernels.text.characters import (
 _MIX, _OTHER_MIX = u(0x9E3779B97F4A7C15), u(0xC2B2AE3D27D4EB4F)
 _KEY_MASKS = np.array([(1 << 8 * min(max(n - 8, 0), 8)) - 1 for n in range(24)], np.uint64)
 """Item n + 8 keeps the first n bytes of eight."""
+_FEEDS = u(0x0101010101010101 * LINE_FEED)
+"""A key is a word's bytes XOR these. No word has a line feed, so zeros can pad it."""
 
 
 @kernel
@@ -83,9 +85,9 @@ def mark_irregular_lines(text: U8, start: int, stop: int, is_irregular: Bool) ->
 
 @helper
 def _eight(text: U8, at: int, stop: int) -> int:
-    """Return up to eight bytes of text[at:stop], padded with zeros."""
+    """Return up to eight bytes of text[at:stop], as a key has them."""
     half = u(4 * min(max(stop - at, 0), 8))
-    return u(load_eight(text, at) & ~(~u(0) << half << half))
+    return u((load_eight(text, at) ^ _FEEDS) & ~(~u(0) << half << half))
 
 
 @helper
@@ -128,8 +130,8 @@ def _known_short_words(text: U8, edges: I32, first: int, table: WordTable, ids: 
         length = u(edges[u(2 * token + 1)] - start)
         if length >= u(16):
             return token
-        low = load_eight(text, start) & _KEY_MASKS[length + u(8)]
-        high = load_eight(text, start + 8) & _KEY_MASKS[length]
+        low = (load_eight(text, start) ^ _FEEDS) & _KEY_MASKS[length + u(8)]
+        high = (load_eight(text, start + 8) ^ _FEEDS) & _KEY_MASKS[length]
         slot = _first_slot(low, high, mask)
         while True:
             word = slots[slot]
