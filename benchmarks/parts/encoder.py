@@ -25,7 +25,7 @@ _SETS = _XLWA | {
     "Danish": "cdt-da",
 }
 _MOST_TRAINING_PAIRS = 100_000
-_TIMED_PAIRS = 1000
+_TIMED_PAIRS = 5000
 _GENERAL_ENCODER = "FacebookAI/xlm-roberta-base"
 
 
@@ -77,7 +77,9 @@ def _accuracy_rows(bench: Bench, systems: list[str]) -> Iterator[list[str]]:
 
 
 def _speed_rows(bench: Bench) -> Iterator[list[str]]:
-    files = written(bench.work, "encoder", lambda: islice(pairs(bench.small), _TIMED_PAIRS))
+    files = written(
+        bench.work, f"encoder-{_TIMED_PAIRS}", lambda: islice(pairs(bench.small), _TIMED_PAIRS)
+    )
     for name in ("minilm", "mbert"):
         bench.run(
             "warm", *OURS, "align", HERE.parent / "docs/example/memory.tmx", "--encoder", name
