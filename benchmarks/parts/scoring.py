@@ -4,12 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fastalign1._base.arrays import F64
-
 from ..bench import OURS, Bench
 from ..corpora import first, named, pairs, written
 from ..damage import KINDS, SAME_BY_RIGHT, SOUND, damaged_corpus
-from . import peer_runs
 
 _SOUND_KEPT = 0.93
 
@@ -27,22 +24,18 @@ def run(bench: Bench) -> None:
     damaged = damaged_corpus(list(pairs(first(bench, bench.sizes[1]))), foreign[:5000])
     files = written(bench.work, "damaged", lambda: (pair for pair, _ in damaged))
     kinds = np.array([kind for _, kind in damaged])
-    scores = {"fastalign1": np.loadtxt(bench.run("score", *OURS, "score", *files, "-q"))}
-    theirs = peer_runs.eflomal(bench, "score/eflomal", files, scores=True)
-    if theirs[0].exists():
-        scores["eflomal"] = -np.maximum(*(np.loadtxt(path) for path in theirs))
+    scores = np.loadtxt(bench.run("score", *OURS, "score", *files, "-q"))
 
-    def shares_kept(of_pairs: F64, cut: float, shown: Iterable[str]) -> list[str]:
-        return [f"{(of_pairs[kinds == kind] >= cut).mean():.1%}" for kind in shown]
+    def shares_kept(cut: float, shown: Iterable[str]) -> list[str]:
+        return [f"{(scores[kinds == kind] >= cut).mean():.1%}" for kind in shown]
 
     def kept() -> Iterator[list[str]]:
-        for name, of_pairs in scores.items():
-            cut = np.quantile(of_pairs[kinds == SOUND], 1 - _SOUND_KEPT, method="lower")
-            yield [name, *shares_kept(of_pairs, float(cut), (*KINDS, SAME_BY_RIGHT))]
+        cut = np.quantile(scores[kinds == SOUND], 1 - _SOUND_KEPT, method="lower")
+        yield shares_kept(float(cut), (*KINDS, SAME_BY_RIGHT))
 
     def cuts() -> Iterator[list[object]]:
         for cut in (0.2, 0.3, 0.4, 0.5):
-            yield [cut, *shares_kept(scores["fastalign1"], cut, (SOUND, *KINDS))]
+            yield [cut, *shares_kept(cut, (SOUND, *KINDS))]
 
-    bench.table("score/kept", ", ".join(["share kept", *KINDS, SAME_BY_RIGHT]), kept)
+    bench.table("score/kept", ", ".join([*KINDS, SAME_BY_RIGHT]), kept)
     bench.table("score/cuts", ", ".join(["share kept by --min-score", SOUND, *KINDS]), cuts)

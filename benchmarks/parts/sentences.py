@@ -118,10 +118,10 @@ def _damaged(bench: Bench, size: int) -> tuple[Pair, list[Bead]]:
             tuple(range(len(own), len(own) + len(new)))
             for own, new in zip(sides, bead, strict=True)
         )
-        gold.append(("damaged.source", source, target))
+        gold.append(("drifted.source", source, target))
         for own, new in zip(sides, bead, strict=True):
             own += new
-    files = bench.work / "damaged.source", bench.work / "damaged.target"
+    files = bench.work / "drifted.source", bench.work / "drifted.target"
     for path, own in zip(files, sides, strict=True):
         path.write_text("\n".join(own) + "\n", "utf-8")
     return files, gold
@@ -146,7 +146,7 @@ def _long_documents(bench: Bench, size: int) -> None:
 
     for run, found in {
         f"{key}/ours": (_bead(json.loads(line)) for line in lines(bench.output(f"{key}/ours"))),
-        f"{key}/hunalign": _of_ladder("damaged.source", bench.output(f"{key}/hunalign")),
+        f"{key}/hunalign": _of_ladder("drifted.source", bench.output(f"{key}/hunalign")),
     }.items():
         if run in commands:
             bench.record(run, partial(with_f1, run, found))

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import chain, islice
 from typing import Any, BinaryIO
@@ -182,7 +182,8 @@ def write_records(
     if names is None or is_arrow:
         from fastalign1._base.spill import Spill  # `--help` need not wait for numpy.
 
-        spill, stored, rest, types = Spill(temp_dir), [], iter(records), dict.fromkeys(names or ())
+        spill, rest, types = Spill(temp_dir), iter(records), dict.fromkeys(names or ())
+        stored: list[Callable[[], list[Record]]] = []
         while (chunk := list(islice(rest, _RECORDS_AT_ONCE))) or not stored:
             stored.append(spill.put(chunk))
             for name in names or dict.fromkeys(chain.from_iterable(chunk)):

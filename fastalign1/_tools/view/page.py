@@ -48,7 +48,8 @@ def _direction(pairs: Sequence[PairRecord], side: str) -> str:
 
 
 def _title(pair: PairRecord) -> str:
-    facts = [f"Line {pair['line']}", pair.get("id"), "conflict" in pair and "two copies disagreed"]
+    conflict = "two copies disagreed" if "conflict" in pair else None
+    facts = [f"Line {pair['line']}", pair.get("id"), conflict]
     # Beside gold, a pair's score would read like a mark against that.
     if "errors" in pair:
         facts.append("{wrong} wrong, {missed} missed".format_map(pair["errors"]))
