@@ -86,7 +86,7 @@ class AlignmentScoreFilter(opusfilter.FilterABC):  # type: ignore[misc]
         limit = {} if max_length is None else {"max_length": max_length}
         aligner = Job(Options(load=path, device=device, given=[*limit], **limit)).aligner()  # type: ignore[arg-type]
         self._options: Options = Options(
-            load=aligner, threads=threads, probabilities=True, shows="tokens"
+            load=aligner, threads=threads, pair_scores=True, shows="tokens"
         )
         # With several jobs, OpusFilter fails if a filter cannot be built, but ends as if all were
         # well if one fails later. So any fault, such as a missing encoder, must show now.

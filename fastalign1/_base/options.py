@@ -425,7 +425,9 @@ class LinkOptions(Declared):
         [When("with --pieces", lambda options: options.pieces is not None)],
     )
     probabilities: bool = False
-    """Whether the probabilities of links, and the scores and likelihoods of pairs, are wanted."""
+    """Whether the probabilities of links are wanted."""
+    pair_scores: bool = False
+    """Whether the scores and likelihoods of pairs are wanted. Links then get probabilities too."""
     likelihood_of: Direction | None = None
     """The direction whose log-probability is wanted. With None, any that is decoded will do."""
     only_likelihoods: bool = False

@@ -184,7 +184,7 @@ class EncoderDecoder:
             self._hmm_decoder.for_whole_span(Links.concatenate(links), rows, span),
             np.concatenate(marks),
         )
-        if not request.probabilities:
+        if not request.pair_scores:
             return Decoded(candidates, None, None, None)
         decoded = self._hmm_decoder.decode(request, span)
         assert decoded.agreement is not None and decoded.support is not None

@@ -72,7 +72,8 @@ def joined(texts: Iterable[str]) -> str:
 
 
 def _tidy(text: str) -> str:
-    return _SPACES.sub(" ", text).strip()
+    is_tidy = text.isprintable() and "  " not in text  # This is far quicker than the pattern.
+    return (text if is_tidy else _SPACES.sub(" ", text)).strip()
 
 
 def _is_small(letter: str) -> bool:

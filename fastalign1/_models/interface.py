@@ -30,16 +30,18 @@ class DecodeRequest(NamedTuple):
 
     directions: tuple[Direction, ...]
     probabilities: bool
-    """Whether link probabilities, log-probabilities of pairs and scores are wanted."""
+    """Whether the probabilities of links are wanted."""
     threshold: float | None
     """Links of this probability or more are wanted, and they need no marks.
 
     With None, only each token's best link is wanted, marked with its directions.
     """
+    pair_scores: bool = False
+    """Whether, beside those probabilities, all else that `Decoded` holds is wanted."""
 
 
 class Decoded(NamedTuple):
-    """What a model says of some pairs. The arrays may be None unless probabilities were wanted."""
+    """What a model says of some pairs. The arrays may be None unless `pair_scores` were wanted."""
 
     candidates: Candidates
     likelihoods: F64 | None

@@ -268,7 +268,7 @@ class Aligner(AlignerState):
             >>> bool(good > bad)
             True
         """
-        linked = Job(self._options(locals(), probabilities=True, shows="tokens")).linked("scores")
+        linked = Job(self._options(locals(), pair_scores=True, shows="tokens")).linked("scores")
         return np.concatenate([np.zeros(0), *linked.batches(attrgetter("scores"))])
 
     def explain_scores(
@@ -296,7 +296,7 @@ class Aligner(AlignerState):
             >>> aligner.explain_scores([("the house 12", "la maison 13")])["numbers"].tolist()
             [0.2]
         """
-        linked = Job(self._options(locals(), probabilities=True, shows="tokens")).linked("scores")
+        linked = Job(self._options(locals(), pair_scores=True, shows="tokens")).linked("scores")
         no_rows = np.zeros((0, len(ScoreParts._fields)))
         parts = np.concatenate([no_rows, *linked.batches(attrgetter("score_parts"))])
         return {"score": scores_of(parts), **dict(zip(ScoreParts._fields, parts.T, strict=True))}
@@ -326,7 +326,7 @@ class Aligner(AlignerState):
         """
         label = Direction.from_flag(reverse).label
         job = Job(
-            self._options(locals(), symmetrize=label, probabilities=True, only_likelihoods=True)
+            self._options(locals(), symmetrize=label, pair_scores=True, only_likelihoods=True)
         )
         return np.concatenate([np.zeros(0), *job.linked().batches(attrgetter("likelihoods"))])
 
@@ -466,7 +466,7 @@ def _links_with_text_options(batch: AlignedBatch) -> Links:
 
 
 def _alignments(options: Options) -> Iterator[Alignment]:
-    linked = Job(replace(options, probabilities=True), ReadRequest(keep_text=True)).linked()
+    linked = Job(replace(options, pair_scores=True), ReadRequest(keep_text=True)).linked()
     return (pair for batch in linked.batches(unchanged) for pair in alignments_of(batch))
 
 

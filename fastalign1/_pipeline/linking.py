@@ -237,7 +237,8 @@ def _plan(model: Model, options: LinkOptions) -> _Plan:
         directions = (Direction[symmetrization.upper()],)
     for direction in directions:
         require_direction(model, direction)
-    request = DecodeRequest(directions, options.probabilities, threshold)
+    probabilities = options.probabilities or options.pair_scores
+    request = DecodeRequest(directions, probabilities, threshold, options.pair_scores)
     return _Plan(model, options, symmetrization, request)
 
 
@@ -283,7 +284,7 @@ def _likelihood_reader(
         return lambda span, decoded: decoded.likelihoods
     if wanted not in plan.model.directions:
         return lambda span, decoded: None
-    request = DecodeRequest((wanted,), True, None)
+    request = DecodeRequest((wanted,), probabilities=True, threshold=None, pair_scores=True)
     decoder = plan.model.without_encoder().decoder(block, request, threads)
     return lambda span, decoded: decoder.decode(span).likelihoods
 
@@ -296,7 +297,7 @@ def _align_block(
     if plan.is_backwards:
         block = replace(block, source=block.target, target=block.source)
     identical_words = IdenticalWords(block, lexicon.options) if options.link_identical else None
-    scorer = PairScorer(lexicon, block) if options.probabilities else None
+    scorer = PairScorer(lexicon, block) if options.pair_scores else None
     threads = threads_within(plan.bytes_for_threads, _LEAST_THREAD_BYTES, threads)
     decoder = plan.model.decoder(block, plan.request, threads)
     likelihoods_of = _likelihood_reader(plan, block, threads)
@@ -307,7 +308,7 @@ def _align_block(
         pairs = block[span[0] : span[1]]
         decoded = decoder.decode(span)
         links = decoded.candidates.chosen(plan.symmetrization, plan.request.threshold or 0.0)
-        if not options.probabilities:
+        if not plan.request.probabilities:
             links = replace(links, link_probabilities=None)
         if identical_words:
             links = identical_words.forced(pairs, links)

@@ -16,7 +16,7 @@ from fastalign1._corpus.corpus import Corpus
 from fastalign1._corpus.source import ReadRequest
 from fastalign1._formats.corpora.opening import AnyCorpus
 from fastalign1._formats.links.writers import (
-    NEED_PROBABILITIES,
+    NEED_PAIR_SCORES,
     NEED_TEXT,
     likelihood_direction,
     link_format,
@@ -66,7 +66,8 @@ class LinkOutput:
         options = replace(
             options,
             whitespace_positions=options.whitespace_positions and options.pieces is None,
-            probabilities=self.format in NEED_PROBABILITIES,
+            probabilities=self.format == "probabilities",
+            pair_scores=self.format in NEED_PAIR_SCORES,
             shows="positions" if self.format in ("pharaoh", "probabilities") else "words",
             likelihood_of=likelihood_direction(self.format, reverse),
             only_likelihoods=self.format == "logprob" and not self._tables,

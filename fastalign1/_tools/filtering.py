@@ -120,7 +120,7 @@ def _write_scores(options: ScoreOptions) -> None:
 
 def write_scored(options: ScoreOptions) -> None:
     """Run a job, and write each pair's score, or else the pairs that reach `min_score`."""
-    options = replace(options, probabilities=True, needs_good_links=bool(options.min_score))
+    options = replace(options, pair_scores=True, needs_good_links=bool(options.min_score))
     path, target_path, min_score = options.output, options.target_output, options.min_score
     request = ReadRequest(keep_text=True, exact_lines=True)
     if min_score is None:

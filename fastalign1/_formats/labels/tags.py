@@ -109,6 +109,7 @@ def as_strings(tags: Any) -> list[str]:
     """Return one sentence's tags, which a program has given as strings, numbers or one line."""
     if isinstance(tags, Iterable):
         tags = tags.split() if isinstance(tags, str) else list(tags)
-        if all(isinstance(tag, str | Integral) for tag in tags):
-            return list(map(str, tags))
+        types = set(map(type, tags))
+        if all(issubclass(own, str | Integral) for own in types):
+            return tags if types == {str} else list(map(str, tags))
     raise InputError("is not a list of tags")

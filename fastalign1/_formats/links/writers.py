@@ -12,11 +12,10 @@ from fastalign1._formats.numbers import float_lines
 from fastalign1._formats.tables.tabular import write_tables
 from fastalign1._links.links import AlignedBatch
 
-NEED_PROBABILITIES = ("probabilities", "jsonl", "parquet", "a3", "logprob")
-"""The formats that show what a model thinks of links or pairs."""
+NEED_PAIR_SCORES = ("jsonl", "parquet", "a3", "logprob")
+"""The formats that show a pair's score or its likelihood."""
 NEED_TEXT = ("offsets", "jsonl")
 """The formats that count characters in the lines as they were written."""
-_SHOW_LIKELIHOOD = ("jsonl", "parquet", "a3", "logprob")
 _FIT_FOR_TSV = ("pharaoh", "probabilities", "offsets", "logprob")
 """These may go to a .tsv file, since a line without a tab is a table of one column."""
 
@@ -30,7 +29,7 @@ def link_format(name: str | None, path: PathLike) -> str:
 
 def likelihood_direction(format: str, reverse: bool = False) -> Direction | None:
     """Return the direction whose log-probability a format shows, if it shows one."""
-    return Direction.from_flag(reverse) if format in _SHOW_LIKELIHOOD else None
+    return Direction.from_flag(reverse) if format in NEED_PAIR_SCORES else None
 
 
 def rendered(batch: AlignedBatch, format: str) -> Any:

@@ -14,6 +14,7 @@ import math
 from typing import NamedTuple, TypeVar
 
 from fastalign1._base.arrays import F32, F64, I32, I64, U8
+from fastalign1._kernels.dialect import u
 from fastalign1._kernels.jit import helper, kernel, shared_helper
 from fastalign1._kernels.sentences.evidence import MOST_JOINED, Ranges
 
@@ -27,13 +28,14 @@ SHAPES = tuple(
 LONE_SOURCE, LONE_TARGET = len(SHAPES), len(SHAPES) + 1
 """The two further kinds of bead."""
 _PAIRED, _SOURCE_ALONE, _TARGET_ALONE, _ANY_WAY = range(4)
-_IMPOSSIBLE = -1e30
+_IMPOSSIBLE, _NEGLIGIBLE = -1e30, -20
 _EVIDENCE_WEIGHT = 0.35
 """The words of a sentence are far from independent, and both directions tell much the same."""
 _RUN_STARTS, _RUN_GOES_ON, _RUN_ENDS = math.log(0.005), math.log(0.4), math.log(0.6)
 """The scores of the first sentence in a run of lone ones, of each further one, and of its end."""
 _HOPELESS = -40.0
 """A bead with less evidence than this is not looked at further."""
+_LOG_COUNTS = tuple(math.log(max(count, 1)) for count in range(MOST_JOINED + 1))
 _WORTH_A_BEAD = 0.4
 """The best chain has the highest sum of probabilities, less this for each bead."""
 
@@ -76,7 +78,13 @@ _TIME_SPREAD, _CHANCE_SECONDS = 0.5, 8.0
 def _plus(left: float, right: float) -> float:
     """Return log(exp(left) + exp(right))."""
     high, low = max(left, right), min(left, right)
-    return high + math.log1p(math.exp(low - high)) if low - high > -16 else high
+    return high + math.log(1 + math.exp(low - high)) if low > high + _NEGLIGIBLE else high
+
+
+@helper
+def _share(log_share: float) -> float:
+    """Return the exponential, or 0 where that is negligible and slow to work out."""
+    return math.exp(log_share) if log_share > _NEGLIGIBLE else 0.0
 
 
 @helper
@@ -97,48 +105,62 @@ def _length_score(source: float, target: float, shape: tuple[int, int], habits: 
     deviation = math.log(target / source) - habits.log_length_ratio
     variance = habits.length_variance * variance_factor(source + target)
     by_chance = _density(
-        deviation - math.log(shape[1] / shape[0]),
+        deviation - _LOG_COUNTS[shape[1]] + _LOG_COUNTS[shape[0]],
         habits.chance_variance * (1 / shape[0] + 1 / shape[1]) / 2,
     )
     return math.log(_density(deviation, variance) / by_chance)
 
 
 @helper
-def _evidence(given: Cues, given_stop: int, n: int, emitted_stop: int, m: int) -> float:
-    """Return the evidence of n given sentences for m emitted ones.
+def _write_evidence(given: Cues, given_stop: int, emitted_stop: int, out: F64) -> None:
+    """Write to out[n, m] the evidence of the last n given sentences for the last m emitted ones.
 
     If both are several, each emitted sentence may translate only some of the given ones. Otherwise
     a bead would lose against its parts even where a clause has moved from one to the next.
     """
-    windows, total = given.windows, 0.0
-    for partner in range(emitted_stop - m, emitted_stop):
-        whole = given.evidence[
-            windows.places[given_stop - 1] + partner - windows.starts[given_stop - 1]
-        ]
-        best = float(whole[n - 1])
-        for count in range(1, n + 1 if m > 1 else 1):
-            last = given_stop - n + count - 1
-            evidences = given.evidence[windows.places[last] + partner - windows.starts[last]]
-            for joined in range(count):
-                best = max(best, evidences[joined])
-        total += best
-    return total
+    (starts, stops, places), last = given.windows, given_stop - 1
+    for m in range(1, MOST_JOINED + 1):
+        partner, best = emitted_stop - m, _IMPOSSIBLE
+        for n in range(1, MOST_JOINED + 2 - m):
+            first = given_stop - n
+            if first < 0 or not starts[u(last)] <= partner < stops[u(first)]:
+                break
+            for end in range(first, given_stop):
+                of_run = given.evidence[
+                    u(places[u(end)] + partner - starts[u(end)]), u(end - first)
+                ]
+                best = max(best, of_run)
+            # Column 0 holds what the further emitted sentences add up from.
+            out[n, 0] = best if m == 1 else out[n, 0] + best
+            out[n, m] = of_run if m == 1 else out[n, 0]
 
 
 @helper
 def _node(band: Ranges, a: int, b: int) -> int:
     """Return the place of a node, or -1 if it lies outside the band."""
-    is_inside = 0 <= a < len(band.starts) and band.starts[a] <= b < band.stops[a]
-    return band.places[a] + b - band.starts[a] if is_inside else -1
+    is_inside = 0 <= a < len(band.starts) and band.starts[u(a)] <= b < band.stops[u(a)]
+    return band.places[u(a)] + b - band.starts[u(a)] if is_inside else -1
 
 
 @kernel
 def score_beads(
-    source: Cues, target: Cues, habits: Habits, band: Ranges, start: int, stop: int, out: F32
+    source: Cues,
+    target: Cues,
+    habits: Habits,
+    band: Ranges,
+    rows: tuple[int, int],
+    scratch: F64,
+    out: F32,
 ) -> None:
-    """Write the score of each of the SHAPES that ends at each node of these rows of the band."""
-    for a in range(start, stop):
+    """Write the score of each of the SHAPES that ends at each node of these rows of the band.
+
+    `scratch` has, for each side, a square of MOST_JOINED + 1 numbers.
+    """
+    of_source, of_target = scratch[0], scratch[1]
+    for a in range(*rows):
         for b in range(band.starts[a], band.stops[a]):
+            _write_evidence(source, a, b, of_source)
+            _write_evidence(target, b, a, of_target)
             scores, at_end = out[_node(band, a, b)], 0.0
             if a and b:
                 at_end = habits.ending_scores[source.endings[a - 1], target.endings[b - 1]]
@@ -149,7 +171,7 @@ def score_beads(
                 scores[index] = _IMPOSSIBLE
                 if _node(band, a - n, b - m) < 0:
                     continue
-                evidence = _evidence(source, a, n, b, m) + _evidence(target, b, m, a, n)
+                evidence = of_source[n, m] + of_target[m, n]
                 if evidence < _HOPELESS:
                     continue
                 score = habits.shape_scores[index] + at_end + _EVIDENCE_WEIGHT * evidence
@@ -168,11 +190,14 @@ def sweep_forward(source: Cues, target: Cues, band: Ranges, scores: F32, forward
             node = _node(band, a, b)
             reached = forward[node]
             reached[:] = _IMPOSSIBLE
-            reached[_PAIRED] = _IMPOSSIBLE if node else 0.0
+            # The ways add up to best + log(total). That takes one logarithm for all of them.
+            best, total = _IMPOSSIBLE if node else 0.0, 1.0
             for index, (n, m) in enumerate(SHAPES):
                 if scores[node, index] > _IMPOSSIBLE / 2:
                     way = forward[_node(band, a - n, b - m), _ANY_WAY] + scores[node, index]
-                    reached[_PAIRED] = _plus(reached[_PAIRED], way)
+                    share = _share(-abs(way - best))
+                    best, total = (way, total * share + 1) if way > best else (best, total + share)
+            reached[_PAIRED] = best + math.log(total)
             before = _node(band, a - 1, b)
             if before >= 0:
                 starting = forward[before, _PAIRED] + _RUN_STARTS
@@ -214,11 +239,8 @@ def sweep_backward(
                 after = _node(band, a + n, b + m)
                 if after >= 0:
                     way = out.paired[after, index] + backward[after, _PAIRED]
-                    by_pair, log_share = (
-                        _plus(by_pair, way),
-                        forward[node, _ANY_WAY] + way - all_chains,
-                    )
-                    out.paired[after, index] = math.exp(log_share) if log_share > -16 else 0
+                    by_pair = _plus(by_pair, way)
+                    out.paired[u(after), index] = _share(forward[node, _ANY_WAY] + way - all_chains)
             by_source = by_target = _IMPOSSIBLE
             after = _node(band, a + 1, b)
             if after >= 0:
@@ -231,14 +253,14 @@ def sweep_backward(
             going_on = _plus(by_source + _RUN_GOES_ON, by_target + _RUN_STARTS)
             onward[_SOURCE_ALONE] = _plus(by_pair + _RUN_ENDS, going_on)
             onward[_TARGET_ALONE] = _plus(by_pair + _RUN_ENDS, by_target + _RUN_GOES_ON)
-            if a:
-                out.lone_sources[a - 1] += math.exp(
-                    forward[node, _SOURCE_ALONE] + onward[_SOURCE_ALONE] - all_chains
-                )
-            if b:
-                out.lone_targets[b - 1] += math.exp(
-                    forward[node, _TARGET_ALONE] + onward[_TARGET_ALONE] - all_chains
-                )
+            for arrival in (_PAIRED, _SOURCE_ALONE, _TARGET_ALONE):
+                log_share = forward[node, arrival] + onward[arrival] - all_chains
+                if log_share < 2 * _NEGLIGIBLE:
+                    onward[arrival] = _IMPOSSIBLE  # This spares the sums of most of the band.
+                elif arrival == _SOURCE_ALONE:
+                    out.lone_sources[a - 1] += math.exp(log_share)
+                elif arrival == _TARGET_ALONE:
+                    out.lone_targets[b - 1] += math.exp(log_share)
 
 
 @kernel

@@ -230,6 +230,27 @@ def copy_lines(text: U8, starts: I64, stops: I64, out: U8) -> None:
         size += length + 1
 
 
+@helper
+def _stands_at(text: U8, at: int, words: U8, start: int, stop: int) -> bool:
+    """Tell whether the text goes on with words[start:stop]."""
+    differences = u(0)
+    for k in range(0, stop - start, 8):
+        differences |= _eight(text, at + k, at + stop - start) ^ _eight(words, start + k, stop)
+        if differences:
+            break
+    return not differences
+
+
+@helper
+def _character_count(words: U8, start: int, stop: int) -> int:
+    """Count the bytes of words[start:stop] that do not go on with an earlier character."""
+    count = stop - start
+    for at in range(start, stop, 8):
+        eight = _eight(words, at, stop)
+        count -= bit_count(eight & ~(eight << u(1)) & u(0x8080808080808080))
+    return count
+
+
 @kernel
 def locate_tokens(
     text: U8, bounds: I64, tokens: I32, offsets: I64, words: U8, word_bounds: I64, spans: I32
@@ -237,27 +258,23 @@ def locate_tokens(
     """Find each sentence's tokens, in order, in its line of `text`.
 
     `spans` (tokens, 2) gets where each starts and stops, in characters from the line's start.
+    `text` and `words` need 8 spare bytes.
     """
     for line in range(len(bounds) - 1):
         at, characters = bounds[line], 0
         for token in range(offsets[line], offsets[line + 1]):
-            word = words[word_bounds[tokens[token]] : word_bounds[tokens[token] + 1] - 1]
+            start, stop = word_bounds[tokens[token]], word_bounds[tokens[token] + 1] - 1
             # Only a token from a list can start with a space, and one more space stands before it.
-            if token > offsets[line] and len(word) and word[0] == 32:
+            if token > offsets[line] and words[start] == SPACE:
                 at, characters = at + 1, characters + 1
-            matched_bytes = 0
-            while matched_bytes < len(word) and at + len(word) < bounds[line + 1]:
-                if text[at + matched_bytes] == word[matched_bytes]:
-                    matched_bytes += 1
-                else:
-                    characters += text[at] & 0xC0 != 0x80
-                    at += 1
-                    matched_bytes = 0
+            last_place = bounds[line + 1] - 1 - (stop - start)
+            while at <= last_place and not _stands_at(text, at, words, start, stop):
+                characters += text[at] & 0xC0 != 0x80
+                at += 1
             spans[token, 0] = characters
-            for byte in word:
-                characters += byte & 0xC0 != 0x80
+            characters += _character_count(words, start, stop)
             spans[token, 1] = characters
-            at += len(word)
+            at += stop - start
 
 
 @kernel

@@ -182,9 +182,9 @@ class BlockDecoder:
             # A token's best link may be one that the gate would drop.
             classifier = classifier._replace(network=ungated(classifier.network))
         link_stages = LinkStages(classifier, batch)
-        stages = [*batch.emission_stages(), *batch.posterior_stages(request.probabilities)]
+        stages = [*batch.emission_stages(), *batch.posterior_stages(request.pair_scores)]
         link_sums = Agreement(np.empty(len(rows)), np.empty(len(rows)))
-        if request.probabilities:
+        if request.pair_scores:
             listing = ListingJob(batch.lattices, _COUNTED_FOR_SCORES, batch.cell_lists())
             stages += [
                 list_soft_links(listing),
@@ -198,7 +198,7 @@ class BlockDecoder:
         batch.run(stages)
         (links, marks), _ = link_stages.candidates()
         candidates = Candidates(self.for_whole_span(links, rows, span), marks)
-        if not request.probabilities:
+        if not request.pair_scores:
             return Decoded(candidates, None, None, None)
         link_sums = Agreement(*(sums[batch.places] for sums in link_sums))
         start, stop = span

@@ -7,7 +7,6 @@ between two characters, so it stays as it was.
 
 import re
 from bisect import bisect_left
-from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import accumulate, chain, islice, pairwise
 from operator import attrgetter
@@ -90,17 +89,16 @@ def _best_boundary(pair: Pair, position: int, region: Span, clings_to_next: bool
     Of equally good places, that nearest to the translation of the word beside it is taken.
     """
     next_word, allowed = bisect_left(pair.source.starts, position), pair.target.tokens_in(region)
-    links = [(i, j) for i, j in pair.links if j in allowed]
-    passed: Counter[int] = Counter()
+    links = sorted([link for link in pair.links if link[1] in allowed])
+    cut = bisect_left(links, (next_word,))
+    before, after, passed = links[:cut], links[cut:], [0] * len(allowed)
     for i, j in links:
-        passed[j] += 1 if i >= next_word else -1
-    crossings = accumulate((passed[j] for j in allowed), initial=0)
-    before = max((link for link in links if link[0] < next_word), default=None)
-    after = min((link for link in links if link[0] >= next_word), default=None)
+        passed[j - allowed.start] += 1 if i >= next_word else -1
+    crossings = accumulate(passed, initial=0)
     if after and (clings_to_next or not before):
-        nearest = after[1]
+        nearest = after[0][1]
     elif before:
-        nearest = before[1] + 1
+        nearest = before[-1][1] + 1
     else:
         nearest = round(next_word * len(pair.target.starts) / max(len(pair.source.starts), 1))
     boundaries = enumerate(crossings, allowed.start)

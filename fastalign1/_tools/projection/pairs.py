@@ -4,7 +4,7 @@ import re
 import sys
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import chain, islice, pairwise
 from math import prod
@@ -17,6 +17,7 @@ from fastalign1._base.errors import InputError
 from fastalign1._base.in_step import Input, in_step
 from fastalign1._base.options import TextOptions
 from fastalign1._corpus.corpus import require_text, resplit
+from fastalign1._corpus.lines import WrittenLines
 from fastalign1._corpus.side import Side
 from fastalign1._links.links import AlignedBatch, Links, filter_links, joined_batches, unchanged
 from fastalign1._links.retokenize import SplitWords, TokenSpans, moved_links
@@ -52,6 +53,15 @@ class Projected(NamedTuple):
         return round(prod(one or 0.0 for one in self.probabilities), 3) + 0.0
 
 
+def _with_all_lines(batch: AlignedBatch) -> AlignedBatch:
+    """Spell out, once, the lines that were kept only as tokens. Many steps read them."""
+    source, target = (
+        side if side.text is None else replace(side, text=WrittenLines.of_all(side.lines()))
+        for side in batch.corpus.sides
+    )
+    return replace(batch, corpus=replace(batch.corpus, source=source, target=target))
+
+
 @dataclass(frozen=True)
 class Linking:
     """A corpus with its links, and what is known of those."""
@@ -65,7 +75,9 @@ class Linking:
     def batches(self) -> Iterator[AlignedBatch]:
         """Yield the pairs, in batches that are large enough to be worth the arrays."""
         batches = self.linked.batches(unchanged)
-        return batches if self.linked.is_stream else joined_batches(batches, BATCH_TOKENS)
+        if not self.linked.is_stream:
+            batches = joined_batches(batches, BATCH_TOKENS)
+        return map(_with_all_lines, batches)
 
     def firm(self, links: Links) -> Links:
         """Return the links that the model would print."""
@@ -74,25 +86,12 @@ class Linking:
         return filter_links(links, links.link_probabilities >= self.threshold)
 
 
-class Sentence:
+class Sentence(NamedTuple):
     """A sentence as it was written, and the characters at which its tokens start and stop."""
 
-    def __init__(self, text: str, tokens: TokenSpans, row: int) -> None:
-        self.text, self._tokens, self._row = text, tokens, row
-
-    def _edges(self, column: int) -> list[int]:
-        start, stop = self._tokens.offsets[self._row : self._row + 2]
-        return list(self._tokens.spans[start:stop, column].tolist())
-
-    @cached_property
-    def starts(self) -> list[int]:
-        """Each token's first character."""
-        return self._edges(0)
-
-    @cached_property
-    def stops(self) -> list[int]:
-        """The character after each token."""
-        return self._edges(1)
+    text: str
+    starts: Sequence[int]
+    stops: Sequence[int]
 
     def tokens_in(self, span: Span) -> range:
         """Return the tokens that share a character with a span."""
@@ -103,7 +102,10 @@ class Sentence:
 def sentences_of(side: Side, tokens: TokenSpans | None = None) -> list[Sentence]:
     """Return each sentence of a side that has kept its lines."""
     tokens = tokens or TokenSpans.of(side)
-    return [Sentence(text, tokens, row) for row, text in enumerate(side.lines().strings())]
+    # Views are quicker to make than lists, and quicker to search than arrays.
+    starts, stops = map(memoryview, tokens.spans.T)
+    runs = zip(side.lines().strings(), pairwise(tokens.offsets.tolist()), strict=True)
+    return [Sentence(text, starts[first:stop], stops[first:stop]) for text, (first, stop) in runs]
 
 
 def without_spaces(text: str, span: Span) -> Span:

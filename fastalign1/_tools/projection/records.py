@@ -32,8 +32,8 @@ def _rewriter(
         source.text,
         target.text,
         move,
-        lambda: source.starts + source.stops,
-        lambda: target.starts + target.stops,
+        lambda: [*source.starts, *source.stops],
+        lambda: [*target.starts, *target.stops],
         counts_utf16,
     )
 

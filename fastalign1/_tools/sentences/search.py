@@ -6,7 +6,7 @@ import numpy as np
 
 from fastalign1._base.arrays import F32
 from fastalign1._base.direction import SOURCE, TARGET
-from fastalign1._base.threads import for_each, spans
+from fastalign1._base.threads import Span, for_each, spans
 from fastalign1._kernels.sentences.beads import (
     SHAPES,
     Cues,
@@ -17,7 +17,7 @@ from fastalign1._kernels.sentences.beads import (
     sweep_backward,
     sweep_forward,
 )
-from fastalign1._kernels.sentences.evidence import Ranges, Uses
+from fastalign1._kernels.sentences.evidence import MOST_JOINED, Ranges, Uses
 from fastalign1._tools.sentences.band import band_of, turned
 from fastalign1._tools.sentences.evidence import Weigher
 from fastalign1._tools.sentences.habits import SideHabits, habits_of
@@ -34,11 +34,12 @@ def best_chain(
     """Return the best chain through the band of one document, with any encoder's `vectors`."""
     node_count, sizes = band.places[-1], (len(source.endings), len(target.endings))
     scores = np.empty((node_count, len(SHAPES)), np.float32)
-    for_each(
-        lambda span: score_beads(source, target, habits, band, *span, scores),
-        spans(band.places, _NODES_PER_TASK),
-        threads,
-    )
+
+    def score_rows(rows: Span) -> None:
+        scratch = np.empty((2, MOST_JOINED + 1, MOST_JOINED + 1))
+        score_beads(source, target, habits, band, rows, scratch, scores)
+
+    for_each(score_rows, spans(band.places, _NODES_PER_TASK), threads)
     if vectors and all(sizes):
         add_likeness(vectors, band, scores)
     forward, backward = np.empty((node_count, 4)), np.empty((node_count, 3))

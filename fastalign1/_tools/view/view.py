@@ -207,7 +207,7 @@ def _viewed(options: ViewOptions, about: list[str]) -> View:
     rows = ALL_ROWS if download else choice.rows_to_align
     # Gold counts the words as they stand, and so must the gold that the editor makes.
     shows: Shown = "words" if options.edit or comparison else "tokens"
-    with Job(replace(options, probabilities=True, shows=shows)) as job:
+    with Job(replace(options, pair_scores=True, shows=shows)) as job:
         linked, count = job.linked(), 0
         if comparison:
             rows = ALL_ROWS if linked.is_stream else range(max(rows.stop, comparison.last_line))
