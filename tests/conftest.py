@@ -16,7 +16,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-SLOWEST_FILES = ("test_bounds.py", "test_docs.py", "test_every_option.py", "test_precompile.py")
+SLOWEST_FILES = ("test_checked_build.py", "test_docs.py", "test_every_option.py")
 
 
 def pytest_collection_modifyitems(items):

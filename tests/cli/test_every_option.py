@@ -23,6 +23,7 @@ from fastalign1._base.runner import Runner
 from fastalign1._base.spill import Spill
 from fastalign1._cli import console
 from fastalign1._cli.main import COMMANDS, main
+from fastalign1._models import fitting
 from fastalign1._pipeline import cluster, linking
 from fastalign1._pipeline.shards import local_runner
 
@@ -212,6 +213,9 @@ def observe(inputs, tmp_path, monkeypatch, capfdbinary):
     spy(Spill, "__init__", lambda spill, folder, at_once=False: ("spill", folder))
     spy(console, "close", lambda: ("level", log.level))
     monkeypatch.setattr(cluster, "connect", stand_in_cluster)
+    monkeypatch.setattr(
+        fitting, "_MOST_SCHEDULES", 0.05
+    )  # A short fit shows as well as a long one.
 
     def run(arguments):
         monkeypatch.chdir(tmp_path)
@@ -242,7 +246,7 @@ def spellings(command, option):
 
 
 def test_every_command_is_walked():
-    # The options of `compile` show only in a cold cache, and `test_precompile.py` has them.
+    # The options of `compile` show only in a cold cache, and `test_checked_build.py` has them.
     assert {*SETTINGS, "compile"} == set(COMMANDS)
 
 

@@ -1,44 +1,15 @@
-"""Compiling ahead: `fastalign1 compile`, the help on a first run, and other processors."""
+"""Compiling ahead: the list of kernels, and the processes that share out the work."""
 
-import os
 import re
 import subprocess
 import sys
 
-import pytest
-from support import EXAMPLE, ROOT, process
+from support import ROOT
 
 from fastalign1._kernels import catalogue
 from fastalign1._kernels.jit import KERNELS
 from fastalign1._kernels.numba_internals.disk_cache import CompileLock
 from fastalign1._pipeline import precompile
-
-COMMANDS = [
-    ["align", *EXAMPLE, "--save", "m", "-o", "links"],
-    ["align", *EXAMPLE, "--model", "diagonal", "--format", "probabilities"],
-    ["align", *EXAMPLE, "--load", ROOT / "tests/stored/hmm-1.model.xz"],
-    ["table", *EXAMPLE],
-    ["score", *EXAMPLE, "--load", "m"],
-    ["phrases", *EXAMPLE, "--links", "links"],
-    ["evaluate", "links", "links"],
-]
-
-
-def test_after_compile_nothing_compiles_and_a_plain_processor_gives_the_same(cli, tmp_path):
-    plain = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_CPU_NAME": "generic"}
-    plain.pop("NUMBA_BOUNDSCHECK", None)
-    done = process("compile", "--threads", 2, env=plain)
-    assert (done.returncode, done.stdout) == (0, b"")
-    assert f"{len(KERNELS)} kernels are ready" in done.stderr.decode()
-    for command in COMMANDS:
-        done = process(*command, env=plain)
-        assert done.returncode == 0 and b"compiling" not in done.stderr, command
-        # A processor without fused multiply-adds rounds otherwise.
-        found, expected = (
-            re.split(r"(\d\.[\d.e-]+)", out) for out in (done.stdout.decode(), cli(*command).out)
-        )
-        assert found[::2] == expected[::2], command
-        assert [*map(float, found[1::2])] == pytest.approx([*map(float, expected[1::2])], abs=2e-3)
 
 
 def test_the_catalogue_has_every_kernel():
