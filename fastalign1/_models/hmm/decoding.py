@@ -164,7 +164,7 @@ class BlockDecoder:
 
     @property
     def thread_bytes(self) -> float:
-        """The memory that one thread needs."""
+        """What one thread takes of all threads' allowance of memory."""
         return bytes_per_thread(*(side.lengths * self.usable for side, _ in self.sides))
 
     def for_whole_span(self, links: Links, rows: I64, span: Span) -> Links:

@@ -63,6 +63,8 @@ _OVERWHELMING_PRIOR = 1e12
 _BYTES_PER_CELL = 24
 """What all stages together touch for each lane of each cell of the largest bundle."""
 _BYTES_PER_BATCH = 8e6
+_SHARE_FROM_TABLES = 0.6
+"""The tables fill their allowance only while counts merge. In between, threads borrow from it."""
 
 
 class JumpCounting(NamedTuple):
@@ -107,10 +109,11 @@ def batch_spans(cells: I64, wanted_count: int) -> list[Span]:
 
 
 def bytes_per_thread(source_lengths: I64, target_lengths: I64) -> float:
-    """Return the memory that one thread needs to work on pairs of these lengths."""
+    """Return what one thread takes of all threads' allowance, to work on pairs of these lengths."""
     n, m = (int(lengths.max(initial=0)) for lengths in (source_lengths, target_lengths))
     bundled = matrix_size(min(n, LONGEST_BUNDLED), min(m, LONGEST_BUNDLED), LANES)
-    return _BYTES_PER_BATCH + _BYTES_PER_CELL * max(bundled, matrix_size(n, m, 1))
+    needed = _BYTES_PER_BATCH + _BYTES_PER_CELL * max(bundled, matrix_size(n, m, 1))
+    return needed * (1 - _SHARE_FROM_TABLES)
 
 
 class CorpusPass:

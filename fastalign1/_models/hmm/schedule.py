@@ -87,11 +87,12 @@ def roles_of_pairs(runner: Runner, shards: Sequence[Handle], lengths: Sequence[i
     first_rows = offsets_of(np.array(lengths))
     # If memory is short, each round looks at only a part of all possible keys.
     rounds = int(pair_count * _BYTES_PER_KEY / runner.table_bytes) + 1
-    slot_count = 1 << int(1.4 * pair_count / rounds + 100).bit_length()
+    slots = np.empty(2 << int(1.4 * pair_count / rounds + 100).bit_length(), np.uint64)
     for kind in range(1 + NEAR_KEYS):
         role = NEAR_COPY if kind else LEFT_OUT
         for part in range(rounds):
-            table = KeyTable(np.zeros(2 * slot_count, np.uint64), part, rounds)
+            slots.fill(0)
+            table = KeyTable(slots, part, rounds)
             all_keys = runner.stream(_keys, [(shard, kind) for shard in shards])
             for (keys, sketches), first_row in zip(all_keys, first_rows, strict=False):
                 mark_repeats(keys, sketches, table, role, roles[first_row:])

@@ -82,10 +82,8 @@ def ascii_spellings(words: Lines, least_likeness: float) -> Spellings:
     """Spell words in lower-case ASCII, so that names match across accents and scripts."""
     text = words.data.decode()
     if not text.isascii():
-        foreign = {letter for letter in set(text) if not letter.isascii()}
-        text = text.translate(
-            {ord(letter): anyascii(letter).replace("\n", "") for letter in foreign}
-        )
+        table = {ord(letter): anyascii(letter).replace("\n", "") for letter in set(text)}
+        text = text.translate(table | {ord("\n"): "\n"})
     lines = Lines.of_bytes(text.lower().encode())
     spellings = Spellings(
         np.zeros((len(words), SPELLING_BYTES), np.uint8), np.empty((len(words), 4), np.int32)
