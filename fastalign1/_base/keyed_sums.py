@@ -31,6 +31,9 @@ class KeyedSums:
         self._waiting: list[tuple[Array, ...]] = []
         self._waiting_rows = 0
 
+    def __len__(self) -> int:
+        return len(self._keys) + self._waiting_rows
+
     def add(self, keys: Array, *columns: Array) -> None:
         """Count these rows in."""
         self._waiting.append((keys, *columns))

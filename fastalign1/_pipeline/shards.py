@@ -57,6 +57,13 @@ def local_budget(run: RunOptions) -> float:
     return _SHARE_OF_MACHINE * memory_limit() if run.memory is None else parse_size(run.memory)
 
 
+def require_room(run: RunOptions, what: str, byte_count: float, share_done: float = 1) -> None:
+    """Refuse something that has outgrown the memory, and say about how much all of it will need."""
+    if _LIBRARY_BYTES + byte_count > local_budget(run):
+        needs = _LIBRARY_BYTES + byte_count / share_done
+        raise TooLargeError(what, needs, "allow more (--memory), or give fewer pairs")
+
+
 def bytes_for_threads(run: RunOptions) -> float:
     """Return the memory that all threads of this process together may take for their own work."""
     table_bytes, _ = shares_of(max(local_budget(run), LEAST_MEMORY))

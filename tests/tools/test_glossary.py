@@ -337,3 +337,11 @@ def test_sentences_that_were_left_untranslated_give_no_entries():
     assert [entry["source"] for entry in entries if entry["source"] == entry["target"]] == [
         "berlin"
     ]
+
+
+@pytest.mark.parametrize("size", ["_BYTES_PER_PAIR", "_BYTES_PER_PHRASE", "_BYTES_PER_ENTRY"])
+def test_a_glossary_that_outgrows_the_memory_is_refused(cli, refused, corpus, monkeypatch, size):
+    command = "dictionary", *corpus, "--memory", "300M", "-q"
+    assert cli(*command).out
+    monkeypatch.setattr(f"fastalign1._tools.glossary.units.{size}", 1e7)
+    assert "does not fit in memory" in refused(*command)

@@ -19,7 +19,6 @@ from fastalign1._formats.tables.tbx import UNKNOWN_LANGUAGES, Concept, write_tbx
 from fastalign1._links.links import LinkLists
 from fastalign1._pipeline.aligner import Aligner
 from fastalign1._pipeline.job import Job, model_or_links
-from fastalign1._pipeline.linking import LinkedCorpus
 from fastalign1._pipeline.outputs import Outputs
 from fastalign1._tools.glossary.stored_corpus import StoredCorpus
 from fastalign1._tools.glossary.terms import ranked_terms
@@ -58,12 +57,16 @@ def _shortened(sentence: str) -> str:
     return sentence if is_short else sentence[:_MOST_EXAMPLE_CHARACTERS] + "…"
 
 
-def dictionary_entries(
-    linked: LinkedCorpus, options: GlossaryOptions
-) -> tuple[list[DictionaryEntry], tuple[str, str] | None]:
-    """Return any terms by rank and then the words by source and count, and the two languages."""
-    fold_case = linked.folds_case if options.lowercase is None else options.lowercase
-    corpus = StoredCorpus(linked, fold_case, options)
+def _stored_corpus(options: GlossaryOptions) -> StoredCorpus:
+    """Run a job, and keep only its links. The counts will need the room that its model took."""
+    with Job(options, ReadRequest(keep_text=True)) as job:
+        linked = job.linked()
+        fold_case = linked.folds_case if options.lowercase is None else options.lowercase
+        return StoredCorpus(linked, fold_case, options)
+
+
+def dictionary_entries(corpus: StoredCorpus, options: GlossaryOptions) -> list[DictionaryEntry]:
+    """Return any terms by rank, and then the words by source and count."""
     pairs = [
         pair
         for pair in word_pairs(corpus, options.min_links, options.threshold)
@@ -77,10 +80,9 @@ def dictionary_entries(
         message = "no entry reaches both --min-links %d and --threshold %g"
         log.warning(message, options.min_links, options.threshold)
     examples = corpus.written_pairs(np.array([pair.example_row for pair in pairs], np.int64))
-    entries = [
+    return [
         DictionaryEntry(*pair[:5], *map(_shortened, examples[pair.example_row])) for pair in pairs
     ]
-    return entries, corpus.languages
 
 
 _COLUMNS = (
@@ -141,10 +143,10 @@ def make_glossary(options: GlossaryOptions, path: PathLike | None) -> list[Dicti
     format_name = agreed_format(path or "-", options.format, get_args(GlossaryFormat)) or "tsv"
     check_languages(options.languages, format_name, "tbx")
     with Outputs(options, path) as files:
-        with Job(options, ReadRequest(keep_text=True)) as job:
-            entries, languages = dictionary_entries(job.linked(), options)
+        corpus = _stored_corpus(options)
+        entries = dictionary_entries(corpus, options)
         if path is not None:
-            _write_entries(files[path], entries, format_name, options.languages or languages)
+            _write_entries(files[path], entries, format_name, options.languages or corpus.languages)
     return entries
 
 

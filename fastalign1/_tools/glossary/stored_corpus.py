@@ -141,6 +141,7 @@ class StoredCorpus:
     languages: tuple[str, str] | None = None
 
     def __init__(self, linked: LinkedCorpus, fold_case: bool, run: RunOptions) -> None:
+        self.run = run
         self._threads = threads_within(
             bytes_for_threads(run), _THREAD_BYTES, thread_count(run.threads)
         )
@@ -179,6 +180,11 @@ class StoredCorpus:
                 or kinds.is_written_without_spaces
             )
         }
+
+    @property
+    def batch_count(self) -> int:
+        """The number of results that `map` yields."""
+        return len(self._stored)
 
     def _learned_bonds(self, index: int) -> Bonds:
         parts = self.map(lambda *sides: count_neighbours(sides[index], sides[1 - index]))

@@ -215,7 +215,7 @@ def ranked_terms(
         sieve.add(batch)
         stored.append((corpus.spill.put(batch), corpus.spill.put(uses)))
     release_freed()
-    tally = Tally(corpus.kinds)
+    tally = Tally(corpus)
     for fetch_batch, _ in stored:
         tally.add(sieve.sifted(fetch_batch()))
     del sieve

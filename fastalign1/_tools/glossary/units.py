@@ -10,6 +10,7 @@ from fastalign1._base.keyed_sums import KeyedSums, summed_by_key
 from fastalign1._corpus.lines import Lines
 from fastalign1._corpus.tokenizer import is_unspaced_letter
 from fastalign1._corpus.vocabulary import VocabularyBuilder
+from fastalign1._pipeline.shards import require_room
 from fastalign1._tools.glossary.spans import (
     BatchSide,
     Spans,
@@ -122,12 +123,17 @@ class Candidate(NamedTuple):
     example_row: int
 
 
-class Tally:
-    """Adds up the counts of batches."""
+_BYTES_PER_PAIR, _BYTES_PER_PHRASE, _BYTES_PER_ENTRY = 70, 230, 1200
+"""What each takes at the peak, as measured on Europarl. An entry includes its example."""
 
-    def __init__(self, kinds: Iterable[WordKinds]) -> None:
+
+class Tally:
+    """Adds up the counts of a corpus's batches, or refuses them if they outgrow the memory."""
+
+    def __init__(self, corpus: StoredCorpus) -> None:
+        self._corpus, self._batches_added = corpus, 0
         self._builders, self._word_ids = [], []
-        for side in kinds:
+        for side in corpus.kinds:
             self._builders.append(VocabularyBuilder())
             self._word_ids.append(self._builders[-1].add(side.words, side.counts))
         self._sums = KeyedSums(*_WAYS_TO_TOTAL)
@@ -143,6 +149,14 @@ class Tally:
             phrase_ids[used] = builder.add(phrases.take(used), np.ones(len(used), np.int64))
             own[:] = np.append(word_ids, phrase_ids)[own]
         self._sums.add(ids[0] << 32 | ids[1], batch.rows.counts, batch.rows.examples)
+        self._batches_added += 1
+        phrase_count = sum(len(builder.vocabulary) for builder in self._builders)
+        require_room(
+            self._corpus.run,
+            "the glossary's counts",
+            _BYTES_PER_PAIR * len(self._sums) + _BYTES_PER_PHRASE * phrase_count,
+            self._batches_added / self._corpus.batch_count,
+        )
 
     def candidates(self, min_links: int, threshold: float) -> list[Candidate]:
         """Return the pairs that were seen so often, and have that share in both directions."""
@@ -150,6 +164,7 @@ class Tally:
         ids = keys >> 32, keys & _LOW_HALF
         shares = [counts / np.bincount(own, counts)[own] for own in ids]
         kept = np.flatnonzero((counts >= min_links) & (np.minimum(*shares) >= threshold))
+        require_room(self._corpus.run, f"{len(kept):,} entries", _BYTES_PER_ENTRY * len(kept))
         texts = [
             builder.vocabulary.lines.take(own[kept]).strings()
             for builder, own in zip(self._builders, ids, strict=True)
@@ -250,7 +265,7 @@ def without_overlaps(candidates: Sequence[Candidate]) -> list[Candidate]:
 
 def word_pairs(corpus: StoredCorpus, min_links: int, threshold: float) -> list[Candidate]:
     """Return the pairs that have a single word on at least one side, by source and by count."""
-    tally = Tally(corpus.kinds)
+    tally = Tally(corpus)
     for batch in corpus.map(_count_units):
         tally.add(batch)
     candidates = without_overlaps(tally.candidates(min_links, threshold))
