@@ -14,7 +14,13 @@ from fastalign1._base.options import PathLike, RunOptions, TrainOptions
 from fastalign1._formats.storage.arrow import ArrayFile, refusing_damage, write_arrays
 from fastalign1._models.em import Trainer
 from fastalign1._models.registry import MODELS, completed_options
-from fastalign1._pipeline.shards import LEAST_MEMORY, Shards, budget_of, local_budget
+from fastalign1._pipeline.shards import (
+    LEAST_MEMORY,
+    Shards,
+    budget_of,
+    bytes_for_outputs,
+    local_budget,
+)
 
 VERSION = 1
 _RESOURCES_KEY = "memory or cluster"
@@ -71,7 +77,7 @@ def resumed_options(options: TrainOptions, run: RunOptions) -> tuple[TrainOption
         options = replace(options, unify_spellings=bool(settings.get("unify_spellings")))
         earlier_budget = budget_of(float(settings[_RESOURCES_KEY][0]))
     if run.cluster is None and LEAST_MEMORY <= earlier_budget < local_budget(run):
-        run = replace(run, memory=earlier_budget)
+        run = replace(run, memory=earlier_budget + round(bytes_for_outputs(run)))
     return options, run
 
 

@@ -11,14 +11,16 @@ from operator import attrgetter
 import numpy as np
 
 from fastalign1._base.arrays import I64, offsets_of
+from fastalign1._base.atomic_output import format_suffix
 from fastalign1._base.declarations import parse_size
 from fastalign1._base.direction import Direction
 from fastalign1._base.errors import TooLargeError
 from fastalign1._base.log import log
 from fastalign1._base.machine import in_words, memory_limit
-from fastalign1._base.options import RunOptions, TextOptions, TrainOptions
+from fastalign1._base.options import Options, RunOptions, TextOptions, TrainOptions
 from fastalign1._base.runner import THREADS_SHARE, Handle, Runner
 from fastalign1._base.threads import thread_count
+from fastalign1._base.tool_options import LinkOutputOptions
 from fastalign1._corpus.corpus import Corpus, compacted, given_and_emitted, usable_pairs
 from fastalign1._corpus.input_warnings import InputWarnings
 from fastalign1._corpus.side import checksum
@@ -27,6 +29,8 @@ from fastalign1._corpus.source import CorpusSource, ReadRequest
 LEAST_MEMORY = 300e6
 _LIBRARY_BYTES = 220e6
 """What Python, numba and pyarrow take before any work is done."""
+_OUTPUT_BYTES = 100e6
+"""What Parquet's writer takes, and so do the counts for lexical tables or a language model."""
 _SHARD_SHARE = 1 / 16
 _TABLE_SHARE = 0.62
 """What one shard and what the tables may take of the memory that the libraries leave."""
@@ -52,15 +56,31 @@ def budget_of(table_bytes: float) -> int:
     return round(table_bytes / _TABLE_SHARE + _LIBRARY_BYTES)
 
 
+def bytes_for_outputs(run: RunOptions) -> float:
+    """Return what is set aside of `--memory` for those of a job's outputs that take much."""
+    if not isinstance(run, Options):
+        return 0
+    is_columnar = format_suffix(run.output) in (".parquet", ".arrow")
+    counts_links = isinstance(run, LinkOutputOptions) and bool(run.moses or run.marian)
+    is_columnar |= getattr(run, "format", None) in ("parquet", "arrow")
+    return _OUTPUT_BYTES * (is_columnar + counts_links + run.language_model)
+
+
 def local_budget(run: RunOptions) -> float:
-    """Return the bytes that this process may take."""
-    return _SHARE_OF_MACHINE * memory_limit() if run.memory is None else parse_size(run.memory)
+    """Return the bytes that this process may take, but for its outputs."""
+    if run.memory is None:
+        return _SHARE_OF_MACHINE * memory_limit()
+    allowed, set_aside = parse_size(run.memory), bytes_for_outputs(run)
+    if set_aside and allowed < LEAST_MEMORY + set_aside:
+        what = "even the smallest runs with this output"
+        raise TooLargeError(what, LEAST_MEMORY + set_aside, "allow more (--memory)")
+    return allowed - set_aside
 
 
 def require_room(run: RunOptions, what: str, byte_count: float, share_done: float = 1) -> None:
     """Refuse something that has outgrown the memory, and say about how much all of it will need."""
     if _LIBRARY_BYTES + byte_count > local_budget(run):
-        needs = _LIBRARY_BYTES + byte_count / share_done
+        needs = _LIBRARY_BYTES + bytes_for_outputs(run) + byte_count / share_done
         raise TooLargeError(what, needs, "allow more (--memory), or give fewer pairs")
 
 

@@ -28,7 +28,7 @@ from fastalign1._formats.corpora.opening import AnyCorpus, open_source, read_dic
 from fastalign1._models.em import run_em
 from fastalign1._models.interface import AlignerState, Model, Training, TrainingTask
 from fastalign1._models.registry import MODELS, completed_options
-from fastalign1._pipeline.shards import Shards
+from fastalign1._pipeline.shards import Shards, budget_of
 
 _LENGTH_BITS = 15
 """Every model's `max_length_limit` fits in so many bits, so two lengths fit in an int32."""
@@ -124,8 +124,8 @@ def read_prior_dictionary(
     return open_source(dictionary, ReadOptions(), text_options).read(quiet=True)
 
 
-_WORD_BYTES = 200
-"""About how much memory each distinct word takes in training, before any pair of words."""
+_WORD_BYTES = 380
+"""About how much memory each distinct word takes in training and aligning, before any pair."""
 _FEWEST_PAIRS_TO_SPLIT = 50
 _SHARDS_PER_SPLIT = 3
 _FEW_SHARDS = 30
@@ -176,7 +176,7 @@ def _check_trainable(statistics: CorpusStatistics, table_bytes: float) -> None:
         )
     word_count = sum(vocabulary_sizes)
     if word_count * _WORD_BYTES > table_bytes:
-        needed_bytes = 2 * word_count * _WORD_BYTES + 250e6
+        needed_bytes = budget_of(1.1 * word_count * _WORD_BYTES)
         raise TooLargeError(f"its {word_count:,} distinct words", needed_bytes)
 
 

@@ -86,3 +86,11 @@ def test_long_pairs_on_many_threads_stay_within_the_memory(tmp_path, model):
         command = *PROGRAM, "align", *write_pair(tmp_path, some), *options
         peak = int(subprocess.check_output([sys.executable, "-c", PEAK, *command]))
     assert 100e6 < peak < 500e6
+
+
+@pytest.mark.parametrize("output", ["-o o.parquet", "--moses lex", "--save m --language-model"])
+def test_outputs_that_take_memory_count_against_the_limit(cli, refused, corpus, output):
+    command = "align", *corpus, *output.split(), "--checkpoint", "state", "--memory"
+    assert "need about 400 MB" in refused(*command, "390M")
+    cli(*command, "400M")
+    assert "afresh" not in cli(*command, "800M").err

@@ -103,7 +103,7 @@ def sentences_of(side: Side, tokens: TokenSpans | None = None) -> list[Sentence]
     """Return each sentence of a side that has kept its lines."""
     tokens = tokens or TokenSpans.of(side)
     # Views are quicker to make than lists, and quicker to search than arrays.
-    starts, stops = map(memoryview, tokens.spans.T)
+    starts, stops = tokens.spans[:, 0].data, tokens.spans[:, 1].data
     runs = zip(side.lines().strings(), pairwise(tokens.offsets.tolist()), strict=True)
     return [Sentence(text, starts[first:stop], stops[first:stop]) for text, (first, stop) in runs]
 
