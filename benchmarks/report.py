@@ -14,8 +14,13 @@ PAGES = [*sorted(HERE.parent.glob("*.md")), *sorted((HERE.parent / "docs").rglob
 
 
 def _machines(whole: dict[str, Any]) -> str:
-    """Return the machines that gave a result, and the versions that ran."""
-    machines = sorted({result["machine"] for result in whole["results"].values()})
+    """Return the machines that gave a time, and the versions that ran."""
+    timed = (
+        result
+        for result in whole["results"].values()
+        if "wall" in result or re.search(r"\d s\b", str(result.get("rows")))
+    )
+    machines = sorted({result["machine"] for result in timed})
     versions = ", ".join(f"{package} {version}" for package, version in whole["versions"].items())
     return f"{'; '.join(machines)}, with {versions}.\n"
 
