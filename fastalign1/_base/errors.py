@@ -54,9 +54,7 @@ class TooLargeError(MemoryError):
 
     def __str__(self) -> str:
         what, needs, advice = self.args
-        return (
-            f"the corpus does not fit in memory: {what} need about {needs / 1e6:,.0f} MB; {advice}"
-        )
+        return f"the job does not fit in memory: {what} need about {needs / 1e6:,.0f} MB; {advice}"
 
 
 class MissingExtraError(ImportError):

@@ -418,6 +418,7 @@ class GlossaryOptions(Options):
     format: GlossaryFormat | None = option(
         None, "--format NAME", "{choices} (default: by suffix, or tsv)."
     )
+    memory: str | float | None = adjusted(Options, "memory", no_effect=[])
     max_words: int = option(
         1,
         "--max-words N",

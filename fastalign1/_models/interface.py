@@ -41,7 +41,10 @@ class DecodeRequest(NamedTuple):
 
 
 class Decoded(NamedTuple):
-    """What a model says of some pairs. The arrays may be None unless `pair_scores` were wanted."""
+    """What a model says of some pairs. The arrays may be None unless `pair_scores` were wanted.
+
+    The IBM models give likelihoods whenever they give probabilities.
+    """
 
     candidates: Candidates
     likelihoods: F64 | None

@@ -67,21 +67,18 @@ def bytes_for_outputs(run: RunOptions) -> float:
 
 
 def local_budget(run: RunOptions) -> float:
-    """Return the bytes that this process may take, but for its outputs."""
+    """Return the bytes that this process may take, less what its outputs need of `--memory`."""
     if run.memory is None:
         return _SHARE_OF_MACHINE * memory_limit()
-    allowed, set_aside = parse_size(run.memory), bytes_for_outputs(run)
-    if set_aside and allowed < LEAST_MEMORY + set_aside:
-        what = "even the smallest runs with this output"
-        raise TooLargeError(what, LEAST_MEMORY + set_aside, "allow more (--memory)")
-    return allowed - set_aside
+    return parse_size(run.memory) - bytes_for_outputs(run)
 
 
 def require_room(run: RunOptions, what: str, byte_count: float, share_done: float = 1) -> None:
-    """Refuse something that has outgrown the memory, and say about how much all of it will need."""
+    """Refuse counts that have outgrown the memory, and say about how much all of them will need."""
     if _LIBRARY_BYTES + byte_count > local_budget(run):
-        needs = _LIBRARY_BYTES + bytes_for_outputs(run) + byte_count / share_done
-        raise TooLargeError(what, needs, "allow more (--memory), or give fewer pairs")
+        # Later steps need room too, so the estimate is generous.
+        budget = max(_LIBRARY_BYTES + 1.5 * byte_count / share_done, LEAST_MEMORY)
+        raise TooLargeError(what, budget + bytes_for_outputs(run), "allow more (--memory)")
 
 
 def bytes_for_threads(run: RunOptions) -> float:
@@ -98,6 +95,9 @@ def threads_for_text(run: RunOptions) -> int:
 
 def local_runner(run: RunOptions) -> Runner:
     """Return a runner that keeps to the given memory, or else to what the machine allows."""
+    if (set_aside := bytes_for_outputs(run)) and local_budget(run) < LEAST_MEMORY:
+        what = "with Parquet, Arrow, --moses, --marian or --language-model, even the smallest runs"
+        raise TooLargeError(what, LEAST_MEMORY + set_aside, "allow more (--memory)")
     folder = None if run.temp_dir is None else os.fspath(run.temp_dir)
     table_bytes, shard_bytes = shares_of(local_budget(run))
     return Runner(thread_count(run.threads), table_bytes, shard_bytes, folder)

@@ -177,7 +177,7 @@ def _check_trainable(statistics: CorpusStatistics, table_bytes: float) -> None:
     word_count = sum(vocabulary_sizes)
     if word_count * _WORD_BYTES > table_bytes:
         needed_bytes = budget_of(1.1 * word_count * _WORD_BYTES)
-        raise TooLargeError(f"its {word_count:,} distinct words", needed_bytes)
+        raise TooLargeError(f"the corpus's {word_count:,} distinct words", needed_bytes)
 
 
 def _is_worth_splitting(shard_lengths: list[int]) -> bool:

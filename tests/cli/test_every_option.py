@@ -26,6 +26,7 @@ from fastalign1._cli.main import COMMANDS, main
 from fastalign1._models import fitting
 from fastalign1._pipeline import cluster, linking
 from fastalign1._pipeline.shards import local_runner
+from fastalign1._tools.glossary import units
 
 ALIGNING = ["c", "c --model ibm1", "c --load m", "c --links links"]
 SETTINGS = {
@@ -211,6 +212,7 @@ def observe(inputs, tmp_path, monkeypatch, capfdbinary):
     spy(linking, "in_order", lambda function, spans, count: ("decoding", count))
     spy(Runner, "__init__", lambda runner, *settings: settings)
     spy(Spill, "__init__", lambda spill, folder, at_once=False: ("spill", folder))
+    spy(units, "require_room", lambda run, *needs: ("room", run.memory))
     spy(console, "close", lambda: ("level", log.level))
     monkeypatch.setattr(cluster, "connect", stand_in_cluster)
     monkeypatch.setattr(

@@ -94,3 +94,8 @@ def test_outputs_that_take_memory_count_against_the_limit(cli, refused, corpus, 
     assert "need about 400 MB" in refused(*command, "390M")
     cli(*command, "400M")
     assert "afresh" not in cli(*command, "800M").err
+
+
+def test_a_saved_model_needs_no_room_to_train(cli, corpus):
+    cli("train", *corpus, "-o", "model")
+    cli("align", *corpus, "--load", "model", "--memory", "300M", "-o", "links.parquet")

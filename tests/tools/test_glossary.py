@@ -345,3 +345,10 @@ def test_a_glossary_that_outgrows_the_memory_is_refused(cli, refused, corpus, mo
     assert cli(*command).out
     monkeypatch.setattr(f"fastalign1._tools.glossary.units.{size}", 1e7)
     assert "does not fit in memory" in refused(*command)
+
+
+def test_the_memory_that_a_glossary_asks_for_is_enough_and_has_an_effect(cli, refused, corpus):
+    cli("align", *corpus, "-o", "links")
+    command = "dictionary", *corpus, "--links", "links", "-q", "--memory"
+    assert "need about 300 MB" in refused(*command, "220M")
+    assert cli(*command, "300M").err == ""

@@ -29,6 +29,7 @@ LONE_SOURCE, LONE_TARGET = len(SHAPES), len(SHAPES) + 1
 """The two further kinds of bead."""
 _PAIRED, _SOURCE_ALONE, _TARGET_ALONE, _ANY_WAY = range(4)
 _IMPOSSIBLE, _NEGLIGIBLE = -1e30, -20
+"""The logarithms of a share of 0, and of one that is too small to matter."""
 _EVIDENCE_WEIGHT = 0.35
 """The words of a sentence are far from independent, and both directions tell much the same."""
 _RUN_STARTS, _RUN_GOES_ON, _RUN_ENDS = math.log(0.005), math.log(0.4), math.log(0.6)
@@ -130,7 +131,8 @@ def _write_evidence(given: Cues, given_stop: int, emitted_stop: int, out: F64) -
                     u(places[u(end)] + partner - starts[u(end)]), u(end - first)
                 ]
                 best = max(best, of_run)
-            # Column 0 holds what the further emitted sentences add up from.
+            # Column 0 has the running sum of each emitted sentence's best evidence. A single
+            # one must translate all n, which the last run of that loop was.
             out[n, 0] = best if m == 1 else out[n, 0] + best
             out[n, m] = of_run if m == 1 else out[n, 0]
 
@@ -154,7 +156,7 @@ def score_beads(
 ) -> None:
     """Write the score of each of the SHAPES that ends at each node of these rows of the band.
 
-    `scratch` has, for each side, a square of MOST_JOINED + 1 numbers.
+    `scratch` is shaped (sides, MOST_JOINED + 1, MOST_JOINED + 1).
     """
     of_source, of_target = scratch[0], scratch[1]
     for a in range(*rows):
@@ -255,8 +257,9 @@ def sweep_backward(
             onward[_TARGET_ALONE] = _plus(by_pair + _RUN_ENDS, by_target + _RUN_GOES_ON)
             for arrival in (_PAIRED, _SOURCE_ALONE, _TARGET_ALONE):
                 log_share = forward[node, arrival] + onward[arrival] - all_chains
+                # This spares the sums of most of the band. It drops many, so the bar is lower.
                 if log_share < 2 * _NEGLIGIBLE:
-                    onward[arrival] = _IMPOSSIBLE  # This spares the sums of most of the band.
+                    onward[arrival] = _IMPOSSIBLE
                 elif arrival == _SOURCE_ALONE:
                     out.lone_sources[a - 1] += math.exp(log_share)
                 elif arrival == _TARGET_ALONE:

@@ -243,7 +243,10 @@ def _stands_at(text: U8, at: int, words: U8, start: int, stop: int) -> bool:
 
 @helper
 def _character_count(words: U8, start: int, stop: int) -> int:
-    """Count the bytes of words[start:stop] that do not go on with an earlier character."""
+    """Count the bytes of words[start:stop] but those that UTF-8 marks, by 10, as continuations.
+
+    `_eight` leaves those two highest bits as they are.
+    """
     count = stop - start
     for at in range(start, stop, 8):
         eight = _eight(words, at, stop)

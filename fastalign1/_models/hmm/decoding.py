@@ -164,7 +164,7 @@ class BlockDecoder:
 
     @property
     def thread_bytes(self) -> float:
-        """What one thread takes of all threads' allowance of memory."""
+        """The memory that one thread needs, less what it borrows from the tables' allowance."""
         return bytes_per_thread(*(side.lengths * self.usable for side, _ in self.sides))
 
     def for_whole_span(self, links: Links, rows: I64, span: Span) -> Links:

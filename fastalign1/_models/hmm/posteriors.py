@@ -109,7 +109,7 @@ def batch_spans(cells: I64, wanted_count: int) -> list[Span]:
 
 
 def bytes_per_thread(source_lengths: I64, target_lengths: I64) -> float:
-    """Return what one thread takes of all threads' allowance, to work on pairs of these lengths."""
+    """Return the memory that one thread needs for pairs of these lengths, less what it borrows."""
     n, m = (int(lengths.max(initial=0)) for lengths in (source_lengths, target_lengths))
     bundled = matrix_size(min(n, LONGEST_BUNDLED), min(m, LONGEST_BUNDLED), LANES)
     needed = _BYTES_PER_BATCH + _BYTES_PER_CELL * max(bundled, matrix_size(n, m, 1))

@@ -58,7 +58,7 @@ def _shortened(sentence: str) -> str:
 
 
 def _stored_corpus(options: GlossaryOptions) -> StoredCorpus:
-    """Run a job, and keep only its links. The counts will need the room that its model took."""
+    """Align the corpus, and let go of the model. The counts will need the room that it took."""
     with Job(options, ReadRequest(keep_text=True)) as job:
         linked = job.linked()
         fold_case = linked.folds_case if options.lowercase is None else options.lowercase

@@ -164,7 +164,11 @@ class Tally:
         ids = keys >> 32, keys & _LOW_HALF
         shares = [counts / np.bincount(own, counts)[own] for own in ids]
         kept = np.flatnonzero((counts >= min_links) & (np.minimum(*shares) >= threshold))
-        require_room(self._corpus.run, f"{len(kept):,} entries", _BYTES_PER_ENTRY * len(kept))
+        require_room(
+            self._corpus.run,
+            f"{len(kept):,} entries (see --min-links)",
+            _BYTES_PER_ENTRY * len(kept),
+        )
         texts = [
             builder.vocabulary.lines.take(own[kept]).strings()
             for builder, own in zip(self._builders, ids, strict=True)

@@ -89,7 +89,7 @@ class PhraseTable:
         pair_count = len(self._corpus.word_links.targets)
         word_bytes = _WORD_BYTES * word_count + _WORD_PAIR_BYTES * pair_count
         if 2 * word_bytes > self._runner.table_bytes:
-            what = f"its {word_count:,} distinct words and {pair_count:,} pairs of linked words"
+            what = f"{word_count:,} distinct words and {pair_count:,} pairs of linked words"
             raise TooLargeError(what, budget_of(2.1 * word_bytes))
         return self._runner.table_bytes - word_bytes
 

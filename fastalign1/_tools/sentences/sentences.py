@@ -72,7 +72,7 @@ def _aligned(options: SentenceOptions) -> Any:
     batch = pa.record_batch(columns, schema=pa.schema(zip(columns, types, strict=True)))
     is_pair = list(map(all, zip(columns["source"], columns["target"], strict=True)))
     log.info(
-        "found %d pairs, and %d sentences without a partner",
+        "pairs found: %d; sentences without a partner: %d",
         sum(is_pair),
         len(batch) - sum(is_pair),
     )
