@@ -92,6 +92,8 @@ REFUSALS = "|".join(
         "out of range|counts from 0|covers|has links for|has a span past|fitting takes from|to fit it",
         "is not a JSON object|has no ' [|]+ '|has no candidates|cannot be told|is not a folder",
         r"\(--strict\)|than an id and a text|has no column|cannot tell the source and target",
+        # These tests also run where the option's packages are not installed.
+        "needs the 'encoder' extra",
     ]
 )
 COMPANIONS = {

@@ -5,6 +5,7 @@ import random
 from pathlib import Path
 
 import docx
+import numpy as np
 import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
@@ -13,6 +14,8 @@ from support import CASES, ROOT, partner, planted, put, write_pair
 
 import fastalign1 as fa
 from benchmarks.parts.sentences import strict_f1
+from fastalign1._kernels.sentences.beads import SHAPES
+from fastalign1._tools.sentences.habits import _shape_scores
 
 STORY = [ROOT / f"docs/example/story.{language}.txt" for language in ("en", "fr")]
 COLUMNS = ["document", "source", "target", "source_sentences", "target_sentences", "probability"]
@@ -255,3 +258,13 @@ def test_each_refusal_of_documents_as_a_corpus_names_the_command(refused):
 def test_a_memory_gets_its_languages(cli):
     cli("sentences", *STORY, "--languages", "en,fr", "-o", "out.tmx")
     assert "phare" in fa.read_corpus("out.tmx", columns=("fr", "en"))[4][0]
+
+
+def test_unsure_beads_with_several_sentences_on_both_sides_breed_no_more_of_them():
+    def scores_after(shape):
+        sizes = np.array([(1, 1)] * 50 + [shape] * 50).T
+        return dict(zip(SHAPES, _shape_scores(sizes), strict=True))
+
+    after_large, after_split = scores_after((3, 3)), scores_after((1, 2))
+    assert after_large[3, 3] == after_split[3, 3]
+    assert after_split[1, 2] > after_large[1, 2]

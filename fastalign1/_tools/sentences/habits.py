@@ -15,7 +15,7 @@ from fastalign1._tools.sentences.text import (
     Text,
 )
 
-_ONE_MORE, _EACH_FURTHER, _SEVERAL_ON_BOTH_SIDES = 0.11, 0.25, 0.3
+_ONE_MORE, _EACH_FURTHER, _SEVERAL_ON_BOTH_SIDES = 0.11, 0.25, 0.6
 """The first guess of how much rarer these make a bead than one sentence on each side."""
 _FIRST_SPREAD = 0.2
 """The first guess of how far the log of a bead's ratio of lengths lies from the usual one."""
@@ -37,12 +37,19 @@ class SideHabits(NamedTuple):
     times: F64
 
 
-def _guessed_shapes() -> F64:
-    """Return the share of each shape. Each further sentence makes a bead rarer."""
-    extra = np.sum(SHAPES, 1) - 2
-    shares = np.where(extra, _ONE_MORE * _EACH_FURTHER ** (extra - 1.0), 1)
-    shares[np.min(SHAPES, 1) > 1] *= _SEVERAL_ON_BOTH_SIDES
-    return np.asarray(shares / shares.sum())
+def _shape_scores(sizes: Array) -> F64:
+    """Return the log of each shape's share, given the sizes of some beads, shaped (sides, beads).
+
+    A shape with several sentences on both sides keeps the first guess. The search falls back on
+    such beads where it is unsure, so counting them would breed more of them in every round.
+    """
+    extra, is_several_on_both = np.sum(SHAPES, 1) - 2, np.min(SHAPES, 1) > 1
+    guess = np.where(extra, _ONE_MORE * _EACH_FURTHER ** (extra - 1.0), 1)
+    guess[is_several_on_both] *= _SEVERAL_ON_BOTH_SIDES
+    guess /= guess.sum()
+    counts = np.array([np.equal(shape, sizes.T).all(1).sum() for shape in SHAPES])
+    learned = (counts + _SHAPE_PRIOR * guess) / (counts.sum() + _SHAPE_PRIOR)
+    return np.asarray(np.log(np.where(is_several_on_both, guess, learned)))
 
 
 def _log_odds_ratios(classes: Array, is_event: Bool, guess: F64, prior: float) -> F64:
@@ -92,11 +99,6 @@ def _on_sources_clock(texts: list[Text], ends: Array) -> F64:
 def habits_of(texts: list[Text], beads: Beads) -> tuple[Habits, list[SideHabits]]:
     """Learn the habits from a chain of beads. With an empty chain, they are the first guess."""
     is_counted = beads.are_paired & (beads.probabilities > _LEAST_PROBABILITY)
-    sizes = np.diff(beads.bounds)[:, is_counted]
-    shapes = (
-        np.array([np.equal(shape, sizes.T).all(1).sum() for shape in SHAPES])
-        + _SHAPE_PRIOR * _guessed_shapes()
-    )
     lengths = np.array(
         [beads.totals(side, text.lengths)[is_counted] for side, text in enumerate(texts)]
     )
@@ -108,7 +110,7 @@ def habits_of(texts: list[Text], beads: Beads) -> tuple[Habits, list[SideHabits]
     deviation = np.median(np.append(deviations, [_MEDIAN_DEVIATION * _FIRST_SPREAD] * 10))
     ends = beads.bounds[:, 1:][:, is_counted] - 1
     habits = Habits(
-        shape_scores=np.log(shapes / shapes.sum()),
+        shape_scores=_shape_scores(np.diff(beads.bounds)[:, is_counted]),
         ending_scores=_ending_scores(texts, ends),
         log_length_ratio=float(log_ratio),
         # The factors in these two were tuned.
