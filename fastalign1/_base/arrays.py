@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 _CACHE_LINE = 64
-_LEAST_MAPPED_BYTES = 1 << 18
 Array = NDArray[Any]
 Bool = NDArray[np.bool_]
 U8 = NDArray[np.uint8]
@@ -76,14 +75,15 @@ def checked_rows(rows: Sequence[int] | I64 | Bool, count: int) -> I64:
 
 
 def aligned_zeros(size: int, dtype: Any = np.float32) -> Array:
-    """Return an array that starts at a cache line, so that no vector in it straddles two.
-
-    A large one takes memory only for the pages that are used.
-    """
+    """Return an array that starts at a cache line, so that no vector in it straddles two."""
     byte_count = size * np.dtype(dtype).itemsize
-    if byte_count >= _LEAST_MAPPED_BYTES:
-        return np.frombuffer(mmap.mmap(-1, byte_count, access=mmap.ACCESS_COPY), dtype)
     buffer = np.zeros(byte_count + _CACHE_LINE, np.uint8)
     start = -buffer.ctypes.data % _CACHE_LINE
     aligned: Array = buffer[start : start + byte_count].view(dtype)
     return aligned
+
+
+def lazy_zeros(size: int, dtype: Any) -> Array:
+    """Return an array that takes memory only for the pages that are used, which is slow."""
+    byte_count = max(size, 1) * np.dtype(dtype).itemsize
+    return np.frombuffer(mmap.mmap(-1, byte_count, access=mmap.ACCESS_COPY), dtype, size)

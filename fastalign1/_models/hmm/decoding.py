@@ -76,9 +76,9 @@ class LinkStages:
         self._classifier, self._batch = classifier, batch
         self.out = Decisions(
             offsets=np.zeros(len(batch.order) + 1, np.int64),
-            positions=batch.buffer("positions", 2 * batch.cell_count, np.int32).reshape(-1, 2),
-            marks=batch.buffer("marks", batch.cell_count, np.uint8),
-            probabilities=batch.buffer("probabilities", batch.cell_count),
+            positions=batch.room_for_links("positions", np.int32, 2).reshape(-1, 2),
+            marks=batch.room_for_links("marks", np.uint8),
+            probabilities=batch.room_for_links("probabilities", np.float32),
         )
         source, target = self._side(SOURCE), self._side(TARGET)
         network = classifier.network

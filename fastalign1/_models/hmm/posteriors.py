@@ -13,6 +13,7 @@ from fastalign1._base.arrays import (
     Array,
     Bool,
     aligned_zeros,
+    lazy_zeros,
     offsets_of,
     run_indices,
 )
@@ -124,11 +125,11 @@ class CorpusPass:
         self.jumps = jumps
         self._buffers = threading.local()
 
-    def buffer(self, name: str, size: int, dtype: Any = np.float32) -> Array:
+    def buffer(self, name: str, size: int, dtype: Any = np.float32, is_lazy: bool = False) -> Array:
         """Return this thread's array of this name, with whatever it held before."""
         buffers: dict[str, Array] = vars(self._buffers)
         if name not in buffers or len(buffers[name]) < size:
-            buffers[name] = aligned_zeros(size + size // 4, dtype)
+            buffers[name] = (lazy_zeros if is_lazy else aligned_zeros)(size + size // 4, dtype)
         return buffers[name][:size]
 
     def token_rarities(self, side_index: int, rows: I64) -> F32:
@@ -200,6 +201,10 @@ class Batch:
     def rows(self, name: str, count: int, dtype: Any = np.float32) -> Array:
         """Return so many rows, each with room for the tokens of a side of any bundle."""
         return self.buffer(name, count * self._row_size, dtype).reshape(count, -1)
+
+    def room_for_links(self, name: str, dtype: Any, per_link: int = 1) -> Array:
+        """Return room for as many links as the batch has cells, and one more. Little gets used."""
+        return self.buffer(name, per_link * (self.cell_count + 1), dtype, is_lazy=True)
 
     def cell_lists(self) -> CellLists:
         """Return room for lists of cells, which `forward_backward` overwrites."""

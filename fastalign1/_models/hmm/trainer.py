@@ -153,6 +153,7 @@ class PassSettings(NamedTuple):
     threads: int
     bytes_for_threads: float
     """The memory that all threads together may work in."""
+    releases_memory: bool
 
 
 def without_links(shard: TrainingShard, share: float) -> Expectations:
@@ -203,10 +204,7 @@ def expect(
         counts_jumps = shard.sample_keys[rows] < (0 if flat else settings.jump_share)
         jump_counts = no_jumps()
         batch = Batch(corpus_pass, rows, JumpCounting(counts_jumps, jump_counts))
-        out = SoftLinks(
-            np.zeros(len(rows) + 1, np.int64),
-            batch.buffer("links", batch.cell_count + 1, np.uint32),
-        )
+        out = SoftLinks(np.zeros(len(rows) + 1, np.int64), batch.room_for_links("links", np.uint32))
         listing = ListingJob(batch.lattices, rule, batch.cell_lists())
         is_near_copy = shard.sample_keys[batch.bundles.rows] == NEAR_COPY_KEY
         writing = SoftLinkJob(listing, batch.inputs.pair_counts, is_near_copy, out)
@@ -225,7 +223,8 @@ def expect(
     )
     batches = batch_spans(cell_counts(*lengths), _BATCHES_PER_THREAD * threads)
     del lengths
-    release_freed()
+    if settings.releases_memory:
+        release_freed()
     for links, batch_jumps, batch_likelihood in in_order(link_batch, batches, threads):
         # Growing in place needs half the memory that joining the batches at the end would.
         if used + len(links) > len(all_links):
@@ -243,6 +242,7 @@ _PEAK_BYTES_PER_PAIR = 150
 """What a word pair takes at the peak: its counts while they merge, and its slots on every level."""
 _MOST_PAIRS = 2e8
 """With more word pairs, their slots might be too many to number with an int32."""
+_SMALL_PASS_PAIRS, _AMPLE_BYTES = 150_000, 1e9
 
 
 def _count(
@@ -281,8 +281,17 @@ class HmmTrainer:
         self._expectations = runner.map(
             without_links, [(shard, first_share) for shard in self._shards]
         )
-        self._pruned = False
+        self._pruned, self._pair_count = False, pair_count
         self._maximize()
+
+    def _releases_memory(self) -> bool:
+        """Tell whether to hand freed memory back to the system around the current pass.
+
+        That lowers the peak. But getting the pages again takes a fifth of a small pass's time.
+        """
+        current = self._passes[min(self.done, self.total - 1)]
+        pairs = min(current.share, 1) * self._pair_count
+        return pairs > _SMALL_PASS_PAIRS or self._runner.table_bytes < _AMPLE_BYTES
 
     def _maximize(self) -> float:
         """Run the M-step: count the soft links into the next `model`. Return their likelihood."""
@@ -308,7 +317,8 @@ class HmmTrainer:
         # An empty model takes the old one's place, to free its memory while the new counts add up.
         no_counts = CountTable.of(Counts.none(vocabulary_sizes))
         self.model = HmmModel(self._featurizer, no_counts, jump_counts, default_network())
-        release_freed()
+        if self._releases_memory():
+            release_freed()
         counts = sum_of_counts(all_counts(), pair_limit).at_least(1)
         self._pruned |= counts.pruned
         self.model = replace(self.model, counts=CountTable.of(counts))
@@ -323,6 +333,7 @@ class HmmTrainer:
             track_likelihood=self._track_likelihood,
             threads=runner.threads,
             bytes_for_threads=runner.bytes_for_threads,
+            releases_memory=self._releases_memory(),
         )
         model = runner.share(self.model)
         tasks = [
