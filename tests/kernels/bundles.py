@@ -11,9 +11,9 @@ from fastalign1._models.hmm.posteriors import Batch, CorpusPass
 class DirtyPass(CorpusPass):
     """A pass whose matrices hold NaN until a stage writes them."""
 
-    def buffer(self, name, size, dtype=np.float32):
+    def buffer(self, name, size, dtype=np.float32, is_lazy=False):
         is_new = name not in vars(self._buffers)
-        array = super().buffer(name, size, dtype)
+        array = super().buffer(name, size, dtype, is_lazy)
         if is_new and name.endswith(("emissions", "posteriors", "means", "spare", "sweep", "taps")):
             array[:] = np.nan
         return array

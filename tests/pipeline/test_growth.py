@@ -45,7 +45,7 @@ def test_single_pairs_remember_only_so_many_bytes(monkeypatch):
     ]
     for sentence in sentences[:50]:  # These load the kernels, and fill the tables of letters.
         aligner.align_pair("a b", sentence)
-    with at_most(5e6):
+    with at_most(9e6):  # The matrices take 5 MB of these.
         for sentence in sentences:
             aligner.align_pair("a b", sentence)
 
