@@ -84,6 +84,6 @@ def aligned_zeros(size: int, dtype: Any = np.float32) -> Array:
 
 
 def lazy_zeros(size: int, dtype: Any) -> Array:
-    """Return an array that takes memory only for the pages that are used, which is slow."""
+    """Return zeros that take memory only for the pages that are used. Each first use is slow."""
     byte_count = max(size, 1) * np.dtype(dtype).itemsize
     return np.frombuffer(mmap.mmap(-1, byte_count, access=mmap.ACCESS_COPY), dtype, size)

@@ -6,9 +6,9 @@ from contextlib import ExitStack
 from io import BufferedWriter
 from typing import Any, BinaryIO, Self, TypeVar
 
-from fastalign1._base.atomic_output import check_distinct, open_output
+from fastalign1._base.atomic_output import check_distinct, format_suffix, open_output
 from fastalign1._base.declarations import declarations
-from fastalign1._base.errors import OptionError
+from fastalign1._base.errors import OptionError, import_extra
 from fastalign1._base.options import Options, PathLike
 
 T = TypeVar("T")
@@ -50,6 +50,8 @@ class Outputs(ExitStack):
 
     def __enter__(self) -> Self:
         check_distinct([*self._outputs, *self._checkpoints], _with_files_within(self._inputs))
+        if ".xlsx" in map(format_suffix, self._outputs):
+            import_extra("xlsxwriter", "sheets")
         with ExitStack() as stack:
             # If one output's reader leaves early, as `head` does, the others must still be written.
             has_several = len(set(self._outputs)) > 1

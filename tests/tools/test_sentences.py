@@ -2,6 +2,7 @@
 
 import json
 import random
+import sys
 from pathlib import Path
 
 import docx
@@ -261,10 +262,15 @@ def test_a_memory_gets_its_languages(cli):
 
 
 def test_unsure_beads_with_several_sentences_on_both_sides_breed_no_more_of_them():
-    def scores_after(shape):
-        sizes = np.array([(1, 1)] * 50 + [shape] * 50).T
-        return dict(zip(SHAPES, _shape_scores(sizes), strict=True))
+    plain = [(1, 1)] * 50
+    alone, with_large, with_split = (
+        dict(zip(SHAPES, _shape_scores(np.array(plain + more).T), strict=True))
+        for more in ([], [(3, 3)] * 50, [(1, 2)] * 50)
+    )
+    assert with_large == alone and with_split[1, 2] > alone[1, 2]
 
-    after_large, after_split = scores_after((3, 3)), scores_after((1, 2))
-    assert after_large[3, 3] == after_split[3, 3]
-    assert after_split[1, 2] > after_large[1, 2]
+
+def test_a_missing_extra_for_the_output_is_named_before_any_work(refused, monkeypatch):
+    monkeypatch.setitem(sys.modules, "xlsxwriter", None)
+    monkeypatch.setattr("fastalign1._tools.sentences.sentences.beads_of", None)
+    assert "'sheets' extra" in refused("sentences", *STORY, "-o", "beads.xlsx")

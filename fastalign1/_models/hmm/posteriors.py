@@ -126,7 +126,10 @@ class CorpusPass:
         self._buffers = threading.local()
 
     def buffer(self, name: str, size: int, dtype: Any = np.float32, is_lazy: bool = False) -> Array:
-        """Return this thread's array of this name, with whatever it held before."""
+        """Return this thread's array of this name, with whatever it held before.
+
+        A lazy one takes memory only as far as it is used.
+        """
         buffers: dict[str, Array] = vars(self._buffers)
         if name not in buffers or len(buffers[name]) < size:
             buffers[name] = (lazy_zeros if is_lazy else aligned_zeros)(size + size // 4, dtype)
@@ -202,9 +205,12 @@ class Batch:
         """Return so many rows, each with room for the tokens of a side of any bundle."""
         return self.buffer(name, count * self._row_size, dtype).reshape(count, -1)
 
-    def room_for_links(self, name: str, dtype: Any, per_link: int = 1) -> Array:
-        """Return room for as many links as the batch has cells, and one more. Little gets used."""
-        return self.buffer(name, per_link * (self.cell_count + 1), dtype, is_lazy=True)
+    def room_for_links(self, name: str, dtype: Any, items_per_link: int = 1) -> Array:
+        """Return room for a link in every cell, of which only the used part takes memory.
+
+        There is room for one more, since a kernel writes a link before it decides to keep it.
+        """
+        return self.buffer(name, items_per_link * (self.cell_count + 1), dtype, is_lazy=True)
 
     def cell_lists(self) -> CellLists:
         """Return room for lists of cells, which `forward_backward` overwrites."""

@@ -243,6 +243,7 @@ _PEAK_BYTES_PER_PAIR = 150
 _MOST_PAIRS = 2e8
 """With more word pairs, their slots might be too many to number with an int32."""
 _SMALL_PASS_PAIRS, _AMPLE_BYTES = 150_000, 1e9
+"""A pass over so few pairs keeps its freed memory, if the tables are allowed so many bytes."""
 
 
 def _count(

@@ -15,8 +15,8 @@ from fastalign1._tools.sentences.text import (
     Text,
 )
 
-_ONE_MORE, _EACH_FURTHER, _SEVERAL_ON_BOTH_SIDES = 0.11, 0.25, 0.6
-"""The first guess of how much rarer these make a bead than one sentence on each side."""
+_ONE_MORE, _EACH_FURTHER, _SEVERAL_ON_BOTH_SIDES = 0.11, 0.25, 0.5
+"""How much rarer these make a bead than one sentence on each side, before any is counted."""
 _FIRST_SPREAD = 0.2
 """The first guess of how far the log of a bead's ratio of lengths lies from the usual one."""
 _SHAPE_PRIOR, _CLASS_PRIOR, _RARE_PRIOR = 50, 100, 20
@@ -38,7 +38,7 @@ class SideHabits(NamedTuple):
 
 
 def _shape_scores(sizes: Array) -> F64:
-    """Return the log of each shape's share, given the sizes of some beads, shaped (sides, beads).
+    """Return the log of each shape's share, given each side's numbers of sentences in some beads.
 
     A shape with several sentences on both sides keeps the first guess. The search falls back on
     such beads where it is unsure, so counting them would breed more of them in every round.
@@ -48,8 +48,9 @@ def _shape_scores(sizes: Array) -> F64:
     guess[is_several_on_both] *= _SEVERAL_ON_BOTH_SIDES
     guess /= guess.sum()
     counts = np.array([np.equal(shape, sizes.T).all(1).sum() for shape in SHAPES])
-    learned = (counts + _SHAPE_PRIOR * guess) / (counts.sum() + _SHAPE_PRIOR)
-    return np.asarray(np.log(np.where(is_several_on_both, guess, learned)))
+    counts = np.where(is_several_on_both, guess * counts[~is_several_on_both].sum(), counts)
+    counts += _SHAPE_PRIOR * guess
+    return np.asarray(np.log(counts / counts.sum()))
 
 
 def _log_odds_ratios(classes: Array, is_event: Bool, guess: F64, prior: float) -> F64:
