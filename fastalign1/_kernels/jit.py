@@ -48,7 +48,10 @@ def cache_folder(compiled: Any) -> str | None:
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile `function` on first use, to run without the GIL and be cached on disk."""
+    """Compile `function` on first use, to run without the GIL and be cached on disk.
+
+    Only Python may call it. What kernels share must be a `helper`.
+    """
     return cached_kernel(function, FOR_KERNELS)
 
 

@@ -1,5 +1,6 @@
 """The disk cache of compiled kernels: never stale, and never the cause of a failure."""
 
+import gc
 import os
 import shutil
 import subprocess
@@ -7,6 +8,9 @@ import sys
 
 import pytest
 from support import ROOT
+
+from fastalign1._kernels import catalogue
+from fastalign1._kernels.jit import KERNELS
 
 PROGRAM = """
 import logging, sys
@@ -88,3 +92,12 @@ def test_damaged_machine_code_is_compiled_again(run, tmp_path):
     data[200:4296] = bytes(4096)
     path.write_bytes(data)
     assert [run(), run()] == [(1, True), (1, False)]
+
+
+def test_no_kernel_calls_another_since_the_cache_holds_no_code_to_inline():
+    kernels = [KERNELS[name] for name in catalogue.listed_signatures()]
+    functions = [one.py_func for one in gc.get_objects() if type(one) is type(kernels[0])]
+    assert len(functions) > len(kernels), "the helpers and the stages are among them"
+    for function in functions:
+        used = [function.__globals__.get(name) for name in function.__code__.co_names]
+        assert not {*map(id, used)} & {*map(id, kernels)}, function

@@ -1,4 +1,4 @@
-"""Quicker compiling.
+"""Quicker compiling and loading.
 
 By itself, numba optimises every helper and makes machine code of it, and then does both again for
 each function that the helper is inlined into. Here that is done once, for the finished kernel.
@@ -24,6 +24,18 @@ class _KernelLibrary(codegen.JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
+
+    def serialize_using_object_code(self) -> Any:
+        # Beside the machine code, numba would cache all the code again for inlining, which is slow
+        # to load. No kernel is inlined, so it is enough to tell numba the functions' names.
+        self._ensure_finalized()
+        names = llvm.parse_assembly(
+            "".join(
+                f'define void @"{function.name}"() {{ ret void }}\n'
+                for function in self.get_defined_functions()
+            )
+        )
+        return self.name, "object", (self._get_compiled_object(), names.as_bitcode())
 
 
 class _ShortLoopLibrary(_KernelLibrary):
