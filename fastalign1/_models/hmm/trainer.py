@@ -128,7 +128,8 @@ def counts_of_model(model: HmmModel, lexicon: Lexicon) -> InitialCounts:
 
 
 _TOKENS_PER_TASK = 1e6
-_BATCHES_PER_THREAD = 3
+_BATCHES_PER_THREAD = 2
+"""Fewer batches fill their bundles more evenly, but one each would wait for the slowest core."""
 _LIKELIHOOD_UNIT = 2.0**-20
 """Multiples of this add up exactly, however the pairs are cut into batches."""
 _LINK_GROWTH = 33 / 32
