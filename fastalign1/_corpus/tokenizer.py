@@ -131,7 +131,8 @@ def tokenized(side: Side, options: TextOptions) -> Side:
     else:
         return side
     words = side.vocabulary.words
-    pieces = [split(word) for word in words]
+    # Most words are nothing but letters, and the pattern is slow to find that out.
+    pieces = [[word] if word.isascii() and word.isalpha() else split(word) for word in words]
     if side.text is not None and len(side.text.rows) < len(side):
         is_changed = [run != [word] for run, word in zip(pieces, words, strict=True)]
         side = side.with_lines_kept(side.sentences_with(np.array(is_changed, np.bool_)))
