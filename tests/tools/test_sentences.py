@@ -262,12 +262,12 @@ def test_a_memory_gets_its_languages(cli):
 
 
 def test_unsure_beads_with_several_sentences_on_both_sides_breed_no_more_of_them():
-    plain = [(1, 1)] * 50
-    alone, with_large, with_split = (
-        dict(zip(SHAPES, _shape_scores(np.array(plain + more).T), strict=True))
-        for more in ([], [(3, 3)] * 50, [(1, 2)] * 50)
-    )
-    assert with_large == alone and with_split[1, 2] > alone[1, 2]
+    def share_after(shape, count):
+        sizes = np.array([(1, 1)] * 500 + [shape] * count).T
+        return np.exp(_shape_scores(sizes)[SHAPES.index(shape)])
+
+    assert share_after((3, 3), 0) < share_after((3, 3), 50) == share_after((3, 3), 500) < 0.002
+    assert share_after((1, 2), 500) > 0.45
 
 
 def test_a_missing_extra_for_the_output_is_named_before_any_work(refused, monkeypatch):

@@ -15,8 +15,8 @@ from fastalign1._tools.sentences.text import (
     Text,
 )
 
-_ONE_MORE, _EACH_FURTHER, _SEVERAL_ON_BOTH_SIDES = 0.11, 0.25, 0.5
-"""How much rarer these make a bead than one sentence on each side, before any is counted."""
+_ONE_MORE, _EACH_FURTHER = 0.11, 0.25
+"""The first guess of how much rarer a third sentence makes a bead, and each one after that."""
 _FIRST_SPREAD = 0.2
 """The first guess of how far the log of a bead's ratio of lengths lies from the usual one."""
 _SHAPE_PRIOR, _CLASS_PRIOR, _RARE_PRIOR = 50, 100, 20
@@ -40,16 +40,15 @@ class SideHabits(NamedTuple):
 def _shape_scores(sizes: Array) -> F64:
     """Return the log of each shape's share, given each side's numbers of sentences in some beads.
 
-    A shape with several sentences on both sides keeps the first guess. The search falls back on
-    such beads where it is unsure, so counting them would breed more of them in every round.
+    A shape with several sentences on both sides never gets more than the first guess. The search
+    falls back on such beads where it is unsure, so each round would breed more of them.
     """
     extra, is_several_on_both = np.sum(SHAPES, 1) - 2, np.min(SHAPES, 1) > 1
     guess = np.where(extra, _ONE_MORE * _EACH_FURTHER ** (extra - 1.0), 1)
-    guess[is_several_on_both] *= _SEVERAL_ON_BOTH_SIDES
     guess /= guess.sum()
     counts = np.array([np.equal(shape, sizes.T).all(1).sum() for shape in SHAPES])
-    counts = np.where(is_several_on_both, guess * counts[~is_several_on_both].sum(), counts)
-    counts += _SHAPE_PRIOR * guess
+    most = np.where(is_several_on_both, guess * counts[~is_several_on_both].sum(), np.inf)
+    counts = np.minimum(counts, most) + _SHAPE_PRIOR * guess
     return np.asarray(np.log(counts / counts.sum()))
 
 
