@@ -154,7 +154,7 @@ def test_known_words_help_a_short_document(help):
         {word for source, _ in pairs for word in source.split()}, key=lambda word: (len(word), word)
     )
     middle = words[len(words) // 2 :]
-    short = [(" ".join(middle[k:24:8]), " ".join(map(partner, middle[k:24:8]))) for k in range(8)]
+    short = [(" ".join(middle[k:40:8]), " ".join(map(partner, middle[k:40:8]))) for k in range(8)]
     gold = written([[source], [target] * (row != 3)] for row, (source, target) in enumerate(short))
     known = (
         fa.train(pairs)

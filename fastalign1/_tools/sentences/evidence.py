@@ -29,10 +29,13 @@ _WEIGHTS_PER_TASK = 1e6
 
 def uses_of(text: Text) -> Uses:
     """Return the sentences in which each of a side's groups stands."""
-    groups = text.words.groups[text.side.tokens]
-    sentences = np.repeat(np.arange(len(text.side)), text.side.lengths)
-    keys = np.sort(groups.astype(np.int64) << 32 | sentences[:, None], axis=None)
-    keys = keys[np.diff(keys, prepend=-1) > 0]
+    keys = (text.words.groups.T.astype(np.int64) << 32).take(text.side.tokens, 1)
+    keys |= np.repeat(np.arange(len(text.side)), text.side.lengths)
+    # Each row is a level, whose groups have higher numbers than those of the levels before.
+    keys.sort()
+    is_first = np.ones(keys.shape, np.bool_)
+    is_first[:, 1:] = keys[:, 1:] != keys[:, :-1]
+    keys = keys[is_first]
     offsets = np.searchsorted(keys, np.arange(len(text.group_uses) + 1) << 32)
     return Uses(offsets, keys.astype(np.int32))
 
