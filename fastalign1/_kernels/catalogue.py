@@ -40,6 +40,7 @@ from fastalign1._kernels.hmm import (
     spelling,
     summary,
 )
+from fastalign1._kernels.hmm.layout import LANES
 from fastalign1._kernels.ibm import decoding, em, packing, postings
 from fastalign1._kernels.jit import KERNELS, PACKAGE_PREFIX
 from fastalign1._kernels.numba_internals.disk_cache import is_being_compiled
@@ -87,16 +88,26 @@ def listed_signatures() -> dict[str, list[Any]]:
     return dict(json.loads(SIGNATURES_PATH.read_text("utf-8")))
 
 
+def _is_for_other_lanes(signature: list[Any]) -> bool:
+    """Tell whether this is forward-backward for a lone pair, or for another width of vector."""
+    match signature:
+        case [{"hmm.forward_backward.SweepJob": [{"tuple": lanes}, *_]}, _]:
+            return len(lanes) != LANES
+    return False
+
+
 def compile_kernels(names: Iterable[str], leave_to_others: bool) -> None:
     """Compile these kernels or load them from the cache.
 
     With `leave_to_others`, one that another process is compiling is skipped and not waited for.
+    So is a version that a usual run does not need, since such a run would wait for it too.
     """
     signatures = listed_signatures()
     for name in names:
         if not (leave_to_others and is_being_compiled(KERNELS[name])):
             for signature in signatures[name]:
-                KERNELS[name].compile(tuple(map(_read_type, signature)))
+                if not (leave_to_others and _is_for_other_lanes(signature)):
+                    KERNELS[name].compile(tuple(map(_read_type, signature)))
 
 
 def _end_with(process_id: int) -> None:

@@ -28,6 +28,11 @@ def test_every_written_type_reads_back():
             assert catalogue.written_type(catalogue._read_type(written)) == written
 
 
+def test_helping_processes_compile_only_this_processors_forward_backward():
+    signatures = catalogue.listed_signatures()["stages.forward_backward"]
+    assert sorted(map(catalogue._is_for_other_lanes, signatures)) == [False, True, True]
+
+
 def test_other_processes_fill_the_cache_and_end_with_their_parent(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     compilers = precompile._Compilers()
