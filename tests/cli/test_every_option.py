@@ -8,6 +8,7 @@ import os
 import re
 import shutil
 from contextlib import nullcontext
+from importlib.util import find_spec
 from itertools import chain, repeat
 from pathlib import Path
 from typing import NamedTuple
@@ -92,10 +93,10 @@ REFUSALS = "|".join(
         "out of range|counts from 0|covers|has links for|has a span past|fitting takes from|to fit it",
         "is not a JSON object|has no ' [|]+ '|has no candidates|cannot be told|is not a folder",
         r"\(--strict\)|than an id and a text|has no column|cannot tell the source and target",
-        # These tests also run where the option's packages are not installed.
-        "needs the 'encoder' extra",
     ]
 )
+if not find_spec("transformers"):
+    REFUSALS += "|needs the 'encoder' extra"
 COMPANIONS = {
     "seed": "--sample 40",
     "dictionary_weight": "--model hmm --dictionary entries",

@@ -76,7 +76,7 @@ class LinkStages:
         self._classifier, self._batch = classifier, batch
         self.out = Decisions(
             offsets=np.zeros(len(batch.order) + 1, np.int64),
-            positions=batch.room_for_links("positions", np.int32, 2).reshape(-1, 2),
+            positions=batch.room_for_links("positions", np.int32, items_per_link=2).reshape(-1, 2),
             marks=batch.room_for_links("marks", np.uint8),
             probabilities=batch.room_for_links("probabilities", np.float32),
         )

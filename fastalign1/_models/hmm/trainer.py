@@ -129,7 +129,7 @@ def counts_of_model(model: HmmModel, lexicon: Lexicon) -> InitialCounts:
 
 _TOKENS_PER_TASK = 1e6
 _BATCHES_PER_THREAD = 2
-"""Fewer batches fill their bundles more evenly, but one each would wait for the slowest core."""
+"""Large batches waste fewer lanes, but with only one each, fast cores would wait for slow ones."""
 _LIKELIHOOD_UNIT = 2.0**-20
 """Multiples of this add up exactly, however the pairs are cut into batches."""
 _LINK_GROWTH = 33 / 32
@@ -155,6 +155,7 @@ class PassSettings(NamedTuple):
     bytes_for_threads: float
     """The memory that all threads together may work in."""
     releases_memory: bool
+    """Whether freed memory is handed back to the system before the batches start."""
 
 
 def without_links(shard: TrainingShard, share: float) -> Expectations:
@@ -243,8 +244,10 @@ _PEAK_BYTES_PER_PAIR = 150
 """What a word pair takes at the peak: its counts while they merge, and its slots on every level."""
 _MOST_PAIRS = 2e8
 """With more word pairs, their slots might be too many to number with an int32."""
-_SMALL_PASS_PAIRS, _AMPLE_BYTES = 150_000, 1e9
-"""A pass over so few pairs keeps its freed memory, if the tables are allowed so many bytes."""
+_SMALL_PASS_PAIRS = 150_000
+"""A pass over no more sentence pairs than this is small."""
+_AMPLE_TABLE_BYTES = 1e9
+"""Memory is ample if the tables are allowed this much."""
 
 
 def _count(
@@ -289,11 +292,12 @@ class HmmTrainer:
     def _releases_memory(self) -> bool:
         """Tell whether to hand freed memory back to the system around the current pass.
 
-        That lowers the peak. But getting the pages again takes a fifth of a small pass's time.
+        That lowers the peak, but getting the pages again takes a fifth of a small pass's time. So a
+        small pass keeps them where memory is ample.
         """
         current = self._passes[min(self.done, self.total - 1)]
         pairs = min(current.share, 1) * self._pair_count
-        return pairs > _SMALL_PASS_PAIRS or self._runner.table_bytes < _AMPLE_BYTES
+        return pairs > _SMALL_PASS_PAIRS or self._runner.table_bytes < _AMPLE_TABLE_BYTES
 
     def _maximize(self) -> float:
         """Run the M-step: count the soft links into the next `model`. Return their likelihood."""

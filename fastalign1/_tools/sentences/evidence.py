@@ -29,9 +29,10 @@ _WEIGHTS_PER_TASK = 1e6
 
 def uses_of(text: Text) -> Uses:
     """Return the sentences in which each of a side's groups stands."""
+    # A key has a token's group in its upper 32 bits, and the token's sentence in the lower ones.
     keys = (text.words.groups.T.astype(np.int64) << 32).take(text.side.tokens, 1)
     keys |= np.repeat(np.arange(len(text.side)), text.side.lengths)
-    # Each row is a level, whose groups have higher numbers than those of the levels before.
+    # Each row is a level. Later levels have higher groups, so sorting the rows sorts all keys.
     keys.sort()
     is_first = np.ones(keys.shape, np.bool_)
     is_first[:, 1:] = keys[:, 1:] != keys[:, :-1]

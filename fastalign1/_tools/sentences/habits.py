@@ -43,12 +43,12 @@ def _shape_scores(sizes: Array) -> F64:
     A shape with several sentences on both sides never gets more than the first guess. The search
     falls back on such beads where it is unsure, so each round would breed more of them.
     """
-    extra, is_several_on_both = np.sum(SHAPES, 1) - 2, np.min(SHAPES, 1) > 1
-    guess = np.where(extra, _ONE_MORE * _EACH_FURTHER ** (extra - 1.0), 1)
+    extra_sentences, is_several_on_both = np.sum(SHAPES, 1) - 2, np.min(SHAPES, 1) > 1
+    guess = np.where(extra_sentences, _ONE_MORE * _EACH_FURTHER ** (extra_sentences - 1.0), 1)
     guess /= guess.sum()
     counts = np.array([np.equal(shape, sizes.T).all(1).sum() for shape in SHAPES])
-    most = np.where(is_several_on_both, guess * counts[~is_several_on_both].sum(), np.inf)
-    counts = np.minimum(counts, most) + _SHAPE_PRIOR * guess
+    ceilings = np.where(is_several_on_both, guess * counts[~is_several_on_both].sum(), np.inf)
+    counts = np.minimum(counts, ceilings) + _SHAPE_PRIOR * guess
     return np.asarray(np.log(counts / counts.sum()))
 
 
